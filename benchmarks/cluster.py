@@ -1,12 +1,18 @@
 """Real evaluators on Ray: how busy they stay, what a task costs, and how true the simulation is."""
 
+import contextlib
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import mulambda
 from benchmarks.harness import rounded
 from mulambda.experiments.tables.markdown import grid
+from mulambda.platform.cluster.connection import connected
+from mulambda.platform.cluster.settings import ClusterSettings
+
+_CLUSTERS = ("`cluster=local`", "`cluster=ray`")
 
 
 def _runs(*overrides: str) -> Any:
@@ -14,15 +20,18 @@ def _runs(*overrides: str) -> Any:
         return mulambda.run([*overrides, "tracking=none", "figures=false", f"output={folder}"]).runs
 
 
+def _on_both_clusters(cpus: int, *overrides: str) -> Iterator[Any]:
+    """One run on the embedded cluster, and one on a Ray that was running before."""
+    for ray in (contextlib.nullcontext(), connected(ClusterSettings(cpus=cpus))):
+        with ray:
+            yield from _runs(*overrides, "runs=1", f"cluster.cpus={cpus}").itertuples()
+
+
 def utilisation() -> str:
-    cell = ("problem=f15", "strategy.selection=median", "parallel=async", "runs=1")
-    _runs(*cell, "cluster=inline", "stop.evaluations=1", "problem.delay=1e-9")  # compiles
-    rows = []
-    for workers, delay, budget in ((8, 0.05, 4000), (4, 0.02, 2000)):
-        sizes = (f"cluster.cpus={workers}", f"problem.delay={delay}", f"stop.evaluations={budget}")
-        (run,) = _runs(*cell, *sizes).itertuples()
-        rows.append([str(run.workers), f"{1000 * delay:.0f} ms", f"{run.utilisation:.1%}"])
-    return grid(["evaluators", "each evaluation", "utilisation"], rows, "rrr")
+    cell = ("problem=f15", "strategy.selection=median", "parallel=async", "problem.delay=0.05")
+    _runs(*cell, "cluster=inline", "stop.evaluations=1", "runs=1")  # compiles
+    runs = _on_both_clusters(8, *cell, "stop.evaluations=4000")
+    return grid(["", *_CLUSTERS], [["utilisation", *(f"{r.utilisation:.1%}" for r in runs)]], "lrr")
 
 
 def simulation() -> str:
@@ -35,9 +44,8 @@ def simulation() -> str:
                 "problem.dimension=10",
             )
             options = f"problem.options={{folder: '{folder}', seconds: {seconds}}}"
-            real = _runs(*cell, model, *own, options, "problem.start=1", "cluster.cpus=8").seconds[
-                0
-            ]
+            runs = _runs(*cell, model, *own, options, "problem.start=1", "cluster.cpus=8")
+        real = runs.seconds[0]
         simulated = ("problem=b2", "simulate=uneven", f"problem.delay={seconds}", "cluster=inline")
         virtual = _runs(*cell, model, *simulated).simulated_seconds.mean()
         rows.append([f"`{model}`", f"{real:.1f}", f"{virtual:.1f}", f"{virtual / real - 1:+.0%}"])
@@ -47,12 +55,11 @@ def simulation() -> str:
 def driver_capacity() -> str:
     """With one parent a task holds one point, and with a delay every result is journalled."""
     cell = ("problem=f15", "strategy.selection=steady", "strategy.mu=1", "stop.target=null")
-    sizes = ("problem.delay=1e-9", "stop.evaluations=5000", "cluster.cpus=4", "runs=1")
-    (run,) = _runs(*cell, "parallel=async", *sizes).itertuples()
-    each = run.seconds / run.evaluations
-    rows = [
-        [f"{seconds:g} s", f"{float(f'{seconds / each:.2g}'):,.0f}"]
-        for seconds in (0.01, 0.1, 1, 10)
-    ]
-    table = grid(["each evaluation", "workers that one driver can feed"], rows, "rr")
-    return f"A task costs {rounded(1000 * each)} ms.\n\n{table}"
+    sizes = ("problem.delay=1e-9", "stop.evaluations=3000")
+    runs = _on_both_clusters(4, *cell, "parallel=async", *sizes)
+    costs = [run.seconds / run.evaluations for run in runs]
+    rows = [["ms per task", *(rounded(1000 * cost) for cost in costs)]]
+    for seconds in (0.01, 0.1, 1, 10):
+        fed = (f"{float(f'{seconds / cost:.2g}'):,.0f}" for cost in costs)
+        rows.append([f"workers at {seconds:g} s per evaluation", *fed])
+    return grid(["", *_CLUSTERS], rows, "lrr")

@@ -13,8 +13,8 @@ import cloudpickle
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from mulambda import __version__
-from mulambda.platform.cluster.host import Equipment
+from mulambda.platform.cluster.calls import DIED, RayCalls, actor_class
+from mulambda.platform.cluster.host import pickled
 from mulambda.platform.cluster.settings import ClusterSettings, Shape
 from mulambda.platform.workers.base import Finished, Shared, Task, Workers
 from mulambda.strategies.errors import InputError
@@ -24,35 +24,6 @@ _SURVEY_SECONDS = 1.0
 _OVERDUE_SECONDS = 10.0
 _KEPT_SHARED = 32
 _FAILED_STARTS = 5
-
-
-def _worker_class() -> type:
-    """A local class travels by value, so it also starts on a node that lacks mulambda."""
-
-    class Worker:
-        def greet(self, version: str, equipment: bytes, cpus: float) -> str:
-            """Why this node cannot work for us; empty if it can."""
-            import pickle
-
-            try:
-                import mulambda
-
-                if mulambda.__version__ != version:
-                    return f"it has mulambda {mulambda.__version__}, and the driver {version}"
-                from mulambda.platform.cluster.host import Host
-
-                self.host = Host(pickle.loads(equipment), cpus)
-            except Exception as error:
-                return f"{type(error).__name__}: {error}"
-            return ""
-
-        def ping(self) -> str:
-            return ""
-
-        def call(self, key: str, shared: bytes | None, forget: str | None, task: bytes) -> bytes:
-            return self.host.call(key, shared, forget, task)
-
-    return Worker
 
 
 @dataclass(eq=False)
@@ -72,18 +43,14 @@ class RayWorkers(Workers):
     Each is pinned to a node that has room for it: an actor that fits nowhere would wait silently.
     """
 
-    def __init__(
-        self, settings: ClusterSettings, shape: Shape, equipment: Equipment, most: int
-    ) -> None:
-        self._settings, self._shape = settings, shape
+    def __init__(self, settings: ClusterSettings, shape: Shape, calls: RayCalls, most: int) -> None:
+        self._settings, self._shape, self._calls = settings, shape, calls
         allowed = (settings.cpus or math.inf) / shape.cpus if settings.name == "ray" else math.inf
         self._most = max(1, int(min(most, allowed)))
-        self._greeting = (__version__, pickle.dumps(equipment), shape.cpus)
-        self._class: Any = ray.remote(_worker_class())
-        self._actors: list[_Actor] = []
+        self._class: Any = ray.remote(actor_class())
+        self._actors: dict[Any, _Actor] = {}  # by Ray's handle
         self._idle: list[_Actor] = []
-        self._calls: dict[Any, _Actor] = {}
-        self._starting = 0
+        self._starting: set[_Actor] = set()  # or asked whether it still lives
         self._refused: set[str] = set()
         self._deaths, self._failed_starts = Counter[str](), Counter[str]()
         self._surveyed, self._last_able, self._warned = -math.inf, time.monotonic(), False
@@ -101,12 +68,13 @@ class RayWorkers(Workers):
                 patience = time.monotonic() + 10
 
     def close(self) -> None:
-        for actor in self._actors:
-            ray.kill(actor.handle)
+        for handle in self._actors:
+            self._calls.dismiss(handle)
+        self._calls.close()
 
     @property
     def size(self) -> int:
-        return len(self._actors) - self._starting
+        return len(self._actors) - len(self._starting)
 
     @property
     def idle(self) -> int:
@@ -122,30 +90,24 @@ class RayWorkers(Workers):
     def submit(self, task: Task) -> None:
         actor = min(self._idle, key=lambda actor: actor.pace)
         key, forget = task.shared.key, None
-        shared = None if key in actor.shared else _pickled(task.shared)
+        shared = None if key in actor.shared else _sendable(task.shared)
         actor.shared.pop(key, None)
         actor.shared[key] = None
         if len(actor.shared) > _KEPT_SHARED:
             del actor.shared[forget := next(iter(actor.shared))]
-        work = cloudpickle.dumps((task.function, task.arguments))
+        work = pickled((task.function, task.arguments))
         self._idle.remove(actor)
         actor.task = task
-        self._calls[actor.handle.call.remote(key, shared, forget, work)] = actor
+        self._calls.send(actor.handle, "perform", key, shared, forget, work)
 
     def next_finished(self) -> Finished | None:
         if time.monotonic() - self._surveyed > _SURVEY_SECONDS:
             self._survey()
-        if not self._calls:
-            time.sleep(0.2)
+        if not (found := self._calls.next_answer()):
             return None
-        ready, _ = ray.wait(list(self._calls), timeout=0.2)
-        if not ready:
-            return None
-        actor = self._calls.pop(ready[0])
+        actor, answer = self._actors[found[0]], found[1]
         task, actor.task = actor.task, None
-        try:
-            answer = ray.get(ready[0])
-        except ray.exceptions.RayError:
+        if answer is DIED:
             self._bury(actor, started=task is not None)
             cause = f"A worker died on {actor.node}."
             return Finished(task, actor.node, 0.0, lost=cause) if task else None
@@ -160,36 +122,38 @@ class RayWorkers(Workers):
         return Finished(task, actor.node, seconds, result, error=error)
 
     def _welcome(self, actor: _Actor, refusal: str) -> None:
-        self._starting -= 1
+        self._starting.remove(actor)
         if refusal or self.size > self._most:
             if refusal:
                 self._refuse(actor, refusal)
-            self._actors.remove(actor)
-            ray.kill(actor.handle)
+            self._dismiss(actor)
             self._surveyed = -math.inf
         else:
             self._failed_starts[actor.node_id] = 0
             self._idle.append(actor)
 
     def _bury(self, actor: _Actor, *, started: bool) -> None:
-        self._actors.remove(actor)
-        ray.kill(actor.handle)
+        self._dismiss(actor)
         self._deaths[actor.node_id] += 1
         if started:
             self._surveyed = -math.inf
             self._doubt(lambda other: other.node_id == actor.node_id)
             return
-        self._starting -= 1
+        self._starting.remove(actor)
         self._failed_starts[actor.node_id] += 1
         if self._failed_starts[actor.node_id] >= _FAILED_STARTS * self._most:
             self._refuse(actor, "its workers die as they start")
+
+    def _dismiss(self, actor: _Actor) -> None:
+        del self._actors[actor.handle]
+        self._calls.dismiss(actor.handle)
 
     def _doubt(self, suspect: Callable[[_Actor], bool]) -> None:
         """Have idle actors answer first, or a lost task would die with each of them in turn."""
         for actor in [actor for actor in self._idle if suspect(actor)]:
             self._idle.remove(actor)
-            self._calls[actor.handle.ping.remote()] = actor
-            self._starting += 1
+            self._starting.add(actor)
+            self._calls.send(actor.handle, "ping")
 
     def _refuse(self, actor: _Actor, cause: str) -> None:
         if actor.node_id not in self._refused:
@@ -203,10 +167,10 @@ class RayWorkers(Workers):
         nodes = [node for node in alive if node["NodeID"] not in self._refused]
         living = {node["NodeID"] for node in alive}
         self._doubt(lambda actor: actor.node_id not in living)
-        taken, needs = Counter(actor.node_id for actor in self._actors), self._shape.needs()
+        taken = Counter(actor.node_id for actor in self._actors.values())
+        needs = self._shape.needs()
         # One that is slow to start may be on a dead or a full node, so another may try beside it.
-        starting = [actor for actor in self._calls.values() if actor.task is None]
-        overdue = sum(now - actor.launched > _OVERDUE_SECONDS for actor in starting)
+        overdue = sum(now - actor.launched > _OVERDUE_SECONDS for actor in self._starting)
         wanted = self._most + min(overdue, self._most) - len(self._actors)
         for node in sorted(nodes, key=lambda node: self._deaths[node["NodeID"]]):
             room = min(node["Resources"].get(name, 0) / amount for name, amount in needs.items())
@@ -215,7 +179,7 @@ class RayWorkers(Workers):
                 wanted -= 1
         if self.size:
             self._last_able = now
-        elif not self.size:
+        else:
             self._complain(now - self._last_able, refused_all=not nodes)
 
     def _launch(self, node: dict[str, Any], nodes: int) -> None:
@@ -228,9 +192,9 @@ class RayWorkers(Workers):
             scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False),
         ).remote()
         name = node["NodeManagerHostname"] + (f"/{node['NodeID'][:6]}" if nodes > 1 else "")
-        self._actors.append(actor := _Actor(handle, node["NodeID"], name))
-        self._calls[handle.greet.remote(*self._greeting)] = actor
-        self._starting += 1
+        self._actors[handle] = _Actor(handle, node["NodeID"], name)
+        self._starting.add(self._actors[handle])
+        self._calls.greet(handle)
 
     def _complain(self, waited: float, *, refused_all: bool) -> None:
         wait = self._settings.wait
@@ -248,7 +212,7 @@ class RayWorkers(Workers):
         return f"No node has {self._shape}{' free' if self._actors else ''} for a worker"
 
 
-def _pickled(shared: Shared) -> bytes:
+def _sendable(shared: Shared) -> bytes:
     try:
         return bytes(cloudpickle.dumps(shared.value))
     except Exception as error:

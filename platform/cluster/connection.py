@@ -12,6 +12,7 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -35,13 +36,13 @@ _QUIET: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": Fa
 
 
 @contextlib.contextmanager
-def connected(settings: ClusterSettings) -> Iterator[bool]:
-    """Have Ray running; yield whether it is our own, and so sees the driver's files."""
+def connected(settings: ClusterSettings) -> Iterator[Path | None]:
+    """Have Ray running. If it is our own, and so on this machine, yield its private folder."""
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        yield False  # the user's: it stays as it is
+        yield None  # the user's: it stays as it is
         return
-    with _embedded(settings) if settings.name == "local" else _joined(settings.address):
-        yield settings.name == "local"
+    with _embedded(settings) if settings.name == "local" else _joined(settings.address) as folder:
+        yield folder
 
 
 @contextlib.contextmanager
@@ -58,7 +59,7 @@ def without_api_server() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _embedded(settings: ClusterSettings) -> Iterator[None]:
+def _embedded(settings: ClusterSettings) -> Iterator[Path]:
     if (settings.cpus or 0) > MAX_LOCAL_CPUS:
         raise InputError(f"cluster.cpus={settings.cpus} is above the limit of {MAX_LOCAL_CPUS}.")
     # Short, because Ray's sockets lie below it; and our own, so that `auto` finds no trace of it.
@@ -75,7 +76,7 @@ def _embedded(settings: ClusterSettings) -> Iterator[None]:
                 object_store_memory=256 * 2**20,
                 _temp_dir=folder,
             )
-            yield
+            yield Path(folder)
         finally:
             with _uninterrupted():
                 started = (p for p in descendants(os.getpid()) if p.pid not in ours)

@@ -1,11 +1,14 @@
 """What runs inside a worker's process."""
 
+import contextlib
+import importlib
 import math
 import os
 import pickle
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from multiprocessing.connection import Listener
 from typing import Any
 
 import cloudpickle
@@ -13,6 +16,17 @@ from threadpoolctl import threadpool_limits
 
 from mulambda.platform.objectives.objective import portable
 from mulambda.platform.objectives.sources import Bundle, load_module
+
+# Loaded before a worker counts as ready, so that its first task is as quick as any other.
+_TASK_MODULES = ("mulambda.platform.parallel.run", "mulambda.strategies.compiled.machine_code")
+
+
+def pickled(value: Any) -> bytes:
+    """By plain pickle where another process can read that, since it is several times quicker."""
+    with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
+        if b"__main__" not in (plain := pickle.dumps(value, pickle.HIGHEST_PROTOCOL)):
+            return plain
+    return bytes(cloudpickle.dumps(value))
 
 
 @dataclass(frozen=True)
@@ -32,15 +46,30 @@ class Equipment:
 class Host:
     """Does tasks. They arrive pickled, so that arrays are writable and errors are ours to tell."""
 
-    def __init__(self, equipment: Equipment, cpus: float) -> None:
+    def __init__(self, equipment: Equipment, cpus: float, socket: str | None) -> None:
         threads = max(1, math.floor(cpus))
         for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
             os.environ[f"{library}_NUM_THREADS"] = str(threads)
         threadpool_limits(threads)
+        for module in _TASK_MODULES:
+            importlib.import_module(module)
         equipment.install()
         self._shared: dict[str, Any] = {}
+        self._listener = Listener(socket) if socket else None
 
-    def call(self, key: str, shared: bytes | None, forget: str | None, task: bytes) -> bytes:
+    def serve(self) -> None:
+        """Take all further calls from the socket."""
+        assert self._listener
+        with self._listener:
+            driver = self._listener.accept()
+        while True:
+            method, arguments = pickle.loads(driver.recv_bytes())
+            driver.send_bytes(getattr(self, method)(*arguments))
+
+    def ping(self) -> bytes:
+        return b""
+
+    def perform(self, key: str, shared: bytes | None, forget: str | None, task: bytes) -> bytes:
         """The pickled seconds, result and error of a task."""
         began = time.monotonic()
         result = failure = None
@@ -54,4 +83,4 @@ class Host:
             result = function(self._shared[key], *arguments)
         except Exception as error:
             failure = portable(error)
-        return bytes(cloudpickle.dumps((time.monotonic() - began, result, failure)))
+        return pickled((time.monotonic() - began, result, failure))

@@ -2,7 +2,9 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Iterator
+from pathlib import Path
 
 from mulambda.platform.cluster.connection import connected
 from mulambda.platform.cluster.host import Equipment
@@ -18,7 +20,11 @@ class Cluster(contextlib.ExitStack):
     def __init__(self, settings: ClusterSettings, shipped_suffix: str = "") -> None:
         super().__init__()
         self._settings, self._suffix = settings, shipped_suffix
-        self._embedded: bool | None = None
+
+    @functools.cached_property
+    def _own_folder(self) -> Path | None:
+        """That of the embedded Ray; None for any other."""
+        return self.enter_context(connected(self._settings))
 
     @contextlib.contextmanager
     def workers(self, shape: Shape, equipment: Equipment, most: int) -> Iterator[Workers]:
@@ -26,13 +32,15 @@ class Cluster(contextlib.ExitStack):
         if self._settings.name == "inline":
             yield InlineWorkers()
             return
-        if self._embedded is None:
-            self._embedded = self.enter_context(connected(self._settings))
+        folder = self._own_folder  # first, since Ray reads its settings as it is imported
         from mulambda.platform.cluster.actors import RayWorkers
+        from mulambda.platform.cluster.calls import RayCalls, SocketCalls
 
-        if not self._embedded:  # assume no shared file system
+        if folder:
+            calls: RayCalls = SocketCalls(equipment, shape.cpus, folder)
+        else:  # assume no shared file system
             packed = (Bundle.packed(bundle.folder, self._suffix) for bundle in equipment.bundles)
-            equipment = dataclasses.replace(equipment, bundles=tuple(packed))
-        with contextlib.closing(RayWorkers(self._settings, shape, equipment, most)) as workers:
-            workers.start(growing=not self._embedded)
+            calls = RayCalls(dataclasses.replace(equipment, bundles=tuple(packed)), shape.cpus)
+        with contextlib.closing(RayWorkers(self._settings, shape, calls, most)) as workers:
+            workers.start(growing=not folder)
             yield workers
