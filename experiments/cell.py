@@ -34,6 +34,11 @@ class Cell:
         return str(self.settings["problem"])
 
     @property
+    def own(self) -> bool:
+        """Whether the problem is a user's function or program."""
+        return self.problem in ("python", "command")
+
+    @property
     def dimension(self) -> int:
         return int(self.settings["problem.dimension"])
 

@@ -6,11 +6,10 @@ from pathlib import PurePath
 from typing import Any
 
 from mulambda.experiments.cell import Cell
-from mulambda.experiments.config.keys import ROW_SECTIONS, section_of
+from mulambda.experiments.config.keys import PATHS, ROW_SECTIONS, section_of
 
 _ABSENT = object()
 _SPEAK_FOR_THEMSELVES = ("strategy", "strategy.selection", "strategy.adaptation", "parallel")
-_PATHS = ("problem.function", "problem.constraints", "problem.file", "problem.warm_start")
 _SHORT = {"problem.dimension": "n", "stop.evaluations": "budget"}
 
 
@@ -111,7 +110,7 @@ def _label(cell: Cell, keys: Sequence[str], name: str) -> str:
         value = cell.value(key, _ABSENT)
         if value is _ABSENT:
             continue
-        if key in _PATHS and isinstance(value, str):
+        if key in PATHS and isinstance(value, str):
             value = PurePath(value).name
         alike = sum(short_key(other) == short_key(key) for other in keys) > 1
         bare = key in _SPEAK_FOR_THEMSELVES and value != "none"

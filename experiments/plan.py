@@ -52,9 +52,8 @@ def make_plan(recipe: Recipe) -> Plan:
         first = plan.cells.setdefault(cell.id, cell)
         plan.setups.setdefault(cell.id, setup)
         if first.name != name:
-            twins[
-                f"The variant {name} is the same as {first.name or 'another'}, and runs once."
-            ] = None
+            other = first.name or "another"
+            twins[f"The variant {name} is the same as {other}, and runs once."] = None
     if not plan.cells:
         raise InputError(f"No cell can run: {'; '.join(list(skipped)[:3])}.")
     plan.check_size()
@@ -69,9 +68,8 @@ def make_plan(recipe: Recipe) -> Plan:
 
 
 def _unread(plan: Plan) -> list[str]:
-    read = {key for cell in plan.cells.values() for key in cell.settings} | set(
-        plan.settings.read()
-    )
+    read = {key for cell in plan.cells.values() for key in cell.settings}
+    read.update(plan.settings.read())
     unread = [
         key
         for key in plan.recipe.given()

@@ -102,7 +102,7 @@ class Validator:
     def setup(self, flat: Flat, problem: Problem | None = None) -> Setup:
         """Keys of other strategies and problems are passed over. May raise `Impossible`."""
         given = nest(flat)
-        own = parse(CellSettings, {k: given[k] for k in CellSettings.keys() if k in given}, "")  # noqa: SIM118
+        own = parse(CellSettings, {k: given[k] for k in CellSettings.keys() if k in given}, "")
         key = encode(given["problem"])
         if key not in self._problems:
             problem = problem or _problem(given["problem"])
@@ -146,7 +146,7 @@ class Validator:
 def _problem(given: dict[str, Any]) -> Problem:
     name = choice(given.get("name"), tuple(PROBLEMS), "problem")
     kind = PROBLEMS[name]
-    own = {key: value for key, value in given.items() if key in kind.keys()}  # noqa: SIM118
+    own = {key: value for key, value in given.items() if key in kind.keys()}
     return parse(kind, own | {"name": name}, "problem").sealed()
 
 

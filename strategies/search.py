@@ -129,14 +129,11 @@ class Search:
     def trace(self) -> Matrix:
         """Rows of evaluations, best value and step size, ending with the present."""
         ledger = self.ledger
-        length, present = (
-            ledger.trace_length,
-            (ledger.evaluations, ledger.best_f, ledger.step_size()),
-        )
+        length = ledger.trace_length
         if not length or ledger.trace[length - 1, 0] == ledger.evaluations:
             length -= 1
         rows = ledger.trace[: length + 1].copy()
-        rows[-1:] = present
+        rows[-1:] = (ledger.evaluations, ledger.best_f, ledger.step_size())
         return rows
 
     def _restart_if_halted(self) -> None:

@@ -50,7 +50,8 @@ class Space:
         full = {name: np.broadcast_to(array, n).copy() for name, array in arrays.items()}
         low, high = full.get("lower", np.full(n, -np.inf)), full.get("upper", np.full(n, np.inf))
         _refuse((low > high) | (low == np.inf) | (high == -np.inf), "lower is above upper", low)
-        _refuse(low == high, "Equal bounds fix every variable: leave one free", None)
+        if (low == high).all():
+            raise InputError("Equal bounds fix every variable: leave one free.")
         ranged = np.isfinite(low) & np.isfinite(high)
         if x0 is not None:
             first = last = full["the start"]
@@ -127,11 +128,7 @@ def _start_within(low: Vector, high: Vector, ranged: Any) -> tuple[Vector, Vecto
     return np.where(ranged, low, point), np.where(ranged, high, point)
 
 
-def _refuse(wrong: Any, cause: str, values: Vector | None) -> None:
-    """Refuse if any variable is wrong or, where there are no values to show, if all are."""
-    if values is None:
-        if wrong.all():
-            raise InputError(f"{cause}.")
-    elif wrong.any():
+def _refuse(wrong: Any, cause: str, values: Vector) -> None:
+    if wrong.any():
         index = int(np.argmax(wrong))
         raise InputError(f"{cause} for variable {index + 1} ({values[index]:g}).")

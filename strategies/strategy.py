@@ -87,6 +87,25 @@ class StrategySettings(Settings):
         return True
 
 
+class EitherOrderSettings(StrategySettings):
+    """For a strategy that works in generations, or on request without them."""
+
+    asynchronous: bool = Field(
+        default=False, description="take results in any order; `parallel=async` implies it"
+    )
+
+    @property
+    def can_sync(self) -> bool:
+        return not self.asynchronous
+
+    @property
+    def can_async(self) -> bool:
+        return True
+
+    def steady(self, start: Start) -> bool:
+        return self.asynchronous or start.workers > 0
+
+
 class Strategy(Struct):
     """One run's state. Scores are minimised, and +inf stands for NaN."""
 

@@ -85,9 +85,8 @@ class Variables:
     def space(self, bounds: str, start: Mapping[str, Any] | None = None) -> Space:
         """The space of their coordinates. Those without a start begin anywhere in their range."""
         variables = self.by_name.values()
-        starts = {n: v.start for n, v in self.by_name.items() if v.start is not None} | {
-            **(start or {})
-        }
+        starts = {name: v.start for name, v in self.by_name.items() if v.start is not None}
+        starts |= start or {}
         coordinates = {name: self.coordinate(name, value) for name, value in starts.items()}
         lower, upper = np.array([variable.range() for variable in variables], float).T
         first, last = lower.copy(), upper.copy()

@@ -6,7 +6,7 @@ from pathlib import Path
 from mulambda.experiments.campaign.manifest import Manifest
 from mulambda.experiments.cell import Cell
 from mulambda.experiments.config.compose import extend
-from mulambda.experiments.config.keys import GROUPS, WHOLE_CAMPAIGN, key_of, section_of
+from mulambda.experiments.config.keys import GROUPS, PATHS, WHOLE_CAMPAIGN, key_of, section_of
 from mulambda.experiments.config.recipe import UNSET, Recipe
 from mulambda.experiments.config.schema import CampaignSettings, CellSettings
 from mulambda.experiments.plan import Plan, make_plan
@@ -14,8 +14,6 @@ from mulambda.experiments.plugins import load_plugins
 from mulambda.experiments.setup import Validator
 from mulambda.strategies.errors import InputError
 from mulambda.strategies.settings import parse
-
-_PATHS = [f"problem.{key}" for key in ("function", "constraints", "command", "file", "warm_start")]
 
 
 def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Sequence[Path]) -> Plan:
@@ -30,7 +28,7 @@ def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Seque
     kept = {key: value for key, value in manifest.settings.items() if key not in keys}
     plan = Plan(recipe, CampaignSettings.of(kept | moved))
     if changed := [key for key in keys if section_of(key) not in (*WHOLE_CAMPAIGN, "runs")]:
-        if set(changed) & set(_PATHS):  # typed here
+        if set(changed) & {*PATHS, "problem.command"}:  # typed here
             recipe.folder = str(Path.cwd())
         with recipe.at_home():
             _add_cells(manifest, make_plan(recipe), plan)

@@ -30,7 +30,7 @@ _LOG = logging.getLogger("mulambda")
 
 
 @dataclasses.dataclass
-class Campaign:
+class OpenCampaign:
     """A locked folder, with all that is needed to finish it."""
 
     folder: Folder
@@ -80,19 +80,19 @@ def describe(plan: Plan, command: str) -> Manifest:
 
 
 @contextlib.contextmanager
-def begun(plan: Plan, command: str) -> Iterator[Campaign]:
+def begun(plan: Plan, command: str) -> Iterator[OpenCampaign]:
     manifest = describe(plan, command)
     folder = Folder.create(plan.settings.output, manifest.name)
     with folder.locked():
         folder.refuse_if_used()  # two commands may have named one output at once
         _write(folder, manifest)
-        yield Campaign(folder, plan, Results(manifest))
+        yield OpenCampaign(folder, plan, Results(manifest))
 
 
 @contextlib.contextmanager
 def resumed(
     path: Path, overrides: Sequence[str], folders: Sequence[Path], command: str
-) -> Iterator[Campaign]:
+) -> Iterator[OpenCampaign]:
     """Overrides may add runs or cells, or move the campaign; they never remove anything."""
     folder = Folder(path)
     folder.read_manifest()
@@ -109,7 +109,7 @@ def resumed(
             manifest.commands.append(without_passwords(command))
             _check_baseline(manifest, plan.settings)
             _write(folder, manifest)
-        yield Campaign(folder, plan, results)
+        yield OpenCampaign(folder, plan, results)
 
 
 def save_copy(results: Results, output: Path | None) -> Folder:

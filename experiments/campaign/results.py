@@ -91,7 +91,7 @@ class Results:
         """The best run on each of the user's own problems."""
         best: dict[str, Record] = {}
         for cell, record in self:
-            if cell.problem in ("python", "command") and record.best_x is not None:
+            if cell.own and record.best_x is not None:
                 leader = best.setdefault(problem := self.labels.problem[cell.id], record)
                 if cell.sign * record.best_f < cell.sign * leader.best_f:
                     best[problem] = record

@@ -10,7 +10,9 @@ Flat: TypeAlias = dict[str, Any]
 
 GROUPS = ("strategy", "problem", "suite", "parallel", "simulate", "cluster", "tracking")
 SECTIONS = (*GROUPS, "stop", "constraints", "table", "tune")
-WHOLE_CAMPAIGN = ("cluster", "tracking", "table", "tune", "output", "plugins", "figures")
+UNGROUPED = ("output", "plugins", "figures")
+WHOLE_CAMPAIGN = ("cluster", "tracking", "table", "tune", *UNGROUPED)
+PATHS = ("problem.function", "problem.constraints", "problem.file", "problem.warm_start")
 ROW_SECTIONS = ("problem", "stop")
 
 

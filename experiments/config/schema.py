@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from mulambda.experiments.config.keys import GROUPS, Flat, nest
+from mulambda.experiments.config.keys import GROUPS, UNGROUPED, Flat, nest
 from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.platform.cluster.settings import ClusterSettings
 from mulambda.platform.parallel.settings import ParallelSettings
@@ -58,7 +58,6 @@ class _Figures(Settings):
     figures: bool
 
 
-_WHOLE = ("output", "plugins", "figures")
 SECTION_MODELS: dict[str, type[Settings]] = {
     "stop": StopSettings,
     "constraints": ConstraintSettings,
@@ -110,10 +109,10 @@ def prefixed(section: str, values: dict[str, Any]) -> Flat:
 
 def all_keys() -> list[str]:
     """Those of every registered strategy, scheme and problem, too."""
-    keys = [*GROUPS, *CellSettings.keys(), "suite.problems", "experiment", *_WHOLE]
+    keys = [*GROUPS, *CellSettings.keys(), "suite.problems", "experiment", *UNGROUPED]
     keys += [f"strategy.{key}" for kind in STRATEGIES.values() for key in kind.Settings.all_keys()]
     models = [*SECTION_MODELS.items(), *(("problem", kind) for kind in set(PROBLEMS.values()))]
-    keys += [f"{name}.{key}" for name, model in models for key in model.keys() if key != "name"]  # noqa: SIM118
+    keys += [f"{name}.{key}" for name, model in models for key in model.keys() if key != "name"]
     return sorted(set(keys))
 
 

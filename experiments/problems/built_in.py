@@ -48,11 +48,8 @@ class BuiltIn(Problem):
 
     def resolved(self) -> Self:
         benchmark = self.benchmark
-        n, least, most = (
-            self.dimension or benchmark.dimension,
-            benchmark.least_dimension,
-            benchmark.most_dimension,
-        )
+        n = self.dimension or benchmark.dimension
+        least, most = benchmark.least_dimension, benchmark.most_dimension
         if not least <= n <= (most or n):
             allowed = least if least == most else f"{least} to {most}" if most else f"≥ {least}"
             raise Impossible(f"{self.name} needs dimension {allowed}, not {n}")
@@ -85,10 +82,8 @@ class BuiltIn(Problem):
         function = self.function(seed)
         if self.rotate:
             rotation = random_rotation(self.n, seed.child(1))
-            function, space = (
-                Rotated(function, rotation),
-                dataclasses.replace(space, rotation=rotation),
-            )
+            function = Rotated(function, rotation)
+            space = dataclasses.replace(space, rotation=rotation)
         if self.noise:
             function = Noisy(function, self.noise, seed.child(2))
         return space, CompiledObjective(function, delay=self.delay, repeats=self.repeats)

@@ -167,11 +167,8 @@ class Noisy(Function):
 
     def __init__(self, inner: Function, noise: float, seed: Seed) -> None:
         super().__init__(len(inner.argument))
-        self._inner, self._noise, self._key = (
-            inner,
-            noise,
-            seed.sequence().generate_state(1, np.uint64)[0],
-        )
+        self._inner, self._noise = inner, noise
+        self._key = seed.sequence().generate_state(1, np.uint64)[0]
 
     @kernel
     def _uniform(self, counter: int) -> float:

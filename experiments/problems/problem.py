@@ -108,9 +108,8 @@ class Problem(Settings):
         problem = self.resolved()
         if not problem.data:
             return problem
-        digest = hashlib.sha256(b"".join(table.tobytes() for table in problem.data)).hexdigest()[
-            :12
-        ]
+        contents = b"".join(table.tobytes() for table in problem.data)
+        digest = hashlib.sha256(contents).hexdigest()[:12]
         if self.digest not in (None, digest):
             raise InputError(f"The data of {self.name} has changed since the campaign began.")
         return problem.model_copy(update={"digest": digest})

@@ -12,7 +12,7 @@ from mulambda.experiments.campaign.results import Results
 from mulambda.experiments.report import progress
 from mulambda.experiments.report.effects import Effects
 from mulambda.experiments.report.looks import looks_of
-from mulambda.experiments.report.page import Figure
+from mulambda.experiments.report.page import SavedPicture
 from mulambda.experiments.report.style import RC, Picture
 from mulambda.experiments.tables.comparison import Comparison
 from mulambda.experiments.tables.summary import Summaries
@@ -20,7 +20,7 @@ from mulambda.experiments.tables.summary import Summaries
 
 def save_figures(
     path: Path, results: Results, summaries: Summaries, comparison: Comparison
-) -> list[Figure]:
+) -> list[SavedPicture]:
     """Under figures/, as SVG and PDF."""
     (folder := path / "figures").mkdir(exist_ok=True)
     with mpl.rc_context(RC), warnings.catch_warnings():
@@ -37,10 +37,10 @@ def _pictures(results: Results, summaries: Summaries, comparison: Comparison) ->
         yield from Effects(results, summaries, comparison, looks).pictures()
 
 
-def _saved(picture: Picture, folder: Path) -> Figure:
+def _saved(picture: Picture, folder: Path) -> SavedPicture:
     picture.figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
     (folder / f"{picture.name}.svg").write_bytes(svg.getvalue())
     picture.figure.savefig(folder / f"{picture.name}.pdf", metadata={"CreationDate": None})
-    return Figure(
+    return SavedPicture(
         picture.name, picture.title, picture.caption, base64.b64encode(svg.getvalue()).decode()
     )

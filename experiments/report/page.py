@@ -19,7 +19,7 @@ _COLUMNS = 6  # per block of a table
 _LISTED = 10
 
 
-class Figure(NamedTuple):
+class SavedPicture(NamedTuple):
     name: str
     title: str
     caption: str
@@ -27,7 +27,11 @@ class Figure(NamedTuple):
 
 
 def write_page(
-    path: Path, results: Results, comparison: Comparison, tables: list[Table], figures: list[Figure]
+    path: Path,
+    results: Results,
+    comparison: Comparison,
+    tables: list[Table],
+    figures: list[SavedPicture],
 ) -> None:
     looks = looks_of(comparison)
     loader = jinja2.FileSystemLoader(Path(__file__).parent)

@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from mulambda.experiments.tables.layout import Figure, Table
+from mulambda.experiments.tables.layout import Field, Table
 
 _LINE_CHARACTERS = 78  # what fits across an article at this size
 _LONGEST_NAME = 22
@@ -60,7 +60,7 @@ def render(tables: list[Table]) -> str:
 
 def _table(table: Table) -> str:
     parts, room = [], _LINE_CHARACTERS + 20 - max((len(name) for name, _ in table.rows), default=0)
-    texts = (" ".join([f.number, *f.notes]) for _, figures in table.rows for f in figures)
+    texts = (" ".join([f.number, *f.notes]) for _, fields in table.rows for f in fields)
     words = (word[:_LONGEST_NAME] for column in table.columns for word in column.split())
     count = max(1, room // (3 + max(map(len, [*texts, *words]))))
     for first in range(0, len(table.columns), count):
@@ -90,13 +90,11 @@ def _heading(name: str) -> str:
     return r"\shortstack[r]{" + r"\\".join(map(escaped, name.split())) + "}"
 
 
-def _line(row: tuple[str, list[Figure]]) -> str:
-    return " & ".join([escaped(row[0]), *map(_figure, row[1])]) + r" \\"
+def _line(row: tuple[str, list[Field]]) -> str:
+    return " & ".join([escaped(row[0]), *map(_field, row[1])]) + r" \\"
 
 
-def _figure(figure: Figure) -> str:
-    number = escaped(figure.number)
-    command = {"best": "textbf", "tied": "textit"}.get(figure.mark)
-    return " ".join(
-        [f"\\{command}{{{number}}}" if command else number, *map(escaped, figure.notes)]
-    )
+def _field(field: Field) -> str:
+    number = escaped(field.number)
+    command = {"best": "textbf", "tied": "textit"}.get(field.mark)
+    return " ".join([f"\\{command}{{{number}}}" if command else number, *map(escaped, field.notes)])

@@ -10,7 +10,7 @@ from mulambda.experiments.tables.summary import Summaries
 
 
 @dataclass(frozen=True)
-class Figure:
+class Field:
     """A number, what stands beside it, and whether it is the best or tied with the best."""
 
     number: str
@@ -24,13 +24,13 @@ class Table:
 
     corner: str
     columns: list[str]
-    rows: list[tuple[str, list[Figure]]]
+    rows: list[tuple[str, list[Field]]]
     caption: str
-    footer: tuple[str, list[Figure]] | None = None
+    footer: tuple[str, list[Field]] | None = None
 
     @property
     def marked(self) -> bool:
-        return any(figure.mark for _, figures in self.rows for figure in figures)
+        return any(field.mark for _, fields in self.rows for field in fields)
 
     def legend(self, best: str, tied: str) -> str:
         """The caption, given the words for the two marks."""
@@ -40,7 +40,7 @@ class Table:
     def part(self, columns: range) -> "Table":
         """Some of its columns, for a page that is too narrow for all."""
 
-        def cut(line: tuple[str, list[Figure]]) -> tuple[str, list[Figure]]:
+        def cut(line: tuple[str, list[Field]]) -> tuple[str, list[Field]]:
             return line[0], [line[1][column] for column in columns]
 
         names = [self.columns[column] for column in columns]
@@ -93,22 +93,22 @@ def _comparison_table(comparison: Comparison) -> Table:
     for row in comparison.rows:
         numbers = numbers_of(row)
         prefix = "f=" if mixed and row.measure == "value" else ""
-        figures = [
-            _figure(prefix + numbers[v], row, row.entries[v]) if v in numbers else Figure("–")
+        fields = [
+            _field(prefix + numbers[v], row, row.entries[v]) if v in numbers else Field("–")
             for v in variants
         ]
-        rows.append((row.problem, figures))
+        rows.append((row.problem, fields))
     footer = None
     if comparison.ranked_rows > 1:
-        footer = ("mean rank", [Figure(f"{comparison.mean_ranks[v]:.2f}") for v in variants])
+        footer = ("mean rank", [Field(f"{comparison.mean_ranks[v]:.2f}") for v in variants])
     return Table("problem", variants, rows, _caption(comparison), footer)
 
 
-def _figure(number: str, row: Row, entry: Entry) -> Figure:
+def _field(number: str, row: Row, entry: Entry) -> Field:
     notes = [f"({entry.successes}/{entry.runs})"] if row.has_target else []
     notes += [f"×{ratio_text(entry.ratio)}"] if math.isfinite(entry.ratio) else []
     notes += [f"{entry.failed} failed"] if entry.failed else []
-    return Figure(number, tuple(notes), "" if entry.mark == "worse" else entry.mark)
+    return Field(number, tuple(notes), "" if entry.mark == "worse" else entry.mark)
 
 
 def _caption(comparison: Comparison) -> str:
@@ -161,7 +161,7 @@ def _timing_table(results: Results, summaries: Summaries) -> Table:
             ratio_text(speedup) if speedup > 0 else "–",
             f"{summary['utilisation']:.0%}",
         )
-        rows.append((name, [Figure(number) for number in numbers]))
+        rows.append((name, [Field(number) for number in numbers]))
     virtual = any(cell.value("simulate") != "none" for cell in results.cells)
     caption = (
         f"Expected evaluations and {'virtual ' * virtual}seconds to reach the target, or their "

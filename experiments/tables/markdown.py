@@ -2,7 +2,7 @@
 
 import re
 
-from mulambda.experiments.tables.layout import Figure, Table
+from mulambda.experiments.tables.layout import Field, Table
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 _EMPHASIS = {"best": "**", "tied": "*", "": ""}
@@ -26,12 +26,12 @@ def render(tables: list[Table]) -> str:
 
 def _table(table: Table) -> str:
     rows = [*table.rows, *filter(None, [table.footer])]
-    lines = [[escaped(name), *map(_figure, figures)] for name, figures in rows]
+    lines = [[escaped(name), *map(_field, fields)] for name, fields in rows]
     header = [table.corner, *map(escaped, table.columns)]
     caption = escaped(table.legend("Bold is", "italic is"))
     return f"{grid(header, lines, 'l' + 'r' * len(table.columns))}\n{caption}\n"
 
 
-def _figure(figure: Figure) -> str:
-    emphasis = _EMPHASIS[figure.mark]
-    return " ".join([emphasis + figure.number + emphasis, *figure.notes])
+def _field(field: Field) -> str:
+    emphasis = _EMPHASIS[field.mark]
+    return " ".join([emphasis + field.number + emphasis, *field.notes])

@@ -116,8 +116,8 @@ def _labels(results: Results, cell: Cell) -> list[str]:
 
 
 def _names(results: Results, cell: Cell) -> list[Any]:
-    own = cell.problem in ("python", "command", "tsp")  # these go by their function or file
-    problem = results.labels.problem[cell.id].split()[0] if own else cell.problem
+    by_file = cell.own or cell.problem == "tsp"
+    problem = results.labels.problem[cell.id].split()[0] if by_file else cell.problem
     return [results.labels.variant[cell.id], problem, cell.dimension]
 
 

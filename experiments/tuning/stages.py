@@ -6,7 +6,6 @@ Settings that look best are more often lucky than good, so each stage has fresh 
 import contextlib
 import dataclasses
 import itertools
-import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from mulambda.experiments.campaign.lifecycle import Campaign, begun
+from mulambda.experiments.campaign.lifecycle import OpenCampaign, begun
 from mulambda.experiments.campaign.manifest import without_passwords
 from mulambda.experiments.campaign.outputs import Outputs
 from mulambda.experiments.campaign.results import Results
@@ -31,9 +30,9 @@ from mulambda.experiments.plugins import load_plugins
 from mulambda.experiments.setup import Setup, Validator
 from mulambda.experiments.tuning.score import TuningProblem, with_settings
 from mulambda.platform.cluster.pools import Cluster
-from mulambda.platform.folder.campaign import Folder
+from mulambda.platform.folder.campaign import MANIFEST, Folder
 from mulambda.platform.folder.journal import Journal
-from mulambda.platform.folder.lines import encode, replace
+from mulambda.platform.folder.lines import replace
 from mulambda.strategies.errors import Impossible, InputError
 from mulambda.strategies.variables import Variables
 
@@ -65,7 +64,7 @@ class Tuning:
 
     @classmethod
     def read(cls, path: Path) -> "Tuning":
-        stored = json.loads((path / STATE).read_bytes())
+        stored = Folder(path).read_manifest(STATE)
         recipe = Recipe(**stored["recipe"])
         load_plugins(recipe.saved.get("plugins"))
         return cls(recipe, stored["variables"], stored["command"])
@@ -85,8 +84,7 @@ class Tuning:
 
     def begin(self) -> Path:
         folder = Folder.create(make_plan(self.recipe).settings.output, f"tune_{self.recipe.name}")
-        stored = without_passwords(dataclasses.asdict(self))
-        replace(folder.path / STATE, encode(stored, indent=1))
+        folder.write_manifest(without_passwords(dataclasses.asdict(self)), STATE)
         return folder.path
 
     def run(
@@ -114,11 +112,11 @@ class Tuning:
         return winner, confirmed
 
     @contextlib.contextmanager
-    def _campaign(self, path: Path, plan: Plan) -> Iterator[Campaign]:
+    def _campaign(self, path: Path, plan: Plan) -> Iterator[OpenCampaign]:
         plan.settings = dataclasses.replace(plan.settings, output=path)
-        if (path / "campaign.json").exists():
+        if (path / MANIFEST).exists():
             with (folder := Folder(path)).locked():
-                yield Campaign(folder, plan, Results.read(folder))
+                yield OpenCampaign(folder, plan, Results.read(folder))
         else:
             with begun(plan, self.command) as campaign:
                 yield campaign

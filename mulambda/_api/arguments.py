@@ -117,9 +117,8 @@ def request(
     goal = Goal(space, stop, parse(ConstraintSettings, penalty or {}, "penalty"))
     chosen = choose_for(set(space.kinds.tolist()), strategy, options or {})
     if unknown := set(options or ()) - {*chosen.settings.keys(), "lambda_"}:
-        raise InputError(
-            f"These settings of {chosen.name} do not read {', '.join(sorted(unknown))}."
-        )
+        names = ", ".join(sorted(unknown))
+        raise InputError(f"With these options, {chosen.name} has no use for {names}.")
     return Request(chosen, goal, _seed(seed), variables, sign)
 
 

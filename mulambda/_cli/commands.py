@@ -113,7 +113,7 @@ def ui_command(arguments: Namespace) -> int:
     return DONE
 
 
-def _finish(campaign: lifecycle.Campaign) -> int:
+def _finish(campaign: lifecycle.OpenCampaign) -> int:
     with _resumable(campaign.folder.path):
         outputs = campaign.run(
             progress_display(campaign.results.manifest.name), terminal.show_results

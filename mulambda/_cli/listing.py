@@ -6,6 +6,7 @@ from rich.table import Table
 
 from mulambda._cli.main import TOPICS
 from mulambda.experiments import inventory
+from mulambda.experiments.config.keys import GROUPS
 from mulambda.experiments.config.library import Library
 from mulambda.strategies.es.schemes import SCHEMES
 from mulambda.strategies.settings import choice
@@ -32,17 +33,7 @@ def show(topics: list[str], library: Library) -> None:
 
 
 def _overview(library: Library) -> inventory.Listing:
-    groups = (
-        "strategy",
-        "problem",
-        "suite",
-        "experiment",
-        "parallel",
-        "simulate",
-        "cluster",
-        "tracking",
-    )
-    rows = [(group, ", ".join(library.options(group))) for group in groups]
+    rows = [(group, ", ".join(library.options(group))) for group in (*GROUPS, "experiment")]
     rows.insert(1, ("strategy.adaptation", ", ".join(SCHEMES)))
     more = f"For more: mulambda list {' | '.join(TOPICS)}"
     return inventory.Listing("What can be chosen", more, (), tuple(rows))

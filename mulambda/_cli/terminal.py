@@ -15,7 +15,7 @@ from mulambda.experiments.campaign.outputs import Outputs
 from mulambda.experiments.campaign.results import Results
 from mulambda.experiments.labels import shown
 from mulambda.experiments.tables.finding import finding
-from mulambda.experiments.tables.layout import Figure, Table
+from mulambda.experiments.tables.layout import Field, Table
 
 _MARKS = {"best": ("*", "bold green"), "tied": ("~", "green"), "": ("", "")}
 _GAP = "  "
@@ -98,7 +98,7 @@ def table_lines(table: Table, width: int) -> list[Text]:
         _LONGEST_NAME, width // 2, max(cell_len(name) for name, _ in [*rows, (table.corner, 0)])
     )
     columns = [
-        _column(name, [figures[i] for _, figures in rows]) for i, name in enumerate(table.columns)
+        _column(name, [fields[i] for _, fields in rows]) for i, name in enumerate(table.columns)
     ]
     lines: list[Text] = []
     while columns:
@@ -126,15 +126,15 @@ class _Column:
         self.width = max(*map(cell_len, heading), *(cell.cell_len for cell in cells))
 
 
-def _column(name: str, figures: list[Figure]) -> _Column:
+def _column(name: str, fields: list[Field]) -> _Column:
     """Numbers line up, with their marks in front and their notes behind."""
-    notes = [" ".join(figure.notes) for figure in figures]
+    notes = [" ".join(field.notes) for field in fields]
     room = max(map(len, notes))
     cells = []
-    for figure, note in zip(figures, notes, strict=True):
-        mark, style = _MARKS[figure.mark]
+    for field, note in zip(fields, notes, strict=True):
+        mark, style = _MARKS[field.mark]
         cells.append(
-            Text.assemble((mark + figure.number, style), (f" {note:>{room}}" * bool(room), "dim"))
+            Text.assemble((mark + field.number, style), (f" {note:>{room}}" * bool(room), "dim"))
         )
     words = min(_LONGEST_HEADING, max(map(len, name.split()), default=1))
     width = max(words, *(cell.cell_len for cell in cells))

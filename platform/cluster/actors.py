@@ -22,6 +22,7 @@ from mulambda.strategies.errors import InputError
 _LOG = logging.getLogger("mulambda")
 _SURVEY_SECONDS = 1.0
 _OVERDUE_SECONDS = 10.0
+_STARTING_SECONDS = 120.0
 _KEPT_SHARED = 32
 _FAILED_STARTS = 5
 
@@ -201,7 +202,7 @@ class RayWorkers(Workers):
         if refused_all:
             raise InputError("No node can work: install this version of mulambda on the nodes.")
         # An actor that has its place may be compiling, which is no reason to give up.
-        if waited > wait + (120 if self._actors else 0):
+        if waited > wait + (_STARTING_SECONDS if self._actors else 0):
             raise InputError(f"{self._lack()}; gave up after cluster.wait={wait:g} seconds.")
         if not self._warned and (not self._actors or waited > 20):
             self._warned = True

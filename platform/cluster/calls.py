@@ -96,7 +96,7 @@ class _Line:
 class SocketCalls(RayCalls):
     """For actors on this machine, where a socket costs a fraction of a call through Ray.
 
-    Deaths are left to Ray to report: a socket stays open while the objective's children live.
+    Ray still carries the greeting, and reports a death that leaves the socket open.
     """
 
     def __init__(self, equipment: Equipment, cpus: float, folder: Path) -> None:
@@ -126,13 +126,12 @@ class SocketCalls(RayCalls):
             return None
         line = self._lines[actor := ready[0][0].data]
         assert line.connection
+        awaited = self._pending.pop(line.serving, None)
         try:
-            answer = line.connection.recv_bytes()
+            return actor, line.connection.recv_bytes()
         except (EOFError, OSError):
             self._hang_up(line)
-            return None
-        del self._pending[line.serving]
-        return actor, answer
+            return None if awaited is None else (actor, DIED)  # an idle one fails its next call
 
     def dismiss(self, actor: Any) -> None:
         super().dismiss(actor)

@@ -4,11 +4,9 @@ import contextlib
 import logging
 import os
 import secrets
-import shutil
 import signal
 import socket
 import sys
-import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
@@ -19,7 +17,7 @@ from unittest import mock
 import psutil
 
 from mulambda.platform.cluster.settings import MAX_LOCAL_CPUS, ClusterSettings
-from mulambda.platform.objectives.processes import descendants, kill_all
+from mulambda.platform.objectives.processes import descendants, kill_all, passing_folder
 from mulambda.strategies.errors import InputError
 
 # Left alone, Ray finds its address through a public DNS host, listens on every interface and
@@ -46,13 +44,16 @@ def connected(settings: ClusterSettings) -> Iterator[Path | None]:
 
 
 @contextlib.contextmanager
-def without_api_server() -> Iterator[None]:
+def without_services() -> Iterator[None]:
     """Start no API server, which probes cloud metadata addresses and has no switch.
 
-    This, and the constant that an earlier `import ray` has fixed, are private to Ray.
+    Nor the two monitors, which have nothing to do here and take seconds to start. These methods,
+    and the constant that an earlier `import ray` has fixed, are private to Ray.
     """
     with (
         mock.patch("ray._private.node.Node.start_api_server"),
+        mock.patch("ray._private.node.Node.start_monitor"),
+        mock.patch("ray._private.node.Node.start_log_monitor"),
         mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False),
     ):
         yield
@@ -63,27 +64,43 @@ def _embedded(settings: ClusterSettings) -> Iterator[Path]:
     if (settings.cpus or 0) > MAX_LOCAL_CPUS:
         raise InputError(f"cluster.cpus={settings.cpus} is above the limit of {MAX_LOCAL_CPUS}.")
     # Short, because Ray's sockets lie below it; and our own, so that `auto` finds no trace of it.
-    folder = tempfile.mkdtemp(prefix="ray", dir="/tmp")
-    ours = {process.pid for process in descendants(os.getpid())}
-    with _environment(PRIVATE_ENVIRONMENT), without_api_server():
-        import ray
-
+    with passing_folder("ray", "/tmp") as folder, _environment(PRIVATE_ENVIRONMENT):
         try:
-            _init(
-                address="local",
-                num_cpus=settings.cpus,
-                include_dashboard=False,
-                object_store_memory=256 * 2**20,
-                _temp_dir=folder,
-            )
-            yield Path(folder)
+            _start(settings.cpus, folder)
+            yield folder
         finally:
             with _uninterrupted():
-                started = (p for p in descendants(os.getpid()) if p.pid not in ours)
-                left = [c for p in filter(_is_raylet, started) for c in descendants(p.pid)]
-                ray.shutdown()
-                kill_all(left)  # whatever the objective started
-                shutil.rmtree(folder, ignore_errors=True)
+                _stop(folder)
+
+
+def _start(cpus: int | None, folder: Path) -> None:
+    """Twice if need be: Ray gives up after 30 s on a busy machine, and can lose a port it chose."""
+    for last in (False, True):
+        try:
+            with without_services():
+                return _init(
+                    address="local",
+                    num_cpus=cpus,
+                    include_dashboard=False,
+                    object_store_memory=256 * 2**20,
+                    _temp_dir=str(folder / "r"),  # Ray opens its own folder to every user
+                )
+        except Exception as error:
+            if last:
+                raise OSError(
+                    f"Ray did not start ({_cause(error)}); cluster=inline needs none"
+                ) from None
+            _stop(folder)
+
+
+def _stop(folder: Path) -> None:
+    """End Ray's processes, even after half a start, and whatever the objective started."""
+    import ray
+
+    own = [process for process in descendants(os.getpid()) if _mentions(process, str(folder))]
+    left = [*own, *(child for process in own for child in descendants(process.pid))]
+    ray.shutdown()
+    kill_all(left)
 
 
 @contextlib.contextmanager
@@ -100,9 +117,8 @@ def _joined(address: str) -> Iterator[None]:
         socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
         _init(address=head)
     except (OSError, OverflowError, ray.exceptions.RayError) as error:
-        cause = str(error).partition("\n")[0].partition(". ")[0]
         raise InputError(
-            f"No Ray cluster answers at cluster.address={address} ({cause}). "
+            f"No Ray cluster answers at cluster.address={address} ({_cause(error)}). "
             "Start one with `ray start --head`, or use cluster=local."
         ) from None
     try:
@@ -124,9 +140,13 @@ def _init(**options: Any) -> None:
         signal.signal(signal.SIGTERM, handler)
 
 
-def _is_raylet(process: psutil.Process) -> bool:
+def _cause(error: Exception) -> str:
+    return str(error).partition("\n")[0].partition(". ")[0]
+
+
+def _mentions(process: psutil.Process, text: str) -> bool:
     with contextlib.suppress(psutil.Error):
-        return process.name() == "raylet"
+        return any(text in word for word in process.cmdline())
     return False
 
 

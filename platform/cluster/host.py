@@ -62,6 +62,7 @@ class Host:
         assert self._listener
         with self._listener:
             driver = self._listener.accept()
+        os.register_at_fork(after_in_child=driver.close)  # or a child would hide our death
         while True:
             method, arguments = pickle.loads(driver.recv_bytes())
             driver.send_bytes(getattr(self, method)(*arguments))

@@ -22,9 +22,8 @@ class ClusterSettings(Settings):
     )
 
     def unread(self) -> set[str]:
-        return {"local": {"address"}, "ray": set(), "inline": {"cpus", "address", "wait"}}[
-            self.name
-        ]
+        unread = {"local": {"address"}, "inline": {"cpus", "address", "wait"}}
+        return unread.get(self.name, set())
 
 
 @dataclass(frozen=True)

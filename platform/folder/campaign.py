@@ -49,13 +49,13 @@ class Folder:
         if any(not entry.name.startswith(".") for entry in self.path.iterdir()):
             raise InputError(f"{self.path} is not empty: choose another output=…")
 
-    def read_manifest(self) -> dict[str, Any]:
-        path = self.path / MANIFEST
+    def read_manifest(self, name: str = MANIFEST) -> dict[str, Any]:
+        path = self.path / name
         try:
             manifest: dict[str, Any] = json.loads(path.read_bytes())
             found = int(manifest["format"])
         except (FileNotFoundError, NotADirectoryError):
-            raise InputError(f"{self.path} is no campaign folder: it has no {MANIFEST}.") from None
+            raise InputError(f"{self.path} is no campaign folder: it has no {name}.") from None
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"Cannot read {path}: {error}") from None
         if found > FORMAT:
@@ -65,8 +65,8 @@ class Folder:
             )
         return manifest
 
-    def write_manifest(self, manifest: dict[str, Any]) -> None:
-        replace(self.path / MANIFEST, encode({"format": FORMAT} | manifest, indent=1) + "\n")
+    def write_manifest(self, manifest: dict[str, Any], name: str = MANIFEST) -> None:
+        replace(self.path / name, encode({"format": FORMAT} | manifest, indent=1) + "\n")
 
     def journal_path(self, cell: str, run: int) -> Path:
         return self.path / "journals" / f"{cell}-{run}.jsonl"

@@ -61,13 +61,9 @@ class Journal:
 
     def write(self, entries: list[Entry]) -> None:
         seconds = round(self.seconds + time.monotonic() - self.began, 3)
-        lines = [{key: getattr(entry, key) for key in Entry.__slots__} for entry in entries]
-        self._append(
-            [
-                {k: v for k, v in line.items() if v is not None} | {"seconds": seconds}
-                for line in lines
-            ]
-        )
+        fields = ({key: getattr(entry, key) for key in Entry.__slots__} for entry in entries)
+        lines = ({key: value for key, value in f.items() if value is not None} for f in fields)
+        self._append([line | {"seconds": seconds} for line in lines])
 
     def close(self) -> None:
         if self._appender:

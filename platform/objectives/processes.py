@@ -2,15 +2,20 @@
 
 import contextlib
 import os
+import shutil
 import signal
 import subprocess
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import psutil
 
 # Waits for its input to close, as it does however this process ends, then kills a group.
 _WATCHDOG = 'read _; kill -s KILL -- "-$0"'
+# Likewise, but in the background, since Ray kills a worker's children along with it.
+_SWEEPER = 'exec 3<&0; (read _ <&3; sleep 1; rm -rf -- "$0") &'
 
 
 class Family:
@@ -35,6 +40,24 @@ class Family:
         self._watchdog.kill()
         self._watchdog.communicate()
         self.process.wait()
+
+
+@contextlib.contextmanager
+def passing_folder(prefix: str, within: str | None = None) -> Iterator[Path]:
+    """A temporary folder, closed to other users, that goes even if this process is killed."""
+    folder = tempfile.mkdtemp(prefix=prefix, dir=within)
+    with subprocess.Popen(
+        ["/bin/sh", "-c", _SWEEPER, folder],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    ) as launcher:
+        launcher.wait()
+        try:
+            yield Path(folder)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def descendants(pid: int) -> list[psutil.Process]:

@@ -1,6 +1,6 @@
 """A user's files: finding a function in them, and taking them along to other nodes."""
 
-import atexit
+import contextlib
 import functools
 import hashlib
 import importlib
@@ -8,10 +8,8 @@ import importlib.util
 import inspect
 import io
 import os
-import shutil
 import sys
 import sysconfig
-import tempfile
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,12 +17,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from mulambda.platform.objectives.processes import passing_folder
 from mulambda.strategies.errors import InputError, unknown
 
 MAX_BYTES = 100 * 2**20
 MAX_FILES = 10_000
 _NOT_SOURCES = ("pyvenv.cfg", "campaign.json", "mlflow.db")  # a folder with one of these stays
 _UNPACKED: dict[str, Path] = {}  # a folder of the driver's, and where it lies on this node
+_UNTIL_EXIT = contextlib.ExitStack()
 _RESOLVED: dict[str, Any] = {}
 
 
@@ -55,8 +55,8 @@ class Bundle:
     def install(self) -> None:
         """Make its modules importable in this process."""
         if self.archive is not None and self.folder not in _UNPACKED:
-            _UNPACKED[self.folder] = target = Path(tempfile.mkdtemp(prefix="mulambda-sources-"))
-            atexit.register(shutil.rmtree, target, ignore_errors=True)
+            target = _UNTIL_EXIT.enter_context(passing_folder("mulambda-sources-"))
+            _UNPACKED[self.folder] = target
             with zipfile.ZipFile(io.BytesIO(self.archive)) as archive:
                 for entry in archive.infolist():
                     Path(archive.extract(entry, target)).chmod(entry.external_attr >> 16 & 0o777)

@@ -67,7 +67,7 @@ class ParallelSettings(Settings):
             raise Impossible(f"parallel=async needs results in any order: use {remedy}")
         if name == "sync" and not settings.can_sync:
             raise Impossible("parallel=sync needs generations: use parallel=async")
-        if self.populations > 1 or name in ("islands", "nested"):
+        if name in ("islands", "nested"):
             if not choice.kind.migrates:
                 raise Impossible(f"parallel={name} needs es, cmaes or de, not {choice.name}")
             if name == "nested" and not self.mix <= self.parents <= self.count:

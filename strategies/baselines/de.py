@@ -10,10 +10,10 @@ from mulambda.strategies.compiled.vectors import add, blend, copy, smallest
 from mulambda.strategies.errors import Impossible
 from mulambda.strategies.settings import Maybe, Positive, Share, Size
 from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, Strategy, StrategySettings
+from mulambda.strategies.strategy import About, EitherOrderSettings, Strategy
 
 
-class DeSettings(StrategySettings):
+class DeSettings(EitherOrderSettings):
     mu: Maybe[Size] = Field(default=None, description="members: 10n")
     mutation: Literal["rand/1", "rand/2", "best/1", "best/2", "rand-to-best/1"] = Field(
         default="rand/1", description="the base vector, and the number of differences added to it"
@@ -25,17 +25,6 @@ class DeSettings(StrategySettings):
     cr: Share = Field(
         default=0.9, description="CR: the chance to take a coordinate from the mutant"
     )
-    asynchronous: bool = Field(
-        default=False, description="replace members at once; `parallel=async` implies it"
-    )
-
-    @property
-    def can_sync(self) -> bool:
-        return not self.asynchronous
-
-    @property
-    def can_async(self) -> bool:
-        return True
 
     @property
     def partners(self) -> int:
@@ -78,8 +67,7 @@ class DifferentialEvolution(Strategy):
         self._towards_best = "best" in settings.mutation
         self._binomial = settings.crossover == "binomial"
         self._factor, self._crossover_rate = settings.f, settings.cr
-        steady = settings.asynchronous or start.workers > 0
-        self.begin(start, start.spread_points(members), members, steady=steady)
+        self.begin(start, start.spread_points(members), members, steady=settings.steady(start))
 
     @kernel
     def _pick_partners(self, target: int) -> None:

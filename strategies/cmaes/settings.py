@@ -7,10 +7,10 @@ from pydantic import Field
 
 from mulambda.strategies.errors import Impossible
 from mulambda.strategies.settings import Maybe, Size, Whole
-from mulambda.strategies.strategy import StrategySettings
+from mulambda.strategies.strategy import EitherOrderSettings
 
 
-class CmaSettings(StrategySettings):
+class CmaSettings(EitherOrderSettings):
     lambda_: Maybe[Size] = Field(
         default=None,
         description="offspring: 4 + ⌊3 ln n⌋, and at least half the asynchronous workers",
@@ -31,17 +31,6 @@ class CmaSettings(StrategySettings):
     max_restarts: Whole = Field(
         default=9, description="how often lambda may double; a run without a budget then ends"
     )
-    asynchronous: bool = Field(
-        default=False, description="take results in any order; `parallel=async` implies it"
-    )
-
-    @property
-    def can_sync(self) -> bool:
-        return not self.asynchronous
-
-    @property
-    def can_async(self) -> bool:
-        return True
 
     @property
     def rank_based(self) -> bool:
@@ -62,6 +51,5 @@ class CmaSettings(StrategySettings):
         return self
 
     def numbers_held(self, n: int, workers: int) -> float:
-        return 10.0 * n * (self.offspring(n, workers) + workers) + (
-            0 if self.diagonal else 3 * n * n
-        )
+        matrices = 0 if self.diagonal else 3 * n * n
+        return 10.0 * n * (self.offspring(n, workers) + workers) + matrices

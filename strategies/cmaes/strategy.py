@@ -56,7 +56,7 @@ class CmaEs(Strategy):
         self._parent_share = settings.mu / offspring if settings.mu else 0.5
         self._best_before = math.inf
         self._z, self._y, self._born = np.zeros((0, n)), np.zeros((0, n)), np.zeros(0, np.int64)
-        steady = settings.asynchronous or start.workers > 0
+        steady = settings.steady(start)
         self.begin(start, start.points(1), offspring, steady=steady, evaluate_parents=False)
         # A folded landscape is as good as any other, and needs no repaired steps.
         self.keeps_drawn, self._try_mean = True, start.warm
@@ -136,11 +136,8 @@ class CmaEs(Strategy):
         if self._stock_left == 0:
             self._restock()
         self._stock_left -= 1
-        y, mean, sigma = (
-            self._stock_y[self._stock_left],
-            self.distribution.mean,
-            self.distribution.sigma,
-        )
+        y = self._stock_y[self._stock_left]
+        mean, sigma = self.distribution.mean, self.distribution.sigma
         copy(self._stock_z[self._stock_left], self._z[slot])
         copy(y, self._y[slot])
         for i in range(len(point)):

@@ -43,11 +43,8 @@ def linkable(kernel: Kernel) -> Any:
 @global_compiler_lock
 def assembly(kernel: Kernel, entry: str) -> str:
     """A whole module, in which the C function `entry` calls one of our kernels."""
-    context, compiled, declared = (
-        cpu_target.target_context,
-        kernel.linkable,
-        lowering.signature(kernel),
-    )
+    context, compiled = cpu_target.target_context, kernel.linkable
+    declared = lowering.signature(kernel)
     library = _Unoptimised(context.codegen(), entry)
     module = library.create_ir_module(entry)
     result, *arguments = map(context.get_value_type, (declared.return_type, *declared.args))

@@ -68,14 +68,17 @@ class Kernel:
 
     @functools.cached_property
     def _entry(self) -> Callable[..., Any]:
-        arguments, result = self.annotations
-        return ctypes.CFUNCTYPE(self._c_type(result), *map(self._c_type, arguments))(self.address)
+        return self._callable(ctypes.CFUNCTYPE)
 
     @functools.cached_property
     def holding_interpreter(self) -> Callable[..., Any]:
         """The method for Python to call without letting go of its lock, and with `self`."""
+        return self._callable(ctypes.PYFUNCTYPE)
+
+    def _callable(self, convention: Callable[..., Any]) -> Callable[..., Any]:
         arguments, result = self.annotations
-        return ctypes.PYFUNCTYPE(self._c_type(result), *map(self._c_type, arguments))(self.address)
+        prototype = convention(*map(self._c_type, (result, *arguments)))
+        return cast(Callable[..., Any], prototype(self.address))
 
     def _c_type(self, kind: Any) -> Any:
         if isinstance(kind, type) and hasattr(kind, "_virtual_offsets"):

@@ -45,9 +45,8 @@ class Random(Struct):
         self.reseed(seed)
 
     def reseed(self, seed: Seed) -> None:
-        self.a, self.b, self.c, self.counter = np.random.SFC64(seed.sequence()).state["state"][
-            "state"
-        ]
+        state = np.random.SFC64(seed.sequence()).state["state"]
+        self.a, self.b, self.c, self.counter = state["state"]
 
     @kernel
     def _bits(self) -> Word:

@@ -65,7 +65,7 @@ class EsSettings(StrategySettings):
 
     @classmethod
     def all_keys(cls) -> list[str]:
-        schemes = (key for scheme in SCHEMES.values() for key in scheme.Settings.keys())  # noqa: SIM118
+        schemes = (key for scheme in SCHEMES.values() for key in scheme.Settings.keys())
         return list(dict.fromkeys([*cls.keys(), *schemes]))
 
     @property

@@ -130,7 +130,7 @@ def test_list_shows_every_strategy_with_its_settings(cli):
     shown = cli("list", "strategies").out
     for name, kind in (*STRATEGIES.items(), *SCHEMES.items()):
         assert f"\n{name}\n" in shown
-        assert all(key in shown for key in kind.Settings.keys())  # noqa: SIM118
+        assert all(key in shown for key in kind.Settings.keys())
     assert "steady_state" in cli("list").out
     assert "on_error" in cli("list", "keys", "problems", "suites", "experiments").out
     assert "did you mean problems" in cli("list", "problem").err

@@ -9,8 +9,36 @@ from mulambda._cli.main import parser
 from mulambda.experiments.config.keys import GROUPS
 from mulambda.experiments.config.library import Library
 from mulambda.experiments.config.schema import all_keys, options_of
+from mulambda.experiments.problems.catalogue import BENCHMARKS
 from mulambda.strategies.stop import REASONS
-from tests.support import DATA, campaign
+from tests.support import DATA, campaign, setup_of
+
+# Of the classes in `mulambda.extend`, only these members are public.
+EXTENDED = {
+    "About": "use cost source",
+    "Benchmark": "title function dimension target budget lower upper start start_range sigma0",
+    "Function": "value",
+    "Scheme": "Settings about recombinable sizes first_state mutate inherit review step_size "
+    "n sigma0 rng",
+    "Start": "n sigma0 points spread_points range generator",
+    "Strategy": "Settings about begin draw update absorb step_size "
+    "n sigma0 rng batch generations parents values points scores",
+    "StrategySettings": "resolved can_sync can_async",
+}
+
+
+def members_for_extensions():
+    start = setup_of("problem=b2", "strategy=cmaes").spec(0).search().strategy._start
+    instances = {
+        "About": mulambda.extend.Strategy.about,
+        "Benchmark": BENCHMARKS["b2"],
+        "Start": start,
+    }
+    for name, members in EXTENDED.items():
+        holder = instances.get(name) or getattr(mulambda.extend, name)
+        yield from (f"{name}.{member}" for member in members.split() if hasattr(holder, member))
+    random = ("normal", "uniform", "below", "either")
+    yield from (f"rng.{member}" for member in random if hasattr(start.rng, member))
 
 
 def python_names():
@@ -58,7 +86,9 @@ def columns():
 
 
 def test_the_public_surface_is_the_promised_one(tmp_path):
-    surface = sorted({*python_names(), *commands(), *config_keys(), *columns()})
+    surface = sorted(
+        {*python_names(), *members_for_extensions(), *commands(), *config_keys(), *columns()}
+    )
     (tmp_path / "surface.txt").write_text("\n".join(surface) + "\n")
     promised = (DATA / "surface.txt").read_text().splitlines()
     assert set(promised) - set(surface) == set(), "this would break programs"

@@ -13,8 +13,10 @@ import pytest
 import mulambda
 from mulambda.experiments.campaign.lifecycle import begun
 from mulambda.experiments.campaign.runner import Progress
-from mulambda.platform.cluster.connection import PRIVATE_ENVIRONMENT, without_api_server
-from tests.support import UNTRACKED, campaign, plan_of, runs_csv, write
+from mulambda.platform.cluster import actors
+from mulambda.platform.cluster.calls import RayCalls
+from mulambda.platform.cluster.connection import PRIVATE_ENVIRONMENT, without_services
+from tests.support import UNTRACKED, campaign, plan_of, runs_csv, wait_for, write
 
 ON_RAY = ("cluster=ray", *UNTRACKED)
 
@@ -47,7 +49,7 @@ class Nodes:
 
 @pytest.fixture(scope="module")
 def nodes(tmp_path_factory):
-    with mock.patch.dict(os.environ, PRIVATE_ENVIRONMENT), without_api_server():
+    with mock.patch.dict(os.environ, PRIVATE_ENVIRONMENT), without_services():
         nodes = Nodes(tmp_path_factory.mktemp("nodes"))
         try:
             nodes.add(), nodes.add()
@@ -129,12 +131,13 @@ def test_a_point_does_not_die_with_each_idle_worker_of_a_dead_node(nodes):
     assert record.extra_evaluations <= 1
 
 
-def test_files_travel_to_nodes_that_cannot_see_them(nodes):
-    source = """
+def test_files_travel_to_nodes_that_cannot_see_them(nodes, tmp_path):
+    source = f"""
         from pathlib import Path
         from neighbour_of_a_test import CENTRE
         def f(x):
-            assert "mulambda-sources-" in __file__ and Path("data/notes.txt").read_text() == "hello"
+            Path({str(tmp_path / "copy")!r}).write_text(str(Path(__file__).parent))
+            assert Path("data/notes.txt").read_text() == "hello"
             return float((x - CENTRE) @ (x - CENTRE))
     """
     write("code/mine.py", source), write("code/neighbour_of_a_test.py", "CENTRE = 2")
@@ -145,6 +148,9 @@ def test_files_travel_to_nodes_that_cannot_see_them(nodes):
         [*ON_RAY, *own, "problem=python,command", "stop.target=1", "stop.evaluations=300"]
     )
     assert list(found.runs.reached_target) == [True, True]
+    copy = Path(Path("copy").read_text())
+    assert copy.name.startswith("mulambda-sources-")
+    wait_for(lambda: not copy.exists(), 30)
 
 
 def test_a_point_that_kills_its_worker_is_retried_and_then_counts_as_an_error(nodes, tmp_path):
@@ -162,6 +168,26 @@ def test_a_point_that_kills_its_worker_is_retried_and_then_counts_as_an_error(no
     (run,) = mulambda.run([*ON_RAY, *own, "problem.retries=1"]).runs.itertuples()
     assert (run.status, run.extra_evaluations, Path("calls").read_text()) == ("failed", 2, "xx")
     assert "A worker died" in run.error
+
+
+def test_workers_that_find_no_room_are_not_launched_without_end(nodes, cli, monkeypatch):
+    @nodes.ray.remote(num_cpus=0, resources={"seat": 9})
+    class Squatter:
+        def ping(self):
+            pass
+
+    def counted(calls, actor, greet=RayCalls.greet):
+        launched.append(greet(calls, actor))
+
+    launched, full = [], nodes.add(num_cpus=3, resources={"seat": 9})
+    nodes.ray.get((squatter := Squatter.remote()).ping.remote())
+    monkeypatch.setattr(RayCalls, "greet", counted)
+    monkeypatch.setattr(actors, "_OVERDUE_SECONDS", 0)
+    monkeypatch.setattr(actors, "_STARTING_SECONDS", 3)
+    words = ("problem=b2", "runs=1", "parallel.resources.seat=1", "cluster.wait=1")
+    assert "No node has CPU=1, seat=1 free" in cli("run", *ON_RAY, *words).err
+    assert len(launched) == 2
+    nodes.ray.kill(squatter), nodes.kill(full)
 
 
 def test_resources_place_the_workers_and_a_wrong_node_is_named_first(nodes, cli):

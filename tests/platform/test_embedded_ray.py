@@ -13,6 +13,7 @@ import pandas as pd
 import psutil
 
 import mulambda
+from mulambda.platform.objectives.processes import kill_all
 from tests.support import (
     MULAMBDA,
     ROOT,
@@ -62,7 +63,23 @@ def test_ray_gives_the_runs_of_inline_for_every_repeatable_model_and_a_plugin():
     ]
 
 
-def test_four_evaluators_listen_on_loopback_stop_at_ctrl_c_and_resume():
+def under_way(*words, journalled):
+    """A command whose journal has grown this long, with all of its processes."""
+    process = start(*MULAMBDA, *words)
+    wait_for(lambda: lines_in("my out/journals/*") > journalled or process.poll() is not None)
+    assert process.poll() is None, process.communicate()[1]
+    driver = psutil.Process(process.pid)
+    return process, [driver, *driver.children(recursive=True)]
+
+
+def calls_so_far():
+    """Each call's process and point, and the points that the journal holds."""
+    lines = next(Path("my out/journals").iterdir()).read_text().splitlines()
+    kept = {str(entry["x"]) for entry in map(json.loads, lines) if "x" in entry}
+    return [line.split(" ", 1) for line in Path("calls").read_text().splitlines()], kept
+
+
+def test_four_evaluators_listen_on_loopback_survive_ctrl_c_and_kill_9_and_resume():
     source = """
         import os, subprocess, time
         def f(x):
@@ -72,45 +89,50 @@ def test_four_evaluators_listen_on_loopback_stop_at_ctrl_c_and_resume():
                 open("spawned", "w").close()
                 subprocess.Popen(["sleep", "600"], start_new_session=True)
             x -= 1
-            time.sleep(0.03)
+            time.sleep(0.05)
             return float(x @ x)
     """
-    own = (
-        f"problem.function={write('slow.py', source)}:f",
-        "problem.start=[3,3,3]",
-        "stop.evaluations=250",
-    )
-    process = start(*MULAMBDA, "run", *UNTRACKED, *own, "cluster.cpus=4", "output=my out")
-    wait_for(lambda: lines_in("my out/journals/*") > 100 or process.poll() is not None)
-    assert process.poll() is None, process.communicate()[1]
-    family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+    own = (f"problem.function={write('slow.py', source)}:f", "problem.start=[3,3,3]")
+    words = ("run", *UNTRACKED, *own, "stop.evaluations=250", "cluster.cpus=4", "output=my out")
+    process, family = under_way(*words, journalled=60)
     sockets = [connection for member in alive(family) for connection in member.net_connections()]
-    listening = {
-        ipaddress.ip_address(c.laddr.ip.removeprefix("::ffff:"))
-        for c in sockets
-        if c.status == "LISTEN"
-    }
     os.killpg(process.pid, signal.SIGINT)  # as a terminal sends it
     _, err = process.communicate(timeout=30)
+    listening = {c.laddr.ip.removeprefix("::ffff:") for c in sockets if c.status == "LISTEN"}
     assert listening
-    assert all(address.is_loopback for address in listening)
+    assert all(ipaddress.ip_address(address).is_loopback for address in listening)
     assert process.returncode == 130
     assert err.endswith("mulambda resume 'my out'\n")
     assert "Traceback" not in err
     wait_for(lambda: not alive(family), 10)
-    assert len({line.split()[0] for line in Path("calls").read_text().splitlines()}) == 4
-    kept = [json.loads(line).get("x") for line in next(Path("my out/journals").iterdir()).open()]
+    calls, before_kill = calls_so_far()
+    assert len({pid for pid, _ in calls}) == 4
+
+    write("calls", "")
+    process, family = under_way("resume", "my out", "cluster.cpus=2", journalled=170)
+    commands = " ".join(word for member in alive(family) for word in member.cmdline())
+    folder = Path(re.search(r"(/tmp/ray\w+)/r/session", commands)[1])
+    assert folder.stat().st_mode & 0o777 == 0o700
+    agents = [member for member in alive(family) if member.name().endswith("Agent")]
+    process.kill()
+    wait_for(lambda: set(alive(family)) <= set(agents) and not folder.exists(), 60)
+    kill_all(agents)  # Ray's own, which would spend a minute reporting the death
+    calls, kept = calls_so_far()
+    assert before_kill.isdisjoint(x for _, x in calls)
+
     write("calls", "")
     assert "no longer matches" not in finish(*MULAMBDA, "resume", "my out", "cluster=inline")[1]
-    assert lines_in("calls") == 250 - len(list(filter(None, kept)))
-    assert not any(str(x) in Path("calls").read_text() for x in filter(None, kept))
+    calls, _ = calls_so_far()
+    assert len(calls) == 250 - len(kept)
+    assert kept.isdisjoint(x for _, x in calls)
     assert mulambda.load("my out").runs.best_f[0] < 0.1
 
 
 def test_minimize_takes_lambdas_closures_methods_and_survives_its_workers():
     write("beside.py", "def shift(x): return x - 1")
     script = """
-        import os, sys, mulambda, ray, beside
+        import os, sys, time, mulambda, psutil, ray, beside
+        from ray._private import services
         class Model:
             def cost(self, x):
                 y = beside.shift(x)
@@ -118,16 +140,27 @@ def test_minimize_takes_lambdas_closures_methods_and_survives_its_workers():
         arguments = {"x0": [0.0, 0.0], "seed": 1, "budget": 60}
         closure = (lambda model: lambda x: model.cost(x))(Model())
         serial = mulambda.minimize(closure, **arguments)
+
+        def fails_once(*args, start_raylet=services.start_raylet, **options):
+            services.start_raylet = start_raylet
+            raise RuntimeError("The raylet did not start.")
+        services.start_raylet = fails_once
         assert mulambda.minimize(closure, workers=2, parallel="sync", **arguments).fun == serial.fun
         assert not ray.is_initialized() and "RAY_AUTH_TOKEN" not in os.environ
+        assert services.start_raylet is not fails_once
+        assert all(child.status() == "zombie" for child in psutil.Process().children())
 
         def deadly(x):
             open("calls", "a").write("x")
             if not os.path.exists("died") and open("died", "w"):
+                if not os.fork():  # it outlives the worker, and holds Ray's sockets open
+                    while not os.path.exists("done"):
+                        time.sleep(0.1)
                 os._exit(1)
             return Model().cost(x)
         seen = []
         result = mulambda.minimize(deadly, workers=2, callback=seen.append, **arguments)
+        open("done", "w").close()
         assert result.evaluations == 60 and result.nfev == len(open("calls").read()) == 61
         assert len(seen) > 5
     """
