@@ -2,9 +2,10 @@
 
 import contextlib
 import json
-import os
+import statistics
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks.harness import rounded, timed
@@ -43,7 +44,8 @@ with connected(ClusterSettings(cpus=2)):
     trials(2)
     print((trials(110) - trials(10)) / 100, file=sys.stderr)
 """
-_MINIMIZE = "import mulambda; mulambda.minimize(lambda x: x @ x, [1.0] * 5, budget=500)"
+_UNTRACKED = ("tracking=none", "figures=false")
+_LIGHT = ("cluster=inline", *_UNTRACKED)
 
 
 @contextlib.contextmanager
@@ -60,44 +62,42 @@ def _campaign(*overrides: str) -> dict[str, float]:
     return {"seconds": seconds, **json.loads(err.splitlines()[-1])}
 
 
+def _loops_side_by_side() -> float:
+    """How much more two processes get done than one: two cores may share their hardware."""
+
+    def seconds(count: int) -> float:
+        with ThreadPoolExecutor(count) as pool:
+            loops = [["-c", "sum(range(10**8))"]] * count
+            return max(took for took, _ in pool.map(timed, loops, [Path.cwd()] * count))
+
+    return statistics.median(2 * seconds(1) / seconds(2) for _ in range(3))
+
+
 def two_cores() -> str:
     study = ("experiment=steady_state", "runs=40")
-    _campaign(study[0], "runs=1", "cluster=inline", "tracking=none", "figures=false")  # compiles
+    _campaign(study[0], "runs=1", *_LIGHT)  # compiles
     one, two = (_campaign(*study, f"cluster.cpus={cpus}")["on_ray"] for cpus in (1, 2))
-    header = ["`cluster.cpus=1`", "`cluster.cpus=2`", "times faster"]
-    return grid(header, [[f"{one:.0f} s", f"{two:.0f} s", f"{one / two:.2f}"]], "rrr")
+    header = ["`cluster.cpus=1`", "`cluster.cpus=2`", "times faster", "for scale: two bare loops"]
+    row = [f"{one:.0f} s", f"{two:.0f} s", f"{one / two:.2f}", f"{_loops_side_by_side():.2f}"]
+    return grid(header, [row], "rrrr")
 
 
 def many_runs() -> str:
+    cells = ("suite=quick", "strategy.mu=range(1,11)", "stop.evaluations=1000")
+    _campaign(*cells, "runs=1", *_LIGHT)  # compiles
     rows, first = [], 0.0
     for values in (5, 50):
-        sweep = (
-            "suite=quick",
-            "strategy.mu=range(1,11)",
-            f"strategy.lambda=range(20,{20 + values})",
-        )
-        found = _campaign(*sweep, "runs=50", "stop.evaluations=1000")
-        first = first or found["seconds"]
+        found = _campaign(*cells, f"strategy.lambda=range(20,{20 + values})", "runs=50")
+        seconds, first = found["seconds"], first or found["seconds"]
         sizes = [f"{2000 * values:,}", f"{40 * values:,}"]
         rows.append(
-            [
-                *sizes,
-                f"{found['seconds']:.0f}",
-                f"{found['seconds'] / first:.1f}",
-                f"{found['megabytes']:.0f}",
-            ]
+            [*sizes, f"{seconds:.0f}", f"{seconds / first:.1f}", f"{found['megabytes']:.0f}"]
         )
     return grid(["runs", "cells", "seconds", "ratio", "driver's MB"], rows, "rrrrr")
 
 
 def against_tune() -> str:
-    trivial = (
-        "problem=b2",
-        "strategy=random",
-        "stop.evaluations=1",
-        "tracking=none",
-        "figures=false",
-    )
+    trivial = ("problem=b2", "strategy=random", "stop.evaluations=1", *_UNTRACKED)
     _campaign(*trivial, "cluster=inline")
     few, many = (_campaign(*trivial, f"runs={runs}")["seconds"] for runs in (10, 20_010))
     ours = (many - few) / 20_000
@@ -108,36 +108,9 @@ def against_tune() -> str:
 
 
 def memory_and_budget() -> str:
-    cell = (
-        "problem=b2",
-        "stop.target=null",
-        "strategy.adaptation=none",
-        "runs=1",
-        "cluster=inline",
-    )
+    cell = ("problem=b2", "stop.target=null", "strategy.adaptation=none", "runs=1", *_LIGHT)
     rows = []
     for budget in (10_000, 10_000, 30_000_000):  # the first may compile
-        found = _campaign(*cell, f"stop.evaluations={budget}", "tracking=none", "figures=false")
+        found = _campaign(*cell, f"stop.evaluations={budget}")
         rows.append([f"{budget:,}", f"{found['megabytes']:.0f}"])
     return grid(["evaluations of one run", "peak MB"], rows[1:], "rr")
-
-
-def start_up() -> str:
-    sweep = ["problem=f6", "strategy.mu=range(1,26)", "strategy.lambda=range(30,70)", "--dry-run"]
-    with _scratch() as folder:
-        cache = os.environ | {"MULAMBDA_CACHE": str(folder)}
-        cold, said = timed(["-c", _MINIMIZE], folder, env=cache)
-        if "Compiling" not in said:
-            raise RuntimeError("a cold start must say that it is compiling")
-        commands = {
-            "`mulambda --help`": ["-m", "mulambda", "--help"],
-            "`--dry-run` of 1,000 cells": ["-m", "mulambda", "run", *sweep],
-            "a small `minimize`, compiled before": ["-c", _MINIMIZE],
-            "for scale: `import scipy.optimize` alone": ["-c", "import scipy.optimize"],
-        }
-        rows = [
-            [name, f"{min(timed(words, folder, env=cache)[0] for _ in range(5)):.2f}"]
-            for name, words in commands.items()
-        ]
-    rows.insert(3, ["a small `minimize`, the first time", f"{cold:.1f}"])
-    return grid(["in a fresh Python", "seconds"], rows, "lr")

@@ -40,13 +40,15 @@ def whole_run(*overrides: str) -> Callable[[int], int]:
     return lambda run: setup.perform(setup.spec(run)).books.evaluations
 
 
-def timed(arguments: list[str], folder: Path, **options: object) -> tuple[float, str]:
+def timed(
+    arguments: list[str], folder: Path, code: int = 0, **options: object
+) -> tuple[float, str]:
     """The seconds that a fresh Python takes with these arguments, and its error output."""
     began = time.perf_counter()
     done = subprocess.run(  # type: ignore[call-overload]
         [sys.executable, *arguments], cwd=folder, capture_output=True, text=True, **options
     )
-    if done.returncode:
+    if done.returncode != code:
         raise RuntimeError(done.stderr)
     return time.perf_counter() - began, done.stderr
 

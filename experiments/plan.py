@@ -30,12 +30,16 @@ class Plan:
         return sum(cell.runs for cell in self.cells.values())
 
     def check_size(self) -> None:
-        if self.runs > MAX_RUNS:
-            raise InputError(f"The campaign has {self.runs:,} runs; the limit is {MAX_RUNS:,}.")
+        _check_runs(self.runs)
         if len(self.cells) > MAX_CELLS:
             raise InputError(
                 f"The campaign has {len(self.cells):,} cells; the limit is {MAX_CELLS:,}."
             )
+
+
+def _check_runs(runs: int) -> None:
+    if runs > MAX_RUNS:
+        raise InputError(f"The campaign has {runs:,} runs; the limit is {MAX_RUNS:,}.")
 
 
 def make_plan(recipe: Recipe) -> Plan:
@@ -48,6 +52,10 @@ def make_plan(recipe: Recipe) -> Plan:
         except Impossible as reason:
             skipped[str(reason)] += 1
             continue
+        if not plan.cells and not any("runs" in variant for variant in recipe.variants.values()):
+            _check_runs(
+                recipe.size() * setup.runs
+            )  # now, for checking every cell can take a minute
         cell = Cell.of(setup.read(), setup.runs, name)
         first = plan.cells.setdefault(cell.id, cell)
         plan.setups.setdefault(cell.id, setup)

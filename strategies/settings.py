@@ -53,7 +53,7 @@ class Settings(BaseModel):
     @classmethod
     def keys(cls) -> list[str]:
         """The settings' names as users write them."""
-        return [name.rstrip("_") for name in cls.model_fields]
+        return list(choices_of(cls))
 
     def unread(self) -> set[str]:
         """The keys that have no effect, given the others."""

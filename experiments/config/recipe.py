@@ -59,13 +59,16 @@ class Recipe:
         flat = self._with_options(chosen)
         return _interpolated(self.saved | self.fixed | flat, list(flat))
 
+    def size(self) -> int:
+        """Its combinations, of which some may be impossible or the same."""
+        grid = math.prod(map(len, self._grid().values()))
+        return len(self.problems()) * max(1, len(self.variants)) * grid
+
     def combinations(self) -> Iterator[tuple[str, Flat]]:
         """Each combination's variant name, if it has one, and its settings."""
-        axes = {key: values for key, values in self.axes.items() if key not in ("problem", "suite")}
-        problems, variants = self.problems(), self.variants or {"": {}}
-        count = len(problems) * len(variants) * math.prod(map(len, axes.values()))
-        if count > MAX_CELLS:
+        if (count := self.size()) > MAX_CELLS:
             raise InputError(f"The sweep has {count:,} cells; the limit is {MAX_CELLS:,}.")
+        axes, problems, variants = self._grid(), self.problems(), self.variants or {"": {}}
         for problem, (name, variant) in itertools.product(problems, variants.items()):
             base = self.saved | problem | variant | self.fixed | {"problem": problem["problem"]}
             for values in itertools.product(*axes.values()):
@@ -88,6 +91,9 @@ class Recipe:
             if "problem" not in entries[-1]:
                 raise InputError(f"The entry {entry} of suite.problems names no problem.")
         return entries
+
+    def _grid(self) -> dict[str, list[Any]]:
+        return {key: values for key, values in self.axes.items() if key not in ("problem", "suite")}
 
     def _with_options(self, chosen: Flat) -> Flat:
         flat: Flat = {}

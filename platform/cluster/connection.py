@@ -12,7 +12,6 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import psutil
 
@@ -50,6 +49,8 @@ def without_services() -> Iterator[None]:
     Nor the two monitors, which have nothing to do here and take seconds to start. These methods,
     and the constant that an earlier `import ray` has fixed, are private to Ray.
     """
+    from unittest import mock
+
     with (
         mock.patch("ray._private.node.Node.start_api_server"),
         mock.patch("ray._private.node.Node.start_monitor"),

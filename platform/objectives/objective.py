@@ -59,7 +59,7 @@ class Outcome:
 class Objective:
     """Subclasses override `call`, and `compiled` where the fused loop can do the work."""
 
-    policy = Policy()
+    policy = Policy.model_construct()  # validating would cost each worker a tenth of a second
     sign = 1.0  # −1 maximises
     delay = 0.0  # seconds that each call is made to take
 

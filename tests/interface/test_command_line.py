@@ -63,7 +63,7 @@ def test_oversized_input_is_refused_before_memory_is_taken():
         for words in (
             "strategy.mu=range(1,1000000000000)",
             "suite=all strategy.mu=range(1,1000) strategy.lambda=range(1,1000)",
-            "runs=1e9",
+            "strategy.mu=range(1,101) strategy.lambda=range(1,121) runs=1000",
             "problem=b2 problem.dimension=1e9",
             "problem=b2 strategy.lambda=1e12",
             "problem=b2 problem.dimension=500 strategy.adaptation=generating_set",
@@ -80,6 +80,7 @@ def test_oversized_input_is_refused_before_memory_is_taken():
     assert len(errors) == 10
     assert "999,999,999,999 values; the limit is 50,000" in errors[0]
     assert "23,952,024 cells" in errors[1]
+    assert "48,000,000 runs" in errors[2]
     assert "GiB; the limit is 4 GiB" in errors[5]
 
 

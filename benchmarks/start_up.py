@@ -1,0 +1,50 @@
+"""How long a user waits before anything happens."""
+
+import os
+import resource
+import tempfile
+from pathlib import Path
+
+from benchmarks.harness import timed
+from mulambda.experiments.tables.markdown import grid
+
+_MINIMIZE = "import mulambda; mulambda.minimize(lambda x: x @ x, [1.0] * 5, budget=500)"
+_OVERSIZED = (
+    "strategy.mu=range(1,1000000000000)",
+    "suite=all strategy.mu=range(1,1000) strategy.lambda=range(1,1000)",
+    "strategy.mu=range(1,101) strategy.lambda=range(101,221) runs=1000",
+    "problem=b2 problem.dimension=1e5 strategy=cmaes",
+    "problem=b2 problem.dimension=500 strategy.adaptation=generating_set",
+)
+
+
+def _cap_memory() -> None:
+    resource.setrlimit(resource.RLIMIT_AS, (2 * 2**30, 2 * 2**30))
+
+
+def _slowest_refusal(folder: Path) -> float:
+    commands = (["-m", "mulambda", "run", *words.split()] for words in _OVERSIZED)
+    return max(timed(words, folder, code=2, preexec_fn=_cap_memory)[0] for words in commands)
+
+
+def start_up() -> str:
+    sweep = ["problem=f6", "strategy.mu=range(1,26)", "strategy.lambda=range(30,70)", "--dry-run"]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        cache = os.environ | {"MULAMBDA_CACHE": str(folder)}
+        cold, said = timed(["-c", _MINIMIZE], folder, env=cache)
+        if "Compiling" not in said:
+            raise RuntimeError("a cold start must say that it is compiling")
+        commands = {
+            "`mulambda --help`": ["-m", "mulambda", "--help"],
+            "`--dry-run` of 1,000 cells": ["-m", "mulambda", "run", *sweep],
+            "a small `minimize`, compiled before": ["-c", _MINIMIZE],
+            "for scale: `import scipy.optimize` alone": ["-c", "import scipy.optimize"],
+        }
+        rows = [
+            [name, f"{min(timed(words, folder, env=cache)[0] for _ in range(5)):.2f}"]
+            for name, words in commands.items()
+        ]
+        rows.insert(2, ["refusing oversized input, in 2 GB", f"{_slowest_refusal(folder):.2f}"])
+    rows.insert(4, ["a small `minimize`, the first time", f"{cold:.1f}"])
+    return grid(["in a fresh Python", "seconds"], rows, "lr")
