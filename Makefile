@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/python -m pip install
 
 .PHONY: demo test lint benchmarks docs
 
@@ -28,5 +29,5 @@ $(BIN)/python:
 
 # Each stamp stands for the package with one of its extras.
 $(VENV)/.with-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".$(if $(filter core,$*),,[$*])"
+	$(INSTALL) --quiet -c constraints.txt -e ".$(if $(filter core,$*),,[$*])"
 	@touch $@
