@@ -11,7 +11,7 @@ from mulambda.experiments.config.compose import compose
 from mulambda.experiments.plan import make_plan
 from mulambda.experiments.setup import Setup
 
-ROUNDS = 7
+ROUNDS = 15
 
 
 def microseconds(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -48,18 +48,18 @@ def _first_and_rest(first: float, rest: float) -> Callable[[int], Vector]:
     return lambda n: np.where(np.arange(n) == 0, first, rest)
 
 
-def _sphere(weights: Callable[[int], Vector]) -> Callable[[int], Function]:
-    return lambda n: f.WeightedSphere(weights(n))
-
-
-def _double_sum(weights: Callable[[int], Vector]) -> Callable[[int], Function]:
-    return lambda n: f.DoubleSum(weights(n))
+def _weighted(
+    kind: type[f.Weighted], weights: Callable[[int], Vector]
+) -> Callable[[int], Function]:
+    shared = lru_cache(maxsize=8)(weights)  # among runs: making them is a tenth of a run's set-up
+    return lambda n: kind(shared(n))
 
 
 def _within(reach: float) -> Callable[..., Benchmark]:
     return partial(Benchmark, lower=-reach, upper=reach)
 
 
+_sphere, _double_sum = partial(_weighted, f.WeightedSphere), partial(_weighted, f.DoubleSum)
 _ellipsoid = _sphere(lambda n: 1e6 ** _ramp(n))
 _spheres = partial(_within(50), dimension=10, target=1e-6, budget=200_000, sigma0=1.0)
 _b = partial(Benchmark, dimension=10, target=1e-10, budget=200_000, start=1.0, sigma0=1.0)
@@ -92,7 +92,7 @@ BENCHMARKS: dict[str, Benchmark] = {
     "b6": _b("ellipsoid", _ellipsoid),
     "b7": _b("cigar", _sphere(_first_and_rest(1, 1e6))),
     "b8": _b("tablet", _sphere(_first_and_rest(1e6, 1))),
-    "b9": _b("different powers", lambda n: f.Powers(2 + 10 * _ramp(n))),
+    "b9": _b("different powers", _weighted(f.Powers, lambda n: 2 + 10 * _ramp(n))),
     "b10": _b("parabolic ridge", f.ParabolicRidge, start=0.0, target=-1e5),
     "b11": _b("sharp ridge", f.SharpRidge, start=0.0, target=-1e5),
     "rastrigin": _within(5.12)("Rastrigin", f.Rastrigin, 10, 1e-8, 300_000),
