@@ -9,7 +9,7 @@ demo: $(VENV)/.with-core
 	$(BIN)/mulambda run
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
@@ -29,5 +29,6 @@ $(BIN)/python:
 
 # Each stamp stands for the package with one of its extras.
 $(VENV)/.with-%: pyproject.toml constraints.txt | $(BIN)/python
+	@echo Installing into $(VENV), which takes a few minutes the first time.
 	$(INSTALL) --quiet -c constraints.txt -e ".$(if $(filter core,$*),,[$*])"
 	@touch $@

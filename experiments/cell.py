@@ -29,6 +29,10 @@ class Cell:
     def value(self, key: str, default: Any = None) -> Any:
         return lookup(self.settings, key, default)
 
+    def apart_from(self, *keys: str) -> str:
+        """The same for cells that differ in these keys alone."""
+        return encode({key: self.settings[key] for key in sorted(self.settings.keys() - keys)})
+
     @property
     def problem(self) -> str:
         return str(self.settings["problem"])

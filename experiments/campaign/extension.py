@@ -6,14 +6,18 @@ from pathlib import Path
 from mulambda.experiments.campaign.manifest import Manifest
 from mulambda.experiments.cell import Cell
 from mulambda.experiments.config.compose import extend
-from mulambda.experiments.config.keys import GROUPS, PATHS, WHOLE_CAMPAIGN, key_of, section_of
+from mulambda.experiments.config.keys import GROUPS, PATHS, WHOLE_CAMPAIGN, Flat, key_of, section_of
 from mulambda.experiments.config.recipe import UNSET, Recipe
 from mulambda.experiments.config.schema import CampaignSettings, CellSettings
 from mulambda.experiments.plan import Plan, make_plan
 from mulambda.experiments.plugins import load_plugins
 from mulambda.experiments.setup import Validator
+from mulambda.platform.objectives.objective import Policy
 from mulambda.strategies.errors import InputError
 from mulambda.strategies.settings import parse
+
+# These change how the calls that remain are made, and so add no cells.
+_ON_FAILURE = ("problem.on_error", "problem.timeout", "problem.retries")
 
 
 def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Sequence[Path]) -> Plan:
@@ -27,7 +31,10 @@ def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Seque
     }
     kept = {key: value for key, value in manifest.settings.items() if key not in keys}
     plan = Plan(recipe, CampaignSettings.of(kept | moved))
-    if changed := [key for key in keys if section_of(key) not in (*WHOLE_CAMPAIGN, "runs")]:
+    amended = [key for key in keys if key in _ON_FAILURE and key not in before.axes | recipe.axes]
+    _amend(manifest, {key: recipe.fixed.get(key) for key in amended})
+    adding = (key for key in keys if section_of(key) not in (*WHOLE_CAMPAIGN, "runs"))
+    if changed := [key for key in adding if key not in amended]:
         if set(changed) & {*PATHS, "problem.command"}:  # typed here
             recipe.folder = str(Path.cwd())
         with recipe.at_home():
@@ -44,6 +51,14 @@ def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Seque
     manifest.recipe, plan.cells = vars(recipe), {cell.id: cell for cell in manifest.cells}
     plan.check_size()
     return plan
+
+
+def _amend(manifest: Manifest, given: Flat) -> None:
+    """Cells keep their ids, which name their journals."""
+    values = {key.partition(".")[2]: value for key, value in given.items() if value is not None}
+    policy = parse(Policy, values, "problem")
+    for cell in (cell for cell in manifest.cells if cell.own):
+        cell.settings |= {key: getattr(policy, key.partition(".")[2]) for key in given}
 
 
 def _add_cells(manifest: Manifest, added: Plan, plan: Plan) -> None:

@@ -12,6 +12,7 @@ import yaml
 
 from mulambda.experiments.campaign.extension import extend_manifest
 from mulambda.experiments.campaign.follower import Follower
+from mulambda.experiments.campaign.journals import hand_down
 from mulambda.experiments.campaign.manifest import Manifest, without_passwords
 from mulambda.experiments.campaign.outputs import Outputs
 from mulambda.experiments.campaign.results import Results
@@ -98,6 +99,7 @@ def resumed(
     folder.read_manifest()
     with folder.locked():
         manifest = Manifest.read(folder)
+        known = len(manifest.cells)
         plan = extend_manifest(manifest, overrides, folders)
         manifest.settings = _stored(plan.settings)
         results = Results(manifest, folder.records())
@@ -108,6 +110,7 @@ def resumed(
         if overrides:
             manifest.commands.append(without_passwords(command))
             _check_baseline(manifest, plan.settings)
+            hand_down(folder, manifest.cells[:known], manifest.cells[known:])
             _write(folder, manifest)
         yield OpenCampaign(folder, plan, results)
 

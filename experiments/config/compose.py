@@ -170,5 +170,11 @@ def _complete(recipe: Recipe, library: Library) -> None:
         spelled("problem", problem["problem"])
     recipe.options |= library.contents(wanted)
     check_keys(key for flat in (*recipe.options.values(), *problems) for key in flat)
-    flat = recipe.saved | recipe.fixed
-    recipe.name = recipe.name or str(flat.get("suite") or problems[0]["problem"])
+    recipe.name = recipe.name or _name(recipe.saved | recipe.fixed, problems)
+
+
+def _name(flat: Flat, problems: list[Flat]) -> str:
+    """After its suite, its function or its first problems."""
+    function = str(flat.get("problem.function") or "").rpartition(":")[2]
+    names = list(dict.fromkeys(str(entry["problem"]) for entry in problems))
+    return str(flat.get("suite") or function or ", ".join(names[:3]) + ", …" * (len(names) > 3))

@@ -126,7 +126,7 @@ def check_keys(keys: Iterable[str]) -> None:
                 f"{key} takes no value: set a key such as {key}.{SECTION_MODELS[key].keys()[0]}."
             )
         elsewhere = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
-        if elsewhere:
+        if elsewhere and key != "budget":  # table.budget limits no run
             raise InputError(f"Unknown setting '{key}': did you mean {' or '.join(elsewhere)}?")
         raise unknown("setting", key, known)
 

@@ -46,13 +46,17 @@ def _from_campaign(path: Path) -> Iterator[Known]:
     cells = folder.read_manifest()["cells"]
     yield from ((r.best_x, r.best_f) for r in folder.records() if r.best_x is not None)
     for cell in cells:
-        variables = cell["settings"].get("problem.variables")
-        named = Variables.of(variables) if variables else None
-        sign = -1 if cell["settings"].get("problem.maximize") else 1
         for run in range(cell["runs"]):
-            journal = Journal(folder.journal_path(cell["id"], run))
-            for entry in (e for e in journal.earlier + journal.entries if e.feasible):
-                yield named.decode(np.array(entry.x)) if named else entry.x, sign * entry.value
+            yield from journalled_points(folder.journal_path(cell["id"], run), cell["settings"])
+
+
+def journalled_points(path: Path, settings: dict[str, Any]) -> Iterator[Known]:
+    """The feasible points in the journal of a cell with these settings."""
+    variables, journal = settings.get("problem.variables"), Journal(path)
+    named = Variables.of(variables) if variables else None
+    sign = -1 if settings.get("problem.maximize") else 1
+    for entry in (e for e in journal.earlier + journal.entries if e.feasible):
+        yield named.decode(np.array(entry.x)) if named else entry.x, sign * entry.value
 
 
 def _from_sheet(path: Path, n: int, named: Variables | None) -> Iterator[Known]:

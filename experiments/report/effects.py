@@ -86,7 +86,8 @@ class Effects:
 
     def _effect(self, key: str, name: str, title: str) -> Picture:
         label, measure = self._measure(self._readers(key))
-        caption = "A missing point reached the target in no run."
+        by_cost = label.startswith("expected")
+        caption = "A missing point reached the target in no run." * by_cost
         return self._lines(key, measure, (name, title, label, caption), log=True)
 
     def _against_workers(self, key: str, title: str) -> Picture:

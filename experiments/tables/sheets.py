@@ -17,6 +17,7 @@ from mulambda.platform.folder.lines import replacing
 
 Sheet: TypeAlias = tuple[list[str], Iterable[list[Any]]]
 _NAMES = ["variant", "problem", "dimension"]
+_LABELS = ["variant", "problem", "cell"]
 _OF_RUN = ["run", "status", "error", "evaluations", "extra_evaluations", "generations", "best_f"]
 _OF_RUN += ["reached_target", "stop_reason", "seconds"]
 
@@ -36,7 +37,8 @@ def runs(results: Results) -> Sheet:
                 own, rest = ([getattr(record, key) for key in keys] for keys in (_OF_RUN, later))
                 yield [*names, *own, *values, *rest, " ".join(sorted(record.nodes)), cell.id]
 
-    return [*_NAMES, "seed", *_OF_RUN, *swept, *later, "nodes", "cell"], rows()
+    headings = ["error_count" if key == "errors" else key for key in later]
+    return [*_NAMES, "seed", *_OF_RUN, *swept, *headings, "nodes", "cell"], rows()
 
 
 def summary(results: Results, summaries: Summaries) -> Sheet:
@@ -56,7 +58,7 @@ def best(results: Results) -> Sheet:
         [*_labels(results, cell), record.run, record.best_f, *map(record.named_point().get, names)]
         for cell, record in results
     )
-    return [*_NAMES[:2], "run", "best_f", *names], rows
+    return [*_LABELS, "run", "best_f", *names], rows
 
 
 def traces(results: Results) -> Sheet:
@@ -65,7 +67,7 @@ def traces(results: Results) -> Sheet:
         for cell, record in results
         for evaluations, *values in record.trace.tolist()
     )
-    return [*_NAMES[:2], "run", "evaluations", "best_f", "step_size"], rows
+    return [*_LABELS, "run", "evaluations", "best_f", "step_size"], rows
 
 
 def comparison(compared: Comparison) -> Sheet:
@@ -79,13 +81,14 @@ def comparison(compared: Comparison) -> Sheet:
             *(row.problem, variant, row.measure, plain(numbers[variant])),
             *(entry.successes, entry.runs, entry.mark, entry.p_value),
             *(plain(ratio_text(entry.ratio)), round(compared.mean_ranks.get(variant, math.nan), 2)),
+            entry.cell.id,
         ]
         for row in compared.rows
         for numbers in [numbers_of(row)]
         for variant, entry in row.entries.items()
     )
     header = ["problem", "variant", "measure", "value", "successes", "runs", "mark", "p_value"]
-    return [*header, "ratio", "mean_rank"], rows
+    return [*header, "ratio", "mean_rank", "cell"], rows
 
 
 def write(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:
@@ -112,7 +115,7 @@ def write_traces(path: Path, results: Results) -> None:
 
 def _labels(results: Results, cell: Cell) -> list[str]:
     """The table's own column and row, for files that have no column for each swept key."""
-    return [results.labels.variant[cell.id], results.labels.problem[cell.id]]
+    return [results.labels.variant[cell.id], results.labels.problem[cell.id], cell.id]
 
 
 def _names(results: Results, cell: Cell) -> list[Any]:

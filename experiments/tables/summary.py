@@ -86,7 +86,7 @@ def summarise_all(results: "Results") -> Summaries:
     families = defaultdict(list)
     for cell in results.cells:
         if "workers" in summaries[cell.id]:
-            families[family_of(cell, "parallel.workers")].append(summaries[cell.id])
+            families[cell.apart_from("parallel.workers")].append(summaries[cell.id])
     for family in families.values():
         fewest = min(family, key=lambda summary: summary["workers"])
         # If none reached the target, they all did the same work: their budget.
@@ -95,8 +95,3 @@ def summarise_all(results: "Results") -> Summaries:
             comparable = len(family) > 1 and summary[key] > 0 and fewest[key] < math.inf
             summary["speedup"] = fewest[key] / summary[key] if comparable else math.nan
     return summaries
-
-
-def family_of(cell: Cell, *keys: str) -> str:
-    """The same for cells that differ in these keys alone."""
-    return repr([item for item in cell.settings.items() if item[0] not in keys])

@@ -81,12 +81,14 @@ def minimize(
     """
     if not callable(f):
         raise InputError(f"The objective must be callable, not {f!r}.")
+    as_in_scipy = (*_SCIPY_RULES, *_SCIPY_IGNORED)
+    scipy_options |= {k: v for k, v in (options or {}).items() if k in as_in_scipy}
     asked = request(
         strategy,
         x0,
         sigma0=sigma0,
         bounds=bounds,
-        options=options,
+        options={k: v for k, v in (options or {}).items() if k not in as_in_scipy},
         rules={"evaluations": budget, "target": target, **_rules(scipy_options), **(stop or {})},
         seed=seed,
         maximize=maximize,
@@ -119,9 +121,8 @@ def minimize(
 def _rules(scipy_options: dict[str, Any]) -> dict[str, Any]:
     for name in scipy_options:
         if name not in (*_SCIPY_RULES, *_SCIPY_IGNORED):
-            raise unknown(
-                "argument", name, [*inspect.signature(minimize).parameters, *_SCIPY_RULES]
-            )
+            own = set(inspect.signature(minimize).parameters) - {"scipy_options"}
+            raise unknown("argument", name, [*own, *_SCIPY_RULES])
     return {
         _SCIPY_RULES[k]: v for k, v in scipy_options.items() if k in _SCIPY_RULES and v is not None
     }

@@ -2,6 +2,7 @@
 
 import contextlib
 import shlex
+import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,7 @@ from mulambda._cli import listing, terminal
 from mulambda._cli.main import DONE, RUN_FAILED
 from mulambda._cli.progress import progress_display
 from mulambda.experiments.campaign import lifecycle
+from mulambda.experiments.campaign.journals import best_so_far
 from mulambda.experiments.campaign.manifest import Manifest, without_passwords
 from mulambda.experiments.campaign.outputs import Outputs
 from mulambda.experiments.campaign.results import Results
@@ -61,7 +63,9 @@ def report_command(arguments: Namespace) -> int:
     )
     outputs = Outputs(results, settings, paths[0].absolute())
     terminal.show_results(outputs)
-    if merging:
+    if not merging:
+        terminal.show_points(best_so_far(Folder(paths[0]), results))
+    else:
         results.manifest.settings = settings.read()
         outputs.path = lifecycle.save_copy(results, settings.output).path
     outputs.write_tables()
@@ -109,17 +113,30 @@ def ui_command(arguments: Namespace) -> int:
         raise InputError(f"--port {arguments.port} must be from 1 to 65535.")
     tracking = CampaignSettings.of(_plain(arguments.words, "tracking")).tracking
     with contextlib.suppress(KeyboardInterrupt):
-        serve(tracking.address(), arguments.port, terminal.say, browser=not arguments.no_browser)
+        serve(tracking, arguments.port, terminal.say, browser=not arguments.no_browser)
     return DONE
 
 
 def _finish(campaign: lifecycle.OpenCampaign) -> int:
-    with _resumable(campaign.folder.path):
-        outputs = campaign.run(
-            progress_display(campaign.results.manifest.name), terminal.show_results
+    folder, results = campaign.folder, campaign.results
+    with _resumable(folder.path):
+        try:
+            campaign.run(progress_display(results.manifest.name), terminal.show_results)
+        except KeyboardInterrupt:
+            terminal.show_points(best_so_far(folder, results))
+            raise
+    terminal.show_places(folder.path, tracked=campaign.plan.settings.tracking.name != "none")
+    if any(cell.value("problem.on_error") == "fail" for cell, _ in results.failed):
+        terminal.say(
+            "\nMend the cause, or add problem.on_error=worst to rank such points last, and go on:"
+            f"\n  {_resume_command(folder.path)}",
+            sys.stderr,
         )
-    terminal.show_places(outputs.path, tracked=campaign.plan.settings.tracking.name != "none")
-    return RUN_FAILED if outputs.results.failed else DONE
+    return RUN_FAILED if results.failed else DONE
+
+
+def _resume_command(path: Path) -> str:
+    return shlex.join(["mulambda", "resume", terminal.near(path)])
 
 
 def _tune(tuning: Tuning, path: Path) -> int:
@@ -140,8 +157,7 @@ def _resumable(path: Path) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, OSError, InputError) as error:
-        hint = "Finished work is kept. To go on:\n  "
-        hint += shlex.join(["mulambda", "resume", terminal.near(path)])
+        hint = f"Finished work is kept. To go on:\n  {_resume_command(path)}"
         if isinstance(error, InputError):
             raise InputError(f"{error}\n{hint}") from None
         error.add_note(hint)

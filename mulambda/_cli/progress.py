@@ -36,7 +36,8 @@ class _Lines(Progress):
             self._began, self._before = now, done
         if now - self._shown >= self.interval(now - self._opened):
             self._shown = now
-            self.show(done, ", ".join(filter(None, [self._left(done, now), note])))
+            status = ", ".join(filter(None, [self._left(done, now), note]))
+            self.show(done, status or ("" if self._began else "starting, and compiling if need be"))
 
     def interval(self, elapsed: float) -> float:
         return min(300, max(5, elapsed / 5))

@@ -16,7 +16,6 @@ from filelock import FileLock
 from mulambda.platform.tracking.settings import PRIVATE_ENVIRONMENT, database_of
 
 _BATCH, _PARAMS_PER_BATCH, _LONGEST_VALUE, _LONGEST_KEY = 900, 100, 6000, 250
-_NOT_GEN_AI = {"mlflow.experimentKind": "custom_model_development"}  # or its pages hide the runs
 Point = tuple[str, float, int]  # a metric's name, value and step
 
 
@@ -53,7 +52,7 @@ class Store:
         found = self._client.get_experiment_by_name(name)
         if found is None:
             try:
-                return str(self._client.create_experiment(name, artifacts, _NOT_GEN_AI))
+                return str(self._client.create_experiment(name, artifacts))
             except MlflowException:  # another campaign may have been quicker
                 if (found := self._client.get_experiment_by_name(name)) is None:
                     raise

@@ -1,23 +1,29 @@
 """MLflow's own pages, served on loopback."""
 
+import json
 import os
 import socket
 import subprocess
 import sys
 import tempfile
 import time
+import urllib.request
 import webbrowser
 from collections.abc import Callable
+from urllib.parse import urlencode
 
 from mulambda.platform.objectives.processes import Family
-from mulambda.platform.tracking.settings import PRIVATE_ENVIRONMENT, database_of
+from mulambda.platform.tracking.settings import PRIVATE_ENVIRONMENT, TrackingSettings, database_of
 from mulambda.strategies.errors import InputError
 
 _HOST = "127.0.0.1"
 
 
-def serve(uri: str, port: int, say: Callable[[str], None], *, browser: bool) -> None:
+def serve(
+    tracking: TrackingSettings, port: int, say: Callable[[str], None], *, browser: bool
+) -> None:
     """Serve a local store until interrupted, or point to the server that already does."""
+    uri = tracking.address()
     if uri.startswith(("http://", "https://")):
         say(f"MLflow is at {uri}")
         if browser:
@@ -39,14 +45,29 @@ def serve(uri: str, port: int, say: Callable[[str], None], *, browser: bool) -> 
             while server.process.poll() is None and not _answers(port):
                 time.sleep(0.2)
             if server.process.poll() is None:
-                say(f"MLflow is at http://{_HOST}:{port} until you press Ctrl-C.")
+                page = _page_of_runs(port, tracking.experiment)
+                say(f"MLflow is at {page} until you press Ctrl-C.")
                 if browser:
-                    webbrowser.open(f"http://{_HOST}:{port}")
+                    webbrowser.open(page)
             server.process.wait()
         finally:
             server.end()
         log.seek(0)
         raise InputError(f"MLflow stopped: {log.read().strip().rpartition(chr(10))[2]}")
+
+
+def _page_of_runs(port: int, experiment: str) -> str:
+    """MLflow's front page is about language models, and leads to no run."""
+    home, query = f"http://{_HOST}:{port}", urlencode({"experiment_name": experiment})
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with direct.open(
+            f"{home}/api/2.0/mlflow/experiments/get-by-name?{query}", None, 120
+        ) as got:
+            page = f"/{json.load(got)['experiment']['experiment_id']}/runs"
+    except OSError:  # the store has only other experiments
+        page = ""
+    return f"{home}/#/experiments{page}?workflowType=machine_learning"
 
 
 def _answers(port: int) -> bool:

@@ -77,7 +77,8 @@ def test_the_best_point_is_printed_and_saved_by_name_in_the_users_sign(cli):
     own = ("problem.function=gain.py:f", variables, "problem.maximize=true", "stop.target=9")
     result = cli("run", *LIGHT, *own, "output=out")
     assert "f = 9\n  k = 3\n  kind = =b\n" in result.out
-    assert Path("out/best.csv").read_text().splitlines()[1] == "es,f,0,9.0,3,'=b"
+    (cell,) = mulambda.load("out").runs.cell
+    assert Path("out/best.csv").read_text().splitlines()[1] == f"es,f,{cell},0,9.0,3,'=b"
     assert pd.read_csv("out/traces.csv").best_f.is_monotonic_increasing
     assert pd.read_csv("out/summary.csv").median_best_f[0] == 9
     assert campaign(*own, "problem.warm_start=out/best.csv").runs.evaluations[0] == 1
@@ -198,6 +199,25 @@ def test_a_mended_objective_resumes_without_losing_its_evaluations(cli):
     (run,) = mulambda.load("out").runs.itertuples()
     assert (run.status, run.evaluations, run.extra_evaluations) == ("done", 50, 1)
     assert len(Path("calls").read_text()) == 50
+
+
+def test_a_failed_run_goes_on_with_its_errors_ranked_last(cli):
+    source = """
+        def f(x):
+            open("calls", "a").write("x")
+            return float(x @ x) + 0 / (len(open("calls").read()) not in (20, 21, 30))
+    """
+    own = (f"problem.function={write('flaky.py', source)}:f", *BOX, "stop.evaluations=50")
+    failed = cli("run", *LIGHT, *own, "output=out")
+    assert failed.code == 1
+    assert "problem.on_error=worst" in failed.err
+    assert failed.out.startswith("\n19 evaluations in ")
+    assert cli("resume", "out", "problem.on_error=wrost").code == 2
+    assert cli("resume", "out", "problem.on_error=worst").code == 0
+    (run,) = mulambda.load("out").runs.itertuples()
+    assert (run.status, run.error_count, len(Path("calls").read_text())) == ("done", 2, 51)
+    assert cli("resume", "out", "seed=0,1").code == 0
+    assert len(mulambda.load("out").runs) == 2
 
 
 def test_a_plugin_adds_a_strategy_and_a_benchmark():

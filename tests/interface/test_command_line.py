@@ -20,6 +20,10 @@ QUICK = (*LIGHT, "stop.evaluations=300", "runs=2")
     ("words", "message"),
     [
         (["strategy.lamda=3"], "did you mean strategy.lambda?"),
+        (["budget=9"], "did you mean stop.evaluations?"),
+        (["strategy.popsize=9"], "did you mean strategy.lambda?"),
+        (["stop.xyz=9"], "choose from stop.evaluations, "),
+        (["problem=rosenbrock"], "did you mean b5?"),
         (["mu=3"], "did you mean strategy.mu?"),
         (["stratgy=es"], "did you mean strategy?"),
         (["strategy=cmase"], "did you mean cmaes?"),
@@ -117,7 +121,7 @@ def test_twenty_variants_fit_eighty_columns(cli):
     assert table.count("mu=") >= 20
     assert table.count("/2)") == 40
     assert "*" in table
-    assert result.err == "b2: 80 runs to do\n"
+    assert result.err.startswith("b2, alternating_double_sum: 80 runs to do\n")
 
 
 def test_every_strategy_runs_on_every_problem(cli):

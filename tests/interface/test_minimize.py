@@ -67,6 +67,7 @@ def test_it_is_a_method_for_scipy():
     assert isinstance(result, optimize.OptimizeResult)
     assert (result.success, result.stop_reason) == (True, "min_step")
     assert result.x == pytest.approx([1.5, 1], abs=1e-3)
+    assert minimize(sphere, [1.0], options={"maxiter": 5, "lambda": 7}).nfev == 35
 
 
 @pytest.mark.parametrize(
@@ -266,6 +267,7 @@ def test_equal_bounds_fix_a_variable_and_one_sided_ones_work():
         ({"x0": [1], "budget": 0.5}, "evaluations=0.5"),
         ({"x0": [1], "seed": -1}, "seed=-1"),
         ({"x0": [1], "bugdet": 5}, "did you mean budget"),
+        ({"x0": [1], "method": "cmaes"}, "did you mean strategy"),
         ({"x0": [1], "workers": 0}, "workers=0"),
         ({"x0": np.ones(50_000)}, "GiB"),
         ({"bounds": {"a": {"type": "log", "lower": 0, "upper": 1}}}, "above 0"),

@@ -97,7 +97,8 @@ def test_four_evaluators_listen_on_loopback_survive_ctrl_c_and_kill_9_and_resume
     process, family = under_way(*words, journalled=60)
     sockets = [connection for member in alive(family) for connection in member.net_connections()]
     os.killpg(process.pid, signal.SIGINT)  # as a terminal sends it
-    _, err = process.communicate(timeout=30)
+    out, err = process.communicate(timeout=30)
+    assert "Best of f (unfinished)" in out
     listening = {c.laddr.ip.removeprefix("::ffff:") for c in sockets if c.status == "LISTEN"}
     assert listening
     assert all(ipaddress.ip_address(address).is_loopback for address in listening)

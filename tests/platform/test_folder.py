@@ -131,6 +131,27 @@ def test_a_journal_cut_at_any_byte_resumes_without_paying_twice(cli, model):
         same_tables("whole", "cut")
 
 
+@pytest.mark.parametrize("model", ["parallel=sync", "parallel=async"])
+def test_a_larger_budget_pays_only_for_the_rest(cli, model):
+    write("logged.py", LOGGED)
+    campaign(*SLOW, model, "stop.evaluations=40", "output=out")
+    for budget, calls in ((60, 20), (75, 15), (10, 10)):
+        write("calls", "")
+        assert "no longer matches" not in cli("resume", "out", f"stop.evaluations={budget}").err
+        assert lines_in("calls") == calls
+    fresh = campaign(*SLOW, model, "stop.evaluations=40,60,75,10")
+    columns = ["evaluations", "extra_evaluations", "best_f"]
+    pd.testing.assert_frame_equal(mulambda.load("out").runs[columns], fresh.runs[columns])
+
+
+def test_a_report_shows_the_best_point_of_an_unfinished_run(cli):
+    write("logged.py", LOGGED)
+    own = (*SLOW, "problem.maximize=true", "stop.evaluations=40", "output=out")
+    (best,) = campaign(*own).runs.best_f
+    Path("out/records.jsonl").unlink()
+    assert f"(unfinished): f = {best:.10g}\n  x1 = " in cli("report", "out", "figures=false").out
+
+
 def test_a_journal_that_no_longer_matches_warm_starts_the_run(cli):
     write("logged.py", LOGGED)
     first = campaign(*SLOW, "stop.evaluations=400", "output=out").runs.best_f[0]

@@ -192,7 +192,8 @@ def test_the_ui_serves_on_loopback_and_leaves_nothing_behind(cli, database):
     assert "run a campaign here" in cli("ui").err
     port = free_port()
     process = start(*MULAMBDA, "ui", "--port", str(port), "--no-browser", cwd=database.parents[1])
-    wait_for(lambda: answers(port))
+    assert process.stdout.readline() == "Starting MLflow…\n"
+    assert f":{port}/#/experiments/1/runs?workflowType=" in process.stdout.readline()
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     assert (
         b"mulambda"

@@ -1,0 +1,46 @@
+"""What a campaign's journals hold beyond its finished runs."""
+
+import logging
+import shutil
+from collections.abc import Iterable
+
+from mulambda.experiments.campaign.results import Results
+from mulambda.experiments.cell import Cell
+from mulambda.experiments.problems.warm_start import journalled_points
+from mulambda.platform.folder.campaign import Folder
+from mulambda.platform.folder.record import Record
+
+_LOG = logging.getLogger("mulambda")
+_BUDGETS = ("stop.evaluations", "stop.generations", "stop.seconds")
+
+
+def best_so_far(folder: Folder, results: Results) -> dict[str, Record]:
+    """On each of the user's own problems, the best point of the runs that have no record yet."""
+    best: dict[str, Record] = {}
+    for cell in (cell for cell in results.cells if cell.own):
+        problem = results.labels.problem[cell.id]
+        for run in (run for run in range(cell.runs) if results.record(cell.id, run) is None):
+            for x, f in journalled_points(folder.journal_path(cell.id, run), cell.settings):
+                if problem not in best or cell.sign * f < cell.sign * best[problem].best_f:
+                    best[problem] = Record(cell.id, run, best_f=f, best_x=x, stop_reason="")
+    return best
+
+
+def hand_down(folder: Folder, earlier: list[Cell], added: Iterable[Cell]) -> None:
+    """A cell that only raises an earlier one's budget begins with the same evaluations."""
+    for cell in added:
+        donors = [donor for donor in earlier if _only_raises(cell, donor)]
+        for run in range(cell.runs if donors else 0):
+            paths = (folder.journal_path(donor.id, run) for donor in donors)
+            if found := [path for path in paths if path.exists()]:
+                longest = max(found, key=lambda path: path.stat().st_size)
+                shutil.copyfile(longest, folder.journal_path(cell.id, run))
+                _LOG.warning("With its larger budget, run %d goes on from %s.", run, longest.name)
+
+
+def _only_raises(cell: Cell, donor: Cell) -> bool:
+    if cell.value("parallel") in ("islands", "nested"):  # their legs depend on the budget
+        return False
+    budgets = ((donor.value(key), cell.value(key)) for key in _BUDGETS)
+    raised = all(old == new or (old and new and old < new) for old, new in budgets)
+    return raised and cell.apart_from(*_BUDGETS) == donor.apart_from(*_BUDGETS)
