@@ -75,7 +75,7 @@ def _embedded(settings: ClusterSettings) -> Iterator[Path]:
 
 
 def _start(cpus: int | None, folder: Path) -> None:
-    """Twice if need be: Ray gives up after 30 s on a busy machine, and can lose a port it chose."""
+    """Twice if need be: on a busy machine, Ray may give up after its fixed 30 s."""
     for last in (False, True):
         try:
             with without_services():
