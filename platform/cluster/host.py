@@ -5,7 +5,6 @@ import importlib
 import math
 import os
 import pickle
-import signal
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -52,8 +51,6 @@ class Host:
         for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
             os.environ[f"{library}_NUM_THREADS"] = str(threads)
         threadpool_limits(threads)
-        # With Ray's handler of SIGTERM, an objective's `multiprocessing.Pool` could never end.
-        os.register_at_fork(after_in_child=lambda: signal.signal(signal.SIGTERM, signal.SIG_DFL))
         for module in _TASK_MODULES:
             importlib.import_module(module)
         equipment.install()
