@@ -12,8 +12,9 @@ from benchmarks.harness import rounded, timed
 from mulambda.experiments.tables.markdown import grid
 
 # Runs a campaign as the command does, and notes Ray's span and the driver's own peak memory.
+# Linux's VmHWM starts afresh in a new program, while ru_maxrss starts at the parent's peak.
 _DRIVER = """
-import json, resource, sys, time
+import json, pathlib, sys, time
 from mulambda._cli.main import main
 from mulambda.platform.cluster.pools import Cluster
 marks = []
@@ -26,7 +27,7 @@ def marked(method):
     return call
 Cluster.__init__, Cluster.__exit__ = marked(Cluster.__init__), marked(Cluster.__exit__)
 assert main(["run", *sys.argv[1:]]) == 0
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+peak = int(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 print(json.dumps({"on_ray": marks[1] - marks[0], "megabytes": peak}), file=sys.stderr)
 """
 _TUNE = """
