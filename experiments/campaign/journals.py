@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+from collections import defaultdict
 from collections.abc import Iterable
 
 from mulambda.experiments.campaign.results import Results
@@ -28,8 +29,11 @@ def best_so_far(folder: Folder, results: Results) -> dict[str, Record]:
 
 def hand_down(folder: Folder, earlier: list[Cell], added: Iterable[Cell]) -> None:
     """A cell that only raises an earlier one's budget begins with the same evaluations."""
+    alike = defaultdict(list)
+    for cell in earlier:
+        alike[cell.apart_from(*_BUDGETS)].append(cell)
     for cell in added:
-        donors = [donor for donor in earlier if _only_raises(cell, donor)]
+        donors = [donor for donor in alike[cell.apart_from(*_BUDGETS)] if _continues(cell, donor)]
         for run in range(cell.runs if donors else 0):
             paths = (folder.journal_path(donor.id, run) for donor in donors)
             if found := [path for path in paths if path.exists()]:
@@ -38,9 +42,8 @@ def hand_down(folder: Folder, earlier: list[Cell], added: Iterable[Cell]) -> Non
                 _LOG.warning("With its larger budget, run %d goes on from %s.", run, longest.name)
 
 
-def _only_raises(cell: Cell, donor: Cell) -> bool:
+def _continues(cell: Cell, donor: Cell) -> bool:
     if cell.value("parallel") in ("islands", "nested"):  # their legs depend on the budget
         return False
     budgets = ((donor.value(key), cell.value(key)) for key in _BUDGETS)
-    raised = all(old == new or (old and new and old < new) for old, new in budgets)
-    return raised and cell.apart_from(*_BUDGETS) == donor.apart_from(*_BUDGETS)
+    return all(old == new or (old and new and old < new) for old, new in budgets)
