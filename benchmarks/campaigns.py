@@ -1,14 +1,11 @@
 """Whole campaigns: two cores against one, very many runs, and start-up."""
 
-import contextlib
 import json
 import statistics
-import tempfile
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks.harness import rounded, timed
+from benchmarks.harness import rounded, scratch, timed
 from mulambda.experiments.tables.markdown import grid
 
 # Runs a campaign as the command does, and notes Ray's span and the driver's own peak memory.
@@ -49,14 +46,8 @@ _UNTRACKED = ("tracking=none", "figures=false")
 _LIGHT = ("cluster=inline", *_UNTRACKED)
 
 
-@contextlib.contextmanager
-def _scratch() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory() as folder:
-        yield Path(folder)
-
-
 def _campaign(*overrides: str) -> dict[str, float]:
-    with _scratch() as folder:
+    with scratch() as folder:
         seconds, err = timed(["-c", _DRIVER, *overrides], folder)
     if "MLflow at" in err:
         raise RuntimeError(err)
@@ -102,7 +93,7 @@ def against_tune() -> str:
     _campaign(*trivial, "cluster=inline")
     few, many = (_campaign(*trivial, f"runs={runs}")["seconds"] for runs in (10, 20_010))
     ours = (many - few) / 20_000
-    with _scratch() as folder:
+    with scratch() as folder:
         theirs = float(timed(["-c", _TUNE, str(folder)], folder)[1].splitlines()[-1])
     row = [rounded(1000 * ours), rounded(1000 * theirs), f"{theirs / ours:.0f}"]
     return grid(["ms per run", "ms per trial of Ray Tune", "times less"], [row], "rrr")

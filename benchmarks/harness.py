@@ -1,10 +1,12 @@
 """Timing side by side, and tables of the results."""
 
+import contextlib
 import math
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from mulambda.experiments.config.compose import compose
@@ -38,6 +40,12 @@ def whole_run(*overrides: str) -> Callable[[int], int]:
     """A campaign's run, with its set-up, stop rules and trace."""
     setup = setup_of(*overrides)
     return lambda run: setup.perform(setup.spec(run)).books.evaluations
+
+
+@contextlib.contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
 
 
 def timed(

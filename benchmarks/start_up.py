@@ -2,10 +2,9 @@
 
 import os
 import resource
-import tempfile
 from pathlib import Path
 
-from benchmarks.harness import timed
+from benchmarks.harness import scratch, timed
 from mulambda.experiments.tables.markdown import grid
 
 _MINIMIZE = "import mulambda; mulambda.minimize(lambda x: x @ x, [1.0] * 5, budget=500)"
@@ -29,8 +28,7 @@ def _slowest_refusal(folder: Path) -> float:
 
 def start_up() -> str:
     sweep = ["problem=f6", "strategy.mu=range(1,26)", "strategy.lambda=range(30,70)", "--dry-run"]
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+    with scratch() as folder:
         cache = os.environ | {"MULAMBDA_CACHE": str(folder)}
         cold, said = timed(["-c", _MINIMIZE], folder, env=cache)
         if "Compiling" not in said:

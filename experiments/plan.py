@@ -53,9 +53,7 @@ def make_plan(recipe: Recipe) -> Plan:
             skipped[str(reason)] += 1
             continue
         if not plan.cells and not any("runs" in variant for variant in recipe.variants.values()):
-            _check_runs(
-                recipe.size() * setup.runs
-            )  # now, for checking every cell can take a minute
+            _check_runs(recipe.size() * setup.runs)  # early: checking every cell can take a minute
         cell = Cell.of(setup.read(), setup.runs, name)
         first = plan.cells.setdefault(cell.id, cell)
         plan.setups.setdefault(cell.id, setup)
