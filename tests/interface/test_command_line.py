@@ -75,13 +75,14 @@ def test_oversized_input_is_refused_before_memory_is_taken():
             "problem=q2 problem.dimension=1e5",
             "problem=b2 parallel=islands parallel.count=1e9",
             "problem=b2 strategy=cmaes parallel=async simulate=equal parallel.workers=1e9",
+            "runs=1e9",
         ):
             assert main(["run", *words.split()]) == 2, words
     """
     cap = (2 * 2**30,) * 2
     options = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_AS, cap)}
     errors = finish(MULAMBDA[0], write("oversized.py", script), **options)[1].splitlines()
-    assert len(errors) == 10
+    assert len(errors) == 11
     assert "999,999,999,999 values; the limit is 50,000" in errors[0]
     assert "23,952,024 cells" in errors[1]
     assert "48,000,000 runs" in errors[2]
