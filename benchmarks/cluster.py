@@ -1,13 +1,12 @@
 """Real evaluators on Ray: how busy they stay, what a task costs, and how true the simulation is."""
 
 import contextlib
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import mulambda
-from benchmarks.harness import rounded
+from benchmarks.harness import rounded, scratch
 from mulambda.experiments.tables.markdown import grid
 from mulambda.platform.cluster.connection import connected
 from mulambda.platform.cluster.settings import ClusterSettings
@@ -16,7 +15,7 @@ _CLUSTERS = ("`cluster=local`", "`cluster=ray`")
 
 
 def _runs(*overrides: str) -> Any:
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch() as folder:
         return mulambda.run([*overrides, "tracking=none", "figures=false", f"output={folder}"]).runs
 
 
@@ -38,7 +37,7 @@ def simulation() -> str:
     seconds, rows = 0.1, []
     cell = ("strategy=cmaes", "stop.evaluations=500", "stop.target=null", "parallel.workers=8")
     for model in ("parallel=sync", "parallel=async"):
-        with tempfile.TemporaryDirectory() as folder:
+        with scratch() as folder:
             own = (
                 f"problem.function='{Path(__file__).with_name('uneven.py')}:Sphere'",
                 "problem.dimension=10",
