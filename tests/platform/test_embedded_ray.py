@@ -132,11 +132,14 @@ def test_four_evaluators_listen_on_loopback_survive_ctrl_c_and_kill_9_and_resume
 def test_minimize_takes_lambdas_closures_methods_and_survives_its_workers():
     write("beside.py", "def shift(x): return x - 1")
     script = """
-        import os, sys, time, mulambda, psutil, ray, beside
+        import multiprocessing, os, sys, time, mulambda, psutil, ray, beside
         from ray._private import services
         class Model:
             def cost(self, x):
                 y = beside.shift(x)
+                if ray.is_initialized() and not os.path.exists("pooled") and open("pooled", "w"):
+                    with multiprocessing.get_context("fork").Pool(1) as pool:
+                        pool.apply_async(time.sleep, [600]), time.sleep(0.5)
                 return float(y @ y)
         arguments = {"x0": [0.0, 0.0], "seed": 1, "budget": 60}
         closure = (lambda model: lambda x: model.cost(x))(Model())
