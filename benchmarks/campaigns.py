@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks.harness import rounded, scratch, timed
-from mulambda.experiments.tables.markdown import grid
+from mulambda.experiments.outputs.tables.markdown import grid
 
 # Runs a campaign as the command does, and notes Ray's span and the driver's own peak memory.
 # Linux's VmHWM starts afresh in a new program, while ru_maxrss starts at the parent's peak.

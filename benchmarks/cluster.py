@@ -7,7 +7,7 @@ from typing import Any
 
 import mulambda
 from benchmarks.harness import rounded, scratch
-from mulambda.experiments.tables.markdown import grid
+from mulambda.experiments.outputs.tables.markdown import grid
 from mulambda.platform.cluster.connection import connected
 from mulambda.platform.cluster.settings import ClusterSettings
 

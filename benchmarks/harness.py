@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from mulambda.experiments.config.compose import compose
-from mulambda.experiments.plan import make_plan
-from mulambda.experiments.setup import Setup
+from mulambda.experiments.planning.cell_spec import Setup
+from mulambda.experiments.planning.plan import make_plan
 
 ROUNDS = 15
 

@@ -9,7 +9,7 @@ import numpy as np
 import mulambda
 from benchmarks import peers
 from benchmarks.harness import microseconds, rounded, whole_run
-from mulambda.experiments.tables.markdown import grid
+from mulambda.experiments.outputs.tables.markdown import grid
 
 # Each ends before the search has converged, so that no library idles on a degenerate state.
 BUDGETS = {10: 3000, 20: 6000, 100: 2000}

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from benchmarks.pages import write_part
-from mulambda.experiments import inventory
+from mulambda.experiments.config import listings
 from mulambda.experiments.config.library import Library
-from mulambda.experiments.tables.markdown import escaped, grid
+from mulambda.experiments.outputs.tables.markdown import escaped, grid
 
 PARTS = {
     "strategies": "docs/strategies.md",
@@ -18,10 +18,10 @@ PARTS = {
 
 
 def text_of(part: str) -> str:
-    listings: list[inventory.Listing] = list(getattr(inventory, part)(Library()))
+    found: list[listings.Listing] = list(getattr(listings, part)(Library()))
     blocks: list[str] = []
-    for listing in listings:
-        blocks += [f"### {escaped(listing.title)}"] if len(listings) > 1 else []
+    for listing in found:
+        blocks += [f"### {escaped(listing.title)}"] if len(found) > 1 else []
         blocks += [listing.text] if listing.text else []
         blocks += [grid(list(listing.header), _cells(listing.rows))] if listing.rows else []
     return "\n\n".join(block.strip() for block in blocks)

@@ -5,7 +5,7 @@ import platform
 import re
 from pathlib import Path
 
-from mulambda.experiments.campaign.manifest import versions
+from mulambda.experiments.planning.manifest import versions
 from mulambda.platform.folder.record import cpu_name
 
 ROOT = Path(__file__).parents[1]

@@ -10,8 +10,8 @@ from typing import Any
 
 import mulambda
 from benchmarks.pages import ROOT, machine, write_part
+from mulambda.experiments.outputs.tables.markdown import escaped, grid
 from mulambda.experiments.problems.bbob import TARGETS
-from mulambda.experiments.tables.markdown import escaped, grid
 from mulambda.platform.cluster.connection import connected
 from mulambda.platform.cluster.settings import ClusterSettings
 

@@ -5,7 +5,7 @@ import resource
 from pathlib import Path
 
 from benchmarks.harness import scratch, timed
-from mulambda.experiments.tables.markdown import grid
+from mulambda.experiments.outputs.tables.markdown import grid
 
 _MINIMIZE = "import mulambda; mulambda.minimize(lambda x: x @ x, [1.0] * 5, budget=500)"
 _OVERSIZED = (

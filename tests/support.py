@@ -16,7 +16,7 @@ import pytest
 
 import mulambda
 from mulambda.experiments.config.compose import compose
-from mulambda.experiments.plan import make_plan
+from mulambda.experiments.planning.plan import make_plan
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

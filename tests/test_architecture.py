@@ -11,7 +11,7 @@ HOMES = {
     "hydra": ("experiments/config/",),
     "omegaconf": ("experiments/config/",),
     "pandas": ("mulambda/",),
-    "matplotlib": ("experiments/report/",),
+    "matplotlib": ("experiments/outputs/report/",),
     "numba": ("strategies/compiled/", "platform/objectives/python.py"),
 }
 

@@ -1,1 +1,1 @@
-"""Running a campaign, and reading it back."""
+"""Running a plan's cells into a folder, and resuming or extending them."""

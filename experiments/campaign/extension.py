@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mulambda.experiments.campaign.manifest import Manifest
-from mulambda.experiments.cell import Cell
 from mulambda.experiments.config.compose import extend
 from mulambda.experiments.config.keys import GROUPS, PATHS, WHOLE_CAMPAIGN, Flat, key_of, section_of
+from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import UNSET, Recipe
 from mulambda.experiments.config.schema import CampaignSettings, CellSettings
-from mulambda.experiments.plan import Plan, make_plan
-from mulambda.experiments.plugins import load_plugins
-from mulambda.experiments.setup import Validator
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.manifest import Manifest
+from mulambda.experiments.planning.plan import Plan, make_plan
+from mulambda.experiments.planning.validation import Validator
 from mulambda.platform.objectives.objective import Policy
 from mulambda.strategies.errors import InputError
 from mulambda.strategies.settings import parse

@@ -5,26 +5,11 @@ import shutil
 from collections import defaultdict
 from collections.abc import Iterable
 
-from mulambda.experiments.campaign.results import Results
-from mulambda.experiments.cell import Cell
-from mulambda.experiments.problems.warm_start import journalled_points
+from mulambda.experiments.planning.cell import Cell
 from mulambda.platform.folder.campaign import Folder
-from mulambda.platform.folder.record import Record
 
 _LOG = logging.getLogger("mulambda")
 _BUDGETS = ("stop.evaluations", "stop.generations", "stop.seconds")
-
-
-def best_so_far(folder: Folder, results: Results) -> dict[str, Record]:
-    """On each of the user's own problems, the best point of the runs that have no record yet."""
-    best: dict[str, Record] = {}
-    for cell in (cell for cell in results.cells if cell.own):
-        problem = results.labels.problem[cell.id]
-        for run in (run for run in range(cell.runs) if results.record(cell.id, run) is None):
-            for x, f in journalled_points(folder.journal_path(cell.id, run), cell.settings):
-                if problem not in best or cell.sign * f < cell.sign * best[problem].best_f:
-                    best[problem] = Record(cell.id, run, best_f=f, best_x=x, stop_reason="")
-    return best
 
 
 def hand_down(folder: Folder, earlier: list[Cell], added: Iterable[Cell]) -> None:

@@ -11,18 +11,18 @@ from typing import Any
 import yaml
 
 from mulambda.experiments.campaign.extension import extend_manifest
-from mulambda.experiments.campaign.follower import Follower
 from mulambda.experiments.campaign.journals import hand_down
-from mulambda.experiments.campaign.manifest import Manifest, without_passwords
-from mulambda.experiments.campaign.outputs import Outputs
-from mulambda.experiments.campaign.results import Results
 from mulambda.experiments.campaign.runner import Progress, Runner
 from mulambda.experiments.config.keys import Flat, nest
 from mulambda.experiments.config.schema import CampaignSettings
-from mulambda.experiments.labels import Labels
-from mulambda.experiments.plan import Plan
-from mulambda.experiments.setup import Validator
-from mulambda.experiments.tables.comparison import find_baseline
+from mulambda.experiments.outputs.outputs import Outputs
+from mulambda.experiments.outputs.tracking.process import Follower
+from mulambda.experiments.planning.labels import Labels
+from mulambda.experiments.planning.manifest import Manifest, without_passwords
+from mulambda.experiments.planning.plan import Plan
+from mulambda.experiments.planning.validation import Validator
+from mulambda.experiments.results.comparison import find_baseline
+from mulambda.experiments.results.results import Results
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.campaign import Folder
 from mulambda.platform.folder.lines import Appender, replace

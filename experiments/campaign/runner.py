@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 from threadpoolctl import threadpool_limits
 
-from mulambda.experiments.campaign.results import Results
-from mulambda.experiments.plugins import places
-from mulambda.experiments.setup import Setup, run_record
+from mulambda.experiments.config.plugins import places
+from mulambda.experiments.planning.cell_spec import Setup, run_record
+from mulambda.experiments.results.results import Results
 from mulambda.platform.cluster.host import Equipment
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.cluster.settings import Shape

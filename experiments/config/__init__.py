@@ -1,1 +1,1 @@
-"""From overrides and YAML files to cells. Hydra's objects never leave this package."""
+"""From overrides and YAML files to a recipe. Hydra's objects never leave this package."""

@@ -14,9 +14,9 @@ from mulambda.experiments.config.keys import (
 )
 from mulambda.experiments.config.library import Library
 from mulambda.experiments.config.overrides import Override, parse_override
+from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import UNSET, Recipe
 from mulambda.experiments.config.schema import check_keys, options_of
-from mulambda.experiments.plugins import load_plugins
 from mulambda.strategies.errors import InputError
 
 _CHOOSE_PROBLEMS = ("problem", "suite", "suite.problems")

@@ -65,3 +65,14 @@ def lookup(flat: Mapping[str, Any], key: str, default: Any = None) -> Any:
     head, _, last = key.rpartition(".")
     holder = lookup(flat, head) if "." in head else None
     return holder.get(last, default) if isinstance(holder, Mapping) else default
+
+
+def shown(value: Any) -> str:
+    """A setting's value as it would be typed."""
+    if isinstance(value, bool) or value is None:
+        return {True: "true", False: "false", None: "null"}[value]
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{shown(item)}" for key, item in value.items()) + "}"
+    return f"[{','.join(map(shown, value))}]" if isinstance(value, list) else str(value)

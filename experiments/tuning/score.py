@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import PrivateAttr
 
+from mulambda.experiments.planning.cell_spec import Setup
 from mulambda.experiments.problems.own import OwnProblem
-from mulambda.experiments.setup import Setup
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.parallel.spec import Books
 from mulambda.strategies.compiled import Vector

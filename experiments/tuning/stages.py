@@ -16,18 +16,19 @@ import numpy as np
 import yaml
 
 from mulambda.experiments.campaign.lifecycle import OpenCampaign, begun
-from mulambda.experiments.campaign.manifest import without_passwords
-from mulambda.experiments.campaign.outputs import Outputs
-from mulambda.experiments.campaign.results import Results
 from mulambda.experiments.campaign.runner import Progress
-from mulambda.experiments.cell import Cell
-from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, Flat, section_of
+from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, Flat, section_of, shown
 from mulambda.experiments.config.overrides import Override
+from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import Recipe
-from mulambda.experiments.labels import is_row_key, shown
-from mulambda.experiments.plan import Plan, make_plan
-from mulambda.experiments.plugins import load_plugins
-from mulambda.experiments.setup import Setup, Validator
+from mulambda.experiments.outputs.outputs import Outputs
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.cell_spec import Setup
+from mulambda.experiments.planning.labels import is_row_key
+from mulambda.experiments.planning.manifest import without_passwords
+from mulambda.experiments.planning.plan import Plan, make_plan
+from mulambda.experiments.planning.validation import Validator
+from mulambda.experiments.results.results import Results
 from mulambda.experiments.tuning.score import TuningProblem, with_settings
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.campaign import MANIFEST, Folder

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mulambda.experiments.campaign.lifecycle import begun
-from mulambda.experiments.campaign.outputs import Outputs
 from mulambda.experiments.campaign.runner import Progress
 from mulambda.experiments.config.compose import compose
-from mulambda.experiments.plan import make_plan
-from mulambda.experiments.tables import markdown, sheets
-from mulambda.experiments.tables.finding import finding
+from mulambda.experiments.outputs import csv_files
+from mulambda.experiments.outputs.outputs import Outputs
+from mulambda.experiments.outputs.tables import markdown
+from mulambda.experiments.outputs.tables.finding import finding
+from mulambda.experiments.planning.plan import make_plan
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,22 +33,22 @@ class Campaign:
     @cached_property
     def runs(self) -> "pd.DataFrame":
         """One row per run."""
-        return _frame(sheets.runs(self._outputs.results))
+        return _frame(csv_files.runs(self._outputs.results))
 
     @cached_property
     def summary(self) -> "pd.DataFrame":
         """One row per cell."""
-        return _frame(sheets.summary(self._outputs.results, self._outputs.summaries))
+        return _frame(csv_files.summary(self._outputs.results, self._outputs.summaries))
 
     @cached_property
     def best(self) -> "pd.DataFrame":
         """Each run's best point."""
-        return _frame(sheets.best(self._outputs.results))
+        return _frame(csv_files.best(self._outputs.results))
 
     @cached_property
     def traces(self) -> "pd.DataFrame":
         """Each run's best value and step size as its evaluations grew."""
-        return _frame(sheets.traces(self._outputs.results))
+        return _frame(csv_files.traces(self._outputs.results))
 
     @property
     def table(self) -> str:
@@ -85,7 +86,7 @@ def load(path: str | os.PathLike[str]) -> Campaign:
     return Campaign(Outputs.read(Path(path)))
 
 
-def _frame(sheet: sheets.Sheet) -> "pd.DataFrame":
+def _frame(sheet: csv_files.Sheet) -> "pd.DataFrame":
     import pandas as pd
 
     header, rows = sheet

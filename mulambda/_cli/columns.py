@@ -5,7 +5,7 @@ import textwrap
 from rich.cells import cell_len
 from rich.text import Text
 
-from mulambda.experiments.tables.layout import Field, Table
+from mulambda.experiments.outputs.tables.layout import Field, Table
 
 _MARKS = {"best": ("*", "bold green"), "tied": ("~", "green"), "": ("", "")}
 _GAP = "  "

@@ -11,17 +11,17 @@ from mulambda._cli import listing, terminal
 from mulambda._cli.main import DONE, RUN_FAILED
 from mulambda._cli.progress import progress_display
 from mulambda.experiments.campaign import lifecycle
-from mulambda.experiments.campaign.journals import best_so_far
-from mulambda.experiments.campaign.manifest import Manifest, without_passwords
-from mulambda.experiments.campaign.outputs import Outputs
-from mulambda.experiments.campaign.results import Results
 from mulambda.experiments.config.compose import compose
-from mulambda.experiments.config.keys import key_of, section_of
+from mulambda.experiments.config.keys import key_of, section_of, shown
 from mulambda.experiments.config.library import Library
+from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.schema import CampaignSettings, check_keys
-from mulambda.experiments.labels import shown
-from mulambda.experiments.plan import make_plan
-from mulambda.experiments.plugins import load_plugins
+from mulambda.experiments.outputs.outputs import Outputs
+from mulambda.experiments.planning.manifest import Manifest, without_passwords
+from mulambda.experiments.planning.plan import make_plan
+from mulambda.experiments.results.merging import merge
+from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.unfinished import best_so_far
 from mulambda.experiments.tuning.stages import STATE, Tuning
 from mulambda.platform.folder.campaign import Folder
 from mulambda.strategies.errors import InputError
@@ -57,7 +57,7 @@ def report_command(arguments: Namespace) -> int:
     }
     given |= {"output": arguments.output} if arguments.output else {}
     merging = len(paths) > 1 or "output" in given
-    results = Results.merged(paths, arguments.typed) if merging else Results.read(Folder(paths[0]))
+    results = merge(paths, arguments.typed) if merging else Results.read(Folder(paths[0]))
     settings = CampaignSettings.of(
         results.manifest.settings | {"output": None, "figures": True} | given
     )
@@ -75,7 +75,7 @@ def report_command(arguments: Namespace) -> int:
 
 
 def sync_command(arguments: Namespace) -> int:
-    from mulambda.experiments.campaign.publisher import cause_of, publish
+    from mulambda.experiments.outputs.tracking.publisher import cause_of, publish
 
     (path,), overrides = _paths_and_overrides(arguments, single=True)
     stored = Manifest.read(folder := Folder(path)).settings

@@ -5,7 +5,7 @@ from rich.padding import Padding
 from rich.table import Table
 
 from mulambda._cli.main import TOPICS
-from mulambda.experiments import inventory
+from mulambda.experiments.config import listings
 from mulambda.experiments.config.keys import GROUPS
 from mulambda.experiments.config.library import Library
 from mulambda.strategies.es.schemes import SCHEMES
@@ -17,9 +17,9 @@ def show(topics: list[str], library: Library) -> None:
     topics = [choice(topic, TOPICS, "topic") for topic in topics]
     if "strategies" in topics and "schemes" not in topics:
         topics.append("schemes")
-    listings = [item for topic in topics for item in getattr(inventory, topic)(library)]
+    found = [item for topic in topics for item in getattr(listings, topic)(library)]
     console = Console(highlight=False, markup=False, emoji=False)
-    for listing in listings or [_overview(library)]:
+    for listing in found or [_overview(library)]:
         console.print(f"\n{listing.title}", style="bold")
         if listing.text:
             console.print(Padding(listing.text, (0, 2), expand=False))
@@ -32,8 +32,8 @@ def show(topics: list[str], library: Library) -> None:
             console.print(Padding(table, (0, 1), expand=False))
 
 
-def _overview(library: Library) -> inventory.Listing:
+def _overview(library: Library) -> listings.Listing:
     rows = [(group, ", ".join(library.options(group))) for group in (*GROUPS, "experiment")]
     rows.insert(1, ("strategy.adaptation", ", ".join(SCHEMES)))
     more = f"For more: mulambda list {' | '.join(TOPICS)}"
-    return inventory.Listing("What can be chosen", more, (), tuple(rows))
+    return listings.Listing("What can be chosen", more, (), tuple(rows))

@@ -10,12 +10,12 @@ from typing import TextIO
 from rich.console import Console
 
 from mulambda._cli.columns import printable, table_lines
-from mulambda.experiments.campaign.outputs import Outputs
-from mulambda.experiments.campaign.results import Results
-from mulambda.experiments.labels import shown
-from mulambda.experiments.tables.finding import finding
-from mulambda.experiments.tables.layout import Table, cost_text
-from mulambda.experiments.tables.summary import duration
+from mulambda.experiments.config.keys import shown
+from mulambda.experiments.outputs.outputs import Outputs
+from mulambda.experiments.outputs.tables.finding import finding
+from mulambda.experiments.outputs.tables.layout import Table, cost_text
+from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.summary import duration
 from mulambda.platform.folder.record import Record
 
 _MOST_CELLS = 2000

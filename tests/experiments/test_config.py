@@ -3,8 +3,8 @@ import pytest
 from mulambda import InputError
 from mulambda.experiments.config.compose import compose
 from mulambda.experiments.config.library import Library
-from mulambda.experiments.labels import Labels
-from mulambda.experiments.plan import make_plan
+from mulambda.experiments.planning.labels import Labels
+from mulambda.experiments.planning.plan import make_plan
 from tests.support import DATA, plan_of, write
 
 

@@ -3,14 +3,14 @@ import math
 import numpy as np
 import pytest
 
-from mulambda.experiments.campaign.manifest import Manifest
-from mulambda.experiments.campaign.results import Results
-from mulambda.experiments.cell import Cell
 from mulambda.experiments.config.schema import TableSettings
-from mulambda.experiments.tables import statistics
-from mulambda.experiments.tables.comparison import compare
-from mulambda.experiments.tables.finding import finding
-from mulambda.experiments.tables.summary import summarise
+from mulambda.experiments.outputs.tables.finding import finding
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.manifest import Manifest
+from mulambda.experiments.results import statistics
+from mulambda.experiments.results.comparison import compare
+from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.summary import summarise
 from mulambda.platform.folder.record import Record
 from tests.support import campaign
 

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from mulambda.experiments.campaign.manifest import Manifest
-from mulambda.experiments.campaign.results import Results
-from mulambda.experiments.cell import Cell
-from mulambda.experiments.labels import shown
-from mulambda.experiments.tables.curves import quartile_curves
-from mulambda.experiments.tables.summary import summarise
+from mulambda.experiments.config.keys import shown
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.manifest import Manifest
+from mulambda.experiments.results.curves import quartile_curves
+from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.summary import summarise
 from mulambda.platform.folder.campaign import Folder
 from mulambda.platform.folder.journal import Entry
 from mulambda.platform.folder.lines import Reader

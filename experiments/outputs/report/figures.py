@@ -8,14 +8,14 @@ from pathlib import Path
 
 import matplotlib as mpl
 
-from mulambda.experiments.campaign.results import Results
-from mulambda.experiments.report import progress
-from mulambda.experiments.report.effects import Effects
-from mulambda.experiments.report.looks import looks_of
-from mulambda.experiments.report.page import SavedPicture
-from mulambda.experiments.report.style import RC, Picture
-from mulambda.experiments.tables.comparison import Comparison
-from mulambda.experiments.tables.summary import Summaries
+from mulambda.experiments.outputs.report import progress
+from mulambda.experiments.outputs.report.effects import Effects
+from mulambda.experiments.outputs.report.looks import looks_of
+from mulambda.experiments.outputs.report.page import SavedPicture
+from mulambda.experiments.outputs.report.style import RC, Picture
+from mulambda.experiments.results.comparison import Comparison
+from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.summary import Summaries
 
 
 def save_figures(

@@ -3,12 +3,13 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from mulambda.experiments.cell import Cell
 from mulambda.experiments.config.keys import GROUPS, WHOLE_CAMPAIGN, section_of
 from mulambda.experiments.config.overrides import MAX_CELLS
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
-from mulambda.experiments.setup import Setup, Validator
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.cell_spec import Setup
+from mulambda.experiments.planning.validation import Validator
 from mulambda.strategies.errors import Impossible, InputError
 
 MAX_RUNS = 1_000_000

@@ -3,12 +3,13 @@
 from functools import cached_property
 from pathlib import Path
 
-from mulambda.experiments.campaign.results import Results
 from mulambda.experiments.config.schema import CampaignSettings
-from mulambda.experiments.tables import coco, latex, markdown, sheets
-from mulambda.experiments.tables.comparison import Comparison, compare
-from mulambda.experiments.tables.layout import Table, tables_of
-from mulambda.experiments.tables.summary import Summaries, summarise_all
+from mulambda.experiments.outputs import coco, csv_files
+from mulambda.experiments.outputs.tables import latex, markdown
+from mulambda.experiments.outputs.tables.layout import Table, tables_of
+from mulambda.experiments.results.comparison import Comparison, compare
+from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.summary import Summaries, summarise_all
 from mulambda.platform.folder.campaign import Folder
 from mulambda.platform.folder.lines import replace
 
@@ -40,21 +41,21 @@ class Outputs:
 
     def write_tables(self) -> None:
         results, path = self.results, self.path
-        sheets.write(path / "runs.csv", *sheets.runs(results))
-        sheets.write(path / "summary.csv", *sheets.summary(results, self.summaries))
-        sheets.write(path / "best.csv", *sheets.best(results))
-        sheets.write(path / "table.csv", *sheets.comparison(self.comparison))
-        sheets.write_traces(path / "traces.csv", results)
+        csv_files.write(path / "runs.csv", *csv_files.runs(results))
+        csv_files.write(path / "summary.csv", *csv_files.summary(results, self.summaries))
+        csv_files.write(path / "best.csv", *csv_files.best(results))
+        csv_files.write(path / "table.csv", *csv_files.comparison(self.comparison))
+        csv_files.write_traces(path / "traces.csv", results)
         replace(path / "table.md", markdown.render(self.tables))
         replace(path / "table.tex", latex.render(self.tables))
         coco.write(path / "coco", results)
 
     def write_report(self) -> None:
-        from mulambda.experiments.report.page import write_page
+        from mulambda.experiments.outputs.report.page import write_page
 
         figures = []
         if self.settings.figures:
-            from mulambda.experiments.report.figures import save_figures
+            from mulambda.experiments.outputs.report.figures import save_figures
 
             figures = save_figures(self.path, self.results, self.summaries, self.comparison)
         write_page(self.path, self.results, self.comparison, self.tables, figures)

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from mulambda.experiments.campaign.results import Results
+from mulambda.experiments.outputs.report.looks import MOST_PANELS, Look
+from mulambda.experiments.outputs.report.style import Picture, panels, set_scale
 from mulambda.experiments.problems import bbob
-from mulambda.experiments.report.looks import MOST_PANELS, Look
-from mulambda.experiments.report.style import Picture, panels, set_scale
-from mulambda.experiments.tables.comparison import Row
-from mulambda.experiments.tables.curves import BEST, STEP, first_hits, quartile_curves
+from mulambda.experiments.results.comparison import Row
+from mulambda.experiments.results.curves import BEST, STEP, first_hits, quartile_curves
+from mulambda.experiments.results.results import Results
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.ledger import CHECKPOINTS
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mulambda.experiments.tables.comparison import Comparison
+from mulambda.experiments.results.comparison import Comparison
 
 # Okabe and Ito's colours, which the colour-blind can tell apart, less their pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")

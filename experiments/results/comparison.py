@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mulambda.experiments.campaign.results import Results
-from mulambda.experiments.cell import Cell
 from mulambda.experiments.config.schema import TableSettings
-from mulambda.experiments.tables import statistics
-from mulambda.experiments.tables.curves import sampled
-from mulambda.experiments.tables.summary import duration, minimised
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.results import statistics
+from mulambda.experiments.results.curves import sampled
+from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.summary import duration, minimised
 from mulambda.platform.folder.record import Record
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.errors import unknown

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from mulambda.experiments.campaign.results import Results
-from mulambda.experiments.tables.comparison import Comparison, Entry, Row
-from mulambda.experiments.tables.statistics import LEVEL
-from mulambda.experiments.tables.summary import Summaries
+from mulambda.experiments.results.comparison import Comparison, Entry, Row
+from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.statistics import LEVEL
+from mulambda.experiments.results.summary import Summaries
 
 
 @dataclass(frozen=True)

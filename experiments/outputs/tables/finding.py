@@ -2,9 +2,9 @@
 
 import math
 
-from mulambda.experiments.tables.comparison import Comparison, Row
-from mulambda.experiments.tables.layout import numbers_of
-from mulambda.experiments.tables.statistics import LEVEL
+from mulambda.experiments.outputs.tables.layout import numbers_of
+from mulambda.experiments.results.comparison import Comparison, Row
+from mulambda.experiments.results.statistics import LEVEL
 
 
 def finding(comparison: Comparison) -> str:

@@ -2,7 +2,7 @@
 
 import re
 
-from mulambda.experiments.tables.layout import Field, Table
+from mulambda.experiments.outputs.tables.layout import Field, Table
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 _EMPHASIS = {"best": "**", "tied": "*", "": ""}

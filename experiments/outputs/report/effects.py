@@ -10,18 +10,19 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from mulambda.experiments.campaign.results import Results
-from mulambda.experiments.cell import Cell
-from mulambda.experiments.labels import Labels, is_row_key, short_key, shown
-from mulambda.experiments.report.looks import DASHES, MOST_PANELS, Look
-from mulambda.experiments.report.style import (
+from mulambda.experiments.config.keys import shown
+from mulambda.experiments.outputs.report.looks import DASHES, MOST_PANELS, Look
+from mulambda.experiments.outputs.report.style import (
     Picture,
     panels,
     set_scale,
     tick_text,
 )
-from mulambda.experiments.tables.comparison import Comparison
-from mulambda.experiments.tables.summary import Summaries
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.labels import Labels, is_row_key, short_key
+from mulambda.experiments.results.comparison import Comparison
+from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.summary import Summaries
 
 _MARKERS = "osD^vP*X"
 _MOST_LINES = 16

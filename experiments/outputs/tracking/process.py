@@ -8,7 +8,7 @@ import sys
 import tempfile
 from types import TracebackType
 
-from mulambda.experiments.campaign.manifest import without_passwords
+from mulambda.experiments.planning.manifest import without_passwords
 from mulambda.platform.folder.campaign import Folder
 from mulambda.platform.tracking.settings import PRIVATE_ENVIRONMENT, TrackingSettings
 
@@ -26,7 +26,7 @@ class Follower:
     def __enter__(self) -> None:
         if self._settings.name == "none":
             return
-        module = "mulambda.experiments.campaign.publisher"
+        module = "mulambda.experiments.outputs.tracking.publisher"
         self._errors = tempfile.TemporaryFile("w+", errors="replace")
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", module, str(self._folder.path), self._settings.experiment],

@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from mulambda.experiments.tables.layout import Field, Table
+from mulambda.experiments.outputs.tables.layout import Field, Table
 
 _LINE_CHARACTERS = 78  # what fits across an article at this size
 _LONGEST_NAME = 22

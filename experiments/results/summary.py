@@ -3,17 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from mulambda.experiments.cell import Cell
-from mulambda.experiments.tables.statistics import expected_cost, interval, median
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.statistics import expected_cost, interval, median
 from mulambda.platform.folder.record import Record
 from mulambda.strategies.compiled import Vector
-
-if TYPE_CHECKING:
-    from mulambda.experiments.campaign.results import Results
 
 Summaries: TypeAlias = dict[str, dict[str, float]]  # by cell
 ALWAYS = (
@@ -80,7 +78,7 @@ def summarise(cell: Cell, records: Sequence[Record]) -> dict[str, float]:
     return summary
 
 
-def summarise_all(results: "Results") -> Summaries:
+def summarise_all(results: Results) -> Summaries:
     """With each parallel cell's speed-up over the same cell with the fewest workers."""
     summaries = {cell.id: summarise(cell, results.of(cell)) for cell in results.cells}
     families = defaultdict(list)

@@ -5,9 +5,9 @@ import shutil
 from collections import defaultdict
 from pathlib import Path
 
-from mulambda.experiments.campaign.results import Results
-from mulambda.experiments.cell import Cell
+from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.bbob import PREFIX
+from mulambda.experiments.results.results import Results
 from mulambda.platform.folder.record import Record
 
 _RUN_HEADER = (

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from mulambda.experiments.cell import Cell
-from mulambda.experiments.config.keys import PATHS, ROW_SECTIONS, section_of
+from mulambda.experiments.config.keys import PATHS, ROW_SECTIONS, section_of, shown
+from mulambda.experiments.planning.cell import Cell
 
 _ABSENT = object()
 _SPEAK_FOR_THEMSELVES = ("strategy", "strategy.selection", "strategy.adaptation", "parallel")
@@ -63,17 +63,6 @@ def _tell_apart(
 
 def is_row_key(key: str) -> bool:
     return section_of(key) in ROW_SECTIONS
-
-
-def shown(value: Any) -> str:
-    """A setting's value as it would be typed."""
-    if isinstance(value, bool) or value is None:
-        return {True: "true", False: "false", None: "null"}[value]
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    if isinstance(value, dict):
-        return "{" + ",".join(f"{key}:{shown(item)}" for key, item in value.items()) + "}"
-    return f"[{','.join(map(shown, value))}]" if isinstance(value, list) else str(value)
 
 
 def short_key(key: str) -> str:

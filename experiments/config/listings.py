@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from mulambda.experiments.config.keys import shown
 from mulambda.experiments.config.library import Library
 from mulambda.experiments.config.schema import SECTION_MODELS, CellSettings
-from mulambda.experiments.labels import shown
 from mulambda.experiments.problems.bbob import NAMES, Bbob
 from mulambda.experiments.problems.built_in import BuiltIn
 from mulambda.experiments.problems.catalogue import BENCHMARKS, Benchmark

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from mulambda.experiments.campaign.results import Results
-from mulambda.experiments.cell import Cell
-from mulambda.experiments.labels import shown
-from mulambda.experiments.tables.comparison import Comparison
-from mulambda.experiments.tables.layout import numbers_of, ratio_text
-from mulambda.experiments.tables.summary import ALWAYS, IF_PARALLEL, Summaries
+from mulambda.experiments.config.keys import shown
+from mulambda.experiments.outputs.tables.layout import numbers_of, ratio_text
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.results.comparison import Comparison
+from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.summary import ALWAYS, IF_PARALLEL, Summaries
 from mulambda.platform.folder.lines import replacing
 
 Sheet: TypeAlias = tuple[list[str], Iterable[list[Any]]]

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from mulambda.experiments.campaign.results import Results
-from mulambda.experiments.labels import shown
-from mulambda.experiments.report.looks import MOST_PANELS, Look, looks_of
-from mulambda.experiments.tables.comparison import Comparison
-from mulambda.experiments.tables.finding import finding
-from mulambda.experiments.tables.layout import Table
+from mulambda.experiments.config.keys import shown
+from mulambda.experiments.outputs.report.looks import MOST_PANELS, Look, looks_of
+from mulambda.experiments.outputs.tables.finding import finding
+from mulambda.experiments.outputs.tables.layout import Table
+from mulambda.experiments.results.comparison import Comparison
+from mulambda.experiments.results.results import Results
 from mulambda.platform.folder.lines import replace
 
 _COLUMNS = 6  # per block of a table

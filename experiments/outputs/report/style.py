@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from mulambda.experiments.report.looks import Look
+from mulambda.experiments.outputs.report.looks import Look
 
 RC: Any = {
     "font.size": 9,

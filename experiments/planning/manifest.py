@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mulambda import __version__
-from mulambda.experiments.cell import Cell
+from mulambda.experiments.planning.cell import Cell
 from mulambda.platform.folder.campaign import MANIFEST, Folder
 from mulambda.strategies.errors import InputError
 

@@ -1,0 +1,1 @@
+"""What is written from the results: tables, CSV files, the report and MLflow runs."""

@@ -1,0 +1,1 @@
+"""The comparison tables, in Markdown and LaTeX."""

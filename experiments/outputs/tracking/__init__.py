@@ -1,0 +1,1 @@
+"""Sending a campaign to MLflow."""

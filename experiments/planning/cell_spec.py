@@ -1,0 +1,81 @@
+"""A cell's validated settings, from which each of its runs is made."""
+
+from dataclasses import dataclass
+
+from mulambda.experiments.config.keys import Flat
+from mulambda.experiments.config.schema import prefixed
+from mulambda.experiments.problems.problem import Problem
+from mulambda.platform.folder.record import Record
+from mulambda.platform.parallel.run import run_here, run_simulated
+from mulambda.platform.parallel.settings import ParallelSettings
+from mulambda.platform.parallel.spec import Result, RunSpec
+from mulambda.platform.workers.simulated import SimulateSettings
+from mulambda.strategies.constraints import ConstraintSettings
+from mulambda.strategies.registry import Choice
+from mulambda.strategies.search import Goal
+from mulambda.strategies.seed import Seed
+from mulambda.strategies.space import Space
+from mulambda.strategies.stop import StopSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """It can be pickled, and then needs none of the driver's data files."""
+
+    choice: Choice
+    problem: Problem
+    space: Space
+    stop: StopSettings  # in the user's sign
+    constraints: ConstraintSettings | None
+    parallel: ParallelSettings
+    simulate: SimulateSettings
+    seed: int
+    runs: int
+
+    def read(self) -> Flat:
+        """The resolved settings that have an effect, which identify the cell."""
+        return {
+            **prefixed("problem", self.problem.read()),
+            **prefixed("stop", self.stop.read()),
+            "strategy": self.choice.name,
+            **prefixed("strategy", self.choice.settings.resolved(self.space.free_dimension).read()),
+            "bounds": self.space.bounds,
+            **prefixed("constraints", self.constraints.read() if self.constraints else {}),
+            **prefixed("parallel", self.parallel.read()),
+            **prefixed("simulate", self.simulate.read()),
+            "seed": self.seed,
+        }
+
+    @property
+    def slow(self) -> bool:
+        """Whether every evaluation is worth keeping in a journal."""
+        return (self.problem.own or self.problem.delay > 0) and self.simulate.name == "none"
+
+    @property
+    def self_contained(self) -> bool:
+        """Whether a whole run happens on one worker."""
+        return self.simulate.name != "none" or (self.parallel.name == "none" and not self.slow)
+
+    def spec(self, run: int) -> RunSpec:
+        """A run's streams follow from the seed and its number alone."""
+        seed, problem, rules = Seed((self.seed, run)), self.problem, self.stop
+        if self.simulate.name != "none":  # the delay passes in virtual time
+            problem = problem.model_copy(update={"delay": 0.0})
+        space, objective = problem.instance(self.space, run, seed.child(1))
+        if problem.maximised and rules.target is not None:
+            rules = rules.model_copy(update={"target": -rules.target})
+        goal = Goal(space, rules, self.constraints, problem.levels)
+        return RunSpec(self.choice, goal, objective, seed.child(0), self.parallel)
+
+    def perform(self, spec: RunSpec) -> Result:
+        """Do a self-contained run in this process."""
+        if self.simulate.name == "none":
+            return run_here(spec)
+        return run_simulated(spec, self.simulate, self.problem.delay or 1.0)
+
+
+def run_record(setups: dict[str, Setup], item: tuple[str, int]) -> Record:
+    """What a worker does for each self-contained run."""
+    cell, run = item
+    spec = setups[cell].spec(run)
+    return Record.of(cell, run, setups[cell].perform(spec), spec.objective)

@@ -1,1 +1,0 @@
-"""Statistics, and the tables that show them."""
