@@ -18,8 +18,8 @@ if _typing.TYPE_CHECKING:
     from mulambda._api.minimize import minimize
     from mulambda._api.optimizer import Optimizer, Trial, optimizer
     from mulambda.platform.objectives.objective import ObjectiveError
-    from mulambda.strategies.errors import InputError
-    from mulambda.strategies.xi import xi
+    from mulambda.strategies.common.errors import InputError
+    from mulambda.strategies.operators.xi import xi
 
 __all__ = [
     "Campaign",
@@ -40,8 +40,8 @@ _HOMES = {
     **dict.fromkeys(("Optimizer", "Trial", "optimizer"), "_api.optimizer"),
     "minimize": "_api.minimize",
     "ObjectiveError": "platform.objectives.objective",
-    "InputError": "strategies.errors",
-    "xi": "strategies.xi",
+    "InputError": "strategies.common.errors",
+    "xi": "strategies.operators.xi",
 }
 
 if not _typing.TYPE_CHECKING:

@@ -10,15 +10,17 @@ from typing import Any, TypeVar
 from mulambda.experiments.problems.built_in import BuiltIn
 from mulambda.experiments.problems.catalogue import BENCHMARKS, Benchmark
 from mulambda.experiments.problems.registry import PROBLEMS
+from mulambda.strategies.common.errors import Impossible, InputError
+from mulambda.strategies.common.settings import Settings
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
-from mulambda.strategies.errors import Impossible, InputError
-from mulambda.strategies.es.scheme import Scheme
-from mulambda.strategies.es.schemes import SCHEMES
-from mulambda.strategies.function import Function
-from mulambda.strategies.registry import STRATEGIES
-from mulambda.strategies.settings import Settings
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, Strategy, StrategySettings
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.function import Function
+from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.strategy import Strategy
+from mulambda.strategies.es.schemes.registry import SCHEMES
+from mulambda.strategies.es.schemes.scheme import Scheme
+from mulambda.strategies.search.registry import STRATEGIES
 
 __all__ = [
     "About",

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mulambda.platform.objectives.objective import Objective, Outcome, portable
-from mulambda.strategies import stop
 from mulambda.strategies.compiled import Matrix
-from mulambda.strategies.function import Function
-from mulambda.strategies.ledger import UNLIMITED
-from mulambda.strategies.search import Search
+from mulambda.strategies.contract import stop
+from mulambda.strategies.contract.function import Function
+from mulambda.strategies.contract.stop import UNLIMITED
+from mulambda.strategies.search.search import Search
 
 _KEPT_ERRORS = 3
 _SECONDS_PER_CALL = 0.01  # of the fused loop, which notices neither a deadline nor Ctrl-C

@@ -13,8 +13,8 @@ from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.plan import Plan, make_plan
 from mulambda.experiments.planning.validation import Validator
 from mulambda.platform.objectives.objective import Policy
-from mulambda.strategies.errors import InputError
-from mulambda.strategies.settings import parse
+from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.settings import parse
 
 # These change how the calls that remain are made, and so add no cells.
 _ON_FAILURE = ("problem.on_error", "problem.timeout", "problem.retries")

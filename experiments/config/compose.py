@@ -17,7 +17,7 @@ from mulambda.experiments.config.overrides import Override, parse_override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import UNSET, Recipe
 from mulambda.experiments.config.schema import check_keys, options_of
-from mulambda.strategies.errors import InputError
+from mulambda.strategies.common.errors import InputError
 
 _CHOOSE_PROBLEMS = ("problem", "suite", "suite.problems")
 _NOT_SWEPT = (*WHOLE_CAMPAIGN, "runs", "experiment")

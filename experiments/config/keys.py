@@ -4,7 +4,7 @@ import copy
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from mulambda.strategies.errors import InputError
+from mulambda.strategies.common.errors import InputError
 
 Flat: TypeAlias = dict[str, Any]
 

@@ -20,8 +20,8 @@ from omegaconf.errors import OmegaConfBaseException
 from mulambda.experiments.config.keys import GROUPS, Flat, flatten
 from mulambda.experiments.files.text import read_text
 from mulambda.experiments.problems.registry import PROBLEMS
-from mulambda.strategies.errors import InputError, unknown
-from mulambda.strategies.registry import STRATEGIES
+from mulambda.strategies.common.errors import InputError, unknown
+from mulambda.strategies.search.registry import STRATEGIES
 
 CONF = Path(__file__).resolve().parents[2] / "conf"
 _SUFFIXES = (".yaml", ".yml")

@@ -13,10 +13,11 @@ from mulambda.experiments.problems.catalogue import BENCHMARKS, Benchmark
 from mulambda.experiments.problems.own import OwnProblem
 from mulambda.experiments.problems.problem import Problem
 from mulambda.experiments.problems.registry import PROBLEMS
-from mulambda.strategies.es.schemes import SCHEMES
-from mulambda.strategies.registry import STRATEGIES
-from mulambda.strategies.settings import Settings, choices_of
-from mulambda.strategies.strategy import About, StrategySettings
+from mulambda.strategies.common.settings import Settings, choices_of
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.es.schemes.registry import SCHEMES
+from mulambda.strategies.search.registry import STRATEGIES
 
 
 @dataclass(frozen=True)

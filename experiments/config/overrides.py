@@ -12,7 +12,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
 from mulambda.experiments.config.keys import key_of
-from mulambda.strategies.errors import InputError
+from mulambda.strategies.common.errors import InputError
 
 MAX_CELLS = 50_000
 # Their values are taken as typed: a comma in them is no sweep.

@@ -5,7 +5,7 @@ from typing import Any
 
 from mulambda.platform.objectives.objective import describe
 from mulambda.platform.objectives.sources import load_module
-from mulambda.strategies.errors import InputError
+from mulambda.strategies.common.errors import InputError
 
 
 def load_plugins(given: Any) -> list[str]:

@@ -18,7 +18,7 @@ from mulambda.experiments.config.keys import (
     section_of,
 )
 from mulambda.experiments.config.overrides import MAX_CELLS
-from mulambda.strategies.errors import InputError
+from mulambda.strategies.common.errors import InputError
 
 UNSET = "(unset)"  # on an axis: the cell takes its own default
 

@@ -13,13 +13,13 @@ from mulambda.platform.cluster.settings import ClusterSettings
 from mulambda.platform.parallel.settings import ParallelSettings
 from mulambda.platform.tracking.settings import TrackingSettings
 from mulambda.platform.workers.simulated import SimulateSettings
-from mulambda.strategies.constraints import ConstraintSettings
-from mulambda.strategies.errors import InputError, unknown
-from mulambda.strategies.es.schemes import SCHEMES
-from mulambda.strategies.registry import STRATEGIES
-from mulambda.strategies.settings import Count, Maybe, Settings, Whole, choices_of, parse
-from mulambda.strategies.space import BoundsMode
-from mulambda.strategies.stop import StopSettings
+from mulambda.strategies.common.errors import InputError, unknown
+from mulambda.strategies.common.settings import Count, Maybe, Settings, Whole, choices_of, parse
+from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.es.schemes.registry import SCHEMES
+from mulambda.strategies.search.constraints import ConstraintSettings
+from mulambda.strategies.search.registry import STRATEGIES
+from mulambda.strategies.space.space import BoundsMode
 
 
 class CellSettings(Settings):

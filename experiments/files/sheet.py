@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from mulambda.experiments.files.text import decimal_mark, read_text, to_number
+from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.compiled import Matrix
-from mulambda.strategies.errors import InputError
 
 Row = tuple[int, list[str]]  # its line number, and its cells
 

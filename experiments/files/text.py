@@ -5,7 +5,7 @@ import logging
 import re
 from pathlib import Path
 
-from mulambda.strategies.errors import InputError
+from mulambda.strategies.common.errors import InputError
 
 _LOG = logging.getLogger("mulambda")
 MAX_BYTES = 256 * 2**20

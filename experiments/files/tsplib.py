@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mulambda.experiments.files.text import decimal_mark, read_text, to_number
+from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.compiled import Matrix
-from mulambda.strategies.errors import InputError
 
 MAX_CITIES = 5000
 _Words = list[tuple[int, str]]  # each with its line number

@@ -10,12 +10,12 @@ from mulambda.platform.parallel.run import run_here, run_simulated
 from mulambda.platform.parallel.settings import ParallelSettings
 from mulambda.platform.parallel.spec import Result, RunSpec
 from mulambda.platform.workers.simulated import SimulateSettings
-from mulambda.strategies.constraints import ConstraintSettings
-from mulambda.strategies.registry import Choice
-from mulambda.strategies.search import Goal
-from mulambda.strategies.seed import Seed
-from mulambda.strategies.space import Space
-from mulambda.strategies.stop import StopSettings
+from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.search.constraints import ConstraintSettings
+from mulambda.strategies.search.registry import Choice
+from mulambda.strategies.search.search import Goal
+from mulambda.strategies.space.space import Space
 
 
 @dataclass(frozen=True, eq=False)

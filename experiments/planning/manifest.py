@@ -12,7 +12,7 @@ from typing import Any
 from mulambda import __version__
 from mulambda.experiments.planning.cell import Cell
 from mulambda.platform.folder.campaign import MANIFEST, Folder
-from mulambda.strategies.errors import InputError
+from mulambda.strategies.common.errors import InputError
 
 _LIBRARIES = ("numpy", "scipy", "numba", "ray", "hydra-core", "mlflow")
 _PASSWORD = re.compile(r"(?<=://)([^/:@\s]+):[^/\s]+@")

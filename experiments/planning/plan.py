@@ -10,7 +10,7 @@ from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.cell_spec import Setup
 from mulambda.experiments.planning.validation import Validator
-from mulambda.strategies.errors import Impossible, InputError
+from mulambda.strategies.common.errors import Impossible, InputError
 
 MAX_RUNS = 1_000_000
 _ALWAYS_READ = (*GROUPS, "runs", "suite.problems")

@@ -15,12 +15,12 @@ from mulambda.platform.folder.lines import encode
 from mulambda.platform.parallel.settings import ParallelSettings, best_model
 from mulambda.platform.parallel.spec import island_choice
 from mulambda.platform.workers.simulated import SimulateSettings
-from mulambda.strategies.constraints import ConstraintSettings
-from mulambda.strategies.errors import Impossible
-from mulambda.strategies.registry import STRATEGIES, Choice, choose, choose_for
-from mulambda.strategies.settings import choice, parse
-from mulambda.strategies.space import REAL, Space
-from mulambda.strategies.stop import StopSettings
+from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.common.settings import choice, parse
+from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.search.constraints import ConstraintSettings
+from mulambda.strategies.search.registry import STRATEGIES, Choice, choose, choose_for
+from mulambda.strategies.space.space import REAL, Space
 
 SIMULATED_WORKERS = 16
 

@@ -12,12 +12,12 @@ from pydantic import Field
 from mulambda.experiments.problems.problem import Problem
 from mulambda.platform.objectives.interpreted import Interpreted
 from mulambda.platform.objectives.objective import Objective
+from mulambda.strategies.common.errors import Impossible, InputError
+from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.common.settings import Count, Maybe
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.errors import Impossible, InputError
-from mulambda.strategies.function import Function
-from mulambda.strategies.seed import Seed
-from mulambda.strategies.settings import Count, Maybe
-from mulambda.strategies.space import Space
+from mulambda.strategies.contract.function import Function
+from mulambda.strategies.space.space import Space
 
 PREFIX = "bbob_f"
 NAMES = tuple(f"{PREFIX}{number}" for number in range(1, 25))

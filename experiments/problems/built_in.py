@@ -11,12 +11,12 @@ from mulambda.experiments.problems.functions import Noisy, Rotated
 from mulambda.experiments.problems.problem import Numbers, Problem
 from mulambda.platform.objectives.compiled import CompiledObjective
 from mulambda.platform.objectives.objective import Objective
+from mulambda.strategies.common.errors import Impossible, InputError
+from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.common.settings import Count
 from mulambda.strategies.compiled import Matrix
-from mulambda.strategies.errors import Impossible, InputError
-from mulambda.strategies.function import Function
-from mulambda.strategies.seed import Seed
-from mulambda.strategies.settings import Count
-from mulambda.strategies.space import Space
+from mulambda.strategies.contract.function import Function
+from mulambda.strategies.space.space import Space
 
 FAR = (9950.0, 10050.0)
 MAX_ROTATED_DIMENSION = 5000

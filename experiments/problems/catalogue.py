@@ -9,7 +9,7 @@ import numpy as np
 
 from mulambda.experiments.problems import functions as f
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.function import Function
+from mulambda.strategies.contract.function import Function
 
 
 @dataclass(frozen=True)

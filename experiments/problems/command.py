@@ -16,10 +16,10 @@ from mulambda.platform.objectives.command import (
     CommandObjective,
 )
 from mulambda.platform.objectives.objective import Objective
-from mulambda.strategies.errors import InputError, unknown
-from mulambda.strategies.seed import Seed
-from mulambda.strategies.settings import Whole
-from mulambda.strategies.space import Space
+from mulambda.strategies.common.errors import InputError, unknown
+from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.common.settings import Whole
+from mulambda.strategies.space.space import Space
 
 
 def _words(command: Any) -> Any:

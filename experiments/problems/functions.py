@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector, Word, fast_kernel, kernel
 from mulambda.strategies.compiled.vectors import dot, norm
-from mulambda.strategies.function import Function
-from mulambda.strategies.seed import Seed
+from mulambda.strategies.contract.function import Function
 
 
 class Weighted(Function):

@@ -11,10 +11,10 @@ from mulambda.experiments.files.sheet import read_sheet
 from mulambda.experiments.problems.built_in import BuiltIn
 from mulambda.experiments.problems.catalogue import Benchmark
 from mulambda.experiments.problems.problem import Place
+from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector, kernel
-from mulambda.strategies.errors import InputError
-from mulambda.strategies.function import Function
-from mulambda.strategies.seed import Seed
+from mulambda.strategies.contract.function import Function
 
 DIMENSION = 16
 _SQUARE = np.array([-1.0, -1, 1, -1, 1, 1, -1, 1])  # counter-clockwise

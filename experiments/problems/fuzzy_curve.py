@@ -11,10 +11,10 @@ from mulambda.experiments.files.sheet import read_sheet
 from mulambda.experiments.problems.built_in import BuiltIn
 from mulambda.experiments.problems.catalogue import Benchmark
 from mulambda.experiments.problems.problem import Place
+from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
 from mulambda.strategies.compiled.vectors import fill, rank
-from mulambda.strategies.errors import InputError
-from mulambda.strategies.function import Function
+from mulambda.strategies.contract.function import Function
 
 RULES, CORNERS = 5, 4
 DIMENSION = 2 * RULES * CORNERS

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from mulambda.experiments.problems.problem import Numbers, Problem
 from mulambda.platform.objectives.objective import Policy
-from mulambda.strategies.errors import InputError
-from mulambda.strategies.space import Space
-from mulambda.strategies.variables import Variables
+from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.space.space import Space
+from mulambda.strategies.space.variables import Variables
 
 
 class OwnProblem(Policy, Problem):

@@ -10,12 +10,12 @@ from pydantic import BeforeValidator, Field
 
 from mulambda.experiments.problems.warm_start import read_known_points
 from mulambda.platform.objectives.objective import Objective
+from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.common.settings import Count, Maybe, Positive, Settings
 from mulambda.strategies.compiled import Matrix, Vector
-from mulambda.strategies.errors import InputError
-from mulambda.strategies.seed import Seed
-from mulambda.strategies.settings import Count, Maybe, Positive, Settings
-from mulambda.strategies.space import MAX_DIMENSION, Space
-from mulambda.strategies.variables import Bound, Variables
+from mulambda.strategies.space.space import MAX_DIMENSION, Space
+from mulambda.strategies.space.variables import Bound, Variables
 
 Dimension = Annotated[Count, Field(le=MAX_DIMENSION)]
 Place = Annotated[str, BeforeValidator(lambda path: str(Path(str(path)).expanduser().absolute()))]

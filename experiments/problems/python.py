@@ -11,9 +11,9 @@ from mulambda.platform.objectives.guarded import Guarded
 from mulambda.platform.objectives.objective import Objective, describe
 from mulambda.platform.objectives.python import PythonObjective
 from mulambda.platform.objectives.sources import Reference, import_root
-from mulambda.strategies.errors import InputError
-from mulambda.strategies.seed import Seed
-from mulambda.strategies.space import Space
+from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.space.space import Space
 
 
 class PythonProblem(OwnProblem):

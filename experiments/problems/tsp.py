@@ -12,7 +12,7 @@ from mulambda.experiments.problems.catalogue import Benchmark
 from mulambda.experiments.problems.problem import Place
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
 from mulambda.strategies.compiled.vectors import rank
-from mulambda.strategies.function import Function
+from mulambda.strategies.contract.function import Function
 
 
 class TourLength(Function):

@@ -10,9 +10,9 @@ import numpy as np
 from mulambda.experiments.files.sheet import Row, Sheet, read_sheet
 from mulambda.platform.folder.campaign import Folder
 from mulambda.platform.folder.journal import Journal
+from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.compiled import Matrix
-from mulambda.strategies.errors import InputError
-from mulambda.strategies.variables import Variables
+from mulambda.strategies.space.variables import Variables
 
 _MOST_POINTS = 2000
 _VALUE_COLUMNS = ("best_f", "f", "value", "fun", "objective")

@@ -14,8 +14,8 @@ from mulambda.experiments.results.curves import sampled
 from mulambda.experiments.results.results import Results
 from mulambda.experiments.results.summary import duration, minimised
 from mulambda.platform.folder.record import Record
+from mulambda.strategies.common.errors import unknown
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.errors import unknown
 
 
 @dataclass

@@ -6,7 +6,7 @@ import numpy as np
 
 from mulambda.platform.folder.record import Record
 from mulambda.strategies.compiled import Matrix, Vector
-from mulambda.strategies.ledger import CHECKPOINTS
+from mulambda.strategies.search.ledger import CHECKPOINTS
 
 BEST, STEP = 1, 2  # a trace's columns, after the evaluations
 

@@ -12,12 +12,12 @@ from mulambda.experiments.planning.cell_spec import Setup
 from mulambda.experiments.problems.own import OwnProblem
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.parallel.spec import Books
+from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.errors import Impossible
-from mulambda.strategies.registry import choose
-from mulambda.strategies.seed import Seed
-from mulambda.strategies.space import Space
-from mulambda.strategies.variables import Variables
+from mulambda.strategies.search.registry import choose
+from mulambda.strategies.space.space import Space
+from mulambda.strategies.space.variables import Variables
 
 _FIRST_RUN = 2**32  # beyond the runs of any campaign, so that those stay fresh
 _MISS = 10  # budgets

@@ -34,8 +34,8 @@ from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.campaign import MANIFEST, Folder
 from mulambda.platform.folder.journal import Journal
 from mulambda.platform.folder.lines import replace
-from mulambda.strategies.errors import Impossible, InputError
-from mulambda.strategies.variables import Variables
+from mulambda.strategies.common.errors import Impossible, InputError
+from mulambda.strategies.space.variables import Variables
 
 STATE = "tuning.json"
 TUNED, DEFAULTS = "tuned", "defaults"

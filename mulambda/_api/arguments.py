@@ -10,16 +10,16 @@ import numpy as np
 
 from mulambda.platform.objectives.objective import as_value
 from mulambda.platform.parallel.spec import Books
+from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.common.settings import choice, parse
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.constraints import ConstraintSettings
-from mulambda.strategies.errors import InputError
-from mulambda.strategies.registry import Choice, choose_for
-from mulambda.strategies.search import Goal
-from mulambda.strategies.seed import Seed
-from mulambda.strategies.settings import choice, parse
-from mulambda.strategies.space import BOUNDS_MODES, Space
-from mulambda.strategies.stop import StopSettings
-from mulambda.strategies.variables import Variables
+from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.search.constraints import ConstraintSettings
+from mulambda.strategies.search.registry import Choice, choose_for
+from mulambda.strategies.search.search import Goal
+from mulambda.strategies.space.space import BOUNDS_MODES, Space
+from mulambda.strategies.space.variables import Variables
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

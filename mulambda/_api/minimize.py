@@ -14,10 +14,10 @@ from mulambda.platform.parallel.run import ParallelRun, run_here
 from mulambda.platform.parallel.settings import MAX_WORKERS, ParallelSettings, best_model
 from mulambda.platform.parallel.spec import Books, Result, RunSpec
 from mulambda.platform.workers.dispatch import dispatch
-from mulambda.strategies import stop as reasons
-from mulambda.strategies.errors import InputError, unknown
-from mulambda.strategies.search import Search
-from mulambda.strategies.settings import parse
+from mulambda.strategies.common.errors import InputError, unknown
+from mulambda.strategies.common.settings import parse
+from mulambda.strategies.contract import stop as reasons
+from mulambda.strategies.search.search import Search
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

@@ -11,10 +11,10 @@ import numpy as np
 from mulambda._api.arguments import Request, request
 from mulambda.platform.objectives.objective import as_value
 from mulambda.platform.parallel.spec import Books
-from mulambda.strategies import stop as reasons
-from mulambda.strategies.errors import InputError
-from mulambda.strategies.search import Search
-from mulambda.strategies.settings import MAX_POPULATION
+from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.settings import MAX_POPULATION
+from mulambda.strategies.contract import stop as reasons
+from mulambda.strategies.search.search import Search
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

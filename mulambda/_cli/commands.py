@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mulambda._cli import listing, terminal
-from mulambda._cli.main import DONE, RUN_FAILED
+from mulambda._cli.exit_codes import DONE, RUN_FAILED
 from mulambda._cli.progress import progress_display
 from mulambda.experiments.campaign import lifecycle
 from mulambda.experiments.config.compose import compose
@@ -24,7 +24,7 @@ from mulambda.experiments.results.results import Results
 from mulambda.experiments.results.unfinished import best_so_far
 from mulambda.experiments.tuning.stages import STATE, Tuning
 from mulambda.platform.folder.campaign import Folder
-from mulambda.strategies.errors import InputError
+from mulambda.strategies.common.errors import InputError
 
 
 def run_command(arguments: Namespace) -> int:

@@ -4,12 +4,12 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
 
-from mulambda._cli.main import TOPICS
+from mulambda._cli.grammar import TOPICS
 from mulambda.experiments.config import listings
 from mulambda.experiments.config.keys import GROUPS
 from mulambda.experiments.config.library import Library
-from mulambda.strategies.es.schemes import SCHEMES
-from mulambda.strategies.settings import choice
+from mulambda.strategies.common.settings import choice
+from mulambda.strategies.es.schemes.registry import SCHEMES
 
 
 def show(topics: list[str], library: Library) -> None:

@@ -17,7 +17,7 @@ from mulambda.platform.cluster.calls import DIED, RayCalls, actor_class
 from mulambda.platform.cluster.host import pickled
 from mulambda.platform.cluster.settings import ClusterSettings, Shape
 from mulambda.platform.workers.base import Finished, Shared, Task, Workers
-from mulambda.strategies.errors import InputError
+from mulambda.strategies.common.errors import InputError
 
 _LOG = logging.getLogger("mulambda")
 _SURVEY_SECONDS = 1.0

@@ -17,7 +17,7 @@ import psutil
 
 from mulambda.platform.cluster.settings import MAX_LOCAL_CPUS, ClusterSettings
 from mulambda.platform.objectives.processes import descendants, kill_all, passing_folder
-from mulambda.strategies.errors import InputError
+from mulambda.strategies.common.errors import InputError
 
 # Left alone, Ray finds its address through a public DNS host, listens on every interface and
 # reports its use. One token serves the whole process, because Ray caches the first it sees.

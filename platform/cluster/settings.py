@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from mulambda.strategies.settings import Count, Maybe, Positive, Settings
+from mulambda.strategies.common.settings import Count, Maybe, Positive, Settings
 
 MAX_LOCAL_CPUS = 1024
 

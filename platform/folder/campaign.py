@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from mulambda.platform.folder.lines import Reader, encode, replace
 from mulambda.platform.folder.record import Record
-from mulambda.strategies.errors import InputError
+from mulambda.strategies.common.errors import InputError
 
 FORMAT = 1
 MANIFEST = "campaign.json"

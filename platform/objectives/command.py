@@ -16,7 +16,7 @@ from mulambda.platform.objectives.objective import Constrained, Objective, Objec
 from mulambda.platform.objectives.processes import Family, exit_cause
 from mulambda.platform.objectives.sources import here
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.variables import Variables
+from mulambda.strategies.space.variables import Variables
 
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 BUILT_IN_PLACEHOLDERS = ("x", "input", "folder", "trial")

@@ -4,7 +4,7 @@ import time
 
 from mulambda.platform.objectives.objective import Objective, Policy
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.function import Function
+from mulambda.strategies.contract.function import Function
 
 
 class CompiledObjective(Objective):

@@ -13,7 +13,7 @@ from mulambda.platform.objectives.objective import as_value
 from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.compiled.foreign import call_c
 from mulambda.strategies.compiled.vectors import copy
-from mulambda.strategies.function import Function
+from mulambda.strategies.contract.function import Function
 
 _NUMBERS_PER_BLOCK = 4096
 _ITEM, _CALL, _RELEASE, _IS_INSTANCE, _AS_DOUBLE = (

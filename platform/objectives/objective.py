@@ -11,9 +11,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from mulambda.strategies.common.settings import Count, Maybe, Positive, Settings, Whole
 from mulambda.strategies.compiled import Matrix, Vector
-from mulambda.strategies.function import Function
-from mulambda.strategies.settings import Count, Maybe, Positive, Settings, Whole
+from mulambda.strategies.contract.function import Function
 
 
 class ObjectiveError(RuntimeError):

@@ -22,8 +22,8 @@ from mulambda.platform.objectives.objective import (
 )
 from mulambda.platform.objectives.sources import Reference
 from mulambda.strategies.compiled import Matrix, Vector, kernel
-from mulambda.strategies.function import Function
-from mulambda.strategies.variables import Variables
+from mulambda.strategies.contract.function import Function
+from mulambda.strategies.space.variables import Variables
 
 
 @dataclass

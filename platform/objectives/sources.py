@@ -18,7 +18,7 @@ from types import ModuleType
 from typing import Any
 
 from mulambda.platform.objectives.processes import passing_folder
-from mulambda.strategies.errors import InputError, unknown
+from mulambda.strategies.common.errors import InputError, unknown
 
 MAX_BYTES = 100 * 2**20
 MAX_FILES = 10_000

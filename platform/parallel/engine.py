@@ -10,8 +10,8 @@ from mulambda.platform.advance import Leg, Spent, advance
 from mulambda.platform.objectives.objective import Objective, ObjectiveError
 from mulambda.platform.parallel.spec import Books
 from mulambda.platform.workers.base import Finished, Shared, Task
-from mulambda.strategies import stop
-from mulambda.strategies.search import Search
+from mulambda.strategies.contract import stop
+from mulambda.strategies.search.search import Search
 
 # A model starts legs on an engine, receives each (population, search) that has ended its leg
 # from a bare `yield`, and returns the run's books.

@@ -11,9 +11,9 @@ from mulambda.platform.objectives.objective import Objective, ObjectiveError, Ou
 from mulambda.platform.parallel.engine import Engine
 from mulambda.platform.parallel.lane import Lane, Trial
 from mulambda.platform.workers.base import Finished, Task, Workers
-from mulambda.strategies import stop
 from mulambda.strategies.compiled import Matrix
-from mulambda.strategies.search import Search
+from mulambda.strategies.contract import stop
+from mulambda.strategies.search.search import Search
 
 
 def _evaluate(

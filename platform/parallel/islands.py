@@ -4,8 +4,8 @@ from mulambda.platform.parallel.engine import Engine, Model
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.parallel.tally import Tally
 from mulambda.platform.parallel.topology import neighbours
-from mulambda.strategies.search import Search
-from mulambda.strategies.strategy import Migrants
+from mulambda.strategies.contract.strategy import Migrants
+from mulambda.strategies.search.search import Search
 
 
 def islands(spec: RunSpec, engine: Engine, tally: Tally) -> Model:

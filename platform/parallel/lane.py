@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mulambda.platform.advance import Leg
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.search import Search
+from mulambda.strategies.search.search import Search
 
 
 @dataclass(slots=True, eq=False)

@@ -5,7 +5,7 @@ import copy
 from mulambda.platform.parallel.engine import Engine, Model
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.parallel.tally import Tally
-from mulambda.strategies.search import Search
+from mulambda.strategies.search.search import Search
 
 
 def nested(spec: RunSpec, engine: Engine, tally: Tally) -> Model:

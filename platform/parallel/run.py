@@ -18,8 +18,8 @@ from mulambda.platform.parallel.tally import Tally
 from mulambda.platform.workers.base import Finished, Task, Workers
 from mulambda.platform.workers.dispatch import dispatch
 from mulambda.platform.workers.simulated import SimulatedWorkers, SimulateSettings
-from mulambda.strategies import stop
-from mulambda.strategies.search import Search
+from mulambda.strategies.contract import stop
+from mulambda.strategies.search.search import Search
 
 _LOG = logging.getLogger("mulambda")
 

@@ -6,9 +6,9 @@ from pydantic import Field
 
 from mulambda.platform.cluster.settings import Shape
 from mulambda.platform.parallel.topology import Topology
-from mulambda.strategies.errors import Impossible
-from mulambda.strategies.registry import Choice
-from mulambda.strategies.settings import Count, Maybe, Positive, Rate, Settings
+from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.common.settings import Count, Maybe, Positive, Rate, Settings
+from mulambda.strategies.search.registry import Choice
 
 MAX_WORKERS = 100_000
 MAX_POPULATIONS = 4096

@@ -8,10 +8,10 @@ import numpy as np
 from mulambda.platform.advance import Spent
 from mulambda.platform.objectives.objective import Objective, ObjectiveError
 from mulambda.platform.parallel.settings import ParallelSettings
+from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
-from mulambda.strategies.registry import Choice, choose
-from mulambda.strategies.search import Goal, Search
-from mulambda.strategies.seed import Seed
+from mulambda.strategies.search.registry import Choice, choose
+from mulambda.strategies.search.search import Goal, Search
 
 _STREAM_BITS = 36  # trial numbers of one population
 

@@ -7,9 +7,10 @@ import numpy as np
 from mulambda.platform.advance import Leg
 from mulambda.platform.parallel.engine import Engine
 from mulambda.platform.parallel.spec import Books
-from mulambda.strategies import stop
-from mulambda.strategies.ledger import CHECKPOINTS, UNLIMITED
-from mulambda.strategies.search import Search
+from mulambda.strategies.contract import stop
+from mulambda.strategies.contract.stop import UNLIMITED
+from mulambda.strategies.search.ledger import CHECKPOINTS
+from mulambda.strategies.search.search import Search
 
 _ENDS_ALL = ("target", "seconds", "error", "callback")  # other reasons retire one population
 

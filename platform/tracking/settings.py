@@ -7,7 +7,7 @@ from urllib.parse import quote, unquote
 
 from pydantic import Field
 
-from mulambda.strategies.settings import Settings
+from mulambda.strategies.common.settings import Settings
 
 _SQLITE = "sqlite:///"
 # MLflow would report its use, and fetch a catalogue of models.

@@ -14,7 +14,7 @@ from urllib.parse import urlencode
 
 from mulambda.platform.objectives.processes import Family
 from mulambda.platform.tracking.settings import PRIVATE_ENVIRONMENT, TrackingSettings, database_of
-from mulambda.strategies.errors import InputError
+from mulambda.strategies.common.errors import InputError
 
 _HOST = "127.0.0.1"
 

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from mulambda.platform.workers.base import Finished, Task, Workers
 from mulambda.platform.workers.inline import perform
-from mulambda.strategies.seed import Seed
-from mulambda.strategies.settings import Positive, Settings
+from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.common.settings import Positive, Settings
 
 
 class SimulateSettings(Settings):

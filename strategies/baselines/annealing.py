@@ -6,10 +6,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from mulambda.strategies.baselines.local import LocalSearch
+from mulambda.strategies.common.settings import Count, Maybe, Positive, code_of
 from mulambda.strategies.compiled import Vector, kernel
-from mulambda.strategies.settings import Count, Maybe, Positive, code_of
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, StrategySettings
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.contract.start import Start
 
 METROPOLIS, THRESHOLD, DELUGE = range(3)
 

@@ -5,11 +5,12 @@ from typing import Annotated
 from pydantic import Field
 
 from mulambda.strategies.baselines.self_adaptive import SelfAdaptive
+from mulambda.strategies.common.settings import Count
 from mulambda.strategies.compiled import Vector, kernel
-from mulambda.strategies.lognormal import add_normal_step, mutate_step_sizes
-from mulambda.strategies.settings import Count
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, StrategySettings
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.operators.lognormal import add_normal_step, mutate_step_sizes
 
 Side = Annotated[Count, Field(le=1000)]
 

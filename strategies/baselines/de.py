@@ -5,12 +5,14 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field
 
+from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.common.settings import Maybe, Positive, Share, Size
 from mulambda.strategies.compiled import Indices, Vector, kernel
 from mulambda.strategies.compiled.vectors import add, blend, copy, smallest
-from mulambda.strategies.errors import Impossible
-from mulambda.strategies.settings import Maybe, Positive, Share, Size
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, EitherOrderSettings, Strategy
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.settings import EitherOrderSettings
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.strategy import Strategy
 
 
 class DeSettings(EitherOrderSettings):

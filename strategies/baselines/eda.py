@@ -6,13 +6,15 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field
 
-from mulambda.strategies import stop
+from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.common.settings import Rate, Size
 from mulambda.strategies.compiled import Indices, Vector, kernel
 from mulambda.strategies.compiled.vectors import rank, root_mean_square
-from mulambda.strategies.errors import Impossible
-from mulambda.strategies.settings import Rate, Size
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, Strategy, StrategySettings
+from mulambda.strategies.contract import stop
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.strategy import Strategy
 
 
 class EdaSettings(StrategySettings):

@@ -7,11 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from mulambda.strategies.baselines.local import LocalSearch
+from mulambda.strategies.common.settings import Size
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import add, copy, fill, norm, scale
-from mulambda.strategies.settings import Size
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, StrategySettings
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.contract.start import Start
 
 
 class EgsSettings(StrategySettings):

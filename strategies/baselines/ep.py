@@ -4,12 +4,13 @@ import numpy as np
 from pydantic import Field
 
 from mulambda.strategies.baselines.self_adaptive import SelfAdaptive
+from mulambda.strategies.common.settings import Size
 from mulambda.strategies.compiled import Indices, Vector, kernel
 from mulambda.strategies.compiled.vectors import copy, rank
-from mulambda.strategies.lognormal import add_normal_step, mutate_step_sizes
-from mulambda.strategies.settings import Size
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, StrategySettings
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.operators.lognormal import add_normal_step, mutate_step_sizes
 
 
 class EpSettings(StrategySettings):

@@ -6,13 +6,15 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
+from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.common.settings import Count, Maybe, Positive, Share, Size, Whole, code_of
 from mulambda.strategies.compiled import Indices, Vector, kernel
 from mulambda.strategies.compiled.vectors import copy, rank
-from mulambda.strategies.errors import Impossible
-from mulambda.strategies.lottery import ranked_odds, spin, windowed_odds
-from mulambda.strategies.settings import Count, Maybe, Positive, Share, Size, Whole, code_of
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, Strategy, StrategySettings
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.strategy import Strategy
+from mulambda.strategies.operators.roulette import ranked_odds, spin, windowed_odds
 
 BINARY, GRAY, REAL = range(3)
 ONE_POINT, TWO_POINT, UNIFORM, BLX, SBX = range(1, 6)

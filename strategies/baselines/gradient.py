@@ -7,8 +7,9 @@ import numpy as np
 from mulambda.strategies.baselines.local import LocalSearch
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import add, copy, norm, scale
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, StrategySettings
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.contract.start import Start
 
 PROBE = 1e-4  # of the step
 

@@ -1,10 +1,10 @@
 """What the searches with one point and one step size share."""
 
-from mulambda.strategies import stop
 from mulambda.strategies.compiled import kernel
 from mulambda.strategies.compiled.vectors import copy
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import Strategy
+from mulambda.strategies.contract import stop
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.strategy import Strategy
 
 
 class LocalSearch(Strategy):

@@ -8,8 +8,9 @@ from pydantic import Field
 from mulambda.strategies.baselines.local import LocalSearch
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import copy
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, StrategySettings
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.contract.start import Start
 
 
 class PatternSettings(StrategySettings):

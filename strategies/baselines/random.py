@@ -4,11 +4,13 @@ import math
 
 from pydantic import Field
 
+from mulambda.strategies.common.settings import Size
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import root_mean_square
-from mulambda.strategies.settings import Size
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, Strategy, StrategySettings
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.strategy import Strategy
 
 
 class RandomSettings(StrategySettings):

@@ -4,8 +4,8 @@ import numpy as np
 
 from mulambda.strategies.compiled import Matrix, kernel
 from mulambda.strategies.compiled.vectors import copy, root_mean_square, smallest
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import Strategy
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.strategy import Strategy
 
 
 class SelfAdaptive(Strategy):

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from mulambda.strategies import stop
-from mulambda.strategies.box import CLIP, NONE, Box
 from mulambda.strategies.cmaes.covariance import BROKEN, PROPPED, Covariance, FullCovariance
 from mulambda.strategies.cmaes.rates import Rates
 from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel
 from mulambda.strategies.compiled.vectors import add, blend, copy, dot, fill, norm, scale
-from mulambda.strategies.space import REAL
+from mulambda.strategies.contract import stop
+from mulambda.strategies.space.box import CLIP, NONE, Box
+from mulambda.strategies.space.space import REAL
 
 
 class Distribution(Struct):

@@ -6,7 +6,7 @@ import numpy as np
 
 from mulambda.strategies.cmaes.settings import CmaSettings
 from mulambda.strategies.compiled import Struct, Vector
-from mulambda.strategies.lognormal import expected_norm
+from mulambda.strategies.operators.lognormal import expected_norm
 
 
 class Rates(Struct):

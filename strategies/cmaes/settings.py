@@ -5,9 +5,9 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from mulambda.strategies.errors import Impossible
-from mulambda.strategies.settings import Maybe, Size, Whole
-from mulambda.strategies.strategy import EitherOrderSettings
+from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.common.settings import Maybe, Size, Whole
+from mulambda.strategies.contract.settings import EitherOrderSettings
 
 
 class CmaSettings(EitherOrderSettings):

@@ -5,17 +5,18 @@ import math
 
 import numpy as np
 
-from mulambda.strategies import stop
 from mulambda.strategies.cmaes.distribution import Distribution
 from mulambda.strategies.cmaes.rates import Rates
 from mulambda.strategies.cmaes.restarts import Restarts
 from mulambda.strategies.cmaes.settings import CmaSettings
-from mulambda.strategies.cmaes.watch import Watch
+from mulambda.strategies.cmaes.termination import Watch
+from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel, virtual
 from mulambda.strategies.compiled.vectors import copy, fill, rank
-from mulambda.strategies.seed import Seed
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, Migrants, Strategy
+from mulambda.strategies.contract import stop
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.strategy import Migrants, Strategy
 
 _MOST_NUMBERS = 2**24  # λ·n of a restart
 _rates = functools.lru_cache(maxsize=64)(Rates)  # they never change, so runs share them

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled.fields import Indices, Vector, Word
 from mulambda.strategies.compiled.kernels import kernel
 from mulambda.strategies.compiled.struct import Struct
-from mulambda.strategies.seed import Seed
 
 _LAYERS = 256
 _TAIL = 3.6541528853610088  # where the base layer's tail begins (Marsaglia and Tsang, 2000)

@@ -1,6 +1,9 @@
 """Small vector kernels. They allocate nothing, and compile far faster than NumPy's forms."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from mulambda.strategies.compiled.fields import Indices, Matrix, Vector
 from mulambda.strategies.compiled.kernels import fast_kernel, kernel
@@ -124,3 +127,10 @@ def rank(values: Vector, order: Indices) -> None:
                     break
                 order[j], j = other, j - gap
             order[j] = moving
+
+
+def grown(array: Any, rows: int) -> Any:
+    """A copy with zero rows added up to this many."""
+    larger = np.zeros((rows, *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger

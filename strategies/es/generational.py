@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from mulambda.strategies.common.settings import code_of
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
 from mulambda.strategies.compiled.vectors import copy, rank
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.stop import UNLIMITED
 from mulambda.strategies.es.settings import EsSettings
-from mulambda.strategies.es.strategy import EvolutionStrategy
-from mulambda.strategies.ledger import UNLIMITED
-from mulambda.strategies.lottery import ranked_odds, spin, windowed_odds
-from mulambda.strategies.settings import code_of
-from mulambda.strategies.start import Start
+from mulambda.strategies.es.variation import Variation
+from mulambda.strategies.operators.roulette import ranked_odds, spin, windowed_odds
 
 COMMA, PLUS, ROULETTE, RANKING = range(4)
 
 
-class GenerationalEs(EvolutionStrategy):
+class GenerationalEs(Variation):
     """Candidates 0 … λ − 1 are the offspring's slots; under plus, the parents follow."""
 
     _selection: int

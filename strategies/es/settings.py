@@ -5,12 +5,12 @@ from typing import Any, Literal, Self, cast
 
 from pydantic import Field
 
-from mulambda.strategies.errors import Impossible
+from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.common.settings import Count, Maybe, Settings, Share, Size, choice
+from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.es.recombination import PointRecombination, StateRecombination
-from mulambda.strategies.es.scheme import Scheme
-from mulambda.strategies.es.schemes import SCHEMES
-from mulambda.strategies.settings import Count, Maybe, Settings, Share, Size, choice
-from mulambda.strategies.strategy import StrategySettings
+from mulambda.strategies.es.schemes.registry import SCHEMES
+from mulambda.strategies.es.schemes.scheme import Scheme
 
 _READ_BY_SELECTION = {
     "comma": {"lambda"},

@@ -3,8 +3,7 @@
 import numpy as np
 
 from mulambda.strategies.compiled import Indices, Matrix, Struct, kernel
-from mulambda.strategies.compiled.vectors import copy
-from mulambda.strategies.strategy import grown
+from mulambda.strategies.compiled.vectors import copy, grown
 
 
 class States(Struct):

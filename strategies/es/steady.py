@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from mulambda.strategies.common.settings import code_of
 from mulambda.strategies.compiled import kernel
 from mulambda.strategies.compiled.vectors import copy, largest
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.strategy import Migrants
 from mulambda.strategies.es.median import MedianBuffer
 from mulambda.strategies.es.settings import EsSettings
-from mulambda.strategies.es.strategy import NO_ROW, EvolutionStrategy
-from mulambda.strategies.settings import code_of
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import Migrants
+from mulambda.strategies.es.variation import NO_ROW, Variation
 
 WORST, OLDEST, RANDOM = range(1, 4)
 LEADER = 0  # the slot that keeps a tournament's best result so far; it is never handed out
 
 
-class SteadyEs(EvolutionStrategy):
+class SteadyEs(Variation):
     """Results arrive in any order, and each may replace one parent at once."""
 
     _median: bool

@@ -1,23 +1,15 @@
-"""The (μ/ρ, λ) family: what all its selection rules share."""
+"""The (μ/ρ, λ) evolution strategy as the registry offers it."""
 
-import numpy as np
-
-from mulambda.strategies import stop
-from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
-from mulambda.strategies.compiled.vectors import add, copy, scale, smallest
-from mulambda.strategies.es.recombination import KINDS, Mating
-from mulambda.strategies.es.scheme import Scheme
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.strategy import Strategy
+from mulambda.strategies.es.generational import GenerationalEs
 from mulambda.strategies.es.settings import EsSettings
-from mulambda.strategies.es.states import States
-from mulambda.strategies.space import CATEGORY
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About, Migrants, Strategy
-
-NO_ROW = -1
+from mulambda.strategies.es.steady import SteadyEs
 
 
 class EvolutionStrategy(Strategy):
-    """Recombines and mutates. Its two subclasses select."""
+    """Describes the evolution strategy, and builds the form that its selection rule needs."""
 
     Settings = EsSettings
     about = About(
@@ -26,132 +18,7 @@ class EvolutionStrategy(Strategy):
         "Rechenberg and Schwefel; steady-state selection from Wakunda 2001",
     )
     migrates = True
-    per_slot = ("rows", "draws", "origins", "rivals")
-
-    scheme: Scheme
-    mating: Mating
-    states: States
-    parent_rows: Indices  # each parent's row of `states`
-    born: Indices  # when each parent joined, by the subclass's clock
-    clock: int
-    rows: Indices  # by slot: the offspring's row of `states`
-    draws: Matrix  # by slot
-    origins: Matrix  # by slot: the point before its step; kept only under `rescale`
-    rivals: Vector  # by slot: the best score among its parents
-    _own_state: bool
-    _recombine_x: int
-    _recombine_state: int
-    _in_order: Indices
-    _categories: Indices
-    _step: Vector
-    _unmoved: int  # offspring in a row whose step was lost to rounding
 
     @classmethod
     def build(cls, settings: EsSettings, start: Start) -> Strategy:
-        from mulambda.strategies.es.generational import GenerationalEs
-        from mulambda.strategies.es.steady import SteadyEs
-
         return (GenerationalEs if settings.can_sync else SteadyEs)(settings, start)
-
-    def __init__(self, settings: EsSettings, start: Start) -> None:
-        mu, n = settings.mu, start.n
-        self.scheme = scheme = settings.scheme(settings, start)
-        state_size, draws_size = scheme.sizes(settings, n)
-        first = np.zeros((mu, state_size))
-        for state in first:
-            scheme.first_state(state, start.generator)
-        self._kind = f"{settings.adaptation} {state_size}"
-        self.states, self._own_state = States(first), scheme.recombinable
-        self.mating = Mating(mu, settings.rho or 1, n, start.rng)
-        self._recombine_x = KINDS.index(settings.recombine_x)
-        self._recombine_state = KINDS.index(settings.recombine_steps)
-        self.parent_rows, self._in_order = np.arange(mu), np.arange(mu)
-        self.born, self.rows = np.zeros(mu, np.int64), np.zeros(0, np.int64)
-        self.draws, self.rivals = np.zeros((0, draws_size)), np.zeros(0)
-        self.origins = np.zeros((0, n if scheme.rescale != 1 else 0))
-        self._categories, self._step = np.flatnonzero(start.box.kinds == CATEGORY), np.zeros(n)
-        parents = start.spread_points(mu) if scheme.needs_spread else start.points(mu)
-        steady = settings.can_async
-        self.begin(start, parents, mu if steady else settings.lambda_, steady=steady)
-        scheme.parents = self.parents
-        self._reserve_states(0)
-
-    def reserve(self, slots: int) -> None:
-        held = len(self.rows)
-        super().reserve(slots)
-        self._reserve_states(held)
-
-    def _reserve_states(self, held: int) -> None:
-        self.rows[held:] = NO_ROW
-        in_flight = len(self.rows) if self._own_state or self.steady else 0
-        self.states.reserve(2 * len(self.values) + in_flight)
-
-    def emigrants(self, count: int) -> Migrants:
-        best = np.argsort(self.values, kind="stable")[:count]
-        states = self.states.table[self.parent_rows[best]]
-        return Migrants(self.parents[best], self.values[best], states, self._kind)
-
-    def settle(self, place: int, migrants: Migrants, index: int) -> None:
-        super().settle(place, migrants, index)
-        self.born[place] = self.clock
-        if migrants.kind == self._kind:  # otherwise it takes over the state that it finds
-            self.parent_rows[place] = row = self.states.own(int(self.parent_rows[place]))
-            self.states.table[row] = migrants.states[index]
-
-    @kernel
-    def draw(self, slot: int, point: Vector) -> None:
-        scheme, mating, states, origin = self.scheme, self.mating, self.states, self.scheme.origin
-        self.discard(slot)
-        mating.pick()
-        scheme.parent = mating.mates[0]
-        mating.recombine(self._recombine_x, self.parents, self._in_order, origin)
-        for i in self._categories:  # no category lies between two others
-            origin[i] = self.parents[mating.mates[self.rng.below(mating.rho)], i]
-        if self._own_state:
-            row = states.take()
-            mating.recombine(
-                self._recombine_state, states.table, self.parent_rows, states.table[row]
-            )
-        else:
-            row = states.share(self.parent_rows[scheme.parent])
-        self.rows[slot] = row
-        rival = np.inf
-        for k in range(mating.rho):
-            rival = min(rival, self.values[mating.mates[k]])
-        self.rivals[slot] = rival
-        step, rescale, moved = self._step, scheme.rescale, False
-        scheme.mutate(states.table[row], self.draws[slot], step)
-        for i in range(len(point)):
-            point[i] = origin[i] + rescale * step[i]
-            moved |= point[i] != origin[i]
-        self._unmoved = 0 if moved else self._unmoved + 1
-        if rescale != 1:
-            copy(origin, self.origins[slot])
-
-    @kernel
-    def discard(self, slot: int) -> None:
-        """Let go of an offspring's state."""
-        if self.rows[slot] != NO_ROW:
-            self.states.release(self.rows[slot])
-            self.rows[slot] = NO_ROW
-
-    @kernel
-    def review(self, slot: int) -> None:
-        """What every result does, whether or not it survives."""
-        self.scheme.review(self.scores[slot] < self.rivals[slot])
-        if self._unmoved > 200 + self.batch:
-            self.halt = stop.COLLAPSED
-
-    @kernel
-    def inherit(self, slot: int, row: int, point: Vector) -> int:
-        """Turn a survivor that holds `row` into a parent: write its point, return its own row."""
-        row, rescale = self.states.own(row), self.scheme.rescale
-        self.scheme.inherit(self.states.table[row], self.draws[slot], self.repairs[slot])
-        scale(1 / rescale, self.points[slot], point)
-        if rescale != 1:
-            add(1 - 1 / rescale, self.origins[slot], point)
-        return row
-
-    @kernel
-    def step_size(self) -> float:
-        return self.scheme.step_size(self.states.table[self.parent_rows[smallest(self.values)]])

@@ -4,7 +4,7 @@ import pytest
 from mulambda import InputError
 from mulambda.experiments.files.tsplib import read_distances
 from mulambda.experiments.problems.warm_start import read_known_points
-from mulambda.strategies.variables import Variables
+from mulambda.strategies.space.variables import Variables
 from tests.support import DATA, setup_of, write
 
 CSV = "x1,x2,f\n0.5,-1.25,7\n1500.75,2,3\n"

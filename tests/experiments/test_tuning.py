@@ -6,7 +6,7 @@ import pytest
 
 import mulambda
 from mulambda.experiments.tuning.score import Score
-from mulambda.strategies.variables import Variables
+from mulambda.strategies.space.variables import Variables
 from tests.support import LIGHT, plan_of
 
 CELL = ("problem=b2", "strategy.adaptation=cma", "strategy.mu=1")

@@ -9,8 +9,8 @@ import pytest
 import yaml
 
 import mulambda
-from mulambda.strategies.es.schemes import SCHEMES
-from mulambda.strategies.registry import STRATEGIES
+from mulambda.strategies.es.schemes.registry import SCHEMES
+from mulambda.strategies.search.registry import STRATEGIES
 from tests.support import LIGHT, MULAMBDA, finish, write
 
 QUICK = (*LIGHT, "stop.evaluations=300", "runs=2")

@@ -5,12 +5,12 @@ import inspect
 
 import mulambda
 import mulambda.extend
-from mulambda._cli.main import parser
+from mulambda._cli.grammar import parser
 from mulambda.experiments.config.keys import GROUPS
 from mulambda.experiments.config.library import Library
 from mulambda.experiments.config.schema import all_keys, options_of
 from mulambda.experiments.problems.catalogue import BENCHMARKS
-from mulambda.strategies.stop import REASONS
+from mulambda.strategies.contract.stop import REASONS
 from tests.support import DATA, campaign, setup_of
 
 # Of the classes in `mulambda.extend`, only these members are public.

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mulambda.platform.parallel.topology import neighbours
-from mulambda.strategies.registry import STRATEGIES
+from mulambda.strategies.search.registry import STRATEGIES
 from tests.support import campaign, hits, results_of, setup_of, write
 
 SMALL = ("problem=rastrigin", "problem.dimension=4")

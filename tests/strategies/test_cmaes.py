@@ -5,7 +5,7 @@ import pytest
 import mulambda
 from mulambda.strategies.cmaes.rates import Rates
 from mulambda.strategies.cmaes.restarts import Restarts
-from mulambda.strategies.registry import choose
+from mulambda.strategies.search.registry import choose
 from tests.support import hits, results_of, sphere
 
 WEIGHTS = 1e6 ** np.linspace(0, 1, 10)

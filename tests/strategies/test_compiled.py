@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mulambda
+from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.random import Random
 from mulambda.strategies.compiled.vectors import rank
 from mulambda.strategies.es.schemes.asymmetric import draw_xi
-from mulambda.strategies.seed import Seed
 from tests.support import finish, plain_environment
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import mulambda
-from mulambda.strategies.errors import Impossible
-from mulambda.strategies.es.schemes import SCHEMES
-from mulambda.strategies.registry import STRATEGIES, choose
-from mulambda.strategies.settings import choices_of
+from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.common.settings import choices_of
+from mulambda.strategies.es.schemes.registry import SCHEMES
+from mulambda.strategies.search.registry import STRATEGIES, choose
 from tests.support import setup_of
 
 

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import mulambda
-from mulambda.strategies.errors import Impossible
+from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.es.median import MedianBuffer
-from mulambda.strategies.registry import choose
+from mulambda.strategies.search.registry import choose
 from tests.support import hits, results_of, setup_of, sphere
 
 

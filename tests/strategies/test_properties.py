@@ -5,12 +5,12 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import mulambda
-from mulambda.strategies.box import box_of
-from mulambda.strategies.errors import Impossible
-from mulambda.strategies.es.schemes import SCHEMES
-from mulambda.strategies.registry import STRATEGIES, choose
-from mulambda.strategies.settings import choices_of
-from mulambda.strategies.space import Space
+from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.common.settings import choices_of
+from mulambda.strategies.es.schemes.registry import SCHEMES
+from mulambda.strategies.search.registry import STRATEGIES, choose
+from mulambda.strategies.space.box import box_of
+from mulambda.strategies.space.space import Space
 
 SIZES = (
     "mu",

@@ -11,7 +11,7 @@ from mulambda.experiments.results.comparison import Row
 from mulambda.experiments.results.curves import BEST, STEP, first_hits, quartile_curves
 from mulambda.experiments.results.results import Results
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.ledger import CHECKPOINTS
+from mulambda.strategies.search.ledger import CHECKPOINTS
 
 _MOST_BANDS = 8
 _TARGETS = 51

@@ -7,9 +7,9 @@ import numpy as np
 
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import fill, root_mean_square
-from mulambda.strategies.es.scheme import Scheme
-from mulambda.strategies.lognormal import add_normal_step, mutate_step_sizes
-from mulambda.strategies.strategy import About
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.es.schemes.scheme import Scheme
+from mulambda.strategies.operators.lognormal import add_normal_step, mutate_step_sizes
 
 ANGLE_STEP = 0.0873  # five degrees
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from mulambda.strategies.common.settings import Positive, Settings
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.random import Random
 from mulambda.strategies.compiled.vectors import root_mean_square
-from mulambda.strategies.es.scheme import Scheme
-from mulambda.strategies.lognormal import learning_rates, mutate_step_sizes
-from mulambda.strategies.settings import Positive, Settings
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.es.schemes.scheme import Scheme
+from mulambda.strategies.operators.lognormal import learning_rates, mutate_step_sizes
 
 
 @kernel

@@ -16,9 +16,9 @@ from mulambda.strategies.compiled.vectors import (
     scale,
     solve_transposed,
 )
-from mulambda.strategies.es.scheme import Scheme
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.es.schemes.scheme import Scheme
 
 
 @kernel

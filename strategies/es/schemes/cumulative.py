@@ -7,8 +7,8 @@ import numpy as np
 
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import norm, root_mean_square
-from mulambda.strategies.es.scheme import Scheme, realised
-from mulambda.strategies.strategy import About
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.es.schemes.scheme import Scheme, realised
 
 
 @kernel

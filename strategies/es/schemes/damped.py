@@ -5,8 +5,8 @@ from typing import Any
 
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import root_mean_square
-from mulambda.strategies.es.scheme import MEAN_ABS_NORMAL, Scheme, realised
-from mulambda.strategies.strategy import About
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.es.schemes.scheme import MEAN_ABS_NORMAL, Scheme, realised
 
 
 class Damped(Scheme):

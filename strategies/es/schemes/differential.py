@@ -5,11 +5,11 @@ from typing import Any
 
 from pydantic import Field
 
+from mulambda.strategies.common.settings import Positive, Settings
 from mulambda.strategies.compiled import Vector, kernel
-from mulambda.strategies.es.scheme import Scheme
-from mulambda.strategies.settings import Positive, Settings
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.es.schemes.scheme import Scheme
 
 
 class DifferentialSettings(Settings):

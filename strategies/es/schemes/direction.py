@@ -7,8 +7,8 @@ import numpy as np
 
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import norm, root_mean_square, scale
-from mulambda.strategies.es.scheme import MEAN_ABS_NORMAL, Scheme, realised
-from mulambda.strategies.strategy import About
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.es.schemes.scheme import MEAN_ABS_NORMAL, Scheme, realised
 
 REACH, REACH_PATH = range(2)  # δᵣ and sᵣ: the step size along the direction, and its path
 

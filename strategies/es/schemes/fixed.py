@@ -5,12 +5,12 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
+from mulambda.strategies.common.settings import Positive, Settings, code_of
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import scale
-from mulambda.strategies.es.scheme import Scheme
-from mulambda.strategies.settings import Positive, Settings, code_of
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.es.schemes.scheme import Scheme
 
 NORMAL, CAUCHY, LAPLACE, LOGISTIC, STUDENT = range(5)
 

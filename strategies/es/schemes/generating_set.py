@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from mulambda.strategies.common.settings import Settings
 from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.compiled.vectors import add, as_matrix, fill, norm, scale
-from mulambda.strategies.es.scheme import Scheme
-from mulambda.strategies.settings import Settings
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.es.schemes.scheme import Scheme
 
 DELTA, NEWEST, VECTORS = range(3)  # the vectors form a ring; the oldest follows the newest
 

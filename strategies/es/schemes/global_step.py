@@ -5,13 +5,13 @@ from typing import Any
 
 from pydantic import Field
 
+from mulambda.strategies.common.settings import Maybe
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import scale
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
 from mulambda.strategies.es.schemes.fixed import Fixed, StepSettings
 from mulambda.strategies.es.schemes.one_fifth import Factor
-from mulambda.strategies.settings import Maybe
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About
 
 
 class GlobalSettings(StepSettings):

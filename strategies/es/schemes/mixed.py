@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mulambda.strategies.box import Box
 from mulambda.strategies.compiled import Vector, kernel
-from mulambda.strategies.es.scheme import Scheme
-from mulambda.strategies.lognormal import learning_rates
-from mulambda.strategies.space import CATEGORY, INTEGER, REAL
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.es.schemes.scheme import Scheme
+from mulambda.strategies.operators.lognormal import learning_rates
+from mulambda.strategies.space.box import Box
+from mulambda.strategies.space.space import CATEGORY, INTEGER, REAL
 
 
 class Mixed(Scheme):

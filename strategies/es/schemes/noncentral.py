@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mulambda.strategies.compiled import Vector, kernel
-from mulambda.strategies.es.scheme import Scheme
-from mulambda.strategies.strategy import About
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.es.schemes.scheme import Scheme
 
 
 class Noncentral(Scheme):

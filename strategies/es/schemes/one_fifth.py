@@ -5,11 +5,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from mulambda.strategies.common.settings import Maybe
 from mulambda.strategies.compiled import Indices, Vector, kernel
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
 from mulambda.strategies.es.schemes.fixed import Fixed, StepSettings
-from mulambda.strategies.settings import Maybe
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About
 
 Factor = Annotated[float, Field(gt=1)]
 

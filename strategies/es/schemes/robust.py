@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from mulambda.strategies.compiled import Vector, kernel
-from mulambda.strategies.es.scheme import Scheme
-from mulambda.strategies.lognormal import learning_rates
-from mulambda.strategies.strategy import About
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.es.schemes.scheme import Scheme
+from mulambda.strategies.operators.lognormal import learning_rates
 
 SPARES = 5
 DUPLICATE, DELETE, INVERT = 0.6, 0.3, 0.1

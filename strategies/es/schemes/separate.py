@@ -4,9 +4,9 @@ from typing import Any
 
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import root_mean_square
+from mulambda.strategies.contract.about import About
 from mulambda.strategies.es.schemes.fixed import Fixed
-from mulambda.strategies.lognormal import mutate_step_sizes
-from mulambda.strategies.strategy import About
+from mulambda.strategies.operators.lognormal import mutate_step_sizes
 
 
 class Separate(Fixed):

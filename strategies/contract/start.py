@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mulambda.strategies.box import NONE, Box
+from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.compiled.random import Random
-from mulambda.strategies.seed import Seed
-from mulambda.strategies.space import REAL, Space
+from mulambda.strategies.space.box import NONE, Box
+from mulambda.strategies.space.space import REAL, Space
 
 
 class Start:

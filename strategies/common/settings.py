@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from mulambda.strategies.errors import InputError, unknown
+from mulambda.strategies.common.errors import InputError, unknown
 
 MAX_POPULATION = 1_000_000
 

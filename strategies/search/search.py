@@ -7,18 +7,19 @@ from typing import cast
 
 import numpy as np
 
-from mulambda.strategies import stop
-from mulambda.strategies.box import box_of
+from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.compiled.kernels import Kernel
-from mulambda.strategies.constraints import ConstraintSettings, Penalty
-from mulambda.strategies.errors import InputError
-from mulambda.strategies.function import Function
-from mulambda.strategies.ledger import UNLIMITED, Ledger
-from mulambda.strategies.registry import Choice
-from mulambda.strategies.seed import Seed
-from mulambda.strategies.space import Space
-from mulambda.strategies.start import Start
+from mulambda.strategies.contract import stop
+from mulambda.strategies.contract.function import Function
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.stop import UNLIMITED
+from mulambda.strategies.search.constraints import ConstraintSettings, Penalty
+from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.registry import Choice
+from mulambda.strategies.space.box import box_of
+from mulambda.strategies.space.space import Space
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,29 +7,20 @@ base hands out slots, evaluates the first parents and applies the bounds.
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field
 
-from mulambda.strategies.box import NONE, RESAMPLE, RESAMPLE_TRIES, WRAP, Box
+from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.random import Random
-from mulambda.strategies.compiled.vectors import copy, fill, root_mean_square
-from mulambda.strategies.seed import Seed
-from mulambda.strategies.settings import Maybe, Positive, Settings
-from mulambda.strategies.start import Start
+from mulambda.strategies.compiled.vectors import copy, fill, grown, root_mean_square
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.space.box import NONE, RESAMPLE, RESAMPLE_TRIES, WRAP, Box
 
 WAIT = -1
-
-
-@dataclass(frozen=True)
-class About:
-    """What `mulambda list` and the manual say of a strategy or a scheme."""
-
-    use: str
-    cost: str = "n"  # per evaluation
-    source: str = ""
 
 
 @dataclass(frozen=True)
@@ -43,67 +34,6 @@ class Migrants:
 
     def __len__(self) -> int:
         return len(self.values)
-
-
-class StrategySettings(Settings):
-    """A strategy's settings, and what follows from them before any run."""
-
-    sigma0: Maybe[Positive] = Field(
-        default=None, description="the first step size, in place of the problem's largest"
-    )
-
-    @classmethod
-    def for_options(cls, options: dict[str, Any]) -> type[Self]:
-        """The class that validates these options, where that depends on one of them."""
-        return cls
-
-    @classmethod
-    def all_keys(cls) -> list[str]:
-        """Every key that some choice of options accepts."""
-        return cls.keys()
-
-    def resolved(self, n: int) -> Self:
-        """Fill in automatic values. Raise `Impossible` for settings that cannot work together."""
-        return self
-
-    def numbers_held(self, n: int, workers: int) -> float:
-        """About how many numbers a run keeps in memory."""
-        sizes = (getattr(self, key, None) or 0 for key in ("mu", "lambda_"))
-        return 4.0 * n * (sum(sizes) + workers + 1)
-
-    @property
-    def can_sync(self) -> bool:
-        """Whether it works in generations, which `parallel=sync` farms out."""
-        return True
-
-    @property
-    def can_async(self) -> bool:
-        """Whether it can make a new point however many results are still out."""
-        return False
-
-    @property
-    def rank_based(self) -> bool:
-        """Whether it only ever compares values."""
-        return True
-
-
-class EitherOrderSettings(StrategySettings):
-    """For a strategy that works in generations, or on request without them."""
-
-    asynchronous: bool = Field(
-        default=False, description="take results in any order; `parallel=async` implies it"
-    )
-
-    @property
-    def can_sync(self) -> bool:
-        return not self.asynchronous
-
-    @property
-    def can_async(self) -> bool:
-        return True
-
-    def steady(self, start: Start) -> bool:
-        return self.asynchronous or start.workers > 0
 
 
 class Strategy(Struct):
@@ -324,10 +254,3 @@ class Strategy(Struct):
         if self.steady:
             self._free_slots[self._free_count] = slot
             self._free_count += 1
-
-
-def grown(array: Any, rows: int) -> Any:
-    """A copy with zero rows added up to this many."""
-    larger = np.zeros((rows, *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
-    return larger

@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
+from mulambda.strategies.common.errors import InputError, unknown
+from mulambda.strategies.common.settings import Positive, Settings, parse
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.errors import InputError, unknown
-from mulambda.strategies.settings import Positive, Settings, parse
-from mulambda.strategies.space import CATEGORY, INTEGER, REAL, Space
+from mulambda.strategies.space.space import CATEGORY, INTEGER, REAL, Space
 
 Bound = Annotated[float, Field(allow_inf_nan=True)]
 Plain = bool | int | float | str | None

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from mulambda.strategies import stop
+from mulambda.strategies.common.settings import or_nan
 from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.vectors import all_finite, largest, smallest
-from mulambda.strategies.function import Function
-from mulambda.strategies.settings import or_nan
-from mulambda.strategies.strategy import WAIT, Strategy
+from mulambda.strategies.contract import stop
+from mulambda.strategies.contract.function import Function
+from mulambda.strategies.contract.stop import UNLIMITED
+from mulambda.strategies.contract.strategy import WAIT, Strategy
 
-UNLIMITED = 2**62
 _PER_DECADE = (10, 11, 12, 14, 16, 18, 20, 22, 25, 28, 30, 35, 40, 45, 50, 55, 60, 70, 80, 90)
 # The evaluation counts at which the trace is sampled: round numbers, about 12% apart.
 CHECKPOINTS = np.array(

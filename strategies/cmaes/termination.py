@@ -2,8 +2,8 @@
 
 import math
 
-from mulambda.strategies import stop
 from mulambda.strategies.compiled import Struct, kernel
+from mulambda.strategies.contract import stop
 
 
 class Watch(Struct):

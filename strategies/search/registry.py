@@ -15,11 +15,12 @@ from mulambda.strategies.baselines.gradient import GradientDescent
 from mulambda.strategies.baselines.pattern import PatternSearch
 from mulambda.strategies.baselines.random import RandomSearch
 from mulambda.strategies.cmaes.strategy import CmaEs
-from mulambda.strategies.errors import InputError
+from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.settings import choice, parse
+from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.es.strategy import EvolutionStrategy
-from mulambda.strategies.settings import choice, parse
-from mulambda.strategies.space import CATEGORY, REAL
-from mulambda.strategies.strategy import Strategy, StrategySettings
+from mulambda.strategies.space.space import CATEGORY, REAL
 
 MAX_BYTES_PER_RUN = 4 * 2**30
 # Steady-state, so that it can run asynchronously.

@@ -11,7 +11,7 @@ import numpy as np
 
 from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.vectors import copy
-from mulambda.strategies.space import BOUNDS_MODES, REAL, Space
+from mulambda.strategies.space.space import BOUNDS_MODES, REAL, Space
 
 NONE, CLIP, REFLECT, WRAP, RESAMPLE = range(len(BOUNDS_MODES))
 RESAMPLE_TRIES = 20

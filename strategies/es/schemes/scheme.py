@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from mulambda.strategies.common.settings import Settings
 from mulambda.strategies.compiled import Matrix, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.random import Random
-from mulambda.strategies.lognormal import expected_norm
-from mulambda.strategies.settings import Settings
-from mulambda.strategies.start import Start
-from mulambda.strategies.strategy import About
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.operators.lognormal import expected_norm
 
 MEAN_ABS_NORMAL = math.sqrt(2 / math.pi)
 

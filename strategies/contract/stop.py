@@ -4,7 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mulambda.strategies.settings import Count, Maybe, Positive, Settings
+from mulambda.strategies.common.settings import Count, Maybe, Positive, Settings
+
+UNLIMITED = 2**62  # a count that no run reaches
 
 REASONS = (
     "",

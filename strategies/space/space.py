@@ -7,8 +7,8 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.compiled import Indices, Matrix, Vector
-from mulambda.strategies.errors import InputError
 
 BoundsMode = Literal["none", "clip", "reflect", "wrap", "resample"]
 BOUNDS_MODES: tuple[str, ...] = typing.get_args(BoundsMode)

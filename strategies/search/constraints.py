@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.settings import Positive, Settings, Share
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.errors import InputError
-from mulambda.strategies.settings import Positive, Settings, Share
 
 _BEHIND_ALL = 1e250  # times a violation of 1e-50 to 1e50: beyond any real value, yet finite
 

@@ -1,0 +1,92 @@
+"""The command line's commands, flags and help. It imports nothing heavy, so --help is quick."""
+
+import argparse
+from pathlib import Path
+
+from mulambda import __version__
+
+TOPICS = ("strategies", "schemes", "problems", "suites", "experiments", "keys")
+
+
+_EXAMPLES = """examples:
+  mulambda run                                  a short demonstration
+  mulambda run experiment=steady_state          a saved study
+  mulambda run suite=wakunda strategy=es,cmaes strategy.lambda=20,100 runs=20
+  mulambda run problem=python problem.function=wing.py:drag \\
+      problem.dimension=12 problem.lower=0 problem.upper=1
+
+Any comma list, range() or glob() sweeps. `mulambda list keys` shows every key.
+Exit codes: 0 done, 1 some run failed, 2 wrong input, 130 interrupted."""
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        "mulambda",
+        description="Run evolution strategies, and learn which variant is better.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"mulambda {__version__}")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, summary: str, words: str, epilog: str = "") -> argparse.ArgumentParser:
+        added = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog=epilog,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        added.add_argument("words", nargs="*", metavar=words)
+        return added
+
+    run = command("run", "run a campaign", "key=value", _EXAMPLES)
+    run.add_argument("--dry-run", action="store_true", help="list the cells, and run nothing")
+    run.add_argument(
+        "-c",
+        "--cfg",
+        nargs="?",
+        const="job",
+        choices=("job", "all"),
+        help="print the resolved config",
+    )
+    run.add_argument("--resolve", action="store_true", help="for Hydra's users: --cfg always does")
+    run.add_argument("-m", "--multirun", action="store_true", help="likewise: lists always sweep")
+    resume = command(
+        "resume",
+        "finish or extend a campaign",
+        "DIR [key=value]",
+        "Failed runs are tried again. runs=40 adds runs, and any other key adds cells.",
+    )
+    report = command("report", "rebuild tables and report, merging several campaigns", "DIR")
+    report.add_argument("--baseline", metavar="VARIANT", help="show ratios to this variant")
+    report.add_argument("--measure", help="evaluations, generations, seconds or value")
+    report.add_argument("--budget", metavar="N", help="compare best values after N evaluations")
+    report.add_argument("--output", metavar="DIR", help="write a new campaign folder there")
+    command("sync", "send a campaign to MLflow", "DIR [tracking.uri=…]")
+    tune = command(
+        "tune",
+        "search a strategy's settings",
+        "key=value",
+        "Swept strategy settings are searched: range(2,50), interval(0.05,0.5),\n"
+        "tag(log,interval(0.01,10.0)) or a comma list. For example:\n"
+        "  mulambda tune problem=b2 strategy.adaptation=cma strategy.mu=1 \\\n"
+        "      'strategy.lambda=range(2,41)'",
+    )
+    listing = command("list", "show what there is to choose from", "|".join(TOPICS))
+    ui = command("ui", "open MLflow's pages", "tracking.uri=…")
+    ui.add_argument("--port", type=int, default=5000, help="on loopback (default: 5000)")
+    ui.add_argument("--no-browser", action="store_true", help="only print the address")
+    for composing in (run, resume, tune, listing):
+        composing.add_argument(
+            "-cd",
+            "--config-dir",
+            action="append",
+            type=Path,
+            default=[],
+            metavar="DIR",
+            help="a folder of your own config groups, such as DIR/experiment/",
+        )
+    return top

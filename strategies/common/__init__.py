@@ -1,0 +1,1 @@
+"""Errors, validated settings and seeds, which every other folder uses."""

@@ -1,0 +1,1 @@
+"""What a strategy or a compiled function must provide, and what it is given."""

@@ -1,0 +1,69 @@
+"""The base classes of a strategy's settings."""
+
+from typing import Any, Self
+
+from pydantic import Field
+
+from mulambda.strategies.common.settings import Maybe, Positive, Settings
+from mulambda.strategies.contract.start import Start
+
+
+class StrategySettings(Settings):
+    """A strategy's settings, and what follows from them before any run."""
+
+    sigma0: Maybe[Positive] = Field(
+        default=None, description="the first step size, in place of the problem's largest"
+    )
+
+    @classmethod
+    def for_options(cls, options: dict[str, Any]) -> type[Self]:
+        """The class that validates these options, where that depends on one of them."""
+        return cls
+
+    @classmethod
+    def all_keys(cls) -> list[str]:
+        """Every key that some choice of options accepts."""
+        return cls.keys()
+
+    def resolved(self, n: int) -> Self:
+        """Fill in automatic values. Raise `Impossible` for settings that cannot work together."""
+        return self
+
+    def numbers_held(self, n: int, workers: int) -> float:
+        """About how many numbers a run keeps in memory."""
+        sizes = (getattr(self, key, None) or 0 for key in ("mu", "lambda_"))
+        return 4.0 * n * (sum(sizes) + workers + 1)
+
+    @property
+    def can_sync(self) -> bool:
+        """Whether it works in generations, which `parallel=sync` farms out."""
+        return True
+
+    @property
+    def can_async(self) -> bool:
+        """Whether it can make a new point however many results are still out."""
+        return False
+
+    @property
+    def rank_based(self) -> bool:
+        """Whether it only ever compares values."""
+        return True
+
+
+class EitherOrderSettings(StrategySettings):
+    """For a strategy that works in generations, or on request without them."""
+
+    asynchronous: bool = Field(
+        default=False, description="take results in any order; `parallel=async` implies it"
+    )
+
+    @property
+    def can_sync(self) -> bool:
+        return not self.asynchronous
+
+    @property
+    def can_async(self) -> bool:
+        return True
+
+    def steady(self, start: Start) -> bool:
+        return self.asynchronous or start.workers > 0

@@ -1,0 +1,1 @@
+"""Mutation and selection operators that several strategies share."""

@@ -1,0 +1,1 @@
+"""One population at work: a strategy with its budget, stop rules and constraints."""

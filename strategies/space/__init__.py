@@ -1,0 +1,1 @@
+"""The search space: variables, bounds, and the coordinates that strategies work in."""
