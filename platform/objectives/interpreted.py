@@ -11,7 +11,7 @@ import numpy as np
 
 from mulambda.platform.objectives.objective import as_value
 from mulambda.strategies.compiled import Matrix, Vector, kernel
-from mulambda.strategies.compiled.foreign import call_c
+from mulambda.strategies.compiled.intrinsics import call_c
 from mulambda.strategies.compiled.vectors import copy
 from mulambda.strategies.contract.function import Function
 

@@ -5,7 +5,7 @@ import functools
 from typing import Any
 
 from mulambda.strategies.compiled.fields import Matrix
-from mulambda.strategies.compiled.foreign import call_fortran
+from mulambda.strategies.compiled.intrinsics import call_fortran
 from mulambda.strategies.compiled.kernels import kernel
 from mulambda.strategies.compiled.struct import Struct
 

@@ -4,7 +4,7 @@ import ctypes
 import operator
 import struct
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,3 +91,11 @@ class StructField:
 
 
 Field: TypeAlias = NumberField | ArrayField | StructField
+
+
+class StructLayout:
+    """The base of `Struct` that tells the compiler where each field and virtual method lies."""
+
+    _fields: ClassVar[dict[str, Field]] = {}
+    _virtual_offsets: ClassVar[dict[str, int]] = {}
+    _size: ClassVar[int] = 0  # in words

@@ -2,86 +2,54 @@
 
 import ctypes
 import functools
-import inspect
-import typing
 from collections.abc import Callable
 from types import MethodType
 from typing import Any, TypeVar, cast
+
+from mulambda.strategies.compiled.definition import KernelDefinition
+from mulambda.strategies.compiled.fields import StructLayout
 
 F = TypeVar("F", bound=Callable[..., Any])
 _C_TYPES = {int: ctypes.c_int64, float: ctypes.c_double, type(None): None}
 
 
-class Kernel:
-    """One compiled function. numba is imported only when it is first needed."""
-
-    def __init__(
-        self, function: Callable[..., Any], *, virtual: bool = False, fast: bool = False
-    ) -> None:
-        self.function, self.virtual, self.fast = function, virtual, fast
-        self.owner: type | None = None
-        self.__doc__ = function.__doc__
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.owner = owner
+class Kernel(KernelDefinition):
+    """A compiled function as Python calls it. numba is imported only when it is first needed."""
 
     def __get__(self, instance: Any, owner: type) -> Any:
-        return self if instance is None else MethodType(self._entry, instance)
+        return self if instance is None else MethodType(self._releasing_gil, instance)
 
     def __call__(self, *args: Any) -> Any:
         return self.function(*args)
 
     @functools.cached_property
-    def annotations(self) -> tuple[list[Any], Any]:
-        """The types of the arguments, `self` included, and of the result."""
-        hints = typing.get_type_hints(self.function, include_extras=True)
-        names = list(inspect.signature(self.function).parameters)
-        if self.owner is not None:
-            hints[names[0]] = self.owner
-        if missing := [name for name in (*names, "return") if name not in hints]:
-            raise TypeError(f"{self.function.__qualname__} needs a type for {', '.join(missing)}")
-        return [hints[name] for name in names], hints["return"]
-
-    @property
-    def is_ours(self) -> bool:
-        """False for a user's kernel, and for a closure, which may wrap a user's code."""
-        return self.function.__module__.startswith("mulambda.") and not self.function.__closure__
-
-    @functools.cached_property
-    def linkable(self) -> Any:
-        """The form that other kernels call."""
-        from mulambda.strategies.compiled import compiler
-
-        return compiler.linkable(self)
-
-    @functools.cached_property
     def address(self) -> int:
         """The function pointer behind virtual calls and calls from Python."""
-        if self.is_ours:
+        if self.is_built_in:
             from mulambda.strategies.compiled import machine_code
 
             return machine_code.address_of(self)
         from mulambda.strategies.compiled import compiler
 
-        self._kept_alive = compiler.users_function(self)
+        self._kept_alive = compiler.compile_plugin_kernel(self)
         return int(self._kept_alive.address)
 
     @functools.cached_property
-    def _entry(self) -> Callable[..., Any]:
-        return self._callable(ctypes.CFUNCTYPE)
+    def _releasing_gil(self) -> Callable[..., Any]:
+        return self._ctypes_function(ctypes.CFUNCTYPE)
 
     @functools.cached_property
-    def holding_interpreter(self) -> Callable[..., Any]:
-        """The method for Python to call without letting go of its lock, and with `self`."""
-        return self._callable(ctypes.PYFUNCTYPE)
+    def holding_gil(self) -> Callable[..., Any]:
+        """The kernel as an unbound function that keeps the GIL, and so may call Python."""
+        return self._ctypes_function(ctypes.PYFUNCTYPE)
 
-    def _callable(self, convention: Callable[..., Any]) -> Callable[..., Any]:
+    def _ctypes_function(self, convention: Callable[..., Any]) -> Callable[..., Any]:
         arguments, result = self.annotations
         prototype = convention(*map(self._c_type, (result, *arguments)))
         return cast(Callable[..., Any], prototype(self.address))
 
     def _c_type(self, kind: Any) -> Any:
-        if isinstance(kind, type) and hasattr(kind, "_virtual_offsets"):
+        if isinstance(kind, type) and issubclass(kind, StructLayout):
             return ctypes.c_void_p
         if isinstance(kind, type) and kind in _C_TYPES:
             return _C_TYPES[kind]

@@ -7,65 +7,38 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
-from numba.core.typeconv import Conversion
 from numba.core.typing import templates
 from numba.extending import (
     lower_builtin,
-    lower_cast,
     lower_getattr_generic,
     lower_setattr_generic,
-    models,
-    register_model,
     type_callable,
     typeof_impl,
 )
 
-from mulambda.strategies.compiled.fields import ArrayField, StructField, layout_of
-from mulambda.strategies.compiled.foreign import call_c, call_fortran
-from mulambda.strategies.compiled.kernels import Kernel
-from mulambda.strategies.compiled.struct import Struct
-from mulambda.strategies.compiled.vectors import as_matrix
+from mulambda.strategies.compiled.definition import KernelDefinition
+from mulambda.strategies.compiled.fields import ArrayField, StructField
+from mulambda.strategies.compiled.intrinsics import as_matrix, call_c, call_fortran
+from mulambda.strategies.compiled.linking import linkable
+from mulambda.strategies.compiled.numba_types import (
+    StructType,
+    field_type,
+    signature,
+)
 
 _WORD, _FORTRAN_INTEGER = ir.IntType(64), ir.IntType(32)
 
 
-class StructType(types.Type):
-    """A pointer to a struct."""
-
-    def __init__(self, struct: type[Struct]) -> None:
-        self.struct = struct
-        super().__init__(struct.__name__)
-
-    @property
-    def key(self) -> type[Struct]:
-        return self.struct
-
-    def can_convert_to(self, context: Any, other: Any) -> Any:
-        upcast = isinstance(other, StructType) and issubclass(self.struct, other.struct)
-        return Conversion.safe if upcast else None
-
-
-@register_model(StructType)
-class _StructModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: StructType) -> None:
-        super().__init__(manager, kind, _WORD.as_pointer())
-
-
-@lower_cast(StructType, StructType)
-def _upcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return value
-
-
-@typeof_impl.register(Kernel)
-def _type_of_kernel(kernel: Kernel, context: Any) -> Any:
+@typeof_impl.register(KernelDefinition)
+def _type_of_kernel(kernel: KernelDefinition, context: Any) -> Any:
     return _function_type(kernel)
 
 
 @functools.cache
-def _function_type(kernel: Kernel) -> Any:
+def _function_type(kernel: KernelDefinition) -> Any:
     class Call(templates.ConcreteTemplate):
         key = staticmethod(kernel.function)
-        cases = (kernel.linkable.signature,)
+        cases = (linkable(kernel).signature,)
 
     @lower_builtin(kernel.function, types.VarArg(types.Any))
     def call(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
@@ -75,37 +48,10 @@ def _function_type(kernel: Kernel) -> Any:
     return types.Function(Call)
 
 
-def _call_directly(context: Any, builder: Any, kernel: Kernel, arguments: Any) -> Any:
-    compiled = kernel.linkable
+def _call_directly(context: Any, builder: Any, kernel: KernelDefinition, arguments: Any) -> Any:
+    compiled = linkable(kernel)
     context.add_linking_libs([compiled.library])
     return context.call_internal(builder, compiled.fndesc, compiled.signature, arguments)
-
-
-def numba_type(annotation: Any) -> Any:
-    """The numba type that an annotation stands for."""
-    if annotation is type(None):
-        return types.void
-    if isinstance(annotation, type) and issubclass(annotation, Struct):
-        return StructType(annotation)
-    layout = layout_of(annotation)
-    if layout is None:
-        raise TypeError(f"compiled code cannot take a {annotation}")
-    return _layout_type(layout)
-
-
-def signature(kernel: Kernel) -> Any:
-    """A kernel's numba signature."""
-    arguments, result = kernel.annotations
-    return numba_type(result)(*map(numba_type, arguments))
-
-
-def _layout_type(layout: Any) -> Any:
-    number = getattr(types, layout.dtype)
-    return types.Array(number, layout.ndim, "C") if layout.ndim else number
-
-
-def _field_type(field: Any) -> Any:
-    return numba_type(field.kind) if isinstance(field, StructField) else _layout_type(field.layout)
 
 
 def _word(builder: Any, struct: Any, offset: int, kind: Any = _WORD) -> Any:
@@ -118,15 +64,15 @@ class _Attributes(templates.AttributeTemplate):
 
     def generic_resolve(self, kind: StructType, name: str) -> Any:
         if name in kind.struct._fields:
-            return _field_type(kind.struct._fields[name])
+            return field_type(kind.struct._fields[name])
         method = getattr(kind.struct, name, None)
-        if not isinstance(method, Kernel):
+        if not isinstance(method, KernelDefinition):
             return None
         _register_method(name)
         if name in kind.struct._virtual_offsets:
             called = signature(method)
         else:
-            called = method.linkable.signature
+            called = linkable(method).signature
 
         class Method(templates.ConcreteTemplate):
             key = (StructType, name)
@@ -154,7 +100,7 @@ def _register_method(name: str) -> None:
 @lower_getattr_generic(StructType)
 def _read(context: Any, builder: Any, kind: StructType, struct: Any, name: str) -> Any:
     field = kind.struct._fields[name]
-    held = _field_type(field)
+    held = field_type(field)
     if not isinstance(field, ArrayField):
         pointer = _word(builder, struct, field.offset, context.get_data_type(held))
         return context.unpack_value(builder, held, pointer)
@@ -180,7 +126,7 @@ def _write(context: Any, builder: Any, called: Any, arguments: Any, name: str) -
     field = kind.struct._fields[name]
     if isinstance(field, ArrayField | StructField):
         raise TypeError(f"compiled code can change the contents of {name}, but not replace it")
-    held = _field_type(field)
+    held = field_type(field)
     pointer = _word(builder, struct, field.offset, context.get_data_type(held))
     context.pack_value(builder, held, context.cast(builder, value, given, held), pointer)
 

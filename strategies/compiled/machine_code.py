@@ -15,14 +15,14 @@ from typing import Any
 import llvmlite
 from llvmlite import binding as llvm
 
-from mulambda.strategies.compiled.kernels import Kernel
+from mulambda.strategies.compiled.definition import KernelDefinition
 
 _LOG = logging.getLogger("mulambda")
 _LOCK = threading.RLock()
 _CHECKSUM_BYTES = 32
 
 
-def address_of(kernel: Kernel) -> int:
+def address_of(kernel: KernelDefinition) -> int:
     """The address of a C function that calls the kernel."""
     function = kernel.function
     entry = f"{function.__module__}.{function.__qualname__}".replace(".", "_")
@@ -38,7 +38,7 @@ def address_of(kernel: Kernel) -> int:
         return int(engine.get_function_address(entry))
 
 
-def _build(kernel: Kernel, entry: str, path: Path) -> bytes:
+def _build(kernel: KernelDefinition, entry: str, path: Path) -> bytes:
     _say_once("Compiling for this machine; later runs reuse the result.")
     from mulambda.strategies.compiled.compiler import assembly
 

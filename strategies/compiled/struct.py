@@ -3,7 +3,7 @@
 import ctypes
 import functools
 import inspect
-from typing import Any, ClassVar, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mulambda.strategies.compiled.fields import (
     Field,
     NumberField,
     StructField,
+    StructLayout,
     layout_of,
 )
 from mulambda.strategies.compiled.kernels import Kernel
@@ -19,7 +20,7 @@ from mulambda.strategies.compiled.kernels import Kernel
 _MEMORY = ("_memory", "_numbers", "_address", "_as_parameter_")
 
 
-class Struct:
+class Struct(StructLayout):
     """A block of 8-byte words, laid out from the class's annotations.
 
     Fields annotated `int`, `float`, `bool`, `Vector`, `Matrix`, `Indices` or with another struct
@@ -28,10 +29,6 @@ class Struct:
     kernels all reference counting and lets a struct be pickled. Two fields may hold the same
     array, but not views of one: a pickle would part them.
     """
-
-    _fields: ClassVar[dict[str, Field]] = {}
-    _virtual_offsets: ClassVar[dict[str, int]] = {}
-    _size: ClassVar[int] = 0
 
     def __init_subclass__(cls) -> None:
         cls._fields, cls._virtual_offsets = dict(cls._fields), dict(cls._virtual_offsets)

@@ -9,11 +9,6 @@ from mulambda.strategies.compiled.fields import Indices, Matrix, Vector
 from mulambda.strategies.compiled.kernels import fast_kernel, kernel
 
 
-def as_matrix(vector: Vector, columns: int) -> Matrix:
-    """A view with rows of this length. In a kernel, `reshape` would call into numba's runtime."""
-    return vector.reshape(-1, columns)
-
-
 @kernel
 def copy(source: Vector, target: Vector) -> None:
     for i in range(len(source)):

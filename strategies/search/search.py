@@ -119,9 +119,7 @@ class Search:
     def run(self, function: Function, count: int, until_generation: int = UNLIMITED) -> None:
         """Spend up to `count` evaluations in the fused loop."""
         if function.needs_interpreter:
-            cast(Kernel, Ledger.run).holding_interpreter(
-                self.ledger, function, count, until_generation
-            )
+            cast(Kernel, Ledger.run).holding_gil(self.ledger, function, count, until_generation)
         else:
             self.ledger.run(function, count, until_generation)
         if self.ledger.reason:

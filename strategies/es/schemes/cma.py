@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from mulambda.strategies.compiled import Matrix, Vector, kernel
+from mulambda.strategies.compiled.intrinsics import as_matrix
 from mulambda.strategies.compiled.vectors import (
     add,
-    as_matrix,
     blend,
     copy,
     dot,

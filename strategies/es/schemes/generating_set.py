@@ -8,7 +8,8 @@ from pydantic import Field
 
 from mulambda.strategies.common.settings import Settings
 from mulambda.strategies.compiled import Matrix, Vector, kernel
-from mulambda.strategies.compiled.vectors import add, as_matrix, fill, norm, scale
+from mulambda.strategies.compiled.intrinsics import as_matrix
+from mulambda.strategies.compiled.vectors import add, fill, norm, scale
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.es.schemes.scheme import Scheme
