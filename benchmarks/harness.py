@@ -39,7 +39,7 @@ def setup_of(*overrides: str) -> Setup:
 def whole_run(*overrides: str) -> Callable[[int], int]:
     """A campaign's run, with its set-up, stop rules and trace."""
     setup = setup_of(*overrides)
-    return lambda run: setup.perform(setup.spec(run)).books.evaluations
+    return lambda run: setup.perform(setup.spec(run)).evaluations
 
 
 @contextlib.contextmanager

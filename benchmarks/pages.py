@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from mulambda.experiments.planning.manifest import versions
-from mulambda.platform.folder.record import cpu_name
+from mulambda.platform.system.cpu import cpu_name
 
 ROOT = Path(__file__).parents[1]
 

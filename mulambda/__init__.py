@@ -17,7 +17,7 @@ if _typing.TYPE_CHECKING:
     from mulambda._api.campaign import Campaign, load, run
     from mulambda._api.minimize import minimize
     from mulambda._api.optimizer import Optimizer, Trial, optimizer
-    from mulambda.platform.objectives.objective import ObjectiveError
+    from mulambda.platform.objectives.errors import ObjectiveError
     from mulambda.strategies.common.errors import InputError
     from mulambda.strategies.operators.xi import xi
 
@@ -39,7 +39,7 @@ _HOMES = {
     **dict.fromkeys(("Campaign", "load", "run"), "_api.campaign"),
     **dict.fromkeys(("Optimizer", "Trial", "optimizer"), "_api.optimizer"),
     "minimize": "_api.minimize",
-    "ObjectiveError": "platform.objectives.objective",
+    "ObjectiveError": "platform.objectives.errors",
     "InputError": "strategies.common.errors",
     "xi": "strategies.operators.xi",
 }

@@ -46,7 +46,7 @@ def results_of(*overrides, runs=10):
 
 
 def hits(results):
-    return [result.books.evaluations for result in results if result.books.reason == "target"]
+    return [result.evaluations for result in results if result.stop_reason.label == "target"]
 
 
 def runs_csv(folder):

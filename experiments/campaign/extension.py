@@ -12,7 +12,7 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.plan import Plan, make_plan
 from mulambda.experiments.planning.validation import Validator
-from mulambda.platform.objectives.objective import Policy
+from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import parse
 
@@ -56,7 +56,7 @@ def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Seque
 def _amend(manifest: Manifest, given: Flat) -> None:
     """Cells keep their ids, which name their journals."""
     values = {key.partition(".")[2]: value for key, value in given.items() if value is not None}
-    policy = parse(Policy, values, "problem")
+    policy = parse(CallPolicy, values, "problem")
     for cell in (cell for cell in manifest.cells if cell.own):
         cell.settings |= {key: getattr(policy, key.partition(".")[2]) for key in given}
 

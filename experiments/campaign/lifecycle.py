@@ -26,6 +26,7 @@ from mulambda.experiments.results.results import Results
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.campaign import Folder
 from mulambda.platform.folder.lines import Appender, replace
+from mulambda.platform.folder.record import to_line
 
 _LOG = logging.getLogger("mulambda")
 
@@ -120,7 +121,7 @@ def save_copy(results: Results, output: Path | None) -> Folder:
     folder = Folder.create(output, results.manifest.name)
     with contextlib.closing(Appender(folder.records_path)) as records:
         for cell in results.cells:
-            records.append(record.to_line() for record in results.of(cell))
+            records.append(to_line(record) for record in results.of(cell))
     _write(folder, results.manifest)
     return folder
 

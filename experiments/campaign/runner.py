@@ -10,21 +10,22 @@ from threadpoolctl import threadpool_limits
 from mulambda.experiments.config.plugins import places
 from mulambda.experiments.planning.cell_spec import Setup, run_record
 from mulambda.experiments.results.results import Results
-from mulambda.platform.cluster.host import Equipment
+from mulambda.platform.cluster.host import WorkerSetup
 from mulambda.platform.cluster.pools import Cluster
-from mulambda.platform.cluster.settings import Shape
 from mulambda.platform.folder.campaign import Folder
 from mulambda.platform.folder.journal import Journal
 from mulambda.platform.folder.lines import Appender
-from mulambda.platform.folder.record import Record
+from mulambda.platform.folder.record import as_record, failed_record, to_line
 from mulambda.platform.objectives.sources import Bundle
 from mulambda.platform.parallel.run import ParallelRun
 from mulambda.platform.parallel.settings import MAX_WORKERS
-from mulambda.platform.parallel.spec import Result
+from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.base import Workers
 from mulambda.platform.workers.batches import Batches
 from mulambda.platform.workers.dispatch import Job, dispatch
 from mulambda.platform.workers.inline import InlineWorkers
+from mulambda.platform.workers.resources import WorkerResources
+from mulambda.strategies.contract.stop import StopReason
 
 _LOG = logging.getLogger("mulambda")
 Item = tuple[str, int]  # a cell's id, and a run's number
@@ -56,7 +57,7 @@ class Runner:
         self._active: dict[Item, tuple[ParallelRun, Journal | None]] = {}
 
     def run(self, cluster: Cluster, plugins: list[str]) -> None:
-        phases: dict[Shape, list[Item]] = defaultdict(list)
+        phases: dict[WorkerResources, list[Item]] = defaultdict(list)
         for item in self._items:
             phases[self._setups[item[0]].parallel.shape].append(item)
         self._records = Appender(self._folder.records_path)
@@ -88,11 +89,11 @@ class Runner:
         spec = setup.spec(item[1])
         journal = self._journal(item) if setup.slow else None
 
-        def keep(result: Result) -> None:
+        def keep(result: RunResult) -> None:
             if journal:
                 journal.close()
             del self._active[item]
-            self._keep(Record.of(*item, result, spec.objective))
+            self._keep(as_record(result, *item))
 
         self._active[item] = (job := ParallelRun(spec, workers, keep, journal), journal)
         return job
@@ -100,21 +101,21 @@ class Runner:
     def _journal(self, item: Item) -> Journal:
         """A run that ended without a usable value starts afresh: a replay would fail again."""
         path, last = self._folder.journal_path(*item), self._results.record(*item)
-        if last and last.stop_reason != "error" and path.exists():
+        if last and last.stop_reason != StopReason.ERROR and path.exists():
             path.replace(path.with_suffix(".failed"))
             # From now on it counts as cut short, so that the next resume keeps the new journal.
-            self._records.append([Record(*item, status="failed", error=last.error).to_line()])
+            self._records.append([to_line(failed_record(*item, last.error))])
         return Journal(path)
 
-    def _keep_whole(self, record: Record, node: str) -> None:
+    def _keep_whole(self, record: RunResult, node: str) -> None:
         record.nodes = {node: record.seconds}
         self._keep(record)
 
     def _keep_failure(self, item: Item, cause: str) -> None:
-        self._keep(Record(*item, status="failed", error=cause))
+        self._keep(failed_record(*item, cause))
 
-    def _keep(self, record: Record) -> None:
-        self._records.append([record.to_line()])
+    def _keep(self, record: RunResult) -> None:
+        self._records.append([to_line(record)])
         self._results.add(record)
         self._done += 1
 
@@ -124,7 +125,6 @@ class Runner:
             setup, (evaluations, best) = self._setups[cell], job.progress()
             done += evaluations / (setup.stop.evaluations or float("inf"))
             if evaluations and not note:
-                best = -best if setup.problem.maximised else best
                 note = f"best {best:.6g} after {evaluations:,}"
         self._progress.update(done, note)
 
@@ -138,10 +138,10 @@ def _appetite(setup: Setup) -> int:
     return parallel.workers or (parallel.populations if whole_legs else MAX_WORKERS)
 
 
-def _equipment(setups: dict[str, Setup], plugins: list[str]) -> Equipment:
+def _equipment(setups: dict[str, Setup], plugins: list[str]) -> WorkerSetup:
     folders = [folder for name, folder in places(plugins) if name.endswith(".py")]
     folders += [folder for setup in setups.values() for folder in setup.problem.folders]
-    return Equipment(tuple(map(Bundle, dict.fromkeys(folders))), places(plugins))
+    return WorkerSetup(tuple(map(Bundle, dict.fromkeys(folders))), places(plugins))
 
 
 def _warn_of_shortage(setups: dict[str, Setup], workers: Workers) -> None:

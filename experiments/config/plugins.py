@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from mulambda.platform.objectives.objective import describe
+from mulambda.platform.objectives.errors import describe
 from mulambda.platform.objectives.sources import load_module
 from mulambda.strategies.common.errors import InputError
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.bbob import PREFIX
 from mulambda.experiments.results.results import Results
-from mulambda.platform.folder.record import Record
+from mulambda.platform.runs.result import RunResult
 
 _RUN_HEADER = (
     "% f evaluations | g evaluations | best noise-free fitness - Fopt (0.000000000000e+00) "
@@ -27,11 +27,11 @@ def write(folder: Path, results: Results) -> None:
     for number, (variant, cells) in enumerate(variants.items(), 1):
         name = f"{number}_{re.sub(r'[^A-Za-z0-9]+', '_', variant).strip('_')[:40]}"
         for cell in cells:
-            if records := [record for record in results.of(cell) if record.status != "failed"]:
+            if records := [record for record in results.of(cell) if not record.failed]:
                 _write_cell(folder / name, cell, records)
 
 
-def _write_cell(folder: Path, cell: Cell, records: list[Record]) -> None:
+def _write_cell(folder: Path, cell: Cell, records: list[RunResult]) -> None:
     function = cell.problem.removeprefix(PREFIX)
     stem = f"data_f{function}/bbobexp_{cell.id}_f{function}_DIM{cell.dimension}"
     (folder / stem).parent.mkdir(parents=True, exist_ok=True)

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import operator
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -20,6 +21,7 @@ _NAMES = ["variant", "problem", "dimension"]
 _LABELS = ["variant", "problem", "cell"]
 _OF_RUN = ["run", "status", "error", "evaluations", "extra_evaluations", "generations", "best_f"]
 _OF_RUN += ["reached_target", "stop_reason", "seconds"]
+_ATTRIBUTES = {"stop_reason": "stop_reason.label", "error_count": "errors"}  # where names differ
 
 
 def runs(results: Results) -> Sheet:
@@ -28,17 +30,18 @@ def runs(results: Results) -> Sheet:
     simulated = any(cell.value("simulate") != "none" for cell in results.cells)
     later = ["workers", "utilisation"] if models != {"none"} or simulated else []
     later += ["simulated_seconds"] * simulated + ["migrations"] * ("islands" in models)
-    later += ["errors"] if any(record.errors for _, record in results) else []
+    later += ["error_count"] if any(record.errors for _, record in results) else []
+    figures = operator.attrgetter(*(_ATTRIBUTES.get(key, key) for key in [*_OF_RUN, *later]))
 
     def rows() -> Iterator[list[Any]]:
         for cell in results.cells:
             names, values = [*_names(results, cell), cell.value("seed")], _swept(cell, swept)
             for record in results.of(cell):
-                own, rest = ([getattr(record, key) for key in keys] for keys in (_OF_RUN, later))
+                row = figures(record)
+                own, rest = row[: len(_OF_RUN)], row[len(_OF_RUN) :]
                 yield [*names, *own, *values, *rest, " ".join(sorted(record.nodes)), cell.id]
 
-    headings = ["error_count" if key == "errors" else key for key in later]
-    return [*_NAMES, "seed", *_OF_RUN, *swept, *headings, "nodes", "cell"], rows()
+    return [*_NAMES, "seed", *_OF_RUN, *swept, *later, "nodes", "cell"], rows()
 
 
 def summary(results: Results, summaries: Summaries) -> Sheet:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from mulambda.experiments.config.keys import Flat
 from mulambda.experiments.config.schema import prefixed
 from mulambda.experiments.problems.problem import Problem
-from mulambda.platform.folder.record import Record
-from mulambda.platform.parallel.run import run_here, run_simulated
+from mulambda.platform.folder.record import as_record
+from mulambda.platform.parallel.in_process import run_serially, run_simulated
 from mulambda.platform.parallel.settings import ParallelSettings
-from mulambda.platform.parallel.spec import Result, RunSpec
+from mulambda.platform.parallel.spec import RunSpec
+from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.simulated import SimulateSettings
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.contract.stop import StopSettings
@@ -67,15 +68,14 @@ class Setup:
         goal = Goal(space, rules, self.constraints, problem.levels)
         return RunSpec(self.choice, goal, objective, seed.child(0), self.parallel)
 
-    def perform(self, spec: RunSpec) -> Result:
+    def perform(self, spec: RunSpec) -> RunResult:
         """Do a self-contained run in this process."""
         if self.simulate.name == "none":
-            return run_here(spec)
+            return run_serially(spec)
         return run_simulated(spec, self.simulate, self.problem.delay or 1.0)
 
 
-def run_record(setups: dict[str, Setup], item: tuple[str, int]) -> Record:
+def run_record(setups: dict[str, Setup], item: tuple[str, int]) -> RunResult:
     """What a worker does for each self-contained run."""
     cell, run = item
-    spec = setups[cell].spec(run)
-    return Record.of(cell, run, setups[cell].perform(spec), spec.objective)
+    return as_record(setups[cell].perform(setups[cell].spec(run)), cell, run)

@@ -10,7 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from mulambda.experiments.problems.problem import Problem
-from mulambda.platform.objectives.interpreted import Interpreted
+from mulambda.platform.objectives.callback import PythonCallback
+from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import Objective
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.seed import Seed
@@ -39,13 +40,15 @@ class _BbobObjective(Objective):
 
     def compiled(self) -> Function | None:
         problem, optimum = _coco(*self.which)
-        return None if self.delay else Interpreted(lambda x: problem(x) - optimum, self.which[1], 1)
+        return (
+            None if self.delay else PythonCallback(lambda x: problem(x) - optimum, self.which[1], 1)
+        )
 
-    def call(self, x: Vector, number: int) -> float:
+    def call(self, x: Vector, number: int) -> Evaluation:
         if self.delay:
             time.sleep(self.delay)
         problem, optimum = _coco(*self.which)
-        return float(problem(x)) - optimum
+        return Evaluation(float(problem(x)) - optimum)
 
 
 class Bbob(Problem):

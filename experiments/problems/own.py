@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from mulambda.experiments.problems.problem import Numbers, Problem
-from mulambda.platform.objectives.objective import Policy
+from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.space.space import Space
 from mulambda.strategies.space.variables import Variables
 
 
-class OwnProblem(Policy, Problem):
+class OwnProblem(CallPolicy, Problem):
     """Its variables are a plain vector, or have names."""
 
     own: ClassVar[bool] = True
@@ -46,8 +46,8 @@ class OwnProblem(Policy, Problem):
         return -1.0 if self.maximize else 1.0
 
     @property
-    def policy(self) -> Policy:
-        return Policy(**{key: getattr(self, key) for key in Policy.model_fields})
+    def policy(self) -> CallPolicy:
+        return CallPolicy(**{key: getattr(self, key) for key in CallPolicy.model_fields})
 
     def resolved(self) -> Self:
         lists = (self.start, self.lower, self.upper, self.sigma0)

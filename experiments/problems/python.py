@@ -7,8 +7,9 @@ from typing import Any, Self
 from pydantic import Field
 
 from mulambda.experiments.problems.own import OwnProblem
-from mulambda.platform.objectives.guarded import Guarded
-from mulambda.platform.objectives.objective import Objective, describe
+from mulambda.platform.objectives.errors import describe
+from mulambda.platform.objectives.isolated import IsolatedObjective
+from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.python import PythonObjective
 from mulambda.platform.objectives.sources import Reference, import_root
 from mulambda.strategies.common.errors import InputError
@@ -66,7 +67,7 @@ class PythonProblem(OwnProblem):
             delay=self.delay,
             policy=self.policy,
         )
-        return space, Guarded(objective) if self.timeout else objective
+        return space, IsolatedObjective(objective) if self.timeout else objective
 
 
 def _reference(text: str, folder: str | None, options: dict[str, Any] | None = None) -> Reference:

@@ -55,8 +55,8 @@ def journalled_points(path: Path, settings: dict[str, Any]) -> Iterator[Known]:
     variables, journal = settings.get("problem.variables"), Journal(path)
     named = Variables.of(variables) if variables else None
     sign = -1 if settings.get("problem.maximize") else 1
-    for entry in (e for e in journal.earlier + journal.entries if e.feasible):
-        yield named.decode(np.array(entry.x)) if named else entry.x, sign * entry.value
+    for x, value in journal.feasible_points():
+        yield named.decode(np.array(x)) if named else x, sign * value
 
 
 def _from_sheet(path: Path, n: int, named: Variables | None) -> Iterator[Known]:

@@ -13,7 +13,7 @@ from mulambda.experiments.results import statistics
 from mulambda.experiments.results.curves import sampled
 from mulambda.experiments.results.results import Results
 from mulambda.experiments.results.summary import duration, minimised
-from mulambda.platform.folder.record import Record
+from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import unknown
 from mulambda.strategies.compiled import Vector
 
@@ -65,7 +65,7 @@ def compare(results: Results, settings: TableSettings) -> Comparison:
     labels = results.labels
     variants = list(dict.fromkeys(labels.variant[cell.id] for cell in results.cells))
     baseline = None if settings.baseline is None else find_baseline(settings.baseline, variants)
-    grouped: dict[str, dict[str, tuple[Cell, list[Record]]]] = defaultdict(dict)
+    grouped: dict[str, dict[str, tuple[Cell, list[RunResult]]]] = defaultdict(dict)
     for cell in results.cells:
         if records := results.of(cell):
             grouped[labels.problem[cell.id]][labels.variant[cell.id]] = (cell, records)
@@ -82,7 +82,7 @@ def compare(results: Results, settings: TableSettings) -> Comparison:
 
 def _row(
     problem: str,
-    cells: dict[str, tuple[Cell, list[Record]]],
+    cells: dict[str, tuple[Cell, list[RunResult]]],
     settings: TableSettings,
     baseline: str | None,
 ) -> Row:
@@ -99,7 +99,7 @@ def _row(
         costs = np.array([_cost(record, measure) for record in records], float)
         median_best = cell.sign * float(statistics.median(best))
         value = median_best if measure == "value" else float(statistics.expected_cost(costs, hits))
-        failed = sum(record.status == "failed" for record in records)
+        failed = sum(record.failed for record in records)
         entries[variant] = Entry(cell, value, median_best, int(hits.sum()), len(records), failed)
         runs.append((costs, hits & (measure != "value"), best))
     has_target = any(not math.isnan(cell.target) for cell, _ in cells.values())
@@ -135,13 +135,13 @@ def _judge(row: Row, runs: dict[str, Vector]) -> None:
         )
 
 
-def _best_within(record: Record, budget: float) -> float:
+def _best_within(record: RunResult, budget: float) -> float:
     if record.evaluations <= budget:
         return record.best_f
     return float(sampled(record, np.array([budget]))[0])
 
 
-def _cost(record: Record, measure: str) -> float:
+def _cost(record: RunResult, measure: str) -> float:
     if measure == "seconds":
         return duration(record)
     return record.generations if measure == "generations" else record.evaluations

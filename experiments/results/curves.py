@@ -4,21 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mulambda.platform.folder.record import Record
+from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.search.ledger import CHECKPOINTS
 
 BEST, STEP = 1, 2  # a trace's columns, after the evaluations
 
 
-def sampled(record: Record, at: Vector, column: int = BEST) -> Vector:
+def sampled(record: RunResult, at: Vector, column: int = BEST) -> Vector:
     """The last entry up to each count of evaluations; NaN before the first."""
     entries = np.concatenate([[np.nan], record.trace[:, column]])
     return entries[np.searchsorted(record.trace[:, 0], at, side="right")]
 
 
 def quartile_curves(
-    records: Sequence[Record], sign: float, column: int = BEST
+    records: Sequence[RunResult], sign: float, column: int = BEST
 ) -> tuple[Vector, Matrix]:
     """Evaluations, and the three quartiles there. A run that has ended keeps its last value.
 
@@ -34,7 +34,7 @@ def quartile_curves(
     return at, sign * np.array([ordered[last // 4], middle, ordered[last - last // 4]])
 
 
-def first_hits(record: Record, sign: float, targets: Vector) -> Vector:
+def first_hits(record: RunResult, sign: float, targets: Vector) -> Vector:
     """The traced count of evaluations at which each minimised target had been reached, or inf."""
     best = np.nan_to_num(sign * record.trace[:, BEST], nan=np.inf)
     counts = np.append(record.trace[:, 0], np.inf)

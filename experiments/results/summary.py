@@ -10,7 +10,7 @@ import numpy as np
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results.results import Results
 from mulambda.experiments.results.statistics import expected_cost, interval, median
-from mulambda.platform.folder.record import Record
+from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.compiled import Vector
 
 Summaries: TypeAlias = dict[str, dict[str, float]]  # by cell
@@ -33,7 +33,7 @@ ALWAYS = (
 IF_PARALLEL = ("workers", "expected_seconds", "speedup", "utilisation")
 
 
-def duration(record: Record) -> float:
+def duration(record: RunResult) -> float:
     """A run's time: virtual if it was simulated."""
     return record.seconds if record.simulated_seconds is None else record.simulated_seconds
 
@@ -44,11 +44,11 @@ def minimised(cell: Cell, values: Sequence[float]) -> Vector:
     return np.where(np.isnan(signed), np.inf, signed)
 
 
-def summarise(cell: Cell, records: Sequence[Record]) -> dict[str, float]:
+def summarise(cell: Cell, records: Sequence[RunResult]) -> dict[str, float]:
     """Means and medians of evaluations and generations cover the hits alone."""
     summary = dict.fromkeys(ALWAYS, math.nan)
     hits = np.array([record.reached_target for record in records], bool)
-    failed = sum(record.status == "failed" for record in records)
+    failed = sum(record.failed for record in records)
     summary |= {"runs": len(records), "successes": int(hits.sum()), "failed": failed}
     if not records:
         return summary

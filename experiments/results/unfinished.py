@@ -3,16 +3,16 @@
 from mulambda.experiments.problems.warm_start import journalled_points
 from mulambda.experiments.results.results import Results
 from mulambda.platform.folder.campaign import Folder
-from mulambda.platform.folder.record import Record
+from mulambda.platform.runs.result import RunResult
 
 
-def best_so_far(folder: Folder, results: Results) -> dict[str, Record]:
+def best_so_far(folder: Folder, results: Results) -> dict[str, RunResult]:
     """On each of the user's own problems, the best point of the runs that have no record yet."""
-    best: dict[str, Record] = {}
+    best: dict[str, RunResult] = {}
     for cell in (cell for cell in results.cells if cell.own):
         problem = results.labels.problem[cell.id]
         for run in (run for run in range(cell.runs) if results.record(cell.id, run) is None):
             for x, f in journalled_points(folder.journal_path(cell.id, run), cell.settings):
                 if problem not in best or cell.sign * f < cell.sign * best[problem].best_f:
-                    best[problem] = Record(cell.id, run, best_f=f, best_x=x, stop_reason="")
+                    best[problem] = RunResult(cell.id, run, best_f=f, best_x=x)
     return best

@@ -10,11 +10,13 @@ from pydantic import PrivateAttr
 
 from mulambda.experiments.planning.cell_spec import Setup
 from mulambda.experiments.problems.own import OwnProblem
+from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import Objective
-from mulambda.platform.parallel.spec import Books
+from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.search.registry import choose
 from mulambda.strategies.space.space import Space
 from mulambda.strategies.space.variables import Variables
@@ -40,41 +42,42 @@ class Score(Objective):
     variables: Variables
     repeats: int
 
-    def show(self, x: Vector) -> Any:
+    def user_point(self, x: Vector) -> Any:
         return self.variables.decode(x)
 
-    def call(self, x: Vector, number: int) -> float:
+    def call(self, x: Vector, number: int) -> Evaluation:
         scores, first = [], _FIRST_RUN + number * self.repeats
         measure = _cost_on_one if len(self.setups) == 1 else _cost_among_several
         for base in self.setups:
             try:
                 setup = with_settings(base, self.variables.decode(x))
             except Impossible:
-                return math.inf
+                return Evaluation(math.inf)
             for spec in map(setup.spec, range(first, first + self.repeats)):
                 result = setup.perform(spec)
-                if result.spent.failure:
-                    raise result.spent.failure
-                scores.append(
-                    measure(result.books, spec.goal.stop.target, spec.goal.stop.evaluations or 1)
-                )
-        return float(np.mean(scores))
+                if result.exception:
+                    raise result.exception
+                best = math.inf if result.failed else spec.objective.sign * result.best_f
+                scores.append(measure(result, best, spec.goal.stop))
+        return Evaluation(float(np.mean(scores)))
 
 
-def _cost_on_one(books: Books, target: float | None, budget: int) -> float:
-    """Any hit beats any miss."""
-    hit = target is not None and books.reason == "target"
-    return (target or 0) + books.evaluations - budget if hit else books.best_f
+def _cost_on_one(result: RunResult, best: float, rules: StopSettings) -> float:
+    """A run's score when tuning on one problem, such that any hit beats any miss."""
+    if result.reached_target:
+        return (rules.target or 0) + result.evaluations - (rules.evaluations or 1)
+    return best
 
 
-def _cost_among_several(books: Books, target: float | None, budget: int) -> float:
-    """Logarithms, so that no problem dominates; the best value breaks ties among misses."""
-    if books.reason == "target":
-        return math.log(books.evaluations)
-    gap = (
-        math.asinh(books.best_f) if target is None else math.log(max(books.best_f - target, 1e-300))
-    )
-    return math.log(_MISS * budget) + 1e-6 * min(gap, 1e3)
+def _cost_among_several(result: RunResult, best: float, rules: StopSettings) -> float:
+    """A run's score when tuning on several problems: a logarithm, so that none dominates.
+
+    The best value breaks ties among misses.
+    """
+    if result.reached_target:
+        return math.log(result.evaluations)
+    gap = math.asinh(best) if rules.target is None else math.log(max(best - rules.target, 1e-300))
+    return math.log(_MISS * (rules.evaluations or 1)) + 1e-6 * min(gap, 1e3)
 
 
 class TuningProblem(OwnProblem):

@@ -143,12 +143,12 @@ class Tuning:
         journal = Journal(Folder(search.path).journal_path(search.results.cells[0].id, 0))
         variables, setup = Variables.of(self.variables), next(iter(base.setups.values()))
         scores, points = defaultdict(list), {}
-        for entry in (e for e in journal.earlier + journal.entries if e.feasible):
-            point = _read_by(setup, variables.decode(np.array(entry.x)))
+        for x, score in journal.feasible_points():
+            point = _read_by(setup, variables.decode(np.array(x)))
             label = " ".join(
                 f"{key.partition('.')[2]}={shown(value)}" for key, value in point.items()
             )
-            scores[label].append(entry.value)
+            scores[label].append(score)
             points[label] = point
         best = sorted(scores, key=lambda label: float(np.mean(scores[label])))
         return {label: points[label] for label in best[: base.settings.tune.finalists]}

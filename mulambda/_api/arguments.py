@@ -1,7 +1,6 @@
 """The arguments that `minimize` and `optimizer` share, in SciPy's forms and in ours."""
 
 import functools
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mulambda.platform.objectives.objective import as_value
-from mulambda.platform.parallel.spec import Books
+from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import choice, parse
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.contract.stop import StopReason, StopSettings
 from mulambda.strategies.search.constraints import ConstraintSettings
 from mulambda.strategies.search.registry import Choice, choose_for
-from mulambda.strategies.search.search import Goal
+from mulambda.strategies.search.search import Goal, Search
 from mulambda.strategies.space.space import BOUNDS_MODES, Space
 from mulambda.strategies.space.variables import Variables
 
@@ -26,20 +25,26 @@ if TYPE_CHECKING:
 
 EQUALITY_TOLERANCE = 1e-6
 _MESSAGES = {
-    "": "The run has not ended.",
-    "target": "The target was reached.",
-    "evaluations": "The budget is spent.",
-    "generations": "The last generation is done.",
-    "seconds": "The time is up.",
-    "stagnation": "The best value has stopped improving.",
-    "f_spread": "The parents' values have converged.",
-    "min_step": "The steps have converged.",
-    "flat": "The values no longer differ.",
-    "collapsed": "The steps are too small to change the point.",
-    "ill_conditioned": "The covariance matrix has broken down.",
-    "diverged": "The search diverged: the objective may be unbounded.",
-    "callback": "The callback asked to stop.",
+    StopReason.RUNNING: "The run has not ended.",
+    StopReason.TARGET: "The target was reached.",
+    StopReason.EVALUATIONS: "The budget is spent.",
+    StopReason.GENERATIONS: "The last generation is done.",
+    StopReason.SECONDS: "The time is up.",
+    StopReason.STAGNATION: "The best value has stopped improving.",
+    StopReason.F_SPREAD: "The parents' values have converged.",
+    StopReason.MIN_STEP: "The steps have converged.",
+    StopReason.FLAT: "The values no longer differ.",
+    StopReason.COLLAPSED: "The steps are too small to change the point.",
+    StopReason.ILL_CONDITIONED: "The covariance matrix has broken down.",
+    StopReason.DIVERGED: "The search diverged: the objective may be unbounded.",
+    StopReason.CALLBACK: "The callback asked to stop.",
 }
+_UNSUCCESSFUL = (
+    StopReason.RUNNING,
+    StopReason.DIVERGED,
+    StopReason.ILL_CONDITIONED,
+    StopReason.CALLBACK,
+)
 
 
 @dataclass(frozen=True)
@@ -52,32 +57,38 @@ class Request:
     variables: Variables | None
     sign: float
 
-    def point(self, x: Vector) -> Any:
-        return self.variables.decode(x) if self.variables else x
+    def user_point(self, x: Vector) -> Any:
+        return self.variables.decode(x) if self.variables else x.copy()
 
-    def result(self, books: Books, extra_evaluations: int) -> "OptimizeResult":
-        """It is a success if it has a best point, unless it missed a target or broke down."""
+    def result_so_far(self, search: Search, late_results: int = 0) -> "OptimizeResult":
+        result = RunResult(calls=search.evaluations + late_results)
+        result.add_search(search, self)
+        return self.scipy_result(result)
+
+    def scipy_result(self, result: RunResult) -> "OptimizeResult":
+        """A run's result in SciPy's form.
+
+        It is a success if it has a best point, unless it missed a target or broke down.
+        """
         from scipy.optimize import OptimizeResult
 
-        found, reason = books.best_x is not None, books.reason
-        missed = self.goal.stop.target is not None and reason != "target"
-        success = (
-            found and not missed and reason not in ("", "diverged", "ill_conditioned", "callback")
-        )
+        found, reason = result.best_x is not None, result.stop_reason
+        missed = self.goal.stop.target is not None and not result.reached_target
+        success = found and not missed and reason not in _UNSUCCESSFUL
         kind: Any = OptimizeResult  # its stubs know none of its keywords
-        result: OptimizeResult = kind(
-            x=None if books.best_x is None else self.point(books.best_x),
-            fun=self.sign * books.best_f if found else math.nan,
+        converted: OptimizeResult = kind(
+            x=np.asarray(result.best_x) if found and not self.variables else result.best_x,
+            fun=result.best_f,
             success=success,
             status=int(not success),
             message=_MESSAGES[reason] if found else "No feasible point had a finite value.",
-            stop_reason=reason,
-            nfev=books.evaluations + extra_evaluations,
-            nit=books.generations,
-            evaluations=books.evaluations,
-            extra_evaluations=extra_evaluations,
+            stop_reason=reason.label,
+            nfev=result.evaluations + result.extra_evaluations,
+            nit=result.generations,
+            evaluations=result.evaluations,
+            extra_evaluations=result.extra_evaluations,
         )
-        return result
+        return converted
 
 
 def request(

@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mulambda._api.arguments import Request, constraint_functions, request
-from mulambda.platform.objectives.objective import Objective, Policy
+from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.python import PythonObjective
-from mulambda.platform.parallel.run import ParallelRun, run_here
+from mulambda.platform.parallel.in_process import run_serially
+from mulambda.platform.parallel.run import ParallelRun
 from mulambda.platform.parallel.settings import MAX_WORKERS, ParallelSettings, best_model
-from mulambda.platform.parallel.spec import Books, Result, RunSpec
+from mulambda.platform.parallel.spec import RunSpec
+from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.dispatch import dispatch
 from mulambda.strategies.common.errors import InputError, unknown
 from mulambda.strategies.common.settings import parse
-from mulambda.strategies.contract import stop as reasons
+from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import Search
 
 if TYPE_CHECKING:
@@ -104,18 +106,22 @@ def minimize(
         asked.variables,
         vectorized,
         asked.sign,
-        policy=parse(Policy, {"on_error": on_error, "timeout": timeout, "repeats": repeats}, ""),
+        policy=parse(
+            CallPolicy, {"on_error": on_error, "timeout": timeout, "repeats": repeats}, ""
+        ),
     )
     if timeout:
-        from mulambda.platform.objectives.guarded import Guarded
+        from mulambda.platform.objectives.isolated import IsolatedObjective
 
-        objective = Guarded(objective)
+        objective = IsolatedObjective(objective)
     spec = RunSpec(asked.choice, asked.goal, objective, asked.seed)
     watch = _watcher(callback, asked) if callback else None
-    result = run_here(spec, watch) if workers == 1 else _on_ray(f, spec, workers, parallel, watch)
-    if result.spent.failure or (result.failure and result.spent.errors == result.books.evaluations):
-        raise result.failure or AssertionError
-    return asked.result(result.books, result.extra_evaluations)
+    result = (
+        run_serially(spec, watch) if workers == 1 else _on_ray(f, spec, workers, parallel, watch)
+    )
+    if (failure := result.failure) and (result.exception or result.errors == result.evaluations):
+        raise failure
+    return asked.scipy_result(result)
 
 
 def _rules(scipy_options: dict[str, Any]) -> dict[str, Any]:
@@ -135,19 +141,21 @@ def _watcher(callback: Callable[..., Any], asked: Request) -> _Watch:
         wants_result = False
 
     def watch(search: Search) -> None:
-        so_far = asked.result(Books.of(search), 0)
+        so_far = asked.result_so_far(search)
         try:
             answer = callback(intermediate_result=so_far) if wants_result else callback(so_far.x)
         except StopIteration:
             answer = True
         if isinstance(answer, bool | np.bool_) and answer:
-            search.halt(reasons.CALLBACK)
+            search.halt(StopReason.CALLBACK)
 
     return watch
 
 
-def _on_ray(f: Any, spec: RunSpec, workers: int, model: str | None, watch: _Watch | None) -> Result:
-    from mulambda.platform.cluster.host import Equipment
+def _on_ray(
+    f: Any, spec: RunSpec, workers: int, model: str | None, watch: _Watch | None
+) -> RunResult:
+    from mulambda.platform.cluster.host import WorkerSetup
     from mulambda.platform.cluster.pools import Cluster
     from mulambda.platform.cluster.settings import ClusterSettings
     from mulambda.platform.objectives.sources import Bundle, import_root
@@ -164,11 +172,11 @@ def _on_ray(f: Any, spec: RunSpec, workers: int, model: str | None, watch: _Watc
     parallel.check(spec.choice)
     spec.choice.checked(spec.goal.space.free_dimension)
     bundles = tuple(Bundle(root) for root in [import_root(f)] if root)
-    results: list[Result] = []
+    results: list[RunResult] = []
     with (
         Cluster(ClusterSettings(cpus=parallel.workers), shipped_suffix=".py") as cluster,
         cluster.workers(
-            parallel.shape, Equipment(bundles), parallel.workers or MAX_WORKERS
+            parallel.shape, WorkerSetup(bundles), parallel.workers or MAX_WORKERS
         ) as pool,
     ):
         job = ParallelRun(dataclasses.replace(spec, parallel=parallel), pool, results.append)
@@ -176,9 +184,10 @@ def _on_ray(f: Any, spec: RunSpec, workers: int, model: str | None, watch: _Watc
 
         def tick() -> None:
             nonlocal watched
-            if watch and job.search and job.search.strategy.generations != watched:
-                watched = job.search.strategy.generations
-                watch(job.search)
+            search = job.model.state if job.started else None
+            if watch and isinstance(search, Search) and search.generations != watched:
+                watched = search.generations
+                watch(search)
 
         dispatch(pool, [job], tick)
     return results[0]

@@ -10,10 +10,9 @@ import numpy as np
 
 from mulambda._api.arguments import Request, request
 from mulambda.platform.objectives.objective import as_value
-from mulambda.platform.parallel.spec import Books
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import MAX_POPULATION
-from mulambda.strategies.contract import stop as reasons
+from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import Search
 
 if TYPE_CHECKING:
@@ -51,7 +50,7 @@ class Optimizer:
         if count is not None and not 0 <= count <= MAX_POPULATION:
             raise InputError(f"ask({count}): the count must be from 0 to {MAX_POPULATION:,}.")
         if time.time() >= self._deadline:
-            search.halt(reasons.SECONDS)
+            search.halt(StopReason.SECONDS)
         first, points = search.ask(search.strategy.owed() if count is None else count)
         given = map(variables.decode, points) if variables else points
         return [Trial(number, x, self._identity) for number, x in enumerate(given, first)]
@@ -73,7 +72,7 @@ class Optimizer:
     @property
     def stop_reason(self) -> str:
         """Empty until it is done."""
-        return self._search.reason
+        return self._search.reason.label
 
     @property
     def evaluations(self) -> int:
@@ -94,11 +93,11 @@ class Optimizer:
     def best_x(self) -> Any:
         """None until a feasible point has had a value."""
         ledger = self._search.ledger
-        return self._request.point(ledger.best_x.copy()) if ledger.best_f < math.inf else None
+        return self._request.user_point(ledger.best_x) if ledger.best_f < math.inf else None
 
     def result(self) -> "OptimizeResult":
         """The run so far, as `minimize` would return it."""
-        return self._request.result(Books.of(self._search), self._late)
+        return self._request.result_so_far(self._search, self._late)
 
 
 def optimizer(

@@ -16,7 +16,7 @@ from mulambda.experiments.outputs.tables.finding import finding
 from mulambda.experiments.outputs.tables.layout import Table, cost_text
 from mulambda.experiments.results.results import Results
 from mulambda.experiments.results.summary import duration
-from mulambda.platform.folder.record import Record
+from mulambda.platform.runs.result import RunResult
 
 _MOST_CELLS = 2000
 _MOST_ERRORS = 3
@@ -82,7 +82,7 @@ def _print_table(table: Table, console: Console) -> None:
         console.print(_wrapped(table.legend("* is", "~ is"), console.width), style="dim")
 
 
-def _effort(record: Record) -> str:
+def _effort(record: RunResult) -> str:
     virtual = "virtual " * (record.simulated_seconds is not None)
     text = f"{record.evaluations:,} evaluations in {cost_text(duration(record))} {virtual}seconds"
     if (record.workers or 1) > 1 and record.utilisation:
@@ -90,9 +90,9 @@ def _effort(record: Record) -> str:
     return f"{text}."
 
 
-def show_points(best: dict[str, Record]) -> None:
+def show_points(best: dict[str, RunResult]) -> None:
     for problem, record in best.items():
-        state = f"stop_reason {record.stop_reason}" if record.stop_reason else "unfinished"
+        state = f"stop_reason {record.stop_reason.label}" if record.stop_reason else "unfinished"
         say(f"\nBest of {problem} ({state}): f = {record.best_f:.10g}")
         point = list(record.named_point().items())
         for name, value in point[:_MOST_VARIABLES]:
@@ -120,7 +120,7 @@ def _show_trouble(results: Results) -> None:
             say(f"\nRun {record.run} of {where} failed:\n{record.error}", sys.stderr)
     if seen.total() > 1:
         say(f"\n{seen.total():,} runs failed: see the error column of runs.csv.", sys.stderr)
-    if erring := [record for _, record in results if record.errors and record.status != "failed"]:
+    if erring := [record for _, record in results if record.errors and not record.failed]:
         count = sum(record.errors for record in erring)
         first = erring[0].first_errors[0]
         say(f"\n{count:,} points were ranked last for errors. The first:\n{first}", sys.stderr)

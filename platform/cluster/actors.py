@@ -15,8 +15,9 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from mulambda.platform.cluster.calls import DIED, RayCalls, actor_class
 from mulambda.platform.cluster.host import pickled
-from mulambda.platform.cluster.settings import ClusterSettings, Shape
-from mulambda.platform.workers.base import Finished, Shared, Task, Workers
+from mulambda.platform.cluster.settings import ClusterSettings
+from mulambda.platform.workers.base import Shared, Task, Workers
+from mulambda.platform.workers.resources import WorkerResources
 from mulambda.strategies.common.errors import InputError
 
 _LOG = logging.getLogger("mulambda")
@@ -44,7 +45,9 @@ class RayWorkers(Workers):
     Each is pinned to a node that has room for it: an actor that fits nowhere would wait silently.
     """
 
-    def __init__(self, settings: ClusterSettings, shape: Shape, calls: RayCalls, most: int) -> None:
+    def __init__(
+        self, settings: ClusterSettings, shape: WorkerResources, calls: RayCalls, most: int
+    ) -> None:
         self._settings, self._shape, self._calls = settings, shape, calls
         allowed = (settings.cpus or math.inf) / shape.cpus if settings.name == "ray" else math.inf
         self._most = max(1, int(min(most, allowed)))
@@ -101,7 +104,7 @@ class RayWorkers(Workers):
         actor.task = task
         self._calls.send(actor.handle, "perform", key, shared, forget, work)
 
-    def next_finished(self) -> Finished | None:
+    def next_finished(self) -> Task | None:
         if time.monotonic() - self._surveyed > _SURVEY_SECONDS:
             self._survey()
         if not (found := self._calls.next_answer()):
@@ -110,17 +113,19 @@ class RayWorkers(Workers):
         task, actor.task = actor.task, None
         if answer is DIED:
             self._bury(actor, started=task is not None)
-            cause = f"A worker died on {actor.node}."
-            return Finished(task, actor.node, 0.0, lost=cause) if task else None
+            if task:
+                task.node, task.lost = actor.node, f"A worker died on {actor.node}."
+            return task
         if task is None:
             self._welcome(actor, answer)
             return None
-        seconds, result, error = pickle.loads(answer)
-        if error:
+        task.node = actor.node
+        task.seconds, task.result, task.error = pickle.loads(answer)
+        if task.error:
             actor.shared.pop(task.shared.key, None)  # it may never have arrived whole
-        actor.pace = 0.7 * actor.pace + 0.3 * seconds
+        actor.pace = 0.7 * actor.pace + 0.3 * task.seconds
         self._idle.append(actor)
-        return Finished(task, actor.node, seconds, result, error=error)
+        return task
 
     def _welcome(self, actor: _Actor, refusal: str) -> None:
         self._starting.remove(actor)

@@ -13,7 +13,7 @@ from typing import Any
 import ray
 
 from mulambda import __version__
-from mulambda.platform.cluster.host import Equipment
+from mulambda.platform.cluster.host import WorkerSetup
 
 DIED = object()  # in place of an answer
 _WAIT_SECONDS = 0.2
@@ -48,7 +48,7 @@ def actor_class() -> type:
 class RayCalls:
     """An actor has at most one call at a time."""
 
-    def __init__(self, equipment: Equipment, cpus: float) -> None:
+    def __init__(self, equipment: WorkerSetup, cpus: float) -> None:
         self._greeting = (__version__, pickle.dumps(equipment), cpus)
         self._pending: dict[Any, Any] = {}  # Ray's references, each with its actor
 
@@ -99,7 +99,7 @@ class SocketCalls(RayCalls):
     Ray still carries the greeting, and reports a death that leaves the socket open.
     """
 
-    def __init__(self, equipment: Equipment, cpus: float, folder: Path) -> None:
+    def __init__(self, equipment: WorkerSetup, cpus: float, folder: Path) -> None:
         """`folder` must be closed to other users."""
         super().__init__(equipment, cpus)
         self._folder, self._lines = folder, dict[Any, _Line]()

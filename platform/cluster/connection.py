@@ -16,7 +16,7 @@ from typing import Any
 import psutil
 
 from mulambda.platform.cluster.settings import MAX_LOCAL_CPUS, ClusterSettings
-from mulambda.platform.objectives.processes import descendants, kill_all, passing_folder
+from mulambda.platform.system.processes import descendants, kill_all, passing_folder
 from mulambda.strategies.common.errors import InputError
 
 # Left alone, Ray finds its address through a public DNS host, listens on every interface and

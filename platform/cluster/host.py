@@ -14,11 +14,14 @@ from typing import Any
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from mulambda.platform.objectives.objective import portable
+from mulambda.platform.objectives.errors import portable
 from mulambda.platform.objectives.sources import Bundle, load_module
 
 # Loaded before a worker counts as ready, so that its first task is as quick as any other.
-_TASK_MODULES = ("mulambda.platform.parallel.run", "mulambda.strategies.compiled.machine_code")
+_TASK_MODULES = (
+    "mulambda.platform.parallel.in_process",
+    "mulambda.strategies.compiled.machine_code",
+)
 
 
 def pickled(value: Any) -> bytes:
@@ -30,7 +33,7 @@ def pickled(value: Any) -> bytes:
 
 
 @dataclass(frozen=True)
-class Equipment:
+class WorkerSetup:
     """What a worker needs before its first task."""
 
     bundles: tuple[Bundle, ...] = ()
@@ -46,7 +49,7 @@ class Equipment:
 class Host:
     """Does tasks. They arrive pickled, so that arrays are writable and errors are ours to tell."""
 
-    def __init__(self, equipment: Equipment, cpus: float, socket: str | None) -> None:
+    def __init__(self, equipment: WorkerSetup, cpus: float, socket: str | None) -> None:
         threads = max(1, math.floor(cpus))
         for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
             os.environ[f"{library}_NUM_THREADS"] = str(threads)

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mulambda.platform.cluster.connection import connected
-from mulambda.platform.cluster.host import Equipment
-from mulambda.platform.cluster.settings import ClusterSettings, Shape
+from mulambda.platform.cluster.host import WorkerSetup
+from mulambda.platform.cluster.settings import ClusterSettings
 from mulambda.platform.objectives.sources import Bundle
 from mulambda.platform.workers.base import Workers
 from mulambda.platform.workers.inline import InlineWorkers
+from mulambda.platform.workers.resources import WorkerResources
 
 
 class Cluster(contextlib.ExitStack):
@@ -27,7 +28,9 @@ class Cluster(contextlib.ExitStack):
         return self.enter_context(connected(self._settings))
 
     @contextlib.contextmanager
-    def workers(self, shape: Shape, equipment: Equipment, most: int) -> Iterator[Workers]:
+    def workers(
+        self, shape: WorkerResources, equipment: WorkerSetup, most: int
+    ) -> Iterator[Workers]:
         """Up to `most` workers, for as long as the context lasts."""
         if self._settings.name == "inline":
             yield InlineWorkers()

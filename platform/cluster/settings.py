@@ -1,6 +1,5 @@
 """Where a campaign runs."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 from pydantic import Field
@@ -24,17 +23,3 @@ class ClusterSettings(Settings):
     def unread(self) -> set[str]:
         unread = {"local": {"address"}, "inline": {"cpus", "address", "wait"}}
         return unread.get(self.name, set())
-
-
-@dataclass(frozen=True)
-class Shape:
-    """What one worker needs of its node."""
-
-    cpus: float = 1.0
-    resources: tuple[tuple[str, float], ...] = ()
-
-    def needs(self) -> dict[str, float]:
-        return {name: amount for name, amount in (("CPU", self.cpus), *self.resources) if amount}
-
-    def __str__(self) -> str:
-        return ", ".join(f"{name}={amount:g}" for name, amount in self.needs().items())

@@ -12,7 +12,8 @@ from typing import Any, Self
 from filelock import FileLock, Timeout
 
 from mulambda.platform.folder.lines import Reader, encode, replace
-from mulambda.platform.folder.record import Record
+from mulambda.platform.folder.record import from_line
+from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import InputError
 
 FORMAT = 1
@@ -71,12 +72,12 @@ class Folder:
     def journal_path(self, cell: str, run: int) -> Path:
         return self.path / "journals" / f"{cell}-{run}.jsonl"
 
-    def records(self, reader: Reader | None = None) -> Iterator[Record]:
+    def records(self, reader: Reader | None = None) -> Iterator[RunResult]:
         """All whole records, or those that are new to the reader. A run's last record counts."""
         reader = reader or Reader(self.records_path)
         for line in reader.new_lines():
             try:
-                yield Record.from_line(line)
+                yield from_line(line)
             except (KeyError, TypeError, ValueError):
                 reader.skip()
 

@@ -2,39 +2,42 @@
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mulambda.platform.folder.lines import Appender, Reader
+from mulambda.platform.objectives.evaluation import Evaluation
 
 
 @dataclass(slots=True)
-class Entry:
-    """One result, as minimised; or, without a trial, calls that gave none."""
+class JournalEntry:
+    """One line of a journal: a trial with its evaluation or, without a trial, lost calls."""
 
+    evaluation: Evaluation
     population: int = 0
     trial: int | None = None
     asked: int = 0  # the trials that its population had handed out by then
     x: list[float] | None = None
-    value: float = math.nan
-    constraints: list[float] | None = None
-    error: str | None = None
-    late: bool | None = None  # it arrived after its population had stopped
-    calls: int = 1
-    seconds: float = 0.0
+    late: bool = False  # it arrived after its population had stopped
 
     @classmethod
-    def from_line(cls, line: dict[str, Any]) -> "Entry":
-        entry = cls(**{key: line[key] for key in cls.__slots__ if key in line})
-        entry.value = float(entry.value)
-        entry.constraints = entry.constraints and [float(g) for g in entry.constraints]
-        return entry
+    def from_line(cls, line: dict[str, Any]) -> "JournalEntry":
+        constraints = line.get("constraints")
+        evaluation = Evaluation(
+            float(line.get("value", math.nan)),
+            constraints and [float(g) for g in constraints],
+            line.get("calls", 1),
+            line.get("error"),
+        )
+        return cls(evaluation, **{key: line[key] for key in cls.__slots__[1:] if key in line})
 
-    @property
-    def feasible(self) -> bool:
-        """Whether it has a value that could be the best."""
-        return self.value < math.inf and all(g <= 0 for g in self.constraints or ())
+    def to_line(self) -> dict[str, Any]:
+        line = {key: getattr(self, key) for key in ("population", "trial", "asked", "x")}
+        line |= {key: getattr(self.evaluation, key) for key in ("value", "constraints", "error")}
+        line |= {"late": self.late or None, "calls": self.evaluation.calls}
+        return {key: value for key, value in line.items() if value is not None}
 
 
 class Journal:
@@ -42,15 +45,15 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.earlier: list[Entry] = []
-        self.entries: list[Entry] = []
+        self.earlier: list[JournalEntry] = []
+        self.entries: list[JournalEntry] = []
         self.workers, self.seconds = 0, 0.0
         for line in Reader(path).new_lines():
             if "workers" in line:
                 self._new_attempt(line["workers"])
             else:
-                self.entries.append(Entry.from_line(line))
-                self.seconds = self.entries[-1].seconds
+                self.entries.append(JournalEntry.from_line(line))
+                self.seconds = line.get("seconds", 0.0)
         self.began = time.monotonic()  # when its run goes on, which sets it again
         self._appender: Appender | None = None
 
@@ -59,11 +62,15 @@ class Journal:
         self._new_attempt(workers)
         self._append([{"workers": workers}])
 
-    def write(self, entries: list[Entry]) -> None:
+    def write(self, entries: list[JournalEntry]) -> None:
         seconds = round(self.seconds + time.monotonic() - self.began, 3)
-        fields = ({key: getattr(entry, key) for key in Entry.__slots__} for entry in entries)
-        lines = ({key: value for key, value in f.items() if value is not None} for f in fields)
-        self._append([line | {"seconds": seconds} for line in lines])
+        self._append([entry.to_line() | {"seconds": seconds} for entry in entries])
+
+    def feasible_points(self) -> Iterator[tuple[list[float], float]]:
+        """The feasible points of all attempts, each with its minimised value."""
+        for entry in self.earlier + self.entries:
+            if entry.x is not None and entry.evaluation.feasible:
+                yield entry.x, entry.evaluation.value
 
     def close(self) -> None:
         if self._appender:

@@ -12,9 +12,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mulambda.platform.objectives.objective import Constrained, Objective, ObjectiveError, Policy
-from mulambda.platform.objectives.processes import Family, exit_cause
+from mulambda.platform.objectives.errors import ObjectiveError
+from mulambda.platform.objectives.evaluation import Evaluation
+from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.sources import here
+from mulambda.platform.system.processes import ProcessGroup, exit_cause
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.space.variables import Variables
 
@@ -39,19 +41,19 @@ class CommandObjective(Objective):
     keep: bool = False
     sign: float = 1.0
     delay: float = 0.0
-    policy: Policy = field(default_factory=Policy)
+    policy: CallPolicy = field(default_factory=CallPolicy)
 
-    def show(self, x: Vector) -> Any:
+    def user_point(self, x: Vector) -> Any:
         return self.variables.decode(x) if self.variables else x.tolist()
 
-    def call(self, x: Vector, number: int) -> float | Constrained:
+    def call(self, x: Vector, number: int) -> Evaluation:
         time.sleep(self.delay)
         if self.workdir:
             Path(self.workdir).mkdir(parents=True, exist_ok=True)
         place = Path(tempfile.mkdtemp(prefix=f"mulambda-trial-{number}-", dir=self.workdir))
         keep = self.keep
         try:
-            self._run(self.show(x), number, place)
+            self._run(self.user_point(x), number, place)
             return self._result(_tail(place / "stdout.txt"))
         except ObjectiveError as error:
             if errors := _tail(place / "stderr.txt"):
@@ -80,20 +82,22 @@ class CommandObjective(Objective):
             (place / "stderr.txt").open("wb") as stderr,
         ):
             try:
-                family = Family(arguments, cwd=place, stdin=stdin, stdout=stdout, stderr=stderr)
+                group = ProcessGroup(
+                    arguments, cwd=place, stdin=stdin, stdout=stdout, stderr=stderr
+                )
             except OSError as error:
                 raise ObjectiveError(f"Cannot start {arguments[0]}: {error.strerror}.") from None
         try:
-            code = family.process.wait(self.policy.timeout)
+            code = group.process.wait(self.policy.timeout)
         except subprocess.TimeoutExpired:
             limit = self.policy.timeout
             raise ObjectiveError(f"The program took over {limit:g} s, and was ended.") from None
         finally:
-            family.end()
+            group.end()
         if code:
             raise ObjectiveError(f"The program {exit_cause(code)}.")
 
-    def _result(self, output: str) -> float | Constrained:
+    def _result(self, output: str) -> Evaluation:
         line = output.splitlines()[-1] if output else ""
         try:  # Fortran writes exponents with a D
             numbers = [float(re.sub(r"(?<=[\d.])[dD]", "e", word)) for word in line.split()]
@@ -104,7 +108,7 @@ class CommandObjective(Objective):
             raise ObjectiveError(
                 f"The program's last line of output must be {wanted}, not {reprlib.repr(line)}."
             )
-        return Constrained(numbers[0], numbers[1:]) if self.constraints else numbers[0]
+        return Evaluation(self.sign * numbers[0], numbers[1:] or None)
 
 
 def _tail(path: Path) -> str:

@@ -2,7 +2,8 @@
 
 import time
 
-from mulambda.platform.objectives.objective import Objective, Policy
+from mulambda.platform.objectives.evaluation import Evaluation
+from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.function import Function
 
@@ -13,12 +14,12 @@ class CompiledObjective(Objective):
     def __init__(self, function: Function, *, delay: float = 0.0, repeats: int = 1) -> None:
         self._function, self.delay = function, delay
         if repeats > 1:
-            self.policy = Policy(repeats=repeats)
+            self.policy = CallPolicy(repeats=repeats)
 
     def compiled(self) -> Function | None:
         return self._function if not self.delay and self.policy.repeats == 1 else None
 
-    def call(self, x: Vector, number: int) -> float:
+    def call(self, x: Vector, number: int) -> Evaluation:
         if self.delay:
             time.sleep(self.delay)
-        return self._function(x, number)
+        return Evaluation(self._function(x, number))

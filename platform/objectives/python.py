@@ -11,15 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from mulambda.platform.objectives.interpreted import Interpreted
-from mulambda.platform.objectives.objective import (
-    Constrained,
-    Objective,
-    ObjectiveError,
-    Outcome,
-    Policy,
-    as_value,
-)
+from mulambda.platform.objectives.callback import PythonCallback
+from mulambda.platform.objectives.errors import ObjectiveError
+from mulambda.platform.objectives.evaluation import Evaluation
+from mulambda.platform.objectives.objective import CallPolicy, Objective, as_value
 from mulambda.platform.objectives.sources import Reference
 from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.contract.function import Function
@@ -38,59 +33,60 @@ class PythonObjective(Objective):
     vectorized: bool = False  # it takes one row per point, and returns one value for each
     sign: float = 1.0
     delay: float = 0.0
-    policy: Policy = field(default_factory=Policy)
+    policy: CallPolicy = field(default_factory=CallPolicy)
 
     def compiled(self) -> Function | None:
         if self.constraints or self.vectorized or self.delay or self.policy.repeats > 1:
             return None
         function, args, named = self.function, self.args, self.variables
         if named:
-            return Interpreted(
+            return PythonCallback(
                 lambda x: function(named.decode(x), *args), self.dimension, self.sign
             )
         target = function.resolve() if isinstance(function, Reference) else function
         if kind := _compiled_kind(target, args, self.sign):
             return kind(self.dimension)
-        return Interpreted(
+        return PythonCallback(
             (lambda x: target(x, *args)) if args else target, self.dimension, self.sign
         )
 
-    def show(self, x: Vector) -> Any:
+    def user_point(self, x: Vector) -> Any:
         return self.variables.decode(x) if self.variables else x.tolist()
 
-    def call(self, x: Vector, number: int) -> float | Constrained:
+    def call(self, x: Vector, number: int) -> Evaluation:
         if self.delay:
             time.sleep(self.delay)
         constraints = self._constraints_at(x)
         value = as_value(
             self.function(self._argument(x[None] if self.vectorized else x), *self.args)
         )
-        return Constrained(value, constraints) if self.constraints else value
+        return Evaluation(self.sign * value, constraints)
 
-    def evaluate(self, points: Matrix, trials: Sequence[int], target: float = math.nan) -> Outcome:
+    def evaluate(
+        self, points: Matrix, trials: Sequence[int], target: float = math.nan
+    ) -> list[Evaluation]:
         if not self.vectorized or self.policy.repeats > 1 or len(points) < 2:
             return super().evaluate(points, trials, target)
-        outcome = Outcome(calls=len(points))
         try:
             time.sleep(self.delay * len(points))
             values = self._values(self.function(self._argument(points), *self.args), len(points))
-            if self.constraints:
-                outcome.constraints = dict(enumerate(map(self._constraints_at, points)))
+            signed = (self.sign * values).tolist()
+            return list(map(Evaluation, signed, map(self._constraints_at, points)))
         except Exception:  # one by one, to find the points at fault
-            outcome = super().evaluate(points, trials, target)
-            outcome.calls += len(points)
-            if outcome.failure is None and not outcome.tolerated:
+            evaluations = super().evaluate(points, trials, target)
+            if not any(each.exception or each.error for each in evaluations):
                 raise
-            return outcome
-        outcome.values = (self.sign * values).tolist()
-        return outcome
+            evaluations[0].calls += len(points)
+            return evaluations
 
     def _argument(self, x: Any) -> Any:
         if self.variables is None:
             return x.copy()
         return self.variables.decode(x) if x.ndim == 1 else [*map(self.variables.decode, x)]
 
-    def _constraints_at(self, x: Vector) -> list[float]:
+    def _constraints_at(self, x: Vector) -> list[float] | None:
+        if not self.constraints:
+            return None
         results = [np.ravel(g(self._argument(x))).tolist() for g in self.constraints]
         return [as_value(value) for result in results for value in result]
 

@@ -17,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from mulambda.platform.objectives.processes import passing_folder
+from mulambda.platform.system.processes import passing_folder
 from mulambda.strategies.common.errors import InputError, unknown
 
 MAX_BYTES = 100 * 2**20

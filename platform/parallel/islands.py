@@ -1,41 +1,61 @@
-"""Islands: populations that exchange their best individuals now and then."""
+"""The island model."""
 
-from mulambda.platform.parallel.engine import Engine, Model
+from mulambda.platform.parallel.engine import Engine
+from mulambda.platform.parallel.model import Model
+from mulambda.platform.parallel.shared_ledger import SharedLedger
 from mulambda.platform.parallel.spec import RunSpec
-from mulambda.platform.parallel.tally import Tally
 from mulambda.platform.parallel.topology import neighbours
 from mulambda.strategies.contract.strategy import Migrants
 from mulambda.strategies.search.search import Search
 
 
-def islands(spec: RunSpec, engine: Engine, tally: Tally) -> Model:
-    """Migrants wait in their neighbour's inbox until it, too, has ended an interval."""
-    settings, count = spec.parallel, spec.parallel.count
-    resting = {island: spec.search(island) for island in range(count)}
-    due = dict.fromkeys(resting, settings.interval)  # the generation of each one's next migration
-    inboxes: list[dict[int, Migrants]] = [{} for _ in range(count)]
-    while True:
-        for island, search in sorted(resting.items()):
-            if tally.start(island, search, due[island]):
-                del resting[island]
-        if not tally.running:
-            return tally.close()
-        ended: dict[int, Search] = {}
-        for _ in range(tally.running if settings.synchronous else 1):
-            island, search = yield
-            ended[island] = search
-        tally.enter(ended)
-        resting |= {island: search for island, search in ended.items() if not search.reason}
-        # Near the end of the budget, a leg may stop short of its interval.
-        arrived = sorted(i for i, search in ended.items() if search.strategy.generations >= due[i])
-        for island in arrived:
-            strategy = ended[island].strategy
-            migrants = strategy.emigrants(max(1, int(settings.rate * len(strategy.values) + 1e-9)))
-            for neighbour in neighbours(settings.topology, count, island):
-                inboxes[neighbour][island] = migrants
-        for island in arrived:
-            due[island] += settings.interval
-            for _, migrants in sorted(inboxes[island].items()):
-                ended[island].strategy.immigrate(migrants)
-                tally.books.migrations += 1
-            inboxes[island].clear()
+class Islands(Model):
+    """Populations that send their best individuals to their neighbours after each interval.
+
+    Migrants wait in a neighbour's inbox until it, too, has ended an interval.
+    """
+
+    def __init__(self, engine: Engine, spec: RunSpec) -> None:
+        self._settings, islands = spec.parallel, range(spec.parallel.count)
+        self._ledger = SharedLedger(engine, spec.goal.stop, len(islands))
+        super().__init__(engine, self._ledger)
+        self._idle = {island: spec.search(island) for island in islands}
+        self._ended: dict[int, Search] = {}  # those that wait for the others
+        self._next_migration = dict.fromkeys(islands, self._settings.interval)  # a generation
+        self._inboxes: list[dict[int, Migrants]] = [{} for _ in islands]
+
+    def start(self) -> None:
+        for island, search in sorted(self._idle.items()):
+            if self._ledger.start_epoch(island, search, self._next_migration[island]):
+                del self._idle[island]
+        if not self._ledger.running:
+            self._ledger.close()
+            self.done = True
+
+    def end_epoch(self, population: int, search: Search) -> None:
+        self._ended[population] = search
+        if self._settings.synchronous and len(self._ended) < self._ledger.running:
+            return
+        ended, self._ended = self._ended, {}
+        self._ledger.end_epochs(ended)
+        self._idle |= {island: search for island, search in ended.items() if not search.reason}
+        # Near the end of the budget, an epoch may stop short of its interval.
+        due = {i: s for i, s in sorted(ended.items()) if s.generations >= self._next_migration[i]}
+        for island, sender in due.items():
+            self._send_migrants(island, sender)
+        for island, receiver in due.items():
+            self._receive_migrants(island, receiver)
+            self._next_migration[island] += self._settings.interval
+        self.start()
+
+    def _send_migrants(self, island: int, search: Search) -> None:
+        settings, strategy = self._settings, search.strategy
+        migrants = strategy.emigrants(max(1, int(settings.rate * len(strategy.values) + 1e-9)))
+        for neighbour in neighbours(settings.topology, settings.count, island):
+            self._inboxes[neighbour][island] = migrants
+
+    def _receive_migrants(self, island: int, search: Search) -> None:
+        for _, migrants in sorted(self._inboxes[island].items()):
+            search.strategy.immigrate(migrants)
+            self.engine.result.migrations += 1
+        self._inboxes[island].clear()

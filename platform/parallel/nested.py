@@ -2,40 +2,57 @@
 
 import copy
 
-from mulambda.platform.parallel.engine import Engine, Model
+from mulambda.platform.parallel.engine import Engine
+from mulambda.platform.parallel.model import Model
+from mulambda.platform.parallel.shared_ledger import SharedLedger
 from mulambda.platform.parallel.spec import RunSpec
-from mulambda.platform.parallel.tally import Tally
 from mulambda.strategies.search.search import Search
 
 
-def nested(spec: RunSpec, engine: Engine, tally: Tally) -> Model:
-    """Each round, λ′ populations run γ generations apart, and the best μ′ found the next λ′."""
-    settings, count = spec.parallel, spec.parallel.count
-    generator = spec.seed.child(0, 2).generator()
-    searches = {population: spec.search(population) for population in range(count)}
-    rounds = 1
-    while True:
-        due = rounds * settings.interval
-        behind = {key: s for key, s in searches.items() if s.strategy.generations < due}
-        for population, search in behind.items():
-            tally.start(population, search, due)
-        if tally.running:
-            ended: dict[int, Search] = {}
-            for _ in range(tally.running):
-                population, search = yield
-                ended[population] = search
-            tally.enter(ended)
-            searches |= ended
-            continue
-        living = [search for _, search in sorted(searches.items()) if not search.reason]
-        if tally.books.reason or not living:
-            return tally.close()
+class Nested(Model):
+    """Rounds in which λ′ populations run γ generations apart, and the best μ′ breed the next λ′."""
+
+    def __init__(self, engine: Engine, spec: RunSpec) -> None:
+        self._spec, self._settings = spec, spec.parallel
+        self._ledger = SharedLedger(engine, spec.goal.stop, spec.parallel.count)
+        super().__init__(engine, self._ledger)
+        self._generator = spec.seed.child(0, 2).generator()
+        self._searches = {number: spec.search(number) for number in range(spec.parallel.count)}
+        self._ended: dict[int, Search] = {}  # those that wait for the others
+        self._round = 1
+
+    def start(self) -> None:
+        while not self._start_round():
+            living = [search for search in self._searches.values() if not search.reason]
+            if self._ledger.reason or not living:
+                self._ledger.close()
+                self.done = True
+                return
+            self._breed_populations(living)
+            self._round += 1
+
+    def end_epoch(self, population: int, search: Search) -> None:
+        self._ended[population] = search
+        if len(self._ended) == self._ledger.running:
+            self._ledger.end_epochs(self._ended)
+            self._searches, self._ended = self._searches | self._ended, {}
+            self.start()
+
+    def _start_round(self) -> bool:
+        """Start the populations that have not yet finished this round, and say if there are any."""
+        last_generation = self._round * self._settings.interval
+        for population, search in self._searches.items():
+            if search.generations < last_generation:
+                self._ledger.start_epoch(population, search, last_generation)
+        return self._ledger.running > 0
+
+    def _breed_populations(self, living: list[Search]) -> None:
+        settings, generator = self._settings, self._generator
         parents = sorted(living, key=lambda s: s.strategy.values.min())[: settings.parents]
-        for population in range(count):
+        for population in self._searches:
             drawn = [parents[k] for k in generator.permutation(len(parents))[: settings.mix]]
-            searches[population] = child = copy.deepcopy(drawn[0])
-            spec.branch(child, rounds * count + population)
+            self._searches[population] = child = copy.deepcopy(drawn[0])
+            self._spec.branch(child, self._round * settings.count + population)
             if len(drawn) > 1:
                 groups = [s.strategy.emigrants(len(s.strategy.values)) for s in drawn]
                 child.strategy.refound(groups, generator)
-        rounds += 1

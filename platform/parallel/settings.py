@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from mulambda.platform.cluster.settings import Shape
 from mulambda.platform.parallel.topology import Topology
+from mulambda.platform.workers.resources import WorkerResources
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Count, Maybe, Positive, Rate, Settings
 from mulambda.strategies.search.registry import Choice
@@ -51,9 +51,9 @@ class ParallelSettings(Settings):
         return set().union(*_READ_BY_MODEL.values()) - _READ_BY_MODEL[self.name]
 
     @property
-    def shape(self) -> Shape:
+    def shape(self) -> WorkerResources:
         named = {"GPU" if name.upper() == "GPU" else name: n for name, n in self.resources.items()}
-        return Shape(self.cpus, tuple(sorted(named.items())))
+        return WorkerResources(self.cpus, tuple(sorted(named.items())))
 
     @property
     def populations(self) -> int:

@@ -12,7 +12,7 @@ import webbrowser
 from collections.abc import Callable
 from urllib.parse import urlencode
 
-from mulambda.platform.objectives.processes import Family
+from mulambda.platform.system.processes import ProcessGroup
 from mulambda.platform.tracking.settings import PRIVATE_ENVIRONMENT, TrackingSettings, database_of
 from mulambda.strategies.common.errors import InputError
 
@@ -38,7 +38,7 @@ def serve(
     environment = os.environ | PRIVATE_ENVIRONMENT | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     say("Starting MLflow…")
     with tempfile.TemporaryFile("w+") as log:
-        server = Family(
+        server = ProcessGroup(
             arguments, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
         )
         try:

@@ -17,21 +17,16 @@ class Shared:
 
 @dataclass(eq=False, slots=True)
 class Task:
-    """`function(shared.value, *arguments)`, to be called on some worker."""
+    """A call `function(shared.value, *arguments)` for some worker, and how it ended."""
 
     function: Callable[..., Any]
     shared: Shared
     arguments: tuple[Any, ...]
     note: Any = None  # the submitter's own; it never travels
-
-
-@dataclass(slots=True)
-class Finished:
-    """A task's result, or why there is none."""
-
-    task: Task
-    node: str
-    seconds: float  # that the worker spent on it
+    count_calls: Callable[[Any], int] = len  # the objective's calls behind a result
+    # The workers fill in the rest.
+    node: str = ""
+    seconds: float = 0.0  # that the worker spent on it
     result: Any = None
     lost: str = ""  # its worker died, and it may be tried again
     error: Exception | None = None  # it raised, and would again
@@ -57,7 +52,7 @@ class Workers(ABC):
         """Give a task to the fastest idle worker."""
 
     @abstractmethod
-    def next_finished(self) -> Finished | None:
+    def next_finished(self) -> Task | None:
         """Wait for a task to end. None, now and then, lets the caller use new workers."""
 
     @abstractmethod

@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from typing import Any, Generic, TypeVar
 
-from mulambda.platform.workers.base import Finished, Shared, Task, Workers
+from mulambda.platform.workers.base import Shared, Task, Workers
 
 Item = TypeVar("Item")
 _SECONDS = 0.25
@@ -41,7 +41,7 @@ class Batches(Generic[Item]):
         self._size, self._in_flight = 1, 0
 
     @property
-    def width(self) -> int:
+    def workers_wanted(self) -> int:
         left = len(self._queue) + len(self._suspects) + self._in_flight
         return max(1, min(self._workers.size, left))
 
@@ -63,21 +63,21 @@ class Batches(Generic[Item]):
         self._in_flight += 1
         return Task(_work, self._shared, (self._function, items), items)
 
-    def finish(self, finished: Finished) -> None:
-        items: list[Item] = finished.task.note
+    def finish(self, task: Task) -> None:
+        items: list[Item] = task.note
         self._in_flight -= 1
-        if finished.lost or finished.error:
+        if task.lost or task.error:
             self._losses.update(items)
             for item in items:
                 if self._losses[item] < _TRIES:
                     self._suspects.append(item)
                 else:
-                    self._on_failure(item, finished.lost or str(finished.error))
+                    self._on_failure(item, task.lost or str(task.error))
             return
-        results = finished.result
+        results = task.result
         self._queue.extendleft(reversed(items[len(results) :]))
         self._size = (
             max(self._size, 4 * len(results)) if len(results) == len(items) else 2 * len(results)
         )
         for result in results:
-            self._on_result(result, finished.node)
+            self._on_result(result, task.node)

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
-from mulambda.platform.workers.base import Finished, Task, Workers
+from mulambda.platform.workers.base import Task, Workers
 
 
 class Job(Protocol):
     """Work that hands out tasks and takes their results. It never blocks."""
 
     @property
-    def width(self) -> int:
+    def workers_wanted(self) -> int:
         """The workers that it can keep busy, at most as many as there are."""
 
     @property
@@ -20,11 +20,11 @@ class Job(Protocol):
 
     def next_task(self) -> Task | None: ...
 
-    def finish(self, finished: Finished) -> None: ...
+    def finish(self, task: Task) -> None: ...
 
 
 def dispatch(workers: Workers, jobs: Iterable[Job], tick: Callable[[], None] | None = None) -> None:
-    """Do all jobs, several at once where each can still have its full width.
+    """Do all jobs, several at once where each can still have its full workers_wanted.
 
     No job holds a worker while it waits for another, so none can starve or deadlock.
     """
@@ -32,7 +32,10 @@ def dispatch(workers: Workers, jobs: Iterable[Job], tick: Callable[[], None] | N
     active: list[Job] = []
     upcoming = next(waiting, None)
     while active or upcoming:
-        while upcoming and sum(job.width for job in active) + upcoming.width <= workers.size:
+        while (
+            upcoming
+            and sum(job.workers_wanted for job in active) + upcoming.workers_wanted <= workers.size
+        ):
             upcoming.begin()
             active += [] if upcoming.done else [upcoming]
             upcoming = next(waiting, None)
@@ -43,5 +46,5 @@ def dispatch(workers: Workers, jobs: Iterable[Job], tick: Callable[[], None] | N
         if tick:
             tick()
         if (owners or not workers.idle) and (finished := workers.next_finished()):
-            owners.pop(finished.task).finish(finished)
+            owners.pop(finished).finish(finished)
         active = [job for job in active if not job.done]

@@ -3,17 +3,18 @@
 import os
 import time
 
-from mulambda.platform.workers.base import Finished, Task, Workers
+from mulambda.platform.workers.base import Task, Workers
 
 
-def perform(task: Task, node: str) -> Finished:
-    """Do a task here and now."""
+def perform(task: Task, node: str) -> Task:
+    """Do a task in this process, and return it with its result."""
     began = time.monotonic()
     try:
-        result = task.function(task.shared.value, *task.arguments)
+        task.result = task.function(task.shared.value, *task.arguments)
     except Exception as error:
-        return Finished(task, node, time.monotonic() - began, error=error)
-    return Finished(task, node, time.monotonic() - began, result)
+        task.error = error
+    task.node, task.seconds = node, time.monotonic() - began
+    return task
 
 
 class InlineWorkers(Workers):
@@ -34,7 +35,7 @@ class InlineWorkers(Workers):
     def submit(self, task: Task) -> None:
         self._task = task
 
-    def next_finished(self) -> Finished | None:
+    def next_finished(self) -> Task | None:
         task, self._task = self._task, None
         return perform(task, self._node) if task else None
 

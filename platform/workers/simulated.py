@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from mulambda.platform.workers.base import Finished, Task, Workers
+from mulambda.platform.workers.base import Task, Workers
 from mulambda.platform.workers.inline import perform
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Positive, Settings
@@ -29,7 +29,7 @@ class SimulateSettings(Settings):
 
 
 class SimulatedWorkers(Workers):
-    """A task's result must say how many `calls` it made; each takes `duration` at speed 1."""
+    """Workers in virtual time, where each call of the objective takes `duration` at speed 1."""
 
     real_time = False
 
@@ -38,7 +38,7 @@ class SimulatedWorkers(Workers):
         self._generator = seed.generator()
         speeds = itertools.islice(itertools.cycle(settings.speeds), count)
         self._idle = sorted(-speed for speed in speeds)  # a heap, fastest first
-        self._busy: list[tuple[float, int, float, Finished]] = []  # a heap, by end
+        self._busy: list[tuple[float, int, float, Task]] = []  # a heap, by end
         self._now, self._submitted = 0.0, 0
 
     @property
@@ -51,19 +51,19 @@ class SimulatedWorkers(Workers):
 
     def submit(self, task: Task) -> None:
         speed = -heapq.heappop(self._idle)
-        finished = perform(task, f"speed {speed:g}")
-        work = 0 if finished.error else finished.result.calls
+        perform(task, f"speed {speed:g}")
+        work: float = 0 if task.error else task.count_calls(task.result)
         if self._settings.spread:
-            work = sum(self._generator.lognormal(0, self._settings.spread, work).tolist())
-        finished.seconds = work * self._duration / speed
-        end = self._now + finished.seconds + self._settings.latency
+            work = sum(self._generator.lognormal(0, self._settings.spread, int(work)).tolist())
+        task.seconds = work * self._duration / speed
+        end = self._now + task.seconds + self._settings.latency
         self._submitted += 1
-        heapq.heappush(self._busy, (end, self._submitted, speed, finished))
+        heapq.heappush(self._busy, (end, self._submitted, speed, task))
 
-    def next_finished(self) -> Finished | None:
-        self._now, _, speed, finished = heapq.heappop(self._busy)
+    def next_finished(self) -> Task | None:
+        self._now, _, speed, task = heapq.heappop(self._busy)
         heapq.heappush(self._idle, -speed)
-        return finished
+        return task
 
     def clock(self) -> float:
         return self._now

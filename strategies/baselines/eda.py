@@ -10,10 +10,10 @@ from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Rate, Size
 from mulambda.strategies.compiled import Indices, Vector, kernel
 from mulambda.strategies.compiled.vectors import rank, root_mean_square
-from mulambda.strategies.contract import stop
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import Strategy
 
 
@@ -79,7 +79,7 @@ class Eda(Strategy):
             deviation = math.sqrt(squares / (len(best) - 1))
             self.deviations[i] += self._rate * (deviation - self.deviations[i])
         if self.negligible(self.step_size(), self.mean):
-            self.halt = stop.COLLAPSED
+            self.halt = StopReason.COLLAPSED
 
     @kernel
     def step_size(self) -> float:

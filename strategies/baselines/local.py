@@ -2,8 +2,8 @@
 
 from mulambda.strategies.compiled import kernel
 from mulambda.strategies.compiled.vectors import copy
-from mulambda.strategies.contract import stop
 from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import Strategy
 
 
@@ -25,7 +25,7 @@ class LocalSearch(Strategy):
     def scale_step(self, factor: float) -> None:
         self.step *= factor
         if self.negligible(self.step, self.parents[0]):
-            self.halt = stop.COLLAPSED
+            self.halt = StopReason.COLLAPSED
 
     @kernel
     def step_size(self) -> float:

@@ -8,7 +8,7 @@ from mulambda.strategies.cmaes.covariance import BROKEN, PROPPED, Covariance, Fu
 from mulambda.strategies.cmaes.rates import Rates
 from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel
 from mulambda.strategies.compiled.vectors import add, blend, copy, dot, fill, norm, scale
-from mulambda.strategies.contract import stop
+from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.space.box import CLIP, NONE, Box
 from mulambda.strategies.space.space import REAL
 
@@ -67,7 +67,7 @@ class Distribution(Struct):
             scale(self.rates.longest / length, y, y)
 
     @kernel
-    def update(self, z: Matrix, y: Matrix, order: Indices) -> int:
+    def update(self, z: Matrix, y: Matrix, order: Indices) -> StopReason:
         """Learn from a generation, best first in `order`. Return a stop reason, or RUNNING."""
         rates, n = self.rates, len(self.mean)
         mean_y, mean_z, c_sigma, c_c = self._mean_y, self._mean_z, rates.c_sigma, rates.c_c
@@ -98,22 +98,22 @@ class Distribution(Struct):
         self.covariance.learn(keep, self._weighted, self._steps)
         self.sigma *= math.exp(min(1.0, c_sigma / rates.d_sigma * (length - 1)))
         self._until_refresh -= 1
-        return self._refresh() if self._until_refresh == 0 else stop.RUNNING
+        return self._refresh() if self._until_refresh == 0 else StopReason.RUNNING
 
     @kernel
-    def _refresh(self) -> int:
+    def _refresh(self) -> StopReason:
         self._until_refresh = self.rates.refresh_every
         health = self.covariance.refresh()
         if health == BROKEN:
-            return stop.ILL_CONDITIONED
+            return StopReason.ILL_CONDITIONED
         self.propped |= health == PROPPED
         if not self._box.plain:
             self._limit_deviations()
         variances = self.covariance.variances
         for i in range(len(variances)):
             if self.sigma * math.sqrt(variances[i]) > max(1e-16 * abs(self.mean[i]), 1e-150):
-                return stop.RUNNING
-        return stop.COLLAPSED
+                return StopReason.RUNNING
+        return StopReason.COLLAPSED
 
     @kernel
     def _limit_deviations(self) -> None:

@@ -13,9 +13,9 @@ from mulambda.strategies.cmaes.termination import Watch
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel, virtual
 from mulambda.strategies.compiled.vectors import copy, fill, rank
-from mulambda.strategies.contract import stop
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import Migrants, Strategy
 
 _MOST_NUMBERS = 2**24  # λ·n of a restart
@@ -153,15 +153,17 @@ class CmaEs(Strategy):
             self.values[place] = scores[order[place]]
         halt = distribution.update(z, y, order)
         best, median, worst = scores[order[0]], scores[order[len(order) // 2]], scores[order[-1]]
-        halt = halt or watch.verdict(best, median, worst)
+        if halt == StopReason.RUNNING:
+            halt = watch.verdict(best, median, worst)
         if not watch.varied:  # it started on a plateau, or where f is undefined: look further
             distribution.sigma *= 1.4
-        if watch.impatient and not halt:
+        if watch.impatient and halt == StopReason.RUNNING:
             if distribution.propped:
-                halt = stop.ILL_CONDITIONED
+                halt = StopReason.ILL_CONDITIONED
             elif distribution.step_size() < 1e-12 * self.sigma0:
-                halt = stop.COLLAPSED
-        self.halt = halt or self.halt
+                halt = StopReason.COLLAPSED
+        if halt != StopReason.RUNNING:
+            self.halt = halt
         self._stock_left = 0
         self._updates += 1
 
@@ -172,7 +174,8 @@ class CmaEs(Strategy):
     @kernel
     def absorb(self, slot: int) -> None:
         age = self._updates - self._born[slot]
-        if age > 1 or self.halt:  # using older results diverges once workers exceed about 2λ
+        # Using older results diverges once workers exceed about 2λ.
+        if age > 1 or self.halt != StopReason.RUNNING:
             return
         z, y = self._pool_z[self._pooled], self._pool_y[self._pooled]
         if age == 1:

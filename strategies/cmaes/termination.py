@@ -3,7 +3,7 @@
 import math
 
 from mulambda.strategies.compiled import Struct, kernel
-from mulambda.strategies.contract import stop
+from mulambda.strategies.contract.stop import StopReason
 
 
 class Watch(Struct):
@@ -30,7 +30,7 @@ class Watch(Struct):
         self.best, self._low, self._high = math.inf, math.inf, -math.inf
 
     @kernel
-    def verdict(self, best: float, median: float, worst: float) -> int:
+    def verdict(self, best: float, median: float, worst: float) -> StopReason:
         """A reason to end this start after a generation with these values, or RUNNING."""
         self._generations += 1
         self.varied |= best < worst
@@ -39,9 +39,9 @@ class Watch(Struct):
         if best < self.best:
             self.best, self._improved_at = best, self._generations
         if self._equal_bests >= self._window:
-            return stop.FLAT
+            return StopReason.FLAT
         if not self.impatient:
-            return stop.RUNNING
+            return StopReason.RUNNING
         # Polishing an optimum that is worse than an earlier one gains nothing.
         self._low, self._high = min(self._low, best), max(self._high, median)
         if self._high - self._low < 3e-3 * (self._low - self._to_beat):
@@ -49,6 +49,6 @@ class Watch(Struct):
         else:
             self._settled, self._low, self._high = 0, best, median
         if 2 * self._settled >= self._window:
-            return stop.FLAT
+            return StopReason.FLAT
         stalled = self._generations - self._improved_at > self._patience
-        return stop.STAGNATION if stalled else stop.RUNNING
+        return StopReason.STAGNATION if stalled else StopReason.RUNNING

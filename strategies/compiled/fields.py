@@ -1,6 +1,7 @@
 """The field types of a `Struct`, and how Python reads and writes each."""
 
 import ctypes
+import enum
 import operator
 import struct
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ class Layout:
 
     dtype: str
     ndim: int = 0
+    members: type[enum.IntEnum] | None = None  # the enum that the number stands for
 
 
 Vector: TypeAlias = Annotated[NDArray[np.float64], Layout("float64", 1)]
@@ -38,7 +40,11 @@ def layout_of(annotation: Any) -> Layout | None:
     for mark in getattr(annotation, "__metadata__", ()):
         if isinstance(mark, Layout):
             return mark
-    return _NUMBERS.get(annotation) if isinstance(annotation, type) else None
+    if not isinstance(annotation, type):
+        return None
+    if issubclass(annotation, enum.IntEnum):
+        return Layout("int64", members=annotation)
+    return _NUMBERS.get(annotation)
 
 
 def address_of(buffer: Any) -> int:
@@ -47,7 +53,7 @@ def address_of(buffer: Any) -> int:
 
 
 class NumberField(property):
-    """A number that lives in the struct's memory alone. Reading it runs no Python code."""
+    """A number that lives in the struct's memory alone."""
 
     def __init__(self, name: str, offset: int, layout: Layout) -> None:
         self.offset, self.layout = offset, layout
@@ -57,7 +63,12 @@ class NumberField(property):
         def write(instance: Any, value: Any) -> None:
             setattr(instance._numbers, name, number(value))
 
-        super().__init__(operator.attrgetter(f"_numbers.{name}"), write)
+        read = operator.attrgetter(f"_numbers.{name}")
+        if layout.members is None:
+            super().__init__(read, write)
+        else:
+            members = {member.value: member for member in layout.members}
+            super().__init__(lambda instance: members[read(instance)], write)
 
 
 class ArrayField:

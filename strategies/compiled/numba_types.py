@@ -62,6 +62,8 @@ def signature(kernel: KernelDefinition) -> Any:
 
 def _layout_type(layout: Any) -> Any:
     number = getattr(types, layout.dtype)
+    if layout.members:
+        return types.IntEnumMember(layout.members, number)
     return types.Array(number, layout.ndim, "C") if layout.ndim else number
 
 

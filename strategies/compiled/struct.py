@@ -23,11 +23,11 @@ _MEMORY = ("_memory", "_numbers", "_address", "_as_parameter_")
 class Struct(StructLayout):
     """A block of 8-byte words, laid out from the class's annotations.
 
-    Fields annotated `int`, `float`, `bool`, `Vector`, `Matrix`, `Indices` or with another struct
-    are visible to kernels; any other attribute is Python's alone. A subclass appends its fields,
-    so code compiled for a base class serves them all. Python owns every array, which spares
-    kernels all reference counting and lets a struct be pickled. Two fields may hold the same
-    array, but not views of one: a pickle would part them.
+    Fields annotated `int`, `float`, `bool`, `Vector`, `Matrix`, `Indices`, with an `IntEnum` or
+    with another struct are visible to kernels; any other attribute is Python's alone. A subclass
+    appends its fields, so code compiled for a base class serves them all. Python owns every array,
+    which spares kernels all reference counting and lets a struct be pickled. Two fields may hold
+    the same array, but not views of one: a pickle would separate them.
     """
 
     def __init_subclass__(cls) -> None:

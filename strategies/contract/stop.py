@@ -1,5 +1,6 @@
 """The rules that end a run, and their names."""
 
+import enum
 from typing import Annotated
 
 from pydantic import Field
@@ -8,40 +9,34 @@ from mulambda.strategies.common.settings import Count, Maybe, Positive, Settings
 
 UNLIMITED = 2**62  # a count that no run reaches
 
-REASONS = (
-    "",
-    "target",
-    "evaluations",
-    "generations",
-    "seconds",
-    "stagnation",
-    "f_spread",
-    "min_step",
-    "flat",
-    "collapsed",
-    "ill_conditioned",
-    "diverged",
-    "no_value",
-    "callback",
-    "error",
-)
-(
-    RUNNING,
-    TARGET,
-    EVALUATIONS,
-    GENERATIONS,
-    SECONDS,
-    STAGNATION,
-    F_SPREAD,
-    MIN_STEP,
-    FLAT,
-    COLLAPSED,
-    ILL_CONDITIONED,
-    DIVERGED,
-    NO_VALUE,
-    CALLBACK,
-    ERROR,
-) = range(len(REASONS))
+
+class StopReason(enum.IntEnum):
+    """Why a run ended. Only `RUNNING` is false."""
+
+    RUNNING = 0
+    TARGET = enum.auto()
+    EVALUATIONS = enum.auto()
+    GENERATIONS = enum.auto()
+    SECONDS = enum.auto()
+    STAGNATION = enum.auto()
+    F_SPREAD = enum.auto()
+    MIN_STEP = enum.auto()
+    FLAT = enum.auto()
+    COLLAPSED = enum.auto()
+    ILL_CONDITIONED = enum.auto()
+    DIVERGED = enum.auto()
+    NO_VALUE = enum.auto()
+    CALLBACK = enum.auto()
+    ERROR = enum.auto()
+
+    @property
+    def label(self) -> str:
+        """The name in results and files, which is empty for `RUNNING`."""
+        return self.name.lower() if self else ""
+
+    @classmethod
+    def from_label(cls, label: str) -> "StopReason":
+        return cls[str(label).upper() or "RUNNING"]
 
 
 class StopSettings(Settings):

@@ -18,6 +18,7 @@ from mulambda.strategies.compiled.vectors import copy, fill, grown, root_mean_sq
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.space.box import NONE, RESAMPLE, RESAMPLE_TRIES, WRAP, Box
 
 WAIT = -1
@@ -52,7 +53,7 @@ class Strategy(Struct):
     steady: bool
     batch: int  # the results that make a generation
     generations: int
-    halt: int  # a stop reason of the strategy's own
+    halt: StopReason  # set by a strategy that can get no further
     parents: Matrix
     values: Vector  # the parents' scores
     points: Matrix  # by slot

@@ -4,8 +4,8 @@ import numpy as np
 
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
 from mulambda.strategies.compiled.vectors import add, copy, scale, smallest
-from mulambda.strategies.contract import stop
 from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import Migrants, Strategy
 from mulambda.strategies.es.recombination import KINDS, Mating
 from mulambda.strategies.es.schemes.scheme import Scheme
@@ -126,7 +126,7 @@ class Variation(Strategy):
         """What every result does, whether or not it survives."""
         self.scheme.review(self.scores[slot] < self.rivals[slot])
         if self._unmoved > 200 + self.batch:
-            self.halt = stop.COLLAPSED
+            self.halt = StopReason.COLLAPSED
 
     @kernel
     def inherit(self, slot: int, row: int, point: Vector) -> int:

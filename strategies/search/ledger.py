@@ -7,9 +7,8 @@ import numpy as np
 from mulambda.strategies.common.settings import or_nan
 from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.vectors import all_finite, largest, smallest
-from mulambda.strategies.contract import stop
 from mulambda.strategies.contract.function import Function
-from mulambda.strategies.contract.stop import UNLIMITED
+from mulambda.strategies.contract.stop import UNLIMITED, StopReason, StopSettings
 from mulambda.strategies.contract.strategy import WAIT, Strategy
 
 _PER_DECADE = (10, 11, 12, 14, 16, 18, 20, 22, 25, 28, 30, 35, 40, 45, 50, 55, 60, 70, 80, 90)
@@ -23,7 +22,7 @@ class Ledger(Struct):
     """Ask/tell and the fused loop share `_ask` and `tell`, so they give the same run."""
 
     strategy: Strategy
-    reason: int
+    reason: StopReason
     asked: int
     stream: int  # added to trial numbers, so that each island meets noise of its own
     evaluations: int
@@ -44,7 +43,7 @@ class Ledger(Struct):
     _levels: Vector  # falling values whose first hit also enters the trace
     _next_level: int
     _next_checkpoint: int
-    _reason_at_budget: int
+    _reason_at_budget: StopReason
     _best_score: float
     _improved_at: int
     _last_score: float
@@ -52,11 +51,11 @@ class Ledger(Struct):
     _patience: int  # results without a finite value, after which there is no hope of one
 
     def __init__(
-        self, strategy: Strategy, rules: stop.StopSettings, dimension: int, levels: Vector
+        self, strategy: Strategy, rules: StopSettings, dimension: int, levels: Vector
     ) -> None:
         self.strategy, self.best_x = strategy, np.full(dimension, np.nan)
         self.best_f = self._best_score = math.inf
-        self.budget, self._reason_at_budget = rules.evaluations or UNLIMITED, stop.EVALUATIONS
+        self.budget, self._reason_at_budget = rules.evaluations or UNLIMITED, StopReason.EVALUATIONS
         self.last_generation = rules.generations or UNLIMITED
         self.stagnation, self.flat_limit = rules.stagnation or UNLIMITED, UNLIMITED
         self.target, self.f_spread = or_nan(rules.target), or_nan(rules.f_spread)
@@ -78,16 +77,16 @@ class Ledger(Struct):
 
     @kernel
     def _ask(self) -> int:
-        if self.reason != stop.RUNNING or self.asked >= self.budget:
+        if self.reason != StopReason.RUNNING or self.asked >= self.budget:
             return WAIT
         slot = self.strategy.propose()
         if slot == WAIT:
             return WAIT
         if not all_finite(self.strategy.points[slot]):
             # Results in flight still count, just as they would have one by one.
-            self.budget, self._reason_at_budget = self.asked, stop.DIVERGED
+            self.budget, self._reason_at_budget = self.asked, StopReason.DIVERGED
             if self.evaluations == self.asked:
-                self.reason = stop.DIVERGED
+                self.reason = StopReason.DIVERGED
             return WAIT
         self.asked += 1
         return slot
@@ -131,7 +130,7 @@ class Ledger(Struct):
         ):
             self._sample_trace()
         self.reason = self._reason_after_result(value)
-        if self.reason == stop.RUNNING and strategy.generations != before:
+        if self.reason == StopReason.RUNNING and strategy.generations != before:
             self.reason = self._reason_after_generation()
 
     @kernel
@@ -145,7 +144,7 @@ class Ledger(Struct):
     def tell_outbox(self, count: int) -> int:
         """Tell the inbox's values in order, up to a stop; say how many were told."""
         for k in range(count):
-            if self.reason != stop.RUNNING:
+            if self.reason != StopReason.RUNNING:
                 return k
             self.tell(self.slots[k], self.inbox[k], self.inbox[k])
         return count
@@ -184,28 +183,28 @@ class Ledger(Struct):
             self._next_level += 1
 
     @kernel
-    def _reason_after_result(self, value: float) -> int:
+    def _reason_after_result(self, value: float) -> StopReason:
         if value <= self.target:
-            return stop.TARGET
+            return StopReason.TARGET
         if value == -math.inf:
-            return stop.DIVERGED
+            return StopReason.DIVERGED
         if self.evaluations >= self.budget:
             return self._reason_at_budget
         if self._best_score == math.inf and self.evaluations >= self._patience:
-            return stop.NO_VALUE
+            return StopReason.NO_VALUE
         if self.evaluations - self._improved_at >= self.stagnation:
-            return stop.STAGNATION
-        return stop.FLAT if self._equal_scores >= self.flat_limit else stop.RUNNING
+            return StopReason.STAGNATION
+        return StopReason.FLAT if self._equal_scores >= self.flat_limit else StopReason.RUNNING
 
     @kernel
-    def _reason_after_generation(self) -> int:
+    def _reason_after_generation(self) -> StopReason:
         strategy, values = self.strategy, self.strategy.values
         if strategy.generations >= self.last_generation:
-            return stop.GENERATIONS
+            return StopReason.GENERATIONS
         if self.f_spread >= 0 and len(values) > 1:
             spread = values[largest(values)] - values[smallest(values)]
             if spread <= self.f_spread:
-                return stop.F_SPREAD
+                return StopReason.F_SPREAD
         if self.min_step > 0 and strategy.step_size() < self.min_step:
-            return stop.MIN_STEP
+            return StopReason.MIN_STEP
         return strategy.halt

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import cast
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -11,10 +11,9 @@ from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.compiled.kernels import Kernel
-from mulambda.strategies.contract import stop
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.start import Start
-from mulambda.strategies.contract.stop import UNLIMITED
+from mulambda.strategies.contract.stop import UNLIMITED, StopReason, StopSettings
 from mulambda.strategies.search.constraints import ConstraintSettings, Penalty
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.registry import Choice
@@ -27,9 +26,33 @@ class Goal:
     """What a search is after, whichever strategy does the work. Values are minimised."""
 
     space: Space
-    stop: stop.StopSettings
+    stop: StopSettings
     constraints: ConstraintSettings | None = None
     levels: Vector = field(default_factory=lambda: np.zeros(0))  # the trace notes their first hits
+
+
+class SearchState(Protocol):
+    """How far one population, or several together, have got. Values are minimised."""
+
+    @property
+    def reason(self) -> StopReason: ...
+
+    @property
+    def evaluations(self) -> int: ...
+
+    @property
+    def generations(self) -> int: ...
+
+    @property
+    def best_f(self) -> float:
+        """Infinite until a feasible point has had a value."""
+
+    @property
+    def best_x(self) -> Vector:
+        """Meaningless while `best_f` is infinite."""
+
+    def trace(self) -> Matrix:
+        """Rows of evaluations, best value and step size, ending with the present."""
 
 
 class Search:
@@ -46,11 +69,26 @@ class Search:
         self.pending: dict[int, int] = {}  # the slot of each trial that is still out
 
     @property
-    def reason(self) -> str:
-        """Why it stopped; empty while it runs."""
-        return stop.REASONS[self.ledger.reason]
+    def reason(self) -> StopReason:
+        return self.ledger.reason
 
-    def halt(self, reason: int) -> None:
+    @property
+    def evaluations(self) -> int:
+        return self.ledger.evaluations
+
+    @property
+    def generations(self) -> int:
+        return self.strategy.generations
+
+    @property
+    def best_f(self) -> float:
+        return self.ledger.best_f
+
+    @property
+    def best_x(self) -> Vector:
+        return self.ledger.best_x
+
+    def halt(self, reason: StopReason) -> None:
         """Stop for a reason from outside, unless it has stopped already."""
         self.ledger.reason = self.ledger.reason or reason
 
@@ -126,7 +164,6 @@ class Search:
             self._restart_if_halted()
 
     def trace(self) -> Matrix:
-        """Rows of evaluations, best value and step size, ending with the present."""
         ledger = self.ledger
         length = ledger.trace_length
         if not length or ledger.trace[length - 1, 0] == ledger.evaluations:
@@ -140,5 +177,5 @@ class Search:
         if ledger.reason == strategy.halt and strategy.restart(
             ledger.evaluations, open_ended=self._open_ended
         ):
-            ledger.reason = strategy.halt = stop.RUNNING
+            ledger.reason = strategy.halt = StopReason.RUNNING
             ledger.reserve(len(strategy.scores))

@@ -63,7 +63,7 @@ def test_the_known_minima():
     )
     assert kowalik.fun == pytest.approx(3.0748599e-4, rel=1e-7)
     (lens,) = results_of("problem=lens", "strategy=cmaes", "stop.target=null", runs=1)
-    assert lens.books.best_f == pytest.approx(6.9214, abs=1e-4)
+    assert lens.best_f == pytest.approx(6.9214, abs=1e-4)
 
 
 def test_suite_all_is_the_three_classic_suites():
@@ -107,8 +107,8 @@ def test_a_tour_visits_the_cities_in_the_order_of_their_variables():
     cell = ("problem=tsp", f"problem.file={DATA / 'square.tsp'}")
     assert function(*cell)([0.1, 0.2, 0.3, 0.4, 0.5]) == 50 + 40 + 50 + 43 + 15
     (result,) = results_of(*cell, "stop.evaluations=500", runs=1)
-    assert result.books.best_f == 140
-    assert 0 <= result.books.best_x.min() <= result.books.best_x.max() <= 1
+    assert result.best_f == 140
+    assert 0 <= min(result.best_x) <= max(result.best_x) <= 1
 
 
 def test_a_fuzzy_controller_answers_with_the_centroid():

@@ -11,7 +11,8 @@ from mulambda.experiments.results import statistics
 from mulambda.experiments.results.comparison import compare
 from mulambda.experiments.results.results import Results
 from mulambda.experiments.results.summary import summarise
-from mulambda.platform.folder.record import Record
+from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.contract.stop import StopReason
 from tests.support import campaign
 
 
@@ -24,9 +25,9 @@ def made_up(rows):
             cells.append(cell := Cell.of(settings, len(runs), variant))
             for number, run in enumerate(runs):
                 cost, value = run if isinstance(run, tuple) else (run, 0.0)
-                reason = "evaluations" if value else "target"
+                reason = StopReason.EVALUATIONS if value else StopReason.TARGET
                 records.append(
-                    Record(cell.id, number, evaluations=cost, best_f=value, stop_reason=reason)
+                    RunResult(cell.id, number, evaluations=cost, best_f=value, stop_reason=reason)
                 )
     return Results(Manifest("test", cells, [], [], [], {}, {}, versions={}), records)
 

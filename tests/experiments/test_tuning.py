@@ -63,7 +63,7 @@ def test_any_hit_beats_any_miss_and_misses_go_by_their_values(problems):
         1,
     )
     hit, miss, bad_miss, impossible = (
-        score.call(np.array(x, float), 0) for x in ([6, 1], [50, 1], [500, 1], [6, 2])
+        score.call(np.array(x, float), 0).value for x in ([6, 1], [50, 1], [500, 1], [6, 2])
     )
     assert hit < miss < bad_miss < impossible
 

@@ -132,7 +132,7 @@ def test_a_compiled_objective_runs_in_the_fused_loop(monkeypatch):
     in_python = minimize(shifted.py_func, np.zeros(3), **arguments)
     with pytest.raises(ZeroDivisionError, match="too far"):
         minimize(shifted, np.full(3, 9.0), **arguments)
-    monkeypatch.delattr("mulambda.platform.objectives.python.Interpreted")
+    monkeypatch.delattr("mulambda.platform.objectives.python.PythonCallback")
     fused = minimize(shifted, np.zeros(3), **arguments)
     assert (fused.fun, *fused.x) == (in_python.fun, *in_python.x)
 

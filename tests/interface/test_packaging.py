@@ -66,7 +66,7 @@ def test_a_read_only_install_runs_a_tracked_campaign_on_ray(source, tmp_path, ki
     user, options = without_the_right_to_write(), {"cwd": work, "env": plain_environment()}
     try:
         finish(*user, "touch", site / "mulambda" / "probe", code=1)
-        script = "import mulambda.platform.advance as module; print(module.__file__)"
+        script = "import mulambda.platform.runs.advance as module; print(module.__file__)"
         assert finish(environment / "bin/python", "-c", script, **options)[0].startswith(str(site))
         words = ("run", "problem=b2", "strategy=es,cmaes", "runs=4", "cluster.cpus=1", "output=out")
         words += (f"figures={kind == 'wheel'}",)  # once is enough

@@ -10,7 +10,7 @@ from mulambda.experiments.config.keys import GROUPS
 from mulambda.experiments.config.library import Library
 from mulambda.experiments.config.schema import all_keys, options_of
 from mulambda.experiments.problems.catalogue import BENCHMARKS
-from mulambda.strategies.contract.stop import REASONS
+from mulambda.strategies.contract.stop import StopReason
 from tests.support import DATA, campaign, setup_of
 
 # Of the classes in `mulambda.extend`, only these members are public.
@@ -60,7 +60,7 @@ def python_names():
     for kind in (mulambda.Campaign, mulambda.Optimizer, mulambda.Trial):
         yield from (f"{kind.__name__}.{name}" for name in vars(kind) if not name.startswith("_"))
     yield from (f"result.{key}" for key in mulambda.minimize(sum, [1.0], budget=1))
-    yield from (f"stop_reason {reason}" for reason in REASONS[1:])
+    yield from (f"stop_reason {reason.label}" for reason in StopReason if reason)
 
 
 def commands():

@@ -13,7 +13,7 @@ import pandas as pd
 import psutil
 
 import mulambda
-from mulambda.platform.objectives.processes import kill_all
+from mulambda.platform.system.processes import kill_all
 from tests.support import (
     MULAMBDA,
     ROOT,

@@ -4,7 +4,7 @@ import pytest
 
 from mulambda.platform.parallel.topology import neighbours
 from mulambda.strategies.search.registry import STRATEGIES
-from tests.support import campaign, hits, results_of, setup_of, write
+from tests.support import campaign, hits, results_of, setup_of, sphere, write
 
 SMALL = ("problem=rastrigin", "problem.dimension=4")
 MIGRATING = {
@@ -81,7 +81,7 @@ def test_several_populations_give_one_result_however_they_are_run(variant, model
     ],
     ids=" ".join,
 )
-def test_the_books_equal_the_real_calls_within_the_budget(model, budget):
+def test_the_counts_equal_the_real_calls_within_the_budget(model, budget):
     path = write(
         "counted.py",
         "values = []\ndef f(x):\n    values.append(float(x @ x))\n    return values[-1]",
@@ -97,12 +97,11 @@ def test_the_books_equal_the_real_calls_within_the_budget(model, budget):
     )
     spec = setup.spec(0)
     result, values = setup.perform(spec), spec.objective.function.load().__globals__["values"]
-    books = result.books
-    assert books.evaluations + result.extra_evaluations == len(values) <= budget
-    assert books.reason == "target" or books.evaluations == budget
-    assert books.best_f == books.best_x @ books.best_x
-    assert books.best_f == (
-        min(values) if model != ("parallel=sync",) else min(values[: books.evaluations])
+    assert result.evaluations + result.extra_evaluations == len(values) <= budget
+    assert result.stop_reason.label == "target" or result.evaluations == budget
+    assert result.best_f == sphere(np.array(result.best_x))
+    assert result.best_f == (
+        min(values) if model != ("parallel=sync",) else min(values[: result.evaluations])
     )
 
 
@@ -170,7 +169,7 @@ def test_migration_and_nesting_each_beat_populations_that_stay_apart():
     )
 
     def best(*model):
-        return np.median([result.books.best_f for result in results_of(*cell, *model, runs=5)])
+        return np.median([result.best_f for result in results_of(*cell, *model, runs=5)])
 
     apart = best("parallel=islands", "parallel.topology=none")
     assert best("parallel=islands", "parallel.topology=full", "parallel.interval=2") < apart / 10
@@ -211,7 +210,7 @@ def test_virtual_time_adds_up():
     )
     assert (uneven.simulated_seconds, uneven.nodes) == (40, {"speed 1": 40, "speed 4": 40})
     (limited,) = results_of(*cell, "stop.seconds=31", runs=1)
-    assert (limited.books.reason, limited.books.evaluations) == ("seconds", 16)
+    assert (limited.stop_reason.label, limited.evaluations) == ("seconds", 16)
 
 
 def test_a_simulation_repeats():
@@ -266,7 +265,7 @@ def test_a_migrant_is_the_same_point_on_an_island_with_another_first_step():
     spec = setup_of(*cell, "parallel=islands", "parallel.islands=[{},{sigma0: 0.5}]").spec(0)
     first, second = (spec.search(island).strategy for island in range(2))
     assert first.box is second.box
-    assert (second.sigma0, result.books.reason) == (0.5, "target")
+    assert (second.sigma0, result.stop_reason.label) == (0.5, "target")
 
 
 def test_the_time_limit_reaches_into_an_islands_interval():

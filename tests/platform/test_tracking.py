@@ -14,7 +14,7 @@ import pytest
 import mulambda
 from mulambda.experiments.campaign.lifecycle import begun
 from mulambda.experiments.campaign.runner import Progress
-from mulambda.platform.objectives.processes import Family
+from mulambda.platform.system.processes import ProcessGroup
 from tests.support import MULAMBDA, alive, campaign, free_port, plan_of, start, wait_for, write
 
 HERE = ("cluster=inline", "figures=false")
@@ -144,7 +144,9 @@ def test_a_server_that_goes_down_costs_no_run_and_is_caught_up_with(cli, databas
             f"sqlite:///{database}",
         ]
         words += ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
-        server = Family(words, env=os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"})
+        server = ProcessGroup(
+            words, env=os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+        )
         wait_for(lambda: answers(port))
         return server
 

@@ -160,7 +160,7 @@ def test_the_fused_loop_gives_the_run_of_ask_and_tell(name, options):
     cell = ("problem=f15", "problem.dimension=4", "stop.evaluations=600", "bounds=reflect")
     setup = setup_of(*cell, f"strategy={name}", *settings)
     spec = setup.spec(0)
-    fused, search, function = setup.perform(spec).books, spec.search(), spec.objective.compiled()
+    fused, search, function = setup.perform(spec), spec.search(), spec.objective.compiled()
     while not search.reason:
         first, points = search.ask(search.strategy.owed())
         for number, x in enumerate(points, first):
@@ -186,10 +186,16 @@ def test_steps_that_overflow_or_collapse_end_with_a_reason(name, options):
     for problem, sigma0 in (("b1", 1e305), ("b2", 1e-305)):
         cell = (f"problem={problem}", f"problem.sigma0={sigma0}", "problem.dimension=3")
         setup = setup_of(*cell, "stop.target=null", "stop.evaluations=3000", *settings)
-        books = setup.perform(setup.spec(0)).books
-        assert books.reason in ("diverged", "collapsed", "flat", "ill_conditioned", "evaluations")
-        assert math.isfinite(books.best_f)
-        assert np.isfinite(books.best_x).all()
+        result = setup.perform(setup.spec(0))
+        assert result.stop_reason.label in (
+            "diverged",
+            "collapsed",
+            "flat",
+            "ill_conditioned",
+            "evaluations",
+        )
+        assert math.isfinite(result.best_f)
+        assert np.isfinite(result.best_x).all()
 
 
 def test_constraints_give_the_best_feasible_point(name, options):

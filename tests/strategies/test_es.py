@@ -210,7 +210,7 @@ def test_steps_that_overflow_diverge_and_those_that_vanish_collapse(selection):
     cell = ("problem=b1", "stop.target=null", "problem.start=1", f"strategy.selection={selection}")
     for sigma0, reason in ((1e300, "diverged"), (1e-40, "collapsed")):
         (result,) = results_of(*cell, f"problem.sigma0={sigma0}", runs=1)
-        assert result.books.reason == reason
+        assert result.stop_reason.label == reason
 
 
 @pytest.mark.parametrize("adaptation", ["separate", "cumulative", "csa", "cma", "direction"])

@@ -79,7 +79,7 @@ def test_any_valid_settings_give_a_finite_repeatable_run_within_its_budget(
 
 @settings(max_examples=150)
 @given(variants(), st.integers(0, 999), st.integers(1, 200))
-def test_any_order_of_asks_and_results_keeps_the_books_right(variant, seed, budget):
+def test_any_order_of_asks_and_results_keeps_the_counts_right(variant, seed, budget):
     search = mulambda.optimizer(variant[0], [1.0] * 3, options=variant[1], budget=budget, seed=0)
     generator, out, told, numbers = np.random.default_rng(seed), [], [], []
     counted = 0

@@ -43,7 +43,7 @@ def test_asymmetric_mutation(problem, generations):
         results = results_of(*cell, runs=20 if expected else 2)
         assert len(hits(results)) == (20 if expected else 0)
         if expected:
-            found = np.median([result.books.evaluations / 100 for result in results])
+            found = np.median([result.evaluations / 100 for result in results])
             assert found == pytest.approx(expected, rel=0.1)
 
 
@@ -52,7 +52,7 @@ def test_only_the_generating_set_and_cma_ignore_a_rotation():
     for cell in plan.cells.values():
         if cell.problem in ("q1", "q2") and cell.name != "angles":
             setup = plan.setups[cell.id]
-            spent[cell.name, cell.problem] = setup.perform(setup.spec(0)).books.evaluations
+            spent[cell.name, cell.problem] = setup.perform(setup.spec(0)).evaluations
     for scheme in ("generating_set", "cma"):
         assert spent[scheme, "q2"] == pytest.approx(spent[scheme, "q1"], rel=0.2)
     assert spent["generating_set", "q1"] == pytest.approx(40_000, rel=0.2)

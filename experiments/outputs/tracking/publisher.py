@@ -17,7 +17,7 @@ from mulambda.experiments.results.curves import quartile_curves
 from mulambda.experiments.results.results import Results
 from mulambda.experiments.results.summary import summarise
 from mulambda.platform.folder.campaign import Folder
-from mulambda.platform.folder.journal import Entry
+from mulambda.platform.folder.journal import JournalEntry
 from mulambda.platform.folder.lines import Reader
 from mulambda.platform.tracking.settings import TrackingSettings
 from mulambda.platform.tracking.store import Point, Store, Tracked
@@ -108,7 +108,7 @@ class Publisher:
 
     def _state(self, cell: Cell) -> str:
         records = self._results.of(cell)
-        failed = sum(record.status == "failed" for record in records)
+        failed = sum(record.failed for record in records)
         return f"{len(records)} of {cell.runs} runs, {failed} failed"
 
     def _is_sent(self, cell: Cell) -> bool:
@@ -125,7 +125,7 @@ class Publisher:
             stride = math.ceil(len(at) / _CURVE_POINTS) or 1
             curve = list(zip(median.tolist(), at.tolist(), strict=True))[::-stride][::-1]
             metrics += [("median_convergence", f, int(n)) for f, n in curve if math.isfinite(f)]
-            failed = [record.error for record in records if record.status == "failed"]
+            failed = [record.error for record in records if record.failed]
             status = "KILLED" if len(records) < cell.runs else "FAILED" if failed else "FINISHED"
             self._store.set_status(child, status)
             tags = {_SENT: self._state(cell)} | ({"error": failed[0]} if failed else {})
@@ -156,12 +156,12 @@ class _Progress:
         self._improvements: list[tuple[int, float]] = []
 
     def read(self) -> None:
-        for entry in map(Entry.from_line, self._reader.new_lines()):
+        for entry in map(JournalEntry.from_line, self._reader.new_lines()):
             self.count += entry.trial is not None
-            if entry.feasible and (
-                not self._improvements or entry.value < self._improvements[-1][1]
+            if entry.evaluation.feasible and (
+                not self._improvements or entry.evaluation.value < self._improvements[-1][1]
             ):
-                self._improvements.append((self.count, entry.value))
+                self._improvements.append((self.count, entry.evaluation.value))
 
     def points(self) -> Iterator[tuple[int, float]]:
         yield from self._improvements

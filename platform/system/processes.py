@@ -18,7 +18,7 @@ _WATCHDOG = 'read _; kill -s KILL -- "-$0"'
 _SWEEPER = 'exec 3<&0; (read _ <&3; sleep 1; rm -rf -- "$0") &'
 
 
-class Family:
+class ProcessGroup:
     """A process in a session of its own, with all that it starts."""
 
     def __init__(self, arguments: Sequence[str], **options: Any) -> None:

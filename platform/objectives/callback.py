@@ -28,7 +28,7 @@ _ITEM, _CALL, _RELEASE, _IS_INSTANCE, _AS_DOUBLE = (
 )
 
 
-class Interpreted(Function):
+class PythonCallback(Function):
     """Each call gets a row of a block that is never used again, and so an array of its own.
 
     An exception stays set while the loop returns, and is raised from there.
@@ -58,7 +58,7 @@ class Interpreted(Function):
         self._item, self._call, self._release = _ITEM, _CALL, _RELEASE
         self._is_instance, self._as_double = _IS_INSTANCE, _AS_DOUBLE
         self._callable, self._float, self._converter = id(function), id(float), id(as_value)
-        self._own, self._renewer = id(self), id(Interpreted.renew)
+        self._own, self._renewer = id(self), id(PythonCallback.renew)
         self.renew()
 
     def renew(self) -> None:

@@ -1,0 +1,99 @@
+"""A Python objective in a process of its own, so that a hung call can be ended."""
+
+import contextlib
+import socket
+import subprocess
+import sys
+import weakref
+from multiprocessing.connection import Connection
+from typing import Any
+
+import cloudpickle
+
+from mulambda.platform.objectives.errors import ObjectiveError
+from mulambda.platform.objectives.evaluation import Evaluation
+from mulambda.platform.objectives.objective import Objective
+from mulambda.platform.objectives.sources import Reference, unpacked_folders
+from mulambda.platform.system.processes import ProcessGroup, exit_cause
+from mulambda.strategies.compiled import Vector
+
+
+class IsolatedObjective(Objective):
+    """Applies the inner objective's `timeout`. Its process is kept from one call to the next."""
+
+    def __init__(self, inner: Objective) -> None:
+        self._inner, self.policy, self.sign = inner, inner.policy, inner.sign
+        self.delay = inner.delay
+        self._child: _Child | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return IsolatedObjective, (self._inner,)
+
+    def user_point(self, x: Vector) -> Any:
+        return self._inner.user_point(x)
+
+    def evaluate_point(self, x: Vector, number: int) -> Evaluation:
+        limit, lost = (self.policy.timeout or 0) * self.policy.repeats, 0
+        try:
+            while lost <= self.policy.retries:
+                child = self._child = self._child or _Child(self._inner)
+                self._child = None  # until it has answered
+                try:
+                    child.pipe.send((x, number))
+                    if not child.pipe.poll(limit):
+                        lost += 1
+                        raise ObjectiveError(f"The objective took over {limit:g} s, and was ended.")
+                    evaluation: Evaluation = child.pipe.recv()
+                    self._child = child
+                    evaluation.calls += lost
+                    return evaluation
+                except (EOFError, OSError):
+                    lost += 1
+                    child.group.process.wait()
+                finally:
+                    if self._child is None:
+                        child.end()
+            cause = exit_cause(child.group.process.returncode)
+            raise ObjectiveError(f"The objective's process {cause}, {lost} times.")
+        except ObjectiveError as error:
+            return self.failed_evaluation(error, x, calls=lost)
+
+
+class _Child:
+    def __init__(self, objective: Objective) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            arguments = [sys.executable, "-P", "-m", __name__, str(theirs.fileno())]
+            self.group = ProcessGroup(
+                arguments, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL
+            )
+        self.end = weakref.finalize(self, self.group.end)
+        self.pipe = Connection(ours.detach())
+        try:
+            self.pipe.send((sys.path, unpacked_folders(), cloudpickle.dumps(objective)))
+            self.pipe.recv()  # setting up is not timed
+        except (EOFError, OSError):
+            self.end()
+            raise ObjectiveError("The objective's process ended while it was set up.") from None
+
+
+def _serve(pipe: Connection) -> None:
+    sys.path[:], folders, pickled = pipe.recv()
+    unpacked_folders().update(folders)
+    objective = cloudpickle.loads(pickled)
+    if isinstance(function := getattr(objective, "function", None), Reference):
+        with contextlib.suppress(Exception):  # the first call raises it again, and reports it
+            function.resolve()
+    pipe.send(None)
+    while True:
+        try:
+            request = pipe.recv()
+        except EOFError:
+            return
+        answer = objective.evaluate_point(*request)
+        sys.stdout.flush()
+        pipe.send(answer)
+
+
+if __name__ == "__main__":
+    _serve(Connection(int(sys.argv[1])))

@@ -1,0 +1,93 @@
+"""One population's trials on their way to workers and back."""
+
+from collections import deque
+from dataclasses import dataclass
+
+from mulambda.platform.folder.journal import JournalEntry
+from mulambda.platform.objectives.evaluation import Evaluation
+from mulambda.platform.runs.advance import Epoch
+from mulambda.strategies.compiled import Vector
+from mulambda.strategies.search.search import Search
+
+
+@dataclass(slots=True, eq=False)
+class QueuedTrial:
+    """A point that was asked for, and how often a worker has died with it."""
+
+    number: int
+    x: Vector
+    losses: int = 0
+
+
+class PopulationQueue:
+    """Asks one population for points during an epoch, and tells it their results.
+
+    If `ordered`, it tells them as they were asked, and so repeats a serial run exactly.
+    """
+
+    def __init__(self, population: int, search: Search, epoch: Epoch, *, ordered: bool) -> None:
+        self.population, self.search, self._ordered = population, search, ordered
+        self._last_trial = search.ledger.asked + epoch.evaluations
+        self._until_generation = epoch.until_generation
+        self.waiting: deque[QueuedTrial] = deque()  # asked for, and with no worker
+        self.in_flight = 0  # tasks
+        self._arrived_early: dict[int, Evaluation] = {}
+        self._next_to_tell = search.ledger.asked
+
+    @property
+    def ended(self) -> bool:
+        if self.in_flight:
+            return False
+        return bool(self.search.reason) or not (self.waiting or self._trials_left())
+
+    def take(self, count: int) -> list[QueuedTrial]:
+        """Up to `count` trials for one task."""
+        self._fill(count)
+        waiting = self.waiting
+        trials = [waiting.popleft()] if waiting else []
+        # A point that was lost travels alone, in case it is what killed the worker.
+        while len(trials) < count and waiting and not trials[0].losses + waiting[0].losses:
+            trials.append(waiting.popleft())
+        return trials
+
+    def receive(self, trial: QueuedTrial, evaluation: Evaluation) -> None:
+        if not self._ordered:
+            self.search.tell(trial.number, evaluation.value, evaluation.constraints)
+            return
+        self._arrived_early[trial.number] = evaluation
+        while due := self._arrived_early.pop(self._next_to_tell, None):
+            self.search.tell(self._next_to_tell, due.value, due.constraints, ordered=True)
+            self._next_to_tell += 1
+
+    def journal_entry(self, trial: QueuedTrial, evaluation: Evaluation) -> JournalEntry:
+        """The entry for a result that is about to be received."""
+        asked, late = self.search.ledger.asked, bool(self.search.reason)
+        x = trial.x.tolist()
+        return JournalEntry(evaluation, self.population, trial.number, asked, x, late)
+
+    def receive_entry(self, entry: JournalEntry) -> bool:
+        """Receive a journalled result; false if the search does not ask for that very point."""
+        self._fill(len(self.waiting) + entry.asked - self.search.ledger.asked)
+        trial = next((trial for trial in self.waiting if trial.number == entry.trial), None)
+        if trial is None or trial.x.tolist() != entry.x:
+            return False
+        self.waiting.remove(trial)
+        self.receive(trial, entry.evaluation)
+        return True
+
+    def _fill(self, wanted: int) -> None:
+        """Queue new trials: the rest of a generation if ordered, else up to `wanted` in all."""
+        search = self.search
+        if self._ordered:
+            wanted = 0 if search.pending else search.strategy.owed()
+        else:
+            wanted -= len(self.waiting)
+        if wanted > 0 and (left := self._trials_left()):
+            first, points = search.ask(min(wanted, left))
+            self.waiting.extend(QueuedTrial(number, x) for number, x in enumerate(points, first))
+
+    def _trials_left(self) -> int:
+        ledger = self.search.ledger
+        if ledger.reason or self.search.generations >= self._until_generation:
+            return 0
+        return max(0, min(self._last_trial, ledger.budget) - ledger.asked)

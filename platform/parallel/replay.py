@@ -1,0 +1,101 @@
+"""Resuming a slow run from its journal, so that no finished evaluation is paid for twice."""
+
+import dataclasses
+import logging
+import math
+
+import numpy as np
+
+from mulambda.platform.folder.journal import Journal, JournalEntry
+from mulambda.platform.parallel.evaluation_engine import EvaluationEngine
+from mulambda.platform.parallel.island_engine import IslandEngine
+from mulambda.platform.parallel.model import Model
+from mulambda.platform.parallel.models import start_model
+from mulambda.platform.parallel.spec import RunSpec
+from mulambda.platform.workers.base import Workers
+from mulambda.strategies.compiled import Matrix
+from mulambda.strategies.contract.stop import UNLIMITED, StopReason
+from mulambda.strategies.search.search import Search
+
+_LOG = logging.getLogger("mulambda")
+
+
+def resume_model(spec: RunSpec, workers: Workers, evaluators: int, journal: Journal) -> Model:
+    """A run's model after its journal, replayed through the seeded strategy.
+
+    If the replay no longer matches, a new attempt starts from the journal's best points.
+    """
+    if not journal.entries and not journal.earlier:
+        journal.begin(evaluators)
+    while (model := _replay_last_attempt(spec, workers, journal)) is None:
+        _LOG.warning(
+            "The journal %s no longer matches its strategy (another version or CPU?); "
+            "the run goes on from its best points.",
+            journal.path.name,
+        )
+        journal.begin(evaluators)
+    return model
+
+
+def _replay_last_attempt(spec: RunSpec, workers: Workers, journal: Journal) -> Model | None:
+    earlier = _EarlierAttempts(spec, journal.earlier)
+    model: Model
+    if earlier.reason:
+        model = _FinishedModel(IslandEngine(spec.objective), earlier)
+    else:
+        model = start_model(earlier.rest_of_run(), workers, journal.workers, journal)
+        if earlier.evaluations:
+            model.engine.result.add_search(earlier, spec.objective)
+    model.engine.result.calls += sum(entry.evaluation.calls for entry in journal.earlier)
+    for entry in journal.entries:
+        if not entry.late:
+            model.take_ended_epochs()
+        if not (isinstance(model.engine, EvaluationEngine) and model.engine.replay(entry)):
+            return None
+    return model
+
+
+class _EarlierAttempts:
+    """The results in a journal that can no longer be replayed, but still count for the run."""
+
+    def __init__(self, spec: RunSpec, entries: list[JournalEntry]) -> None:
+        self._spec, rules = spec, spec.goal.stop
+        self._results = [entry for entry in entries if entry.trial is not None]
+        feasible = [entry for entry in self._results if entry.evaluation.feasible]
+        feasible.sort(key=lambda entry: entry.evaluation.value)
+        self._points = np.array([entry.x for entry in feasible])
+        self.best_f = feasible[0].evaluation.value if feasible else math.inf
+        self.best_x = self._points[0] if feasible else self._points
+        self.evaluations = min(len(self._results), rules.evaluations or UNLIMITED)
+        self.generations, self.reason = 0, StopReason.RUNNING
+        if rules.target is not None and self.best_f <= rules.target:
+            self.reason = StopReason.TARGET
+        elif self.evaluations == rules.evaluations:
+            self.reason = StopReason.EVALUATIONS
+
+    def trace(self) -> Matrix:
+        return np.array([[len(self._results), self.best_f, math.nan]])
+
+    def rest_of_run(self) -> RunSpec:
+        """The run that spends the rest of the budget, starting from the best of these points."""
+        spec, goal = self._spec, self._spec.goal
+        if not self._results:
+            return spec
+        space = goal.space.starting_from(self._points) if len(self._points) else goal.space
+        budget = goal.stop.evaluations and goal.stop.evaluations - self.evaluations
+        rules = goal.stop.model_copy(update={"evaluations": budget})
+        goal = dataclasses.replace(goal, space=space, stop=rules)
+        return dataclasses.replace(spec, goal=goal, seed=spec.seed.child(0, 3, len(self._results)))
+
+
+class _FinishedModel(Model):
+    """The model of a run that its earlier attempts have already ended."""
+
+    def start(self) -> None:
+        pass
+
+    def end_epoch(self, population: int, search: Search) -> None:
+        pass
+
+    def take_ended_epochs(self) -> None:
+        self.done = True

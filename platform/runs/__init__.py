@@ -1,0 +1,1 @@
+"""A run's result, and advancing a search in this process."""

@@ -1,0 +1,126 @@
+"""The result of one run."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from mulambda.platform.objectives.errors import ObjectiveError, describe, portable
+from mulambda.platform.objectives.evaluation import Evaluation
+from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.search.search import SearchState
+
+_KEPT_ERRORS = 3
+
+
+class UserUnits(Protocol):
+    """The way back from a search's minimised values and coordinates to the user's."""
+
+    @property
+    def sign(self) -> float: ...
+
+    def user_point(self, x: Vector) -> Any: ...
+
+
+@dataclass(slots=True)
+class RunResult:
+    """What a run found and spent, in the user's sign and units.
+
+    It counts the objective's calls while the run goes on, and takes the search's figures at the
+    end. The same object is saved as a record, and read back for the tables.
+    """
+
+    cell: str = ""  # empty outside a campaign
+    run: int = 0
+    stop_reason: StopReason = StopReason.RUNNING
+    evaluations: int = 0  # those that count against the budget
+    generations: int = 0
+    best_f: float = math.nan
+    best_x: Any = None  # a list, or a dict by name
+    trace: Matrix = field(default_factory=lambda: np.zeros((0, 3)))  # see `SearchState.trace`
+    calls: int = 0
+    exception: Exception | None = None  # the error that ended it
+    errors: int = 0  # points that were ranked last for an error
+    first_errors: list[str] = field(default_factory=list)
+    migrations: int = 0
+    seconds: float = 0.0
+    simulated_seconds: float | None = None
+    workers: int | None = None
+    utilisation: float | None = None
+    nodes: dict[str, float] = field(default_factory=dict)  # busy seconds, summed over its workers
+    cpu: str = ""
+
+    def count(self, evaluations: Iterable[Evaluation]) -> None:
+        """Count these evaluations' calls and errors."""
+        for evaluation in evaluations:
+            self.calls += evaluation.calls
+            self.exception = self.exception or evaluation.exception
+            if evaluation.error is not None:
+                self._add_errors(1, [evaluation.error])
+
+    def add_counts(self, part: "RunResult") -> None:
+        """Add the calls and errors of a part of the run that a worker did."""
+        self.calls += part.calls
+        self.exception = self.exception or part.exception
+        self._add_errors(part.errors, part.first_errors)
+
+    def add_search(self, search: SearchState, units: UserUnits) -> None:
+        """Add a search's evaluations, best point and trace to those of any earlier one."""
+        trace, sign = search.trace(), units.sign
+        if self.evaluations:
+            trace[:, 0] += self.evaluations
+            trace[:, 1] = np.fmin(trace[:, 1], sign * self.best_f)
+        trace[:, 1] *= sign
+        self.trace = np.vstack([self.trace, trace]) if self.evaluations else trace
+        if search.best_f < math.inf and not sign * self.best_f <= search.best_f:
+            self.best_f, self.best_x = sign * float(search.best_f), units.user_point(search.best_x)
+        self.evaluations += search.evaluations
+        self.generations += search.generations
+        self.stop_reason = StopReason.ERROR if self.exception else search.reason
+
+    @property
+    def extra_evaluations(self) -> int:
+        return max(0, self.calls - self.evaluations)
+
+    @property
+    def reached_target(self) -> bool:
+        return self.stop_reason == StopReason.TARGET
+
+    @property
+    def failed(self) -> bool:
+        """Whether an error ended it, or no point had a value."""
+        return self.exception is not None or math.isnan(self.best_f)
+
+    @property
+    def status(self) -> str:
+        return "failed" if self.failed else "done"
+
+    @property
+    def failure(self) -> Exception | None:
+        """The exception that says why it failed."""
+        if self.exception or not self.failed:
+            return self.exception
+        cause = f"No feasible point with a finite value in {self.evaluations} evaluations."
+        return ObjectiveError("\nThe first error: ".join([cause, *self.first_errors[:1]]))
+
+    @property
+    def error(self) -> str:
+        """The text that says why it failed; empty if it did not."""
+        return describe(failure) if (failure := self.failure) else ""
+
+    def named_point(self) -> dict[str, Any]:
+        """The best point by its variables' names, or as x1, x2, …"""
+        if isinstance(self.best_x, dict):
+            return self.best_x
+        return {f"x{i}": value for i, value in enumerate(self.best_x or (), 1)}
+
+    def _add_errors(self, count: int, texts: list[str]) -> None:
+        self.errors += count
+        self.first_errors = (self.first_errors + texts)[:_KEPT_ERRORS]
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        fields = {name: getattr(self, name) for name in self.__slots__}
+        return None, fields | {"exception": portable(self.exception)}

@@ -1,0 +1,1 @@
+"""This machine: child processes, temporary folders and the processor."""
