@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks.harness import rounded, scratch, timed
-from mulambda.experiments.outputs.tables.markdown import grid
+from mulambda.experiments.outputs.tables.markdown import markdown_table
 
 # Runs a campaign as the command does, and notes Ray's span and the driver's own peak memory.
 # Linux's VmHWM starts afresh in a new program, while ru_maxrss starts at the parent's peak.
@@ -71,7 +71,7 @@ def two_cores() -> str:
     one, two = (_campaign(*study, f"cluster.cpus={cpus}")["on_ray"] for cpus in (1, 2))
     header = ["`cluster.cpus=1`", "`cluster.cpus=2`", "times faster", "for scale: two bare loops"]
     row = [f"{one:.0f} s", f"{two:.0f} s", f"{one / two:.2f}", f"{_loops_side_by_side():.2f}"]
-    return grid(header, [row], "rrrr")
+    return markdown_table(header, [row], "rrrr")
 
 
 def many_runs() -> str:
@@ -85,7 +85,7 @@ def many_runs() -> str:
         rows.append(
             [*sizes, f"{seconds:.0f}", f"{seconds / first:.1f}", f"{found['megabytes']:.0f}"]
         )
-    return grid(["runs", "cells", "seconds", "ratio", "driver's MB"], rows, "rrrrr")
+    return markdown_table(["runs", "cells", "seconds", "ratio", "driver's MB"], rows, "rrrrr")
 
 
 def against_tune() -> str:
@@ -96,7 +96,7 @@ def against_tune() -> str:
     with scratch() as folder:
         theirs = float(timed(["-c", _TUNE, str(folder)], folder)[1].splitlines()[-1])
     row = [rounded(1000 * ours), rounded(1000 * theirs), f"{theirs / ours:.0f}"]
-    return grid(["ms per run", "ms per trial of Ray Tune", "times less"], [row], "rrr")
+    return markdown_table(["ms per run", "ms per trial of Ray Tune", "times less"], [row], "rrr")
 
 
 def memory_and_budget() -> str:
@@ -105,4 +105,4 @@ def memory_and_budget() -> str:
     for budget in (10_000, 10_000, 30_000_000):  # the first may compile
         found = _campaign(*cell, f"stop.evaluations={budget}")
         rows.append([f"{budget:,}", f"{found['megabytes']:.0f}"])
-    return grid(["evaluations of one run", "peak MB"], rows[1:], "rr")
+    return markdown_table(["evaluations of one run", "peak MB"], rows[1:], "rr")

@@ -7,8 +7,8 @@ from typing import Any
 
 import mulambda
 from benchmarks.harness import rounded, scratch
-from mulambda.experiments.outputs.tables.markdown import grid
-from mulambda.platform.cluster.connection import connected
+from mulambda.experiments.outputs.tables.markdown import markdown_table
+from mulambda.platform.cluster.connection import ray_connection
 from mulambda.platform.cluster.settings import ClusterSettings
 
 _CLUSTERS = ("`cluster=local`", "`cluster=ray`")
@@ -21,7 +21,7 @@ def _runs(*overrides: str) -> Any:
 
 def _on_both_clusters(cpus: int, *overrides: str) -> Iterator[Any]:
     """One run on the embedded cluster, and one on a Ray that was running before."""
-    for ray in (contextlib.nullcontext(), connected(ClusterSettings(cpus=cpus))):
+    for ray in (contextlib.nullcontext(), ray_connection(ClusterSettings(cpus=cpus))):
         with ray:
             yield from _runs(*overrides, "runs=1", f"cluster.cpus={cpus}").itertuples()
 
@@ -30,7 +30,9 @@ def utilisation() -> str:
     cell = ("problem=f15", "strategy.selection=median", "parallel=async", "problem.delay=0.05")
     _runs(*cell, "cluster=inline", "stop.evaluations=1", "runs=1")  # compiles
     runs = _on_both_clusters(8, *cell, "stop.evaluations=4000")
-    return grid(["", *_CLUSTERS], [["utilisation", *(f"{r.utilisation:.1%}" for r in runs)]], "lrr")
+    return markdown_table(
+        ["", *_CLUSTERS], [["utilisation", *(f"{r.utilisation:.1%}" for r in runs)]], "lrr"
+    )
 
 
 def simulation() -> str:
@@ -48,7 +50,7 @@ def simulation() -> str:
         simulated = ("problem=b2", "simulate=uneven", f"problem.delay={seconds}", "cluster=inline")
         virtual = _runs(*cell, model, *simulated).simulated_seconds.mean()
         rows.append([f"`{model}`", f"{real:.1f}", f"{virtual:.1f}", f"{virtual / real - 1:+.0%}"])
-    return grid(["", "seconds on Ray", "simulated", "difference"], rows, "lrrr")
+    return markdown_table(["", "seconds on Ray", "simulated", "difference"], rows, "lrrr")
 
 
 def driver_capacity() -> str:
@@ -61,4 +63,4 @@ def driver_capacity() -> str:
     for seconds in (0.01, 0.1, 1, 10):
         fed = (f"{float(f'{seconds / cost:.2g}'):,.0f}" for cost in costs)
         rows.append([f"workers at {seconds:g} s per evaluation", *fed])
-    return grid(["", *_CLUSTERS], rows, "lrr")
+    return markdown_table(["", *_CLUSTERS], rows, "lrr")

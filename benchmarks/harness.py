@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from mulambda.experiments.config.compose import compose
-from mulambda.experiments.planning.cell_spec import Setup
+from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.planning.plan import make_plan
 
 ROUNDS = 15
@@ -30,16 +30,16 @@ def microseconds(
     return best
 
 
-def setup_of(*overrides: str) -> Setup:
+def cell_spec_of(*overrides: str) -> CellSpec:
     """The one cell that these overrides describe."""
-    (setup,) = make_plan(compose(overrides)[0]).setups.values()
-    return setup
+    (cell_spec,) = make_plan(compose(overrides)[0]).cell_specs.values()
+    return cell_spec
 
 
 def whole_run(*overrides: str) -> Callable[[int], int]:
     """A campaign's run, with its set-up, stop rules and trace."""
-    setup = setup_of(*overrides)
-    return lambda run: setup.perform(setup.spec(run)).evaluations
+    cell_spec = cell_spec_of(*overrides)
+    return lambda run: cell_spec.perform(cell_spec.run_spec(run)).evaluations
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 import mulambda
 from benchmarks import peers
 from benchmarks.harness import microseconds, rounded, whole_run
-from mulambda.experiments.outputs.tables.markdown import grid
+from mulambda.experiments.outputs.tables.markdown import markdown_table
 
 # Each ends before the search has converged, so that no library idles on a degenerate state.
 BUDGETS = {10: 3000, 20: 6000, 100: 2000}
@@ -57,7 +57,7 @@ def _against_cma_peers(ours: Any, task_of: Any) -> str:
     rows = [[name, *(rounded(column[name]) for column in columns)] for name in columns[0]]
     leads = [min(list(column.values())[1:]) / column["mulambda"] for column in columns]
     rows.append(["**times faster than the best**", *(f"**{lead:.1f}**" for lead in leads)])
-    return grid(["µs per evaluation", *(f"n = {n}" for n in BUDGETS)], rows, "lrrr")
+    return markdown_table(["µs per evaluation", *(f"n = {n}" for n in BUDGETS)], rows, "lrrr")
 
 
 def built_in() -> str:
@@ -111,12 +111,14 @@ def other_strategies() -> str:
     for (our_name, their_name), (ours, theirs) in pairs.items():
         mine, other = microseconds({"ours": ours, "theirs": theirs}).values()
         rows.append([our_name, rounded(mine), their_name, rounded(other), f"{other / mine:.1f}"])
-    return grid(["n = 20", "µs", "against", "µs", "times faster"], rows, "lrlrr")
+    return markdown_table(["n = 20", "µs", "against", "µs", "times faster"], rows, "lrlrr")
 
 
 def peer_settings() -> str:
     listed = (*peers.CMA_ES, peers.pygmo_de, peers.deap)
-    return grid(["peer", "how it is called"], [[p.__name__, p.__doc__ or ""] for p in listed])
+    return markdown_table(
+        ["peer", "how it is called"], [[p.__name__, p.__doc__ or ""] for p in listed]
+    )
 
 
 def growth() -> str:
@@ -132,4 +134,4 @@ def growth() -> str:
         runs = {str(n): whole_run(*cell, f"problem.dimension={n}") for n in (100, 1000)}
         small, large = microseconds(runs, rounds=3).values()
         rows.append([name, rounded(small), rounded(large), f"{large / small:.1f}"])
-    return grid(["µs per evaluation", "n = 100", "n = 1,000", "growth"], rows, "lrrr")
+    return markdown_table(["µs per evaluation", "n = 100", "n = 1,000", "growth"], rows, "lrrr")

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from benchmarks.pages import write_part
 from mulambda.experiments.config import listings
-from mulambda.experiments.config.library import Library
-from mulambda.experiments.outputs.tables.markdown import escaped, grid
+from mulambda.experiments.config.library import ConfigLibrary
+from mulambda.experiments.outputs.tables.markdown import escape_markdown, markdown_table
 
 PARTS = {
     "strategies": "docs/strategies.md",
@@ -18,12 +18,14 @@ PARTS = {
 
 
 def text_of(part: str) -> str:
-    found: list[listings.Listing] = list(getattr(listings, part)(Library()))
+    found: list[listings.Listing] = list(getattr(listings, part)(ConfigLibrary()))
     blocks: list[str] = []
     for listing in found:
-        blocks += [f"### {escaped(listing.title)}"] if len(found) > 1 else []
+        blocks += [f"### {escape_markdown(listing.title)}"] if len(found) > 1 else []
         blocks += [listing.text] if listing.text else []
-        blocks += [grid(list(listing.header), _cells(listing.rows))] if listing.rows else []
+        blocks += (
+            [markdown_table(list(listing.header), _cells(listing.rows))] if listing.rows else []
+        )
     return "\n\n".join(block.strip() for block in blocks)
 
 

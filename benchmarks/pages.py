@@ -5,7 +5,7 @@ import platform
 import re
 from pathlib import Path
 
-from mulambda.experiments.planning.manifest import versions
+from mulambda.experiments.planning.manifest import library_versions
 from mulambda.platform.system.cpu import cpu_name
 
 ROOT = Path(__file__).parents[1]
@@ -30,7 +30,7 @@ def write_part(page: str, name: str, text: str) -> None:
 
 
 def machine() -> str:
-    libraries = ", ".join(f"{name} {version}" for name, version in versions().items())
+    libraries = ", ".join(f"{name} {version}" for name, version in library_versions().items())
     return (
         f"Measured on {os.cpu_count()} cores ({cpu_name()}, {platform.system()}) with {libraries}."
     )

@@ -10,9 +10,9 @@ from typing import Any
 
 import mulambda
 from benchmarks.pages import ROOT, machine, write_part
-from mulambda.experiments.outputs.tables.markdown import escaped, grid
+from mulambda.experiments.outputs.tables.markdown import escape_markdown, markdown_table
 from mulambda.experiments.problems.bbob import TARGETS
-from mulambda.platform.cluster.connection import connected
+from mulambda.platform.cluster.connection import ray_connection
 from mulambda.platform.cluster.settings import ClusterSettings
 
 PAGE = "docs/reproductions.md"
@@ -57,14 +57,14 @@ def _study(
     variants = list(next(iter(ours.values())))
     header = [
         "problem",
-        *map(escaped, variants),
+        *map(escape_markdown, variants),
         MODERN + ", evaluations" * (column != modern_column),
     ]
-    rows = [[escaped(p), *ours[p].values(), *modern[p].values()] for p in ours]
+    rows = [[escape_markdown(p), *ours[p].values(), *modern[p].values()] for p in ours]
     if published:
         header.append("published")
         rows = [[*row, published.get(p.split()[0], "")] for p, row in zip(ours, rows, strict=True)]
-    return grid(header, rows, "l" + "r" * (len(variants) + 1))
+    return markdown_table(header, rows, "l" + "r" * (len(variants) + 1))
 
 
 def steady_state() -> str:
@@ -88,7 +88,7 @@ def _two_keys(campaign: mulambda.Campaign, down: str, across: str, corner: str) 
         index=down, columns=across, values="text"
     )
     rows = [[str(name), *row] for name, *row in table.itertuples()]
-    return grid([corner, *map(str, table.columns)], rows, "l" + "r" * len(table.columns))
+    return markdown_table([corner, *map(str, table.columns)], rows, "l" + "r" * len(table.columns))
 
 
 def median_parameters() -> str:
@@ -118,14 +118,18 @@ def tour(file: Path) -> str:
             ours.best_f.mean().items(), ("23,395", "22,696"), strict=True
         )
     ]
-    return grid(["", "mean tour", "published"], [*rows, [MODERN, f"{modern:,.0f}", ""]], "lrr")
+    return markdown_table(
+        ["", "mean tour", "published"], [*rows, [MODERN, f"{modern:,.0f}", ""]], "lrr"
+    )
 
 
 def tuned_lambda() -> str:
     cell = ("problem=b2", "strategy.adaptation=cma", "strategy.mu=1", "runs=100")
     summary = _run(*cell, "strategy.lambda=3,4,5,6,7,8,10,15,20").summary
     row = ["ERT", *(f"{ert:,.0f}" for ert in summary.ert)]
-    return grid(["λ", *map(str, summary["strategy.lambda"])], [row], "l" + "r" * len(summary))
+    return markdown_table(
+        ["λ", *map(str, summary["strategy.lambda"])], [row], "l" + "r" * len(summary)
+    )
 
 
 def asymmetric() -> str:
@@ -159,7 +163,7 @@ def bbob() -> str:
         [f"`{variant}`", f"{own[own.run < 3].reached.mean():.1%}", f"{own.reached.mean():.1%}"]
         for variant, own in runs.groupby("variant", sort=False)
     ]
-    return grid(["targets reached", "instances 1 to 3", "instances 1 to 15"], rows, "lrr")
+    return markdown_table(["targets reached", "instances 1 to 3", "instances 1 to 15"], rows, "lrr")
 
 
 def demo() -> str:
@@ -182,7 +186,7 @@ def main() -> None:
         parts["tour"] = lambda: tour(arguments.tour.absolute())
     if not set(arguments.parts) <= set(parts):
         parser.error(f"the parts are: {' '.join(parts)}")
-    with connected(ClusterSettings()):  # one Ray for all
+    with ray_connection(ClusterSettings()):  # one Ray for all
         for name in arguments.parts or parts:
             print(f"{name}\n{(text := parts[name]())}", flush=True)
             write_part("README.md" if name == "demo" else PAGE, name, text)

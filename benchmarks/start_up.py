@@ -5,7 +5,7 @@ import resource
 from pathlib import Path
 
 from benchmarks.harness import scratch, timed
-from mulambda.experiments.outputs.tables.markdown import grid
+from mulambda.experiments.outputs.tables.markdown import markdown_table
 
 _MINIMIZE = "import mulambda; mulambda.minimize(lambda x: x @ x, [1.0] * 5, budget=500)"
 _OVERSIZED = (
@@ -45,4 +45,4 @@ def start_up() -> str:
         ]
         rows.insert(2, ["refusing oversized input, in 2 GB", f"{_slowest_refusal(folder):.2f}"])
     rows.insert(4, ["a small `minimize`, the first time", f"{cold:.1f}"])
-    return grid(["in a fresh Python", "seconds"], rows, "lr")
+    return markdown_table(["in a fresh Python", "seconds"], rows, "lr")

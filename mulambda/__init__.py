@@ -9,7 +9,7 @@ import typing as _typing
 
 __version__ = "0.1.0"
 
-# In a checkout the rooms lie beside this package, not inside it.
+# In a checkout the subpackages lie beside this package, not inside it.
 if not _os.path.isdir(_os.path.join(__path__[0], "platform")):
     __path__.append(_os.path.dirname(__path__[0]))
 

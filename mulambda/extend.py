@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from mulambda.experiments.problems.built_in import BuiltIn
+from mulambda.experiments.problems.built_in import BuiltInProblem
 from mulambda.experiments.problems.catalogue import BENCHMARKS, Benchmark
 from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.strategies.common.errors import Impossible, InputError
@@ -48,24 +48,24 @@ _BUILT_IN = {id(registry): set(registry) for registry in (SCHEMES, STRATEGIES, P
 
 def register_scheme(name: str) -> Callable[[_Scheme], _Scheme]:
     """A class decorator that offers a scheme as `strategy.adaptation=NAME`."""
-    return lambda scheme: _enter(SCHEMES, name, scheme)
+    return lambda scheme: _register(SCHEMES, name, scheme)
 
 
 def register_strategy(name: str) -> Callable[[_Strategy], _Strategy]:
     """A class decorator that offers a strategy as `strategy=NAME`."""
-    return lambda strategy: _enter(STRATEGIES, name, strategy)
+    return lambda strategy: _register(STRATEGIES, name, strategy)
 
 
 def register_benchmark(name: str, benchmark: Benchmark) -> None:
     """Offer a compiled function as `problem=NAME`."""
-    _enter(PROBLEMS, name, BuiltIn)
+    _register(PROBLEMS, name, BuiltInProblem)
     BENCHMARKS[name] = benchmark
 
 
 _Entry = TypeVar("_Entry")
 
 
-def _enter(registry: dict[str, Any], name: str, entry: _Entry) -> _Entry:
+def _register(registry: dict[str, Any], name: str, entry: _Entry) -> _Entry:
     if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
         raise InputError(f"Cannot register '{name}': use lower-case letters, digits and _.")
     if name in _BUILT_IN[id(registry)]:

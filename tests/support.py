@@ -34,15 +34,15 @@ def plan_of(*overrides):
     return make_plan(compose(overrides)[0])
 
 
-def setup_of(*overrides):
-    (setup,) = plan_of(*overrides).setups.values()
-    return setup
+def cell_spec_of(*overrides):
+    (cell_spec,) = plan_of(*overrides).cell_specs.values()
+    return cell_spec
 
 
 def results_of(*overrides, runs=10):
     """One cell's results, without a folder."""
-    setup = setup_of(*overrides)
-    return [setup.perform(setup.spec(run)) for run in range(runs)]
+    cell_spec = cell_spec_of(*overrides)
+    return [cell_spec.perform(cell_spec.run_spec(run)) for run in range(runs)]
 
 
 def hits(results):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mulambda.experiments.config.compose import extend
+from mulambda.experiments.config.compose import extend_recipe
 from mulambda.experiments.config.keys import GROUPS, PATHS, WHOLE_CAMPAIGN, Flat, key_of, section_of
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import UNSET, Recipe
@@ -11,20 +11,20 @@ from mulambda.experiments.config.schema import CampaignSettings, CellSettings
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.plan import Plan, make_plan
-from mulambda.experiments.planning.validation import Validator
+from mulambda.experiments.planning.validation import CellValidator
 from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.strategies.common.errors import InputError
-from mulambda.strategies.common.settings import parse
+from mulambda.strategies.common.settings import parse_settings
 
 # These change how the calls that remain are made, and so add no cells.
 _ON_FAILURE = ("problem.on_error", "problem.timeout", "problem.retries")
 
 
 def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Sequence[Path]) -> Plan:
-    """Change the manifest in place. The plan has setups for the new cells only."""
+    """Apply a resume's overrides to the manifest, and return a plan that can run the new cells."""
     load_plugins(manifest.settings.get("plugins"))
     keys, before = [key_of(text) for text in overrides], Recipe(**manifest.recipe)
-    recipe = extend(before, overrides, folders) if overrides else before
+    recipe = extend_recipe(before, overrides, folders) if overrides else before
     now = recipe.whole_campaign() if overrides else {}
     moved = {
         key: now[key] for key in now if key in keys or section_of(key) in set(keys) & set(GROUPS)
@@ -32,20 +32,20 @@ def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Seque
     kept = {key: value for key, value in manifest.settings.items() if key not in keys}
     plan = Plan(recipe, CampaignSettings.of(kept | moved))
     amended = [key for key in keys if key in _ON_FAILURE and key not in before.axes | recipe.axes]
-    _amend(manifest, {key: recipe.fixed.get(key) for key in amended})
+    _amend_error_policy(manifest, {key: recipe.fixed.get(key) for key in amended})
     adding = (key for key in keys if section_of(key) not in (*WHOLE_CAMPAIGN, "runs"))
     if changed := [key for key in adding if key not in amended]:
         if set(changed) & {*PATHS, "problem.command"}:  # typed here
             recipe.folder = str(Path.cwd())
-        with recipe.at_home():
+        with recipe.in_original_folder():
             _add_cells(manifest, make_plan(recipe), plan)
         for key in changed:
-            _widen(recipe, before, key)
+            _keep_earlier_values(recipe, before, key)
         manifest.given = list(dict.fromkeys([*manifest.given, *recipe.given()]))
         columns = [key for key in changed if section_of(key) != "suite" and key != "problem"]
         manifest.swept = list(dict.fromkeys([*manifest.swept, *columns]))
     if "runs" in keys:
-        runs = parse(CellSettings, {"runs": recipe.fixed.get("runs")}, "").runs or 0
+        runs = parse_settings(CellSettings, {"runs": recipe.fixed.get("runs")}, "").runs or 0
         for cell in manifest.cells:
             cell.runs = max(cell.runs, runs)
     manifest.recipe, plan.cells = vars(recipe), {cell.id: cell for cell in manifest.cells}
@@ -53,30 +53,33 @@ def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Seque
     return plan
 
 
-def _amend(manifest: Manifest, given: Flat) -> None:
-    """Cells keep their ids, which name their journals."""
+def _amend_error_policy(manifest: Manifest, given: Flat) -> None:
+    """Change existing cells' error settings. They keep their ids, which name their journals."""
     values = {key.partition(".")[2]: value for key, value in given.items() if value is not None}
-    policy = parse(CallPolicy, values, "problem")
+    policy = parse_settings(CallPolicy, values, "problem")
     for cell in (cell for cell in manifest.cells if cell.own):
         cell.settings |= {key: getattr(policy, key.partition(".")[2]) for key in given}
 
 
 def _add_cells(manifest: Manifest, added: Plan, plan: Plan) -> None:
-    """A stored cell is known by what its settings resolve to today: a version may add keys."""
-    validator, known = Validator(), {cell.id for cell in manifest.cells}
+    """Add the cells that the campaign does not have yet.
+
+    A stored cell is known by what its settings resolve to today: a version may add keys.
+    """
+    validator, known = CellValidator(), {cell.id for cell in manifest.cells}
     for cell in manifest.cells:
         try:
-            known.add(Cell.of(validator.setup(cell.settings).read(), 0).id)
+            known.add(Cell.of(validator.validate(cell.settings).effective(), 0).id)
         except InputError:  # its files are gone, so no new cell can equal it
             continue
     plan.notes = added.notes
     for cell in added.cells.values():
         if cell.id not in known:
             manifest.cells.append(cell)
-            plan.setups[cell.id] = added.setups[cell.id]
+            plan.cell_specs[cell.id] = added.cell_specs[cell.id]
 
 
-def _widen(recipe: Recipe, before: Recipe, key: str) -> None:
+def _keep_earlier_values(recipe: Recipe, before: Recipe, key: str) -> None:
     """Keep the earlier values beside the new, so that the next extension covers them all."""
     if key == "problem" or section_of(key) == "suite":
         entries = [*before.problems(), *recipe.problems()]

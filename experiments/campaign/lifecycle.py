@@ -11,21 +11,21 @@ from typing import Any
 import yaml
 
 from mulambda.experiments.campaign.extension import extend_manifest
-from mulambda.experiments.campaign.journals import hand_down
-from mulambda.experiments.campaign.runner import Progress, Runner
+from mulambda.experiments.campaign.journals import copy_journals_to_larger_budgets
+from mulambda.experiments.campaign.runner import CampaignRunner, ProgressListener
 from mulambda.experiments.config.keys import Flat, nest
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.outputs import Outputs
-from mulambda.experiments.outputs.tracking.process import Follower
+from mulambda.experiments.outputs.tracking.process import TrackingProcess
 from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import Plan
-from mulambda.experiments.planning.validation import Validator
+from mulambda.experiments.planning.validation import CellValidator
 from mulambda.experiments.results.comparison import find_baseline
-from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.cluster.pools import Cluster
-from mulambda.platform.folder.campaign import Folder
-from mulambda.platform.folder.lines import Appender, replace
+from mulambda.platform.folder.campaign import CampaignFolder
+from mulambda.platform.folder.lines import JsonLinesAppender, write_atomically
 from mulambda.platform.folder.record import to_line
 
 _LOG = logging.getLogger("mulambda")
@@ -35,13 +35,13 @@ _LOG = logging.getLogger("mulambda")
 class OpenCampaign:
     """A locked folder, with all that is needed to finish it."""
 
-    folder: Folder
+    folder: CampaignFolder
     plan: Plan
-    results: Results
+    results: CampaignResults
 
     def run(
         self,
-        progress: Progress,
+        progress: ProgressListener,
         on_tables: Callable[[Outputs], None] | None = None,
         cluster: Cluster | None = None,
     ) -> Outputs:
@@ -49,9 +49,9 @@ class OpenCampaign:
         settings = self.plan.settings
         for note in self.plan.notes:
             _LOG.warning(note)
-        with Follower(self.folder, settings.tracking):
+        with TrackingProcess(self.folder, settings.tracking):
             with contextlib.nullcontext(cluster) if cluster else Cluster(settings.cluster) as own:
-                Runner(self.folder, self.results, self.plan.setups, progress).run(
+                CampaignRunner(self.folder, self.results, self.plan.cell_specs, progress).run(
                     own, settings.plugins
                 )
             outputs = Outputs(self.results, settings, self.folder.path)
@@ -62,12 +62,12 @@ class OpenCampaign:
         return outputs
 
 
-def describe(plan: Plan, command: str) -> Manifest:
+def new_manifest(plan: Plan, command: str) -> Manifest:
     """The manifest of a new campaign."""
     recipe = plan.recipe
     swept = [key for key in recipe.axes if key not in ("problem", "suite")]
     cells = list(plan.cells.values())
-    settings = _stored(plan.settings)
+    settings = _settings_to_save(plan.settings)
     manifest = Manifest(
         recipe.name,
         cells,
@@ -82,54 +82,57 @@ def describe(plan: Plan, command: str) -> Manifest:
 
 
 @contextlib.contextmanager
-def begun(plan: Plan, command: str) -> Iterator[OpenCampaign]:
-    manifest = describe(plan, command)
-    folder = Folder.create(plan.settings.output, manifest.name)
+def begin_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
+    manifest = new_manifest(plan, command)
+    folder = CampaignFolder.create(plan.settings.output, manifest.name)
     with folder.locked():
         folder.refuse_if_used()  # two commands may have named one output at once
-        _write(folder, manifest)
-        yield OpenCampaign(folder, plan, Results(manifest))
+        _write_manifest_and_config(folder, manifest)
+        yield OpenCampaign(folder, plan, CampaignResults(manifest))
 
 
 @contextlib.contextmanager
-def resumed(
+def resume_campaign(
     path: Path, overrides: Sequence[str], folders: Sequence[Path], command: str
 ) -> Iterator[OpenCampaign]:
-    """Overrides may add runs or cells, or move the campaign; they never remove anything."""
-    folder = Folder(path)
+    """Open an existing campaign for more work.
+
+    Overrides may add runs or cells, or move the campaign; they never remove anything.
+    """
+    folder = CampaignFolder(path)
     folder.read_manifest()
     with folder.locked():
         manifest = Manifest.read(folder)
         known = len(manifest.cells)
         plan = extend_manifest(manifest, overrides, folders)
-        manifest.settings = _stored(plan.settings)
-        results = Results(manifest, folder.records())
-        validator = Validator()
+        manifest.settings = _settings_to_save(plan.settings)
+        results = CampaignResults(manifest, folder.records())
+        validator = CellValidator()
         for cell in manifest.cells:
-            if cell.id not in plan.setups and results.unfinished(cell):
-                plan.setups[cell.id] = validator.setup(cell.settings)
+            if cell.id not in plan.cell_specs and results.unfinished(cell):
+                plan.cell_specs[cell.id] = validator.validate(cell.settings)
         if overrides:
             manifest.commands.append(without_passwords(command))
             _check_baseline(manifest, plan.settings)
-            hand_down(folder, manifest.cells[:known], manifest.cells[known:])
-            _write(folder, manifest)
+            copy_journals_to_larger_budgets(folder, manifest.cells[:known], manifest.cells[known:])
+            _write_manifest_and_config(folder, manifest)
         yield OpenCampaign(folder, plan, results)
 
 
-def save_copy(results: Results, output: Path | None) -> Folder:
-    """A new campaign folder with these runs, such as those of several merged."""
-    folder = Folder.create(output, results.manifest.name)
-    with contextlib.closing(Appender(folder.records_path)) as records:
+def save_copy(results: CampaignResults, output: Path | None) -> CampaignFolder:
+    """Save results as a new campaign folder, such as those of several merged."""
+    folder = CampaignFolder.create(output, results.manifest.name)
+    with contextlib.closing(JsonLinesAppender(folder.records_path)) as records:
         for cell in results.cells:
             records.append(to_line(record) for record in results.of(cell))
-    _write(folder, results.manifest)
+    _write_manifest_and_config(folder, results.manifest)
     return folder
 
 
-def _stored(settings: CampaignSettings) -> Flat:
-    """With the tracking address fixed, so that a resume from elsewhere goes to the same place."""
+def _settings_to_save(settings: CampaignSettings) -> Flat:
+    """A campaign's settings for its manifest, with the tracking address made absolute."""
     tracked = settings.tracking.name != "none"
-    return settings.read() | ({"tracking.uri": settings.tracking.address()} if tracked else {})
+    return settings.effective() | ({"tracking.uri": settings.tracking.address()} if tracked else {})
 
 
 def _check_baseline(manifest: Manifest, settings: CampaignSettings) -> None:
@@ -138,13 +141,13 @@ def _check_baseline(manifest: Manifest, settings: CampaignSettings) -> None:
         find_baseline(settings.table.baseline, list(labels.variant.values()))
 
 
-def _write(folder: Folder, manifest: Manifest) -> None:
+def _write_manifest_and_config(folder: CampaignFolder, manifest: Manifest) -> None:
     manifest.write(folder)
-    replace(folder.path / "config.yaml", resolved_config(manifest))
+    write_atomically(folder.path / "config.yaml", resolved_config(manifest))
 
 
 def resolved_config(manifest: Manifest) -> str:
-    """As YAML: the values that all cells agree on, the values that vary, and the versions."""
+    """The text of config.yaml: the values that all cells share, those that vary, and versions."""
     values: dict[str, dict[str, Any]] = defaultdict(dict)
     for cell in manifest.cells:
         for key, value in (cell.settings | {"runs": cell.runs}).items():

@@ -12,7 +12,7 @@ from mulambda.experiments.config.keys import (
     key_of,
     section_of,
 )
-from mulambda.experiments.config.library import Library
+from mulambda.experiments.config.library import ConfigLibrary
 from mulambda.experiments.config.overrides import Override, parse_override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import UNSET, Recipe
@@ -28,24 +28,26 @@ DEMO, USUAL_SUITE = "demo", "quick"
 def compose(
     texts: Sequence[str], folders: Sequence[Path] = (), *, tuning: bool = False
 ) -> tuple[Recipe, list[Override]]:
-    """The recipe and, when tuning, the swept strategy settings that are left out of it."""
-    library = Library(folders)
-    early = {o.key: o for o in _parsed(library, (t for t in texts if _is_early(t)))}
-    plugins = load_plugins(_single(early.get("plugins")))
-    experiment = _single(early.get("experiment"))
+    """Compose overrides into a recipe. When tuning, also return the settings to search."""
+    library = ConfigLibrary(folders)
+    early = {o.key: o for o in _parse_overrides(library, (t for t in texts if _is_read_first(t)))}
+    plugins = load_plugins(_override_value(early.get("plugins")))
+    experiment = _override_value(early.get("experiment"))
     if experiment is None and all(section_of(key_of(t)) in (*_NOT_SWEPT, "seed") for t in texts):
         experiment = DEMO
     choices, body = library.experiment(experiment and str(experiment))
     saved = choices | flatten(body)
-    sweep, variants = _mapping(saved, "sweep"), _mapping(saved, "variants")
+    sweep, variants = _pop_mapping(saved, "sweep"), _pop_mapping(saved, "variants")
     plugins = plugins or load_plugins(saved.pop("plugins", None))
     recipe = Recipe(
         name=Path(str(experiment)).stem if experiment else "",
         saved=saved | ({"plugins": plugins} if plugins else {}),
-        variants={str(name): _variant(name, settings) for name, settings in variants.items()},
+        variants={
+            str(name): _variant_settings(name, settings) for name, settings in variants.items()
+        },
     )
-    typed = _parsed(library, (text for text in texts if not _is_early(text)))
-    overrides = {key: _from_yaml(library, key, values) for key, values in sweep.items()}
+    typed = _parse_overrides(library, (text for text in texts if not _is_read_first(text)))
+    overrides = {key: _override_from_yaml(library, key, values) for key, values in sweep.items()}
     if any(override.key in _CHOOSE_PROBLEMS for override in typed):
         for key in _CHOOSE_PROBLEMS:
             overrides.pop(key, None)
@@ -54,16 +56,16 @@ def compose(
     searched = [o for o in overrides.values() if tuning and o.swept and _is_tunable(o.key)]
     for override in overrides.values():
         if override not in searched:
-            _apply(recipe, override)
+            _apply_override(recipe, override)
     check_keys(override.key for override in searched)
-    _complete(recipe, library)
+    _check_and_load_options(recipe, library)
     return recipe, searched
 
 
-def extend(recipe: Recipe, texts: Sequence[str], folders: Sequence[Path] = ()) -> Recipe:
+def extend_recipe(recipe: Recipe, texts: Sequence[str], folders: Sequence[Path] = ()) -> Recipe:
     """The recipe of the cells that these overrides add to a campaign."""
-    library, extended = Library(folders), recipe.copy()
-    overrides = _parsed(library, texts)
+    library, extended = ConfigLibrary(folders), recipe.copy()
+    overrides = _parse_overrides(library, texts)
     if any(override.key in _CHOOSE_PROBLEMS for override in overrides):
         for layer in (extended.saved, extended.fixed, extended.axes):
             for key in _CHOOSE_PROBLEMS:
@@ -71,13 +73,13 @@ def extend(recipe: Recipe, texts: Sequence[str], folders: Sequence[Path] = ()) -
     for override in overrides:
         if override.key in ("experiment", "output", "plugins"):
             raise InputError(f"{override.key} cannot change when a campaign is resumed.")
-        _apply(extended, override)
-    _complete(extended, library)
+        _apply_override(extended, override)
+    _check_and_load_options(extended, library)
     return extended
 
 
-def _is_early(text: str) -> bool:
-    """These decide which names and files exist."""
+def _is_read_first(text: str) -> bool:
+    """Whether an override must be read before the others, since it decides which names exist."""
     return key_of(text) in ("experiment", "plugins")
 
 
@@ -85,14 +87,14 @@ def _is_tunable(key: str) -> bool:
     return key.startswith("strategy.")
 
 
-def _parsed(library: Library, texts: Iterable[str]) -> list[Override]:
+def _parse_overrides(library: ConfigLibrary, texts: Iterable[str]) -> list[Override]:
     def options(key: str) -> list[str]:
         return library.options(key) if key in (*GROUPS, "experiment") else options_of(key)
 
     return [parse_override(text, options) for text in texts]
 
 
-def _single(override: Override | None) -> Any:
+def _override_value(override: Override | None) -> Any:
     if override and override.swept and override.key == "experiment":
         raise InputError("A campaign has one experiment: run them one after the other.")
     if override and override.swept:
@@ -100,14 +102,14 @@ def _single(override: Override | None) -> Any:
     return override.values[0] if override and override.values else None
 
 
-def _mapping(saved: Flat, key: str) -> Mapping[Any, Any]:
+def _pop_mapping(saved: Flat, key: str) -> Mapping[Any, Any]:
     found = saved.pop(key, None) or {}
     if not isinstance(found, Mapping):
         raise InputError(f"{key} must be a mapping in the experiment's file, not {found!r}.")
     return flatten(found) if key == "sweep" else found
 
 
-def _variant(name: Any, settings: Any) -> Flat:
+def _variant_settings(name: Any, settings: Any) -> Flat:
     if not isinstance(settings, Mapping | None):
         raise InputError(f"The variant {name} must be a mapping, such as {{strategy: cmaes}}.")
     flat = flatten(settings or {})
@@ -117,15 +119,15 @@ def _variant(name: Any, settings: Any) -> Flat:
     return flat
 
 
-def _from_yaml(library: Library, key: str, values: Any) -> Override:
+def _override_from_yaml(library: ConfigLibrary, key: str, values: Any) -> Override:
     if isinstance(values, list):
         if not values:
             raise InputError(f"sweep.{key} gives no values.")
         return Override(key, values, swept=True)
-    return _parsed(library, [f"{key}={values}"])[0]
+    return _parse_overrides(library, [f"{key}={values}"])[0]
 
 
-def _apply(recipe: Recipe, override: Override) -> None:
+def _apply_override(recipe: Recipe, override: Override) -> None:
     key = override.key
     if override.interval:
         raise InputError(f"{key}: only `mulambda tune` searches an interval(); use range().")
@@ -145,7 +147,7 @@ def _apply(recipe: Recipe, override: Override) -> None:
             layer.pop(key, None)
 
 
-def _complete(recipe: Recipe, library: Library) -> None:
+def _check_and_load_options(recipe: Recipe, library: ConfigLibrary) -> None:
     """Check every key and option, and fetch the options' contents."""
     check_keys(recipe.given())
     if not set(_CHOOSE_PROBLEMS) & set(recipe.given()):
@@ -156,7 +158,7 @@ def _complete(recipe: Recipe, library: Library) -> None:
     def spelled(group: str, option: Any) -> str:
         if option == UNSET or f"{group}/{option}" in recipe.options:
             return str(option)
-        wanted.append((group, library.spelled(group, option)))
+        wanted.append((group, library.find_option(group, option)))
         return wanted[-1][1]
 
     for layer in (recipe.saved, *recipe.variants.values(), recipe.fixed):
@@ -170,11 +172,11 @@ def _complete(recipe: Recipe, library: Library) -> None:
         spelled("problem", problem["problem"])
     recipe.options |= library.contents(wanted)
     check_keys(key for flat in (*recipe.options.values(), *problems) for key in flat)
-    recipe.name = recipe.name or _name(recipe.saved | recipe.fixed, problems)
+    recipe.name = recipe.name or _campaign_name(recipe.saved | recipe.fixed, problems)
 
 
-def _name(flat: Flat, problems: list[Flat]) -> str:
-    """After its suite, its function or its first problems."""
+def _campaign_name(flat: Flat, problems: list[Flat]) -> str:
+    """A campaign's default name, after its suite, its function or its first problems."""
     function = str(flat.get("problem.function") or "").rpartition(":")[2]
     names = list(dict.fromkeys(str(entry["problem"]) for entry in problems))
     return str(flat.get("suite") or function or ", ".join(names[:3]) + ", …" * (len(names) > 3))

@@ -21,7 +21,7 @@ def section_of(key: str) -> str:
 
 
 def normal_key(key: Any) -> str:
-    """In lower case, but for the names that a user chose further down."""
+    """A config key in its normal form: lower case, but for names that a user chose further down."""
     section, *rest = str(key).strip().split(".", 2)
     parts = [section.lower(), *(part.lower() for part in rest[:1]), *rest[1:]]
     return parts[0] if parts[1:] == ["name"] and parts[0] in GROUPS else ".".join(parts)
@@ -43,7 +43,7 @@ def flatten(nested: Mapping[Any, Any]) -> Flat:
 
 
 def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
-    """The shape of a YAML file, where a group's choice is its `name`."""
+    """Turn flat settings into nested ones as in a YAML file, with a group's choice as `name`."""
     nested: dict[str, Any] = {}
     for key, value in flat.items():
         *path, last = (f"{key}.name" if key in GROUPS else key).split(".")
@@ -67,12 +67,12 @@ def lookup(flat: Mapping[str, Any], key: str, default: Any = None) -> Any:
     return holder.get(last, default) if isinstance(holder, Mapping) else default
 
 
-def shown(value: Any) -> str:
+def format_value(value: Any) -> str:
     """A setting's value as it would be typed."""
     if isinstance(value, bool) or value is None:
         return {True: "true", False: "false", None: "null"}[value]
     if isinstance(value, float):
         return f"{value:.12g}"
     if isinstance(value, dict):
-        return "{" + ",".join(f"{key}:{shown(item)}" for key, item in value.items()) + "}"
-    return f"[{','.join(map(shown, value))}]" if isinstance(value, list) else str(value)
+        return "{" + ",".join(f"{key}:{format_value(item)}" for key, item in value.items()) + "}"
+    return f"[{','.join(map(format_value, value))}]" if isinstance(value, list) else str(value)

@@ -20,7 +20,7 @@ from omegaconf.errors import OmegaConfBaseException
 from mulambda.experiments.config.keys import GROUPS, Flat, flatten
 from mulambda.experiments.files.text import read_text
 from mulambda.experiments.problems.registry import PROBLEMS
-from mulambda.strategies.common.errors import InputError, unknown
+from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.search.registry import STRATEGIES
 
 CONF = Path(__file__).resolve().parents[2] / "conf"
@@ -29,8 +29,8 @@ _UNSET = "_unset"
 _REGISTERED: dict[str, dict[str, Any]] = {"strategy": STRATEGIES, "problem": PROBLEMS}
 
 
-class Library:
-    """A user's file takes the place of a built-in one of the same name."""
+class ConfigLibrary:
+    """The config groups' YAML files, ours and the user's. A user's file replaces ours by name."""
 
     def __init__(self, folders: Sequence[Path] = ()) -> None:
         self._files: dict[str, Path] = {}  # by "group/option"
@@ -44,7 +44,7 @@ class Library:
                     self._files[name] = path
 
     def options(self, group: str) -> list[str]:
-        """The registered names, then those of files."""
+        """A group's options: the registered names, then those of files."""
         files = [name.partition("/")[2] for name in self._files if name.startswith(f"{group}/")]
         return list(dict.fromkeys([*_REGISTERED.get(group, ()), *files]))
 
@@ -55,22 +55,22 @@ class Library:
         )
         return comments[0] if comments else ""
 
-    def spelled(self, group: str, option: Any) -> str:
-        """An option's own spelling."""
+    def find_option(self, group: str, option: Any) -> str:
+        """The option of a group that a name means, in any letter case."""
         options = self.options(group)
         name = "none" if option is None else str(option).strip()
         found = name if name in options else {o.lower(): o for o in options}.get(name.lower())
         if found is None:
-            raise unknown(group, option, options)
+            raise unknown_name_error(group, option, options)
         return found
 
     def experiment(self, name: str | None) -> tuple[dict[str, str], dict[str, Any]]:
         """The options that an experiment chooses by its defaults list, and its own content."""
         if self._ours_alone and not (name and name.lower().endswith(_SUFFIXES)):
             return copy.deepcopy(_built_in_experiment(name))
-        return self._composed(name)
+        return self._compose_experiment(name)
 
-    def _composed(self, name: str | None) -> tuple[dict[str, str], dict[str, Any]]:
+    def _compose_experiment(self, name: str | None) -> tuple[dict[str, str], dict[str, Any]]:
         chosen = []
         if name and name.lower().endswith(_SUFFIXES):
             if not re.search(r"(?m)^\s*[^#\s]", read_text(Path(name))):
@@ -78,45 +78,50 @@ class Library:
             self._files["experiment/_file"] = Path(name)
             chosen = ["experiment=_file"]
         elif name:
-            chosen = [f"experiment='{self.spelled('experiment', name)}'"]
-        with self._hydra(name):
+            chosen = [f"experiment='{self.find_option('experiment', name)}'"]
+        with self._hydra_context(name):
             content = compose("config", chosen, return_hydra_config=True)
             choices = content.hydra.runtime.choices
             files = [f"{group}/{choices[group]}" for group in GROUPS if choices.get(group)]
-            if not all((flat := self._simple(file)) and set(flat) <= set(GROUPS) for file in files):
+            if not all(
+                (flat := self._load_without_hydra(file)) and set(flat) <= set(GROUPS)
+                for file in files
+            ):
                 # Without the options' own settings, which a sweep over a group must replace.
                 bare = [f"{group}={_UNSET}" for group in GROUPS]
                 content = compose("config", chosen + bare, return_hydra_config=True)
             sweep = content.hydra.sweeper.params
-            body = _plain(content, without="hydra")
+            body = _config_to_dict(content, without="hydra")
             if sweep:
-                body["sweep"] = _plain(sweep) | body.get("sweep", {})
+                body["sweep"] = _config_to_dict(sweep) | body.get("sweep", {})
         return {group: choices[group] for group in GROUPS if choices.get(group)}, body
 
     def contents(self, wanted: Sequence[tuple[str, str]]) -> dict[str, Flat]:
         """Each option's settings, composed alone: their combinations would be far too many."""
         names = [f"{group}/{option}" for group, option in wanted]
-        found = {name: flat for name in names if (flat := self._simple(name)) is not None}
+        found = {
+            name: flat for name in names if (flat := self._load_without_hydra(name)) is not None
+        }
         if others := [name for name in names if name not in found]:
-            with self._hydra(None):
-                found |= {name: flatten(_plain(compose(name))) for name in others}
+            with self._hydra_context(None):
+                found |= {name: flatten(_config_to_dict(compose(name))) for name in others}
         return found
 
-    def _simple(self, name: str) -> Flat | None:
-        """A registered name or a file of our own, which need no tenth of a second with Hydra."""
+    def _load_without_hydra(self, name: str) -> Flat | None:
+        """The settings of a registered name or a built-in file; None if it takes Hydra."""
         group, _, option = name.partition("/")
         if name not in self._files:
             return {group: option}
         if self._files[name].is_relative_to(CONF):
-            return flatten({group: _plain(OmegaConf.load(self._files[name]))})
+            return flatten({group: _config_to_dict(OmegaConf.load(self._files[name]))})
         return None
 
     @contextlib.contextmanager
-    def _hydra(self, experiment: str | None) -> Iterator[None]:
-        """Hydra reads clean copies of the files, and a Hydra that the user runs is left alone."""
+    def _hydra_context(self, experiment: str | None) -> Iterator[None]:
+        """Start Hydra on clean copies of the files, leaving a Hydra of the user's alone."""
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            self._stage(Path(folder))
+            self._write_clean_copies(Path(folder))
             theirs, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None
             try:
                 with initialize_config_dir(folder, version_base="1.3"):
@@ -130,11 +135,11 @@ class Library:
             ) as error:
                 if isinstance(error, InputError):
                     raise
-                raise InputError(self._explained(error, folder, experiment)) from None
+                raise InputError(self._error_message(error, folder, experiment)) from None
             finally:
                 GlobalHydra.instance().hydra = theirs
 
-    def _stage(self, folder: Path) -> None:
+    def _write_clean_copies(self, folder: Path) -> None:
         texts = {
             f"{g}/{name}": f"name: {name}" for g, names in _REGISTERED.items() for name in names
         }
@@ -148,7 +153,7 @@ class Library:
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / f"{name}.yaml").write_text(text, encoding="utf-8")
 
-    def _explained(self, error: Exception, folder: str, experiment: str | None) -> str:
+    def _error_message(self, error: Exception, folder: str, experiment: str | None) -> str:
         mark = getattr(error, "problem_mark", None)
         if mark is None:
             cause = " ".join(str(error).partition("\n\n")[0].split())
@@ -160,10 +165,10 @@ class Library:
 
 @functools.cache
 def _built_in_experiment(name: str | None) -> tuple[dict[str, str], dict[str, Any]]:
-    return Library()._composed(name)
+    return ConfigLibrary()._compose_experiment(name)
 
 
-def _plain(config: Any, without: str = "") -> dict[str, Any]:
+def _config_to_dict(config: Any, without: str = "") -> dict[str, Any]:
     content = OmegaConf.to_container(
         OmegaConf.masked_copy(config, [k for k in config if k != without])
     )

@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mulambda.experiments.config.keys import shown
-from mulambda.experiments.config.library import Library
+from mulambda.experiments.config.keys import format_value
+from mulambda.experiments.config.library import ConfigLibrary
 from mulambda.experiments.config.schema import SECTION_MODELS, CellSettings
-from mulambda.experiments.problems.bbob import NAMES, Bbob
-from mulambda.experiments.problems.built_in import BuiltIn
+from mulambda.experiments.problems.bbob import NAMES, BbobProblem
+from mulambda.experiments.problems.built_in import BuiltInProblem
 from mulambda.experiments.problems.catalogue import BENCHMARKS, Benchmark
-from mulambda.experiments.problems.own import OwnProblem
 from mulambda.experiments.problems.problem import Problem
 from mulambda.experiments.problems.registry import PROBLEMS
+from mulambda.experiments.problems.user import UserProblem
 from mulambda.strategies.common.settings import Settings, choices_of
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
@@ -28,39 +28,39 @@ class Listing:
     rows: tuple[tuple[str, ...], ...] = ()
 
 
-def strategies(_: Library) -> Iterator[Listing]:
+def strategies(_: ConfigLibrary) -> Iterator[Listing]:
     for name, kind in STRATEGIES.items():
-        yield _settings(name, _about(kind.about), kind.Settings, StrategySettings)
-    yield _settings("every strategy", "", StrategySettings)
+        yield _settings_listing(name, _about_text(kind.about), kind.Settings, StrategySettings)
+    yield _settings_listing("every strategy", "", StrategySettings)
 
 
-def schemes(_: Library) -> Iterator[Listing]:
+def schemes(_: ConfigLibrary) -> Iterator[Listing]:
     for name, scheme in SCHEMES.items():
         alone = "" if scheme.recombinable else " It cannot be recombined."
-        yield _settings(name, _about(scheme.about) + alone, scheme.Settings)
+        yield _settings_listing(name, _about_text(scheme.about) + alone, scheme.Settings)
 
 
-def problems(_: Library) -> Iterator[Listing]:
-    rows = tuple((name, *_facts(benchmark)) for name, benchmark in BENCHMARKS.items())
+def problems(_: ConfigLibrary) -> Iterator[Listing]:
+    rows = tuple((name, *_benchmark_row(benchmark)) for name, benchmark in BENCHMARKS.items())
     yield Listing("benchmarks", "", ("name", "function", "n", "start", "target", "budget"), rows)
     others = {
-        f"{NAMES[0]} … {NAMES[-1]}" if kind is Bbob else name: kind
+        f"{NAMES[0]} … {NAMES[-1]}" if kind is BbobProblem else name: kind
         for name, kind in PROBLEMS.items()
-        if kind is not BuiltIn
+        if kind is not BuiltInProblem
     }
     rows = tuple((name, _first_line(kind)) for name, kind in others.items())
     yield Listing("other problems", "", ("name", "what it is"), rows)
 
 
-def suites(library: Library) -> Iterator[Listing]:
-    yield _files(library, "suite")
+def suites(library: ConfigLibrary) -> Iterator[Listing]:
+    yield _group_listing(library, "suite")
 
 
-def experiments(library: Library) -> Iterator[Listing]:
-    yield _files(library, "experiment")
+def experiments(library: ConfigLibrary) -> Iterator[Listing]:
+    yield _group_listing(library, "experiment")
 
 
-def keys(_: Library) -> Iterator[Listing]:
+def keys(_: ConfigLibrary) -> Iterator[Listing]:
     whole = (
         ("output", "results/…", "the campaign folder; it must be new or empty"),
         ("plugins", "[]", "files or modules that register strategies, schemes or benchmarks"),
@@ -68,27 +68,29 @@ def keys(_: Library) -> Iterator[Listing]:
         ("experiment", "null", "a saved experiment's name, or a YAML file"),
         ("suite.problems", "null", "a list of problems, in place of a named suite"),
     )
-    top = _settings("top level", "", CellSettings)
+    top = _settings_listing("top level", "", CellSettings)
     yield Listing(top.title, "", top.header, top.rows + whole)
-    yield _settings("problem.*", "For every problem.", Problem)
-    yield _settings("problem.* of benchmarks and applications", "", BuiltIn, Problem)
-    yield _settings("problem.* of python and command", "", OwnProblem, Problem)
-    special = {kind: name for name, kind in PROBLEMS.items() if kind is not BuiltIn}
+    yield _settings_listing("problem.*", "For every problem.", Problem)
+    yield _settings_listing("problem.* of benchmarks and applications", "", BuiltInProblem, Problem)
+    yield _settings_listing("problem.* of python and command", "", UserProblem, Problem)
+    special = {kind: name for name, kind in PROBLEMS.items() if kind is not BuiltInProblem}
     for kind, name in special.items():
-        yield _settings(
-            f"problem.* of {'bbob' if kind is Bbob else name}", "", kind, kind.__mro__[1]
+        yield _settings_listing(
+            f"problem.* of {'bbob' if kind is BbobProblem else name}", "", kind, kind.__mro__[1]
         )
     for name, model in SECTION_MODELS.items():
         options = choices_of(model).get("name")
-        yield _settings(f"{name}.*", f"{name}= {', '.join(options)}." if options else "", model)
+        yield _settings_listing(
+            f"{name}.*", f"{name}= {', '.join(options)}." if options else "", model
+        )
 
 
-def _about(about: About) -> str:
+def _about_text(about: About) -> str:
     source = f" Source: {about.source}." if about.source else ""
     return f"{about.use} Cost per evaluation: {about.cost}.{source}".strip()
 
 
-def _settings(
+def _settings_listing(
     title: str, text: str, model: type[Settings], base: type[Settings] = Settings
 ) -> Listing:
     rows = []
@@ -101,21 +103,23 @@ def _settings(
         usual = (
             f"{default:.4g}"
             if isinstance(default, float)
-            else shown(list(default) if isinstance(default, tuple) else default)
+            else format_value(list(default) if isinstance(default, tuple) else default)
         )
         rows.append((key, "required" if field.is_required() else usual, meaning))
     return Listing(title, text, ("key", "default", "meaning"), tuple(rows))
 
 
-def _facts(benchmark: Benchmark) -> tuple[str, ...]:
+def _benchmark_row(benchmark: Benchmark) -> tuple[str, ...]:
     low, high = benchmark.start_range or (benchmark.lower, benchmark.upper)
     start = f"±{high:g}" if low == -high else f"{low:g} to {high:g}"
-    start = start if benchmark.start is None and math.isfinite(high) else shown(benchmark.start)
+    start = (
+        start if benchmark.start is None and math.isfinite(high) else format_value(benchmark.start)
+    )
     target = "none" if benchmark.target is None else f"{benchmark.target:g}"
     return benchmark.title, str(benchmark.dimension), start, target, f"{benchmark.budget:,}"
 
 
-def _files(library: Library, group: str) -> Listing:
+def _group_listing(library: ConfigLibrary, group: str) -> Listing:
     rows = tuple((name, library.description(group, name)) for name in library.options(group))
     return Listing(f"{group}s", "", ("name", "what it is"), rows)
 

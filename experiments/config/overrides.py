@@ -39,7 +39,7 @@ class Interval:
 
 @dataclass(frozen=True)
 class Override:
-    """`values` is empty for `~key`, and for an interval."""
+    """One parsed `key=value`. Its `values` are empty for `~key`, and for an interval."""
 
     key: str
     values: Sequence[Any]
@@ -48,7 +48,7 @@ class Override:
 
 
 def parse_override(text: str, options: Callable[[str], Iterable[str]]) -> Override:
-    """`options` lists a group's options, for `glob()`."""
+    """Parse one override and expand its sweep. `options` lists a group's options for `glob()`."""
     name, equals, value = text.partition("=")
     key = key_of(text)
     if name.startswith("~"):
@@ -67,7 +67,7 @@ def parse_override(text: str, options: Callable[[str], Iterable[str]]) -> Overri
         if not all(words):
             raise InputError(f"{text} has an empty value in its list.") from None
         return Override(key, words, swept=len(words) > 1)
-    return _expanded(key, text, parsed, options)
+    return _expand_sweep(key, text, parsed, options)
 
 
 def _is_quoted_or_listed(value: str) -> bool:
@@ -76,7 +76,7 @@ def _is_quoted_or_listed(value: str) -> bool:
     )
 
 
-def _expanded(
+def _expand_sweep(
     key: str, text: str, parsed: types.Override, options: Callable[[str], Iterable[str]]
 ) -> Override:
     sweep = parsed.value() if not parsed.is_sweep_override() else parsed._value
@@ -85,9 +85,9 @@ def _expanded(
         whole = isinstance(sweep.start, int) and isinstance(sweep.end, int)
         return Override(key, [], True, Interval(sweep.start, sweep.end, whole, "log" in sweep.tags))
     if isinstance(sweep, types.RangeSweep):
-        values = _range(text, sweep)
+        values = _expand_range(text, sweep)
     elif isinstance(sweep, types.ChoiceSweep):
-        values = [_plain(value) for value in sweep.list]
+        values = [_unquote(value) for value in sweep.list]
     elif isinstance(sweep, types.Glob):
         values = [
             name
@@ -102,8 +102,8 @@ def _expanded(
     return Override(key, values, swept=True)
 
 
-def _range(text: str, sweep: types.RangeSweep) -> list[Any]:
-    """Counted before it is made, and in decimals, so that the end is never included."""
+def _expand_range(text: str, sweep: types.RangeSweep) -> list[Any]:
+    """The values of a `range()`, computed in decimals so that the end is never included."""
     ends: Any = (sweep.start, sweep.stop, sweep.step)
     if not all(map(math.isfinite, ends)) or not sweep.step:
         raise InputError(f"{text} needs finite ends and a step other than 0.")
@@ -115,9 +115,9 @@ def _range(text: str, sweep: types.RangeSweep) -> list[Any]:
     return [kind(start + index * step) for index in range(count)]
 
 
-def _plain(value: Any) -> Any:
+def _unquote(value: Any) -> Any:
     if isinstance(value, types.QuotedString):
         return value.text
     if isinstance(value, dict):
-        return {_plain(key): _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list) else value
+        return {_unquote(key): _unquote(item) for key, item in value.items()}
+    return [_unquote(item) for item in value] if isinstance(value, list) else value

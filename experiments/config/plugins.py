@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from mulambda.platform.objectives.errors import describe
+from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.objectives.sources import load_module
 from mulambda.strategies.common.errors import InputError
 
@@ -12,16 +12,18 @@ def load_plugins(given: Any) -> list[str]:
     """Import the files or modules of `plugins=`, and return names that hold from any folder."""
     names = [str(name) for name in (given if isinstance(given, list) else [given]) if name]
     names = [str(Path(n).expanduser().absolute()) if n.endswith(".py") else n for n in names]
-    for place, folder in places(names):
+    for place, folder in plugin_locations(names):
         try:
             load_module(place, folder)
         except InputError as error:
             raise InputError(f"plugins: {error}") from None
         except Exception as error:
-            raise InputError(f"plugins: importing {place} failed.\n{describe(error)}") from None
+            raise InputError(
+                f"plugins: importing {place} failed.\n{describe_error(error)}"
+            ) from None
     return names
 
 
-def places(names: list[str]) -> tuple[tuple[str, str], ...]:
+def plugin_locations(names: list[str]) -> tuple[tuple[str, str], ...]:
     """Each plugin with the folder that it is imported from."""
     return tuple((n, str(Path(n).parent if n.endswith(".py") else Path.cwd())) for n in names)

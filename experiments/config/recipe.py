@@ -25,7 +25,10 @@ UNSET = "(unset)"  # on an axis: the cell takes its own default
 
 @dataclass
 class Recipe:
-    """Later layers win: group options, `saved`, a suite's entry, a variant, `fixed`, `axes`."""
+    """A campaign's configuration in layers, from which its cells follow.
+
+    Later layers win: group options, `saved`, a suite's entry, a variant, `fixed`, `axes`.
+    """
 
     name: str = "campaign"
     saved: Flat = field(default_factory=dict)  # conf/config.yaml and the experiment
@@ -35,7 +38,7 @@ class Recipe:
     options: dict[str, Flat] = field(default_factory=dict)  # contents, by "group/option"
     folder: str = field(default_factory=lambda: str(Path.cwd()))  # its paths start there
 
-    def at_home(self) -> contextlib.AbstractContextManager[Any]:
+    def in_original_folder(self) -> contextlib.AbstractContextManager[Any]:
         """Work in the folder that its relative paths were typed in, if that still exists."""
         return contextlib.chdir(self.folder if Path(self.folder).is_dir() else ".")
 
@@ -57,10 +60,10 @@ class Recipe:
             k: v for k, v in (self.saved | self.fixed).items() if section_of(k) in WHOLE_CAMPAIGN
         }
         flat = self._with_options(chosen)
-        return _interpolated(self.saved | self.fixed | flat, list(flat))
+        return _resolve_interpolations(self.saved | self.fixed | flat, list(flat))
 
     def size(self) -> int:
-        """Its combinations, of which some may be impossible or the same."""
+        """The number of its combinations, of which some may be impossible or the same."""
         grid = math.prod(map(len, self._grid().values()))
         return len(self.problems()) * max(1, len(self.variants)) * grid
 
@@ -76,7 +79,10 @@ class Recipe:
                 flat = self._with_options(chosen)
                 preset = chosen.get("strategy") != flat.get("strategy")
                 own = [key for key in flat if section_of(key) not in (*WHOLE_CAMPAIGN, "suite")]
-                yield name or (chosen["strategy"] if preset else ""), _interpolated(flat, own)
+                yield (
+                    name or (chosen["strategy"] if preset else ""),
+                    _resolve_interpolations(flat, own),
+                )
 
     def problems(self) -> list[Flat]:
         """The entries of the chosen suites, then the chosen problems."""
@@ -86,7 +92,9 @@ class Recipe:
         )
         listed = [self.options[f"suite/{suite}"].get("suite.problems") for suite in suites]
         entries = []
-        for entry in itertools.chain(*map(_as_list, _own_list(flat) or listed), problems):
+        for entry in itertools.chain(
+            *map(_checked_problem_list, _explicit_problem_list(flat) or listed), problems
+        ):
             entries.append(flatten(entry) if isinstance(entry, Mapping) else {"problem": entry})
             if "problem" not in entries[-1]:
                 raise InputError(f"The entry {entry} of suite.problems names no problem.")
@@ -103,17 +111,17 @@ class Recipe:
         return flat | {key: value for key, value in chosen.items() if key not in GROUPS}
 
 
-def _own_list(flat: Flat) -> list[Any]:
+def _explicit_problem_list(flat: Flat) -> list[Any]:
     return [flat["suite.problems"]] if "suite.problems" in flat else []
 
 
-def _as_list(problems: Any) -> Sequence[Any]:
+def _checked_problem_list(problems: Any) -> Sequence[Any]:
     if not isinstance(problems, list) or not problems:
         raise InputError("suite.problems must be a list of problems, such as [f2, f6].")
     return problems
 
 
-def _interpolated(flat: Flat, keys: list[str]) -> Flat:
+def _resolve_interpolations(flat: Flat, keys: list[str]) -> Flat:
     """These keys' values, with any ${...} resolved. A command's words are the user's own."""
     pending = [key for key in keys if "${" in str(flat[key]) and key != "problem.command"]
     values = {key: flat[key] for key in keys}

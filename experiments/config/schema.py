@@ -13,8 +13,15 @@ from mulambda.platform.cluster.settings import ClusterSettings
 from mulambda.platform.parallel.settings import ParallelSettings
 from mulambda.platform.tracking.settings import TrackingSettings
 from mulambda.platform.workers.simulated import SimulateSettings
-from mulambda.strategies.common.errors import InputError, unknown
-from mulambda.strategies.common.settings import Count, Maybe, Settings, Whole, choices_of, parse
+from mulambda.strategies.common.errors import InputError, unknown_name_error
+from mulambda.strategies.common.settings import (
+    Count,
+    Maybe,
+    Settings,
+    Whole,
+    choices_of,
+    parse_settings,
+)
 from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.es.schemes.registry import SCHEMES
 from mulambda.strategies.search.constraints import ConstraintSettings
@@ -54,7 +61,7 @@ class TuneSettings(Settings):
     )
 
 
-class _Figures(Settings):
+class _FiguresSetting(Settings):
     figures: bool
 
 
@@ -72,7 +79,7 @@ SECTION_MODELS: dict[str, type[Settings]] = {
 
 @dataclass(frozen=True)
 class CampaignSettings:
-    """Where a campaign runs and goes. None of it changes a result."""
+    """The settings of a whole campaign: where it runs and is written. None changes a result."""
 
     cluster: ClusterSettings
     tracking: TrackingSettings
@@ -86,29 +93,31 @@ class CampaignSettings:
     def of(cls, flat: Flat) -> "CampaignSettings":
         nested = nest(flat)
         sections: dict[str, Any] = {
-            name: parse(SECTION_MODELS[name], nested.get(name, {}), name)
+            name: parse_settings(SECTION_MODELS[name], nested.get(name, {}), name)
             for name in ("cluster", "tracking", "table", "tune")
         }
         output = Path(str(flat["output"])).expanduser() if flat.get("output") else None
-        figures = parse(_Figures, {"figures": flat.get("figures", True)}, "").figures
+        figures = parse_settings(
+            _FiguresSetting, {"figures": flat.get("figures", True)}, ""
+        ).figures
         return cls(**sections, output=output, plugins=flat.get("plugins") or [], figures=figures)
 
-    def read(self) -> Flat:
-        """Flat, and without the keys that have no effect."""
+    def effective(self) -> Flat:
+        """These settings by their flat keys, without those that have no effect."""
         flat: Flat = {"output": self.output and str(self.output), "plugins": self.plugins}
         flat["figures"] = self.figures
         for name in ("cluster", "tracking", "table"):
-            flat |= prefixed(name, getattr(self, name).read())
+            flat |= with_section_prefix(name, getattr(self, name).effective())
         return flat
 
 
-def prefixed(section: str, values: dict[str, Any]) -> Flat:
+def with_section_prefix(section: str, values: dict[str, Any]) -> Flat:
     """A group's values under their flat keys."""
     return {section if key == "name" else f"{section}.{key}": v for key, v in values.items()}
 
 
 def all_keys() -> list[str]:
-    """Those of every registered strategy, scheme and problem, too."""
+    """Every config key, with those of the registered strategies, schemes and problems."""
     keys = [*GROUPS, *CellSettings.keys(), "suite.problems", "experiment", *UNGROUPED]
     keys += [f"strategy.{key}" for kind in STRATEGIES.values() for key in kind.Settings.all_keys()]
     models = [*SECTION_MODELS.items(), *(("problem", kind) for kind in set(PROBLEMS.values()))]
@@ -128,7 +137,7 @@ def check_keys(keys: Iterable[str]) -> None:
         elsewhere = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
         if elsewhere and key != "budget":  # table.budget limits no run
             raise InputError(f"Unknown setting '{key}': did you mean {' or '.join(elsewhere)}?")
-        raise unknown("setting", key, known)
+        raise unknown_name_error("setting", key, known)
 
 
 def options_of(key: str) -> list[str]:

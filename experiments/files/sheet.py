@@ -15,29 +15,29 @@ from mulambda.experiments.files.text import decimal_mark, read_text, to_number
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.compiled import Matrix
 
-Row = tuple[int, list[str]]  # its line number, and its cells
+SheetRow = tuple[int, list[str]]  # its line number, and its cells
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows below the header, whose names are in lower case."""
+    """A parsed CSV file: its header in lower case, and the rows below that."""
 
     path: Path
     header: list[str]  # empty if the file starts with numbers
-    rows: list[Row]
+    rows: list[SheetRow]
     marks: set[str]
 
     def column(self, *names: str) -> int | None:
         """The place of the first of these names that the header has."""
-        for name in map(_folded, names):
+        for name in map(_normalise_heading, names):
             if self.header.count(name) > 1:
                 raise InputError(f"{self.path} has two columns named {name}: remove one.")
             if name in self.header:
                 return self.header.index(name)
         return None
 
-    def number(self, row: Row, column: int, *, finite: bool = True) -> float:
-        """An empty cell is NaN, where that is allowed."""
+    def number(self, row: SheetRow, column: int, *, finite: bool = True) -> float:
+        """The number in one cell of a row. An empty cell is NaN, where that is allowed."""
         line, cells = row
         try:
             if not finite and cells[column].lower() in ("", "na", "n/a", "#n/a", "null", "-"):
@@ -54,18 +54,26 @@ class Sheet:
 
 
 def read_sheet(path: Path, names: Sequence[str]) -> Sheet:
-    """The header is the first row with all the names, else the row above the first numbers."""
-    text, wanted = read_text(path), set(map(_folded, names))
+    """Read a CSV file in any usual dialect.
+
+    The header is the first row with all the names, else the row above the first numbers.
+    """
+    text, wanted = read_text(path), set(map(_normalise_heading, names))
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         text = "\n" + text[declared.end() :]
     found = []
     for delimiter in declared[1] if declared else "\t;|, ":
-        rows = _rows(text, delimiter, path)
+        rows = _parse_rows(text, delimiter, path)
         named = next(
-            (i for i, (_, cells) in enumerate(rows) if wanted <= set(map(_folded, cells))), None
+            (
+                i
+                for i, (_, cells) in enumerate(rows)
+                if wanted <= set(map(_normalise_heading, cells))
+            ),
+            None,
         )
         numeric = next(
-            (i for i, (_, cells) in enumerate(rows) if _is_data(cells, len(names))), None
+            (i for i, (_, cells) in enumerate(rows) if _is_numeric_row(cells, len(names))), None
         )
         if named is not None:
             found.append((0, delimiter, rows[named][1], rows[named + 1 :]))
@@ -85,10 +93,10 @@ def read_sheet(path: Path, names: Sequence[str]) -> Sheet:
             raise InputError(f"{path}, line {line}: {len(cells)} values, but {width} columns.")
         cells += [""] * (width - len(cells))
     marks = {mark for _, cells in rows for cell in cells if (mark := decimal_mark(cell))}
-    return Sheet(path, [_folded(name) for name in header], rows, marks)
+    return Sheet(path, [_normalise_heading(name) for name in header], rows, marks)
 
 
-def _rows(text: str, delimiter: str, path: Path) -> list[Row]:
+def _parse_rows(text: str, delimiter: str, path: Path) -> list[SheetRow]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = []
     try:
@@ -105,11 +113,11 @@ def _rows(text: str, delimiter: str, path: Path) -> list[Row]:
     return rows
 
 
-def _is_data(cells: list[str], least: int) -> bool:
+def _is_numeric_row(cells: list[str], least: int) -> bool:
     return len(cells) >= least and all(
         re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", c) for c in cells
     )
 
 
-def _folded(name: str) -> str:
+def _normalise_heading(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())

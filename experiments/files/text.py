@@ -27,7 +27,7 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     try:
-        text = _decoded(data, path)
+        text = _decode_bytes(data, path)
     except UnicodeError:
         text = "\0"
     if "\0" in text.rstrip("\0") or text == "\0":
@@ -36,7 +36,7 @@ def read_text(path: Path) -> str:
     return re.sub("[\xa0\u202f]", " ", re.sub("[\ufeff\u200b]", "", text))
 
 
-def _decoded(data: bytes, path: Path) -> str:
+def _decode_bytes(data: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -63,7 +63,7 @@ def decimal_mark(word: str) -> str | None:
 
 
 def to_number(word: str, marks: set[str]) -> float:
-    """A number in a file that is known to use these decimal marks. Raises ValueError."""
+    """Parse a number from a file that is known to use these decimal marks. Raises ValueError."""
     word = word.strip().replace("−", "-")
     mark = decimal_mark(word)
     grouped = _GROUPED.fullmatch(word)

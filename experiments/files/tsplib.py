@@ -26,8 +26,8 @@ _TRIANGLES = {
 
 
 def read_distances(path: Path) -> Matrix:
-    """The distance from each city to each other."""
-    header, sections = _parts(read_text(path))
+    """Read a TSPLIB file as the matrix of distances between its cities."""
+    header, sections = _split_header_and_sections(read_text(path))
     for key in ("DIMENSION", "EDGE_WEIGHT_TYPE"):
         if key not in header:
             raise InputError(f"{path} is no TSPLIB file: it has no {key} line.")
@@ -37,15 +37,15 @@ def read_distances(path: Path) -> Matrix:
         raise InputError(f"{path} has DIMENSION {header['DIMENSION']}, not 2 to {MAX_CITIES:,}.")
     n, kind = int(header["DIMENSION"]), header["EDGE_WEIGHT_TYPE"]
     if kind == "EXPLICIT":
-        return _listed(path, sections, n, header.get("EDGE_WEIGHT_FORMAT", ""))
+        return _explicit_distances(path, sections, n, header.get("EDGE_WEIGHT_FORMAT", ""))
     width = 4 if kind.endswith("3D") else 3
-    nodes = _numbers(path, sections, "NODE_COORD_SECTION", n * width).reshape(n, width)
+    nodes = _section_numbers(path, sections, "NODE_COORD_SECTION", n * width).reshape(n, width)
     if len(set(nodes[:, 0])) != n:
         raise InputError(f"{path} numbers two cities alike.")
-    return _measured(path, nodes[np.argsort(nodes[:, 0]), 1:], kind)
+    return _coordinate_distances(path, nodes[np.argsort(nodes[:, 0]), 1:], kind)
 
 
-def _parts(text: str) -> tuple[dict[str, str], dict[str, _Words]]:
+def _split_header_and_sections(text: str) -> tuple[dict[str, str], dict[str, _Words]]:
     header: dict[str, str] = {}
     sections: dict[str, _Words] = {}
     words: _Words = []
@@ -67,7 +67,7 @@ def _parts(text: str) -> tuple[dict[str, str], dict[str, _Words]]:
     return header, sections
 
 
-def _numbers(path: Path, sections: dict[str, _Words], name: str, count: int) -> Matrix:
+def _section_numbers(path: Path, sections: dict[str, _Words], name: str, count: int) -> Matrix:
     words = sections.get(name, [])
     if len(words) != count:
         raise InputError(f"{path}: {name} has {len(words):,} numbers, where {count:,} belong.")
@@ -83,24 +83,24 @@ def _numbers(path: Path, sections: dict[str, _Words], name: str, count: int) -> 
     return numbers
 
 
-def _listed(path: Path, sections: dict[str, _Words], n: int, layout: str) -> Matrix:
+def _explicit_distances(path: Path, sections: dict[str, _Words], n: int, layout: str) -> Matrix:
     if layout == "FULL_MATRIX":
-        return _numbers(path, sections, "EDGE_WEIGHT_SECTION", n * n).reshape(n, n)
+        return _section_numbers(path, sections, "EDGE_WEIGHT_SECTION", n * n).reshape(n, n)
     if layout not in _TRIANGLES:
         raise InputError(f"{path} has the unknown EDGE_WEIGHT_FORMAT '{layout}'.")
     upper, offset = _TRIANGLES[layout]
     rows, columns = (np.triu_indices if upper else np.tril_indices)(n, offset)
     distances = np.zeros((n, n))
-    weights = _numbers(path, sections, "EDGE_WEIGHT_SECTION", len(rows))
+    weights = _section_numbers(path, sections, "EDGE_WEIGHT_SECTION", len(rows))
     distances[rows, columns] = distances[columns, rows] = weights
     return distances
 
 
-def _measured(path: Path, cities: Matrix, kind: str) -> Matrix:
+def _coordinate_distances(path: Path, cities: Matrix, kind: str) -> Matrix:
     from scipy.spatial.distance import cdist
 
     if kind == "GEO":
-        return _on_earth(cities)
+        return _geographic_distances(cities)
     if kind == "ATT":
         return np.ceil(np.sqrt(cdist(cities, cities, "sqeuclidean") / 10))
     if kind == "CEIL_2D":
@@ -112,8 +112,8 @@ def _measured(path: Path, cities: Matrix, kind: str) -> Matrix:
     return distances
 
 
-def _on_earth(cities: Matrix) -> Matrix:
-    """Coordinates are degrees.minutes; π and the radius are TSPLIB's own."""
+def _geographic_distances(cities: Matrix) -> Matrix:
+    """Distances on the earth, from degrees.minutes, with TSPLIB's own π and radius."""
     degrees = np.trunc(cities)
     latitude, longitude = (3.141592 * (degrees + 5 * (cities - degrees) / 3) / 180).T
     across = np.cos(longitude[:, None] - longitude)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.bbob import PREFIX
-from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.runs.result import RunResult
 
 _RUN_HEADER = (
@@ -16,8 +16,8 @@ _RUN_HEADER = (
 )
 
 
-def write(folder: Path, results: Results) -> None:
-    """Values are differences from the optimum, so every optimum is written as 0."""
+def write_coco_data(folder: Path, results: CampaignResults) -> None:
+    """Write the bbob runs for `cocopp`. Values are gaps to the optimum, which is written as 0."""
     variants = defaultdict(list)
     for cell in results.cells:
         if cell.problem.startswith(PREFIX):

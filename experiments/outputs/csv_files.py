@@ -8,15 +8,15 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from mulambda.experiments.config.keys import shown
-from mulambda.experiments.outputs.tables.layout import numbers_of, ratio_text
+from mulambda.experiments.config.keys import format_value
+from mulambda.experiments.outputs.tables.layout import ratio_text, row_texts
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results.comparison import Comparison
-from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import ALWAYS, IF_PARALLEL, Summaries
-from mulambda.platform.folder.lines import replacing
+from mulambda.platform.folder.lines import open_atomically
 
-Sheet: TypeAlias = tuple[list[str], Iterable[list[Any]]]
+CsvTable: TypeAlias = tuple[list[str], Iterable[list[Any]]]
 _NAMES = ["variant", "problem", "dimension"]
 _LABELS = ["variant", "problem", "cell"]
 _OF_RUN = ["run", "status", "error", "evaluations", "extra_evaluations", "generations", "best_f"]
@@ -24,7 +24,7 @@ _OF_RUN += ["reached_target", "stop_reason", "seconds"]
 _ATTRIBUTES = {"stop_reason": "stop_reason.label", "error_count": "errors"}  # where names differ
 
 
-def runs(results: Results) -> Sheet:
+def runs(results: CampaignResults) -> CsvTable:
     swept = [key for key in results.manifest.swept if key != "seed"]
     models = {cell.value("parallel") for cell in results.cells}
     simulated = any(cell.value("simulate") != "none" for cell in results.cells)
@@ -35,7 +35,10 @@ def runs(results: Results) -> Sheet:
 
     def rows() -> Iterator[list[Any]]:
         for cell in results.cells:
-            names, values = [*_names(results, cell), cell.value("seed")], _swept(cell, swept)
+            names, values = (
+                [*_name_columns(results, cell), cell.value("seed")],
+                _swept_columns(cell, swept),
+            )
             for record in results.of(cell):
                 row = figures(record)
                 own, rest = row[: len(_OF_RUN)], row[len(_OF_RUN) :]
@@ -44,37 +47,47 @@ def runs(results: Results) -> Sheet:
     return [*_NAMES, "seed", *_OF_RUN, *swept, *later, "nodes", "cell"], rows()
 
 
-def summary(results: Results, summaries: Summaries) -> Sheet:
+def summary(results: CampaignResults, summaries: Summaries) -> CsvTable:
     swept = results.manifest.swept
     keys = [*ALWAYS, *(IF_PARALLEL if any("workers" in s for s in summaries.values()) else ())]
     rows = (
-        [*_names(results, cell), *map(summaries[cell.id].get, keys), *_swept(cell, swept), cell.id]
+        [
+            *_name_columns(results, cell),
+            *map(summaries[cell.id].get, keys),
+            *_swept_columns(cell, swept),
+            cell.id,
+        ]
         for cell in results.cells
     )
     return [*_NAMES, *keys, *swept, "cell"], rows
 
 
-def best(results: Results) -> Sheet:
-    """Each run's best point, under its variables' names or as x1, x2, …"""
+def best(results: CampaignResults) -> CsvTable:
+    """The table of each run's best point, under its variables' names or as x1, x2, …"""
     names = list({name: None for _, record in results for name in record.named_point()})
     rows = (
-        [*_labels(results, cell), record.run, record.best_f, *map(record.named_point().get, names)]
+        [
+            *_label_columns(results, cell),
+            record.run,
+            record.best_f,
+            *map(record.named_point().get, names),
+        ]
         for cell, record in results
     )
     return [*_LABELS, "run", "best_f", *names], rows
 
 
-def traces(results: Results) -> Sheet:
+def traces(results: CampaignResults) -> CsvTable:
     rows = (
-        [*_labels(results, cell), record.run, int(evaluations), *values]
+        [*_label_columns(results, cell), record.run, int(evaluations), *values]
         for cell, record in results
         for evaluations, *values in record.trace.tolist()
     )
     return [*_LABELS, "run", "evaluations", "best_f", "step_size"], rows
 
 
-def comparison(compared: Comparison) -> Sheet:
-    """The table's own numbers, rounded as it shows them."""
+def comparison(compared: Comparison) -> CsvTable:
+    """The comparison table as CSV rows, rounded as the other formats show it."""
 
     def plain(text: str) -> float:
         return float(text.replace(",", "").replace("∞", "inf").replace("–", "nan"))
@@ -87,27 +100,27 @@ def comparison(compared: Comparison) -> Sheet:
             entry.cell.id,
         ]
         for row in compared.rows
-        for numbers in [numbers_of(row)]
+        for numbers in [row_texts(row)]
         for variant, entry in row.entries.items()
     )
     header = ["problem", "variant", "measure", "value", "successes", "runs", "mark", "p_value"]
     return [*header, "ratio", "mean_rank", "cell"], rows
 
 
-def write(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:
-    with replacing(path) as file:
+def write_csv(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:
+    with open_atomically(path) as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_cell, header))
-        writer.writerows([_cell(value) for value in row] for row in rows)
+        writer.writerow(map(_safe_csv_value, header))
+        writer.writerows([_safe_csv_value(value) for value in row] for row in rows)
 
 
-def write_traces(path: Path, results: Results) -> None:
-    """By far the longest file, so its lines are put together by hand."""
-    with replacing(path) as file:
+def write_traces(path: Path, results: CampaignResults) -> None:
+    """Write traces.csv. It is by far the longest file, so its lines are put together by hand."""
+    with open_atomically(path) as file:
         file.write(",".join(traces(results)[0]) + "\n")
         for cell in results.cells:
             csv.writer(names := io.StringIO(), lineterminator="").writerow(
-                map(_cell, _labels(results, cell))
+                map(_safe_csv_value, _label_columns(results, cell))
             )
             for record in results.of(cell):
                 start = f"{names.getvalue()},{record.run}"
@@ -116,24 +129,24 @@ def write_traces(path: Path, results: Results) -> None:
                 )
 
 
-def _labels(results: Results, cell: Cell) -> list[str]:
-    """The table's own column and row, for files that have no column for each swept key."""
+def _label_columns(results: CampaignResults, cell: Cell) -> list[str]:
+    """A cell's variant label, problem label and id, for files with no column for swept keys."""
     return [results.labels.variant[cell.id], results.labels.problem[cell.id], cell.id]
 
 
-def _names(results: Results, cell: Cell) -> list[Any]:
+def _name_columns(results: CampaignResults, cell: Cell) -> list[Any]:
     by_file = cell.own or cell.problem == "tsp"
     problem = results.labels.problem[cell.id].split()[0] if by_file else cell.problem
     return [results.labels.variant[cell.id], problem, cell.dimension]
 
 
-def _swept(cell: Cell, keys: list[str]) -> list[Any]:
+def _swept_columns(cell: Cell, keys: list[str]) -> list[Any]:
     values = map(cell.value, keys)
-    return [shown(value) if isinstance(value, list | dict) else value for value in values]
+    return [format_value(value) if isinstance(value, list | dict) else value for value in values]
 
 
-def _cell(value: Any) -> Any:
-    """No NaN, and no text that a spreadsheet would take for a formula."""
+def _safe_csv_value(value: Any) -> Any:
+    """A value as it goes into a CSV file: no NaN, and no text that a spreadsheet would run."""
     if isinstance(value, str):
         return f"'{value}" if value.lstrip(" ")[:1] in tuple("=+-@\t\r") else value
     return "" if value != value else value

@@ -8,22 +8,22 @@ from mulambda.experiments.outputs import coco, csv_files
 from mulambda.experiments.outputs.tables import latex, markdown
 from mulambda.experiments.outputs.tables.layout import Table, tables_of
 from mulambda.experiments.results.comparison import Comparison, compare
-from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import Summaries, summarise_all
-from mulambda.platform.folder.campaign import Folder
-from mulambda.platform.folder.lines import replace
+from mulambda.platform.folder.campaign import CampaignFolder
+from mulambda.platform.folder.lines import write_atomically
 
 
 class Outputs:
-    """They are written, and never read back."""
+    """A campaign's summaries, tables and report, derived from its results and never read back."""
 
-    def __init__(self, results: Results, settings: CampaignSettings, path: Path) -> None:
+    def __init__(self, results: CampaignResults, settings: CampaignSettings, path: Path) -> None:
         self.results, self.settings, self.path = results, settings, path
 
     @classmethod
     def read(cls, path: Path) -> "Outputs":
-        """Those of a folder, with the table settings that it was run with."""
-        results = Results.read(folder := Folder(path))
+        """Load a folder's results, with the table settings that it was run with."""
+        results = CampaignResults.read(folder := CampaignFolder(path))
         return cls(results, CampaignSettings.of(results.manifest.settings), folder.path)
 
     @cached_property
@@ -41,14 +41,14 @@ class Outputs:
 
     def write_tables(self) -> None:
         results, path = self.results, self.path
-        csv_files.write(path / "runs.csv", *csv_files.runs(results))
-        csv_files.write(path / "summary.csv", *csv_files.summary(results, self.summaries))
-        csv_files.write(path / "best.csv", *csv_files.best(results))
-        csv_files.write(path / "table.csv", *csv_files.comparison(self.comparison))
+        csv_files.write_csv(path / "runs.csv", *csv_files.runs(results))
+        csv_files.write_csv(path / "summary.csv", *csv_files.summary(results, self.summaries))
+        csv_files.write_csv(path / "best.csv", *csv_files.best(results))
+        csv_files.write_csv(path / "table.csv", *csv_files.comparison(self.comparison))
         csv_files.write_traces(path / "traces.csv", results)
-        replace(path / "table.md", markdown.render(self.tables))
-        replace(path / "table.tex", latex.render(self.tables))
-        coco.write(path / "coco", results)
+        write_atomically(path / "table.md", markdown.render(self.tables))
+        write_atomically(path / "table.tex", latex.render(self.tables))
+        coco.write_coco_data(path / "coco", results)
 
     def write_report(self) -> None:
         from mulambda.experiments.outputs.report.page import write_page

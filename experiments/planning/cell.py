@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mulambda.experiments.config.keys import Flat, lookup
-from mulambda.platform.folder.lines import encode
+from mulambda.platform.folder.lines import to_json
 
 
 @dataclass
@@ -21,17 +21,20 @@ class Cell:
 
     @classmethod
     def of(cls, settings: Flat, runs: int, name: str = "") -> "Cell":
-        text = encode(dict(sorted(settings.items())))
+        text = to_json(dict(sorted(settings.items())))
         return cls(
-            hashlib.sha256(text.encode()).hexdigest()[:12], json.loads(encode(settings)), runs, name
+            hashlib.sha256(text.encode()).hexdigest()[:12],
+            json.loads(to_json(settings)),
+            runs,
+            name,
         )
 
     def value(self, key: str, default: Any = None) -> Any:
         return lookup(self.settings, key, default)
 
-    def apart_from(self, *keys: str) -> str:
-        """The same for cells that differ in these keys alone."""
-        return encode({key: self.settings[key] for key in sorted(self.settings.keys() - keys)})
+    def identity_without(self, *keys: str) -> str:
+        """A key that is equal for cells that differ in these settings alone."""
+        return to_json({key: self.settings[key] for key in sorted(self.settings.keys() - keys)})
 
     @property
     def problem(self) -> str:
@@ -48,11 +51,11 @@ class Cell:
 
     @property
     def sign(self) -> float:
-        """Values times this are minimised."""
+        """The factor that turns the user's values into minimised ones."""
         return -1.0 if self.settings.get("problem.maximize") else 1.0
 
     @property
     def target(self) -> float:
-        """NaN if it has none."""
+        """The value that counts as a success; NaN if the cell has none."""
         target = self.settings.get("stop.target")
         return math.nan if target is None else float(target)

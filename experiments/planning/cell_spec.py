@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mulambda.experiments.config.keys import Flat
-from mulambda.experiments.config.schema import prefixed
+from mulambda.experiments.config.schema import with_section_prefix
 from mulambda.experiments.problems.problem import Problem
 from mulambda.platform.folder.record import as_record
 from mulambda.platform.parallel.in_process import run_serially, run_simulated
@@ -14,16 +14,19 @@ from mulambda.platform.workers.simulated import SimulateSettings
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.search.constraints import ConstraintSettings
-from mulambda.strategies.search.registry import Choice
-from mulambda.strategies.search.search import Goal
+from mulambda.strategies.search.registry import StrategyChoice
+from mulambda.strategies.search.search import SearchTask
 from mulambda.strategies.space.space import Space
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
-    """It can be pickled, and then needs none of the driver's data files."""
+class CellSpec:
+    """A cell's validated settings and data, from which each of its runs is made.
 
-    choice: Choice
+    It can be pickled, and then needs none of the driver's data files.
+    """
+
+    choice: StrategyChoice
     problem: Problem
     space: Space
     stop: StopSettings  # in the user's sign
@@ -33,17 +36,21 @@ class Setup:
     seed: int
     runs: int
 
-    def read(self) -> Flat:
+    def effective(self) -> Flat:
         """The resolved settings that have an effect, which identify the cell."""
         return {
-            **prefixed("problem", self.problem.read()),
-            **prefixed("stop", self.stop.read()),
+            **with_section_prefix("problem", self.problem.effective()),
+            **with_section_prefix("stop", self.stop.effective()),
             "strategy": self.choice.name,
-            **prefixed("strategy", self.choice.settings.resolved(self.space.free_dimension).read()),
+            **with_section_prefix(
+                "strategy", self.choice.settings.resolved(self.space.free_dimension).effective()
+            ),
             "bounds": self.space.bounds,
-            **prefixed("constraints", self.constraints.read() if self.constraints else {}),
-            **prefixed("parallel", self.parallel.read()),
-            **prefixed("simulate", self.simulate.read()),
+            **with_section_prefix(
+                "constraints", self.constraints.effective() if self.constraints else {}
+            ),
+            **with_section_prefix("parallel", self.parallel.effective()),
+            **with_section_prefix("simulate", self.simulate.effective()),
             "seed": self.seed,
         }
 
@@ -57,15 +64,15 @@ class Setup:
         """Whether a whole run happens on one worker."""
         return self.simulate.name != "none" or (self.parallel.name == "none" and not self.slow)
 
-    def spec(self, run: int) -> RunSpec:
-        """A run's streams follow from the seed and its number alone."""
+    def run_spec(self, run: int) -> RunSpec:
+        """The specification of one run, whose randomness follows from the seed and its number."""
         seed, problem, rules = Seed((self.seed, run)), self.problem, self.stop
         if self.simulate.name != "none":  # the delay passes in virtual time
             problem = problem.model_copy(update={"delay": 0.0})
         space, objective = problem.instance(self.space, run, seed.child(1))
         if problem.maximised and rules.target is not None:
             rules = rules.model_copy(update={"target": -rules.target})
-        goal = Goal(space, rules, self.constraints, problem.levels)
+        goal = SearchTask(space, rules, self.constraints, problem.traced_targets)
         return RunSpec(self.choice, goal, objective, seed.child(0), self.parallel)
 
     def perform(self, spec: RunSpec) -> RunResult:
@@ -75,7 +82,7 @@ class Setup:
         return run_simulated(spec, self.simulate, self.problem.delay or 1.0)
 
 
-def run_record(setups: dict[str, Setup], item: tuple[str, int]) -> RunResult:
-    """What a worker does for each self-contained run."""
+def run_record(cell_specs: dict[str, CellSpec], item: tuple[str, int]) -> RunResult:
+    """Do one self-contained run on a worker, and return its record."""
     cell, run = item
-    return as_record(setups[cell].perform(setups[cell].spec(run)), cell, run)
+    return as_record(cell_specs[cell].perform(cell_specs[cell].run_spec(run)), cell, run)

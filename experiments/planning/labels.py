@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from mulambda.experiments.config.keys import PATHS, ROW_SECTIONS, section_of, shown
+from mulambda.experiments.config.keys import PATHS, ROW_SECTIONS, format_value, section_of
 from mulambda.experiments.planning.cell import Cell
 
 _ABSENT = object()
@@ -14,7 +14,10 @@ _SHORT = {"problem.dimension": "n", "stop.evaluations": "budget"}
 
 
 class Labels:
-    """`variant[cell.id]` and `problem[cell.id]`. If `distinct`, no two cells share both."""
+    """The column label (`variant`) and the row label (`problem`) of each cell, by its id.
+
+    If `distinct`, no two cells share both.
+    """
 
     def __init__(
         self,
@@ -27,25 +30,27 @@ class Labels:
         row_keys = [key for key in given if is_row_key(key) and key != "problem"]
         column_keys = [key for key in given if not is_row_key(key)]
         self.problem: dict[str, str] = {}
-        for same in _grouped(cells, _problem_name):
-            keys = _differing(same, row_keys)
-            self.problem |= {cell.id: _label(cell, keys, _problem_name(cell)) for cell in same}
-        unnamed = _differing([cell for cell in cells if not cell.name], ["strategy", *column_keys])
+        for same in _group_cells(cells, _problem_name):
+            keys = _differing_keys(same, row_keys)
+            self.problem |= {cell.id: _cell_label(cell, keys, _problem_name(cell)) for cell in same}
+        unnamed = _differing_keys(
+            [cell for cell in cells if not cell.name], ["strategy", *column_keys]
+        )
         self.variant: dict[str, str] = {}
-        for same in _grouped(cells, lambda cell: cell.name):
-            keys = _differing(same, [key for key in swept if not is_row_key(key)])
+        for same in _group_cells(cells, lambda cell: cell.name):
+            keys = _differing_keys(same, [key for key in swept if not is_row_key(key)])
             for cell in same:
-                label = _label(cell, keys if cell.name else unnamed, cell.name)
+                label = _cell_label(cell, keys if cell.name else unnamed, cell.name)
                 self.variant[cell.id] = label or cell.settings["strategy"]
         if distinct:  # cells may differ in what nobody named, such as the defaults of two versions
-            _tell_apart(
-                _grouped(cells, lambda cell: self.problem[cell.id]), self.problem, is_row_key
+            _disambiguate_labels(
+                _group_cells(cells, lambda cell: self.problem[cell.id]), self.problem, is_row_key
             )
-            twins = _grouped(cells, lambda cell: (self.problem[cell.id], self.variant[cell.id]))
-            _tell_apart(twins, self.variant, lambda key: not is_row_key(key))
+            twins = _group_cells(cells, lambda cell: (self.problem[cell.id], self.variant[cell.id]))
+            _disambiguate_labels(twins, self.variant, lambda key: not is_row_key(key))
 
 
-def _tell_apart(
+def _disambiguate_labels(
     groups: list[list[Cell]], labels: dict[str, str], counts: Callable[[str], bool]
 ) -> None:
     """Add to the labels of each group whichever keys differ within it."""
@@ -54,7 +59,7 @@ def _tell_apart(
         if differing := [k for k in keys if len({repr(c.value(k, _ABSENT)) for c in group}) > 1]:
             for cell in group:
                 words = (
-                    f"{short_key(k)}={shown(cell.value(k))}"
+                    f"{short_key(k)}={format_value(cell.value(k))}"
                     for k in differing
                     if k in cell.settings
                 )
@@ -77,14 +82,14 @@ def _problem_name(cell: Cell) -> str:
     return PurePath(cell.value("problem.file")).stem if cell.problem == "tsp" else cell.problem
 
 
-def _grouped(cells: Iterable[Cell], key: Callable[[Cell], Any]) -> list[list[Cell]]:
+def _group_cells(cells: Iterable[Cell], key: Callable[[Cell], Any]) -> list[list[Cell]]:
     groups = defaultdict(list)
     for cell in cells:
         groups[key(cell)].append(cell)
     return list(groups.values())
 
 
-def _differing(cells: Sequence[Cell], keys: Iterable[str]) -> list[str]:
+def _differing_keys(cells: Sequence[Cell], keys: Iterable[str]) -> list[str]:
     """The keys that have several values among the cells that read them."""
     return [
         key
@@ -93,7 +98,7 @@ def _differing(cells: Sequence[Cell], keys: Iterable[str]) -> list[str]:
     ]
 
 
-def _label(cell: Cell, keys: Sequence[str], name: str) -> str:
+def _cell_label(cell: Cell, keys: Sequence[str], name: str) -> str:
     words = [name] if name else []
     for key in keys:
         value = cell.value(key, _ABSENT)
@@ -103,5 +108,9 @@ def _label(cell: Cell, keys: Sequence[str], name: str) -> str:
             value = PurePath(value).name
         alike = sum(short_key(other) == short_key(key) for other in keys) > 1
         bare = key in _SPEAK_FOR_THEMSELVES and value != "none"
-        words.append(shown(value) if bare else f"{key if alike else short_key(key)}={shown(value)}")
+        words.append(
+            format_value(value)
+            if bare
+            else f"{key if alike else short_key(key)}={format_value(value)}"
+        )
     return " ".join(words)

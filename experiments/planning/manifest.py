@@ -11,20 +11,22 @@ from typing import Any
 
 from mulambda import __version__
 from mulambda.experiments.planning.cell import Cell
-from mulambda.platform.folder.campaign import MANIFEST, Folder
+from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
 from mulambda.strategies.common.errors import InputError
 
 _LIBRARIES = ("numpy", "scipy", "numba", "ray", "hydra-core", "mlflow")
 _PASSWORD = re.compile(r"(?<=://)([^/:@\s]+):[^/\s]+@")
 
 
-def versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
     found = {"mulambda": __version__, "python": platform.python_version()}
     return found | {name: importlib.metadata.version(name) for name in _LIBRARIES}
 
 
 @dataclass
 class Manifest:
+    """The contents of campaign.json: a campaign's cells, and the commands that made them."""
+
     name: str
     cells: list[Cell]
     given: list[str]  # the keys that were set, which labels are made from
@@ -36,10 +38,10 @@ class Manifest:
     created: str = field(
         default_factory=lambda: datetime.datetime.now().astimezone().isoformat(timespec="seconds")
     )
-    versions: dict[str, str] = field(default_factory=versions)
+    versions: dict[str, str] = field(default_factory=library_versions)
 
     @classmethod
-    def read(cls, folder: Folder) -> "Manifest":
+    def read(cls, folder: CampaignFolder) -> "Manifest":
         stored = folder.read_manifest()
         try:
             manifest = cls(**{each.name: stored[each.name] for each in dataclasses.fields(cls)})
@@ -48,13 +50,13 @@ class Manifest:
             raise InputError(f"{folder.path / MANIFEST} is damaged: {error!r}") from None
         return manifest
 
-    def write(self, folder: Folder) -> None:
+    def write(self, folder: CampaignFolder) -> None:
         described = without_passwords(vars(self) | {"cells": None})
         folder.write_manifest(described | {"cells": [vars(cell) for cell in self.cells]})
 
 
 def without_passwords(value: Any) -> Any:
-    """Folders get shared, so a tracking URI's password stays out of them."""
+    """Mask the passwords of any URIs in a value, since campaign folders get shared."""
     if isinstance(value, dict):
         return {key: without_passwords(item) for key, item in value.items()}
     if isinstance(value, list):

@@ -8,8 +8,8 @@ from mulambda.experiments.config.overrides import MAX_CELLS
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.planning.cell_spec import Setup
-from mulambda.experiments.planning.validation import Validator
+from mulambda.experiments.planning.cell_spec import CellSpec
+from mulambda.experiments.planning.validation import CellValidator
 from mulambda.strategies.common.errors import Impossible, InputError
 
 MAX_RUNS = 1_000_000
@@ -23,7 +23,7 @@ class Plan:
     recipe: Recipe
     settings: CampaignSettings
     cells: dict[str, Cell] = field(default_factory=dict)
-    setups: dict[str, Setup] = field(default_factory=dict)
+    cell_specs: dict[str, CellSpec] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # skipped cells and unread settings
 
     @property
@@ -31,33 +31,35 @@ class Plan:
         return sum(cell.runs for cell in self.cells.values())
 
     def check_size(self) -> None:
-        _check_runs(self.runs)
+        _check_run_limit(self.runs)
         if len(self.cells) > MAX_CELLS:
             raise InputError(
                 f"The campaign has {len(self.cells):,} cells; the limit is {MAX_CELLS:,}."
             )
 
 
-def _check_runs(runs: int) -> None:
+def _check_run_limit(runs: int) -> None:
     if runs > MAX_RUNS:
         raise InputError(f"The campaign has {runs:,} runs; the limit is {MAX_RUNS:,}.")
 
 
 def make_plan(recipe: Recipe) -> Plan:
-    """Raises `InputError` for a wrong value, or if no cell is possible."""
-    plan, validator = Plan(recipe, CampaignSettings.of(recipe.whole_campaign())), Validator()
+    """Expand a recipe into validated cells. A wrong value, or no possible cell, is an error."""
+    plan, validator = Plan(recipe, CampaignSettings.of(recipe.whole_campaign())), CellValidator()
     skipped, twins = Counter[str](), dict[str, None]()
     for name, flat in recipe.combinations():
         try:
-            setup = validator.setup(flat)
+            cell_spec = validator.validate(flat)
         except Impossible as reason:
             skipped[str(reason)] += 1
             continue
         if not plan.cells and not any("runs" in variant for variant in recipe.variants.values()):
-            _check_runs(recipe.size() * setup.runs)  # early: checking every cell can take a minute
-        cell = Cell.of(setup.read(), setup.runs, name)
+            _check_run_limit(
+                recipe.size() * cell_spec.runs
+            )  # early: checking every cell can take a minute
+        cell = Cell.of(cell_spec.effective(), cell_spec.runs, name)
         first = plan.cells.setdefault(cell.id, cell)
-        plan.setups.setdefault(cell.id, setup)
+        plan.cell_specs.setdefault(cell.id, cell_spec)
         if first.name != name:
             other = first.name or "another"
             twins[f"The variant {name} is the same as {other}, and runs once."] = None
@@ -70,13 +72,13 @@ def make_plan(recipe: Recipe) -> Plan:
         plan.notes.append(
             f"Skipped {sum(n for _, n in rest)} more cells, for {len(rest)} like reasons."
         )
-    plan.notes += [*twins, *_unread(plan)]
+    plan.notes += [*twins, *_unused_key_notes(plan)]
     return plan
 
 
-def _unread(plan: Plan) -> list[str]:
+def _unused_key_notes(plan: Plan) -> list[str]:
     read = {key for cell in plan.cells.values() for key in cell.settings}
-    read.update(plan.settings.read())
+    read.update(plan.settings.effective())
     unread = [
         key
         for key in plan.recipe.given()

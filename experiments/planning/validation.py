@@ -8,51 +8,60 @@ import numpy as np
 
 from mulambda.experiments.config.keys import Flat, nest
 from mulambda.experiments.config.schema import CellSettings
-from mulambda.experiments.planning.cell_spec import Setup
+from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.problems.problem import Problem
 from mulambda.experiments.problems.registry import PROBLEMS
-from mulambda.platform.folder.lines import encode
+from mulambda.platform.folder.lines import to_json
 from mulambda.platform.parallel.settings import ParallelSettings, best_model
 from mulambda.platform.parallel.spec import island_choice
 from mulambda.platform.workers.simulated import SimulateSettings
 from mulambda.strategies.common.errors import Impossible
-from mulambda.strategies.common.settings import choice, parse
+from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.search.constraints import ConstraintSettings
-from mulambda.strategies.search.registry import STRATEGIES, Choice, choose, choose_for
+from mulambda.strategies.search.registry import (
+    STRATEGIES,
+    StrategyChoice,
+    choose_strategy,
+    choose_strategy_for,
+)
 from mulambda.strategies.space.space import REAL, Space
 
 SIMULATED_WORKERS = 16
 
 
-class Validator:
-    """Turns flat settings into setups, and reads each problem's files only once."""
+class CellValidator:
+    """Turns a cell's flat settings into a `CellSpec`, and reads each problem's files only once."""
 
     def __init__(self) -> None:
         self._problems: dict[str, tuple[Problem, str]] = {}
         self._space = functools.cache(self._make_space)
 
-    def setup(self, flat: Flat, problem: Problem | None = None) -> Setup:
-        """Keys of other strategies and problems are passed over. May raise `Impossible`."""
+    def validate(self, flat: Flat, problem: Problem | None = None) -> CellSpec:
+        """Validate one cell, passing over other strategies' keys. May raise `Impossible`."""
         given = nest(flat)
-        own = parse(CellSettings, {k: given[k] for k in CellSettings.keys() if k in given}, "")
-        key = encode(given["problem"])
+        own = parse_settings(
+            CellSettings, {k: given[k] for k in CellSettings.keys() if k in given}, ""
+        )
+        key = to_json(given["problem"])
         if key not in self._problems:
-            problem = problem or _problem(given["problem"])
+            problem = problem or _parse_problem(given["problem"])
             self._problems[key] = problem, problem.default_bounds()
         problem, usual_bounds = self._problems[key]
         space = self._space(key, usual_bounds if own.bounds == "auto" else own.bounds)
-        chosen = _choice(given.get("strategy", {}), problem, space)
-        simulate = parse(SimulateSettings, given.get("simulate", {}), "simulate")
-        parallel = _parallel(given.get("parallel", {}), chosen, problem, simulate)
+        chosen = _parse_strategy(given.get("strategy", {}), problem, space)
+        simulate = parse_settings(SimulateSettings, given.get("simulate", {}), "simulate")
+        parallel = _parse_parallel(given.get("parallel", {}), chosen, problem, simulate)
         workers = (parallel.workers or 0) if parallel.name == "async" else 0
         for island in range(max(1, min(len(parallel.islands), parallel.populations))):
             variety = island_choice(chosen, parallel, island)
-            variety.checked(space.free_dimension, workers, parallel.populations)
+            variety.checked_settings(space.free_dimension, workers, parallel.populations)
         parallel.check(chosen)
-        rules = parse(StopSettings, problem.default_stop() | given.get("stop", {}), "stop")
-        constraints = parse(ConstraintSettings, given.get("constraints", {}), "constraints")
-        return Setup(
+        rules = parse_settings(StopSettings, problem.default_stop() | given.get("stop", {}), "stop")
+        constraints = parse_settings(
+            ConstraintSettings, given.get("constraints", {}), "constraints"
+        )
+        return CellSpec(
             chosen,
             problem,
             space,
@@ -76,27 +85,31 @@ class Validator:
         return space.starting_from(problem.known, narrow=problem.sigma0 is None)
 
 
-def _problem(given: dict[str, Any]) -> Problem:
-    name = choice(given.get("name"), tuple(PROBLEMS), "problem")
+def _parse_problem(given: dict[str, Any]) -> Problem:
+    name = match_option(given.get("name"), tuple(PROBLEMS), "problem")
     kind = PROBLEMS[name]
     own = {key: value for key, value in given.items() if key in kind.keys()}
-    return parse(kind, own | {"name": name}, "problem").sealed()
+    return parse_settings(kind, own | {"name": name}, "problem").with_data_digest()
 
 
-def _choice(given: dict[str, Any], problem: Problem, space: Space) -> Choice:
-    name = given.get("name") and choice(given["name"], tuple(STRATEGIES), "strategy")
+def _parse_strategy(given: dict[str, Any], problem: Problem, space: Space) -> StrategyChoice:
+    name = given.get("name") and match_option(given["name"], tuple(STRATEGIES), "strategy")
     kinds = set(space.kinds.tolist())
-    usual = choose_for(kinds, name, {}).name if problem.own else name or "es"
+    usual = choose_strategy_for(kinds, name, {}).name if problem.own else name or "es"
     known = STRATEGIES[usual].Settings.all_keys()
     options = {key: value for key, value in given.items() if key in known}
-    return choose_for(kinds, name, options) if problem.own else choose(usual, options)
+    return (
+        choose_strategy_for(kinds, name, options)
+        if problem.own
+        else choose_strategy(usual, options)
+    )
 
 
-def _parallel(
-    given: dict[str, Any], chosen: Choice, problem: Problem, simulate: SimulateSettings
+def _parse_parallel(
+    given: dict[str, Any], chosen: StrategyChoice, problem: Problem, simulate: SimulateSettings
 ) -> ParallelSettings:
     usual = best_model(chosen) if problem.own else "none"
-    parallel = parse(ParallelSettings, {"name": usual} | given, "parallel")
+    parallel = parse_settings(ParallelSettings, {"name": usual} | given, "parallel")
     if simulate.name != "none" and parallel.name in ("sync", "async") and not parallel.workers:
         return parallel.model_copy(update={"workers": SIMULATED_WORKERS})
     return parallel

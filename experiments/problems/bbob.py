@@ -26,7 +26,7 @@ TARGETS = np.array([10.0 ** (exponent / 5) for exponent in range(10, -41, -1)]) 
 
 
 @functools.lru_cache(maxsize=64)
-def _coco(function: int, n: int, instance: int) -> tuple[Any, float]:
+def _coco_problem(function: int, n: int, instance: int) -> tuple[Any, float]:
     import cocoex
 
     problem = cocoex.BareProblem("bbob", function, n, instance)
@@ -39,7 +39,7 @@ class _BbobObjective(Objective):
     delay: float = 0.0
 
     def compiled(self) -> Function | None:
-        problem, optimum = _coco(*self.which)
+        problem, optimum = _coco_problem(*self.which)
         return (
             None if self.delay else PythonCallback(lambda x: problem(x) - optimum, self.which[1], 1)
         )
@@ -47,11 +47,11 @@ class _BbobObjective(Objective):
     def call(self, x: Vector, number: int) -> Evaluation:
         if self.delay:
             time.sleep(self.delay)
-        problem, optimum = _coco(*self.which)
+        problem, optimum = _coco_problem(*self.which)
         return Evaluation(float(problem(x)) - optimum)
 
 
-class Bbob(Problem):
+class BbobProblem(Problem):
     """A function of COCO's bbob suite, less its optimal value."""
 
     instance_: Maybe[Annotated[Count, Field(le=100_000)]] = Field(
@@ -70,7 +70,7 @@ class Bbob(Problem):
         return {"target": 1e-8, "evaluations": 10_000 * self.n}
 
     @property
-    def levels(self) -> Vector:
+    def traced_targets(self) -> Vector:
         return TARGETS
 
     def space(self, bounds: str) -> Space:

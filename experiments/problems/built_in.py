@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from mulambda.experiments.problems.catalogue import BENCHMARKS, Benchmark
-from mulambda.experiments.problems.functions import Noisy, Rotated
+from mulambda.experiments.problems.functions import NoisyFunction, RotatedFunction
 from mulambda.experiments.problems.problem import Numbers, Problem
 from mulambda.platform.objectives.compiled import CompiledObjective
 from mulambda.platform.objectives.objective import Objective
@@ -22,7 +22,7 @@ FAR = (9950.0, 10050.0)
 MAX_ROTATED_DIMENSION = 5000
 
 
-class BuiltIn(Problem):
+class BuiltInProblem(Problem):
     """A benchmark of the catalogue. An application overrides `benchmark` or `function`."""
 
     start: Literal["default", "far"] | float | tuple[float, ...] = Field(
@@ -43,7 +43,7 @@ class BuiltIn(Problem):
     def function(self, seed: Seed) -> Function:
         return self.benchmark.function(self.n)
 
-    def usual_start(self) -> Any:
+    def default_start(self) -> Any:
         return self.benchmark.start
 
     def resolved(self) -> Self:
@@ -70,7 +70,7 @@ class BuiltIn(Problem):
         benchmark, usual = self.benchmark, self.start == "default"
         return Space.of(
             self.n,
-            x0=self.usual_start() if usual else None if self.start == "far" else self.start,
+            x0=self.default_start() if usual else None if self.start == "far" else self.start,
             start_range=FAR if self.start == "far" else benchmark.start_range,
             sigma0=self.sigma0 or benchmark.sigma0,
             lower=benchmark.lower if self.lower is None else self.lower,
@@ -82,14 +82,14 @@ class BuiltIn(Problem):
         function = self.function(seed)
         if self.rotate:
             rotation = random_rotation(self.n, seed.child(1))
-            function = Rotated(function, rotation)
+            function = RotatedFunction(function, rotation)
             space = dataclasses.replace(space, rotation=rotation)
         if self.noise:
-            function = Noisy(function, self.noise, seed.child(2))
+            function = NoisyFunction(function, self.noise, seed.child(2))
         return space, CompiledObjective(function, delay=self.delay, repeats=self.repeats)
 
 
 def random_rotation(n: int, seed: Seed) -> Matrix:
-    """Uniform over the orthogonal matrices: QR of a normal matrix, with its signs undone."""
+    """Draw a uniform orthogonal matrix: QR of a normal matrix, with its signs undone."""
     q, r = np.linalg.qr(seed.generator().standard_normal((n, n)))
     return np.ascontiguousarray(q * np.sign(np.diag(r)))

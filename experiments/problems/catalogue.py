@@ -14,7 +14,10 @@ from mulambda.strategies.contract.function import Function
 
 @dataclass(frozen=True)
 class Benchmark:
-    """Without a `start`, runs begin anywhere in `start_range`, or else within the bounds."""
+    """A benchmark problem: its function, dimension, target, budget and start.
+
+    Without a `start`, runs begin anywhere in `start_range`, or else within the bounds.
+    """
 
     title: str
     function: Callable[[int], Function]  # given the dimension
@@ -32,57 +35,64 @@ class Benchmark:
     most_dimension: int | None = None
 
 
-def _ramp(n: int) -> Vector:
+def _zero_to_one(n: int) -> Vector:
     return np.linspace(0, 1, n)
 
 
-def _alternating(n: int) -> Vector:
+def _alternating_weights(n: int) -> Vector:
     return np.where(np.arange(n) % 2, 0.01, 1.0)
 
 
-def _rising(n: int) -> Vector:
+def _powers_of_ten(n: int) -> Vector:
     return np.array([10.0**power for power in range(n)])
 
 
-def _first_and_rest(first: float, rest: float) -> Callable[[int], Vector]:
+def _first_and_other_weights(first: float, rest: float) -> Callable[[int], Vector]:
     return lambda n: np.where(np.arange(n) == 0, first, rest)
 
 
-def _weighted(
-    kind: type[f.Weighted], weights: Callable[[int], Vector]
+def _weighted_function(
+    kind: type[f.WeightedFunction], weights: Callable[[int], Vector]
 ) -> Callable[[int], Function]:
     shared = lru_cache(maxsize=8)(weights)  # among runs: making them is a tenth of a run's set-up
     return lambda n: kind(shared(n))
 
 
-def _within(reach: float) -> Callable[..., Benchmark]:
+def _benchmark_within(reach: float) -> Callable[..., Benchmark]:
     return partial(Benchmark, lower=-reach, upper=reach)
 
 
-_sphere, _double_sum = partial(_weighted, f.WeightedSphere), partial(_weighted, f.DoubleSum)
-_ellipsoid = _sphere(lambda n: 1e6 ** _ramp(n))
-_spheres = partial(_within(50), dimension=10, target=1e-6, budget=200_000, sigma0=1.0)
+_sphere, _double_sum = (
+    partial(_weighted_function, f.WeightedSphere),
+    partial(_weighted_function, f.DoubleSum),
+)
+_ellipsoid = _sphere(lambda n: 1e6 ** _zero_to_one(n))
+_spheres = partial(_benchmark_within(50), dimension=10, target=1e-6, budget=200_000, sigma0=1.0)
 _b = partial(Benchmark, dimension=10, target=1e-10, budget=200_000, start=1.0, sigma0=1.0)
 
 BENCHMARKS: dict[str, Benchmark] = {
-    "f2": _within(5.12)("Rosenbrock", f.Rosenbrock, 20, 1e-20, 400_000, least_dimension=2),
-    "f6": _within(65.536)("double sum", _double_sum(np.ones), 20, 1e-20, 400_000),
-    "f9": _within(32.768)("Ackley", f.Ackley, 20, 1e-10, 150_000),
-    "f15": _within(5.12)(
+    "f2": _benchmark_within(5.12)(
+        "Rosenbrock", f.Rosenbrock, 20, 1e-20, 400_000, least_dimension=2
+    ),
+    "f6": _benchmark_within(65.536)("double sum", _double_sum(np.ones), 20, 1e-20, 400_000),
+    "f9": _benchmark_within(32.768)("Ackley", f.Ackley, 20, 1e-10, 150_000),
+    "f15": _benchmark_within(5.12)(
         "weighted sphere", _sphere(lambda n: np.arange(1.0, n + 1)), 20, 1e-20, 150_000
     ),
-    "f24": _within(5)(
+    "f24": _benchmark_within(5)(
         "Kowalik", f.Kowalik, 4, 3.07486e-4, 200_000, least_dimension=4, most_dimension=4
     ),
-    "q1": _within(5.12)("ellipsoid", _ellipsoid, 20, 1e-20, 500_000),
-    "q2": _within(5.12)("rotated ellipsoid", _ellipsoid, 20, 1e-20, 500_000, rotated=True),
+    "q1": _benchmark_within(5.12)("ellipsoid", _ellipsoid, 20, 1e-20, 500_000),
+    "q2": _benchmark_within(5.12)(
+        "rotated ellipsoid", _ellipsoid, 20, 1e-20, 500_000, rotated=True
+    ),
     "sphere": _spheres("sphere", _sphere(np.ones)),
-    "alternating_sphere": _spheres("weights 1, 0.01, 1, …", _sphere(_alternating)),
-    "rising_sphere": _spheres("weights 1, 10, 100, …", _sphere(_rising), most_dimension=300),
+    "alternating_sphere": _spheres("weights 1, 0.01, 1, …", _sphere(_alternating_weights)),
+    "rising_sphere": _spheres("weights 1, 10, 100, …", _sphere(_powers_of_ten), most_dimension=300),
     "double_sum": _spheres("double sum", _double_sum(np.ones)),
-    "alternating_double_sum": _spheres("weights 1, 0.01, 1, …", _double_sum(_alternating)),
+    "alternating_double_sum": _spheres("weights 1, 0.01, 1, …", _double_sum(_alternating_weights)),
     "rising_double_sum": _spheres(
-        "weights 1, 10, 100, …", _double_sum(_rising), most_dimension=150
+        "weights 1, 10, 100, …", _double_sum(_powers_of_ten), most_dimension=150
     ),
     "b1": _b("plane", f.Plane, start=0.0, target=-1e10),
     "b2": _b("sphere", _sphere(np.ones)),
@@ -90,12 +100,15 @@ BENCHMARKS: dict[str, Benchmark] = {
     "b4": _b("double sum", _double_sum(np.ones)),
     "b5": _b("Rosenbrock", f.Rosenbrock, start=0.0, sigma0=0.1, least_dimension=2),
     "b6": _b("ellipsoid", _ellipsoid),
-    "b7": _b("cigar", _sphere(_first_and_rest(1, 1e6))),
-    "b8": _b("tablet", _sphere(_first_and_rest(1e6, 1))),
-    "b9": _b("different powers", _weighted(f.Powers, lambda n: 2 + 10 * _ramp(n))),
+    "b7": _b("cigar", _sphere(_first_and_other_weights(1, 1e6))),
+    "b8": _b("tablet", _sphere(_first_and_other_weights(1e6, 1))),
+    "b9": _b(
+        "different powers",
+        _weighted_function(f.DifferentPowers, lambda n: 2 + 10 * _zero_to_one(n)),
+    ),
     "b10": _b("parabolic ridge", f.ParabolicRidge, start=0.0, target=-1e5),
     "b11": _b("sharp ridge", f.SharpRidge, start=0.0, target=-1e5),
-    "rastrigin": _within(5.12)("Rastrigin", f.Rastrigin, 10, 1e-8, 300_000),
+    "rastrigin": _benchmark_within(5.12)("Rastrigin", f.Rastrigin, 10, 1e-8, 300_000),
     "lens": Benchmark(
         "the thinnest lens that focuses",
         f.Lens,

@@ -8,52 +8,58 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field
 
-from mulambda.experiments.problems.own import OwnProblem
-from mulambda.experiments.problems.problem import Place
+from mulambda.experiments.problems.problem import AbsolutePath
+from mulambda.experiments.problems.user import UserProblem
 from mulambda.platform.objectives.command import (
     BUILT_IN_PLACEHOLDERS,
     PLACEHOLDER,
     CommandObjective,
 )
 from mulambda.platform.objectives.objective import Objective
-from mulambda.strategies.common.errors import InputError, unknown
+from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Whole
 from mulambda.strategies.space.space import Space
 
 
-def _words(command: Any) -> Any:
+def _split_command(command: Any) -> Any:
     if isinstance(command, str):
         return shlex.split(command)
     return [str(word) for word in command] if isinstance(command, list | tuple) else command
 
 
-class CommandProblem(OwnProblem):
+class CommandProblem(UserProblem):
     """Your own program, run once for each point."""
 
-    command: Annotated[tuple[str, ...], BeforeValidator(_words), Field(min_length=1)] = Field(
-        description="its words, with {x}, {input}, {trial}, {folder} or a variable's {name}"
+    command: Annotated[tuple[str, ...], BeforeValidator(_split_command), Field(min_length=1)] = (
+        Field(description="its words, with {x}, {input}, {trial}, {folder} or a variable's {name}")
     )
     constraints: Whole = Field(default=0, description="numbers after the value, which must be ≤ 0")
-    folder: Place | None = Field(
+    folder: AbsolutePath | None = Field(
         default=None,
         description="the program's files: the folder of the first file that the command names",
     )
-    workdir: Place | None = Field(
+    workdir: AbsolutePath | None = Field(
         default=None, description="holds each call's folder: a temporary one"
     )
     keep: bool = Field(default=False, description="keep the folders of successful calls too")
 
     def resolved(self) -> Self:
-        """Relative files are anchored, because each call runs in a folder of its own."""
-        known = [*BUILT_IN_PLACEHOLDERS, *(self.named.by_name if self.named else ())]
+        """Check the command, and anchor its relative files: each call has a folder of its own."""
+        known = [
+            *BUILT_IN_PLACEHOLDERS,
+            *(self.named_variables.by_name if self.named_variables else ()),
+        ]
         for word in self.command:
             if (found := PLACEHOLDER.fullmatch(word.rpartition("=")[2])) and found[1] not in known:
-                raise unknown("placeholder in problem.command", found[1], known)
+                raise unknown_name_error("placeholder in problem.command", found[1], known)
         files = [word for word in self.command if _is_local_file(word)]
         own = (Path(word).parent for word in files if not Path(word).is_symlink())
         folder = Path(self.folder or next(own, Path.cwd())).resolve()
-        words = tuple(_anchored(word, folder) if word in files else word for word in self.command)
+        words = tuple(
+            _relative_to_placeholder(word, folder) if word in files else word
+            for word in self.command
+        )
         program = words[0].replace("{folder}", str(folder))
         if shutil.which(program) is None:
             cause = "is not executable" if Path(program).is_file() else "was not found"
@@ -74,7 +80,7 @@ class CommandProblem(OwnProblem):
             self.command,
             str(self.folder),
             self.constraints,
-            self.named,
+            self.named_variables,
             self.workdir,
             self.keep,
             self.sign,
@@ -87,6 +93,6 @@ def _is_local_file(word: str) -> bool:
     return not Path(word).is_absolute() and os.path.isfile(word)  # noqa: PTH113 (never raises)
 
 
-def _anchored(word: str, folder: Path) -> str:
+def _relative_to_placeholder(word: str, folder: Path) -> str:
     path = Path(word).parent.resolve() / Path(word).name  # a link may lead out, as python does
     return f"{{folder}}/{path.relative_to(folder)}" if path.is_relative_to(folder) else str(path)

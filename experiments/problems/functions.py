@@ -10,7 +10,7 @@ from mulambda.strategies.compiled.vectors import dot, norm
 from mulambda.strategies.contract.function import Function
 
 
-class Weighted(Function):
+class WeightedFunction(Function):
     weights: Vector
 
     def __init__(self, weights: Vector) -> None:
@@ -18,8 +18,8 @@ class Weighted(Function):
         self.weights = weights
 
 
-class WeightedSphere(Weighted):
-    """Σ wᵢxᵢ²."""
+class WeightedSphere(WeightedFunction):
+    """The weighted sphere function, Σ wᵢxᵢ²."""
 
     @fast_kernel
     def value(self, x: Vector, number: int) -> float:
@@ -29,8 +29,8 @@ class WeightedSphere(Weighted):
         return total
 
 
-class DoubleSum(Weighted):
-    """Σᵢ (Σⱼ≤ᵢ wⱼxⱼ)²."""
+class DoubleSum(WeightedFunction):
+    """Schwefel's double sum with weights, Σᵢ (Σⱼ≤ᵢ wⱼxⱼ)²."""
 
     @kernel
     def value(self, x: Vector, number: int) -> float:
@@ -41,8 +41,8 @@ class DoubleSum(Weighted):
         return total
 
 
-class Powers(Weighted):
-    """Σ |xᵢ|^wᵢ."""
+class DifferentPowers(WeightedFunction):
+    """The function of different powers, Σ |xᵢ|^wᵢ."""
 
     @kernel
     def value(self, x: Vector, number: int) -> float:
@@ -62,7 +62,7 @@ class Rosenbrock(Function):
 
 
 class Ackley(Function):
-    """Written with expm1 and sines, so that nothing cancels near the optimum."""
+    """Ackley's function, written with expm1 and sines so that nothing cancels near the optimum."""
 
     @kernel
     def value(self, x: Vector, number: int) -> float:
@@ -74,7 +74,7 @@ class Ackley(Function):
 
 
 class Rastrigin(Function):
-    """Σ xᵢ² + 10(1 − cos 2πxᵢ)."""
+    """Rastrigin's function, Σ xᵢ² + 10(1 − cos 2πxᵢ)."""
 
     @kernel
     def value(self, x: Vector, number: int) -> float:
@@ -126,7 +126,7 @@ _RADIUS, _FOCUS, _INDEX = 25.0, 75.0, 1.6
 
 
 class Lens(Function):
-    """How far each prism's ray misses the focus, plus the least and the greatest thickness."""
+    """The cost of a lens of prisms: how far its rays miss the focus, plus its thickness."""
 
     @kernel
     def value(self, x: Vector, number: int) -> float:
@@ -139,8 +139,8 @@ class Lens(Function):
         return float(total + thinnest + thickest)
 
 
-class Rotated(Function):
-    """f(Ox)."""
+class RotatedFunction(Function):
+    """Another function under a rotation O: f(Ox)."""
 
     _inner: Function
     _rotation: Matrix
@@ -158,8 +158,11 @@ class Rotated(Function):
         return self._inner.value(turned, number)
 
 
-class Noisy(Function):
-    """f·exp(noise·z). z follows from the trial's number, whichever worker evaluates it."""
+class NoisyFunction(Function):
+    """Another function with log-normal noise: f·exp(noise·z).
+
+    z follows from the trial's number, whichever worker evaluates it.
+    """
 
     _inner: Function
     _noise: float
@@ -172,7 +175,7 @@ class Noisy(Function):
 
     @kernel
     def _uniform(self, counter: int) -> float:
-        """In (0, 1]: the SplitMix64 generator's output at this place of its stream."""
+        """A uniform number in (0, 1]: the SplitMix64 generator's at this place of its stream."""
         bits = self._key + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
         bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
         bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from mulambda.experiments.files.sheet import read_sheet
-from mulambda.experiments.problems.built_in import BuiltIn
+from mulambda.experiments.problems.built_in import BuiltInProblem
 from mulambda.experiments.problems.catalogue import Benchmark
-from mulambda.experiments.problems.problem import Place
+from mulambda.experiments.problems.problem import AbsolutePath
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector, kernel
@@ -22,7 +22,9 @@ _BINS, _MOST_BINS = 32, 1_000_000
 
 
 class PyramidError(Function):
-    """x holds the core's four corners, then the support's, as (hue, saturation) pairs.
+    """The squared error of a flat-topped pyramid against a histogram.
+
+    x holds the core's four corners, then the support's, as (hue, saturation) pairs.
 
     Each side rises from 0 on the support's edge to 1 on the core's; the lowest side counts.
     """
@@ -58,10 +60,10 @@ class PyramidError(Function):
         return error
 
 
-class FuzzyColour(BuiltIn):
+class FuzzyColour(BuiltInProblem):
     """A pyramid's squared error against a histogram over hue and saturation."""
 
-    file: Place | None = Field(
+    file: AbsolutePath | None = Field(
         default=None, description="a CSV file with hue, saturation and count; else one is generated"
     )
 
@@ -86,7 +88,7 @@ class FuzzyColour(BuiltIn):
             most_dimension=DIMENSION,
         )
 
-    def usual_start(self) -> Any:
+    def default_start(self) -> Any:
         return 0.5 + np.concatenate([0.15 * _SQUARE, 0.35 * _SQUARE])
 
     def function(self, seed: Seed) -> Function:
@@ -103,7 +105,7 @@ class FuzzyColour(BuiltIn):
 
 
 def _read_histogram(path: Path) -> Matrix:
-    """The whole grid of the hues and saturations that occur, scaled to a unit cube."""
+    """Read a CSV histogram as the whole grid of its hues and saturations, in a unit cube."""
     names = ["hue", "saturation", "count"]
     sheet = read_sheet(path, names)
     columns = [column for column in map(sheet.column, names) if column is not None]

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from mulambda.experiments.files.sheet import read_sheet
-from mulambda.experiments.problems.built_in import BuiltIn
+from mulambda.experiments.problems.built_in import BuiltInProblem
 from mulambda.experiments.problems.catalogue import Benchmark
-from mulambda.experiments.problems.problem import Place
+from mulambda.experiments.problems.problem import AbsolutePath
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
-from mulambda.strategies.compiled.vectors import fill, rank
+from mulambda.strategies.compiled.vectors import argsort, fill
 from mulambda.strategies.contract.function import Function
 
 RULES, CORNERS = 5, 4
@@ -22,10 +22,12 @@ GRID = np.linspace(0, 1, 101)
 
 
 class CurveError(Function):
-    """x holds the corners of five input trapezoids, then of five output ones.
+    """The squared error of a fuzzy controller against the wanted curve.
 
-    Rule k cuts output set k off at the input's degree in input set k. The answer is the centroid
-    of their union, or 1/2 if that is empty.
+    x holds the corners of five input trapezoids, then of five output ones.
+
+    Rule k cuts output set k off at the input's degree in input set k. The answer is the centroid of
+    their union, or 1/2 if that is empty.
     """
 
     _wanted: Vector
@@ -39,9 +41,9 @@ class CurveError(Function):
         self._degrees, self._union = np.zeros((2 * RULES, len(GRID))), np.zeros(len(GRID))
 
     @kernel
-    def _sample(self, corners: Vector, degrees: Vector) -> None:
+    def _sample_trapezoid(self, corners: Vector, degrees: Vector) -> None:
         order = self._order
-        rank(corners, order)
+        argsort(corners, order)
         a, b, c, d = corners[order[0]], corners[order[1]], corners[order[2]], corners[order[3]]
         for i, at in enumerate(GRID):
             if b <= at <= c:
@@ -55,7 +57,7 @@ class CurveError(Function):
     def value(self, x: Vector, number: int) -> float:
         degrees, union, error = self._degrees, self._union, 0.0
         for k in range(2 * RULES):
-            self._sample(x[CORNERS * k : CORNERS * (k + 1)], degrees[k])
+            self._sample_trapezoid(x[CORNERS * k : CORNERS * (k + 1)], degrees[k])
         for i in range(len(GRID)):
             fill(union, 0.0)
             for k in range(RULES):
@@ -69,17 +71,17 @@ class CurveError(Function):
         return error
 
 
-class FuzzyCurve(BuiltIn):
+class FuzzyCurve(BuiltInProblem):
     """A fuzzy controller's squared error against a curve, at 101 even points."""
 
     curve: Literal["linear", "step", "linear_inverse", "step_inverse"] = Field(
         default="linear", description="the curve to follow; a step lies at 1/2"
     )
-    file: Place | None = Field(
+    file: AbsolutePath | None = Field(
         default=None, description="instead, a CSV file of points x, y in [0, 1]"
     )
 
-    def unread(self) -> set[str]:
+    def unused_keys(self) -> set[str]:
         return {"curve"} if self.file else set()
 
     @cached_property
@@ -106,8 +108,8 @@ class FuzzyCurve(BuiltIn):
             most_dimension=DIMENSION,
         )
 
-    def usual_start(self) -> Any:
-        """Evenly spaced sets that each hand over to the next."""
+    def default_start(self) -> Any:
+        """The controller to start from: evenly spaced sets that each overlap the next."""
         sets = np.linspace(0, 1, RULES)[:, None] + np.array([-3, -1, 1, 3]) / 16
         return np.tile(sets.ravel(), 2)
 

@@ -18,7 +18,9 @@ from mulambda.strategies.space.space import MAX_DIMENSION, Space
 from mulambda.strategies.space.variables import Bound, Variables
 
 Dimension = Annotated[Count, Field(le=MAX_DIMENSION)]
-Place = Annotated[str, BeforeValidator(lambda path: str(Path(str(path)).expanduser().absolute()))]
+AbsolutePath = Annotated[
+    str, BeforeValidator(lambda path: str(Path(str(path)).expanduser().absolute()))
+]
 Numbers = Bound | tuple[Bound, ...]
 NO_LEVELS = np.zeros(0)
 
@@ -39,7 +41,7 @@ class Problem(Settings):
     delay: Annotated[float, Field(ge=0)] = Field(
         default=0.0, description="seconds added to each call"
     )
-    warm_start: Place | None = Field(
+    warm_start: AbsolutePath | None = Field(
         default=None, description="a campaign folder, or a CSV file of points"
     )
     digest: str | None = Field(default=None, description="set for you: a checksum of the data read")
@@ -63,7 +65,7 @@ class Problem(Settings):
         raise NotImplementedError
 
     @property
-    def named(self) -> Variables | None:
+    def named_variables(self) -> Variables | None:
         return None
 
     @property
@@ -75,18 +77,18 @@ class Problem(Settings):
         return False
 
     @property
-    def levels(self) -> Vector:
+    def traced_targets(self) -> Vector:
         """Falling values whose first hits the trace must hold exactly."""
         return NO_LEVELS
 
     @property
     def folders(self) -> tuple[str, ...]:
-        """Those that workers need a copy of."""
+        """The folders that workers need a copy of."""
         return ()
 
     @property
     def data(self) -> list[Matrix]:
-        """What it has read from files."""
+        """The arrays that the problem has read from files."""
         return [] if self.known is None else [self.known]
 
     @cached_property
@@ -95,7 +97,7 @@ class Problem(Settings):
         if self.warm_start is None:
             return None
         return read_known_points(
-            Path(self.warm_start), self.n, self.named, maximised=self.maximised
+            Path(self.warm_start), self.n, self.named_variables, maximised=self.maximised
         )
 
     @property
@@ -103,8 +105,8 @@ class Problem(Settings):
         assert self.dimension is not None, "the problem has not been resolved"
         return self.dimension
 
-    def sealed(self) -> Self:
-        """Resolved, with the checksum that tells a later resume whether the data has changed."""
+    def with_data_digest(self) -> Self:
+        """The resolved problem, with a checksum that tells a resume if its data has changed."""
         problem = self.resolved()
         if not problem.data:
             return problem

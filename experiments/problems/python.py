@@ -6,18 +6,18 @@ from typing import Any, Self
 
 from pydantic import Field
 
-from mulambda.experiments.problems.own import OwnProblem
-from mulambda.platform.objectives.errors import describe
+from mulambda.experiments.problems.user import UserProblem
+from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.objectives.isolated import IsolatedObjective
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.python import PythonObjective
-from mulambda.platform.objectives.sources import Reference, import_root
+from mulambda.platform.objectives.sources import FunctionReference, import_root
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.space.space import Space
 
 
-class PythonProblem(OwnProblem):
+class PythonProblem(UserProblem):
     """Your own Python function, or a class that is set up once per worker."""
 
     function: str = Field(description="FILE.py:NAME or module:NAME")
@@ -39,7 +39,7 @@ class PythonProblem(OwnProblem):
                 place, colon, name = text.rpartition(":")
                 if place.endswith(".py"):
                     text = update[key] = f"{Path(place).expanduser().absolute()}{colon}{name}"
-                found = _loaded(_reference(text, self.folder), f"problem.{key}")
+                found = _load_or_explain(_function_reference(text, self.folder), f"problem.{key}")
                 if not place.endswith(".py"):
                     update["folder"] = update["folder"] or import_root(found)
                 if key == "function":
@@ -53,15 +53,17 @@ class PythonProblem(OwnProblem):
     @property
     def folders(self) -> tuple[str, ...]:
         texts = filter(None, (self.function, self.constraints))
-        files = [_reference(text, None).folder for text in texts if ".py:" in text]
+        files = [_function_reference(text, None).folder for text in texts if ".py:" in text]
         return tuple(dict.fromkeys([*files, *filter(None, [self.folder])]))
 
     def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
         objective = PythonObjective(
-            _reference(self.function, self.folder, self.options),
+            _function_reference(self.function, self.folder, self.options),
             self.n,
-            constraints=[_reference(self.constraints, self.folder)] if self.constraints else (),
-            variables=self.named,
+            constraints=[_function_reference(self.constraints, self.folder)]
+            if self.constraints
+            else (),
+            variables=self.named_variables,
             vectorized=self.vectorized,
             sign=self.sign,
             delay=self.delay,
@@ -70,19 +72,21 @@ class PythonProblem(OwnProblem):
         return space, IsolatedObjective(objective) if self.timeout else objective
 
 
-def _reference(text: str, folder: str | None, options: dict[str, Any] | None = None) -> Reference:
+def _function_reference(
+    text: str, folder: str | None, options: dict[str, Any] | None = None
+) -> FunctionReference:
     place = text.rpartition(":")[0]
     home = Path(place).parent if place.endswith(".py") else folder or Path.cwd()
-    return Reference(text, str(home), options or {})
+    return FunctionReference(text, str(home), options or {})
 
 
-def _loaded(reference: Reference, key: str) -> Any:
+def _load_or_explain(reference: FunctionReference, key: str) -> Any:
     try:
         return reference.load()
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     except (Exception, SystemExit) as error:
-        raise InputError(f"{key}: importing it failed.\n{describe(error)}") from None
+        raise InputError(f"{key}: importing it failed.\n{describe_error(error)}") from None
 
 
 def _check_options(found: Any, options: dict[str, Any]) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from mulambda.experiments.files.tsplib import read_distances
-from mulambda.experiments.problems.built_in import BuiltIn
+from mulambda.experiments.problems.built_in import BuiltInProblem
 from mulambda.experiments.problems.catalogue import Benchmark
-from mulambda.experiments.problems.problem import Place
+from mulambda.experiments.problems.problem import AbsolutePath
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
-from mulambda.strategies.compiled.vectors import rank
+from mulambda.strategies.compiled.vectors import argsort
 from mulambda.strategies.contract.function import Function
 
 
@@ -26,16 +26,16 @@ class TourLength(Function):
     @kernel
     def value(self, x: Vector, number: int) -> float:
         tour, length = self._tour, 0.0
-        rank(x, tour)
+        argsort(x, tour)
         for stop in range(len(tour)):
             length += self._distances[tour[stop - 1], tour[stop]]
         return length
 
 
-class Tsp(BuiltIn):
+class Tsp(BuiltInProblem):
     """The shortest tour through the cities of a TSPLIB file."""
 
-    file: Place = Field(description="a TSPLIB file")
+    file: AbsolutePath = Field(description="a TSPLIB file")
 
     @cached_property
     def distances(self) -> Matrix:

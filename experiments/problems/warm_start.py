@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mulambda.experiments.files.sheet import Row, Sheet, read_sheet
-from mulambda.platform.folder.campaign import Folder
+from mulambda.experiments.files.sheet import Sheet, SheetRow, read_sheet
+from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.journal import Journal
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.compiled import Matrix
@@ -16,14 +16,14 @@ from mulambda.strategies.space.variables import Variables
 
 _MOST_POINTS = 2000
 _VALUE_COLUMNS = ("best_f", "f", "value", "fun", "objective")
-Known = tuple[Any, float]  # a point as the user knows it, and its value
+KnownPoint = tuple[Any, float]  # a point as the user knows it, and its value
 
 
 def read_known_points(path: Path, n: int, named: Variables | None, *, maximised: bool) -> Matrix:
-    """Distinct points in the search's coordinates, best first; those without a value come last."""
+    """Read a warm start's distinct points, in the search's coordinates and best first."""
     sign = -1 if maximised else 1
     points: dict[tuple[float, ...], None] = {}
-    found = list(_from_campaign(path) if path.is_dir() else _from_sheet(path, n, named))
+    found = list(_points_in_campaign(path) if path.is_dir() else _points_in_sheet(path, n, named))
     found.sort(key=lambda known: math.inf if math.isnan(known[1]) else sign * known[1])
     for point, _ in found:
         if named and isinstance(point, dict) and set(named.by_name) <= set(point):
@@ -41,8 +41,8 @@ def read_known_points(path: Path, n: int, named: Variables | None, *, maximised:
     return np.array(list(points), np.float64)
 
 
-def _from_campaign(path: Path) -> Iterator[Known]:
-    folder = Folder(path)
+def _points_in_campaign(path: Path) -> Iterator[KnownPoint]:
+    folder = CampaignFolder(path)
     cells = folder.read_manifest()["cells"]
     yield from ((r.best_x, r.best_f) for r in folder.records() if r.best_x is not None)
     for cell in cells:
@@ -50,7 +50,7 @@ def _from_campaign(path: Path) -> Iterator[Known]:
             yield from journalled_points(folder.journal_path(cell["id"], run), cell["settings"])
 
 
-def journalled_points(path: Path, settings: dict[str, Any]) -> Iterator[Known]:
+def journalled_points(path: Path, settings: dict[str, Any]) -> Iterator[KnownPoint]:
     """The feasible points in the journal of a cell with these settings."""
     variables, journal = settings.get("problem.variables"), Journal(path)
     named = Variables.of(variables) if variables else None
@@ -59,10 +59,10 @@ def journalled_points(path: Path, settings: dict[str, Any]) -> Iterator[Known]:
         yield named.decode(np.array(x)) if named else x, sign * value
 
 
-def _from_sheet(path: Path, n: int, named: Variables | None) -> Iterator[Known]:
+def _points_in_sheet(path: Path, n: int, named: Variables | None) -> Iterator[KnownPoint]:
     names = list(named.by_name) if named else [f"x{i + 1}" for i in range(n)]
     sheet = read_sheet(path, names)
-    columns, value = _columns(sheet, names, by_name_only=named is not None)
+    columns, value = _find_columns(sheet, names, by_name_only=named is not None)
     for row in sheet.rows:
         if not any(row[1][column] for column in columns):  # a failed run in best.csv
             continue
@@ -71,18 +71,20 @@ def _from_sheet(path: Path, n: int, named: Variables | None) -> Iterator[Known]:
             yield [sheet.number(row, column) for column in columns], f
         else:
             kinds = (variable.type for variable in named.by_name.values())
-            cells = map(_cell, [sheet] * n, [row] * n, columns, kinds)
+            cells = map(_variable_value, [sheet] * n, [row] * n, columns, kinds)
             yield dict(zip(names, cells, strict=True)), f
 
 
-def _cell(sheet: Sheet, row: Row, column: int, kind: str) -> Any:
+def _variable_value(sheet: Sheet, row: SheetRow, column: int, kind: str) -> Any:
     text = row[1][column]
     if kind != "category":
         return sheet.number(row, column)
     return text.replace(",", ".") if text.replace(",", "", 1).isdigit() else text
 
 
-def _columns(sheet: Sheet, names: list[str], *, by_name_only: bool) -> tuple[list[int], int | None]:
+def _find_columns(
+    sheet: Sheet, names: list[str], *, by_name_only: bool
+) -> tuple[list[int], int | None]:
     found = [sheet.column(name) for name in names]
     value = sheet.column(*(name for name in _VALUE_COLUMNS if name not in map(str.lower, names)))
     if None not in found:

@@ -10,17 +10,17 @@ import numpy as np
 from mulambda.experiments.config.schema import TableSettings
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results import statistics
-from mulambda.experiments.results.curves import sampled
-from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.curves import sample_trace
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import duration, minimised
 from mulambda.platform.runs.result import RunResult
-from mulambda.strategies.common.errors import unknown
+from mulambda.strategies.common.errors import unknown_name_error
 from mulambda.strategies.compiled import Vector
 
 
 @dataclass
-class Entry:
-    """One cell of the table."""
+class ComparisonEntry:
+    """One variant's result on one problem, with its significance."""
 
     cell: Cell
     value: float  # an expected cost, or a median best value in the user's sign
@@ -34,18 +34,18 @@ class Entry:
 
 
 @dataclass
-class Row:
+class ComparisonRow:
     problem: str
     measure: str  # evaluations, generations or seconds to the target; or value
     has_target: bool
-    entries: dict[str, Entry]  # by variant
+    entries: dict[str, ComparisonEntry]  # by variant
     standings: dict[str, float] = field(default_factory=dict)  # lower is better
 
 
 @dataclass
 class Comparison:
     variants: list[str]
-    rows: list[Row]
+    rows: list[ComparisonRow]
     settings: TableSettings
     baseline: str | None = None
     mean_ranks: dict[str, float] = field(default_factory=dict)
@@ -57,11 +57,11 @@ def find_baseline(name: str, variants: Sequence[str]) -> str:
     """The variant with this label, or the only one whose label has these words."""
     matches = {v for v in variants if set(name.split()) <= set(v.split())}
     if name not in variants and len(matches) != 1:
-        raise unknown("table.baseline", name, set(variants))
+        raise unknown_name_error("table.baseline", name, set(variants))
     return name if name in variants else matches.pop()
 
 
-def compare(results: Results, settings: TableSettings) -> Comparison:
+def compare(results: CampaignResults, settings: TableSettings) -> Comparison:
     labels = results.labels
     variants = list(dict.fromkeys(labels.variant[cell.id] for cell in results.cells))
     baseline = None if settings.baseline is None else find_baseline(settings.baseline, variants)
@@ -69,7 +69,10 @@ def compare(results: Results, settings: TableSettings) -> Comparison:
     for cell in results.cells:
         if records := results.of(cell):
             grouped[labels.problem[cell.id]][labels.variant[cell.id]] = (cell, records)
-    rows = [_row(problem, cells, settings, baseline) for problem, cells in grouped.items()]
+    rows = [
+        _compare_on_problem(problem, cells, settings, baseline)
+        for problem, cells in grouped.items()
+    ]
     comparison = Comparison(variants, rows, settings, baseline)
     whole = [row for row in rows if len(row.entries) == len(variants)]
     if whole and len(variants) > 1:
@@ -80,13 +83,13 @@ def compare(results: Results, settings: TableSettings) -> Comparison:
     return comparison
 
 
-def _row(
+def _compare_on_problem(
     problem: str,
     cells: dict[str, tuple[Cell, list[RunResult]]],
     settings: TableSettings,
     baseline: str | None,
-) -> Row:
-    """By the cost of reaching the target; or by value, on request or if no run reached it."""
+) -> ComparisonRow:
+    """Compare the variants on one problem, by the cost of reaching the target or by value."""
     any_hit = any(record.reached_target for _, records in cells.values() for record in records)
     measure = settings.measure if any_hit and not settings.budget else "value"
     entries, runs = {}, []
@@ -96,24 +99,26 @@ def _row(
         best = minimised(cell, [_best_within(record, budget) for record in records])
         if len(cells) > 1:  # a run ends at its target, so how far beyond it got is mere luck
             best = np.where(hits, cell.sign * cell.target, best)
-        costs = np.array([_cost(record, measure) for record in records], float)
+        costs = np.array([_run_cost(record, measure) for record in records], float)
         median_best = cell.sign * float(statistics.median(best))
         value = median_best if measure == "value" else float(statistics.expected_cost(costs, hits))
         failed = sum(record.failed for record in records)
-        entries[variant] = Entry(cell, value, median_best, int(hits.sum()), len(records), failed)
+        entries[variant] = ComparisonEntry(
+            cell, value, median_best, int(hits.sum()), len(records), failed
+        )
         runs.append((costs, hits & (measure != "value"), best))
     has_target = any(not math.isnan(cell.target) for cell, _ in cells.values())
-    row = Row(problem, measure, has_target, entries)
+    row = ComparisonRow(problem, measure, has_target, entries)
     order = statistics.standings(*map(np.concatenate, zip(*runs, strict=True)))
     ends = np.cumsum([entry.runs for entry in entries.values()])[:-1]
-    _judge(row, dict(zip(entries, np.split(order, ends), strict=True)))
+    _mark_best_and_tied(row, dict(zip(entries, np.split(order, ends), strict=True)))
     if baseline in entries and 0 < (base := entries[baseline].value) < math.inf:
         for entry in entries.values():
             entry.ratio = entry.value / base if entry.value >= 0 else math.nan
     return row
 
 
-def _judge(row: Row, runs: dict[str, Vector]) -> None:
+def _mark_best_and_tied(row: ComparisonRow, runs: dict[str, Vector]) -> None:
     entries = row.entries
     values = np.array([entry.value for entry in entries.values()])
     bests = np.array([entry.cell.sign * entry.median_best for entry in entries.values()])
@@ -138,10 +143,10 @@ def _judge(row: Row, runs: dict[str, Vector]) -> None:
 def _best_within(record: RunResult, budget: float) -> float:
     if record.evaluations <= budget:
         return record.best_f
-    return float(sampled(record, np.array([budget]))[0])
+    return float(sample_trace(record, np.array([budget]))[0])
 
 
-def _cost(record: RunResult, measure: str) -> float:
+def _run_cost(record: RunResult, measure: str) -> float:
     if measure == "seconds":
         return duration(record)
     return record.generations if measure == "generations" else record.evaluations

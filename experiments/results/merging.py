@@ -6,19 +6,19 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from mulambda.experiments.config.keys import section_of, shown
+from mulambda.experiments.config.keys import format_value, section_of
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import is_row_key
 from mulambda.experiments.planning.manifest import Manifest
-from mulambda.experiments.results.results import Results
-from mulambda.platform.folder.campaign import Folder
+from mulambda.experiments.results.results import CampaignResults
+from mulambda.platform.folder.campaign import CampaignFolder
 
 _LOG = logging.getLogger("mulambda")
 
 
-def merge(paths: Sequence[Path], command: str) -> Results:
-    """Several campaigns as one, with a warning for each way in which they differ."""
-    parts = [Results.read(Folder(path)) for path in paths]
+def merge_campaigns(paths: Sequence[Path], command: str) -> CampaignResults:
+    """Read several campaigns as one, with a warning for each way in which they differ."""
+    parts = [CampaignResults.read(CampaignFolder(path)) for path in paths]
     cells: dict[str, Cell] = {}
     for cell in (cell for part in parts for cell in part.cells):
         first = cells.setdefault(cell.id, dataclasses.replace(cell))
@@ -39,22 +39,22 @@ def merge(paths: Sequence[Path], command: str) -> Results:
         versions=manifests[0].versions,
     )
     for path, part in zip(paths[1:], parts[1:], strict=True):
-        for difference in _differences(parts[0], part):
+        for difference in _campaign_differences(parts[0], part):
             _LOG.warning("%s and %s differ in %s.", paths[0], path, difference)
-    return Results(manifest, (record for part in parts for _, record in part))
+    return CampaignResults(manifest, (record for part in parts for _, record in part))
 
 
-def _values(key: str, cells: Iterable[Cell]) -> set[str]:
-    return {shown(cell.value(key)) for cell in cells}
+def _values_of_key(key: str, cells: Iterable[Cell]) -> set[str]:
+    return {format_value(cell.value(key)) for cell in cells}
 
 
-def _varies_between(key: str, parts: list[Results]) -> bool:
+def _varies_between(key: str, parts: list[CampaignResults]) -> bool:
     if key in ("problem", "suite", "runs") or section_of(key) in ("cluster", "tracking", "table"):
         return False
-    return len({frozenset(_values(key, part.cells)) for part in parts}) > 1
+    return len({frozenset(_values_of_key(key, part.cells)) for part in parts}) > 1
 
 
-def _differences(first: Results, other: Results) -> Iterator[str]:
+def _campaign_differences(first: CampaignResults, other: CampaignResults) -> Iterator[str]:
     problems = [{cell.problem for cell in part.cells} for part in (first, other)]
     if problems[0] != problems[1]:
         yield f"their problems: only one has {', '.join(sorted(problems[0] ^ problems[1]))}"
@@ -64,7 +64,7 @@ def _differences(first: Results, other: Results) -> Iterator[str]:
             [cell for cell in part.cells if cell.problem == problem] for part in (first, other)
         ]
         for key in filter(is_row_key, cells[0][0].settings):
-            if _values(key, cells[0]) != _values(key, cells[1]):
+            if _values_of_key(key, cells[0]) != _values_of_key(key, cells[1]):
                 found[key].append(problem)
     for key, names in found.items():
         yield f"{key} on {', '.join(names)}, so those runs get rows of their own"

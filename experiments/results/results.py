@@ -7,12 +7,15 @@ from functools import cached_property
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.manifest import Manifest
-from mulambda.platform.folder.campaign import Folder
+from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.runs.result import RunResult
 
 
-class Results:
-    """Each run is held once: its last record, unless that would trade a success for a failure."""
+class CampaignResults:
+    """A campaign's manifest and the records of its finished runs.
+
+    Each run is held once: its last record, unless that would trade a success for a failure.
+    """
 
     def __init__(self, manifest: Manifest, records: Iterable[RunResult] = ()) -> None:
         self.manifest = manifest
@@ -21,7 +24,7 @@ class Results:
             self.add(record)
 
     @classmethod
-    def read(cls, folder: Folder) -> "Results":
+    def read(cls, folder: CampaignFolder) -> "CampaignResults":
         return cls(Manifest.read(folder), folder.records())
 
     def add(self, record: RunResult) -> None:

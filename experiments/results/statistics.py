@@ -17,12 +17,12 @@ Hits = NDArray[np.bool_]
 
 
 def expected_cost(costs: Any, hits: Any) -> Any:
-    """All that hits and misses spent, over the number of hits; along the last axis."""
+    """The expected cost of a success: all that was spent over the hits, along the last axis."""
     count = hits.sum(axis=-1)
     return np.where(count > 0, costs.sum(axis=-1) / np.maximum(count, 1), np.inf)
 
 
-def interval(statistic: Callable[..., Any], *samples: Any) -> tuple[float, float]:
+def bootstrap_interval(statistic: Callable[..., Any], *samples: Any) -> tuple[float, float]:
     """The 95% percentile bootstrap interval of paired samples. It is the same every time.
 
     SciPy's `bootstrap` interpolates between resamples, which turns an infinite ERT into NaN.
@@ -47,19 +47,19 @@ def _cached_resamples(count: int) -> list[Any]:
 
 
 def median(values: Any) -> Any:
-    """Along the last axis. Sorting is quicker than NumPy's selection on short rows."""
+    """The median along the last axis, by sorting, which is quicker than NumPy's on short rows."""
     ordered, count = np.sort(values, axis=-1), values.shape[-1]
     return ordered[..., (count - 1) // 2] / 2 + ordered[..., count // 2] / 2
 
 
 def standings(costs: Vector, hits: Hits, values: Vector) -> Vector:
-    """Numbers that order runs: hits by their cost, then misses by their best value."""
+    """Rank runs: hits by their cost, then misses by their best value."""
     keys = np.column_stack([~hits, np.where(hits, costs, values)])
     return np.unique(keys, axis=0, return_inverse=True)[1].ravel().astype(float)
 
 
 def rank_sum(best: Vector, other: Vector) -> tuple[float, bool]:
-    """The two-sided p-value, and whether `other` tends to stand behind `best`."""
+    """A rank-sum test: its two-sided p-value, and whether `other` tends to be worse than `best`."""
     from scipy import stats
 
     if min(best.min(), other.min()) == max(best.max(), other.max()):
@@ -69,7 +69,7 @@ def rank_sum(best: Vector, other: Vector) -> tuple[float, bool]:
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """The p-values, corrected for being several."""
+    """Correct p-values for multiple testing, by Holm's method."""
     corrected, highest = [1.0] * len(p_values), 0.0
     for place, index in enumerate(np.argsort(p_values, kind="stable")):
         highest = max(highest, (len(p_values) - place) * p_values[index])

@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 
 from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.results.results import Results
-from mulambda.experiments.results.statistics import expected_cost, interval, median
+from mulambda.experiments.results.results import CampaignResults
+from mulambda.experiments.results.statistics import bootstrap_interval, expected_cost, median
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.compiled import Vector
 
@@ -39,13 +39,13 @@ def duration(record: RunResult) -> float:
 
 
 def minimised(cell: Cell, values: Sequence[float]) -> Vector:
-    """Values such that lower is better, and none at all is worst."""
+    """A cell's values with the sign that makes lower better, and NaN as the worst."""
     signed = cell.sign * np.array(values, np.float64)
     return np.where(np.isnan(signed), np.inf, signed)
 
 
 def summarise(cell: Cell, records: Sequence[RunResult]) -> dict[str, float]:
-    """Means and medians of evaluations and generations cover the hits alone."""
+    """A cell's row of summary.csv. Means and medians of effort cover the hits alone."""
     summary = dict.fromkeys(ALWAYS, math.nan)
     hits = np.array([record.reached_target for record in records], bool)
     failed = sum(record.failed for record in records)
@@ -58,12 +58,14 @@ def summarise(cell: Cell, records: Sequence[RunResult]) -> dict[str, float]:
     )
     if not math.isnan(cell.target):
         summary["ert"] = float(expected_cost(spent, hits))
-        summary["ert_low"], summary["ert_high"] = interval(expected_cost, spent, hits)
+        summary["ert_low"], summary["ert_high"] = bootstrap_interval(expected_cost, spent, hits)
     if hits.any():
         for name, statistic in (("mean", lambda v: v.mean(axis=-1)), ("median", median)):
             key = f"{name}_evaluations"
             summary[key] = float(statistic(spent[hits]))  # type: ignore[no-untyped-call]
-            summary[f"{key}_low"], summary[f"{key}_high"] = interval(statistic, spent[hits])
+            summary[f"{key}_low"], summary[f"{key}_high"] = bootstrap_interval(
+                statistic, spent[hits]
+            )
         summary["median_generations"] = float(
             median(np.array([r.generations for r in records])[hits])
         )
@@ -78,13 +80,13 @@ def summarise(cell: Cell, records: Sequence[RunResult]) -> dict[str, float]:
     return summary
 
 
-def summarise_all(results: Results) -> Summaries:
-    """With each parallel cell's speed-up over the same cell with the fewest workers."""
+def summarise_all(results: CampaignResults) -> Summaries:
+    """Summarise every cell, with a parallel one's speed-up over that with the fewest workers."""
     summaries = {cell.id: summarise(cell, results.of(cell)) for cell in results.cells}
     families = defaultdict(list)
     for cell in results.cells:
         if "workers" in summaries[cell.id]:
-            families[cell.apart_from("parallel.workers")].append(summaries[cell.id])
+            families[cell.identity_without("parallel.workers")].append(summaries[cell.id])
     for family in families.values():
         fewest = min(family, key=lambda summary: summary["workers"])
         # If none reached the target, they all did the same work: their budget.

@@ -1,12 +1,12 @@
 """The best points of unfinished runs, read from their journals."""
 
 from mulambda.experiments.problems.warm_start import journalled_points
-from mulambda.experiments.results.results import Results
-from mulambda.platform.folder.campaign import Folder
+from mulambda.experiments.results.results import CampaignResults
+from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.runs.result import RunResult
 
 
-def best_so_far(folder: Folder, results: Results) -> dict[str, RunResult]:
+def best_so_far(folder: CampaignFolder, results: CampaignResults) -> dict[str, RunResult]:
     """On each of the user's own problems, the best point of the runs that have no record yet."""
     best: dict[str, RunResult] = {}
     for cell in (cell for cell in results.cells if cell.own):

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import PrivateAttr
 
-from mulambda.experiments.planning.cell_spec import Setup
-from mulambda.experiments.problems.own import OwnProblem
+from mulambda.experiments.planning.cell_spec import CellSpec
+from mulambda.experiments.problems.user import UserProblem
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.runs.result import RunResult
@@ -17,7 +17,7 @@ from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopSettings
-from mulambda.strategies.search.registry import choose
+from mulambda.strategies.search.registry import choose_strategy
 from mulambda.strategies.space.space import Space
 from mulambda.strategies.space.variables import Variables
 
@@ -25,20 +25,23 @@ _FIRST_RUN = 2**32  # beyond the runs of any campaign, so that those stay fresh
 _MISS = 10  # budgets
 
 
-def with_settings(setup: Setup, settings: dict[str, Any]) -> Setup:
+def with_strategy_settings(cell_spec: CellSpec, settings: dict[str, Any]) -> CellSpec:
     """The same cell with other strategy settings. May raise `Impossible`."""
-    given = setup.choice.settings.model_dump(by_alias=True, exclude_unset=True)
-    chosen = choose(setup.choice.name, given | settings)
-    chosen.checked(setup.space.free_dimension)
-    setup.parallel.check(chosen)
-    return dataclasses.replace(setup, choice=chosen)
+    given = cell_spec.choice.settings.model_dump(by_alias=True, exclude_unset=True)
+    chosen = choose_strategy(cell_spec.choice.name, given | settings)
+    chosen.checked_settings(cell_spec.space.free_dimension)
+    cell_spec.parallel.check(chosen)
+    return dataclasses.replace(cell_spec, choice=chosen)
 
 
 @dataclass
-class Score(Objective):
-    """Every evaluation has seeds of its own. Impossible settings rank last."""
+class TuningObjective(Objective):
+    """The objective of a tuning: the mean score of some runs with given strategy settings.
 
-    setups: list[Setup]
+    Every evaluation has seeds of its own. Impossible settings rank last.
+    """
+
+    cell_specs: list[CellSpec]
     variables: Variables
     repeats: int
 
@@ -47,14 +50,14 @@ class Score(Objective):
 
     def call(self, x: Vector, number: int) -> Evaluation:
         scores, first = [], _FIRST_RUN + number * self.repeats
-        measure = _cost_on_one if len(self.setups) == 1 else _cost_among_several
-        for base in self.setups:
+        measure = _score_on_one_problem if len(self.cell_specs) == 1 else _score_on_several_problems
+        for base in self.cell_specs:
             try:
-                setup = with_settings(base, self.variables.decode(x))
+                cell_spec = with_strategy_settings(base, self.variables.decode(x))
             except Impossible:
                 return Evaluation(math.inf)
-            for spec in map(setup.spec, range(first, first + self.repeats)):
-                result = setup.perform(spec)
+            for spec in map(cell_spec.run_spec, range(first, first + self.repeats)):
+                result = cell_spec.perform(spec)
                 if result.exception:
                     raise result.exception
                 best = math.inf if result.failed else spec.objective.sign * result.best_f
@@ -62,14 +65,14 @@ class Score(Objective):
         return Evaluation(float(np.mean(scores)))
 
 
-def _cost_on_one(result: RunResult, best: float, rules: StopSettings) -> float:
+def _score_on_one_problem(result: RunResult, best: float, rules: StopSettings) -> float:
     """A run's score when tuning on one problem, such that any hit beats any miss."""
     if result.reached_target:
         return (rules.target or 0) + result.evaluations - (rules.evaluations or 1)
     return best
 
 
-def _cost_among_several(result: RunResult, best: float, rules: StopSettings) -> float:
+def _score_on_several_problems(result: RunResult, best: float, rules: StopSettings) -> float:
     """A run's score when tuning on several problems: a logarithm, so that none dominates.
 
     The best value breaks ties among misses.
@@ -80,24 +83,26 @@ def _cost_among_several(result: RunResult, best: float, rules: StopSettings) -> 
     return math.log(_MISS * (rules.evaluations or 1)) + 1e-6 * min(gap, 1e3)
 
 
-class TuningProblem(OwnProblem):
-    """Its variables are the settings that are searched."""
+class TuningProblem(UserProblem):
+    """The problem that a tuning solves, whose variables are the strategy settings to search."""
 
     runs_each: int
-    _setups: list[Setup] = PrivateAttr()
+    _cell_specs: list[CellSpec] = PrivateAttr()
 
     @classmethod
     def over(
-        cls, setups: list[Setup], variables: dict[str, Any], runs_each: int
+        cls, cell_specs: list[CellSpec], variables: dict[str, Any], runs_each: int
     ) -> "TuningProblem":
         problem = cls(name="tuning", variables=variables, runs_each=runs_each)
-        problem._setups = setups
+        problem._cell_specs = cell_specs
         return problem.resolved()
 
     @property
     def folders(self) -> tuple[str, ...]:
-        return tuple(folder for setup in self._setups for folder in setup.problem.folders)
+        return tuple(
+            folder for cell_spec in self._cell_specs for folder in cell_spec.problem.folders
+        )
 
     def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
-        assert self.named is not None
-        return space, Score(self._setups, self.named, self.runs_each)
+        assert self.named_variables is not None
+        return space, TuningObjective(self._cell_specs, self.named_variables, self.runs_each)

@@ -15,25 +15,25 @@ from typing import Any
 import numpy as np
 import yaml
 
-from mulambda.experiments.campaign.lifecycle import OpenCampaign, begun
-from mulambda.experiments.campaign.runner import Progress
-from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, Flat, section_of, shown
+from mulambda.experiments.campaign.lifecycle import OpenCampaign, begin_campaign
+from mulambda.experiments.campaign.runner import ProgressListener
+from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, Flat, format_value, section_of
 from mulambda.experiments.config.overrides import Override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.planning.cell_spec import Setup
+from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.planning.labels import is_row_key
 from mulambda.experiments.planning.manifest import without_passwords
 from mulambda.experiments.planning.plan import Plan, make_plan
-from mulambda.experiments.planning.validation import Validator
-from mulambda.experiments.results.results import Results
-from mulambda.experiments.tuning.score import TuningProblem, with_settings
+from mulambda.experiments.planning.validation import CellValidator
+from mulambda.experiments.results.results import CampaignResults
+from mulambda.experiments.tuning.score import TuningProblem, with_strategy_settings
 from mulambda.platform.cluster.pools import Cluster
-from mulambda.platform.folder.campaign import MANIFEST, Folder
+from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
 from mulambda.platform.folder.journal import Journal
-from mulambda.platform.folder.lines import replace
+from mulambda.platform.folder.lines import write_atomically
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.space.variables import Variables
 
@@ -45,7 +45,7 @@ _RUNS = 20
 
 @dataclass
 class Tuning:
-    """What `tuning.json` holds, from which an interrupted tuning goes on."""
+    """A search for a strategy's best settings, saved in tuning.json so that it can resume."""
 
     recipe: Recipe
     variables: dict[str, Any]  # by the setting's own name
@@ -59,13 +59,15 @@ class Tuning:
             raise InputError(
                 "Tune one strategy at a time: sweep only its settings and the problems."
             )
-        tuning = cls(recipe, {o.key.partition(".")[2]: _variable(o) for o in searched}, command)
+        tuning = cls(
+            recipe, {o.key.partition(".")[2]: _search_variable(o) for o in searched}, command
+        )
         tuning.check()
         return tuning
 
     @classmethod
     def read(cls, path: Path) -> "Tuning":
-        stored = Folder(path).read_manifest(STATE)
+        stored = CampaignFolder(path).read_manifest(STATE)
         recipe = Recipe(**stored["recipe"])
         load_plugins(recipe.saved.get("plugins"))
         return cls(recipe, stored["variables"], stored["command"])
@@ -73,58 +75,66 @@ class Tuning:
     def check(self) -> None:
         """Try the ends of every range, so that a wrong one is refused before any work."""
         variables = Variables.of(self.variables, "strategy").by_name
-        for setup in make_plan(self.recipe).setups.values():
-            if setup.stop.evaluations is None:
+        for cell_spec in make_plan(self.recipe).cell_specs.values():
+            if cell_spec.stop.evaluations is None:
                 raise InputError("Tuning needs a budget for each run: set stop.evaluations.")
             for name, variable in variables.items():
-                if name not in setup.choice.kind.Settings.all_keys():
-                    raise InputError(f"{setup.choice.name} has no setting strategy.{name} to tune.")
+                if name not in cell_spec.choice.kind.Settings.all_keys():
+                    raise InputError(
+                        f"{cell_spec.choice.name} has no setting strategy.{name} to tune."
+                    )
                 for value in variable.choices or map(variable.decode, variable.range()):
                     with contextlib.suppress(Impossible):
-                        with_settings(setup, {name: value})
+                        with_strategy_settings(cell_spec, {name: value})
 
     def begin(self) -> Path:
-        folder = Folder.create(make_plan(self.recipe).settings.output, f"tune_{self.recipe.name}")
+        folder = CampaignFolder.create(
+            make_plan(self.recipe).settings.output, f"tune_{self.recipe.name}"
+        )
         folder.write_manifest(without_passwords(dataclasses.asdict(self)), STATE)
         return folder.path
 
     def run(
-        self, path: Path, progress: Callable[[str], Progress]
+        self, path: Path, progress: Callable[[str], ProgressListener]
     ) -> tuple[dict[str, Any], Outputs]:
-        """The winning settings, and their confirmation against the defaults."""
+        """Run the three stages, and return the winning settings and their confirmation."""
         path = path.absolute()
-        with self.recipe.at_home():
+        with self.recipe.in_original_folder():
             base = make_plan(self.recipe)
-        seed = next(iter(base.setups.values())).seed
+        seed = next(iter(base.cell_specs.values())).seed
         with Cluster(base.settings.cluster) as cluster:
 
             def stage(name: str, plan: Plan) -> Outputs:
-                with self._campaign(path / name, plan) as campaign:
+                with self._open_stage(path / name, plan) as campaign:
                     return campaign.run(progress(name), cluster=cluster)
 
             search = stage("search", self._search_plan(base, seed))
             finalists = self._finalists(search, base)
             winner = next(iter(finalists.values()))
             if len(finalists) > 1:
-                ranks = stage("playoff", self._plan_for(finalists, seed + 1)).comparison.mean_ranks
+                ranks = stage(
+                    "playoff", self._plan_for_variants(finalists, seed + 1)
+                ).comparison.mean_ranks
                 winner = finalists[min(ranks, key=ranks.__getitem__)] if ranks else winner
-            confirmed = stage("confirm", self._plan_for({TUNED: winner, DEFAULTS: {}}, seed + 2))
-        replace(path / "tuned.yaml", self._as_experiment(winner))
+            confirmed = stage(
+                "confirm", self._plan_for_variants({TUNED: winner, DEFAULTS: {}}, seed + 2)
+            )
+        write_atomically(path / "tuned.yaml", self._experiment_yaml(winner))
         return winner, confirmed
 
     @contextlib.contextmanager
-    def _campaign(self, path: Path, plan: Plan) -> Iterator[OpenCampaign]:
+    def _open_stage(self, path: Path, plan: Plan) -> Iterator[OpenCampaign]:
         plan.settings = dataclasses.replace(plan.settings, output=path)
         if (path / MANIFEST).exists():
-            with (folder := Folder(path)).locked():
-                yield OpenCampaign(folder, plan, Results.read(folder))
+            with (folder := CampaignFolder(path)).locked():
+                yield OpenCampaign(folder, plan, CampaignResults.read(folder))
         else:
-            with begun(plan, self.command) as campaign:
+            with begin_campaign(plan, self.command) as campaign:
                 yield campaign
 
     def _search_plan(self, base: Plan, seed: int) -> Plan:
-        tune, setups = base.settings.tune, list(base.setups.values())
-        problem = TuningProblem.over(setups, self.variables, tune.repeats)
+        tune, cell_specs = base.settings.tune, list(base.cell_specs.values())
+        problem = TuningProblem.over(cell_specs, self.variables, tune.repeats)
         flat = {
             "problem": "tuning",
             "strategy": "es",
@@ -132,32 +142,34 @@ class Tuning:
             "stop.evaluations": tune.evaluations,
         }
         flat |= {f"strategy.{key}": value for key, value in _META_ES.items()}
-        setup = Validator().setup(flat, problem)
-        cell = Cell.of(setup.read(), 1)
-        return Plan(Recipe("search"), base.settings, {cell.id: cell}, {cell.id: setup}, base.notes)
+        cell_spec = CellValidator().validate(flat, problem)
+        cell = Cell.of(cell_spec.effective(), 1)
+        return Plan(
+            Recipe("search"), base.settings, {cell.id: cell}, {cell.id: cell_spec}, base.notes
+        )
 
     def _finalists(self, search: Outputs, base: Plan) -> dict[str, Flat]:
         """The distinct settings with the best mean scores, by their labels."""
         if failed := search.results.failed:
             raise InputError(f"The search failed: {failed[0][1].error}")
-        journal = Journal(Folder(search.path).journal_path(search.results.cells[0].id, 0))
-        variables, setup = Variables.of(self.variables), next(iter(base.setups.values()))
+        journal = Journal(CampaignFolder(search.path).journal_path(search.results.cells[0].id, 0))
+        variables, cell_spec = Variables.of(self.variables), next(iter(base.cell_specs.values()))
         scores, points = defaultdict(list), {}
         for x, score in journal.feasible_points():
-            point = _read_by(setup, variables.decode(np.array(x)))
+            point = _effective_settings(cell_spec, variables.decode(np.array(x)))
             label = " ".join(
-                f"{key.partition('.')[2]}={shown(value)}" for key, value in point.items()
+                f"{key.partition('.')[2]}={format_value(value)}" for key, value in point.items()
             )
             scores[label].append(score)
             points[label] = point
         best = sorted(scores, key=lambda label: float(np.mean(scores[label])))
         return {label: points[label] for label in best[: base.settings.tune.finalists]}
 
-    def _plan_for(self, variants: dict[str, Flat], seed: int) -> Plan:
+    def _plan_for_variants(self, variants: dict[str, Flat], seed: int) -> Plan:
         recipe = self.recipe.copy()
         recipe.variants = variants
         recipe.fixed = {"runs": recipe.saved.get("runs", _RUNS)} | recipe.fixed | {"seed": seed}
-        with recipe.at_home():
+        with recipe.in_original_folder():
             plan = make_plan(recipe)
         if any(cell.name == DEFAULTS for cell in plan.cells.values()):
             table = plan.settings.table.model_copy(update={"baseline": DEFAULTS})
@@ -165,7 +177,7 @@ class Tuning:
         plan.notes = []
         return plan
 
-    def _as_experiment(self, winner: Flat) -> str:
+    def _experiment_yaml(self, winner: Flat) -> str:
         recipe = self.recipe
         flat = recipe.saved | recipe.fixed | winner
         kept = {
@@ -177,15 +189,15 @@ class Tuning:
         return f"# @package _global_\n# Found by `mulambda tune`.\n{text}"
 
 
-def _read_by(setup: Setup, point: dict[str, Any]) -> Flat:
+def _effective_settings(cell_spec: CellSpec, point: dict[str, Any]) -> Flat:
     """Those of a point's settings that have an effect, with reals rounded to be read."""
     point = {k: float(f"{v:.4g}") if isinstance(v, float) else v for k, v in point.items()}
-    read = with_settings(setup, point).choice.settings.read()
+    read = with_strategy_settings(cell_spec, point).choice.settings.effective()
     return {f"strategy.{key}": value for key, value in point.items() if key in read}
 
 
-def _variable(override: Override) -> dict[str, Any]:
-    """An interval is a real or whole range, consecutive integers are a range, all else choices."""
+def _search_variable(override: Override) -> dict[str, Any]:
+    """Turn a swept setting into a variable: a real or whole range, or else choices."""
     if interval := override.interval:
         kind = "integer" if interval.whole else "log" if interval.log else "real"
         return {"type": kind, "lower": interval.lower, "upper": interval.upper}

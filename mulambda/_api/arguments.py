@@ -11,12 +11,12 @@ from mulambda.platform.objectives.objective import as_value
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
-from mulambda.strategies.common.settings import choice, parse
+from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopReason, StopSettings
 from mulambda.strategies.search.constraints import ConstraintSettings
-from mulambda.strategies.search.registry import Choice, choose_for
-from mulambda.strategies.search.search import Goal, Search
+from mulambda.strategies.search.registry import StrategyChoice, choose_strategy_for
+from mulambda.strategies.search.search import Search, SearchTask
 from mulambda.strategies.space.space import BOUNDS_MODES, Space
 from mulambda.strategies.space.variables import Variables
 
@@ -48,11 +48,11 @@ _UNSUCCESSFUL = (
 
 
 @dataclass(frozen=True)
-class Request:
-    """What to search, with what, and how to hand points and values back."""
+class SearchRequest:
+    """The validated arguments of `minimize` or `optimizer`, and the conversion of their results."""
 
-    choice: Choice
-    goal: Goal
+    choice: StrategyChoice
+    goal: SearchTask
     seed: Seed
     variables: Variables | None
     sign: float
@@ -91,7 +91,7 @@ class Request:
         return converted
 
 
-def request(
+def parse_request(
     strategy: str | None,
     x0: Any,
     *,
@@ -104,15 +104,15 @@ def request(
     repair: str,
     penalty: Mapping[str, Any] | None,
     warm_start: Any,
-) -> Request:
-    mode = choice(repair, BOUNDS_MODES[1:], "repair")
+) -> SearchRequest:
+    mode = match_option(repair, BOUNDS_MODES[1:], "repair")
     variables = Variables.of(bounds, "bounds") if isinstance(bounds, Mapping) else None
     if variables:
         if sigma0 is not None or not isinstance(x0, Mapping | None):
             raise InputError("With named variables, x0 is a dict, and each has its own sigma0.")
         space = variables.space(mode, x0)
     else:
-        lower, upper = _ends(bounds, None if x0 is None else np.size(x0))
+        lower, upper = _parse_bounds(bounds, None if x0 is None else np.size(x0))
         mode = "none" if bounds is None else mode
         space = Space.of(x0=x0, sigma0=sigma0, lower=lower, upper=upper, bounds=mode)
     if warm_start is not None:
@@ -122,19 +122,19 @@ def request(
 
         known = read_known_points(Path(warm_start), space.dimension, variables, maximised=maximize)
         space = space.starting_from(known, narrow=sigma0 is None)
-    sign, stop = -1.0 if maximize else 1.0, parse(StopSettings, rules, "stop")
+    sign, stop = -1.0 if maximize else 1.0, parse_settings(StopSettings, rules, "stop")
     if stop.target is not None:
         stop = stop.model_copy(update={"target": sign * stop.target})
-    goal = Goal(space, stop, parse(ConstraintSettings, penalty or {}, "penalty"))
-    chosen = choose_for(set(space.kinds.tolist()), strategy, options or {})
+    goal = SearchTask(space, stop, parse_settings(ConstraintSettings, penalty or {}, "penalty"))
+    chosen = choose_strategy_for(set(space.kinds.tolist()), strategy, options or {})
     if unknown := set(options or ()) - {*chosen.settings.keys(), "lambda_"}:
         names = ", ".join(sorted(unknown))
         raise InputError(f"With these options, {chosen.name} has no use for {names}.")
-    return Request(chosen, goal, _seed(seed), variables, sign)
+    return SearchRequest(chosen, goal, _parse_seed(seed), variables, sign)
 
 
-def _seed(seed: Any) -> Seed:
-    """A whole number gives the streams of run 0 of a campaign with that seed."""
+def _parse_seed(seed: Any) -> Seed:
+    """Turn `seed=` into a seed. A whole number gives the streams of run 0 of such a campaign."""
     if isinstance(seed, np.random.Generator):
         seed = int(seed.integers(2**63))
     if seed is None or isinstance(seed, np.random.SeedSequence):
@@ -145,8 +145,8 @@ def _seed(seed: Any) -> Seed:
     return Seed((int(seed), 0)).child(0)
 
 
-def _ends(bounds: Any, n: int | None) -> tuple[Any, Any]:
-    """From `Bounds`, one (lower, upper) pair for each variable, or one pair for all."""
+def _parse_bounds(bounds: Any, n: int | None) -> tuple[Any, Any]:
+    """The lower and upper bounds, from `Bounds`, a pair for each variable, or one pair for all."""
     if bounds is None:
         return None, None
     if hasattr(bounds, "lb"):
@@ -166,22 +166,24 @@ def _ends(bounds: Any, n: int | None) -> tuple[Any, Any]:
 
 
 def constraint_functions(given: Any) -> list[Callable[[Any], Any]]:
-    """Functions whose values must be ≤ 0, from those, SciPy's dicts or its constraint objects."""
+    """Turn constraints in any accepted form into functions whose values must be ≤ 0."""
     listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    return [each if callable(each) else _from_scipy(each) for each in listed]
+    return [each if callable(each) else _constraint_from_scipy(each) for each in listed]
 
 
-def _from_scipy(given: Any) -> Callable[[Any], Any]:
+def _constraint_from_scipy(given: Any) -> Callable[[Any], Any]:
     if isinstance(given, Mapping) and given.get("type") in ("ineq", "eq") and "fun" in given:
         upper = np.inf if given["type"] == "ineq" else 0.0
-        return functools.partial(_beyond, given["fun"], tuple(given.get("args", ())), 0.0, upper)
+        return functools.partial(
+            _constraint_violation, given["fun"], tuple(given.get("args", ())), 0.0, upper
+        )
     if hasattr(given, "lb") and (hasattr(given, "fun") or hasattr(given, "A")):
         function = given.fun if hasattr(given, "fun") else given.A.dot
-        return functools.partial(_beyond, function, (), given.lb, given.ub)
+        return functools.partial(_constraint_violation, function, (), given.lb, given.ub)
     raise InputError(f"A constraint must be a function or one of SciPy's forms, not {given!r}.")
 
 
-def _beyond(
+def _constraint_violation(
     function: Callable[..., Any], args: tuple[Any, ...], lower: Any, upper: Any, x: Any
 ) -> Vector:
     values = np.array([as_value(value) for value in np.ravel(function(x, *args))])

@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mulambda.experiments.campaign.lifecycle import begun
-from mulambda.experiments.campaign.runner import Progress
+from mulambda.experiments.campaign.lifecycle import begin_campaign
+from mulambda.experiments.campaign.runner import ProgressListener
 from mulambda.experiments.config.compose import compose
 from mulambda.experiments.outputs import csv_files
 from mulambda.experiments.outputs.outputs import Outputs
@@ -33,22 +33,22 @@ class Campaign:
     @cached_property
     def runs(self) -> "pd.DataFrame":
         """One row per run."""
-        return _frame(csv_files.runs(self._outputs.results))
+        return _to_data_frame(csv_files.runs(self._outputs.results))
 
     @cached_property
     def summary(self) -> "pd.DataFrame":
         """One row per cell."""
-        return _frame(csv_files.summary(self._outputs.results, self._outputs.summaries))
+        return _to_data_frame(csv_files.summary(self._outputs.results, self._outputs.summaries))
 
     @cached_property
     def best(self) -> "pd.DataFrame":
         """Each run's best point."""
-        return _frame(csv_files.best(self._outputs.results))
+        return _to_data_frame(csv_files.best(self._outputs.results))
 
     @cached_property
     def traces(self) -> "pd.DataFrame":
         """Each run's best value and step size as its evaluations grew."""
-        return _frame(csv_files.traces(self._outputs.results))
+        return _to_data_frame(csv_files.traces(self._outputs.results))
 
     @property
     def table(self) -> str:
@@ -64,7 +64,7 @@ class Campaign:
         return f"Campaign({str(self.path)!r})"
 
     def _repr_markdown_(self) -> str:
-        return f"{markdown.escaped(self.finding)}\n\n{self.table}"
+        return f"{markdown.escape_markdown(self.finding)}\n\n{self.table}"
 
 
 def run(
@@ -77,8 +77,10 @@ def run(
     texts = shlex.split(overrides) if isinstance(overrides, str) else list(overrides)
     flags = ["--config-dir", str(config_dir)] if config_dir else []
     recipe, _ = compose(texts, [Path(config_dir)] if config_dir else [])
-    with begun(make_plan(recipe), shlex.join(["mulambda", "run", *texts, *flags])) as campaign:
-        return Campaign(campaign.run(Progress()))
+    with begin_campaign(
+        make_plan(recipe), shlex.join(["mulambda", "run", *texts, *flags])
+    ) as campaign:
+        return Campaign(campaign.run(ProgressListener()))
 
 
 def load(path: str | os.PathLike[str]) -> Campaign:
@@ -86,7 +88,7 @@ def load(path: str | os.PathLike[str]) -> Campaign:
     return Campaign(Outputs.read(Path(path)))
 
 
-def _frame(sheet: csv_files.Sheet) -> "pd.DataFrame":
+def _to_data_frame(sheet: csv_files.CsvTable) -> "pd.DataFrame":
     import pandas as pd
 
     header, rows = sheet

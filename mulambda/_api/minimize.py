@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mulambda._api.arguments import Request, constraint_functions, request
+from mulambda._api.arguments import SearchRequest, constraint_functions, parse_request
 from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.python import PythonObjective
 from mulambda.platform.parallel.in_process import run_serially
@@ -16,8 +16,8 @@ from mulambda.platform.parallel.settings import MAX_WORKERS, ParallelSettings, b
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.dispatch import dispatch
-from mulambda.strategies.common.errors import InputError, unknown
-from mulambda.strategies.common.settings import parse
+from mulambda.strategies.common.errors import InputError, unknown_name_error
+from mulambda.strategies.common.settings import parse_settings
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import Search
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _SCIPY_RULES = {"maxfev": "evaluations", "maxiter": "generations", "tol": "min_step"}
 _SCIPY_IGNORED = ("jac", "hess", "hessp", "disp")
-_Watch = Callable[[Search], None]
+_OnGeneration = Callable[[Search], None]
 
 
 def minimize(
@@ -85,13 +85,18 @@ def minimize(
         raise InputError(f"The objective must be callable, not {f!r}.")
     as_in_scipy = (*_SCIPY_RULES, *_SCIPY_IGNORED)
     scipy_options |= {k: v for k, v in (options or {}).items() if k in as_in_scipy}
-    asked = request(
+    asked = parse_request(
         strategy,
         x0,
         sigma0=sigma0,
         bounds=bounds,
         options={k: v for k, v in (options or {}).items() if k not in as_in_scipy},
-        rules={"evaluations": budget, "target": target, **_rules(scipy_options), **(stop or {})},
+        rules={
+            "evaluations": budget,
+            "target": target,
+            **_stop_rules_from_scipy(scipy_options),
+            **(stop or {}),
+        },
         seed=seed,
         maximize=maximize,
         repair=repair,
@@ -106,7 +111,7 @@ def minimize(
         asked.variables,
         vectorized,
         asked.sign,
-        policy=parse(
+        policy=parse_settings(
             CallPolicy, {"on_error": on_error, "timeout": timeout, "repeats": repeats}, ""
         ),
     )
@@ -115,32 +120,34 @@ def minimize(
 
         objective = IsolatedObjective(objective)
     spec = RunSpec(asked.choice, asked.goal, objective, asked.seed)
-    watch = _watcher(callback, asked) if callback else None
+    on_generation = _wrap_callback(callback, asked) if callback else None
     result = (
-        run_serially(spec, watch) if workers == 1 else _on_ray(f, spec, workers, parallel, watch)
+        run_serially(spec, on_generation)
+        if workers == 1
+        else _run_on_ray(f, spec, workers, parallel, on_generation)
     )
     if (failure := result.failure) and (result.exception or result.errors == result.evaluations):
         raise failure
     return asked.scipy_result(result)
 
 
-def _rules(scipy_options: dict[str, Any]) -> dict[str, Any]:
+def _stop_rules_from_scipy(scipy_options: dict[str, Any]) -> dict[str, Any]:
     for name in scipy_options:
         if name not in (*_SCIPY_RULES, *_SCIPY_IGNORED):
             own = set(inspect.signature(minimize).parameters) - {"scipy_options"}
-            raise unknown("argument", name, [*own, *_SCIPY_RULES])
+            raise unknown_name_error("argument", name, [*own, *_SCIPY_RULES])
     return {
         _SCIPY_RULES[k]: v for k, v in scipy_options.items() if k in _SCIPY_RULES and v is not None
     }
 
 
-def _watcher(callback: Callable[..., Any], asked: Request) -> _Watch:
+def _wrap_callback(callback: Callable[..., Any], asked: SearchRequest) -> _OnGeneration:
     try:
         wants_result = "intermediate_result" in inspect.signature(callback).parameters
     except (TypeError, ValueError):  # written in C
         wants_result = False
 
-    def watch(search: Search) -> None:
+    def on_generation(search: Search) -> None:
         so_far = asked.result_so_far(search)
         try:
             answer = callback(intermediate_result=so_far) if wants_result else callback(so_far.x)
@@ -149,45 +156,45 @@ def _watcher(callback: Callable[..., Any], asked: Request) -> _Watch:
         if isinstance(answer, bool | np.bool_) and answer:
             search.halt(StopReason.CALLBACK)
 
-    return watch
+    return on_generation
 
 
-def _on_ray(
-    f: Any, spec: RunSpec, workers: int, model: str | None, watch: _Watch | None
+def _run_on_ray(
+    f: Any, spec: RunSpec, workers: int, model: str | None, on_generation: _OnGeneration | None
 ) -> RunResult:
-    from mulambda.platform.cluster.host import WorkerSetup
     from mulambda.platform.cluster.pools import Cluster
     from mulambda.platform.cluster.settings import ClusterSettings
-    from mulambda.platform.objectives.sources import Bundle, import_root
+    from mulambda.platform.cluster.task_server import WorkerSetup
+    from mulambda.platform.objectives.sources import SourceFolder, import_root
 
     given = {
         "name": model or best_model(spec.choice),
         "workers": None if workers == -1 else workers,
     }
-    parallel = parse(ParallelSettings, given, "")
+    parallel = parse_settings(ParallelSettings, given, "")
     if parallel.name not in ("sync", "async"):
         raise InputError(
             f"parallel={model!r}: use sync or async here, or `mulambda.run` for others."
         )
     parallel.check(spec.choice)
-    spec.choice.checked(spec.goal.space.free_dimension)
-    bundles = tuple(Bundle(root) for root in [import_root(f)] if root)
+    spec.choice.checked_settings(spec.goal.space.free_dimension)
+    folders = tuple(SourceFolder(root) for root in [import_root(f)] if root)
     results: list[RunResult] = []
     with (
         Cluster(ClusterSettings(cpus=parallel.workers), shipped_suffix=".py") as cluster,
         cluster.workers(
-            parallel.shape, WorkerSetup(bundles), parallel.workers or MAX_WORKERS
+            parallel.worker_resources, WorkerSetup(folders), parallel.workers or MAX_WORKERS
         ) as pool,
     ):
         job = ParallelRun(dataclasses.replace(spec, parallel=parallel), pool, results.append)
-        watched = 0
+        reported = 0
 
         def tick() -> None:
-            nonlocal watched
+            nonlocal reported
             search = job.model.state if job.started else None
-            if watch and isinstance(search, Search) and search.generations != watched:
-                watched = search.generations
-                watch(search)
+            if on_generation and isinstance(search, Search) and search.generations != reported:
+                reported = search.generations
+                on_generation(search)
 
         dispatch(pool, [job], tick)
     return results[0]

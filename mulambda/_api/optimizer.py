@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mulambda._api.arguments import Request, request
+from mulambda._api.arguments import SearchRequest, parse_request
 from mulambda.platform.objectives.objective import as_value
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import MAX_POPULATION
@@ -34,7 +34,7 @@ class Trial:
 class Optimizer:
     """One run that you drive yourself. Make one with `mulambda.optimizer`; it can be pickled."""
 
-    def __init__(self, asked: Request) -> None:
+    def __init__(self, asked: SearchRequest) -> None:
         self._request, self._sign = asked, asked.sign
         self._search = Search(asked.choice, asked.goal, asked.seed.child(0))
         self._identity = uuid.uuid4().int
@@ -51,7 +51,7 @@ class Optimizer:
             raise InputError(f"ask({count}): the count must be from 0 to {MAX_POPULATION:,}.")
         if time.time() >= self._deadline:
             search.halt(StopReason.SECONDS)
-        first, points = search.ask(search.strategy.owed() if count is None else count)
+        first, points = search.ask(search.strategy.points_to_ask() if count is None else count)
         given = map(variables.decode, points) if variables else points
         return [Trial(number, x, self._identity) for number, x in enumerate(given, first)]
 
@@ -124,7 +124,7 @@ def optimizer(
     ...         opt.tell(trial, trial.x @ trial.x)
     """
     return Optimizer(
-        request(
+        parse_request(
             strategy,
             x0,
             sigma0=sigma0,

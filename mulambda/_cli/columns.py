@@ -5,7 +5,7 @@ import textwrap
 from rich.cells import cell_len
 from rich.text import Text
 
-from mulambda.experiments.outputs.tables.layout import Field, Table
+from mulambda.experiments.outputs.tables.layout import Table, TableField
 
 _MARKS = {"best": ("*", "bold green"), "tied": ("~", "green"), "": ("", "")}
 _GAP = "  "
@@ -13,13 +13,14 @@ _LONGEST_HEADING, _LONGEST_NAME = 24, 32
 
 
 def table_lines(table: Table, width: int) -> list[Text]:
-    """As many blocks of columns as it takes to fit the width."""
+    """Lay a table out as lines of text, in as many blocks of columns as the width needs."""
     rows = [*table.rows, *filter(None, [table.footer])]
     side = min(
         _LONGEST_NAME, width // 2, max(cell_len(name) for name, _ in [*rows, (table.corner, 0)])
     )
     columns = [
-        _column(name, [fields[i] for _, fields in rows]) for i, name in enumerate(table.columns)
+        _format_column(name, [fields[i] for _, fields in rows])
+        for i, name in enumerate(table.columns)
     ]
     lines: list[Text] = []
     while columns:
@@ -32,23 +33,26 @@ def table_lines(table: Table, width: int) -> list[Text]:
             cells = [
                 Text(c.heading[level] if -level <= len(c.heading) else "", "bold") for c in block
             ]
-            lines.append(_line(table.corner if level == -1 else "", side, cells, block))
+            lines.append(_format_line(table.corner if level == -1 else "", side, cells, block))
         rule = Text("─" * (side + sum(len(_GAP) + column.width for column in block)), "dim")
         for place, (name, _) in enumerate(rows):
             lines += [rule] if place in (0, len(table.rows)) else []
             *above, last = textwrap.wrap(printable(name), side) or [""]
-            lines += [*map(Text, above), _line(last, side, [c.cells[place] for c in block], block)]
+            lines += [
+                *map(Text, above),
+                _format_line(last, side, [c.cells[place] for c in block], block),
+            ]
     return lines
 
 
-class _Column:
+class _TextColumn:
     def __init__(self, heading: list[str], cells: list[Text]) -> None:
         self.heading, self.cells = heading, cells
         self.width = max(*map(cell_len, heading), *(cell.cell_len for cell in cells))
 
 
-def _column(name: str, fields: list[Field]) -> _Column:
-    """Numbers line up, with their marks in front and their notes behind."""
+def _format_column(name: str, fields: list[TableField]) -> _TextColumn:
+    """Format one column so that its numbers line up, with marks in front and notes behind."""
     notes = [" ".join(field.notes) for field in fields]
     room = max(map(len, notes))
     cells = []
@@ -59,10 +63,10 @@ def _column(name: str, fields: list[Field]) -> _Column:
         )
     words = min(_LONGEST_HEADING, max(map(len, name.split()), default=1))
     width = max(words, *(cell.cell_len for cell in cells))
-    return _Column(textwrap.wrap(printable(name), width, break_on_hyphens=False) or [""], cells)
+    return _TextColumn(textwrap.wrap(printable(name), width, break_on_hyphens=False) or [""], cells)
 
 
-def _line(name: str, side: int, cells: list[Text], block: list[_Column]) -> Text:
+def _format_line(name: str, side: int, cells: list[Text], block: list[_TextColumn]) -> Text:
     line = Text(name + " " * (side - cell_len(name)))
     for cell, column in zip(cells, block, strict=True):
         line.append(_GAP + " " * (column.width - cell.cell_len)).append(cell)

@@ -12,31 +12,33 @@ from mulambda._cli.exit_codes import DONE, RUN_FAILED
 from mulambda._cli.progress import progress_display
 from mulambda.experiments.campaign import lifecycle
 from mulambda.experiments.config.compose import compose
-from mulambda.experiments.config.keys import key_of, section_of, shown
-from mulambda.experiments.config.library import Library
+from mulambda.experiments.config.keys import format_value, key_of, section_of
+from mulambda.experiments.config.library import ConfigLibrary
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.schema import CampaignSettings, check_keys
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import make_plan
-from mulambda.experiments.results.merging import merge
-from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.merging import merge_campaigns
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.unfinished import best_so_far
 from mulambda.experiments.tuning.stages import STATE, Tuning
-from mulambda.platform.folder.campaign import Folder
+from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.strategies.common.errors import InputError
 
 
 def run_command(arguments: Namespace) -> int:
     plan = make_plan(compose(arguments.words, arguments.config_dir)[0])
     if arguments.cfg:
-        print(lifecycle.resolved_config(lifecycle.describe(plan, arguments.typed)), end="")
+        print(lifecycle.resolved_config(lifecycle.new_manifest(plan, arguments.typed)), end="")
         return DONE
     if arguments.dry_run:
-        terminal.show_plan(Results(lifecycle.describe(plan, arguments.typed)), plan.notes)
+        terminal.show_plan(
+            CampaignResults(lifecycle.new_manifest(plan, arguments.typed)), plan.notes
+        )
         return DONE
-    with lifecycle.begun(plan, arguments.typed) as campaign:
-        return _finish(campaign)
+    with lifecycle.begin_campaign(plan, arguments.typed) as campaign:
+        return _run_and_show(campaign)
 
 
 def resume_command(arguments: Namespace) -> int:
@@ -44,47 +46,53 @@ def resume_command(arguments: Namespace) -> int:
     if (path / STATE).exists():
         if overrides:
             raise InputError("A tuning is resumed as it was begun, with no overrides.")
-        return _tune(Tuning.read(path), path)
-    with lifecycle.resumed(path, overrides, arguments.config_dir, arguments.typed) as campaign:
-        return _finish(campaign)
+        return _tune_and_show(Tuning.read(path), path)
+    with lifecycle.resume_campaign(
+        path, overrides, arguments.config_dir, arguments.typed
+    ) as campaign:
+        return _run_and_show(campaign)
 
 
 def report_command(arguments: Namespace) -> int:
     paths, overrides = _paths_and_overrides(arguments, single=False)
     flags = {f"table.{key}": getattr(arguments, key) for key in ("baseline", "measure", "budget")}
-    given = _plain(overrides, "table", "output", "figures") | {
+    given = _parse_single_values(overrides, "table", "output", "figures") | {
         k: v for k, v in flags.items() if v is not None
     }
     given |= {"output": arguments.output} if arguments.output else {}
     merging = len(paths) > 1 or "output" in given
-    results = merge(paths, arguments.typed) if merging else Results.read(Folder(paths[0]))
+    results = (
+        merge_campaigns(paths, arguments.typed)
+        if merging
+        else CampaignResults.read(CampaignFolder(paths[0]))
+    )
     settings = CampaignSettings.of(
         results.manifest.settings | {"output": None, "figures": True} | given
     )
     outputs = Outputs(results, settings, paths[0].absolute())
     terminal.show_results(outputs)
     if not merging:
-        terminal.show_points(best_so_far(Folder(paths[0]), results))
+        terminal.show_points(best_so_far(CampaignFolder(paths[0]), results))
     else:
-        results.manifest.settings = settings.read()
+        results.manifest.settings = settings.effective()
         outputs.path = lifecycle.save_copy(results, settings.output).path
     outputs.write_tables()
     outputs.write_report()
-    terminal.show_places(outputs.path, tracked=False)
+    terminal.show_output_paths(outputs.path, tracked=False)
     return DONE
 
 
 def sync_command(arguments: Namespace) -> int:
-    from mulambda.experiments.outputs.tracking.publisher import cause_of, publish
+    from mulambda.experiments.outputs.tracking.publisher import publish, short_error_text
 
     (path,), overrides = _paths_and_overrides(arguments, single=True)
-    stored = Manifest.read(folder := Folder(path)).settings
-    tracking = CampaignSettings.of(stored | _plain(overrides, "tracking")).tracking
+    stored = Manifest.read(folder := CampaignFolder(path)).settings
+    tracking = CampaignSettings.of(stored | _parse_single_values(overrides, "tracking")).tracking
     address = without_passwords(tracking.address())
     try:
         publish(folder, tracking)
     except Exception as error:
-        cause = without_passwords(cause_of(error))
+        cause = without_passwords(short_error_text(error))
         raise InputError(f"Cannot send to MLflow at {address}: {cause}") from None
     print(f"MLflow at {address} now holds {folder.path.name}.")
     return DONE
@@ -94,70 +102,71 @@ def tune_command(arguments: Namespace) -> int:
     tuning = Tuning.of(
         *compose(arguments.words, arguments.config_dir, tuning=True), arguments.typed
     )
-    return _tune(tuning, tuning.begin())
+    return _tune_and_show(tuning, tuning.begin())
 
 
 def list_command(arguments: Namespace) -> int:
-    given = _plain([word for word in arguments.words if "=" in word], "plugins")
+    given = _parse_single_values([word for word in arguments.words if "=" in word], "plugins")
     load_plugins(given.get("plugins", "").strip("[]").split(","))
-    listing.show(
-        [word for word in arguments.words if "=" not in word], Library(arguments.config_dir)
+    listing.show_topics(
+        [word for word in arguments.words if "=" not in word], ConfigLibrary(arguments.config_dir)
     )
     return DONE
 
 
 def ui_command(arguments: Namespace) -> int:
-    from mulambda.platform.tracking.ui import serve
+    from mulambda.platform.tracking.ui import serve_ui
 
     if not 0 < arguments.port < 2**16:
         raise InputError(f"--port {arguments.port} must be from 1 to 65535.")
-    tracking = CampaignSettings.of(_plain(arguments.words, "tracking")).tracking
+    tracking = CampaignSettings.of(_parse_single_values(arguments.words, "tracking")).tracking
     with contextlib.suppress(KeyboardInterrupt):
-        serve(tracking, arguments.port, terminal.say, browser=not arguments.no_browser)
+        serve_ui(tracking, arguments.port, terminal.print_line, browser=not arguments.no_browser)
     return DONE
 
 
-def _finish(campaign: lifecycle.OpenCampaign) -> int:
+def _run_and_show(campaign: lifecycle.OpenCampaign) -> int:
     folder, results = campaign.folder, campaign.results
-    with _resumable(folder.path):
+    with _with_resume_hint(folder.path):
         try:
             campaign.run(progress_display(results.manifest.name), terminal.show_results)
         except KeyboardInterrupt:
             terminal.show_points(best_so_far(folder, results))
             raise
-    terminal.show_places(folder.path, tracked=campaign.plan.settings.tracking.name != "none")
+    terminal.show_output_paths(folder.path, tracked=campaign.plan.settings.tracking.name != "none")
     if any(cell.value("problem.on_error") == "fail" for cell, _ in results.failed):
-        terminal.say(
+        terminal.print_line(
             "\nMend the cause, or add problem.on_error=worst to rank such points last, and go on:"
-            f"\n  {_resume_command(folder.path)}",
+            f"\n  {_resume_command_text(folder.path)}",
             sys.stderr,
         )
     return RUN_FAILED if results.failed else DONE
 
 
-def _resume_command(path: Path) -> str:
-    return shlex.join(["mulambda", "resume", terminal.near(path)])
+def _resume_command_text(path: Path) -> str:
+    return shlex.join(["mulambda", "resume", terminal.relative_path(path)])
 
 
-def _tune(tuning: Tuning, path: Path) -> int:
-    with _resumable(path):
+def _tune_and_show(tuning: Tuning, path: Path) -> int:
+    with _with_resume_hint(path):
         winner, confirmed = tuning.run(path, progress_display)
     terminal.show_results(confirmed)
-    terminal.say("\nTuned: " + " ".join(f"{key}={shown(value)}" for key, value in winner.items()))
-    if len(confirmed.comparison.variants) == 1:
-        terminal.say("Those are the defaults.")
-    terminal.say(
-        f"Run it: mulambda run experiment={shlex.quote(terminal.near(path / 'tuned.yaml'))}"
+    terminal.print_line(
+        "\nTuned: " + " ".join(f"{key}={format_value(value)}" for key, value in winner.items())
     )
+    if len(confirmed.comparison.variants) == 1:
+        terminal.print_line("Those are the defaults.")
+    experiment = shlex.quote(terminal.relative_path(path / "tuned.yaml"))
+    terminal.print_line(f"Run it: mulambda run experiment={experiment}")
     return RUN_FAILED if confirmed.results.failed else DONE
 
 
 @contextlib.contextmanager
-def _resumable(path: Path) -> Iterator[None]:
+def _with_resume_hint(path: Path) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, OSError, InputError) as error:
-        hint = f"Finished work is kept. To go on:\n  {_resume_command(path)}"
+        hint = f"Finished work is kept. To go on:\n  {_resume_command_text(path)}"
         if isinstance(error, InputError):
             raise InputError(f"{error}\n{hint}") from None
         error.add_note(hint)
@@ -174,8 +183,8 @@ def _paths_and_overrides(arguments: Namespace, *, single: bool) -> tuple[list[Pa
     return paths, overrides
 
 
-def _plain(overrides: list[str], *sections: str) -> dict[str, str]:
-    """Single values, for the commands that take only a few keys."""
+def _parse_single_values(overrides: list[str], *sections: str) -> dict[str, str]:
+    """Parse overrides without sweeps, for the commands that take only a few keys."""
     given = {key_of(text): text.partition("=")[2] for text in overrides}
     check_keys(given)
     for key in given:

@@ -7,14 +7,14 @@ from rich.table import Table
 from mulambda._cli.grammar import TOPICS
 from mulambda.experiments.config import listings
 from mulambda.experiments.config.keys import GROUPS
-from mulambda.experiments.config.library import Library
-from mulambda.strategies.common.settings import choice
+from mulambda.experiments.config.library import ConfigLibrary
+from mulambda.strategies.common.settings import match_option
 from mulambda.strategies.es.schemes.registry import SCHEMES
 
 
-def show(topics: list[str], library: Library) -> None:
-    """The named topics in full, or else the names of everything."""
-    topics = [choice(topic, TOPICS, "topic") for topic in topics]
+def show_topics(topics: list[str], library: ConfigLibrary) -> None:
+    """Print the named topics of `mulambda list` in full, or else the names of everything."""
+    topics = [match_option(topic, TOPICS, "topic") for topic in topics]
     if "strategies" in topics and "schemes" not in topics:
         topics.append("schemes")
     found = [item for topic in topics for item in getattr(listings, topic)(library)]
@@ -32,7 +32,7 @@ def show(topics: list[str], library: Library) -> None:
             console.print(Padding(table, (0, 1), expand=False))
 
 
-def _overview(library: Library) -> listings.Listing:
+def _overview(library: ConfigLibrary) -> listings.Listing:
     rows = [(group, ", ".join(library.options(group))) for group in (*GROUPS, "experiment")]
     rows.insert(1, ("strategy.adaptation", ", ".join(SCHEMES)))
     more = f"For more: mulambda list {' | '.join(TOPICS)}"

@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return RUN_FAILED
 
 
-class _ToStandardError(logging.Handler):
+class _StderrLogHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         print(record.getMessage(), file=sys.stderr)  # looked up now: a progress bar replaces it
 
@@ -53,6 +53,6 @@ def _prepare_process() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     log = logging.getLogger("mulambda")
-    log.handlers, log.propagate = [_ToStandardError()], False
+    log.handlers, log.propagate = [_StderrLogHandler()], False
     for ending in (signal.SIGINT, signal.SIGTERM):  # a scheduler's SIGTERM is as good as Ctrl-C
         signal.signal(ending, signal.default_int_handler)

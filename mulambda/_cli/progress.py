@@ -7,16 +7,16 @@ from rich import progress as bars
 from rich.console import Console
 from rich.table import Column
 
-from mulambda._cli.terminal import say
-from mulambda.experiments.campaign.runner import Progress
+from mulambda._cli.terminal import print_line
+from mulambda.experiments.campaign.runner import ProgressListener
 
 
-def progress_display(name: str) -> Progress:
-    return _Bar(name) if sys.stderr.isatty() else _Lines(name)
+def progress_display(name: str) -> ProgressListener:
+    return _ProgressBar(name) if sys.stderr.isatty() else _ProgressLines(name)
 
 
-class _Lines(Progress):
-    """At growing intervals, so that a log stays short however long the campaign takes."""
+class _ProgressLines(ProgressListener):
+    """Shows progress as plain lines, at growing intervals so that a log stays short."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -28,7 +28,7 @@ class _Lines(Progress):
         self.announce(f"{self.name}: {total - done:,} run{'s' * (total - done != 1)} to do")
 
     def announce(self, text: str) -> None:
-        say(text, sys.stderr)
+        print_line(text, sys.stderr)
 
     def update(self, done: float, note: str) -> None:
         now = time.monotonic()
@@ -36,7 +36,7 @@ class _Lines(Progress):
             self._began, self._before = now, done
         if now - self._shown >= self.interval(now - self._opened):
             self._shown = now
-            status = ", ".join(filter(None, [self._left(done, now), note]))
+            status = ", ".join(filter(None, [self._time_left(done, now), note]))
             self.show(done, status or ("" if self._began else "starting, and compiling if need be"))
 
     def interval(self, elapsed: float) -> float:
@@ -45,14 +45,14 @@ class _Lines(Progress):
     def show(self, done: float, status: str) -> None:
         self.announce(f"{int(done):,}/{self.total:,} runs{', ' * bool(status)}{status}")
 
-    def _left(self, done: float, now: float) -> str:
+    def _time_left(self, done: float, now: float) -> str:
         if self._began is None or done <= self._before:
             return ""
         seconds = round((now - self._began) * (self.total - done) / (done - self._before))
         return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02} left"
 
 
-class _Bar(_Lines):
+class _ProgressBar(_ProgressLines):
     def announce(self, text: str) -> None:
         self._bar = bars.Progress(
             bars.TextColumn(

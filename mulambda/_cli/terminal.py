@@ -10,11 +10,11 @@ from typing import TextIO
 from rich.console import Console
 
 from mulambda._cli.columns import printable, table_lines
-from mulambda.experiments.config.keys import shown
+from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tables.finding import finding
 from mulambda.experiments.outputs.tables.layout import Table, cost_text
-from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import duration
 from mulambda.platform.runs.result import RunResult
 
@@ -23,8 +23,8 @@ _MOST_ERRORS = 3
 _MOST_VARIABLES = 50
 
 
-def say(text: str, stream: TextIO | None = None) -> None:
-    """A reader that has gone, such as `head`, must not cost a campaign its runs or its report."""
+def print_line(text: str, stream: TextIO | None = None) -> None:
+    """Print a line. A reader that has gone, such as `head`, must not end the campaign."""
     stream = stream or sys.stdout
     try:
         print(text, file=stream, flush=True)
@@ -32,12 +32,12 @@ def say(text: str, stream: TextIO | None = None) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def near(path: Path) -> str:
-    """A path as it is typed from here."""
+def relative_path(path: Path) -> str:
+    """A path relative to the current folder, if it lies below that."""
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
-def show_plan(results: Results, notes: list[str]) -> None:
+def show_plan(results: CampaignResults, notes: list[str]) -> None:
     labels, cells = results.labels, results.cells
     width = max(len(label) for label in labels.problem.values())
     for cell in cells:
@@ -48,29 +48,29 @@ def show_plan(results: Results, notes: list[str]) -> None:
         "cell": len(cells),
         "run": sum(cell.runs for cell in cells),
     }
-    say(", ".join(f"{count:,} {word}{'s' * (count != 1)}" for word, count in counts.items()))
+    print_line(", ".join(f"{count:,} {word}{'s' * (count != 1)}" for word, count in counts.items()))
     for note in notes:
-        say(note, sys.stderr)
+        print_line(note, sys.stderr)
 
 
 def show_results(outputs: Outputs) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
     with console.capture() as captured:
         _print_tables(outputs, console)
-    say(captured.get().rstrip("\n"))
+    print_line(captured.get().rstrip("\n"))
     show_points(outputs.results.best_points())
-    _show_trouble(outputs.results)
+    _show_failures(outputs.results)
 
 
 def _print_tables(outputs: Outputs, console: Console) -> None:
     first, *others = outputs.results.cells
     if first.own and not others and first.runs == 1:  # there is nothing to compare
         for record in outputs.results.of(first):
-            console.print(f"\n{_effort(record)}")
+            console.print(f"\n{_run_cost_text(record)}")
     else:
         for table in outputs.tables:
             _print_table(table, console)
-    console.print("\n" + _wrapped(finding(outputs.comparison), console.width), style="bold")
+    console.print("\n" + _wrap_text(finding(outputs.comparison), console.width), style="bold")
 
 
 def _print_table(table: Table, console: Console) -> None:
@@ -79,10 +79,10 @@ def _print_table(table: Table, console: Console) -> None:
     elif table.rows:
         for line in table_lines(table, console.width):
             console.print(line, soft_wrap=True)
-        console.print(_wrapped(table.legend("* is", "~ is"), console.width), style="dim")
+        console.print(_wrap_text(table.legend("* is", "~ is"), console.width), style="dim")
 
 
-def _effort(record: RunResult) -> str:
+def _run_cost_text(record: RunResult) -> str:
     virtual = "virtual " * (record.simulated_seconds is not None)
     text = f"{record.evaluations:,} evaluations in {cost_text(duration(record))} {virtual}seconds"
     if (record.workers or 1) > 1 and record.utilisation:
@@ -93,36 +93,38 @@ def _effort(record: RunResult) -> str:
 def show_points(best: dict[str, RunResult]) -> None:
     for problem, record in best.items():
         state = f"stop_reason {record.stop_reason.label}" if record.stop_reason else "unfinished"
-        say(f"\nBest of {problem} ({state}): f = {record.best_f:.10g}")
+        print_line(f"\nBest of {problem} ({state}): f = {record.best_f:.10g}")
         point = list(record.named_point().items())
         for name, value in point[:_MOST_VARIABLES]:
-            say(f"  {name} = {shown(value)}")
+            print_line(f"  {name} = {format_value(value)}")
         if len(point) > _MOST_VARIABLES:
-            say(f"  … see {'best.csv' if record.stop_reason else 'journals/'}")
+            print_line(f"  … see {'best.csv' if record.stop_reason else 'journals/'}")
 
 
-def show_places(path: Path, *, tracked: bool) -> None:
-    say(f"\nResults: {near(path)}\nReport:  {near(path / 'report.html')}")
+def show_output_paths(path: Path, *, tracked: bool) -> None:
+    print_line(f"\nResults: {relative_path(path)}\nReport:  {relative_path(path / 'report.html')}")
     if tracked:
-        say("MLflow:  mulambda ui")
+        print_line("MLflow:  mulambda ui")
 
 
-def _wrapped(text: str, width: int) -> str:
+def _wrap_text(text: str, width: int) -> str:
     return textwrap.fill(printable(text), min(width, 100), break_on_hyphens=False)
 
 
-def _show_trouble(results: Results) -> None:
+def _show_failures(results: CampaignResults) -> None:
     labels, seen = results.labels, Counter[str]()
     for cell, record in results.failed:
         seen[kind := record.error.partition("The point was")[0]] += 1
         if seen[kind] == 1 and len(seen) <= _MOST_ERRORS:
             where = f"{labels.variant[cell.id]} on {labels.problem[cell.id]}"
-            say(f"\nRun {record.run} of {where} failed:\n{record.error}", sys.stderr)
+            print_line(f"\nRun {record.run} of {where} failed:\n{record.error}", sys.stderr)
     if seen.total() > 1:
-        say(f"\n{seen.total():,} runs failed: see the error column of runs.csv.", sys.stderr)
+        print_line(f"\n{seen.total():,} runs failed: see the error column of runs.csv.", sys.stderr)
     if erring := [record for _, record in results if record.errors and not record.failed]:
         count = sum(record.errors for record in erring)
         first = erring[0].first_errors[0]
-        say(f"\n{count:,} points were ranked last for errors. The first:\n{first}", sys.stderr)
+        print_line(
+            f"\n{count:,} points were ranked last for errors. The first:\n{first}", sys.stderr
+        )
     if results.missing:
-        say(f"\nRuns that have not finished: {results.missing:,}.", sys.stderr)
+        print_line(f"\nRuns that have not finished: {results.missing:,}.", sys.stderr)

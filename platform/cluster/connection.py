@@ -16,7 +16,7 @@ from typing import Any
 import psutil
 
 from mulambda.platform.cluster.settings import MAX_LOCAL_CPUS, ClusterSettings
-from mulambda.platform.system.processes import descendants, kill_all, passing_folder
+from mulambda.platform.system.processes import descendants, kill_all, temporary_folder
 from mulambda.strategies.common.errors import InputError
 
 # Left alone, Ray finds its address through a public DNS host, listens on every interface and
@@ -33,17 +33,21 @@ _QUIET: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": Fa
 
 
 @contextlib.contextmanager
-def connected(settings: ClusterSettings) -> Iterator[Path | None]:
-    """Have Ray running. If it is our own, and so on this machine, yield its private folder."""
+def ray_connection(settings: ClusterSettings) -> Iterator[Path | None]:
+    """Start or join Ray for a block. If it is the embedded one, yield its private folder."""
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield None  # the user's: it stays as it is
         return
-    with _embedded(settings) if settings.name == "local" else _joined(settings.address) as folder:
+    with (
+        _embedded_ray(settings)
+        if settings.name == "local"
+        else _joined_ray(settings.address) as folder
+    ):
         yield folder
 
 
 @contextlib.contextmanager
-def without_services() -> Iterator[None]:
+def without_ray_services() -> Iterator[None]:
     """Start no API server, which probes cloud metadata addresses and has no switch.
 
     Nor the two monitors, which have nothing to do here and take seconds to start. These methods,
@@ -61,25 +65,25 @@ def without_services() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _embedded(settings: ClusterSettings) -> Iterator[Path]:
+def _embedded_ray(settings: ClusterSettings) -> Iterator[Path]:
     if (settings.cpus or 0) > MAX_LOCAL_CPUS:
         raise InputError(f"cluster.cpus={settings.cpus} is above the limit of {MAX_LOCAL_CPUS}.")
     # Short, because Ray's sockets lie below it; and our own, so that `auto` finds no trace of it.
-    with passing_folder("ray", "/tmp") as folder, _environment(PRIVATE_ENVIRONMENT):
+    with temporary_folder("ray", "/tmp") as folder, _temporary_environment(PRIVATE_ENVIRONMENT):
         try:
-            _start(settings.cpus, folder)
+            _start_embedded_ray(settings.cpus, folder)
             yield folder
         finally:
-            with _uninterrupted():
-                _stop(folder)
+            with _ignoring_ctrl_c():
+                _stop_embedded_ray(folder)
 
 
-def _start(cpus: int | None, folder: Path) -> None:
-    """Twice if need be: on a busy machine, Ray may give up after its fixed 30 s."""
+def _start_embedded_ray(cpus: int | None, folder: Path) -> None:
+    """Start Ray on this machine, twice if need be: when busy, it may give up after 30 s."""
     for last in (False, True):
         try:
-            with without_services():
-                return _init(
+            with without_ray_services():
+                return _init_ray_quietly(
                     address="local",
                     num_cpus=cpus,
                     include_dashboard=False,
@@ -89,23 +93,27 @@ def _start(cpus: int | None, folder: Path) -> None:
         except Exception as error:
             if last:
                 raise OSError(
-                    f"Ray did not start ({_cause(error)}); cluster=inline needs none"
+                    f"Ray did not start ({_first_sentence(error)}); cluster=inline needs none"
                 ) from None
-            _stop(folder)
+            _stop_embedded_ray(folder)
 
 
-def _stop(folder: Path) -> None:
+def _stop_embedded_ray(folder: Path) -> None:
     """End Ray's processes, even after half a start, and whatever the objective started."""
     import ray
 
-    own = [process for process in descendants(os.getpid()) if _mentions(process, str(folder))]
+    own = [
+        process
+        for process in descendants(os.getpid())
+        if _command_line_contains(process, str(folder))
+    ]
     left = [*own, *(child for process in own for child in descendants(process.pid))]
     ray.shutdown()
     kill_all(left)
 
 
 @contextlib.contextmanager
-def _joined(address: str) -> Iterator[None]:
+def _joined_ray(address: str) -> Iterator[None]:
     import ray
     from ray._private.services import get_ray_address_from_environment
 
@@ -116,20 +124,20 @@ def _joined(address: str) -> Iterator[None]:
             raise InputError(f"cluster.address={address} must be HOST:PORT, or auto.")
         # Ray itself would go on trying for minutes.
         socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
-        _init(address=head)
+        _init_ray_quietly(address=head)
     except (OSError, OverflowError, ray.exceptions.RayError) as error:
         raise InputError(
-            f"No Ray cluster answers at cluster.address={address} ({_cause(error)}). "
+            f"No Ray cluster answers at cluster.address={address} ({_first_sentence(error)}). "
             "Start one with `ray start --head`, or use cluster=local."
         ) from None
     try:
         yield
     finally:
-        with _uninterrupted():
+        with _ignoring_ctrl_c():
             ray.shutdown()
 
 
-def _init(**options: Any) -> None:
+def _init_ray_quietly(**options: Any) -> None:
     import ray
 
     handler, hook = signal.getsignal(signal.SIGTERM), sys.excepthook
@@ -141,18 +149,18 @@ def _init(**options: Any) -> None:
         signal.signal(signal.SIGTERM, handler)
 
 
-def _cause(error: Exception) -> str:
+def _first_sentence(error: Exception) -> str:
     return str(error).partition("\n")[0].partition(". ")[0]
 
 
-def _mentions(process: psutil.Process, text: str) -> bool:
+def _command_line_contains(process: psutil.Process, text: str) -> bool:
     with contextlib.suppress(psutil.Error):
         return any(text in word for word in process.cmdline())
     return False
 
 
 @contextlib.contextmanager
-def _environment(values: dict[str, str]) -> Iterator[None]:
+def _temporary_environment(values: dict[str, str]) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in values}
     os.environ.update(values)
     try:
@@ -164,8 +172,8 @@ def _environment(values: dict[str, str]) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """A second Ctrl-C must not leave half a cluster behind."""
+def _ignoring_ctrl_c() -> Iterator[None]:
+    """Ignore Ctrl-C for a block, so that a second one leaves no half cluster behind."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -20,6 +20,6 @@ class ClusterSettings(Settings):
         default=60.0, description="seconds to wait while no node can take the work"
     )
 
-    def unread(self) -> set[str]:
+    def unused_keys(self) -> set[str]:
         unread = {"local": {"address"}, "inline": {"cpus", "address", "wait"}}
         return unread.get(self.name, set())

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
-from mulambda.platform.folder.lines import Reader, encode, replace
+from mulambda.platform.folder.lines import JsonLinesReader, to_json, write_atomically
 from mulambda.platform.folder.record import from_line
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import InputError
@@ -20,8 +20,11 @@ FORMAT = 1
 MANIFEST = "campaign.json"
 
 
-class Folder:
-    """campaign.json, records.jsonl and journals/ are the truth; all else can be rebuilt."""
+class CampaignFolder:
+    """A campaign's folder on disk.
+
+    campaign.json, records.jsonl and journals/ are the truth; all else can be rebuilt.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
@@ -29,10 +32,10 @@ class Folder:
 
     @classmethod
     def create(cls, output: Path | None, name: str) -> Self:
-        """A folder that holds no other results: the given one, or a new one under results/."""
+        """Create a campaign's folder: the given one if it is empty, or a new one under results/."""
         try:
             if output is None:
-                return cls(_new_folder(name))
+                return cls(_new_dated_folder(name))
             output.mkdir(parents=True, exist_ok=True)
             (folder := cls(output)).refuse_if_used()
             return folder
@@ -67,19 +70,19 @@ class Folder:
         return manifest
 
     def write_manifest(self, manifest: dict[str, Any], name: str = MANIFEST) -> None:
-        replace(self.path / name, encode({"format": FORMAT} | manifest, indent=1) + "\n")
+        write_atomically(self.path / name, to_json({"format": FORMAT} | manifest, indent=1) + "\n")
 
     def journal_path(self, cell: str, run: int) -> Path:
         return self.path / "journals" / f"{cell}-{run}.jsonl"
 
-    def records(self, reader: Reader | None = None) -> Iterator[RunResult]:
+    def records(self, reader: JsonLinesReader | None = None) -> Iterator[RunResult]:
         """All whole records, or those that are new to the reader. A run's last record counts."""
-        reader = reader or Reader(self.records_path)
+        reader = reader or JsonLinesReader(self.records_path)
         for line in reader.new_lines():
             try:
                 yield from_line(line)
             except (KeyError, TypeError, ValueError):
-                reader.skip()
+                reader.warn_of_damaged_line()
 
     def in_use(self) -> bool:
         """Whether a process is adding to it now."""
@@ -93,7 +96,7 @@ class Folder:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the only process that adds to it. The system lets go if that process dies."""
+        """Lock the folder against other writers. The system lets go if this process dies."""
         lock = FileLock(self.path / ".lock", timeout=0)
         try:
             lock.acquire()
@@ -107,7 +110,7 @@ class Folder:
             lock.release()
 
 
-def _new_folder(name: str) -> Path:
+def _new_dated_folder(name: str) -> Path:
     word = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:40] or "campaign"
     stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{word}"
     Path("results").mkdir(exist_ok=True)

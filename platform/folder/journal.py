@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mulambda.platform.folder.lines import Appender, Reader
+from mulambda.platform.folder.lines import JsonLinesAppender, JsonLinesReader
 from mulambda.platform.objectives.evaluation import Evaluation
 
 
@@ -41,21 +41,24 @@ class JournalEntry:
 
 
 class Journal:
-    """A line with `workers` begins an attempt; only the last attempt is replayed."""
+    """The file of a slow run's evaluations, from which the run resumes.
+
+    A line with `workers` begins an attempt; only the last attempt is replayed.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.earlier: list[JournalEntry] = []
         self.entries: list[JournalEntry] = []
         self.workers, self.seconds = 0, 0.0
-        for line in Reader(path).new_lines():
+        for line in JsonLinesReader(path).new_lines():
             if "workers" in line:
                 self._new_attempt(line["workers"])
             else:
                 self.entries.append(JournalEntry.from_line(line))
                 self.seconds = line.get("seconds", 0.0)
         self.began = time.monotonic()  # when its run goes on, which sets it again
-        self._appender: Appender | None = None
+        self._appender: JsonLinesAppender | None = None
 
     def begin(self, workers: int) -> None:
         """Start an attempt, whose strategy is sized for this many workers."""
@@ -83,5 +86,5 @@ class Journal:
     def _append(self, lines: list[dict[str, Any]]) -> None:
         if self._appender is None:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            self._appender = Appender(self.path)
+            self._appender = JsonLinesAppender(self.path)
         self._appender.append(lines)

@@ -14,25 +14,25 @@ _LOG = logging.getLogger("mulambda")
 _SYNC_SECONDS = 1.0
 
 
-def encode(value: Any, indent: int | None = None) -> str:
-    """Strict JSON, in which NaN and the infinities are the strings that `float` reads."""
+def to_json(value: Any, indent: int | None = None) -> str:
+    """Encode a value as strict JSON, with NaN and the infinities as strings that `float` reads."""
     try:
         separators = None if indent else (",", ":")
         return json.dumps(value, allow_nan=False, separators=separators, indent=indent)
     except ValueError:
-        return encode(_finite(value), indent)
+        return to_json(_non_finite_as_text(value), indent)
 
 
-def _finite(value: Any) -> Any:
+def _non_finite_as_text(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: _non_finite_as_text(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [_non_finite_as_text(item) for item in value]
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-class Reader:
-    """Reads whole lines, and later those that have been added since."""
+class JsonLinesReader:
+    """Reads a file's whole JSON lines, and on later calls those that have been added since."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._offset, self._line = path, 0, 0
@@ -51,17 +51,20 @@ class Reader:
                 except ValueError:
                     found = None
                 if not isinstance(found, dict):
-                    self.skip()
+                    self.warn_of_damaged_line()
                 elif found:
                     yield found
 
-    def skip(self) -> None:
-        """Say that the last line is of no use."""
+    def warn_of_damaged_line(self) -> None:
+        """Warn that the line just read is damaged and left out."""
         _LOG.warning("Line %d of %s is damaged, and is left out.", self._line, self._path)
 
 
-class Appender:
-    """Each write reaches the system at once, and the disk within a second of the next."""
+class JsonLinesAppender:
+    """Appends JSON lines to a file.
+
+    Each write reaches the system at once, and the disk within a second of the next.
+    """
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("a+b", buffering=0)
@@ -69,7 +72,7 @@ class Appender:
         self._drop_half_line()
 
     def append(self, values: Iterable[Any]) -> None:
-        data = memoryview("".join(f"{encode(value)}\n" for value in values).encode())
+        data = memoryview("".join(f"{to_json(value)}\n" for value in values).encode())
         while data:
             data = data[self._file.write(data) :]
         if time.monotonic() - self._synced > _SYNC_SECONDS:
@@ -92,7 +95,7 @@ class Appender:
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[TextIO]:
+def open_atomically(path: Path) -> Iterator[TextIO]:
     """Write a whole file, such that a reader sees the old one or the new."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
@@ -105,6 +108,6 @@ def replacing(path: Path) -> Iterator[TextIO]:
         draft.unlink(missing_ok=True)
 
 
-def replace(path: Path, text: str) -> None:
-    with replacing(path) as file:
+def write_atomically(path: Path, text: str) -> None:
+    with open_atomically(path) as file:
         file.write(text)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mulambda.platform.objectives.errors import ObjectiveError, portable
+from mulambda.platform.objectives.errors import ObjectiveError, picklable_error
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.system.cpu import cpu_name
 from mulambda.strategies.contract.stop import StopReason
@@ -20,7 +20,7 @@ _TRACE_COLUMNS = ("evaluations", "best_f", "step_size")
 def as_record(result: RunResult, cell: str, run: int) -> RunResult:
     """Give a result its place in a campaign, and reduce it to what a line can hold."""
     result.cell, result.run, result.cpu = cell, run, cpu_name()
-    result.exception = portable(result.exception)
+    result.exception = picklable_error(result.exception)
     steps = result.trace[:, 2]
     steps[:] = [float(f"{step:.4g}") for step in steps.tolist()]  # shorter lines
     return result

@@ -29,9 +29,10 @@ _ITEM, _CALL, _RELEASE, _IS_INSTANCE, _AS_DOUBLE = (
 
 
 class PythonCallback(Function):
-    """Each call gets a row of a block that is never used again, and so an array of its own.
+    """A Python callable that the fused loop calls through CPython's C interface.
 
-    An exception stays set while the loop returns, and is raised from there.
+    Each call gets a row of a block that is never used again, and so an array of its own. An
+    exception stays set while the loop returns, and is raised from there.
     """
 
     needs_interpreter = True
@@ -47,7 +48,7 @@ class PythonCallback(Function):
     _as_double: int
     _callable: int
     _rows: int
-    _renewer: int
+    _allocator: int
     _float: int
     _converter: int
     _own: int
@@ -58,17 +59,17 @@ class PythonCallback(Function):
         self._item, self._call, self._release = _ITEM, _CALL, _RELEASE
         self._is_instance, self._as_double = _IS_INSTANCE, _AS_DOUBLE
         self._callable, self._float, self._converter = id(function), id(float), id(as_value)
-        self._own, self._renewer = id(self), id(PythonCallback.renew)
-        self.renew()
+        self._own, self._allocator = id(self), id(PythonCallback.allocate_block)
+        self.allocate_block()
 
-    def renew(self) -> None:
+    def allocate_block(self) -> None:
         n = len(self.argument)
         self._block = np.empty((1 + _NUMBERS_PER_BLOCK // n, n))
         self._rows, self._used = id(self._block), 0
 
     @kernel
-    def _apply(self, function: int, argument: int) -> int:
-        """function(argument), letting go of the argument. 0 stands for an exception."""
+    def _call_python(self, function: int, argument: int) -> int:
+        """Call a Python object with one argument, and release that. 0 stands for an exception."""
         if argument == 0:
             return 0
         result = call_c(self._call, (function, argument), 0)
@@ -79,15 +80,17 @@ class PythonCallback(Function):
     def value(self, x: Vector, number: int) -> float:
         self.failed = True
         if self._used == len(self._block):
-            nothing = call_c(self._call, (self._renewer, self._own), 0)
+            nothing = call_c(self._call, (self._allocator, self._own), 0)
             if nothing == 0:
                 return 0.0
             call_c(self._release, (nothing,), 0)
         copy(x, self._block[self._used])
         self._used += 1
-        result = self._apply(self._callable, call_c(self._item, (self._rows, self._used - 1), 0))
+        result = self._call_python(
+            self._callable, call_c(self._item, (self._rows, self._used - 1), 0)
+        )
         if result and call_c(self._is_instance, (result, self._float), 0) & 0xFF != 1:
-            result = self._apply(self._converter, result)
+            result = self._call_python(self._converter, result)
         if result == 0:
             return 0.0
         self.failed = False

@@ -15,7 +15,7 @@ from typing import Any
 from mulambda.platform.objectives.errors import ObjectiveError
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import CallPolicy, Objective
-from mulambda.platform.objectives.sources import here
+from mulambda.platform.objectives.sources import local_path
 from mulambda.platform.system.processes import ProcessGroup, exit_cause
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.space.variables import Variables
@@ -27,7 +27,7 @@ _KEPT_BYTES = 4000
 
 @dataclass
 class CommandObjective(Objective):
-    """Runs `words` in a new folder for each point, never through a shell.
+    """An objective that runs a program in a new folder for each point, never through a shell.
 
     The point goes in by placeholders, by `input.json` and on standard input. The last line of
     standard output holds the value, then any constraints.
@@ -53,10 +53,10 @@ class CommandObjective(Objective):
         place = Path(tempfile.mkdtemp(prefix=f"mulambda-trial-{number}-", dir=self.workdir))
         keep = self.keep
         try:
-            self._run(self.user_point(x), number, place)
-            return self._result(_tail(place / "stdout.txt"))
+            self._run_program(self.user_point(x), number, place)
+            return self._parse_output(_file_tail(place / "stdout.txt"))
         except ObjectiveError as error:
-            if errors := _tail(place / "stderr.txt"):
+            if errors := _file_tail(place / "stderr.txt"):
                 error.add_note(f"Its error output ended with:\n{errors}")
             if keep := keep or self.workdir is not None or self.policy.on_error == "fail":
                 error.add_note(f"Its files are in {place} on {os.uname().nodename}.")
@@ -65,12 +65,12 @@ class CommandObjective(Objective):
             if not keep:
                 shutil.rmtree(place, ignore_errors=True)
 
-    def _run(self, point: Any, number: int, place: Path) -> None:
+    def _run_program(self, point: Any, number: int, place: Path) -> None:
         named = {name: str(value) for name, value in point.items()} if self.variables else {}
         values = list(named.values()) if self.variables else [repr(value) for value in point]
         (place / "input.json").write_text(json.dumps(point))
         (place / "input.txt").write_text("".join(f"{value}\n" for value in values), "utf-8")
-        given = {"input": str(place / "input.json"), "folder": str(here(self.folder))}
+        given = {"input": str(place / "input.json"), "folder": str(local_path(self.folder))}
         given = {"x": ",".join(values), "trial": str(number)} | given | named
         arguments: list[str] = []
         for word in self.words:
@@ -97,7 +97,7 @@ class CommandObjective(Objective):
         if code:
             raise ObjectiveError(f"The program {exit_cause(code)}.")
 
-    def _result(self, output: str) -> Evaluation:
+    def _parse_output(self, output: str) -> Evaluation:
         line = output.splitlines()[-1] if output else ""
         try:  # Fortran writes exponents with a D
             numbers = [float(re.sub(r"(?<=[\d.])[dD]", "e", word)) for word in line.split()]
@@ -111,7 +111,7 @@ class CommandObjective(Objective):
         return Evaluation(self.sign * numbers[0], numbers[1:] or None)
 
 
-def _tail(path: Path) -> str:
+def _file_tail(path: Path) -> str:
     try:
         with path.open("rb") as file:
             file.seek(max(0, path.stat().st_size - _KEPT_BYTES))

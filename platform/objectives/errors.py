@@ -7,8 +7,8 @@ class ObjectiveError(RuntimeError):
     """The objective gave no usable value. The message holds the cause and the point."""
 
 
-def describe(error: BaseException) -> str:
-    """The user's part of a traceback, with its notes."""
+def describe_error(error: BaseException) -> str:
+    """An error as text for the user: their part of the traceback, with its notes."""
     if isinstance(error, ObjectiveError):
         return "\n".join([str(error), *getattr(error, "__notes__", ())])
     first = error.__traceback__
@@ -18,6 +18,6 @@ def describe(error: BaseException) -> str:
     return "".join(lines).rstrip()
 
 
-def portable(error: Exception | None) -> Exception | None:
-    """An error that survives pickling, which a traceback or a user's own class may not."""
-    return error and ObjectiveError(describe(error))
+def picklable_error(error: Exception | None) -> Exception | None:
+    """A copy of an error that survives pickling, which a traceback or a user's class may not."""
+    return error and ObjectiveError(describe_error(error))

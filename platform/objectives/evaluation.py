@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from mulambda.platform.objectives.errors import portable
+from mulambda.platform.objectives.errors import picklable_error
 
 
 @dataclass(slots=True)
@@ -28,4 +28,4 @@ class Evaluation:
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = (self.value, self.constraints, self.calls, self.error)
-        return Evaluation, (*fields, portable(self.exception))
+        return Evaluation, (*fields, picklable_error(self.exception))

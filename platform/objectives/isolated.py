@@ -13,18 +13,21 @@ import cloudpickle
 from mulambda.platform.objectives.errors import ObjectiveError
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import Objective
-from mulambda.platform.objectives.sources import Reference, unpacked_folders
+from mulambda.platform.objectives.sources import FunctionReference, unpacked_folders
 from mulambda.platform.system.processes import ProcessGroup, exit_cause
 from mulambda.strategies.compiled import Vector
 
 
 class IsolatedObjective(Objective):
-    """Applies the inner objective's `timeout`. Its process is kept from one call to the next."""
+    """Runs another objective in a child process, and ends that if a call exceeds `timeout`.
+
+    The process is kept from one call to the next.
+    """
 
     def __init__(self, inner: Objective) -> None:
         self._inner, self.policy, self.sign = inner, inner.policy, inner.sign
         self.delay = inner.delay
-        self._child: _Child | None = None
+        self._child: _ObjectiveProcess | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return IsolatedObjective, (self._inner,)
@@ -36,7 +39,7 @@ class IsolatedObjective(Objective):
         limit, lost = (self.policy.timeout or 0) * self.policy.repeats, 0
         try:
             while lost <= self.policy.retries:
-                child = self._child = self._child or _Child(self._inner)
+                child = self._child = self._child or _ObjectiveProcess(self._inner)
                 self._child = None  # until it has answered
                 try:
                     child.pipe.send((x, number))
@@ -59,7 +62,7 @@ class IsolatedObjective(Objective):
             return self.failed_evaluation(error, x, calls=lost)
 
 
-class _Child:
+class _ObjectiveProcess:
     def __init__(self, objective: Objective) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
@@ -77,11 +80,11 @@ class _Child:
             raise ObjectiveError("The objective's process ended while it was set up.") from None
 
 
-def _serve(pipe: Connection) -> None:
+def _serve_evaluations(pipe: Connection) -> None:
     sys.path[:], folders, pickled = pipe.recv()
     unpacked_folders().update(folders)
     objective = cloudpickle.loads(pickled)
-    if isinstance(function := getattr(objective, "function", None), Reference):
+    if isinstance(function := getattr(objective, "function", None), FunctionReference):
         with contextlib.suppress(Exception):  # the first call raises it again, and reports it
             function.resolve()
     pipe.send(None)
@@ -96,4 +99,4 @@ def _serve(pipe: Connection) -> None:
 
 
 if __name__ == "__main__":
-    _serve(Connection(int(sys.argv[1])))
+    _serve_evaluations(Connection(int(sys.argv[1])))

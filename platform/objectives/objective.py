@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from mulambda.platform.objectives.errors import ObjectiveError, describe
+from mulambda.platform.objectives.errors import ObjectiveError, describe_error
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.strategies.common.settings import Count, Maybe, Positive, Settings, Whole
 from mulambda.strategies.compiled import Matrix, Vector
@@ -70,7 +70,7 @@ class Objective:
         try:
             for repeat in range(repeats):
                 done.append(self.call(x.copy(), number * repeats + repeat))
-            return done[0] if repeats == 1 else _mean(done)
+            return done[0] if repeats == 1 else _mean_of_repeats(done)
         except (Exception, SystemExit) as error:
             return self.failed_evaluation(error, x, calls=min(len(done) + 1, repeats))
 
@@ -81,10 +81,10 @@ class Objective:
         error.add_note(f"The point was {self.user_point(x)}")
         if self.policy.on_error == "fail":
             return Evaluation(calls=calls, exception=error)
-        return Evaluation(calls=calls, error=describe(error))
+        return Evaluation(calls=calls, error=describe_error(error))
 
 
-def _mean(repeats: list[Evaluation]) -> Evaluation:
+def _mean_of_repeats(repeats: list[Evaluation]) -> Evaluation:
     mean = Evaluation(float(np.mean([each.value for each in repeats])), calls=len(repeats))
     if constraints := [each.constraints for each in repeats if each.constraints is not None]:
         mean.constraints = np.mean(constraints, axis=0).tolist()
@@ -92,7 +92,7 @@ def _mean(repeats: list[Evaluation]) -> Evaluation:
 
 
 def as_value(result: Any) -> float:
-    """A number, or an array that holds just one."""
+    """Convert what an objective returned to a float: a number, or an array that holds just one."""
     if isinstance(result, float):
         return float(result)
     if not isinstance(result, str | bytes | complex | np.complexfloating | None):

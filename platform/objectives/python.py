@@ -15,7 +15,7 @@ from mulambda.platform.objectives.callback import PythonCallback
 from mulambda.platform.objectives.errors import ObjectiveError
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import CallPolicy, Objective, as_value
-from mulambda.platform.objectives.sources import Reference
+from mulambda.platform.objectives.sources import FunctionReference
 from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.space.variables import Variables
@@ -23,12 +23,12 @@ from mulambda.strategies.space.variables import Variables
 
 @dataclass
 class PythonObjective(Objective):
-    """`function(x, *args)`, where x is an array, or a dict if the variables have names."""
+    """An objective that calls `function(x, *args)`, with x as an array or as a dict by name."""
 
-    function: Callable[..., Any] | Reference
+    function: Callable[..., Any] | FunctionReference
     dimension: int
     args: tuple[Any, ...] = ()
-    constraints: Sequence[Callable[..., Any] | Reference] = ()
+    constraints: Sequence[Callable[..., Any] | FunctionReference] = ()
     variables: Variables | None = None
     vectorized: bool = False  # it takes one row per point, and returns one value for each
     sign: float = 1.0
@@ -43,8 +43,8 @@ class PythonObjective(Objective):
             return PythonCallback(
                 lambda x: function(named.decode(x), *args), self.dimension, self.sign
             )
-        target = function.resolve() if isinstance(function, Reference) else function
-        if kind := _compiled_kind(target, args, self.sign):
+        target = function.resolve() if isinstance(function, FunctionReference) else function
+        if kind := _numba_function_class(target, args, self.sign):
             return kind(self.dimension)
         return PythonCallback(
             (lambda x: target(x, *args)) if args else target, self.dimension, self.sign
@@ -58,7 +58,7 @@ class PythonObjective(Objective):
             time.sleep(self.delay)
         constraints = self._constraints_at(x)
         value = as_value(
-            self.function(self._argument(x[None] if self.vectorized else x), *self.args)
+            self.function(self._user_argument(x[None] if self.vectorized else x), *self.args)
         )
         return Evaluation(self.sign * value, constraints)
 
@@ -69,7 +69,9 @@ class PythonObjective(Objective):
             return super().evaluate(points, trials, target)
         try:
             time.sleep(self.delay * len(points))
-            values = self._values(self.function(self._argument(points), *self.args), len(points))
+            values = self._batch_values(
+                self.function(self._user_argument(points), *self.args), len(points)
+            )
             signed = (self.sign * values).tolist()
             return list(map(Evaluation, signed, map(self._constraints_at, points)))
         except Exception:  # one by one, to find the points at fault
@@ -79,7 +81,7 @@ class PythonObjective(Objective):
             evaluations[0].calls += len(points)
             return evaluations
 
-    def _argument(self, x: Any) -> Any:
+    def _user_argument(self, x: Any) -> Any:
         if self.variables is None:
             return x.copy()
         return self.variables.decode(x) if x.ndim == 1 else [*map(self.variables.decode, x)]
@@ -87,11 +89,11 @@ class PythonObjective(Objective):
     def _constraints_at(self, x: Vector) -> list[float] | None:
         if not self.constraints:
             return None
-        results = [np.ravel(g(self._argument(x))).tolist() for g in self.constraints]
+        results = [np.ravel(g(self._user_argument(x))).tolist() for g in self.constraints]
         return [as_value(value) for result in results for value in result]
 
     @staticmethod
-    def _values(result: Any, count: int) -> Vector:
+    def _batch_values(result: Any, count: int) -> Vector:
         values = np.asarray(result)
         if values.size != count or values.dtype.kind not in "fiub":
             raise ObjectiveError(
@@ -101,16 +103,20 @@ class PythonObjective(Objective):
         return values.astype(float).ravel()
 
 
-def _compiled_kind(target: Any, args: tuple[Any, ...], sign: float) -> type[Function] | None:
+def _numba_function_class(target: Any, args: tuple[Any, ...], sign: float) -> type[Function] | None:
     """A numba-compiled function wrapped for the fused loop; None for any other."""
     numba = sys.modules.get("numba")
     if numba is None or not numba.extending.is_jitted(target):
         return None
     # Arguments are frozen into the code, which then cannot be used again.
-    return _wrapper(target, args, sign) if args else _lasting_wrapper(target, (), sign)
+    return (
+        _wrap_numba_function(target, args, sign)
+        if args
+        else _wrap_numba_function_once(target, (), sign)
+    )
 
 
-def _wrapper(target: Any, args: tuple[Any, ...], sign: float) -> type[Function] | None:
+def _wrap_numba_function(target: Any, args: tuple[Any, ...], sign: float) -> type[Function] | None:
     from numba.core.errors import NumbaError
 
     class Wrapped(Function):
@@ -133,4 +139,4 @@ def _wrapper(target: Any, args: tuple[Any, ...], sign: float) -> type[Function] 
     return Wrapped
 
 
-_lasting_wrapper = functools.cache(_wrapper)
+_wrap_numba_function_once = functools.cache(_wrap_numba_function)

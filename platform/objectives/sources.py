@@ -17,8 +17,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from mulambda.platform.system.processes import passing_folder
-from mulambda.strategies.common.errors import InputError, unknown
+from mulambda.platform.system.processes import temporary_folder
+from mulambda.strategies.common.errors import InputError, unknown_name_error
 
 MAX_BYTES = 100 * 2**20
 MAX_FILES = 10_000
@@ -29,19 +29,19 @@ _RESOLVED: dict[str, Any] = {}
 
 
 @dataclass(frozen=True)
-class Bundle:
-    """A folder of the driver's, with its contents if the workers may not see it."""
+class SourceFolder:
+    """A folder of the user's code, with its contents if the workers may not see it."""
 
     folder: str
     archive: bytes | None = field(default=None, repr=False)
 
     @classmethod
-    def packed(cls, folder: str, suffix: str = "") -> "Bundle":
-        """With every file below it whose name ends in `suffix`, but for hidden ones and results."""
+    def packed(cls, folder: str, suffix: str = "") -> "SourceFolder":
+        """Pack the folder's files that end in `suffix`, but for hidden ones and results."""
         buffer, size = io.BytesIO(), 0
         with zipfile.ZipFile(buffer, "w", strict_timestamps=False) as archive:
             for count, path in enumerate(
-                p for p in _files(Path(folder)) if p.name.endswith(suffix)
+                p for p in _files_to_send(Path(folder)) if p.name.endswith(suffix)
             ):
                 size += path.stat().st_size
                 if size > MAX_BYTES or count >= MAX_FILES:
@@ -55,35 +55,38 @@ class Bundle:
     def install(self) -> None:
         """Make its modules importable in this process."""
         if self.archive is not None and self.folder not in _UNPACKED:
-            target = _UNTIL_EXIT.enter_context(passing_folder("mulambda-sources-"))
+            target = _UNTIL_EXIT.enter_context(temporary_folder("mulambda-sources-"))
             _UNPACKED[self.folder] = target
             with zipfile.ZipFile(io.BytesIO(self.archive)) as archive:
                 for entry in archive.infolist():
                     Path(archive.extract(entry, target)).chmod(entry.external_attr >> 16 & 0o777)
             os.chdir(target)
-        _make_importable(here(self.folder))
+        _make_importable(local_path(self.folder))
 
 
-def here(folder: str) -> Path:
+def local_path(folder: str) -> Path:
     """Where a folder of the driver's lies on this node."""
     return _UNPACKED.get(folder, Path(folder))
 
 
 def unpacked_folders() -> dict[str, Path]:
-    """The live table behind `here`, which a helper process needs a copy of."""
+    """Where each folder of the driver's was unpacked, which a child process must be told."""
     return _UNPACKED
 
 
 @dataclass(frozen=True)
-class Reference:
-    """`FILE.py:NAME` or `module:NAME`. A class is set up once in each process, then called."""
+class FunctionReference:
+    """A user's function or class by its name, `FILE.py:NAME` or `module:NAME`.
+
+    A class is set up once in each process, and its instance is called.
+    """
 
     text: str
     folder: str  # that of the file, or the one from which the module is imported
     options: dict[str, Any] = field(default_factory=dict)
 
     def load(self) -> Any:
-        """The named object itself."""
+        """Import the named function or class."""
         place, _, name = self.text.rpartition(":")
         if not place or not name:
             raise InputError(f"'{self.text}' names no function: write FILE.py:NAME or module:NAME.")
@@ -92,13 +95,13 @@ class Reference:
             found = functools.reduce(getattr, name.split("."), module)
         except AttributeError:
             own = [key for key, value in vars(module).items() if callable(value)]
-            raise unknown(f"name in {place}", name, own) from None
+            raise unknown_name_error(f"name in {place}", name, own) from None
         if not callable(found):
             raise InputError(f"{self.text} is not a function or a class.")
         return found
 
     def resolve(self) -> Any:
-        """What is called with each point."""
+        """The callable for each point: the function with its options, or the class's instance."""
         key = repr(self)
         if key not in _RESOLVED:
             found = self.load()
@@ -115,7 +118,7 @@ class Reference:
 
 def load_module(place: str, folder: str) -> ModuleType:
     """Import `FILE.py` from the folder, or a module by its name."""
-    _make_importable(here(folder))
+    _make_importable(local_path(folder))
     if not place.endswith(".py"):
         try:
             return importlib.import_module(place)
@@ -123,7 +126,7 @@ def load_module(place: str, folder: str) -> ModuleType:
             if not f"{place}.".startswith(f"{error.name}."):
                 raise
             raise InputError(f"There is no module {place}; for a file, write {place}.py.") from None
-    path = here(folder) / Path(place).name
+    path = local_path(folder) / Path(place).name
     if not path.is_file():
         raise InputError(f"There is no file {Path(folder, path.name)}.")
     # A name of its own: the file may be called like an installed module, or like another user's.
@@ -161,7 +164,7 @@ def _make_importable(folder: Path) -> None:
         sys.path.insert(0, str(folder))
 
 
-def _files(folder: Path) -> Iterator[Path]:
+def _files_to_send(folder: Path) -> Iterator[Path]:
     for root, folders, names in os.walk(folder):
         folders[:] = sorted(
             name

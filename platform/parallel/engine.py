@@ -6,7 +6,7 @@ from collections import deque
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.runs.advance import Epoch
 from mulambda.platform.runs.result import RunResult
-from mulambda.platform.workers.base import Shared, Task
+from mulambda.platform.workers.base import SharedValue, Task
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import Search
 
@@ -15,7 +15,7 @@ class Engine(ABC):
     """Turns populations' epochs into tasks for workers, and counts their calls and errors."""
 
     def __init__(self, objective: Objective) -> None:
-        self.objective, self.shared = objective, Shared(objective)
+        self.objective, self.shared = objective, SharedValue(objective)
         self.result = RunResult()
         self.ended: deque[tuple[int, Search]] = deque()  # the populations whose epoch is over
 

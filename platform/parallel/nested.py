@@ -52,7 +52,7 @@ class Nested(Model):
         for population in self._searches:
             drawn = [parents[k] for k in generator.permutation(len(parents))[: settings.mix]]
             self._searches[population] = child = copy.deepcopy(drawn[0])
-            self._spec.branch(child, self._round * settings.count + population)
+            self._spec.reseed_copy(child, self._round * settings.count + population)
             if len(drawn) > 1:
                 groups = [s.strategy.emigrants(len(s.strategy.values)) for s in drawn]
-                child.strategy.refound(groups, generator)
+                child.strategy.repopulate(groups, generator)

@@ -8,7 +8,7 @@ from mulambda.platform.parallel.topology import Topology
 from mulambda.platform.workers.resources import WorkerResources
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Count, Maybe, Positive, Rate, Settings
-from mulambda.strategies.search.registry import Choice
+from mulambda.strategies.search.registry import StrategyChoice
 
 MAX_WORKERS = 100_000
 MAX_POPULATIONS = 4096
@@ -47,11 +47,11 @@ class ParallelSettings(Settings):
     parents: Populations = Field(default=1, description="nested: the populations that survive (μ′)")
     mix: Populations = Field(default=1, description="nested: the parents of a new population (ρ′)")
 
-    def unread(self) -> set[str]:
+    def unused_keys(self) -> set[str]:
         return set().union(*_READ_BY_MODEL.values()) - _READ_BY_MODEL[self.name]
 
     @property
-    def shape(self) -> WorkerResources:
+    def worker_resources(self) -> WorkerResources:
         named = {"GPU" if name.upper() == "GPU" else name: n for name, n in self.resources.items()}
         return WorkerResources(self.cpus, tuple(sorted(named.items())))
 
@@ -59,7 +59,7 @@ class ParallelSettings(Settings):
     def populations(self) -> int:
         return self.count if self.name in ("islands", "nested") else 1
 
-    def check(self, choice: Choice) -> None:
+    def check(self, choice: StrategyChoice) -> None:
         """Raise `Impossible` unless the strategy can work under this model."""
         settings, name = choice.settings, self.name
         if name == "async" and not settings.can_async:
@@ -76,6 +76,6 @@ class ParallelSettings(Settings):
                 raise Impossible(f"a hypercube needs a power of two, not {self.count} islands")
 
 
-def best_model(choice: Choice) -> str:
-    """The model that keeps the most workers busy for one slow run."""
+def best_model(choice: StrategyChoice) -> str:
+    """The name of the parallel model that keeps the most workers busy for one slow run."""
     return "async" if choice.settings.can_async else "sync"

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.parallel.settings import ParallelSettings
 from mulambda.strategies.common.seed import Seed
-from mulambda.strategies.search.registry import Choice, choose
-from mulambda.strategies.search.search import Goal, Search
+from mulambda.strategies.search.registry import StrategyChoice, choose_strategy
+from mulambda.strategies.search.search import Search, SearchTask
 
 _STREAM_BITS = 36  # trial numbers of one population
 
@@ -15,8 +15,8 @@ _STREAM_BITS = 36  # trial numbers of one population
 class RunSpec:
     """One run, ready to start."""
 
-    choice: Choice
-    goal: Goal
+    choice: StrategyChoice
+    goal: SearchTask
     objective: Objective
     seed: Seed
     parallel: ParallelSettings = field(default_factory=ParallelSettings)
@@ -28,15 +28,17 @@ class RunSpec:
         search.ledger.stream = population << _STREAM_BITS
         return search
 
-    def branch(self, search: Search, population: int) -> None:
+    def reseed_copy(self, search: Search, population: int) -> None:
         """Give a copy of a search the streams of a new population."""
         search.strategy.reseed(self.seed.child(population))
         search.ledger.stream = population % 2**20 << _STREAM_BITS
 
 
-def island_choice(choice: Choice, parallel: ParallelSettings, island: int) -> Choice:
+def island_choice(
+    choice: StrategyChoice, parallel: ParallelSettings, island: int
+) -> StrategyChoice:
     """The strategy with one island's own settings."""
     if parallel.name != "islands" or not parallel.islands:
         return choice
     common = choice.settings.model_dump(by_alias=True, exclude_defaults=True)
-    return choose(choice.name, common | parallel.islands[island % len(parallel.islands)])
+    return choose_strategy(choice.name, common | parallel.islands[island % len(parallel.islands)])

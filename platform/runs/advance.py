@@ -72,7 +72,7 @@ def _tell_evaluations(
     result.count(evaluations)
     told = evaluations[:-1] if result.exception else evaluations
     if any(each.constraints is not None for each in told):
-        search.hold(first, len(told))
+        search.keep_pending(first, len(told))
         for number, each in enumerate(told, first):
             search.tell(number, each.value, each.constraints, ordered=True)
     else:

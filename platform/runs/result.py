@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mulambda.platform.objectives.errors import ObjectiveError, describe, portable
+from mulambda.platform.objectives.errors import ObjectiveError, describe_error, picklable_error
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.stop import StopReason
@@ -109,7 +109,7 @@ class RunResult:
     @property
     def error(self) -> str:
         """The text that says why it failed; empty if it did not."""
-        return describe(failure) if (failure := self.failure) else ""
+        return describe_error(failure) if (failure := self.failure) else ""
 
     def named_point(self) -> dict[str, Any]:
         """The best point by its variables' names, or as x1, x2, …"""
@@ -123,4 +123,4 @@ class RunResult:
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         fields = {name: getattr(self, name) for name in self.__slots__}
-        return None, fields | {"exception": portable(self.exception)}
+        return None, fields | {"exception": picklable_error(self.exception)}

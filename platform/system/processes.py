@@ -43,7 +43,7 @@ class ProcessGroup:
 
 
 @contextlib.contextmanager
-def passing_folder(prefix: str, within: str | None = None) -> Iterator[Path]:
+def temporary_folder(prefix: str, within: str | None = None) -> Iterator[Path]:
     """A temporary folder, closed to other users, that goes even if this process is killed."""
     folder = tempfile.mkdtemp(prefix=prefix, dir=within)
     with subprocess.Popen(

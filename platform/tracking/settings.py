@@ -19,7 +19,7 @@ class TrackingSettings(Settings):
     uri: str | None = Field(default=None, description="MLFLOW_TRACKING_URI, else results/mlflow.db")
     experiment: str = Field(default="mulambda", description="the MLflow experiment", min_length=1)
 
-    def unread(self) -> set[str]:
+    def unused_keys(self) -> set[str]:
         return {"uri", "experiment"} if self.name == "none" else set()
 
     def address(self) -> str:

@@ -16,19 +16,19 @@ from filelock import FileLock
 from mulambda.platform.tracking.settings import PRIVATE_ENVIRONMENT, database_of
 
 _BATCH, _PARAMS_PER_BATCH, _LONGEST_VALUE, _LONGEST_KEY = 900, 100, 6000, 250
-Point = tuple[str, float, int]  # a metric's name, value and step
+MetricPoint = tuple[str, float, int]  # a metric's name, value and step
 
 
 @dataclass
-class Tracked:
+class TrackedRun:
     """A run that MLflow holds."""
 
     id: str
     tags: dict[str, str]
 
 
-class Store:
-    """One MLflow experiment. Importing MLflow takes seconds, so it happens only here."""
+class MlflowStore:
+    """Writes runs to one MLflow experiment. Importing MLflow takes seconds, so only this does."""
 
     def __init__(self, uri: str, experiment: str) -> None:
         os.environ.update(PRIVATE_ENVIRONMENT)
@@ -60,37 +60,44 @@ class Store:
             self._client.restore_experiment(found.experiment_id)
         return str(found.experiment_id)
 
-    def find(self, tag: str, value: str) -> list[Tracked]:
+    def find(self, tag: str, value: str) -> list[TrackedRun]:
         """The runs with this tag."""
         runs, token = [], None
         while True:
             page = self._client.search_runs(
                 [self._experiment], f"tags.`{tag}` = '{value}'", page_token=token
             )
-            runs += [Tracked(run.info.run_id, dict(run.data.tags)) for run in page]
+            runs += [TrackedRun(run.info.run_id, dict(run.data.tags)) for run in page]
             if not (token := page.token):
                 return runs
 
-    def create(self, name: str, tags: Mapping[str, str]) -> Tracked:
+    def create(self, name: str, tags: Mapping[str, str]) -> TrackedRun:
         short = {key: value[:_LONGEST_VALUE] for key, value in tags.items()}
         run = self._client.create_run(self._experiment, tags=short, run_name=name[:_LONGEST_KEY])
-        return Tracked(run.info.run_id, short)
+        return TrackedRun(run.info.run_id, short)
 
     def log(
         self,
-        run: Tracked,
+        run: TrackedRun,
         *,
         params: Mapping[str, Any] | None = None,
-        metrics: Iterable[Point] = (),
+        metrics: Iterable[MetricPoint] = (),
         tags: Mapping[str, str] | None = None,
     ) -> None:
-        """The tags go last, so that they can say that all the rest has arrived."""
+        """Log params, metrics and tags in batches. Tags go last, to mark the rest as sent."""
         from mlflow.entities import Metric, Param, RunTag
 
         now = int(time.time() * 1000)
-        texts = {_key(key): str(value)[:_LONGEST_VALUE] for key, value in (params or {}).items()}
+        texts = {
+            _valid_mlflow_key(key): str(value)[:_LONGEST_VALUE]
+            for key, value in (params or {}).items()
+        }
         pairs = [Param(*pair) for pair in texts.items()]
-        points = [Metric(_key(k), v, now, step) for k, v, step in metrics if not math.isnan(v)]
+        points = [
+            Metric(_valid_mlflow_key(k), v, now, step)
+            for k, v, step in metrics
+            if not math.isnan(v)
+        ]
         marks = [RunTag(k, v[:_LONGEST_VALUE]) for k, v in (tags or {}).items()]
         while pairs or points or marks:
             last = len(pairs) <= _PARAMS_PER_BATCH - len(marks) and len(points) <= _BATCH
@@ -100,20 +107,20 @@ class Store:
             pairs, points, marks = pairs[_PARAMS_PER_BATCH:], points[_BATCH:], [] if last else marks
         run.tags |= tags or {}
 
-    def attach(self, run: Tracked, paths: Iterable[Path]) -> None:
+    def attach(self, run: TrackedRun, paths: Iterable[Path]) -> None:
         for path in paths:
             self._client.log_artifact(run.id, str(path))
 
-    def set_status(self, run: Tracked, status: str) -> None:
-        """RUNNING, FINISHED, FAILED or KILLED."""
+    def set_status(self, run: TrackedRun, status: str) -> None:
+        """Set a run's status: RUNNING, FINISHED, FAILED or KILLED."""
         if status == "RUNNING":
             self._client.update_run(run.id, status)
         else:
             self._client.set_terminated(run.id, status)
 
-    def delete(self, run: Tracked) -> None:
+    def delete(self, run: TrackedRun) -> None:
         self._client.delete_run(run.id)
 
 
-def _key(name: str) -> str:
+def _valid_mlflow_key(name: str) -> str:
     return re.sub(r"[^\w\-. /]", "_", name)[:_LONGEST_KEY]

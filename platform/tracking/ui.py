@@ -19,7 +19,7 @@ from mulambda.strategies.common.errors import InputError
 _HOST = "127.0.0.1"
 
 
-def serve(
+def serve_ui(
     tracking: TrackingSettings, port: int, say: Callable[[str], None], *, browser: bool
 ) -> None:
     """Serve a local store until interrupted, or point to the server that already does."""
@@ -31,7 +31,7 @@ def serve(
         return
     if (database := database_of(uri)) and not database.exists():
         raise InputError(f"There is no {database} yet: run a campaign here, or give tracking.uri=…")
-    if _answers(port):
+    if _port_is_open(port):
         raise InputError(f"Port {port} is in use: choose another with --port.")
     arguments = [sys.executable, "-P", "-m", "mlflow", "ui", "--backend-store-uri", uri]
     arguments += ["--host", _HOST, "--port", str(port), "--workers", "1"]
@@ -42,7 +42,7 @@ def serve(
             arguments, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
         )
         try:
-            while server.process.poll() is None and not _answers(port):
+            while server.process.poll() is None and not _port_is_open(port):
                 time.sleep(0.2)
             if server.process.poll() is None:
                 page = _page_of_runs(port, tracking.experiment)
@@ -57,7 +57,7 @@ def serve(
 
 
 def _page_of_runs(port: int, experiment: str) -> str:
-    """MLflow's front page is about language models, and leads to no run."""
+    """The URL of an experiment's list of runs, to which MLflow's front page does not lead."""
     home, query = f"http://{_HOST}:{port}", urlencode({"experiment_name": experiment})
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
@@ -70,6 +70,6 @@ def _page_of_runs(port: int, experiment: str) -> str:
     return f"{home}/#/experiments{page}?workflowType=machine_learning"
 
 
-def _answers(port: int) -> bool:
+def _port_is_open(port: int) -> bool:
     with socket.socket() as probe:
         return probe.connect_ex((_HOST, port)) == 0

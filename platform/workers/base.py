@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 
 @dataclass(frozen=True, eq=False)
-class Shared:
+class SharedValue:
     """A value that many tasks need. Each worker receives it once."""
 
     value: Any
@@ -20,7 +20,7 @@ class Task:
     """A call `function(shared.value, *arguments)` for some worker, and how it ended."""
 
     function: Callable[..., Any]
-    shared: Shared
+    shared: SharedValue
     arguments: tuple[Any, ...]
     note: Any = None  # the submitter's own; it never travels
     count_calls: Callable[[Any], int] = len  # the objective's calls behind a result
@@ -40,12 +40,12 @@ class Workers(ABC):
     @property
     @abstractmethod
     def size(self) -> int:
-        """How many there are now."""
+        """The number of workers now."""
 
     @property
     @abstractmethod
     def idle(self) -> int:
-        """How many could take a task now."""
+        """The number of workers that could take a task now."""
 
     @abstractmethod
     def submit(self, task: Task) -> None:

@@ -5,15 +5,15 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from typing import Any, Generic, TypeVar
 
-from mulambda.platform.workers.base import Shared, Task, Workers
+from mulambda.platform.workers.base import SharedValue, Task, Workers
 
 Item = TypeVar("Item")
 _SECONDS = 0.25
 _TRIES = 4
 
 
-def _work(shared: Any, function: Callable[..., Any], items: list[Any]) -> list[Any]:
-    """As many of the items as fit in the time, so that slow ones never queue behind each other."""
+def _run_batch(shared: Any, function: Callable[..., Any], items: list[Any]) -> list[Any]:
+    """Run as many items as fit in a batch's time, so that slow ones never queue behind others."""
     deadline, results = time.monotonic() + _SECONDS, []
     for item in items:
         results.append(function(shared, item))
@@ -22,7 +22,7 @@ def _work(shared: Any, function: Callable[..., Any], items: list[Any]) -> list[A
     return results
 
 
-class Batches(Generic[Item]):
+class BatchJob(Generic[Item]):
     """A job that calls `function(shared, item)` once for each item, whatever workers are lost."""
 
     def __init__(
@@ -34,7 +34,7 @@ class Batches(Generic[Item]):
         on_result: Callable[[Any, str], None],
         on_failure: Callable[[Item, str], None],
     ) -> None:
-        self._workers, self._function, self._shared = workers, function, Shared(shared)
+        self._workers, self._function, self._shared = workers, function, SharedValue(shared)
         self._on_result, self._on_failure = on_result, on_failure
         self._queue, self._suspects = deque(items), deque[Item]()
         self._losses = Counter[Item]()
@@ -61,7 +61,7 @@ class Batches(Generic[Item]):
         else:
             return None
         self._in_flight += 1
-        return Task(_work, self._shared, (self._function, items), items)
+        return Task(_run_batch, self._shared, (self._function, items), items)
 
     def finish(self, task: Task) -> None:
         items: list[Item] = task.note

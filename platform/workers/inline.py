@@ -6,7 +6,7 @@ import time
 from mulambda.platform.workers.base import Task, Workers
 
 
-def perform(task: Task, node: str) -> Task:
+def perform_task(task: Task, node: str) -> Task:
     """Do a task in this process, and return it with its result."""
     began = time.monotonic()
     try:
@@ -18,7 +18,7 @@ def perform(task: Task, node: str) -> Task:
 
 
 class InlineWorkers(Workers):
-    """Does the task when asked for its result."""
+    """This process as the only worker. It does a task when asked for the result."""
 
     def __init__(self) -> None:
         self._task: Task | None = None
@@ -37,7 +37,7 @@ class InlineWorkers(Workers):
 
     def next_finished(self) -> Task | None:
         task, self._task = self._task, None
-        return perform(task, self._node) if task else None
+        return perform_task(task, self._node) if task else None
 
     def clock(self) -> float:
         return time.monotonic()

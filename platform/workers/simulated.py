@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from mulambda.platform.workers.base import Task, Workers
-from mulambda.platform.workers.inline import perform
+from mulambda.platform.workers.inline import perform_task
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Positive, Settings
 
@@ -24,7 +24,7 @@ class SimulateSettings(Settings):
         default=0.0, description="seconds per round trip"
     )
 
-    def unread(self) -> set[str]:
+    def unused_keys(self) -> set[str]:
         return {"speeds", "spread", "latency"} if self.name == "none" else set()
 
 
@@ -51,7 +51,7 @@ class SimulatedWorkers(Workers):
 
     def submit(self, task: Task) -> None:
         speed = -heapq.heappop(self._idle)
-        perform(task, f"speed {speed:g}")
+        perform_task(task, f"speed {speed:g}")
         work: float = 0 if task.error else task.count_calls(task.result)
         if self._settings.spread:
             work = sum(self._generator.lognormal(0, self._settings.spread, int(work)).tolist())

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from mulambda.strategies.baselines.local import LocalSearch
-from mulambda.strategies.common.settings import Count, Maybe, Positive, code_of
+from mulambda.strategies.common.settings import Count, Maybe, Positive, option_index
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
@@ -34,7 +34,7 @@ class AnnealingSettings(StrategySettings):
 
 
 class Annealing(LocalSearch):
-    """Normal steps that shrink with the root of the temperature T."""
+    """Simulated annealing: normal steps that shrink with the root of the temperature T."""
 
     Settings = AnnealingSettings
     about = About(
@@ -49,10 +49,10 @@ class Annealing(LocalSearch):
     _lowest: float
 
     def __init__(self, settings: AnnealingSettings, start: Start) -> None:
-        self._acceptance, self._cooling = code_of(settings, "acceptance"), settings.cooling
+        self._acceptance, self._cooling = option_index(settings, "acceptance"), settings.cooling
         self._temperature, self._stage = settings.temperature or 0.0, settings.stage or 10 * start.n
         self._lowest = math.inf
-        self.stand_at_start(start, 1)
+        self.begin_at_start_point(start, 1)
 
     @kernel
     def draw(self, slot: int, point: Vector) -> None:

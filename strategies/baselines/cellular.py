@@ -19,12 +19,15 @@ class CellularSettings(StrategySettings):
     side: Side = Field(default=10, description="the torus has side × side cells")
     radius: Side = Field(default=1, description="how many cells away a mate or a rival may be")
 
-    def numbers_held(self, n: int, workers: int) -> float:
+    def memory_in_floats(self, n: int, workers: int) -> float:
         return 6.0 * n * self.side**2
 
 
 class Cellular(SelfAdaptive):
-    """Each cell breeds with a neighbour; the offspring challenges the worst neighbour."""
+    """A population on a torus, where each cell breeds with a neighbour.
+
+    The offspring replaces the worst neighbour, unless it is worse still.
+    """
 
     Settings = CellularSettings
     about = About(
@@ -38,11 +41,11 @@ class Cellular(SelfAdaptive):
 
     def __init__(self, settings: CellularSettings, start: Start) -> None:
         self._side, self._radius = settings.side, min(settings.radius, settings.side // 2)
-        self.populate(start, settings.side**2)
+        self.begin_population(start, settings.side**2)
 
     @kernel
     def _neighbour(self, cell: int, index: int) -> int:
-        """The cells of the square round `cell`, itself included, counted row by row."""
+        """The `index`-th cell of the square round `cell`, counted row by row, itself included."""
         side, radius, across = self._side, self._radius, 2 * self._radius + 1
         row, column = cell // side + index // across - radius, cell + index % across - radius
         return row % side * side + column % side

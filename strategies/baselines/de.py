@@ -8,14 +8,14 @@ from pydantic import Field
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Maybe, Positive, Share, Size
 from mulambda.strategies.compiled import Indices, Vector, kernel
-from mulambda.strategies.compiled.vectors import add, blend, copy, smallest
+from mulambda.strategies.compiled.vectors import add, argmin, blend, copy
 from mulambda.strategies.contract.about import About
-from mulambda.strategies.contract.settings import EitherOrderSettings
+from mulambda.strategies.contract.settings import SyncOrAsyncSettings
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.strategy import Strategy
 
 
-class DeSettings(EitherOrderSettings):
+class DeSettings(SyncOrAsyncSettings):
     mu: Maybe[Size] = Field(default=None, description="members: 10n")
     mutation: Literal["rand/1", "rand/2", "best/1", "best/2", "rand-to-best/1"] = Field(
         default="rand/1", description="the base vector, and the number of differences added to it"
@@ -37,19 +37,19 @@ class DeSettings(EitherOrderSettings):
             raise Impossible(f"de with {self.mutation} needs mu > {self.partners}")
         return self
 
-    def numbers_held(self, n: int, workers: int) -> float:
+    def memory_in_floats(self, n: int, workers: int) -> float:
         return 4.0 * n * ((self.mu or 10 * n) + workers)
 
 
 class DifferentialEvolution(Strategy):
-    """Each member in turn meets a trial made from the others' differences."""
+    """Differential evolution: each member meets a trial made from the others' differences."""
 
     Settings = DeSettings
     about = About(
         "Rugged problems within known ranges.", "n", "Storn and Price, as in Hildebrand 2001"
     )
     migrates = True
-    eases_faces = False
+    smooths_bounds = False
     per_slot = ("_targets",)
 
     _targets: Indices  # by slot: the member that the trial challenges
@@ -82,7 +82,7 @@ class DifferentialEvolution(Strategy):
             picked += fresh
 
     @kernel
-    def _mutant(self, mutant: Vector) -> None:
+    def _write_mutant(self, mutant: Vector) -> None:
         members, partners, factor = self.parents, self._partners, self._factor
         copy(members[partners[-1] if self._from_random else self._best], mutant)
         if self._from_random and self._towards_best:
@@ -97,9 +97,9 @@ class DifferentialEvolution(Strategy):
         self._targets[slot] = target = self._turn if self.steady else slot
         self._turn = self._turn + 1 if self._turn + 1 < self.batch else 0
         if self._towards_best and (self.steady or slot == 0):
-            self._best = smallest(self.values)
+            self._best = argmin(self.values)
         self._pick_partners(target)
-        self._mutant(point)
+        self._write_mutant(point)
         member, certain = self.parents[target], rng.below(n)
         if self._binomial:
             for i in range(n):

@@ -9,7 +9,7 @@ from pydantic import Field
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Rate, Size
 from mulambda.strategies.compiled import Indices, Vector, kernel
-from mulambda.strategies.compiled.vectors import rank, root_mean_square
+from mulambda.strategies.compiled.vectors import argsort, root_mean_square
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.start import Start
@@ -25,7 +25,7 @@ class EdaSettings(StrategySettings):
     )
     learning_rate: Rate = Field(default=0.2, description="pbil: the weight of the new fit")
 
-    def unread(self) -> set[str]:
+    def unused_keys(self) -> set[str]:
         return {"learning_rate"} if self.model == "umda" else set()
 
     def resolved(self, n: int) -> Self:
@@ -35,7 +35,7 @@ class EdaSettings(StrategySettings):
 
 
 class Eda(Strategy):
-    """The first model covers the range."""
+    """An estimation-of-distribution algorithm, whose first model covers the start range."""
 
     Settings = EdaSettings
     about = About(
@@ -65,7 +65,7 @@ class Eda(Strategy):
 
     @kernel
     def update(self) -> None:
-        rank(self.scores, self._order)
+        argsort(self.scores, self._order)
         best = self._order[: len(self.values)]
         for place, slot in enumerate(best):
             self.values[place] = self.scores[slot]
@@ -78,7 +78,7 @@ class Eda(Strategy):
             self.mean[i] += self._rate * (centre - self.mean[i])
             deviation = math.sqrt(squares / (len(best) - 1))
             self.deviations[i] += self._rate * (deviation - self.deviations[i])
-        if self.negligible(self.step_size(), self.mean):
+        if self.is_negligible_step(self.step_size(), self.mean):
             self.halt = StopReason.COLLAPSED
 
     @kernel

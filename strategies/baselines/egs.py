@@ -27,7 +27,7 @@ class EgsSettings(StrategySettings):
 
 
 class GradientSearch(LocalSearch):
-    """Generations alternate: λ random probes give a direction, then two steps along it."""
+    """Evolutionary gradient search: λ random probes give a direction, then two steps follow it."""
 
     Settings = EgsSettings
     about = About(
@@ -42,18 +42,18 @@ class GradientSearch(LocalSearch):
     def __init__(self, settings: EgsSettings, start: Start) -> None:
         self._probes, self._zeta = settings.lambda_, settings.zeta
         self._direction = np.zeros(start.n)
-        self.stand_at_start(start, settings.lambda_)
+        self.begin_at_start_point(start, settings.lambda_)
         self.reserve(2)
 
     @kernel
-    def _factor(self, slot: int) -> float:
+    def _step_factor(self, slot: int) -> float:
         return self._zeta if slot == 0 else 1 / self._zeta
 
     @kernel
     def draw(self, slot: int, point: Vector) -> None:
         copy(self.parents[0], point)
         if self._stepping:
-            add(self.step * self._factor(slot), self._direction, point)
+            add(self.step * self._step_factor(slot), self._direction, point)
         else:
             for i in range(self.n):
                 point[i] += self.step * self.rng.normal()
@@ -77,7 +77,7 @@ class GradientSearch(LocalSearch):
             better = 0 if self.scores[0] < self.scores[1] else 1
             if self.scores[better] < math.inf or self.values[0] == math.inf:
                 self.move_to(better)
-            self.scale_step(self._factor(better))
+            self.scale_step(self._step_factor(better))
         else:
             self._find_direction()
         self._stepping = not self._stepping

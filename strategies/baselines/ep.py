@@ -6,7 +6,7 @@ from pydantic import Field
 from mulambda.strategies.baselines.self_adaptive import SelfAdaptive
 from mulambda.strategies.common.settings import Size
 from mulambda.strategies.compiled import Indices, Vector, kernel
-from mulambda.strategies.compiled.vectors import copy, rank
+from mulambda.strategies.compiled.vectors import argsort, copy
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.start import Start
@@ -19,7 +19,10 @@ class EpSettings(StrategySettings):
 
 
 class EvolutionaryProgramming(SelfAdaptive):
-    """No recombination; the half of parents and offspring with the fewest defeats survives."""
+    """Evolutionary programming: mutation alone, with selection by tournaments.
+
+    Of parents and offspring, the half with the fewest defeats survives.
+    """
 
     Settings = EpSettings
     about = About("A classic baseline with soft selection.", "n", "Fogel, as in Wakunda 2001")
@@ -33,7 +36,7 @@ class EvolutionaryProgramming(SelfAdaptive):
         count = 2 * settings.mu
         self._opponents, self._order = settings.opponents, np.zeros(count, np.int64)
         self._candidates, self._defeats = np.zeros(count), np.zeros(count)
-        self.populate(start, settings.mu)
+        self.begin_population(start, settings.mu)
 
     @kernel
     def draw(self, slot: int, point: Vector) -> None:
@@ -48,12 +51,12 @@ class EvolutionaryProgramming(SelfAdaptive):
         mu, scores, defeats, order = self.batch, self._candidates, self._defeats, self._order
         copy(self.scores, scores[:mu])
         copy(self.values, scores[mu:])
-        rank(scores, order)
+        argsort(scores, order)
         for place, candidate in enumerate(order):
             defeats[candidate] = place / (2 * mu)  # equal records go by score
             for _ in range(self._opponents):
                 defeats[candidate] += scores[self.rng.below(2 * mu)] < scores[candidate]
-        rank(defeats, order)
+        argsort(defeats, order)
         loser = mu  # each surviving offspring takes the place of a parent in the losing half
         for winner in order[:mu]:
             if winner < mu:

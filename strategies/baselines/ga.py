@@ -7,14 +7,22 @@ import numpy as np
 from pydantic import Field
 
 from mulambda.strategies.common.errors import Impossible
-from mulambda.strategies.common.settings import Count, Maybe, Positive, Share, Size, Whole, code_of
+from mulambda.strategies.common.settings import (
+    Count,
+    Maybe,
+    Positive,
+    Share,
+    Size,
+    Whole,
+    option_index,
+)
 from mulambda.strategies.compiled import Indices, Vector, kernel
-from mulambda.strategies.compiled.vectors import copy, rank
+from mulambda.strategies.compiled.vectors import argsort, copy
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.strategy import Strategy
-from mulambda.strategies.operators.roulette import ranked_odds, spin, windowed_odds
+from mulambda.strategies.operators.roulette import draw_by_odds, ranked_odds, windowed_odds
 
 BINARY, GRAY, REAL = range(3)
 ONE_POINT, TWO_POINT, UNIFORM, BLX, SBX = range(1, 6)
@@ -48,7 +56,7 @@ class GaSettings(StrategySettings):
     def rank_based(self) -> bool:
         return self.mating != "roulette"
 
-    def unread(self) -> set[str]:
+    def unused_keys(self) -> set[str]:
         read = {
             "bits": self.encoding != "real",
             "blend": self.crossover == "blx",
@@ -68,13 +76,13 @@ class GaSettings(StrategySettings):
 
 
 class GeneticAlgorithm(Strategy):
-    """A member's bits are read off its point, which lies on their grid."""
+    """A genetic algorithm. A member's bits are read off its point, which lies on their grid."""
 
     Settings = GaSettings
     about = About(
         "A classic baseline; coarse search within ranges.", "n·bits", "Holland, as in Wakunda 2001"
     )
-    eases_faces = False
+    smooths_bounds = False
 
     _encoding: int
     _crossover: int
@@ -92,7 +100,7 @@ class GeneticAlgorithm(Strategy):
 
     def __init__(self, settings: GaSettings, start: Start) -> None:
         self._encoding, self._crossover, self._mating = (
-            code_of(settings, key) for key in ("encoding", "crossover", "mating")
+            option_index(settings, key) for key in ("encoding", "crossover", "mating")
         )
         self._bits = 1 if self._encoding == REAL else settings.bits
         rate = settings.mutation_rate
@@ -105,9 +113,9 @@ class GeneticAlgorithm(Strategy):
         self.begin(start, start.spread_points(settings.mu), settings.mu - settings.elite)
 
     @kernel
-    def _parent(self) -> int:
+    def _select_parent(self) -> int:
         if self._mating != TOURNAMENT:
-            return spin(self._odds, self.rng)
+            return draw_by_odds(self._odds, self.rng)
         best = self.rng.below(len(self.values))
         for _ in range(self._entrants - 1):
             rival = self.rng.below(len(self.values))
@@ -115,7 +123,7 @@ class GeneticAlgorithm(Strategy):
         return best
 
     @kernel
-    def _gene(self, point: Vector, i: int) -> int:
+    def _encode_gene(self, point: Vector, i: int) -> int:
         steps = min(max((point[i] - self._low[i]) / self._grid[i], 0.0), (1 << self._bits) - 1.0)
         gene = int(steps + 0.5)
         return gene ^ (gene >> 1) if self._encoding == GRAY else gene
@@ -126,7 +134,7 @@ class GeneticAlgorithm(Strategy):
         cut = rng.below(length)
         other_cut = rng.below(length) if self._crossover == TWO_POINT else length
         for i in range(self.n):
-            genes, previous, value = (self._gene(a, i), self._gene(b, i)), 0, 0
+            genes, previous, value = (self._encode_gene(a, i), self._encode_gene(b, i)), 0, 0
             for k in range(bits):
                 from_b = (i * bits + k >= cut) != (i * bits + k >= other_cut)
                 if self._crossover == UNIFORM:
@@ -157,8 +165,8 @@ class GeneticAlgorithm(Strategy):
             windowed_odds(self.values, self._odds)
         elif slot == 0 and self._mating == RANKING:
             ranked_odds(self.values, self._order, self._odds)
-        a = self.parents[self._parent()]
-        b = self.parents[self._parent()] if self.rng.uniform() < self._crossover_rate else a
+        a = self.parents[self._select_parent()]
+        b = self.parents[self._select_parent()] if self.rng.uniform() < self._crossover_rate else a
         if self._encoding == REAL:
             self._breed_reals(a, b, point)
         else:
@@ -166,7 +174,7 @@ class GeneticAlgorithm(Strategy):
 
     @kernel
     def update(self) -> None:
-        rank(self.values, self._order)
+        argsort(self.values, self._order)
         for slot, member in enumerate(self._order[len(self._order) - self.batch :]):
             copy(self.points[slot], self.parents[member])
             self.values[member] = self.scores[slot]

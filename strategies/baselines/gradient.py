@@ -21,7 +21,7 @@ class GradientSettings(StrategySettings):
 
 
 class GradientDescent(LocalSearch):
-    """n probes give the slope; the step down it is halved until it helps, then doubled."""
+    """Steepest descent: n probes give the slope, and a step is halved until it helps."""
 
     Settings = GradientSettings
     about = About("Smooth, well-scaled problems with one minimum.", "n", "the textbook method")
@@ -32,7 +32,7 @@ class GradientDescent(LocalSearch):
 
     def __init__(self, settings: GradientSettings, start: Start) -> None:
         self._downhill = np.zeros(start.n)
-        self.stand_at_start(start, start.n)
+        self.begin_at_start_point(start, start.n)
 
     @kernel
     def draw(self, slot: int, point: Vector) -> None:

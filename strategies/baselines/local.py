@@ -8,11 +8,11 @@ from mulambda.strategies.contract.strategy import Strategy
 
 
 class LocalSearch(Strategy):
-    """The current point is `parents[0]`."""
+    """The base of searches with one step size and one current point, which is `parents[0]`."""
 
     step: float
 
-    def stand_at_start(self, start: Start, batch: int) -> None:
+    def begin_at_start_point(self, start: Start, batch: int) -> None:
         self.step = start.sigma0
         self.begin(start, start.points(1), batch)
 
@@ -24,7 +24,7 @@ class LocalSearch(Strategy):
     @kernel
     def scale_step(self, factor: float) -> None:
         self.step *= factor
-        if self.negligible(self.step, self.parents[0]):
+        if self.is_negligible_step(self.step, self.parents[0]):
             self.halt = StopReason.COLLAPSED
 
     @kernel

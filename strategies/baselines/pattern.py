@@ -21,7 +21,7 @@ class PatternSettings(StrategySettings):
 
 
 class PatternSearch(LocalSearch):
-    """A sweep tries ± one step on each axis round `_centre`; if none helps, the step is halved."""
+    """Pattern search: a sweep tries ± one step on each axis, and halves the step if none helps."""
 
     Settings = PatternSettings
     about = About("Few variables, no noise, and no random numbers.", "n", "Hooke and Jeeves")
@@ -34,7 +34,7 @@ class PatternSearch(LocalSearch):
     _sign: float
 
     def __init__(self, settings: PatternSettings, start: Start) -> None:
-        self.stand_at_start(start, 1)
+        self.begin_at_start_point(start, 1)
         self._jumps, self._sign = settings.method == "hooke_jeeves", 1.0
         self._centre, self._centre_score = self.parents[0].copy(), math.inf
 

@@ -22,11 +22,11 @@ class RandomSettings(StrategySettings):
 
 
 class RandomSearch(Strategy):
-    """The start, then independent points from the range. It learns nothing."""
+    """Random search: the start, then independent points from the start range."""
 
     Settings = RandomSettings
     about = About("The floor that every other strategy must beat.", "n", "the textbook method")
-    eases_faces = False
+    smooths_bounds = False
 
     _low: Vector
     _widths: Vector

@@ -3,18 +3,18 @@
 import numpy as np
 
 from mulambda.strategies.compiled import Matrix, kernel
-from mulambda.strategies.compiled.vectors import copy, root_mean_square, smallest
+from mulambda.strategies.compiled.vectors import argmin, copy, root_mean_square
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.strategy import Strategy
 
 
 class SelfAdaptive(Strategy):
-    """Every member has one step size per coordinate, and one offspring per generation."""
+    """The base of populations whose members each have n step sizes and one offspring."""
 
     sigmas: Matrix
     offspring_sigmas: Matrix
 
-    def populate(self, start: Start, members: int) -> None:
+    def begin_population(self, start: Start, members: int) -> None:
         self.sigmas = np.full((members, start.n), start.sigma0)
         self.offspring_sigmas = self.sigmas.copy()
         self.begin(start, start.points(members), members)
@@ -27,4 +27,4 @@ class SelfAdaptive(Strategy):
 
     @kernel
     def step_size(self) -> float:
-        return root_mean_square(self.sigmas[smallest(self.values)])
+        return root_mean_square(self.sigmas[argmin(self.values)])

@@ -8,22 +8,22 @@ from mulambda.strategies.compiled import Matrix, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.blas import Blas, shared_blas
 from mulambda.strategies.compiled.vectors import scale, solve_transposed
 
-SOUND, PROPPED, BROKEN = range(3)
+POSITIVE_DEFINITE, REGULARISED, SINGULAR = range(3)
 
 
 class Covariance(Struct):
-    """The diagonal form: C is one row of variances, and its factor A their roots."""
+    """A diagonal covariance matrix: C is one row of variances, and its factor A their roots."""
 
     matrix: Matrix
     factor: Matrix
-    variances: Vector  # C's diagonal as of the last `refresh`
+    variances: Vector  # C's diagonal as of the last `factorise`
 
     def __init__(self, n: int) -> None:
         self.matrix, self.factor, self.variances = np.ones((1, n)), np.ones((1, n)), np.ones(n)
 
     @virtual
-    def colour(self, z: Matrix, y: Matrix) -> None:
-        """y = Az, row by row."""
+    def correlate(self, z: Matrix, y: Matrix) -> None:
+        """Turn rows z of standard normal numbers into steps y = Az."""
         roots = self.factor[0]
         for k in range(len(z)):
             for i in range(len(roots)):
@@ -31,13 +31,13 @@ class Covariance(Struct):
 
     @virtual
     def whiten(self, vector: Vector) -> None:
-        """Replace y by A⁻¹y."""
+        """Turn a step y back into the standard normal z = A⁻¹y, in place."""
         for i in range(len(vector)):
             vector[i] /= self.factor[0, i]
 
     @virtual
     def learn(self, keep: float, weighted: Matrix, steps: Matrix) -> None:
-        """C ← keep·C + Σₖ weightedₖ·stepsₖᵀ."""
+        """Update the covariance: C ← keep·C + Σₖ weightedₖ·stepsₖᵀ."""
         diagonal = self.matrix[0]
         scale(keep, diagonal, diagonal)
         for k in range(len(steps)):
@@ -45,23 +45,23 @@ class Covariance(Struct):
                 diagonal[i] += weighted[k, i] * steps[k, i]
 
     @virtual
-    def stretch(self, i: int, factor: float) -> None:
+    def scale_coordinate(self, i: int, factor: float) -> None:
         """Scale the deviation of one coordinate."""
         self.matrix[0, i] *= factor * factor
         self.variances[i] *= factor * factor
         self.factor[0, i] *= factor
 
     @virtual
-    def refresh(self) -> int:
-        """Bring A up to date, and say how C is."""
+    def factorise(self) -> int:
+        """Recompute the factor A from C, and say whether C was positive definite."""
         for i in range(len(self.variances)):
             self.variances[i] = self.matrix[0, i] = max(self.matrix[0, i], 1e-3 * self.variances[i])
             self.factor[0, i] = math.sqrt(self.variances[i])
-        return SOUND
+        return POSITIVE_DEFINITE
 
 
 class FullCovariance(Covariance):
-    """`factor` is Aᵀ, from Cholesky's method: CMA-ES needs no eigenvectors."""
+    """A full covariance matrix with its Cholesky factor Aᵀ: CMA-ES needs no eigenvectors."""
 
     _blas: Blas
 
@@ -70,7 +70,7 @@ class FullCovariance(Covariance):
         self._blas = shared_blas()
 
     @kernel
-    def colour(self, z: Matrix, y: Matrix) -> None:
+    def correlate(self, z: Matrix, y: Matrix) -> None:
         self._blas.multiply(z, self.factor, y)
 
     @kernel
@@ -82,7 +82,7 @@ class FullCovariance(Covariance):
         self._blas.add_products(weighted, steps, keep, self.matrix)
 
     @kernel
-    def stretch(self, i: int, factor: float) -> None:
+    def scale_coordinate(self, i: int, factor: float) -> None:
         self.variances[i] *= factor * factor
         for j in range(len(self.variances)):
             self.matrix[i, j] *= factor
@@ -90,17 +90,17 @@ class FullCovariance(Covariance):
             self.factor[j, i] *= factor
 
     @kernel
-    def refresh(self) -> int:
-        matrix, factor, prop = self.matrix, self.factor, 0.0
-        while prop < 1:
+    def factorise(self) -> int:
+        matrix, factor, ridge = self.matrix, self.factor, 0.0
+        while ridge < 1:
             for i in range(len(matrix)):
-                matrix[i, i] *= 1 + prop
+                matrix[i, i] *= 1 + ridge
                 self.variances[i] = matrix[i, i]
                 source, target = matrix[i][i:], factor[i][i:]
                 for j in range(len(source)):
                     target[j] = source[j]
             if self._blas.cholesky(factor):
-                return SOUND if prop == 0 else PROPPED
+                return POSITIVE_DEFINITE if ridge == 0 else REGULARISED
             # Rounding has made C singular: a heavier diagonal bounds its condition.
-            prop = max(1e-14, 100 * prop)
-        return BROKEN
+            ridge = max(1e-14, 100 * ridge)
+        return SINGULAR

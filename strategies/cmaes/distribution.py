@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mulambda.strategies.cmaes.covariance import BROKEN, PROPPED, Covariance, FullCovariance
-from mulambda.strategies.cmaes.rates import Rates
+from mulambda.strategies.cmaes.covariance import REGULARISED, SINGULAR, Covariance, FullCovariance
+from mulambda.strategies.cmaes.rates import LearningRates
 from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel
 from mulambda.strategies.compiled.vectors import add, blend, copy, dot, fill, norm, scale
 from mulambda.strategies.contract.stop import StopReason
@@ -14,57 +14,62 @@ from mulambda.strategies.space.space import REAL
 
 
 class Distribution(Struct):
-    """A point is m + σy, with y = Az, AAᵀ = C and z standard normal."""
+    """The search distribution of CMA-ES, with its evolution paths.
+
+    A point is m + σy, with y = Az, AAᵀ = C and z standard normal.
+    """
 
     mean: Vector
     sigma: float
     covariance: Covariance
-    rates: Rates
+    rates: LearningRates
     path: Vector  # of y, for C
     step_path: Vector  # of z, for σ
-    propped: bool  # whether C has needed help to stay positive definite
+    regularised: bool  # whether C has needed help to stay positive definite
     _box: Box
-    _faded: float  # (1 − c_σ)^(2·updates): the share of its variance that the step path lacks
-    _until_refresh: int
+    _path_deficit: (
+        float  # (1 − c_σ)^(2·updates): the share of its variance that the step path lacks
+    )
+    _until_factorisation: int
     _steps: Matrix  # the generation's y, then the path
     _weighted: Matrix
     _mean_y: Vector
     _mean_z: Vector
 
     def __init__(
-        self, mean: Vector, sigma: float, rates: Rates, box: Box, *, diagonal: bool
+        self, mean: Vector, sigma: float, rates: LearningRates, box: Box, *, diagonal: bool
     ) -> None:
         n, rows = len(mean), len(rates.weights) + 1
         self.mean, self.sigma, self.rates, self._box = mean, sigma, rates, box
         self.covariance = Covariance(n) if diagonal else FullCovariance(n)
         self.path, self.step_path, self._mean_y, self._mean_z = (np.zeros(n) for _ in range(4))
         self._steps, self._weighted = np.zeros((rows, n)), np.zeros((rows, n))
-        self._faded, self._until_refresh = 1.0, rates.refresh_every
+        self._path_deficit, self._until_factorisation = 1.0, rates.factorise_every
 
     def packed(self) -> Vector:
-        """All that it has learnt, at unit σ so that several can be averaged."""
+        """The mean, paths and covariance as one vector, at unit σ so that it can be averaged."""
         scaled = self.sigma**2 * self.covariance.matrix.ravel()
         return np.concatenate([self.mean, self.sigma * self.path, self.step_path, scaled])
 
-    def unpack(self, packed: Vector) -> None:
+    def load_state(self, packed: Vector) -> None:
         n, matrix = len(self.mean), self.covariance.matrix
         self.mean[:], path, self.step_path[:], scaled = np.split(packed, [n, 2 * n, 3 * n])
         if scaled.max() > 0:
             self.sigma = math.sqrt(scaled.max())
             self.path[:], matrix[:] = path / self.sigma, scaled.reshape(matrix.shape) / scaled.max()
             self.covariance.variances[:] = 0
-            self.covariance.refresh()
+            self.covariance.factorise()
 
     @kernel
-    def adopt(self, point: Vector, z: Vector, y: Vector) -> None:
+    def step_to_point(self, point: Vector, z: Vector, y: Vector) -> None:
         """Find y and z for a point that was not drawn from here, shortened to a likely length."""
         for i in range(len(y)):
             z[i] = y[i] = (point[i] - self.mean[i]) / self.sigma
         self.covariance.whiten(z)
         length = norm(z)
-        if length > self.rates.longest:
-            scale(self.rates.longest / length, z, z)
-            scale(self.rates.longest / length, y, y)
+        if length > self.rates.max_step_length:
+            scale(self.rates.max_step_length / length, z, z)
+            scale(self.rates.max_step_length / length, y, y)
 
     @kernel
     def update(self, z: Matrix, y: Matrix, order: Indices) -> StopReason:
@@ -86,10 +91,12 @@ class Distribution(Struct):
         blend(
             1 - c_sigma, self.step_path, math.sqrt(c_sigma * (2 - c_sigma) * rates.mu_eff), mean_z
         )
-        self._faded = self._faded * (1 - c_sigma) ** 2 if self._faded > 1e-20 else 0.0
+        self._path_deficit = (
+            self._path_deficit * (1 - c_sigma) ** 2 if self._path_deficit > 1e-20 else 0.0
+        )
         length = norm(self.step_path) / rates.chi
         # While σ is far too small, the path would stretch C in its stead: pause the path.
-        paused = length >= (1.4 + 2 / (n + 1)) * math.sqrt(1 - self._faded)
+        paused = length >= (1.4 + 2 / (n + 1)) * math.sqrt(1 - self._path_deficit)
         gain = 0.0 if paused else math.sqrt(c_c * (2 - c_c) * rates.mu_eff)
         blend(1 - c_c, self.path, gain, mean_y)
         copy(self.path, self._steps[-1])
@@ -97,16 +104,16 @@ class Distribution(Struct):
         keep = 1 - rates.c_1 * (1 - paused * c_c * (2 - c_c)) - rates.c_mu * rates.weight_sum
         self.covariance.learn(keep, self._weighted, self._steps)
         self.sigma *= math.exp(min(1.0, c_sigma / rates.d_sigma * (length - 1)))
-        self._until_refresh -= 1
-        return self._refresh() if self._until_refresh == 0 else StopReason.RUNNING
+        self._until_factorisation -= 1
+        return self._factorise_and_check() if self._until_factorisation == 0 else StopReason.RUNNING
 
     @kernel
-    def _refresh(self) -> StopReason:
-        self._until_refresh = self.rates.refresh_every
-        health = self.covariance.refresh()
-        if health == BROKEN:
+    def _factorise_and_check(self) -> StopReason:
+        self._until_factorisation = self.rates.factorise_every
+        health = self.covariance.factorise()
+        if health == SINGULAR:
             return StopReason.ILL_CONDITIONED
-        self.propped |= health == PROPPED
+        self.regularised |= health == REGULARISED
         if not self._box.plain:
             self._limit_deviations()
         variances = self.covariance.variances
@@ -117,7 +124,7 @@ class Distribution(Struct):
 
     @kernel
     def _limit_deviations(self) -> None:
-        """No wider than the bounds make useful, and wide enough to reach the next whole number."""
+        """Keep each coordinate's deviation within its bounds, and an integer's above a floor."""
         box, n = self._box, len(self.mean)
         for i in range(n):
             deviation = self.sigma * math.sqrt(self.covariance.variances[i])
@@ -125,16 +132,16 @@ class Distribution(Struct):
             most = math.inf if box.mode == NONE else (box.upper[i] - box.lower[i]) / 3
             if deviation > 0 and not least <= deviation <= most:
                 factor = min(max(deviation, least), most) / deviation
-                self.covariance.stretch(i, factor)
+                self.covariance.scale_coordinate(i, factor)
                 self.path[i] *= factor
                 deviation *= factor
-            if box.mode == CLIP:  # beyond a face all is flat, so some points must still fall inside
+            if box.mode == CLIP:  # beyond a bound all is flat, so some points must fall inside
                 reach = 2 * deviation
                 self.mean[i] = min(max(self.mean[i], box.lower[i] - reach), box.upper[i] + reach)
 
     @kernel
     def step_size(self) -> float:
-        """The root mean square deviation of the real variables, or else of all."""
+        """The root mean square deviation of the real variables, or of any if none is real."""
         variances, total, reals = self.covariance.variances, 0.0, 0
         for i in range(len(variances)):
             if self._box.kinds[i] == REAL:

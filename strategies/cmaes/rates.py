@@ -9,8 +9,8 @@ from mulambda.strategies.compiled import Struct, Vector
 from mulambda.strategies.operators.lognormal import expected_norm
 
 
-class Rates(Struct):
-    """Everything that follows from n, λ and μ."""
+class LearningRates(Struct):
+    """The recombination weights and learning rates of CMA-ES, which follow from n, λ and μ."""
 
     mu: int
     weights: Vector  # by rank; the first μ sum to 1, and the rest are negative or zero
@@ -22,13 +22,17 @@ class Rates(Struct):
     c_1: float  # that path's weight in C
     c_mu: float  # the generation's weight in C
     chi: float  # the mean length of a standard normal vector
-    longest: float  # the longest step, measured by C, that is taken from elsewhere
-    refresh_every: int  # generations between factorisations of C
+    max_step_length: float  # the longest step, measured by C, that is taken from elsewhere
+    factorise_every: int  # generations between factorisations of C
 
     def __init__(self, settings: CmaSettings, n: int, offspring: int, mu: int) -> None:
         raw = math.log(max((offspring + 1) / 2, mu + 0.5)) - np.log(np.arange(1, offspring + 1))
         good = np.ones(mu) if settings.weights == "equal" else raw[:mu]
-        self.mu, self.chi, self.longest = mu, expected_norm(n), math.sqrt(n) + 2 * n / (n + 2)
+        self.mu, self.chi, self.max_step_length = (
+            mu,
+            expected_norm(n),
+            math.sqrt(n) + 2 * n / (n + 2),
+        )
         self.mu_eff = mu_eff = good.sum() ** 2 / (good @ good)
         self.c_sigma = (mu_eff + 2) / (n + mu_eff + 5)
         self.d_sigma = 1 + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1) + self.c_sigma
@@ -49,4 +53,4 @@ class Rates(Struct):
             bad[:] = 0
         self.weights = np.concatenate([good / good.sum(), bad])
         self.weight_sum = self.weights.sum()
-        self.refresh_every = math.ceil(1 / (2 * n * (c_1 + self.c_mu)))
+        self.factorise_every = math.ceil(1 / (2 * n * (c_1 + self.c_mu)))

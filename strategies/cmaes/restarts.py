@@ -5,8 +5,11 @@ import numpy as np
 from mulambda.strategies.cmaes.settings import CmaSettings
 
 
-class Restarts:
-    """IPOP doubles λ each time. BIPOP also spends as much on small, local starts."""
+class RestartSchedule:
+    """Chooses the population and step size of each restart.
+
+    IPOP doubles λ each time. BIPOP also spends as much on small, local starts.
+    """
 
     def __init__(self, settings: CmaSettings, offspring: int, most: int) -> None:
         self._mixed, self._limit = settings.restarts == "bipop", settings.max_restarts
@@ -23,14 +26,14 @@ class Restarts:
         if self._mixed and self._spent["small"] < self._spent["large"]:
             self._regime = "small"
             size, step = generator.random(2)
-            growth = max(1, self._large() / (2 * self._first))
+            growth = max(1, self._large_population() / (2 * self._first))
             return int(self._first * growth ** (size**2)), float(10 ** (-2 * step))
         if self._doublings < self._limit:
             self._doublings += 1
         elif open_ended:
             return None
         self._regime = "large"
-        return self._large(), 1.0
+        return self._large_population(), 1.0
 
-    def _large(self) -> int:
+    def _large_population(self) -> int:
         return min(self._first << min(self._doublings, 30), self._most)

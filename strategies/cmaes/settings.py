@@ -7,10 +7,10 @@ from pydantic import Field
 
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Maybe, Size, Whole
-from mulambda.strategies.contract.settings import EitherOrderSettings
+from mulambda.strategies.contract.settings import SyncOrAsyncSettings
 
 
-class CmaSettings(EitherOrderSettings):
+class CmaSettings(SyncOrAsyncSettings):
     lambda_: Maybe[Size] = Field(
         default=None,
         description="offspring: 4 + ⌊3 ln n⌋, and at least half the asynchronous workers",
@@ -36,11 +36,11 @@ class CmaSettings(EitherOrderSettings):
     def rank_based(self) -> bool:
         return self.restarts == "none"
 
-    def unread(self) -> set[str]:
+    def unused_keys(self) -> set[str]:
         return {"max_restarts"} if self.restarts == "none" else set()
 
     def offspring(self, n: int, workers: int) -> int:
-        """The first λ."""
+        """The population size λ before any restart."""
         return self.lambda_ or max(4 + int(3 * math.log(n)), workers // 2, 2 * (self.mu or 0))
 
     def resolved(self, n: int) -> Self:
@@ -50,6 +50,6 @@ class CmaSettings(EitherOrderSettings):
             raise Impossible(f"cmaes needs lambda > mu, but lambda={self.lambda_} and mu={self.mu}")
         return self
 
-    def numbers_held(self, n: int, workers: int) -> float:
+    def memory_in_floats(self, n: int, workers: int) -> float:
         matrices = 0 if self.diagonal else 3 * n * n
         return 10.0 * n * (self.offspring(n, workers) + workers) + matrices

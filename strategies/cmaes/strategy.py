@@ -6,24 +6,29 @@ import math
 import numpy as np
 
 from mulambda.strategies.cmaes.distribution import Distribution
-from mulambda.strategies.cmaes.rates import Rates
-from mulambda.strategies.cmaes.restarts import Restarts
+from mulambda.strategies.cmaes.rates import LearningRates
+from mulambda.strategies.cmaes.restarts import RestartSchedule
 from mulambda.strategies.cmaes.settings import CmaSettings
-from mulambda.strategies.cmaes.termination import Watch
+from mulambda.strategies.cmaes.termination import TerminationCheck
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel, virtual
-from mulambda.strategies.compiled.vectors import copy, fill, rank
+from mulambda.strategies.compiled.vectors import argsort, copy, fill
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import Migrants, Strategy
 
 _MOST_NUMBERS = 2**24  # λ·n of a restart
-_rates = functools.lru_cache(maxsize=64)(Rates)  # they never change, so runs share them
+_shared_rates = functools.lru_cache(maxsize=64)(
+    LearningRates
+)  # they never change, so runs share them
 
 
 class CmaEs(Strategy):
-    """Points are drawn λ at a time, so that one matrix product shapes them all."""
+    """The covariance matrix adaptation evolution strategy.
+
+    Points are drawn λ at a time, so that one matrix product shapes them all.
+    """
 
     Settings = CmaSettings
     about = About(
@@ -35,15 +40,15 @@ class CmaEs(Strategy):
     per_slot = ("_z", "_y", "_born")
 
     distribution: Distribution
-    _watch: Watch
+    _termination: TerminationCheck
     _z: Matrix  # by slot
     _y: Matrix  # by slot
     _born: Indices  # by slot: the value of `_updates` when it was drawn
     _updates: int
     _try_mean: bool  # a warm start evaluates its best known point first
-    _stock_z: Matrix
-    _stock_y: Matrix
-    _stock_left: int
+    _sampled_z: Matrix
+    _sampled_y: Matrix
+    _samples_left: int
     _pool_z: Matrix  # asynchronous results that wait for the next update
     _pool_y: Matrix
     _pool_scores: Vector
@@ -53,7 +58,7 @@ class CmaEs(Strategy):
     def __init__(self, settings: CmaSettings, start: Start) -> None:
         n, offspring = start.n, settings.offspring(start.n, start.workers)
         self._settings, self._start = settings, start
-        self._restarts = Restarts(settings, offspring, _MOST_NUMBERS // n)
+        self._restarts = RestartSchedule(settings, offspring, _MOST_NUMBERS // n)
         self._parent_share = settings.mu / offspring if settings.mu else 0.5
         self._best_before = math.inf
         self._z, self._y, self._born = np.zeros((0, n)), np.zeros((0, n)), np.zeros(0, np.int64)
@@ -65,13 +70,15 @@ class CmaEs(Strategy):
 
     def _start_at(self, mean: Vector, sigma: float, offspring: int) -> None:
         n, mu = self.n, max(1, int(self._parent_share * offspring + 1e-9))
-        rates = _rates(self._settings, n, offspring, mu)
+        rates = _shared_rates(self._settings, n, offspring, mu)
         self.distribution = Distribution(
             mean, sigma, rates, self.box, diagonal=self._settings.diagonal
         )
-        self._watch = Watch(n, offspring, impatient=self.restarts, to_beat=self._best_before)
+        self._termination = TerminationCheck(
+            n, offspring, can_restart=self.restarts, to_beat=self._best_before
+        )
         self.batch, self.values = offspring, np.full(mu, np.inf)
-        self._stock_z, self._stock_y = np.zeros((offspring, n)), np.zeros((offspring, n))
+        self._sampled_z, self._sampled_y = np.zeros((offspring, n)), np.zeros((offspring, n))
         self._order = np.zeros(offspring, np.int64)
         self._forget_drawn_points()
         if self.steady:
@@ -81,7 +88,7 @@ class CmaEs(Strategy):
             self.reserve(offspring)
 
     def _forget_drawn_points(self) -> None:
-        self._stock_left = self._pooled = 0
+        self._samples_left = self._pooled = 0
         self._updates += 2  # too old to be used
 
     @property
@@ -95,7 +102,7 @@ class CmaEs(Strategy):
         planned = self._restarts.next(evaluations, start.generator, open_ended=open_ended)
         if planned is None:
             return False
-        self._best_before = min(self._best_before, self._watch.best)
+        self._best_before = min(self._best_before, self._termination.best)
         self._start_at(start.points(1, known=False)[0], planned[1] * self.sigma0, planned[0])
         return True
 
@@ -105,71 +112,71 @@ class CmaEs(Strategy):
         self._forget_drawn_points()
 
     def emigrants(self, count: int) -> Migrants:
-        """A CMA-ES has no individuals that outlive a generation: it sends its distribution."""
+        """The distribution as a single migrant, since no individual outlives its generation."""
         state = self.distribution.packed()[None]
         return Migrants(self.distribution.mean[None].copy(), self.values[:1].copy(), state, "cmaes")
 
     def immigrate(self, migrants: Migrants) -> None:
         if migrants.values[0] < self.values[0]:
-            self.refound([migrants], self._start.generator)
+            self.repopulate([migrants], self._start.generator)
 
-    def refound(self, groups: list[Migrants], generator: np.random.Generator) -> None:
+    def repopulate(self, groups: list[Migrants], generator: np.random.Generator) -> None:
         own = self.distribution.packed()
         states = [group.states[0] for group in groups if group.states.shape[1] == len(own)]
         state = np.mean(states, axis=0) if states else own
         state[: self.n] = np.mean([group.points[0] for group in groups], axis=0)
-        self.distribution.unpack(state)
+        self.distribution.load_state(state)
         self.values[:] = min(group.values[0] for group in groups)
         self._forget_drawn_points()
 
     @kernel
-    def _restock(self) -> None:
+    def _sample_batch(self) -> None:
         for k in range(self.batch):
-            self.rng.fill_normal(self._stock_z[k])
+            self.rng.fill_normal(self._sampled_z[k])
         if self._try_mean:
             self._try_mean = False
-            fill(self._stock_z[-1], 0.0)
-        self.distribution.covariance.colour(self._stock_z, self._stock_y)
-        self._stock_left = self.batch
+            fill(self._sampled_z[-1], 0.0)
+        self.distribution.covariance.correlate(self._sampled_z, self._sampled_y)
+        self._samples_left = self.batch
 
     @kernel
     def draw(self, slot: int, point: Vector) -> None:
-        if self._stock_left == 0:
-            self._restock()
-        self._stock_left -= 1
-        y = self._stock_y[self._stock_left]
+        if self._samples_left == 0:
+            self._sample_batch()
+        self._samples_left -= 1
+        y = self._sampled_y[self._samples_left]
         mean, sigma = self.distribution.mean, self.distribution.sigma
-        copy(self._stock_z[self._stock_left], self._z[slot])
+        copy(self._sampled_z[self._samples_left], self._z[slot])
         copy(y, self._y[slot])
         for i in range(len(point)):
             point[i] = mean[i] + sigma * y[i]
         self._born[slot] = self._updates
 
     @virtual  # built once, not into both of its callers
-    def _learn(self, z: Matrix, y: Matrix, scores: Vector) -> None:
-        order, distribution, watch = self._order, self.distribution, self._watch
-        rank(scores, order)
+    def _update_distribution(self, z: Matrix, y: Matrix, scores: Vector) -> None:
+        order, distribution, termination = self._order, self.distribution, self._termination
+        argsort(scores, order)
         for place in range(len(self.values)):
             self.values[place] = scores[order[place]]
         halt = distribution.update(z, y, order)
         best, median, worst = scores[order[0]], scores[order[len(order) // 2]], scores[order[-1]]
         if halt == StopReason.RUNNING:
-            halt = watch.verdict(best, median, worst)
-        if not watch.varied:  # it started on a plateau, or where f is undefined: look further
+            halt = termination.check_generation(best, median, worst)
+        if not termination.varied:  # it started on a plateau, or where f is undefined: look further
             distribution.sigma *= 1.4
-        if watch.impatient and halt == StopReason.RUNNING:
-            if distribution.propped:
+        if termination.can_restart and halt == StopReason.RUNNING:
+            if distribution.regularised:
                 halt = StopReason.ILL_CONDITIONED
             elif distribution.step_size() < 1e-12 * self.sigma0:
                 halt = StopReason.COLLAPSED
         if halt != StopReason.RUNNING:
             self.halt = halt
-        self._stock_left = 0
+        self._samples_left = 0
         self._updates += 1
 
     @kernel
     def update(self) -> None:
-        self._learn(self._z, self._y, self.scores[: self.batch])
+        self._update_distribution(self._z, self._y, self.scores[: self.batch])
 
     @kernel
     def absorb(self, slot: int) -> None:
@@ -179,7 +186,7 @@ class CmaEs(Strategy):
             return
         z, y = self._pool_z[self._pooled], self._pool_y[self._pooled]
         if age == 1:
-            self.distribution.adopt(self.points[slot], z, y)
+            self.distribution.step_to_point(self.points[slot], z, y)
         else:
             copy(self._z[slot], z)
             copy(self._y[slot], y)
@@ -187,7 +194,7 @@ class CmaEs(Strategy):
         self._pooled += 1
         if self._pooled == self.batch:
             self._pooled = 0
-            self._learn(self._pool_z, self._pool_y, self._pool_scores)
+            self._update_distribution(self._pool_z, self._pool_y, self._pool_scores)
 
     @kernel
     def step_size(self) -> float:

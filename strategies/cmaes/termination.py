@@ -1,4 +1,4 @@
-"""Telling from its values that a CMA-ES has nothing more to gain."""
+"""The stop criteria of CMA-ES that depend on its values."""
 
 import math
 
@@ -6,12 +6,15 @@ from mulambda.strategies.compiled import Struct, kernel
 from mulambda.strategies.contract.stop import StopReason
 
 
-class Watch(Struct):
-    """Follows one start's generations. A strategy that can restart gives up sooner."""
+class TerminationCheck(Struct):
+    """Detects that one start of CMA-ES has gone flat or stagnates.
+
+    A strategy that can restart gives up sooner.
+    """
 
     best: float
     varied: bool  # whether it has ever seen two different values in a generation
-    impatient: bool
+    can_restart: bool
     _to_beat: float  # the best value of earlier starts
     _window: int
     _patience: int
@@ -23,14 +26,14 @@ class Watch(Struct):
     _low: float  # that range
     _high: float
 
-    def __init__(self, n: int, offspring: int, *, impatient: bool, to_beat: float) -> None:
-        self.impatient, self._to_beat = impatient, to_beat
+    def __init__(self, n: int, offspring: int, *, can_restart: bool, to_beat: float) -> None:
+        self.can_restart, self._to_beat = can_restart, to_beat
         self._window = 10 + math.ceil(30 * n / offspring)
         self._patience = 100 + math.ceil(100 * n**1.5 / offspring)
         self.best, self._low, self._high = math.inf, math.inf, -math.inf
 
     @kernel
-    def verdict(self, best: float, median: float, worst: float) -> StopReason:
+    def check_generation(self, best: float, median: float, worst: float) -> StopReason:
         """A reason to end this start after a generation with these values, or RUNNING."""
         self._generations += 1
         self.varied |= best < worst
@@ -40,7 +43,7 @@ class Watch(Struct):
             self.best, self._improved_at = best, self._generations
         if self._equal_bests >= self._window:
             return StopReason.FLAT
-        if not self.impatient:
+        if not self.can_restart:
             return StopReason.RUNNING
         # Polishing an optimum that is worse than an earlier one gains nothing.
         self._low, self._high = min(self._low, best), max(self._high, median)

@@ -23,10 +23,10 @@ class InputError(ValueError):
 
 
 class Impossible(InputError):
-    """Settings that are valid alone but not together. A sweep skips such a cell."""
+    """An error for settings that are valid alone but not together. A sweep skips such a cell."""
 
 
-def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+def unknown_name_error(what: str, name: object, known: Iterable[str]) -> InputError:
     """An error for a name that is not among the known ones, with the nearest that is."""
     names, word = sorted(known), str(name).lower()
     group, _, last = word.rpartition(".")

@@ -6,13 +6,16 @@ import numpy as np
 
 
 class Seed(NamedTuple):
-    """A NumPy `SeedSequence` that is not made until a stream is needed, for that takes time."""
+    """The seed of one random stream, from which those of further streams derive.
+
+    It stands for a NumPy `SeedSequence`, which is slow to make and so is made on demand.
+    """
 
     entropy: Any
     path: tuple[int, ...] = ()
 
     def child(self, *path: int) -> "Seed":
-        """A distinct stream for each path. Unlike `spawn`, it does not depend on earlier calls."""
+        """The seed of a distinct stream for each path, whatever was asked for before."""
         return Seed(self.entropy, self.path + path)
 
     def sequence(self) -> np.random.SeedSequence:

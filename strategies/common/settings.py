@@ -8,12 +8,12 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from mulambda.strategies.common.errors import InputError, unknown
+from mulambda.strategies.common.errors import InputError, unknown_name_error
 
 MAX_POPULATION = 1_000_000
 
 
-def _whole(value: Any) -> Any:
+def _as_whole_number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("must be a whole number")
     if isinstance(value, str) and not value.strip().isdigit():
@@ -29,9 +29,9 @@ def _none_if_unlimited(value: Any) -> Any:
     return None if unlimited else value
 
 
-Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0, lt=2**63)]
-Count = Annotated[int, BeforeValidator(_whole), Field(ge=1, lt=2**62)]
-Size = Annotated[int, BeforeValidator(_whole), Field(ge=1, le=MAX_POPULATION)]
+Whole = Annotated[int, BeforeValidator(_as_whole_number), Field(ge=0, lt=2**63)]
+Count = Annotated[int, BeforeValidator(_as_whole_number), Field(ge=1, lt=2**62)]
+Size = Annotated[int, BeforeValidator(_as_whole_number), Field(ge=1, le=MAX_POPULATION)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Rate = Annotated[float, Field(gt=0, le=1)]
@@ -55,13 +55,13 @@ class Settings(BaseModel):
         """The settings' names as users write them."""
         return list(choices_of(cls))
 
-    def unread(self) -> set[str]:
+    def unused_keys(self) -> set[str]:
         """The keys that have no effect, given the others."""
         return set()
 
-    def read(self) -> dict[str, Any]:
-        """The settings that have an effect. Two groups that agree on these are the same."""
-        unread = self.unread()
+    def effective(self) -> dict[str, Any]:
+        """The settings that have an effect, by key. Two groups that agree on these are equal."""
+        unread = self.unused_keys()
         values = self.model_dump(by_alias=True)
         return {key: value for key, value in values.items() if key not in unread}
 
@@ -69,15 +69,17 @@ class Settings(BaseModel):
 S = TypeVar("S", bound=Settings)
 
 
-def parse(model: type[S], values: Mapping[str, Any], group: str) -> S:
+def parse_settings(model: type[S], values: Mapping[str, Any], group: str) -> S:
     """Validate a group's values; `group` prefixes the keys in a message."""
     prefix = f"{group}." if group else ""
     choices = choices_of(model)
     given = {}
     for key, value in values.items():
         if key not in choices:
-            raise unknown("setting", f"{prefix}{key}", [prefix + name for name in choices])
-        given[key] = choice(value, choices[key], prefix + key) if choices[key] else value
+            raise unknown_name_error(
+                "setting", f"{prefix}{key}", [prefix + name for name in choices]
+            )
+        given[key] = match_option(value, choices[key], prefix + key) if choices[key] else value
     try:
         return model.model_validate(given)
     except ValidationError as error:
@@ -91,17 +93,17 @@ def parse(model: type[S], values: Mapping[str, Any], group: str) -> S:
         raise InputError(f"{prefix}{key}={given[key]!r}: {cause}.") from None
 
 
-def choice(value: Any, options: tuple[str, ...], key: str) -> str:
+def match_option(value: Any, options: tuple[str, ...], key: str) -> str:
     """The option that a value names, in any letter case."""
     name = "none" if value is None or value is False else str(value).strip().lower()
     if name not in options:
-        raise unknown(key, value, options)
+        raise unknown_name_error(key, value, options)
     return name
 
 
 @functools.cache
 def choices_of(model: type[Settings]) -> dict[str, tuple[str, ...]]:
-    """Every key, with its options where it has a fixed set of them."""
+    """Each key of a settings class, with its allowed values if it has a fixed set of them."""
     return {
         name.rstrip("_"): typing.get_args(field.annotation)
         if typing.get_origin(field.annotation) is Literal
@@ -110,11 +112,11 @@ def choices_of(model: type[Settings]) -> dict[str, tuple[str, ...]]:
     }
 
 
-def code_of(settings: Settings, key: str) -> int:
+def option_index(settings: Settings, key: str) -> int:
     """The place of a setting's value among its options, which is how kernels know it."""
     return choices_of(type(settings))[key].index(getattr(settings, key))
 
 
-def or_nan(value: float | None) -> float:
-    """NaN for an absent threshold: no comparison with it holds."""
+def nan_if_none(value: float | None) -> float:
+    """An optional threshold as a number: NaN if absent, so that no comparison with it holds."""
     return math.nan if value is None else value

@@ -12,8 +12,8 @@ from mulambda.strategies.compiled.struct import Struct
 _PLAIN, _TRANSPOSED, _LOWER = ord("N"), ord("T"), ord("L")
 
 
-def _address(name: str) -> int:
-    """SciPy exports each routine in a capsule."""
+def _routine_address(name: str) -> int:
+    """The address of a BLAS or LAPACK routine, which SciPy exports in a capsule."""
     from scipy.linalg import cython_blas, cython_lapack
 
     library: Any = cython_lapack if name == "dpotrf" else cython_blas
@@ -29,13 +29,13 @@ def shared_blas() -> "Blas":
 
 
 class Blas(Struct):
-    """The routines' addresses in this process."""
+    """Matrix routines for kernels, called through their addresses in this process."""
 
     dgemm: int
     dpotrf: int
 
     def __init__(self) -> None:
-        self.dgemm, self.dpotrf = _address("dgemm"), _address("dpotrf")
+        self.dgemm, self.dpotrf = _routine_address("dgemm"), _routine_address("dpotrf")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return shared_blas, ()

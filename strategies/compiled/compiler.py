@@ -9,14 +9,14 @@ from numba.core.registry import cpu_target
 
 from mulambda.strategies.compiled import lowering  # noqa: F401 (registers itself with numba)
 from mulambda.strategies.compiled.definition import KernelDefinition
-from mulambda.strategies.compiled.linking import UnoptimisedLibrary, linkable
+from mulambda.strategies.compiled.linking import UnoptimisedLibrary, compile_for_linking
 from mulambda.strategies.compiled.numba_types import signature
 
 
 @global_compiler_lock
-def assembly(kernel: KernelDefinition, entry: str) -> str:
-    """A whole module, in which the C function `entry` calls one of our kernels."""
-    context, compiled = cpu_target.target_context, linkable(kernel)
+def llvm_module_text(kernel: KernelDefinition, entry: str) -> str:
+    """The LLVM source of a module in which the C function `entry` calls a built-in kernel."""
+    context, compiled = cpu_target.target_context, compile_for_linking(kernel)
     declared = signature(kernel)
     library = UnoptimisedLibrary(context.codegen(), entry)
     module = library.create_ir_module(entry)
@@ -33,5 +33,5 @@ def assembly(kernel: KernelDefinition, entry: str) -> str:
 
 
 def compile_plugin_kernel(kernel: KernelDefinition) -> Any:
-    """A C function with all of numba's runtime, compiled anew in each process."""
+    """Compile a user's kernel to a C function with all of numba's runtime. It is not cached."""
     return numba.cfunc(signature(kernel), error_model="numpy")(kernel.function)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Layout:
-    """A number or a C-ordered array. An array is stored as its address, then its shape."""
+    """How a field is stored: as a number, or as a C-ordered array's address and shape."""
 
     dtype: str
     ndim: int = 0
@@ -48,12 +48,12 @@ def layout_of(annotation: Any) -> Layout | None:
 
 
 def address_of(buffer: Any) -> int:
-    """Of a writable buffer's first byte. This way is many times quicker than `array.ctypes`."""
+    """The address of a writable buffer, found many times quicker than by `array.ctypes`."""
     return ctypes.addressof(_NO_BYTES.from_buffer(buffer))
 
 
 class NumberField(property):
-    """A number that lives in the struct's memory alone."""
+    """A struct's numeric field, which lives in the struct's memory alone."""
 
     def __init__(self, name: str, offset: int, layout: Layout) -> None:
         self.offset, self.layout = offset, layout
@@ -72,7 +72,7 @@ class NumberField(property):
 
 
 class ArrayField:
-    """An array that Python owns. Without `__get__`, reading it is a plain attribute lookup."""
+    """A struct's array field. Python owns the array, and reads it as a plain attribute."""
 
     def __init__(self, name: str, offset: int, layout: Layout) -> None:
         self.name, self.offset, self.layout = name, offset, layout
@@ -89,7 +89,7 @@ class ArrayField:
 
 
 class StructField:
-    """Another struct, which Python keeps alive and compiled code reaches by its address."""
+    """A field that holds another struct, which compiled code reaches by its address."""
 
     def __init__(self, name: str, offset: int, kind: type) -> None:
         self.name, self.offset, self.kind = name, offset, kind

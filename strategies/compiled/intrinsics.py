@@ -8,15 +8,15 @@ Number = TypeVar("Number", int, float)
 
 
 def call_c(address: int, arguments: tuple[int, ...], result_like: Number) -> Number:
-    """Pass words or pointers; the result is a word or a double, like the last argument."""
+    """Call a C function with words or pointers. Its result has the type of `result_like`."""
     raise TypeError("only compiled code can call C")
 
 
 def call_fortran(address: int, arguments: tuple[Any, ...]) -> int:
-    """Pass every argument by reference; return the last one, where LAPACK leaves its status."""
+    """Call a Fortran routine by reference, and return its last argument: LAPACK's status."""
     raise TypeError("only compiled code can call Fortran")
 
 
 def as_matrix(vector: Vector, columns: int) -> Matrix:
-    """A view with rows of this length. In a kernel, `reshape` would call into numba's runtime."""
+    """View a vector as a matrix. In a kernel, `reshape` would call into numba's runtime."""
     return vector.reshape(-1, columns)

@@ -28,7 +28,7 @@ class Kernel(KernelDefinition):
         if self.is_built_in:
             from mulambda.strategies.compiled import machine_code
 
-            return machine_code.address_of(self)
+            return machine_code.kernel_address(self)
         from mulambda.strategies.compiled import compiler
 
         self._kept_alive = compiler.compile_plugin_kernel(self)

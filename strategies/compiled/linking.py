@@ -13,7 +13,7 @@ from mulambda.strategies.compiled.numba_types import numba_type
 
 
 class UnoptimisedLibrary(JITCodeLibrary):
-    """Only gathers code. numba would optimise and assemble each helper, then each caller."""
+    """A numba code library that skips optimisation, which LLVM later does once for all."""
 
     def _optimize_functions(self, module: Any) -> None:
         pass
@@ -27,8 +27,8 @@ class UnoptimisedLibrary(JITCodeLibrary):
 
 @global_compiler_lock
 @functools.cache
-def linkable(kernel: KernelDefinition) -> Any:
-    """numba's result, for other kernels to call and LLVM to inline."""
+def compile_for_linking(kernel: KernelDefinition) -> Any:
+    """Compile a kernel with numba, for other kernels to call and LLVM to inline."""
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.error_model = "numpy"

@@ -19,7 +19,7 @@ from numba.extending import (
 from mulambda.strategies.compiled.definition import KernelDefinition
 from mulambda.strategies.compiled.fields import ArrayField, StructField
 from mulambda.strategies.compiled.intrinsics import as_matrix, call_c, call_fortran
-from mulambda.strategies.compiled.linking import linkable
+from mulambda.strategies.compiled.linking import compile_for_linking
 from mulambda.strategies.compiled.numba_types import (
     StructType,
     field_type,
@@ -38,7 +38,7 @@ def _type_of_kernel(kernel: KernelDefinition, context: Any) -> Any:
 def _function_type(kernel: KernelDefinition) -> Any:
     class Call(templates.ConcreteTemplate):
         key = staticmethod(kernel.function)
-        cases = (linkable(kernel).signature,)
+        cases = (compile_for_linking(kernel).signature,)
 
     @lower_builtin(kernel.function, types.VarArg(types.Any))
     def call(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
@@ -49,17 +49,17 @@ def _function_type(kernel: KernelDefinition) -> Any:
 
 
 def _call_directly(context: Any, builder: Any, kernel: KernelDefinition, arguments: Any) -> Any:
-    compiled = linkable(kernel)
+    compiled = compile_for_linking(kernel)
     context.add_linking_libs([compiled.library])
     return context.call_internal(builder, compiled.fndesc, compiled.signature, arguments)
 
 
-def _word(builder: Any, struct: Any, offset: int, kind: Any = _WORD) -> Any:
+def _field_pointer(builder: Any, struct: Any, offset: int, kind: Any = _WORD) -> Any:
     return builder.bitcast(builder.gep(struct, [_WORD(offset)], inbounds=True), kind.as_pointer())
 
 
 @templates.infer_getattr
-class _Attributes(templates.AttributeTemplate):
+class _StructAttributes(templates.AttributeTemplate):
     key = StructType
 
     def generic_resolve(self, kind: StructType, name: str) -> Any:
@@ -72,7 +72,7 @@ class _Attributes(templates.AttributeTemplate):
         if name in kind.struct._virtual_offsets:
             called = signature(method)
         else:
-            called = linkable(method).signature
+            called = compile_for_linking(method).signature
 
         class Method(templates.ConcreteTemplate):
             key = (StructType, name)
@@ -91,26 +91,31 @@ def _register_method(name: str) -> None:
             return _call_directly(context, builder, method, arguments)
         result = context.get_value_type(called.return_type)
         function = ir.FunctionType(result, [argument.type for argument in arguments])
-        pointer = _word(builder, arguments[0], struct._virtual_offsets[name], function.as_pointer())
+        pointer = _field_pointer(
+            builder, arguments[0], struct._virtual_offsets[name], function.as_pointer()
+        )
         return builder.call(builder.load(pointer), arguments)
 
     cpu_target.target_context.refresh()
 
 
 @lower_getattr_generic(StructType)
-def _read(context: Any, builder: Any, kind: StructType, struct: Any, name: str) -> Any:
+def _lower_field_read(context: Any, builder: Any, kind: StructType, struct: Any, name: str) -> Any:
     field = kind.struct._fields[name]
     held = field_type(field)
     if not isinstance(field, ArrayField):
-        pointer = _word(builder, struct, field.offset, context.get_data_type(held))
+        pointer = _field_pointer(builder, struct, field.offset, context.get_data_type(held))
         return context.unpack_value(builder, held, pointer)
-    shape = [builder.load(_word(builder, struct, field.offset + 1 + i)) for i in range(held.ndim)]
+    shape = [
+        builder.load(_field_pointer(builder, struct, field.offset + 1 + i))
+        for i in range(held.ndim)
+    ]
     pointer = context.get_data_type(held.dtype).as_pointer()
-    data = builder.load(_word(builder, struct, field.offset, pointer))
-    return _view(context, builder, held, data, shape)
+    data = builder.load(_field_pointer(builder, struct, field.offset, pointer))
+    return _array_view(context, builder, held, data, shape)
 
 
-def _view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+def _array_view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
     """An array over memory that it does not own."""
     array = context.make_array(kind)(context, builder)
     strides = [builder.mul(length, _WORD(8)) for length in shape[1:]] + [_WORD(8)]
@@ -121,13 +126,13 @@ def _view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) ->
 
 
 @lower_setattr_generic(StructType)
-def _write(context: Any, builder: Any, called: Any, arguments: Any, name: str) -> None:
+def _lower_field_write(context: Any, builder: Any, called: Any, arguments: Any, name: str) -> None:
     (kind, given), (struct, value) = called.args, arguments
     field = kind.struct._fields[name]
     if isinstance(field, ArrayField | StructField):
         raise TypeError(f"compiled code can change the contents of {name}, but not replace it")
     held = field_type(field)
-    pointer = _word(builder, struct, field.offset, context.get_data_type(held))
+    pointer = _field_pointer(builder, struct, field.offset, context.get_data_type(held))
     context.pack_value(builder, held, context.cast(builder, value, given, held), pointer)
 
 
@@ -137,7 +142,7 @@ def _type_of_c_call(context: Any) -> Any:
 
 
 @lower_builtin(call_c, types.Integer, types.BaseTuple, types.Number)
-def _call_c(context: Any, builder: Any, called: Any, values: Any) -> Any:
+def _lower_c_call(context: Any, builder: Any, called: Any, values: Any) -> Any:
     arguments = cgutils.unpack_tuple(builder, values[1])
     function = ir.FunctionType(values[2].type, [_WORD] * len(arguments))
     return builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
@@ -149,7 +154,7 @@ def _type_of_fortran_call(context: Any) -> Any:
 
 
 @lower_builtin(call_fortran, types.Integer, types.BaseTuple)
-def _call_fortran(context: Any, builder: Any, called: Any, values: Any) -> Any:
+def _lower_fortran_call(context: Any, builder: Any, called: Any, values: Any) -> Any:
     pointers = []
     for kind, value in zip(called.args[1], cgutils.unpack_tuple(builder, values[1]), strict=True):
         if isinstance(kind, types.Array):
@@ -168,7 +173,7 @@ def _type_of_matrix(context: Any) -> Any:
 
 
 @lower_builtin(as_matrix, types.Array, types.Integer)
-def _as_matrix(context: Any, builder: Any, called: Any, values: Any) -> Any:
+def _lower_as_matrix(context: Any, builder: Any, called: Any, values: Any) -> Any:
     flat = context.make_array(called.args[0])(context, builder, values[0])
     shape = [builder.sdiv(flat.nitems, values[1]), values[1]]
-    return _view(context, builder, called.return_type, flat.data, shape)
+    return _array_view(context, builder, called.return_type, flat.data, shape)

@@ -22,27 +22,27 @@ _LOCK = threading.RLock()
 _CHECKSUM_BYTES = 32
 
 
-def address_of(kernel: KernelDefinition) -> int:
+def kernel_address(kernel: KernelDefinition) -> int:
     """The address of a C function that calls the kernel."""
     function = kernel.function
     entry = f"{function.__module__}.{function.__qualname__}".replace(".", "_")
-    path = _cache_folder() / f"{entry}.{_digest(Path(function.__code__.co_filename))}.o"
+    path = _cache_folder() / f"{entry}.{_hash_sources(Path(function.__code__.co_filename))}.o"
     with _LOCK:
-        code = _read(path)
+        code = _read_cached_code(path)
         if code is None:
-            with _sole_builder(path), _without_collection():
-                code = _read(path) or _build(kernel, entry, path)
-        engine = _engine()
+            with _build_lock(path), _garbage_collection_paused():
+                code = _read_cached_code(path) or _compile_and_cache(kernel, entry, path)
+        engine = _execution_engine()
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         return int(engine.get_function_address(entry))
 
 
-def _build(kernel: KernelDefinition, entry: str, path: Path) -> bytes:
-    _say_once("Compiling for this machine; later runs reuse the result.")
-    from mulambda.strategies.compiled.compiler import assembly
+def _compile_and_cache(kernel: KernelDefinition, entry: str, path: Path) -> bytes:
+    _warn_once("Compiling for this machine; later runs reuse the result.")
+    from mulambda.strategies.compiled.compiler import llvm_module_text
 
-    module, machine = llvm.parse_assembly(assembly(kernel, entry)), _machine()
+    module, machine = llvm.parse_assembly(llvm_module_text(kernel, entry)), _target_machine()
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name != entry:
             value.linkage = "internal"
@@ -58,12 +58,12 @@ def _build(kernel: KernelDefinition, entry: str, path: Path) -> bytes:
             draft.write(hashlib.sha256(code).digest() + code)
         Path(draft.name).replace(path)
     except OSError:
-        _say_once(f"Cannot write to {path.parents[1]}: set MULAMBDA_CACHE to keep compiled code.")
+        _warn_once(f"Cannot write to {path.parents[1]}: set MULAMBDA_CACHE to keep compiled code.")
     return code
 
 
-def _read(path: Path) -> bytes | None:
-    """None if it is missing or damaged."""
+def _read_cached_code(path: Path) -> bytes | None:
+    """The machine code in a cache file; None if that is missing or damaged."""
     try:
         stored = path.read_bytes()
     except OSError:
@@ -73,8 +73,8 @@ def _read(path: Path) -> bytes | None:
 
 
 @contextlib.contextmanager
-def _sole_builder(path: Path) -> Iterator[None]:
-    """So that a node's workers build each kernel once between them."""
+def _build_lock(path: Path) -> Iterator[None]:
+    """Lock a cache file, so that a node's workers compile each kernel once between them."""
     from filelock import FileLock
 
     with contextlib.ExitStack() as stack:
@@ -85,8 +85,8 @@ def _sole_builder(path: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _without_collection() -> Iterator[None]:
-    """Compiling makes so many objects that looking for cycles among them takes a second."""
+def _garbage_collection_paused() -> Iterator[None]:
+    """Pause the cycle collector, which would spend a second on the compiler's objects."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -96,37 +96,40 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _processor() -> tuple[str, str]:
+def _cpu_features() -> tuple[str, str]:
     return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
 
 
-def _machine() -> Any:
+def _target_machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    target, (name, features) = llvm.Target.from_triple(llvm.get_process_triple()), _processor()
+    target, (name, features) = llvm.Target.from_triple(llvm.get_process_triple()), _cpu_features()
     relocation = "static" if target.name.startswith("x86") else "default"
     return target.create_target_machine(name, features, 3, relocation, "jitdefault", jit=True)
 
 
 @functools.cache
-def _engine() -> Any:
-    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+def _execution_engine() -> Any:
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
 
 
 @functools.cache
-def _digest(*paths: Path) -> str:
-    contents = [repr((llvmlite.__version__, _processor())).encode(), *map(Path.read_bytes, paths)]
+def _hash_sources(*paths: Path) -> str:
+    contents = [
+        repr((llvmlite.__version__, _cpu_features())).encode(),
+        *map(Path.read_bytes, paths),
+    ]
     return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
 
 
 @functools.cache
 def _cache_folder() -> Path:
-    """Named after the processor and all of strategies/, since any callee may have changed."""
+    """The folder of cached machine code, named after the processor and all of strategies/."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     root = Path(os.environ.get("MULAMBDA_CACHE") or Path(home, "mulambda"))
-    return root / _digest(*sorted(Path(__file__).parents[1].rglob("*.py")))
+    return root / _hash_sources(*sorted(Path(__file__).parents[1].rglob("*.py")))
 
 
 @functools.cache
-def _say_once(message: str) -> None:
+def _warn_once(message: str) -> None:
     _LOG.warning(message)

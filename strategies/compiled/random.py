@@ -34,7 +34,7 @@ _HEIGHTS = np.exp(-(_EDGES**2) / 2)
 
 
 class Random(Struct):
-    """One random stream."""
+    """A random number generator that kernels can call."""
 
     a: Word
     b: Word
@@ -49,7 +49,7 @@ class Random(Struct):
         self.a, self.b, self.c, self.counter = state["state"]
 
     @kernel
-    def _bits(self) -> Word:
+    def _next_bits(self) -> Word:
         b, c, counter = self.b, self.c, self.counter
         result = self.a + b + counter
         self.counter = counter + np.uint64(1)
@@ -60,12 +60,12 @@ class Random(Struct):
 
     @kernel
     def uniform(self) -> float:
-        """Uniform in [0, 1)."""
-        return float(np.int64(self._bits() >> np.uint64(11))) * _UNIT
+        """Draw a uniform number in [0, 1)."""
+        return float(np.int64(self._next_bits() >> np.uint64(11))) * _UNIT
 
     @kernel
     def below(self, count: int) -> int:
-        """Uniform among 0 … count − 1."""
+        """Draw one of 0 … count − 1."""
         return int(self.uniform() * count)
 
     @kernel
@@ -75,7 +75,7 @@ class Random(Struct):
 
     @kernel
     def _point_in_layer(self) -> tuple[int, float]:
-        bits = np.int64(self._bits())
+        bits = np.int64(self._next_bits())
         layer = int(bits & (_LAYERS - 1))
         return layer, float(bits >> 10) * _UNIT * _EDGES[layer]
 
@@ -95,7 +95,7 @@ class Random(Struct):
 
     @kernel
     def normal(self) -> float:
-        """Standard normal."""
+        """Draw a standard normal number."""
         layer, x = self._point_in_layer()
         return x if abs(x) < _EDGES[layer + 1] else self._normal_at_edge(layer, x)
 

@@ -21,7 +21,7 @@ _MEMORY = ("_memory", "_numbers", "_address", "_as_parameter_")
 
 
 class Struct(StructLayout):
-    """A block of 8-byte words, laid out from the class's annotations.
+    """The base of objects whose annotated fields both Python and kernels read and write.
 
     Fields annotated `int`, `float`, `bool`, `Vector`, `Matrix`, `Indices`, with an `IntEnum` or
     with another struct are visible to kernels; any other attribute is Python's alone. A subclass
@@ -61,7 +61,7 @@ class Struct(StructLayout):
 
     def __new__(cls, *_args: Any, **_kwargs: Any) -> Self:
         self = super().__new__(cls)
-        blank, numbers = _blueprint(cast(type, cls))
+        blank, numbers = _memory_template(cast(type, cls))
         memory = bytearray(blank)
         view = numbers.from_buffer(memory)
         address = ctypes.addressof(view)
@@ -80,7 +80,7 @@ class Struct(StructLayout):
 
 
 @functools.cache
-def _blueprint(kind: Any) -> tuple[bytes, Any]:
+def _memory_template(kind: Any) -> tuple[bytes, Any]:
     """A new instance's memory, with its virtual methods, and a ctypes view of its numbers."""
     words = np.zeros(max(1, kind._size), np.uint64)
     for name, offset in kind._virtual_offsets.items():

@@ -77,7 +77,7 @@ def solve_transposed(upper: Matrix, vector: Vector) -> None:
 
 
 @kernel
-def smallest(values: Vector) -> int:
+def argmin(values: Vector) -> int:
     """The index of the first smallest value."""
     best = 0
     for i in range(1, len(values)):
@@ -87,7 +87,7 @@ def smallest(values: Vector) -> int:
 
 
 @kernel
-def largest(values: Vector) -> int:
+def argmax(values: Vector) -> int:
     """The index of the first largest value."""
     worst = 0
     for i in range(1, len(values)):
@@ -97,7 +97,7 @@ def largest(values: Vector) -> int:
 
 
 @kernel
-def rank(values: Vector, order: Indices) -> None:
+def argsort(values: Vector, order: Indices) -> None:
     """Fill `order` with the values' indices, smallest value first, ties by index."""
     count = len(values)
     if count <= 128:  # counting has no branches to mispredict
@@ -124,8 +124,8 @@ def rank(values: Vector, order: Indices) -> None:
             order[j] = moving
 
 
-def grown(array: Any, rows: int) -> Any:
-    """A copy with zero rows added up to this many."""
+def with_rows(array: Any, rows: int) -> Any:
+    """A copy of an array, with rows of zeros added up to this many."""
     larger = np.zeros((rows, *array.shape[1:]), array.dtype)
     larger[: len(array)] = array
     return larger

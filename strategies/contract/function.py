@@ -8,7 +8,7 @@ from mulambda.strategies.compiled import Struct, Vector, kernel, virtual
 
 
 class Function(Struct):
-    """Subclasses override `value`."""
+    """An objective function that kernels can call. Subclasses override `value`."""
 
     needs_interpreter: ClassVar[bool] = False  # `value` calls Python, and may raise
 
@@ -20,7 +20,7 @@ class Function(Struct):
 
     @virtual
     def value(self, x: Vector, number: int) -> float:
-        """f(x), leaving x as it is. `number` counts the run's trials, and fixes any noise."""
+        """Compute f(x), leaving x as it is. `number` counts the trials, and fixes any noise."""
         return np.nan
 
     @kernel

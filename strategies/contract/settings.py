@@ -29,14 +29,14 @@ class StrategySettings(Settings):
         """Fill in automatic values. Raise `Impossible` for settings that cannot work together."""
         return self
 
-    def numbers_held(self, n: int, workers: int) -> float:
+    def memory_in_floats(self, n: int, workers: int) -> float:
         """About how many numbers a run keeps in memory."""
         sizes = (getattr(self, key, None) or 0 for key in ("mu", "lambda_"))
         return 4.0 * n * (sum(sizes) + workers + 1)
 
     @property
     def can_sync(self) -> bool:
-        """Whether it works in generations, which `parallel=sync` farms out."""
+        """Whether it works in generations, which `parallel=sync` spreads over workers."""
         return True
 
     @property
@@ -50,8 +50,8 @@ class StrategySettings(Settings):
         return True
 
 
-class EitherOrderSettings(StrategySettings):
-    """For a strategy that works in generations, or on request without them."""
+class SyncOrAsyncSettings(StrategySettings):
+    """The settings of a strategy that works in generations or, on request, asynchronously."""
 
     asynchronous: bool = Field(
         default=False, description="take results in any order; `parallel=async` implies it"

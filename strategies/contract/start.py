@@ -12,7 +12,7 @@ from mulambda.strategies.space.space import REAL, Space
 
 
 class Start:
-    """The box, the random streams and the start points, in inner coordinates."""
+    """What a strategy is given at the start of a run: its box, random streams and start points."""
 
     def __init__(self, space: Space, box: Box, sigma0: float, seed: Seed, workers: int) -> None:
         self._space, self.box = space, box
@@ -23,17 +23,17 @@ class Start:
 
     @cached_property
     def generator(self) -> np.random.Generator:
-        """For what a strategy draws in Python."""
+        """The NumPy generator for what a strategy draws in Python."""
         return self._seed.child(1).generator()
 
     @cached_property
-    def _starts(self) -> np.random.Generator:
-        """A stream of its own, so that all variants meet the same start points."""
+    def _start_generator(self) -> np.random.Generator:
+        """The generator of start points: a stream of its own, so that all variants share them."""
         return self._start_seed.generator()
 
     def reseed(self, seed: Seed) -> None:
-        """Part a copy's later starts from its original's."""
-        self.generator = self._starts = seed.generator()
+        """Give a copied search new random streams for its later restarts."""
+        self.generator = self._start_generator = seed.generator()
 
     @property
     def warm(self) -> bool:
@@ -41,24 +41,24 @@ class Start:
         return self._space.known is not None
 
     def points(self, count: int, *, known: bool = True) -> Matrix:
-        """Known points first, then draws from the start range or copies of the start point."""
+        """Start points: any known ones, else draws from the start range or copies of the start."""
         space = self._space
         if known and space.known is not None:
             return self.box.inner(space.known[np.arange(count) % len(space.known)])
-        return self.box.inner(self._drawn(space.start_lower, space.start_upper, count))
+        return self.box.inner(self._draw_uniform(space.start_lower, space.start_upper, count))
 
     def spread_points(self, count: int) -> Matrix:
-        """Like `points`, but never copies: the rest are drawn from `range`."""
+        """Start points that all differ: any known ones or the start, then draws from `range`."""
         space = self._space
-        points = self._drawn(*self._outer_range(), count)
+        points = self._draw_uniform(*self._outer_range(), count)
         if space.known is not None:
             points[: len(space.known)] = space.known[:count]
         elif (space.start_lower == space.start_upper).all():
-            points[0] = self._drawn(space.start_lower, space.start_upper, 1)[0]
+            points[0] = self._draw_uniform(space.start_lower, space.start_upper, 1)[0]
         return self.box.inner(points)
 
     def range(self) -> tuple[Vector, Vector]:
-        """The start range; for a start point the bounds, or else 3·sigma0 to each side."""
+        """The region to sample: the start range, else the bounds, else the start ± 3·sigma0."""
         low, high = self._outer_range()
         if self._space.rotation is not None:  # the same size, round the turned centre
             centre = (low + high) / 2
@@ -79,11 +79,11 @@ class Start:
         high = np.where(ranged, space.upper, space.start_upper + reach)
         return np.where(point, low, space.start_lower), np.where(point, high, space.start_upper)
 
-    def _drawn(self, low: Vector, high: Vector, count: int) -> Matrix:
+    def _draw_uniform(self, low: Vector, high: Vector, count: int) -> Matrix:
         space = self._space
         points: Matrix = low[None].repeat(count, axis=0)
         if low is not high:
-            shares = self._starts.random(points.shape)
+            shares = self._start_generator.random(points.shape)
             points += shares * (high - low)
             if space.kinds.any():
                 whole = np.floor(np.ceil(low) + shares * (np.floor(high) - np.ceil(low) + 1))

@@ -40,7 +40,7 @@ class StopReason(enum.IntEnum):
 
 
 class StopSettings(Settings):
-    """The first rule that holds ends the run."""
+    """The stop rules of a run. The first that holds ends it."""
 
     target: Maybe[float] = Field(default=None, description="a value at or below this is a success")
     evaluations: Maybe[Count] = Field(default=None, description="the budget")
@@ -56,5 +56,5 @@ class StopSettings(Settings):
 
     @property
     def open_ended(self) -> bool:
-        """Without a budget of any kind, a run also stops when it has converged."""
+        """Whether the run has no budget of any kind, and so stops when it has converged."""
         return self.evaluations is None and self.generations is None and self.seconds is None

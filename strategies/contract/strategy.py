@@ -14,7 +14,7 @@ import numpy as np
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.random import Random
-from mulambda.strategies.compiled.vectors import copy, fill, grown, root_mean_square
+from mulambda.strategies.compiled.vectors import copy, fill, root_mean_square, with_rows
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.start import Start
@@ -38,12 +38,15 @@ class Migrants:
 
 
 class Strategy(Struct):
-    """One run's state. Scores are minimised, and +inf stands for NaN."""
+    """The base of all strategies; an instance is one population's state.
+
+    Scores are minimised, and +inf stands for NaN.
+    """
 
     Settings: ClassVar[type[StrategySettings]] = StrategySettings
     about: ClassVar[About] = About("")
     migrates: ClassVar[bool] = False  # whether it can live on an island
-    eases_faces: ClassVar[bool] = True  # see `Box`
+    smooths_bounds: ClassVar[bool] = True  # see `Box`
     per_slot: ClassVar[tuple[str, ...]] = ()  # a subclass's arrays with one row for each slot
 
     n: int
@@ -59,11 +62,11 @@ class Strategy(Struct):
     points: Matrix  # by slot
     scores: Vector  # by slot
     repairs: Matrix  # by slot: what the bounds added to the drawn point
-    keeps_drawn: bool  # leave points outside the box, for `Box.express` to fold
-    _founders: int  # parents that are evaluated before anything is drawn
-    _founders_asked: int
-    _founders_told: int
-    _founder_of: Indices  # by slot; −1 for a drawn point
+    keeps_drawn: bool  # leave points outside the box, for `Box.to_outer` to fold
+    _first_parents: int  # parents that are evaluated before anything is drawn
+    _first_parents_asked: int
+    _first_parents_told: int
+    _first_parent_of: Indices  # by slot; −1 for a drawn point
     _asked: int
     _told: int
     _free_slots: Indices
@@ -74,7 +77,7 @@ class Strategy(Struct):
 
     @classmethod
     def build(cls, settings: Any, start: Start) -> "Strategy":
-        """A new run. A strategy with several forms picks its class here."""
+        """Make the strategy for a new run. One with several forms picks its class here."""
         return cls(settings, start)
 
     def begin(
@@ -90,42 +93,42 @@ class Strategy(Struct):
         self.n, self.sigma0, self.rng, self.box = start.n, start.sigma0, start.rng, start.box
         self.steady, self.batch = steady, batch
         self.parents, self.values = parents, np.full(len(parents), np.inf)
-        self._founders = len(parents) if evaluate_parents else 0
-        slots = 1 if steady else max(batch, self._founders)
+        self._first_parents = len(parents) if evaluate_parents else 0
+        slots = 1 if steady else max(batch, self._first_parents)
         self.points, self.repairs = np.zeros((slots, start.n)), np.zeros((slots, start.n))
-        self.scores, self._founder_of = np.zeros(slots), np.zeros(slots, np.int64)
+        self.scores, self._first_parent_of = np.zeros(slots), np.zeros(slots, np.int64)
         self._free_slots, self._free_count = np.zeros(1, np.int64), 1
         for name in self.per_slot:
-            setattr(self, name, grown(getattr(self, name), slots))
+            setattr(self, name, with_rows(getattr(self, name), slots))
 
     def reserve(self, slots: int) -> None:
         """Make room for this many points in flight."""
         held = len(self.scores)
         if slots <= held:
             return
-        for name in ("points", "scores", "repairs", "_founder_of", *self.per_slot):
-            setattr(self, name, grown(getattr(self, name), slots))
+        for name in ("points", "scores", "repairs", "_first_parent_of", *self.per_slot):
+            setattr(self, name, with_rows(getattr(self, name), slots))
         free = np.concatenate([np.arange(held, slots)[::-1], self._free_slots[: self._free_count]])
-        self._free_slots, self._free_count = grown(free, slots), len(free)
+        self._free_slots, self._free_count = with_rows(free, slots), len(free)
 
     def withhold_first_slot(self) -> None:
         """Keep slot 0 of a new steady strategy for its own use."""
         self._free_count = 0
         self.reserve(2)
 
-    def make_room(self, count: int) -> None:
+    def ensure_free_slots(self, count: int) -> None:
         """Ensure that a steady strategy can hand out this many more points."""
         if count > self._free_count:
             self.reserve(len(self.scores) + max(count - self._free_count, len(self.scores) // 2))
 
     @kernel
-    def owed(self) -> int:
+    def points_to_ask(self) -> int:
         """How many points make up the rest of the generation: one, in a steady state."""
-        if self._founders_asked < self._founders:
-            return self._founders - self._founders_asked
+        if self._first_parents_asked < self._first_parents:
+            return self._first_parents - self._first_parents_asked
         if self.steady:
             return 1
-        return 0 if self._founders_told < self._founders else self.batch - self._asked
+        return 0 if self._first_parents_told < self._first_parents else self.batch - self._asked
 
     @property
     def restarts(self) -> bool:
@@ -137,7 +140,7 @@ class Strategy(Struct):
         return False
 
     def reseed(self, seed: Seed) -> None:
-        """Part a copy's random stream from its original's."""
+        """Give a copied strategy a random stream of its own."""
         self.rng.reseed(seed.child(0))
 
     def emigrants(self, count: int) -> Migrants:
@@ -151,15 +154,15 @@ class Strategy(Struct):
         if len(self.values) == 1 and migrants.values[0] < self.values[0]:
             worst = np.zeros(1, np.int64)
         for index, place in enumerate(worst[: len(migrants)]):
-            self.settle(int(place), migrants, index)
+            self.place_migrant(int(place), migrants, index)
 
-    def refound(self, groups: list[Migrants], generator: np.random.Generator) -> None:
+    def repopulate(self, groups: list[Migrants], generator: np.random.Generator) -> None:
         """Replace the population by individuals drawn from several others."""
         pooled = [(group, index) for group in groups for index in range(len(group))]
         for place, drawn in enumerate(generator.permutation(len(pooled))[: len(self.values)]):
-            self.settle(place, *pooled[drawn])
+            self.place_migrant(place, *pooled[drawn])
 
-    def settle(self, place: int, migrants: Migrants, index: int) -> None:
+    def place_migrant(self, place: int, migrants: Migrants, index: int) -> None:
         """Put one migrant in a parent's place."""
         self.parents[place], self.values[place] = migrants.points[index], migrants.values[index]
 
@@ -185,31 +188,31 @@ class Strategy(Struct):
         return math.sqrt(total / (2 * self.n * max(1, len(parents) - 1)))
 
     @kernel
-    def negligible(self, step: float, point: Vector) -> bool:
+    def is_negligible_step(self, step: float, point: Vector) -> bool:
         """Whether rounding would swallow a step of this size."""
         return step <= max(1e-17 * root_mean_square(point), 1e-150)
 
     @kernel
     def propose(self) -> int:
         """Fill a slot with the next point and return it, or WAIT until more results are in."""
-        founding = self._founders_asked < self._founders
+        first_parent_due = self._first_parents_asked < self._first_parents
         if self.steady:
             self._free_count -= 1
             slot = self._free_slots[self._free_count]
-        elif founding:
-            slot = self._founders_asked
-        elif self._founders_told < self._founders or self._asked == self.batch:
+        elif first_parent_due:
+            slot = self._first_parents_asked
+        elif self._first_parents_told < self._first_parents or self._asked == self.batch:
             return WAIT
         else:
             slot = self._asked
             self._asked += 1
         point = self.points[slot]
-        if founding:
-            self._founder_of[slot] = self._founders_asked
-            copy(self.parents[self._founders_asked], point)
-            self._founders_asked += 1
+        if first_parent_due:
+            self._first_parent_of[slot] = self._first_parents_asked
+            copy(self.parents[self._first_parents_asked], point)
+            self._first_parents_asked += 1
         else:
-            self._founder_of[slot] = -1
+            self._first_parent_of[slot] = -1
             self.draw(slot, point)
             if self.box.mode != NONE:
                 self._keep_in_bounds(slot, point)
@@ -228,21 +231,21 @@ class Strategy(Struct):
             fill(repair, 0.0)
             return
         for i in range(len(point)):
-            inside = box.inside(i, point[i])
+            inside = box.repair_coordinate(i, point[i])
             # Wrapping leaves a step as it was, on a space without ends.
             repair[i] = 0.0 if box.mode == WRAP else inside - point[i]
             point[i] = inside
 
     @kernel
     def observe(self, slot: int, score: float) -> None:
-        """Take one result."""
+        """Take one point's score, and update the population if that is due."""
         self.scores[slot] = score
-        founder = self._founder_of[slot]
-        if founder >= 0:
-            self._founders_told += 1
-            if score <= self.values[founder]:  # a quicker offspring may have taken its place
-                copy(self.points[slot], self.parents[founder])
-                self.values[founder] = score
+        first_parent = self._first_parent_of[slot]
+        if first_parent >= 0:
+            self._first_parents_told += 1
+            if score <= self.values[first_parent]:  # a quicker offspring may have taken its place
+                copy(self.points[slot], self.parents[first_parent])
+                self.values[first_parent] = score
         else:
             self._told += 1
             if self.steady:

@@ -2,20 +2,23 @@
 
 import numpy as np
 
-from mulambda.strategies.common.settings import code_of
+from mulambda.strategies.common.settings import option_index
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
-from mulambda.strategies.compiled.vectors import copy, rank
+from mulambda.strategies.compiled.vectors import argsort, copy
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import UNLIMITED
 from mulambda.strategies.es.settings import EsSettings
 from mulambda.strategies.es.variation import Variation
-from mulambda.strategies.operators.roulette import ranked_odds, spin, windowed_odds
+from mulambda.strategies.operators.roulette import draw_by_odds, ranked_odds, windowed_odds
 
 COMMA, PLUS, ROULETTE, RANKING = range(4)
 
 
 class GenerationalEs(Variation):
-    """Candidates 0 … λ − 1 are the offspring's slots; under plus, the parents follow."""
+    """An evolution strategy that selects its parents from a whole generation.
+
+    Candidates 0 … λ − 1 are the offspring's slots; under plus, the parents follow.
+    """
 
     _selection: int
     _kappa: int
@@ -30,7 +33,10 @@ class GenerationalEs(Variation):
     def __init__(self, settings: EsSettings, start: Start) -> None:
         super().__init__(settings, start)
         mu, count = settings.mu, settings.lambda_
-        self._selection, self._kappa = code_of(settings, "selection"), settings.kappa or UNLIMITED
+        self._selection, self._kappa = (
+            option_index(settings, "selection"),
+            settings.kappa or UNLIMITED,
+        )
         self._odds = np.zeros(count)
         count += mu if self._selection == PLUS else 0
         self._candidates, self._order = np.zeros(count), np.zeros(count, np.int64)
@@ -38,7 +44,7 @@ class GenerationalEs(Variation):
         self._next_rows, self._next_born = np.zeros(mu, np.int64), np.zeros(mu, np.int64)
 
     @kernel
-    def _choose(self) -> None:
+    def _select_survivors(self) -> None:
         scores, offspring, candidates = self.scores[: self.batch], self.batch, self._candidates
         copy(scores, candidates)
         if self._selection == ROULETTE:
@@ -49,16 +55,16 @@ class GenerationalEs(Variation):
             for k in range(len(candidates) - offspring):
                 too_old = self.clock - self.born[k] >= self._kappa
                 candidates[offspring + k] = np.inf if too_old else self.values[k]
-            rank(candidates, self._order)
+            argsort(candidates, self._order)
         for k in range(len(self._chosen)):
             by_chance = self._selection >= ROULETTE
-            self._chosen[k] = spin(self._odds, self.rng) if by_chance else self._order[k]
+            self._chosen[k] = draw_by_odds(self._odds, self.rng) if by_chance else self._order[k]
 
     @kernel
     def update(self) -> None:
         offspring, states, rows = self.batch, self.states, self._next_rows
         self.clock += 1
-        self._choose()
+        self._select_survivors()
         for k, chosen in enumerate(self._chosen):
             is_new = chosen < offspring
             row = self.rows[chosen] if is_new else self.parent_rows[chosen - offspring]
@@ -67,7 +73,7 @@ class GenerationalEs(Variation):
         # Everyone else lets go first, so that a sole heir needs no copy of its parent's state.
         for slot in range(offspring):
             self.review(slot)
-            self.discard(slot)
+            self.release_state(slot)
         for row in self.parent_rows:
             states.release(row)
         for k, chosen in enumerate(self._chosen):

@@ -9,7 +9,7 @@ from mulambda.strategies.compiled import Struct, Vector, kernel
 
 
 class MedianBuffer(Struct):
-    """The last n_p results. A newcomer passes if it is at or below their k-th smallest."""
+    """The last n_p results, whose k-th smallest is the limit of median selection."""
 
     results: Vector
     seen: int
@@ -30,7 +30,7 @@ class MedianBuffer(Struct):
 
     @kernel
     def passes(self, score: float) -> int:
-        """1 if the score is within the limit, else 0. Either way it then enters the buffer."""
+        """Test a score against the limit, giving 1 or 0, and add it to the buffer."""
         held = self.results[: min(self.seen, len(self.results))]
         full = len(held) == len(self.results)
         k = self._full_rank if full else max(1, math.ceil(len(held) * self._share - 1e-9))

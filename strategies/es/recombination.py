@@ -18,8 +18,8 @@ KINDS: tuple[str, ...] = typing.get_args(PointRecombination)
 DISCRETE, INTERMEDIATE, GENERALISED, GLOBAL_DISCRETE, GLOBAL_INTERMEDIATE, CONTINUOUS = range(6)
 
 
-class Mating(Struct):
-    """Draws ρ distinct parents, and recombines any table that has a row for each parent."""
+class Recombination(Struct):
+    """Draws ρ distinct parents, and recombines their points or their adaptation states."""
 
     rng: Random
     rho: int
@@ -30,12 +30,12 @@ class Mating(Struct):
         self.rng, self.rho, self.mates, self._direction = rng, rho, np.arange(mu), np.zeros(n)
 
     @kernel
-    def pick(self) -> None:
+    def draw_mates(self) -> None:
         self.rng.shuffle_front(self.mates, self.rho)
 
     @kernel
     def recombine(self, kind: int, table: Matrix, rows: Indices, child: Vector) -> None:
-        """Parent k's vector is `table[rows[k]]`."""
+        """Recombine the mates' vectors into `child`, where parent k's is `table[rows[k]]`."""
         rng, rho, mates = self.rng, self.rho, self.mates
         first = table[rows[mates[0]]]
         if rho == 1:

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self, cast
 from pydantic import Field
 
 from mulambda.strategies.common.errors import Impossible
-from mulambda.strategies.common.settings import Count, Maybe, Settings, Share, Size, choice
+from mulambda.strategies.common.settings import Count, Maybe, Settings, Share, Size, match_option
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.es.recombination import PointRecombination, StateRecombination
 from mulambda.strategies.es.schemes.registry import SCHEMES
@@ -60,8 +60,8 @@ class EsSettings(StrategySettings):
     @classmethod
     def for_options(cls, options: dict[str, Any]) -> type[Self]:
         name = options.get("adaptation", cls.model_fields["adaptation"].default)
-        options["adaptation"] = choice(name, tuple(SCHEMES), "strategy.adaptation")
-        return cast(type[Self], _joined(SCHEMES[options["adaptation"]].Settings))
+        options["adaptation"] = match_option(name, tuple(SCHEMES), "strategy.adaptation")
+        return cast(type[Self], _with_scheme_settings(SCHEMES[options["adaptation"]].Settings))
 
     @classmethod
     def all_keys(cls) -> list[str]:
@@ -86,11 +86,11 @@ class EsSettings(StrategySettings):
             self.selection == "median" and self.interpolate
         )
 
-    def unread(self) -> set[str]:
+    def unused_keys(self) -> set[str]:
         unread = set().union(*_READ_BY_SELECTION.values()) - _READ_BY_SELECTION[self.selection]
         if self.rho == 1:
             unread |= {"recombine_x", "recombine_steps"}
-        return unread | super().unread()
+        return unread | super().unused_keys()
 
     def resolved(self, n: int) -> Self:
         scheme, mu = self.scheme, self.mu
@@ -110,7 +110,7 @@ class EsSettings(StrategySettings):
         accept = usual[1] if self.accept == "auto" else self.accept
         return self.model_copy(update={"rho": rho, "replace": replace, "accept": accept})
 
-    def numbers_held(self, n: int, workers: int) -> float:
+    def memory_in_floats(self, n: int, workers: int) -> float:
         state, draws = self.scheme.sizes(self, n)
         in_flight = self.lambda_ if self.can_sync else workers + 1
         own_states = in_flight if self.scheme.recombinable or self.can_async else 0
@@ -118,5 +118,5 @@ class EsSettings(StrategySettings):
 
 
 @functools.cache
-def _joined(own: type[Settings]) -> type[EsSettings]:
+def _with_scheme_settings(own: type[Settings]) -> type[EsSettings]:
     return EsSettings if own is Settings else type("EsSettings", (EsSettings, own), {})

@@ -3,11 +3,11 @@
 import numpy as np
 
 from mulambda.strategies.compiled import Indices, Matrix, Struct, kernel
-from mulambda.strategies.compiled.vectors import copy, grown
+from mulambda.strategies.compiled.vectors import copy, with_rows
 
 
-class States(Struct):
-    """Rows with a count of holders.
+class StatePool(Struct):
+    """A table of adaptation states, with a reference count for each row and copy on write.
 
     An offspring in flight holds its parent's row, so it inherits from the parent as it was at
     birth, and a state of n² or n³ numbers is copied only for those that survive.
@@ -26,8 +26,8 @@ class States(Struct):
         held = len(self.table)
         if rows > held:
             free = np.concatenate([np.arange(held, rows)[::-1], self._free[: self._free_count]])
-            self._free, self._free_count = grown(free, rows), len(free)
-            self.table, self._holders = grown(self.table, rows), grown(self._holders, rows)
+            self._free, self._free_count = with_rows(free, rows), len(free)
+            self.table, self._holders = with_rows(self.table, rows), with_rows(self._holders, rows)
 
     @kernel
     def take(self) -> int:
@@ -49,7 +49,7 @@ class States(Struct):
             self._free_count += 1
 
     @kernel
-    def own(self, row: int) -> int:
+    def make_exclusive(self, row: int) -> int:
         """Trade a row for one with the same contents that nobody else holds."""
         if self._holders[row] == 1:
             return row

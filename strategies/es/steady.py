@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mulambda.strategies.common.settings import code_of
+from mulambda.strategies.common.settings import option_index
 from mulambda.strategies.compiled import kernel
-from mulambda.strategies.compiled.vectors import copy, largest
+from mulambda.strategies.compiled.vectors import argmax, copy
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.strategy import Migrants
 from mulambda.strategies.es.median import MedianBuffer
@@ -16,7 +16,7 @@ LEADER = 0  # the slot that keeps a tournament's best result so far; it is never
 
 
 class SteadyEs(Variation):
-    """Results arrive in any order, and each may replace one parent at once."""
+    """An evolution strategy without generations, where each result may replace a parent at once."""
 
     _median: bool
     _buffer: MedianBuffer
@@ -27,7 +27,10 @@ class SteadyEs(Variation):
 
     def __init__(self, settings: EsSettings, start: Start) -> None:
         super().__init__(settings, start)
-        self._median, self._replace = settings.selection == "median", code_of(settings, "replace")
+        self._median, self._replace = (
+            settings.selection == "median",
+            option_index(settings, "replace"),
+        )
         self._buffer = MedianBuffer(settings.n_p, settings.r_p, interpolate=settings.interpolate)
         self._always = self._median or settings.accept == "always"
         is_tournament = settings.selection == "tournament"
@@ -41,12 +44,12 @@ class SteadyEs(Variation):
         for index, score in enumerate(migrants.values.tolist()):
             if self._buffer.passes(score):
                 self.clock += 1
-                self.settle(self._leaver(), migrants, index)
+                self.place_migrant(self._parent_to_replace(), migrants, index)
 
     @kernel
-    def _leaver(self) -> int:
+    def _parent_to_replace(self) -> int:
         if self._replace == WORST:
-            return largest(self.values)
+            return argmax(self.values)
         if self._replace == RANDOM:
             return self.rng.below(len(self.values))
         born, oldest = self.born, 0
@@ -56,8 +59,8 @@ class SteadyEs(Variation):
         return oldest
 
     @kernel
-    def _challenge(self, slot: int) -> None:
-        place = self._leaver()
+    def _try_to_replace_parent(self, slot: int) -> None:
+        place = self._parent_to_replace()
         if self._always or self.scores[slot] <= self.values[place]:
             self.states.release(self.parent_rows[place])
             self.parent_rows[place] = self.inherit(slot, self.rows[slot], self.parents[place])
@@ -68,7 +71,7 @@ class SteadyEs(Variation):
     @kernel
     def _enter_tournament(self, slot: int) -> None:
         if self._entrants == 0 or self.scores[slot] < self.scores[LEADER]:
-            self.discard(LEADER)
+            self.release_state(LEADER)
             self.rows[LEADER], self.rows[slot] = self.rows[slot], NO_ROW
             self.scores[LEADER] = self.scores[slot]
             for table in (self.points, self.draws, self.origins, self.repairs):
@@ -76,7 +79,7 @@ class SteadyEs(Variation):
         self._entrants += 1
         if self._entrants == self._tournament_size:
             self._entrants = 0
-            self._challenge(LEADER)
+            self._try_to_replace_parent(LEADER)
 
     @kernel
     def absorb(self, slot: int) -> None:
@@ -88,5 +91,5 @@ class SteadyEs(Variation):
         if self._tournament_size > 1:
             self._enter_tournament(slot)
         elif not self._median or self._buffer.passes(self.scores[slot]):
-            self._challenge(slot)
-        self.discard(slot)
+            self._try_to_replace_parent(slot)
+        self.release_state(slot)

@@ -3,14 +3,14 @@
 import numpy as np
 
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
-from mulambda.strategies.compiled.vectors import add, copy, scale, smallest
+from mulambda.strategies.compiled.vectors import add, argmin, copy, scale
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import Migrants, Strategy
-from mulambda.strategies.es.recombination import KINDS, Mating
+from mulambda.strategies.es.recombination import KINDS, Recombination
 from mulambda.strategies.es.schemes.scheme import Scheme
 from mulambda.strategies.es.settings import EsSettings
-from mulambda.strategies.es.states import States
+from mulambda.strategies.es.states import StatePool
 from mulambda.strategies.space.space import CATEGORY
 
 NO_ROW = -1
@@ -19,18 +19,18 @@ NO_ROW = -1
 class Variation(Strategy):
     """An evolution strategy without selection, which its two subclasses add."""
 
-    per_slot = ("rows", "draws", "origins", "rivals")
+    per_slot = ("rows", "draws", "origins", "parent_scores")
 
     scheme: Scheme
-    mating: Mating
-    states: States
+    recombination: Recombination
+    states: StatePool
     parent_rows: Indices  # each parent's row of `states`
     born: Indices  # when each parent joined, by the subclass's clock
     clock: int
     rows: Indices  # by slot: the offspring's row of `states`
     draws: Matrix  # by slot
     origins: Matrix  # by slot: the point before its step; kept only under `rescale`
-    rivals: Vector  # by slot: the best score among its parents
+    parent_scores: Vector  # by slot: the best score among its parents
     _own_state: bool
     _recombine_x: int
     _recombine_state: int
@@ -47,13 +47,13 @@ class Variation(Strategy):
         for state in first:
             scheme.first_state(state, start.generator)
         self._kind = f"{settings.adaptation} {state_size}"
-        self.states, self._own_state = States(first), scheme.recombinable
-        self.mating = Mating(mu, settings.rho or 1, n, start.rng)
+        self.states, self._own_state = StatePool(first), scheme.recombinable
+        self.recombination = Recombination(mu, settings.rho or 1, n, start.rng)
         self._recombine_x = KINDS.index(settings.recombine_x)
         self._recombine_state = KINDS.index(settings.recombine_steps)
         self.parent_rows, self._in_order = np.arange(mu), np.arange(mu)
         self.born, self.rows = np.zeros(mu, np.int64), np.zeros(0, np.int64)
-        self.draws, self.rivals = np.zeros((0, draws_size)), np.zeros(0)
+        self.draws, self.parent_scores = np.zeros((0, draws_size)), np.zeros(0)
         self.origins = np.zeros((0, n if scheme.rescale != 1 else 0))
         self._categories, self._step = np.flatnonzero(start.box.kinds == CATEGORY), np.zeros(n)
         parents = start.spread_points(mu) if scheme.needs_spread else start.points(mu)
@@ -77,34 +77,39 @@ class Variation(Strategy):
         states = self.states.table[self.parent_rows[best]]
         return Migrants(self.parents[best], self.values[best], states, self._kind)
 
-    def settle(self, place: int, migrants: Migrants, index: int) -> None:
-        super().settle(place, migrants, index)
+    def place_migrant(self, place: int, migrants: Migrants, index: int) -> None:
+        super().place_migrant(place, migrants, index)
         self.born[place] = self.clock
         if migrants.kind == self._kind:  # otherwise it takes over the state that it finds
-            self.parent_rows[place] = row = self.states.own(int(self.parent_rows[place]))
+            self.parent_rows[place] = row = self.states.make_exclusive(int(self.parent_rows[place]))
             self.states.table[row] = migrants.states[index]
 
     @kernel
     def draw(self, slot: int, point: Vector) -> None:
-        scheme, mating, states, origin = self.scheme, self.mating, self.states, self.scheme.origin
-        self.discard(slot)
-        mating.pick()
-        scheme.parent = mating.mates[0]
-        mating.recombine(self._recombine_x, self.parents, self._in_order, origin)
+        scheme, recombination, states, origin = (
+            self.scheme,
+            self.recombination,
+            self.states,
+            self.scheme.origin,
+        )
+        self.release_state(slot)
+        recombination.draw_mates()
+        scheme.parent = recombination.mates[0]
+        recombination.recombine(self._recombine_x, self.parents, self._in_order, origin)
         for i in self._categories:  # no category lies between two others
-            origin[i] = self.parents[mating.mates[self.rng.below(mating.rho)], i]
+            origin[i] = self.parents[recombination.mates[self.rng.below(recombination.rho)], i]
         if self._own_state:
             row = states.take()
-            mating.recombine(
+            recombination.recombine(
                 self._recombine_state, states.table, self.parent_rows, states.table[row]
             )
         else:
             row = states.share(self.parent_rows[scheme.parent])
         self.rows[slot] = row
         rival = np.inf
-        for k in range(mating.rho):
-            rival = min(rival, self.values[mating.mates[k]])
-        self.rivals[slot] = rival
+        for k in range(recombination.rho):
+            rival = min(rival, self.values[recombination.mates[k]])
+        self.parent_scores[slot] = rival
         step, rescale, moved = self._step, scheme.rescale, False
         scheme.mutate(states.table[row], self.draws[slot], step)
         for i in range(len(point)):
@@ -115,23 +120,23 @@ class Variation(Strategy):
             copy(origin, self.origins[slot])
 
     @kernel
-    def discard(self, slot: int) -> None:
-        """Let go of an offspring's state."""
+    def release_state(self, slot: int) -> None:
+        """Release the adaptation state that an offspring holds."""
         if self.rows[slot] != NO_ROW:
             self.states.release(self.rows[slot])
             self.rows[slot] = NO_ROW
 
     @kernel
     def review(self, slot: int) -> None:
-        """What every result does, whether or not it survives."""
-        self.scheme.review(self.scores[slot] < self.rivals[slot])
+        """Tell the scheme whether an offspring beat its parents, and stop if steps vanished."""
+        self.scheme.review(self.scores[slot] < self.parent_scores[slot])
         if self._unmoved > 200 + self.batch:
             self.halt = StopReason.COLLAPSED
 
     @kernel
     def inherit(self, slot: int, row: int, point: Vector) -> int:
         """Turn a survivor that holds `row` into a parent: write its point, return its own row."""
-        row, rescale = self.states.own(row), self.scheme.rescale
+        row, rescale = self.states.make_exclusive(row), self.scheme.rescale
         self.scheme.inherit(self.states.table[row], self.draws[slot], self.repairs[slot])
         scale(1 / rescale, self.points[slot], point)
         if rescale != 1:
@@ -140,4 +145,4 @@ class Variation(Strategy):
 
     @kernel
     def step_size(self) -> float:
-        return self.scheme.step_size(self.states.table[self.parent_rows[smallest(self.values)]])
+        return self.scheme.step_size(self.states.table[self.parent_rows[argmin(self.values)]])

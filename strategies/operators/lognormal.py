@@ -8,13 +8,13 @@ from mulambda.strategies.compiled.random import Random
 
 @kernel
 def learning_rates(n: int) -> tuple[float, float]:
-    """τ′ for the draw that all coordinates share, and τ for each one's own."""
+    """The learning rates of step sizes: τ′ for the shared draw, and τ for each one's own."""
     return 1 / math.sqrt(2 * n), 1 / math.sqrt(2 * math.sqrt(n))
 
 
 @kernel
 def mutate_step_sizes(sigmas: Vector, rng: Random) -> None:
-    """σᵢ ← σᵢ·exp(τ′z₀ + τzᵢ), with z₀ drawn once for each offspring."""
+    """Mutate step sizes log-normally: σᵢ ← σᵢ·exp(τ′z₀ + τzᵢ), with one z₀ for all."""
     shared_rate, own_rate = learning_rates(len(sigmas))
     shared = shared_rate * rng.normal()
     for i in range(len(sigmas)):

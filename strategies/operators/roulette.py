@@ -4,12 +4,12 @@ import math
 
 from mulambda.strategies.compiled import Indices, Vector, kernel
 from mulambda.strategies.compiled.random import Random
-from mulambda.strategies.compiled.vectors import rank
+from mulambda.strategies.compiled.vectors import argsort
 
 
 @kernel
 def windowed_odds(scores: Vector, cumulative: Vector) -> None:
-    """Roulette: odds grow with the distance below the worst finite score."""
+    """Write cumulative roulette odds, which grow with the distance below the worst score."""
     worst = -math.inf
     for score in scores:
         if score < math.inf:
@@ -27,9 +27,9 @@ def windowed_odds(scores: Vector, cumulative: Vector) -> None:
 
 @kernel
 def ranked_odds(scores: Vector, order: Indices, cumulative: Vector) -> None:
-    """Linear ranking: odds fall evenly from twice the mean for the best to none for the worst."""
+    """Write cumulative odds by linear ranking, from twice the mean for the best down to none."""
     count = len(scores)
-    rank(scores, order)
+    argsort(scores, order)
     for place in range(count):
         cumulative[order[place]] = max(count - 1 - place, 1 if count == 1 else 0)
     for i in range(1, count):
@@ -37,8 +37,8 @@ def ranked_odds(scores: Vector, order: Indices, cumulative: Vector) -> None:
 
 
 @kernel
-def spin(cumulative: Vector, rng: Random) -> int:
-    """Draw an index by its odds."""
+def draw_by_odds(cumulative: Vector, rng: Random) -> int:
+    """Draw an index by its cumulative odds."""
     drawn, low, high = rng.uniform() * cumulative[-1], 0, len(cumulative) - 1
     while low < high:
         middle = (low + high) // 2

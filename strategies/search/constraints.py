@@ -28,7 +28,7 @@ class ConstraintSettings(Settings):
         default=0.5, description="a weight grows if more of the parents violate it"
     )
 
-    def unread(self) -> set[str]:
+    def unused_keys(self) -> set[str]:
         return {"reject": {"weight", "alpha", "share"}, "penalty": {"alpha", "share"}}.get(
             self.method, set()
         )

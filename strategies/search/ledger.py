@@ -1,12 +1,12 @@
-"""A run's books: counts, the best point, the trace and the stop rules, round any strategy."""
+"""The ledger: a run's counts, best point, trace and stop rules, round any strategy."""
 
 import math
 
 import numpy as np
 
-from mulambda.strategies.common.settings import or_nan
+from mulambda.strategies.common.settings import nan_if_none
 from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel, virtual
-from mulambda.strategies.compiled.vectors import all_finite, largest, smallest
+from mulambda.strategies.compiled.vectors import all_finite, argmax, argmin
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason, StopSettings
 from mulambda.strategies.contract.strategy import WAIT, Strategy
@@ -19,7 +19,10 @@ CHECKPOINTS = np.array(
 
 
 class Ledger(Struct):
-    """Ask/tell and the fused loop share `_ask` and `tell`, so they give the same run."""
+    """Wraps a strategy with the budget, the best point, the trace and the stop rules.
+
+    Ask/tell and the fused loop share `_ask` and `tell`, so they give the same run.
+    """
 
     strategy: Strategy
     reason: StopReason
@@ -58,8 +61,8 @@ class Ledger(Struct):
         self.budget, self._reason_at_budget = rules.evaluations or UNLIMITED, StopReason.EVALUATIONS
         self.last_generation = rules.generations or UNLIMITED
         self.stagnation, self.flat_limit = rules.stagnation or UNLIMITED, UNLIMITED
-        self.target, self.f_spread = or_nan(rules.target), or_nan(rules.f_spread)
-        self.min_step = or_nan(rules.min_step)
+        self.target, self.f_spread = nan_if_none(rules.target), nan_if_none(rules.f_spread)
+        self.min_step = nan_if_none(rules.min_step)
         population = max(strategy.batch, len(strategy.values))
         self._patience = 200 + 10 * population
         if rules.open_ended and not strategy.restarts:  # neither f's scale nor its offset matters
@@ -100,25 +103,25 @@ class Ledger(Struct):
             if slot == WAIT:
                 return k
             self.slots[k] = slot
-            strategy.box.express(strategy.points[slot], self.outbox[k])
+            strategy.box.to_outer(strategy.points[slot], self.outbox[k])
         return count
 
     @kernel
     def ask_generation(self, most: int) -> int:
-        """Like `ask`, for the rest of the generation; in a steady state, for one point."""
+        """Put the rest of the generation in the outbox; in a steady state, one point."""
         return self.ask(
-            min(most, len(self.slots), 1 if self.strategy.steady else self.strategy.owed())
+            min(most, len(self.slots), 1 if self.strategy.steady else self.strategy.points_to_ask())
         )
 
     @virtual  # built once, not into each of its callers
     def tell(self, slot: int, value: float, score: float) -> None:
-        """The books take `value`, NaN if infeasible; the strategy takes `score`."""
+        """Count one result. `value`, NaN if infeasible, may be the best; `score` is for ranking."""
         strategy = self.strategy
         score = score if score == score else math.inf
         self.evaluations += 1
         if value < self.best_f:
             self.best_f, self._improved_at = value, self.evaluations
-            strategy.box.express(strategy.points[slot], self.best_x)
+            strategy.box.to_outer(strategy.points[slot], self.best_x)
         if score < self._best_score:
             self._best_score, self._improved_at = score, self.evaluations
         self._equal_scores = self._equal_scores + 1 if score == self._last_score else 0
@@ -134,11 +137,11 @@ class Ledger(Struct):
             self.reason = self._reason_after_generation()
 
     @kernel
-    def remember(self, slot: int, value: float) -> None:
+    def record_late_result(self, slot: int, value: float) -> None:
         """Keep a result that came after the stop, if it is the best."""
         if value < self.best_f:
             self.best_f = value
-            self.strategy.box.express(self.strategy.points[slot], self.best_x)
+            self.strategy.box.to_outer(self.strategy.points[slot], self.best_x)
 
     @kernel
     def tell_outbox(self, count: int) -> int:
@@ -151,7 +154,7 @@ class Ledger(Struct):
 
     @kernel
     def run(self, function: Function, count: int, until_generation: int) -> None:
-        """The fused loop. If the function fails, its point is left in the outbox."""
+        """The fused loop: ask, evaluate and tell. A failed point is left in the outbox."""
         strategy, box = self.strategy, self.strategy.box
         for _ in range(count):
             slot = self._ask() if strategy.generations < until_generation else WAIT
@@ -159,12 +162,12 @@ class Ledger(Struct):
                 return
             x = strategy.points[slot]
             if not box.plain:
-                box.express(x, self.outbox[0])
+                box.to_outer(x, self.outbox[0])
                 x = self.outbox[0]
             value = function.value(x, self.stream + self.asked - 1)
             if function.failed:
                 self.slots[0] = slot
-                box.express(strategy.points[slot], self.outbox[0])
+                box.to_outer(strategy.points[slot], self.outbox[0])
                 return
             self.tell(slot, value, value)
 
@@ -202,7 +205,7 @@ class Ledger(Struct):
         if strategy.generations >= self.last_generation:
             return StopReason.GENERATIONS
         if self.f_spread >= 0 and len(values) > 1:
-            spread = values[largest(values)] - values[smallest(values)]
+            spread = values[argmax(values)] - values[argmin(values)]
             if spread <= self.f_spread:
                 return StopReason.F_SPREAD
         if self.min_step > 0 and strategy.step_size() < self.min_step:

@@ -16,7 +16,7 @@ from mulambda.strategies.baselines.pattern import PatternSearch
 from mulambda.strategies.baselines.random import RandomSearch
 from mulambda.strategies.cmaes.strategy import CmaEs
 from mulambda.strategies.common.errors import InputError
-from mulambda.strategies.common.settings import choice, parse
+from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.es.strategy import EvolutionStrategy
@@ -43,8 +43,8 @@ STRATEGIES: dict[str, type[Strategy]] = {
 
 
 @dataclass(frozen=True)
-class Choice:
-    """A strategy and its settings. It pickles by name, for workers with their own registry."""
+class StrategyChoice:
+    """A strategy's name and validated settings. It pickles by name, for workers' own registries."""
 
     name: str
     settings: StrategySettings
@@ -53,10 +53,10 @@ class Choice:
     def kind(self) -> type[Strategy]:
         return STRATEGIES[self.name]
 
-    def checked(self, n: int, workers: int = 0, populations: int = 1) -> StrategySettings:
+    def checked_settings(self, n: int, workers: int = 0, populations: int = 1) -> StrategySettings:
         """The resolved settings, if they can work in n dimensions and within the memory limit."""
         settings = self.settings.resolved(n)
-        needed = 8 * populations * settings.numbers_held(n, workers)
+        needed = 8 * populations * settings.memory_in_floats(n, workers)
         if needed > MAX_BYTES_PER_RUN:
             raise InputError(
                 f"One run of {self.name} in {n:,} dimensions would need {needed / 2**30:,.1f} GiB; "
@@ -66,26 +66,26 @@ class Choice:
         return settings
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return choose, (self.name, self.settings.model_dump(by_alias=True))
+        return choose_strategy, (self.name, self.settings.model_dump(by_alias=True))
 
 
-def choose(name: str, options: Mapping[str, Any] | None = None) -> Choice:
+def choose_strategy(name: str, options: Mapping[str, Any] | None = None) -> StrategyChoice:
     """Validate a strategy's options. Those that only another form of it knows are left out."""
-    name = choice(name, tuple(STRATEGIES), "strategy")
+    name = match_option(name, tuple(STRATEGIES), "strategy")
     given = {str(key).rstrip("_"): value for key, value in (options or {}).items()}
     general = STRATEGIES[name].Settings
     model = general.for_options(given)
     foreign = set(general.all_keys()) - set(model.keys())
     own = {key: value for key, value in given.items() if key not in foreign}
-    return Choice(name, parse(model, own, "strategy"))
+    return StrategyChoice(name, parse_settings(model, own, "strategy"))
 
 
-def choose_for(
+def choose_strategy_for(
     space_kinds: Collection[int], name: str | None, options: Mapping[str, Any]
-) -> Choice:
-    """For a user's own variables: CMA-ES unless named, or the mixed ES if there are categories."""
+) -> StrategyChoice:
+    """Choose the strategy for a user's variables: CMA-ES, or the mixed ES for categories."""
     if name is None and CATEGORY in space_kinds:
-        return choose("es", MIXED_ES | dict(options))
+        return choose_strategy("es", MIXED_ES | dict(options))
     if str(name).lower() == "es" and set(space_kinds) != {REAL}:
-        return choose("es", {"adaptation": "mixed"} | dict(options))
-    return choose(name or "cmaes", options)
+        return choose_strategy("es", {"adaptation": "mixed"} | dict(options))
+    return choose_strategy(name or "cmaes", options)

@@ -16,19 +16,21 @@ from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason, StopSettings
 from mulambda.strategies.search.constraints import ConstraintSettings, Penalty
 from mulambda.strategies.search.ledger import Ledger
-from mulambda.strategies.search.registry import Choice
-from mulambda.strategies.space.box import box_of
+from mulambda.strategies.search.registry import StrategyChoice
+from mulambda.strategies.space.box import shared_box
 from mulambda.strategies.space.space import Space
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
-    """What a search is after, whichever strategy does the work. Values are minimised."""
+class SearchTask:
+    """What a search must solve: its space, stop rules and constraints. Values are minimised."""
 
     space: Space
     stop: StopSettings
     constraints: ConstraintSettings | None = None
-    levels: Vector = field(default_factory=lambda: np.zeros(0))  # the trace notes their first hits
+    traced_targets: Vector = field(
+        default_factory=lambda: np.zeros(0)
+    )  # the trace notes their first hits
 
 
 class SearchState(Protocol):
@@ -45,24 +47,29 @@ class SearchState(Protocol):
 
     @property
     def best_f(self) -> float:
-        """Infinite until a feasible point has had a value."""
+        """The best value, which is infinite until a feasible point has had one."""
 
     @property
     def best_x(self) -> Vector:
-        """Meaningless while `best_f` is infinite."""
+        """The best point, which means nothing while `best_f` is infinite."""
 
     def trace(self) -> Matrix:
         """Rows of evaluations, best value and step size, ending with the present."""
 
 
 class Search:
-    """Trials are numbered from 0 in the order they are asked for. A search can be pickled."""
+    """One population's strategy and ledger, driven from Python by ask and tell.
 
-    def __init__(self, choice: Choice, goal: Goal, seed: Seed, workers: int = 0) -> None:
-        box = box_of(goal.space, eased=choice.kind.eases_faces)
+    Trials are numbered from 0 in the order they are asked for. A search can be pickled.
+    """
+
+    def __init__(
+        self, choice: StrategyChoice, goal: SearchTask, seed: Seed, workers: int = 0
+    ) -> None:
+        box = shared_box(goal.space, smooth=choice.kind.smooths_bounds)
         start = Start(goal.space, box, choice.settings.sigma0 or box.sigma0, seed, workers)
-        self.strategy = choice.kind.build(choice.checked(start.n, workers), start)
-        self.ledger = Ledger(self.strategy, goal.stop, goal.space.dimension, goal.levels)
+        self.strategy = choice.kind.build(choice.checked_settings(start.n, workers), start)
+        self.ledger = Ledger(self.strategy, goal.stop, goal.space.dimension, goal.traced_targets)
         self._open_ended = goal.stop.open_ended
         self._constraints = goal.constraints or ConstraintSettings()
         self._penalty: Penalty | None = None
@@ -93,14 +100,14 @@ class Search:
         self.ledger.reason = self.ledger.reason or reason
 
     def ask(self, count: int) -> tuple[int, Matrix]:
-        """The number of the first new trial, and up to `count` points that the caller may keep."""
+        """Ask for up to `count` points, and return the first one's trial number and the points."""
         ledger, strategy, first = self.ledger, self.strategy, self.ledger.asked
         if strategy.steady:
-            strategy.make_room(count := min(count, ledger.budget - first))
+            strategy.ensure_free_slots(count := min(count, ledger.budget - first))
             if count > len(ledger.slots):
                 ledger.reserve(count)
         points = ledger.outbox[: ledger.ask(min(count, len(ledger.slots)))].copy()
-        self.hold(first, len(points))
+        self.keep_pending(first, len(points))
         return first, points
 
     def tell(
@@ -122,7 +129,7 @@ class Search:
         if ledger.reason:
             slot = self.pending.pop(number)
             if not ordered and all(g <= 0 for g in constraints or ()):
-                ledger.remember(slot, value)
+                ledger.record_late_result(slot, value)
             return False
         if constraints is None:
             ledger.tell(self.pending.pop(number), value, score)
@@ -138,10 +145,10 @@ class Search:
         return True
 
     def ask_generation(self, most: int) -> Matrix:
-        """Cheaper than `ask`, but the points are lent, and `tell_in_order` or `hold` follows."""
+        """Ask for a generation without copying it. `tell_in_order` or `keep_pending` follows."""
         return self.ledger.outbox[: self.ledger.ask_generation(most)]
 
-    def hold(self, first: int, count: int) -> None:
+    def keep_pending(self, first: int, count: int) -> None:
         """Keep the last ask's trials open, to be told one by one."""
         self.pending.update(enumerate(self.ledger.slots[:count].tolist(), first))
 

@@ -1,7 +1,7 @@
 """Bounds, scales, whole numbers and fixed variables, handled once for every strategy.
 
 A strategy works in inner coordinates: the free variables, scaled so that one first step size
-suits them all. `Box.express` turns an inner point into the one that is evaluated.
+suits them all. `Box.to_outer` turns an inner point into the one that is evaluated.
 """
 
 import functools
@@ -29,14 +29,14 @@ class Box(Struct):
     scales: Vector  # outer units per inner unit
     lower: Vector
     upper: Vector
-    margins: Vector  # a face moves out by this much, and twice this width is eased onto it
+    margins: Vector  # a bound moves out by this much, and a parabola of twice the width leads to it
     outer_lower: Vector
     outer_upper: Vector
 
-    def __init__(self, space: Space, *, eased: bool) -> None:
-        """With `eased`, a face is approached along a parabola.
+    def __init__(self, space: Space, *, smooth: bool) -> None:
+        """With `smooth`, a bound is approached along a parabola.
 
-        A repair alone puts a kink at an optimum on a face, where step sizes shrink too early.
+        A repair alone puts a kink at an optimum on a bound, where step sizes shrink too early.
         """
         self.mode = BOUNDS_MODES.index(space.bounds)
         self.outer_lower, self.outer_upper = space.lower, space.upper
@@ -48,14 +48,14 @@ class Box(Struct):
         lower = (space.lower[free] - 0.5 * whole) / self.scales
         upper = (space.upper[free] + 0.5 * whole) / self.scales
         self.margins = np.zeros(len(free))
-        if eased and self.mode not in (NONE, WRAP):
+        if smooth and self.mode not in (NONE, WRAP):
             self.margins = np.minimum(upper / 20 - lower / 20, self.sigma0 / 2) * ~whole
         self.lower, self.upper = lower - self.margins, upper + self.margins
         self.direct = _needs_no_map(space) and not self.margins.any()
         self.plain = self.direct and self.mode == NONE
 
     def inner(self, points: Matrix) -> Matrix:
-        """The inner points that `express` maps to these."""
+        """Convert the objective's points to a strategy's coordinates: the inverse of `to_outer`."""
         if self.plain:
             return points
         inner = points[:, self.free] / self.scales
@@ -76,21 +76,21 @@ class Box(Struct):
         return not outside
 
     @virtual
-    def inside(self, i: int, value: float) -> float:
+    def repair_coordinate(self, i: int, value: float) -> float:
         """Bring one inner coordinate within its bounds."""
         return value
 
     @virtual
-    def express(self, point: Vector, x: Vector) -> None:
+    def to_outer(self, point: Vector, x: Vector) -> None:
         """Write the point that the objective gets; it always lies within enforced bounds."""
         copy(point, x)
 
 
-class ShapedBox(Box):
-    """With bounds, scales, whole numbers or fixed variables. Others need not compile this."""
+class TransformingBox(Box):
+    """A box with bounds, scales, integers or fixed variables, which others need not compile."""
 
     @kernel
-    def inside(self, i: int, value: float) -> float:
+    def repair_coordinate(self, i: int, value: float) -> float:
         low, high = float(self.lower[i]), float(self.upper[i])
         if self.mode == NONE or low <= value <= high:
             return value
@@ -105,14 +105,14 @@ class ShapedBox(Box):
         return low + beyond if value < low else high - beyond
 
     @kernel
-    def express(self, point: Vector, x: Vector) -> None:
+    def to_outer(self, point: Vector, x: Vector) -> None:
         if self.direct and self.contains(point):
             copy(point, x)
             return
         if len(x) > len(point):
             copy(self.outer_lower, x)
         for i in range(len(point)):
-            value, a, at = self.inside(i, point[i]), self.margins[i], self.free[i]
+            value, a, at = self.repair_coordinate(i, point[i]), self.margins[i], self.free[i]
             low, high, scale = self.outer_lower[at], self.outer_upper[at], self.scales[i]
             above, below = value - self.lower[i], self.upper[i] - value
             if a > 0 and above < 2 * a:
@@ -127,10 +127,10 @@ class ShapedBox(Box):
 
 
 @functools.lru_cache(maxsize=16)
-def box_of(space: Space, *, eased: bool) -> Box:
-    """A box never changes, so a cell's runs share one."""
+def shared_box(space: Space, *, smooth: bool) -> Box:
+    """The box of a space. It never changes, so a cell's runs share one."""
     plain = space.bounds == "none" and _needs_no_map(space)
-    return (Box if plain else ShapedBox)(space, eased=eased)
+    return (Box if plain else TransformingBox)(space, smooth=smooth)
 
 
 def _needs_no_map(space: Space) -> bool:

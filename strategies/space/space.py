@@ -18,7 +18,7 @@ REAL, INTEGER, CATEGORY = range(3)
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Every array has one entry per variable. Build one with `Space.of`, which checks it."""
+    """The bounds, start and first step size of each variable. `Space.of` builds and checks one."""
 
     lower: Vector
     upper: Vector
@@ -43,30 +43,34 @@ class Space:
         bounds: str = "none",
         kinds: Indices | None = None,
     ) -> Self:
-        """Fill in what the user left open. A number stands for all coordinates."""
+        """Build a space from the user's values and defaults. A number stands for all variables."""
         given = {"the start": x0, "sigma0": sigma0, "lower": lower, "upper": upper}
-        arrays = {name: _numbers(name, value) for name, value in given.items() if value is not None}
+        arrays = {
+            name: _as_float_array(name, value) for name, value in given.items() if value is not None
+        }
         n = _common_length(dimension, arrays)
         full = {name: np.broadcast_to(array, n).copy() for name, array in arrays.items()}
         low, high = full.get("lower", np.full(n, -np.inf)), full.get("upper", np.full(n, np.inf))
-        _refuse((low > high) | (low == np.inf) | (high == -np.inf), "lower is above upper", low)
+        _raise_if_any(
+            (low > high) | (low == np.inf) | (high == -np.inf), "lower is above upper", low
+        )
         if (low == high).all():
             raise InputError("Equal bounds fix every variable: leave one free.")
         ranged = np.isfinite(low) & np.isfinite(high)
         if x0 is not None:
             first = last = full["the start"]
-            _refuse(~np.isfinite(first), "The start is not finite", first)
+            _raise_if_any(~np.isfinite(first), "The start is not finite", first)
         elif start_range is not None:
             first, last = np.full(n, float(start_range[0])), np.full(n, float(start_range[1]))
         else:
-            first, last = _start_within(low, high, ranged)
+            first, last = _default_start_range(low, high, ranged)
         if bounds != "none":
-            _refuse((first < low) | (last > high), "The start lies outside the bounds", first)
+            _raise_if_any((first < low) | (last > high), "The start lies outside the bounds", first)
         with np.errstate(invalid="ignore"):
             usual = np.where(ranged, 0.1 * high - 0.1 * low, 0.3 * np.maximum(1, np.abs(first)))
         steps = full.get("sigma0", usual)
         usable = (np.isfinite(steps) & (steps > 0)) | (low == high)
-        _refuse(~usable, "sigma0 is not a positive number", steps)
+        _raise_if_any(~usable, "sigma0 is not a positive number", steps)
         kinds = np.zeros(n, np.int64) if kinds is None else kinds
         return cls(low, high, first, last, steps, kinds, bounds)
 
@@ -92,14 +96,14 @@ class Space:
         return dataclasses.replace(self, known=points, sigma0=steps)
 
 
-def _numbers(name: str, value: Any) -> Vector:
+def _as_float_array(name: str, value: Any) -> Vector:
     try:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or a list of numbers, not {value!r}.") from None
     if array.ndim > 1:
         raise InputError(f"{name} must be a flat list, but has the shape {array.shape}.")
-    _refuse(np.atleast_1d(np.isnan(array)), f"{name} is NaN", np.atleast_1d(array))
+    _raise_if_any(np.atleast_1d(np.isnan(array)), f"{name} is NaN", np.atleast_1d(array))
     return array
 
 
@@ -118,8 +122,8 @@ def _common_length(dimension: int | None, arrays: dict[str, Vector]) -> int:
     return n
 
 
-def _start_within(low: Vector, high: Vector, ranged: Any) -> tuple[Vector, Vector]:
-    """The whole range where there is one, else a point a little inside the only bound."""
+def _default_start_range(low: Vector, high: Vector, ranged: Any) -> tuple[Vector, Vector]:
+    """Where to start if the user gave no start: within the bounds, or just inside the only one."""
     if np.isinf(low).all() and np.isinf(high).all():
         raise InputError("Give a start point or finite bounds.")
     with np.errstate(invalid="ignore"):
@@ -128,7 +132,7 @@ def _start_within(low: Vector, high: Vector, ranged: Any) -> tuple[Vector, Vecto
     return np.where(ranged, low, point), np.where(ranged, high, point)
 
 
-def _refuse(wrong: Any, cause: str, values: Vector) -> None:
+def _raise_if_any(wrong: Any, cause: str, values: Vector) -> None:
     if wrong.any():
         index = int(np.argmax(wrong))
         raise InputError(f"{cause} for variable {index + 1} ({values[index]:g}).")

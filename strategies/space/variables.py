@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from mulambda.strategies.common.errors import InputError, unknown
-from mulambda.strategies.common.settings import Positive, Settings, parse
+from mulambda.strategies.common.errors import InputError, unknown_name_error
+from mulambda.strategies.common.settings import Positive, Settings, parse_settings
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.space.space import CATEGORY, INTEGER, REAL, Space
 
@@ -31,7 +31,7 @@ class Variable(Settings):
     def encode(self, value: Any) -> float:
         """The coordinate of a value, which may be text from a file."""
         if self.type == "category":
-            for matches in (_same, _same_when_written):
+            for matches in (_equal_with_same_kind, _equal_as_text):
                 for index, option in enumerate(self.choices):
                     if matches(option, value):
                         return float(index)
@@ -64,10 +64,12 @@ class Variables:
 
     @classmethod
     def of(cls, given: Mapping[str, Any], group: str = "variables") -> Self:
-        """From `[lower, upper]`, a list of words, or a mapping of `Variable`'s keys, by name."""
+        """Parse variables by name: `[lower, upper]`, a list of words, or `Variable`'s keys."""
         if not given:
             raise InputError(f"{group} is empty: name at least one variable.")
-        return cls({str(name): _variable(spec, f"{group}.{name}") for name, spec in given.items()})
+        return cls(
+            {str(name): _parse_variable(spec, f"{group}.{name}") for name, spec in given.items()}
+        )
 
     def decode(self, x: Vector) -> dict[str, Any]:
         pairs = zip(self.by_name.items(), x.tolist(), strict=True)
@@ -75,7 +77,7 @@ class Variables:
 
     def coordinate(self, name: str, value: Any) -> float:
         if name not in self.by_name:
-            raise unknown("variable", name, self.by_name)
+            raise unknown_name_error("variable", name, self.by_name)
         try:
             return self.by_name[name].encode(value)
         except (TypeError, ValueError) as error:
@@ -105,7 +107,7 @@ class Variables:
         return Space(lower, upper, first, last, steps, kinds, bounds)
 
 
-def _variable(spec: Any, key: str) -> Variable:
+def _parse_variable(spec: Any, key: str) -> Variable:
     if isinstance(spec, list | tuple):
         is_range = len(spec) == 2 and all(_is_number(end) or end is None for end in spec)
         if is_range:
@@ -116,7 +118,9 @@ def _variable(spec: Any, key: str) -> Variable:
     if not isinstance(spec, Mapping):
         raise InputError(f"{key} must be [lower, upper] or a mapping such as {{choices: [...]}}.")
     spec = {str(name).lower(): value for name, value in spec.items()}
-    variable = parse(Variable, ({"type": "category"} if spec.get("choices") else {}) | spec, key)
+    variable = parse_settings(
+        Variable, ({"type": "category"} if spec.get("choices") else {}) | spec, key
+    )
     if (variable.type == "category") != bool(variable.choices):
         raise InputError(f"{key}: a category needs choices, and no other type takes them.")
     if variable.type == "log" and not variable.lower > 0:
@@ -135,11 +139,11 @@ def _is_number(value: Any) -> bool:
     return not isinstance(value, bool)
 
 
-def _same(option: Any, value: Any) -> bool:
+def _equal_with_same_kind(option: Any, value: Any) -> bool:
     return bool(option == value) and isinstance(option, bool) == isinstance(value, bool)
 
 
-def _same_when_written(option: Any, value: Any) -> bool:
+def _equal_as_text(option: Any, value: Any) -> bool:
     if _is_number(option) and _is_number(value):
         return float(option) == float(value)
     written = (unicodedata.normalize("NFC", str(v)).strip().casefold() for v in (option, value))

@@ -2,7 +2,7 @@ import pytest
 
 from mulambda import InputError
 from mulambda.experiments.config.compose import compose
-from mulambda.experiments.config.library import Library
+from mulambda.experiments.config.library import ConfigLibrary
 from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.plan import make_plan
 from tests.support import DATA, plan_of, write
@@ -70,7 +70,7 @@ def test_the_command_line_wins_over_an_experiment():
     assert len(plan_of("suite=quick", "problem=rastrigin").cells) == 5
 
 
-@pytest.mark.parametrize("name", Library().options("experiment"))
+@pytest.mark.parametrize("name", ConfigLibrary().options("experiment"))
 def test_every_saved_experiment_is_valid(name):
     plan = plan_of(
         f"experiment={name}", *[f"problem.file={DATA / 'square.tsp'}"] * (name == "tour")

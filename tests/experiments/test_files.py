@@ -5,7 +5,7 @@ from mulambda import InputError
 from mulambda.experiments.files.tsplib import read_distances
 from mulambda.experiments.problems.warm_start import read_known_points
 from mulambda.strategies.space.variables import Variables
-from tests.support import DATA, setup_of, write
+from tests.support import DATA, cell_spec_of, write
 
 CSV = "x1,x2,f\n0.5,-1.25,7\n1500.75,2,3\n"
 SAVED = {
@@ -41,7 +41,7 @@ def test_known_points_read_the_same_however_they_were_saved(tmp_path, save):
 @saved
 def test_a_curve_reads_the_same_however_it_was_saved(tmp_path, save):
     (tmp_path / "curve.csv").write_bytes(save("y,x\n0.25,0\n0.5,1\n0.75,0.5\n"))
-    wanted = setup_of("problem=fuzzy_curve", "problem.file=curve.csv").problem.wanted
+    wanted = cell_spec_of("problem=fuzzy_curve", "problem.file=curve.csv").problem.wanted
     assert wanted[::25] == pytest.approx([0.25, 0.5, 0.75, 0.625, 0.5])
 
 

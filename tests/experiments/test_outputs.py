@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import mulambda
-from mulambda.experiments.campaign.lifecycle import begun
-from mulambda.experiments.campaign.runner import Progress
+from mulambda.experiments.campaign.lifecycle import begin_campaign
+from mulambda.experiments.campaign.runner import ProgressListener
 from tests.support import LIGHT, campaign, loopback_only, needs, plan_of, write
 
 HOSTILE = "<script>&_%|=1+1"
@@ -179,14 +179,14 @@ def test_merging_counts_no_run_twice_and_warns_of_differences(cli):
 
 
 def test_a_report_of_a_campaign_that_is_still_running(cli):
-    class Reporter(Progress):
+    class Reporter(ProgressListener):
         def update(self, done, note):
             if done in (0, 1) and not Path(f"at{done}").exists():
                 Path(f"at{done}").write_text(
                     cli("report", "out").err + Path("out/report.html").read_text()
                 )
 
-    with begun(plan_of(*LIGHT, "problem=b2", "runs=9", "output=out"), "") as running:
+    with begin_campaign(plan_of(*LIGHT, "problem=b2", "runs=9", "output=out"), "") as running:
         running.run(Reporter())
     assert "No run has finished yet" in Path("at0.0").read_text()
     assert "8 runs are still missing" in Path("at1.0").read_text()

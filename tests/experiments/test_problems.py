@@ -7,11 +7,11 @@ import pytest
 from scipy import optimize
 
 from mulambda.experiments.problems.catalogue import BENCHMARKS
-from tests.support import DATA, campaign, finish, hits, plan_of, results_of, setup_of, write
+from tests.support import DATA, campaign, cell_spec_of, finish, hits, plan_of, results_of, write
 
 
 def function(*cell, run=0):
-    return setup_of(*cell).spec(run).objective.compiled()
+    return cell_spec_of(*cell).run_spec(run).objective.compiled()
 
 
 def formulas(x):
@@ -75,7 +75,7 @@ def test_suite_all_is_the_three_classic_suites():
 
 
 def first_values(*cell, run=0):
-    spec = setup_of(*cell).spec(run)
+    spec = cell_spec_of(*cell).run_spec(run)
     points = spec.search().ask(5)[1]
     return points, [spec.objective.compiled()(x) for x in points]
 

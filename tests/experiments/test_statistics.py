@@ -9,7 +9,7 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.results import statistics
 from mulambda.experiments.results.comparison import compare
-from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import summarise
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.contract.stop import StopReason
@@ -29,7 +29,7 @@ def made_up(rows):
                 records.append(
                     RunResult(cell.id, number, evaluations=cost, best_f=value, stop_reason=reason)
                 )
-    return Results(Manifest("test", cells, [], [], [], {}, {}, versions={}), records)
+    return CampaignResults(Manifest("test", cells, [], [], [], {}, {}, versions={}), records)
 
 
 def summary_of(*runs):

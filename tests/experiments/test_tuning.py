@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mulambda
-from mulambda.experiments.tuning.score import Score
+from mulambda.experiments.tuning.score import TuningObjective
 from mulambda.strategies.space.variables import Variables
 from tests.support import LIGHT, plan_of
 
@@ -57,8 +57,8 @@ def test_several_problems_and_kinds_of_settings(cli):
 @pytest.mark.parametrize("problems", ["b2", "b2,b3"])
 def test_any_hit_beats_any_miss_and_misses_go_by_their_values(problems):
     plan = plan_of(*CELL, f"problem={problems}", "stop.evaluations=3000")
-    score = Score(
-        list(plan.setups.values()),
+    score = TuningObjective(
+        list(plan.cell_specs.values()),
         Variables.of({"lambda": {"type": "integer"}, "rho": {"type": "integer"}}),
         1,
     )

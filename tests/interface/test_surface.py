@@ -7,11 +7,11 @@ import mulambda
 import mulambda.extend
 from mulambda._cli.grammar import parser
 from mulambda.experiments.config.keys import GROUPS
-from mulambda.experiments.config.library import Library
+from mulambda.experiments.config.library import ConfigLibrary
 from mulambda.experiments.config.schema import all_keys, options_of
 from mulambda.experiments.problems.catalogue import BENCHMARKS
 from mulambda.strategies.contract.stop import StopReason
-from tests.support import DATA, campaign, setup_of
+from tests.support import DATA, campaign, cell_spec_of
 
 # Of the classes in `mulambda.extend`, only these members are public.
 EXTENDED = {
@@ -28,7 +28,7 @@ EXTENDED = {
 
 
 def members_for_extensions():
-    start = setup_of("problem=b2", "strategy=cmaes").spec(0).search().strategy._start
+    start = cell_spec_of("problem=b2", "strategy=cmaes").run_spec(0).search().strategy._start
     instances = {
         "About": mulambda.extend.Strategy.about,
         "Benchmark": BENCHMARKS["b2"],
@@ -73,7 +73,9 @@ def commands():
 
 def config_keys():
     for key in all_keys():
-        options = Library().options(key) if key in (*GROUPS, "experiment") else options_of(key)
+        options = (
+            ConfigLibrary().options(key) if key in (*GROUPS, "experiment") else options_of(key)
+        )
         yield from [f"{key}=", *(f"{key}={option}" for option in options)]
 
 

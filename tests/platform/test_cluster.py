@@ -11,11 +11,11 @@ import pandas as pd
 import pytest
 
 import mulambda
-from mulambda.experiments.campaign.lifecycle import begun
-from mulambda.experiments.campaign.runner import Progress
+from mulambda.experiments.campaign.lifecycle import begin_campaign
+from mulambda.experiments.campaign.runner import ProgressListener
 from mulambda.platform.cluster import actors
 from mulambda.platform.cluster.calls import RayCalls
-from mulambda.platform.cluster.connection import PRIVATE_ENVIRONMENT, without_services
+from mulambda.platform.cluster.connection import PRIVATE_ENVIRONMENT, without_ray_services
 from tests.support import UNTRACKED, campaign, plan_of, runs_csv, wait_for, write
 
 ON_RAY = ("cluster=ray", *UNTRACKED)
@@ -49,7 +49,7 @@ class Nodes:
 
 @pytest.fixture(scope="module")
 def nodes(tmp_path_factory):
-    with mock.patch.dict(os.environ, PRIVATE_ENVIRONMENT), without_services():
+    with mock.patch.dict(os.environ, PRIVATE_ENVIRONMENT), without_ray_services():
         nodes = Nodes(tmp_path_factory.mktemp("nodes"))
         try:
             nodes.add(), nodes.add()
@@ -67,7 +67,7 @@ def names(folder):
 def disturbed(nodes, *overrides, after):
     """Run a campaign in which one node dies and another joins, and all three get work."""
 
-    class Fate(Progress):
+    class Fate(ProgressListener):
         joined, pauses = None, 20
 
         def update(self, done, note):
@@ -78,7 +78,7 @@ def disturbed(nodes, *overrides, after):
                 self.pauses -= 1
                 time.sleep(0.3)
 
-    with begun(plan_of(*ON_RAY, *overrides, "output=out"), "") as running:
+    with begin_campaign(plan_of(*ON_RAY, *overrides, "output=out"), "") as running:
         running.run(fate := Fate())
     assert len(names("out")) == 3
     assert fate.joined.node_id[:6] in names("out")
@@ -118,14 +118,16 @@ def test_islands_outlive_a_node_and_go_on_from_their_last_migration(nodes):
 
 
 def test_a_point_does_not_die_with_each_idle_worker_of_a_dead_node(nodes):
-    class Fate(Progress):
+    class Fate(ProgressListener):
         def update(self, done, note):
             if done > 0.3 and crowded in nodes.workers:
                 nodes.kill(crowded)
 
     crowded = nodes.add(num_cpus=3)
     cell = ("problem=b2", "problem.delay=0.01", "strategy=pattern", "parallel=sync", "runs=1")
-    with begun(plan_of(*ON_RAY, *cell, "stop.evaluations=20", "stop.target=null"), "") as running:
+    with begin_campaign(
+        plan_of(*ON_RAY, *cell, "stop.evaluations=20", "stop.target=null"), ""
+    ) as running:
         ((_, record),) = running.run(Fate()).results
     assert (record.status, record.evaluations) == ("done", 20)
     assert record.extra_evaluations <= 1
@@ -176,12 +178,12 @@ def test_workers_that_find_no_room_are_not_launched_without_end(nodes, cli, monk
         def ping(self):
             pass
 
-    def counted(calls, actor, greet=RayCalls.greet):
-        launched.append(greet(calls, actor))
+    def counted(calls, actor, set_up=RayCalls.set_up):
+        launched.append(set_up(calls, actor))
 
     launched, full = [], nodes.add(num_cpus=3, resources={"seat": 9})
     nodes.ray.get((squatter := Squatter.remote()).ping.remote())
-    monkeypatch.setattr(RayCalls, "greet", counted)
+    monkeypatch.setattr(RayCalls, "set_up", counted)
     monkeypatch.setattr(actors, "_OVERDUE_SECONDS", 0)
     monkeypatch.setattr(actors, "_STARTING_SECONDS", 3)
     words = ("problem=b2", "runs=1", "parallel.resources.seat=1", "cluster.wait=1")

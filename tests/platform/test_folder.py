@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import mulambda
-from mulambda.platform.folder.campaign import Folder
+from mulambda.platform.folder.campaign import CampaignFolder
 from tests.support import (
     DATA,
     LIGHT,
@@ -254,7 +254,7 @@ def test_changed_data_is_not_mixed_into_a_campaign(cli):
 
 def test_campaigns_of_one_second_get_their_own_folders_and_none_is_overwritten(cli):
     assert (
-        len({Folder.create(None, "../a b").path for _ in range(5)})
+        len({CampaignFolder.create(None, "../a b").path for _ in range(5)})
         == len(list(Path("results").iterdir()))
         == 5
     )
@@ -271,7 +271,7 @@ def test_campaigns_of_one_second_get_their_own_folders_and_none_is_overwritten(c
 
 
 def test_two_processes_cannot_resume_one_folder():
-    with Folder(campaign(*QUICK, "output=out").path).locked():
+    with CampaignFolder(campaign(*QUICK, "output=out").path).locked():
         assert "Another process" in finish(*MULAMBDA, "resume", "out", code=2)[1]
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from mulambda.platform.parallel.topology import neighbours
 from mulambda.strategies.search.registry import STRATEGIES
-from tests.support import campaign, hits, results_of, setup_of, sphere, write
+from tests.support import campaign, cell_spec_of, hits, results_of, sphere, write
 
 SMALL = ("problem=rastrigin", "problem.dimension=4")
 MIGRATING = {
@@ -92,11 +92,11 @@ def test_the_counts_equal_the_real_calls_within_the_budget(model, budget):
         "problem.lower=-1",
         "problem.upper=2",
     )
-    setup = setup_of(
+    cell_spec = cell_spec_of(
         *own, *model, "simulate=uneven", f"stop.evaluations={budget}", "stop.target=1e-2"
     )
-    spec = setup.spec(0)
-    result, values = setup.perform(spec), spec.objective.function.load().__globals__["values"]
+    spec = cell_spec.run_spec(0)
+    result, values = cell_spec.perform(spec), spec.objective.function.load().__globals__["values"]
     assert result.evaluations + result.extra_evaluations == len(values) <= budget
     assert result.stop_reason.label == "target" or result.evaluations == budget
     assert result.best_f == sphere(np.array(result.best_x))
@@ -106,7 +106,7 @@ def test_the_counts_equal_the_real_calls_within_the_budget(model, budget):
 
 
 def one_ahead_and_one_behind(*cell):
-    spec = setup_of(*SMALL, "parallel=islands", *cell).spec(0)
+    spec = cell_spec_of(*SMALL, "parallel=islands", *cell).run_spec(0)
     searches = [spec.search(island) for island in range(2)]
     for search, generations in zip(searches, (25, 1), strict=True):
         search.run(spec.objective.compiled(), 10**6, generations)
@@ -146,12 +146,12 @@ def test_islands_have_streams_and_settings_of_their_own():
         "parallel.islands=[{mu: 3}, {adaptation: cma}]",
         "strategy.lambda=30",
     )
-    spec = setup_of(*cell).spec(0)
+    spec = cell_spec_of(*cell).run_spec(0)
     strategies = [spec.search(island).strategy for island in range(3)]
     assert [(len(s.values), s.batch, type(s.scheme).__name__) for s in strategies] == [
-        (3, 30, "Separate"),
+        (3, 30, "SeparateSteps"),
         (15, 30, "Cma"),
-        (3, 30, "Separate"),
+        (3, 30, "SeparateSteps"),
     ]
     assert not np.isin(strategies[0].parents, strategies[2].parents).any()
     assert strategies[0].rng.uniform() != strategies[2].rng.uniform()
@@ -262,7 +262,9 @@ def test_a_migrant_is_the_same_point_on_an_island_with_another_first_step():
     (result,) = results_of(
         *cell, "parallel=islands", "parallel.islands=[{},{sigma0: 0.5}]", "simulate=equal", runs=1
     )
-    spec = setup_of(*cell, "parallel=islands", "parallel.islands=[{},{sigma0: 0.5}]").spec(0)
+    spec = cell_spec_of(*cell, "parallel=islands", "parallel.islands=[{},{sigma0: 0.5}]").run_spec(
+        0
+    )
     first, second = (spec.search(island).strategy for island in range(2))
     assert first.box is second.box
     assert (second.sigma0, result.stop_reason.label) == (0.5, "target")

@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 import mulambda
-from mulambda.experiments.campaign.lifecycle import begun
-from mulambda.experiments.campaign.runner import Progress
+from mulambda.experiments.campaign.lifecycle import begin_campaign
+from mulambda.experiments.campaign.runner import ProgressListener
 from mulambda.platform.system.processes import ProcessGroup
 from tests.support import MULAMBDA, alive, campaign, free_port, plan_of, start, wait_for, write
 
@@ -150,7 +150,7 @@ def test_a_server_that_goes_down_costs_no_run_and_is_caught_up_with(cli, databas
         wait_for(lambda: answers(port))
         return server
 
-    class Outage(Progress):
+    class Outage(ProgressListener):
         """The server sees the first cell, misses the second, and is back before the end."""
 
         def update(self, done, note):
@@ -171,7 +171,7 @@ def test_a_server_that_goes_down_costs_no_run_and_is_caught_up_with(cli, databas
     servers, outage = [serve()], Outage()
     try:
         cells = ("problem=b2", "strategy.mu=3,4,5", "runs=1", "parallel=sync")
-        with begun(
+        with begin_campaign(
             plan_of(*HERE, *cells, f"tracking.uri={uri}", "tracking.experiment=served"), ""
         ) as running:
             running.run(outage)
@@ -201,7 +201,7 @@ def test_the_ui_serves_on_loopback_and_leaves_nothing_behind(cli, database):
         b"mulambda"
         in direct.open(
             f"http://127.0.0.1:{port}/api/2.0/mlflow/experiments/search?max_results=9"
-        ).read()
+        ).effective()
     )
     family = psutil.Process(process.pid).children(recursive=True)
     assert {c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"} == {

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 import mulambda
-from tests.support import hits, results_of, setup_of, sphere
+from tests.support import cell_spec_of, hits, results_of, sphere
 
 
 def points_of(strategy, f, x0=None, **arguments):
@@ -88,7 +88,7 @@ def test_blx_reaches_beyond_the_parents_by_its_alpha():
 
 def generations_of(*cell):
     """The parents' points and values after each generation."""
-    spec = setup_of(*cell).spec(0)
+    spec = cell_spec_of(*cell).run_spec(0)
     search = spec.search()
     for generation in range(1, 31):
         search.run(spec.objective.compiled(), 10**6, generation)

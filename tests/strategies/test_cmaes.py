@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import mulambda
-from mulambda.strategies.cmaes.rates import Rates
-from mulambda.strategies.cmaes.restarts import Restarts
-from mulambda.strategies.search.registry import choose
+from mulambda.strategies.cmaes.rates import LearningRates
+from mulambda.strategies.cmaes.restarts import RestartSchedule
+from mulambda.strategies.search.registry import choose_strategy
 from tests.support import hits, results_of, sphere
 
 WEIGHTS = 1e6 ** np.linspace(0, 1, 10)
@@ -53,8 +53,8 @@ def test_restarts_solve_rastrigin(restarts, least, most):
 
 def test_ipop_doubles_and_bipop_spends_as_much_on_small_starts():
     def plan(kind):
-        restarts = Restarts(
-            choose("cmaes", {"restarts": kind, "max_restarts": 3}).settings, 10, 999
+        restarts = RestartSchedule(
+            choose_strategy("cmaes", {"restarts": kind, "max_restarts": 3}).settings, 10, 999
         )
         spent, starts, generator = 1000, [], np.random.default_rng(0)
         while start := restarts.next(spent, generator, open_ended=True):
@@ -70,7 +70,7 @@ def test_ipop_doubles_and_bipop_spends_as_much_on_small_starts():
 
 def test_the_weights_follow_the_tutorial():
     active, positive, equal = (
-        Rates(choose("cmaes", {"weights": kind}).settings, 10, 10, 5)
+        LearningRates(choose_strategy("cmaes", {"weights": kind}).settings, 10, 10, 5)
         for kind in ("active", "positive", "equal")
     )
     assert active.weights[:5] == pytest.approx([0.4563, 0.2708, 0.1622, 0.0852, 0.0255], abs=1e-4)

@@ -11,7 +11,7 @@ import mulambda
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.random import Random
-from mulambda.strategies.compiled.vectors import rank
+from mulambda.strategies.compiled.vectors import argsort
 from mulambda.strategies.es.schemes.asymmetric import draw_xi
 from tests.support import finish, plain_environment
 
@@ -45,7 +45,7 @@ class Bench(Struct):
 
     @kernel
     def sort(self) -> None:
-        rank(self.values, self.order)
+        argsort(self.values, self.order)
 
 
 class Scaled(Bench):

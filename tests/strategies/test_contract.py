@@ -10,13 +10,13 @@ import mulambda
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import choices_of
 from mulambda.strategies.es.schemes.registry import SCHEMES
-from mulambda.strategies.search.registry import STRATEGIES, choose
-from tests.support import setup_of
+from mulambda.strategies.search.registry import STRATEGIES, choose_strategy
+from tests.support import cell_spec_of
 
 
 def forms_of(name, base):
     """The defaults, then each other option and each switch in turn."""
-    model = type(choose(name, base).settings)
+    model = type(choose_strategy(name, base).settings)
     inherited = STRATEGIES[name].Settings.keys() if base else []
     yield name, base
     for field_name, field in model.model_fields.items():
@@ -34,7 +34,7 @@ def all_forms():
     distinct = {}
     for name, options in forms:
         try:
-            read = choose(name, options).checked(4).read()
+            read = choose_strategy(name, options).checked_settings(4).effective()
         except Impossible:
             continue
         distinct.setdefault(repr((name, read)), (name, options))
@@ -119,7 +119,7 @@ def test_the_smallest_dimensions_work(name, options, n):
 
 
 def test_results_may_arrive_in_any_order(name, options):
-    asynchronous = not choose(name, options).settings.can_sync
+    asynchronous = not choose_strategy(name, options).settings.can_sync
     search = mulambda.optimizer(name, X0, options=options, budget=450, seed=0)
     generator, out, told = np.random.default_rng(1), [], []
     while not search.done:
@@ -136,7 +136,7 @@ def test_results_may_arrive_in_any_order(name, options):
 
 def test_a_monotone_transform_changes_nothing_if_rank_based(name, options):
     _, points, _ = observed(name, options, budget=250)
-    rank_based = choose(name, options).settings.rank_based
+    rank_based = choose_strategy(name, options).settings.rank_based
     changed = (lambda x: tilted(x) ** 3) if rank_based else (lambda x: 4 * tilted(x))
     assert np.array_equal(points, observed(name, options, changed, budget=250)[1])
 
@@ -158,11 +158,11 @@ def test_a_flat_objective_stops_for_a_named_reason(name, options):
 def test_the_fused_loop_gives_the_run_of_ask_and_tell(name, options):
     settings = [f"strategy.{key}={value}" for key, value in options.items()]
     cell = ("problem=f15", "problem.dimension=4", "stop.evaluations=600", "bounds=reflect")
-    setup = setup_of(*cell, f"strategy={name}", *settings)
-    spec = setup.spec(0)
-    fused, search, function = setup.perform(spec), spec.search(), spec.objective.compiled()
+    cell_spec = cell_spec_of(*cell, f"strategy={name}", *settings)
+    spec = cell_spec.run_spec(0)
+    fused, search, function = cell_spec.perform(spec), spec.search(), spec.objective.compiled()
     while not search.reason:
-        first, points = search.ask(search.strategy.owed())
+        first, points = search.ask(search.strategy.points_to_ask())
         for number, x in enumerate(points, first):
             search.tell(number, function(x))
     assert np.array_equal(fused.trace, search.trace())
@@ -185,8 +185,8 @@ def test_steps_that_overflow_or_collapse_end_with_a_reason(name, options):
     settings = [f"strategy={name}", *(f"strategy.{key}={value}" for key, value in options.items())]
     for problem, sigma0 in (("b1", 1e305), ("b2", 1e-305)):
         cell = (f"problem={problem}", f"problem.sigma0={sigma0}", "problem.dimension=3")
-        setup = setup_of(*cell, "stop.target=null", "stop.evaluations=3000", *settings)
-        result = setup.perform(setup.spec(0))
+        cell_spec = cell_spec_of(*cell, "stop.target=null", "stop.evaluations=3000", *settings)
+        result = cell_spec.perform(cell_spec.run_spec(0))
         assert result.stop_reason.label in (
             "diverged",
             "collapsed",

@@ -7,8 +7,8 @@ from scipy import stats
 import mulambda
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.es.median import MedianBuffer
-from mulambda.strategies.search.registry import choose
-from tests.support import hits, results_of, setup_of, sphere
+from mulambda.strategies.search.registry import choose_strategy
+from tests.support import cell_spec_of, hits, results_of, sphere
 
 
 def es(n=2, **options):
@@ -114,7 +114,7 @@ def test_generalised_and_continuous_recombination():
     assert stats.kstest(shares[:, 0], "uniform").pvalue > 0.001
     options = {"adaptation": "none", "sigma0": 1e-9, "mu": 2, "recombine_x": "continuous"}
     cell = [f"strategy.{key}={value}" for key, value in options.items()]
-    search = setup_of("problem=f15", *cell).spec(0).search()
+    search = cell_spec_of("problem=f15", *cell).run_spec(0).search()
     _, (a, b) = search.ask(2)
     search.tell(0, 0), search.tell(1, 1)
     radii = np.linalg.norm(search.ask(100)[1] - (a + b) / 2, axis=1)
@@ -181,7 +181,7 @@ def test_an_offspring_inherits_from_its_parent_as_it_was_at_birth():
 )
 def test_impossible_settings_are_named(options, reason):
     with pytest.raises(Impossible, match=reason):
-        choose("es", options).checked(5)
+        choose_strategy("es", options).checked_settings(5)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ import mulambda
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import choices_of
 from mulambda.strategies.es.schemes.registry import SCHEMES
-from mulambda.strategies.search.registry import STRATEGIES, choose
-from mulambda.strategies.space.box import box_of
+from mulambda.strategies.search.registry import STRATEGIES, choose_strategy
+from mulambda.strategies.space.box import shared_box
 from mulambda.strategies.space.space import Space
 
 SIZES = (
@@ -30,7 +30,7 @@ SIZES = (
 def variants(draw):
     name = draw(st.sampled_from([*STRATEGIES, "es", "es", "es", "es", "cmaes"]))
     options = {"adaptation": draw(st.sampled_from(list(SCHEMES)))} if name == "es" else {}
-    model = type(choose(name, options).settings)
+    model = type(choose_strategy(name, options).settings)
     for field_name, field in model.model_fields.items():
         key = field_name.rstrip("_")
         values = None
@@ -47,7 +47,7 @@ def variants(draw):
         if values is not None and draw(st.booleans()):
             options[key] = draw(values)
     try:
-        choose(name, options).checked(3)
+        choose_strategy(name, options).checked_settings(3)
     except Impossible:
         assume(False)
     return name, options
@@ -99,11 +99,11 @@ def test_any_order_of_asks_and_results_keeps_the_counts_right(variant, seed, bud
 
 
 @given(st.floats(-1e9, 1e9), st.floats(1e-6, 1e9), st.floats(0, 1), st.booleans())
-def test_a_start_point_survives_the_way_into_inner_coordinates(lower, width, share, eased):
+def test_a_start_point_survives_the_way_into_inner_coordinates(lower, width, share, smooth):
     x = np.array([lower + share * width, 0.5])
     space = Space.of(x0=x, lower=[lower, 0], upper=[lower + width, 1], bounds="reflect")
     search = mulambda.optimizer(
-        "pattern" if eased else "de", x, bounds=np.array([space.lower, space.upper]).T
+        "pattern" if smooth else "de", x, bounds=np.array([space.lower, space.upper]).T
     )
-    assert box_of(space, eased=eased).margins.any() == eased
+    assert shared_box(space, smooth=smooth).margins.any() == smooth
     assert np.allclose(search.ask(1)[0].x, x, rtol=1e-12, atol=1e-9 * width)

@@ -51,8 +51,8 @@ def test_only_the_generating_set_and_cma_ignore_a_rotation():
     plan, spent = plan_of("experiment=rotation"), {}
     for cell in plan.cells.values():
         if cell.problem in ("q1", "q2") and cell.name != "angles":
-            setup = plan.setups[cell.id]
-            spent[cell.name, cell.problem] = setup.perform(setup.spec(0)).evaluations
+            cell_spec = plan.cell_specs[cell.id]
+            spent[cell.name, cell.problem] = cell_spec.perform(cell_spec.run_spec(0)).evaluations
     for scheme in ("generating_set", "cma"):
         assert spent[scheme, "q2"] == pytest.approx(spent[scheme, "q1"], rel=0.2)
     assert spent["generating_set", "q1"] == pytest.approx(40_000, rel=0.2)

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from mulambda.experiments.outputs.report.looks import MOST_PANELS, Look
-from mulambda.experiments.outputs.report.style import Picture, panels, set_scale
+from mulambda.experiments.outputs.report.line_styles import MOST_PANELS, LineStyle
+from mulambda.experiments.outputs.report.panels import ReportFigure, new_panel_grid, set_scale
 from mulambda.experiments.problems import bbob
-from mulambda.experiments.results.comparison import Row
+from mulambda.experiments.results.comparison import ComparisonRow
 from mulambda.experiments.results.curves import BEST, STEP, first_hits, quartile_curves
-from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.search.ledger import CHECKPOINTS
 
@@ -17,27 +17,39 @@ _MOST_BANDS = 8
 _TARGETS = 51
 
 
-def convergence(results: Results, rows: list[Row], looks: dict[str, Look]) -> Picture:
+def convergence(
+    results: CampaignResults, rows: list[ComparisonRow], styles: dict[str, LineStyle]
+) -> ReportFigure:
     caption = "The best value so far: the median over runs, until half of them have ended."
-    return _curves(results, rows, looks, BEST, ("convergence", "Convergence", "best f", caption))
+    return _quartile_figure(
+        results, rows, styles, BEST, ("convergence", "Convergence", "best f", caption)
+    )
 
 
-def step_sizes(results: Results, rows: list[Row], looks: dict[str, Look]) -> Picture:
+def step_sizes(
+    results: CampaignResults, rows: list[ComparisonRow], styles: dict[str, LineStyle]
+) -> ReportFigure:
     caption = "The typical step in one coordinate: the median over runs."
-    return _curves(results, rows, looks, STEP, ("step_sizes", "Step sizes", "step size", caption))
+    return _quartile_figure(
+        results, rows, styles, STEP, ("step_sizes", "Step sizes", "step size", caption)
+    )
 
 
-def _curves(
-    results: Results, rows: list[Row], looks: dict[str, Look], column: int, texts: tuple[str, ...]
-) -> Picture:
+def _quartile_figure(
+    results: CampaignResults,
+    rows: list[ComparisonRow],
+    styles: dict[str, LineStyle],
+    column: int,
+    texts: tuple[str, ...],
+) -> ReportFigure:
     name, title, label, caption = texts
-    figure, axes = panels(
-        [row.problem for row in rows[:MOST_PANELS]], ("evaluations", label), looks
+    figure, axes = new_panel_grid(
+        [row.problem for row in rows[:MOST_PANELS]], ("evaluations", label), styles
     )
     for panel, row in zip(axes, rows, strict=False):
         lowest, highest, ends = math.inf, -math.inf, [1.0]
         for variant, entry in row.entries.items():
-            if variant not in looks:
+            if variant not in styles:
                 continue
             sign = entry.cell.sign if column == BEST else 1.0
             at, curves = quartile_curves(results.of(entry.cell), sign, column)
@@ -46,9 +58,9 @@ def _curves(
                 curves[curves == 0] = np.nan if column == STEP else entry.cell.target
             if not np.isfinite(curves).any():
                 continue
-            panel.plot(at, curves[1], **looks[variant].line())
-            if len(looks) <= _MOST_BANDS or entry.mark == "best":
-                band = {"color": looks[variant].colour, "alpha": 0.15, "linewidth": 0}
+            panel.plot(at, curves[1], **styles[variant].plot_options())
+            if len(styles) <= _MOST_BANDS or entry.mark == "best":
+                band = {"color": styles[variant].colour, "alpha": 0.15, "linewidth": 0}
                 panel.fill_between(at, curves[0], curves[2], **band)  # type: ignore[arg-type]
             lowest, highest = min(lowest, np.nanmin(curves)), max(highest, np.nanmax(curves))
             ends.append(at[-1])
@@ -56,12 +68,12 @@ def _curves(
         set_scale(panel, "x", "log" if wide else "linear")
         if wide:
             panel.set_xlim(left=max(1, min(ends[1:]) / 30))
-        set_scale(panel, "y", _scale(lowest, highest))
-    bands = "the quartiles" if len(looks) <= _MOST_BANDS else "the best variant's quartiles"
-    return Picture(name, title, f"{caption} Bands span {bands}.", figure)
+        set_scale(panel, "y", _axis_scale(lowest, highest))
+    bands = "the quartiles" if len(styles) <= _MOST_BANDS else "the best variant's quartiles"
+    return ReportFigure(name, title, f"{caption} Bands span {bands}.", figure)
 
 
-def _scale(lowest: float, highest: float) -> str:
+def _axis_scale(lowest: float, highest: float) -> str:
     if lowest > 0:
         return "log" if 20 * lowest < highest else "linear"
     return (
@@ -70,27 +82,30 @@ def _scale(lowest: float, highest: float) -> str:
 
 
 def runtime_distribution(
-    results: Results, rows: list[Row], looks: dict[str, Look]
-) -> Picture | None:
-    """Over the problems that have a target and that every variant ran."""
-    rows = [row for row in rows if row.has_target and set(looks) <= set(row.entries)]
+    results: CampaignResults, rows: list[ComparisonRow], styles: dict[str, LineStyle]
+) -> ReportFigure | None:
+    """Draw the share of targets reached against evaluations.
+
+    It covers the problems that have a target and that every variant ran.
+    """
+    rows = [row for row in rows if row.has_target and set(styles) <= set(row.entries)]
     if not rows:
         return None
     longest = max(
         r.evaluations for row in rows for e in row.entries.values() for r in results.of(e.cell)
     )
     at = np.append(CHECKPOINTS[longest > CHECKPOINTS], longest)
-    shares = {variant: np.zeros(len(at)) for variant in looks}
+    shares = {variant: np.zeros(len(at)) for variant in styles}
     for row in rows:
         targets = targets_of(results, row)
-        for variant in looks:
+        for variant in styles:
             cell = row.entries[variant].cell
             hits = np.sort([first_hits(r, cell.sign, targets) for r in results.of(cell)], axis=None)
             shares[variant] += np.searchsorted(hits, at, side="right") / len(hits) / len(rows)
     title = f"{len(rows)} problems" if len(rows) > 1 else rows[0].problem
-    figure, (panel,) = panels([title], ("evaluations", "share of targets reached"), looks)
-    for variant, look in looks.items():
-        panel.plot(at, shares[variant], **look.line())
+    figure, (panel,) = new_panel_grid([title], ("evaluations", "share of targets reached"), styles)
+    for variant, style in styles.items():
+        panel.plot(at, shares[variant], **style.plot_options())
     panel.set_ylim(0, 1.02)
     set_scale(panel, "x", "log")
     caption = (
@@ -98,11 +113,11 @@ def runtime_distribution(
         "number of evaluations. Targets fall from the typical first value to the problem's own; "
         "on bbob they are COCO's."
     )
-    return Picture("ecdf", "Runtime distribution", caption, figure)
+    return ReportFigure("ecdf", "Runtime distribution", caption, figure)
 
 
-def targets_of(results: Results, row: Row) -> Vector:
-    """Minimised: evenly spaced on a log scale, or on a linear one where signs forbid that."""
+def targets_of(results: CampaignResults, row: ComparisonRow) -> Vector:
+    """A problem's minimised targets for the runtime distribution, log-spaced where signs allow."""
     cell = next(iter(row.entries.values())).cell
     if cell.problem in bbob.NAMES:
         return bbob.TARGETS

@@ -2,24 +2,26 @@
 
 import math
 
-from mulambda.experiments.outputs.tables.layout import numbers_of
-from mulambda.experiments.results.comparison import Comparison, Row
+from mulambda.experiments.outputs.tables.layout import row_texts
+from mulambda.experiments.results.comparison import Comparison, ComparisonRow
 from mulambda.experiments.results.statistics import LEVEL
 
 
 def finding(comparison: Comparison) -> str:
-    """It claims no more than the tests support."""
+    """A comparison's result in one sentence, which claims no more than the tests support."""
     rows = comparison.rows
     if not rows:
         return "No run has finished yet."
     if all(entry.failed == entry.runs for row in rows for entry in row.entries.values()):
         return "Every run failed."
     if all(len(row.entries) == 1 for row in rows):
-        return _alone(comparison)
-    return _on_one_problem(rows[0]) if len(rows) == 1 else _over_problems(comparison)
+        return _finding_without_rivals(comparison)
+    return (
+        _finding_on_one_problem(rows[0]) if len(rows) == 1 else _finding_over_problems(comparison)
+    )
 
 
-def _alone(comparison: Comparison) -> str:
+def _finding_without_rivals(comparison: Comparison) -> str:
     rows, variants = comparison.rows, comparison.variants
     who = variants[0] if len(variants) == 1 else "The variants"
     where = rows[0].problem if len(rows) == 1 else f"{len(rows)} problems"
@@ -33,11 +35,11 @@ def _alone(comparison: Comparison) -> str:
     return f"{who} reached {'a median of ' * (entry.runs > 1)}{entry.value:.6g} on {where}."
 
 
-def _on_one_problem(row: Row) -> str:
+def _finding_on_one_problem(row: ComparisonRow) -> str:
     first, second, *_ = sorted(row.entries, key=row.standings.__getitem__)
     best, next_best = row.entries[first].value, row.entries[second].value
     if row.measure == "value":
-        margin = f"a median best value of {numbers_of(row)[first]}"
+        margin = f"a median best value of {row_texts(row)[first]}"
     elif next_best == math.inf:
         margin = "the only runs that reached the target"
     else:
@@ -51,10 +53,10 @@ def _on_one_problem(row: Row) -> str:
     return f"{first} leads on {row.problem}, with {margin}, but {rivals} not significantly worse."
 
 
-def _over_problems(comparison: Comparison) -> str:
+def _finding_over_problems(comparison: Comparison) -> str:
     rows = comparison.rows
 
-    def wins(variant: str) -> list[Row]:
+    def wins(variant: str) -> list[ComparisonRow]:
         return [
             row for row in rows if variant in row.entries and row.entries[variant].mark == "best"
         ]

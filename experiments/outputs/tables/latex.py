@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from mulambda.experiments.outputs.tables.layout import Field, Table
+from mulambda.experiments.outputs.tables.layout import Table, TableField
 
 _LINE_CHARACTERS = 78  # what fits across an article at this size
 _LONGEST_NAME = 22
@@ -39,12 +39,12 @@ _OPENING = r"""% Compile this file, or \input it into a document that loads book
 _ROWS_PER_PAGE = 40
 
 
-def escaped(text: str) -> str:
-    """Text that stays text under pdfLaTeX, which has no glyph for most of Unicode."""
-    return "".join(map(_character, " ".join(text.split())))
+def escape_latex(text: str) -> str:
+    """Escape text for pdfLaTeX, which has no glyph for most of Unicode."""
+    return "".join(map(_escape_character, " ".join(text.split())))
 
 
-def _character(sign: str) -> str:
+def _escape_character(sign: str) -> str:
     if sign in _SIGNS or sign in _GREEK:
         return _SIGNS.get(sign) or f"$\\{_GREEK[sign]}$"
     parts = unicodedata.normalize("NFD", sign)
@@ -55,10 +55,10 @@ def _character(sign: str) -> str:
 
 
 def render(tables: list[Table]) -> str:
-    return _OPENING + "".join(map(_table, tables)) + "\\mulambdaend\n"
+    return _OPENING + "".join(map(_render_table, tables)) + "\\mulambdaend\n"
 
 
-def _table(table: Table) -> str:
+def _render_table(table: Table) -> str:
     parts, room = [], _LINE_CHARACTERS + 20 - max((len(name) for name, _ in table.rows), default=0)
     texts = (" ".join([f.number, *f.notes]) for _, fields in table.rows for f in fields)
     words = (word[:_LONGEST_NAME] for column in table.columns for word in column.split())
@@ -66,8 +66,8 @@ def _table(table: Table) -> str:
     for first in range(0, len(table.columns), count):
         part = table.part(range(first, min(first + count, len(table.columns))))
         for top in range(0, max(1, len(part.rows)), _ROWS_PER_PAGE):
-            parts.append(_tabular(part, top))
-    caption = escaped(table.legend("Bold is", "italic is"))
+            parts.append(_render_tabular(part, top))
+    caption = escape_latex(table.legend("Bold is", "italic is"))
     return (
         "\\begin{center}\\small\n"
         + "\\par\\medskip\n".join(parts)
@@ -75,26 +75,31 @@ def _table(table: Table) -> str:
     )
 
 
-def _tabular(table: Table, top: int) -> str:
+def _render_tabular(table: Table, top: int) -> str:
     lines = [f"\\begin{{tabular}}{{l{'r' * len(table.columns)}}}", r"\toprule"]
-    lines += [" & ".join([table.corner, *map(_heading, table.columns)]) + r" \\", r"\midrule"]
-    lines += map(_line, table.rows[top : top + _ROWS_PER_PAGE])
+    lines += [
+        " & ".join([table.corner, *map(_render_heading, table.columns)]) + r" \\",
+        r"\midrule",
+    ]
+    lines += map(_render_row, table.rows[top : top + _ROWS_PER_PAGE])
     if table.footer and top + _ROWS_PER_PAGE >= len(table.rows):
-        lines += [r"\midrule", _line(table.footer)]
+        lines += [r"\midrule", _render_row(table.footer)]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 
 
-def _heading(name: str) -> str:
+def _render_heading(name: str) -> str:
     if len(name) <= 12 or " " not in name:
-        return escaped(name)
-    return r"\shortstack[r]{" + r"\\".join(map(escaped, name.split())) + "}"
+        return escape_latex(name)
+    return r"\shortstack[r]{" + r"\\".join(map(escape_latex, name.split())) + "}"
 
 
-def _line(row: tuple[str, list[Field]]) -> str:
-    return " & ".join([escaped(row[0]), *map(_field, row[1])]) + r" \\"
+def _render_row(row: tuple[str, list[TableField]]) -> str:
+    return " & ".join([escape_latex(row[0]), *map(_render_field, row[1])]) + r" \\"
 
 
-def _field(field: Field) -> str:
-    number = escaped(field.number)
+def _render_field(field: TableField) -> str:
+    number = escape_latex(field.number)
     command = {"best": "textbf", "tied": "textit"}.get(field.mark)
-    return " ".join([f"\\{command}{{{number}}}" if command else number, *map(escaped, field.notes)])
+    return " ".join(
+        [f"\\{command}{{{number}}}" if command else number, *map(escape_latex, field.notes)]
+    )

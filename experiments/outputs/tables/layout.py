@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from mulambda.experiments.results.comparison import Comparison, Entry, Row
-from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.comparison import Comparison, ComparisonEntry, ComparisonRow
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.statistics import LEVEL
 from mulambda.experiments.results.summary import Summaries
 
 
 @dataclass(frozen=True)
-class Field:
+class TableField:
     """A number, what stands beside it, and whether it is the best or tied with the best."""
 
     number: str
@@ -20,13 +20,13 @@ class Field:
 
 @dataclass(frozen=True)
 class Table:
-    """Each format adds how it shows the marks to the caption."""
+    """A table as plain text, which the terminal, Markdown, LaTeX and HTML all render."""
 
     corner: str
     columns: list[str]
-    rows: list[tuple[str, list[Field]]]
+    rows: list[tuple[str, list[TableField]]]
     caption: str
-    footer: tuple[str, list[Field]] | None = None
+    footer: tuple[str, list[TableField]] | None = None
 
     @property
     def marked(self) -> bool:
@@ -38,9 +38,9 @@ class Table:
         return f"{self.caption} {marks}" if self.marked else self.caption
 
     def part(self, columns: range) -> "Table":
-        """Some of its columns, for a page that is too narrow for all."""
+        """A table with only some of the columns, for a page that is too narrow for all."""
 
-        def cut(line: tuple[str, list[Field]]) -> tuple[str, list[Field]]:
+        def cut(line: tuple[str, list[TableField]]) -> tuple[str, list[TableField]]:
             return line[0], [line[1][column] for column in columns]
 
         names = [self.columns[column] for column in columns]
@@ -55,7 +55,7 @@ def cost_text(value: float) -> str:
 
 
 def value_texts(values: list[float]) -> list[str]:
-    """With three digits, or as many more as it takes to tell the values apart."""
+    """Format values with three digits, or as many more as it takes to tell them apart."""
     for digits in range(3, 13):
         texts = [_value_text(value, digits) for value in values]
         if len(set(texts)) >= len({repr(value) for value in values}):
@@ -71,7 +71,7 @@ def _value_text(value: float, digits: int) -> str:
     return f"{value:.{digits}g}"
 
 
-def numbers_of(row: Row) -> dict[str, str]:
+def row_texts(row: ComparisonRow) -> dict[str, str]:
     """Each variant's number, as every table shows it."""
     values = [entry.value for entry in row.entries.values()]
     texts = value_texts(values) if row.measure == "value" else list(map(cost_text, values))
@@ -82,7 +82,9 @@ def ratio_text(ratio: float) -> str:
     return f"{ratio:.2f}" if 0.1 <= ratio < 10 else cost_text(ratio)
 
 
-def tables_of(comparison: Comparison, results: Results, summaries: Summaries) -> list[Table]:
+def tables_of(
+    comparison: Comparison, results: CampaignResults, summaries: Summaries
+) -> list[Table]:
     timing = _timing_table(results, summaries)
     return [_comparison_table(comparison), *([timing] if timing.rows else [])]
 
@@ -91,24 +93,26 @@ def _comparison_table(comparison: Comparison) -> Table:
     variants, rows = comparison.variants, []
     mixed = len({row.measure for row in comparison.rows}) > 1
     for row in comparison.rows:
-        numbers = numbers_of(row)
+        numbers = row_texts(row)
         prefix = "f=" if mixed and row.measure == "value" else ""
         fields = [
-            _field(prefix + numbers[v], row, row.entries[v]) if v in numbers else Field("–")
+            _entry_field(prefix + numbers[v], row, row.entries[v])
+            if v in numbers
+            else TableField("–")
             for v in variants
         ]
         rows.append((row.problem, fields))
     footer = None
     if comparison.ranked_rows > 1:
-        footer = ("mean rank", [Field(f"{comparison.mean_ranks[v]:.2f}") for v in variants])
+        footer = ("mean rank", [TableField(f"{comparison.mean_ranks[v]:.2f}") for v in variants])
     return Table("problem", variants, rows, _caption(comparison), footer)
 
 
-def _field(number: str, row: Row, entry: Entry) -> Field:
+def _entry_field(number: str, row: ComparisonRow, entry: ComparisonEntry) -> TableField:
     notes = [f"({entry.successes}/{entry.runs})"] if row.has_target else []
     notes += [f"×{ratio_text(entry.ratio)}"] if math.isfinite(entry.ratio) else []
     notes += [f"{entry.failed} failed"] if entry.failed else []
-    return Field(number, tuple(notes), "" if entry.mark == "worse" else entry.mark)
+    return TableField(number, tuple(notes), "" if entry.mark == "worse" else entry.mark)
 
 
 def _caption(comparison: Comparison) -> str:
@@ -138,13 +142,13 @@ def _caption(comparison: Comparison) -> str:
     return " ".join(sentences)
 
 
-def _too_few_runs(row: Row) -> bool:
+def _too_few_runs(row: ComparisonRow) -> bool:
     """Whether two variants whose runs do not overlap at all could still pass as equal."""
     runs = min(min(entry.runs for entry in row.entries.values()), 20)
     return (len(row.entries) - 1) * 2 / math.comb(2 * runs, runs) >= LEVEL
 
 
-def _timing_table(results: Results, summaries: Summaries) -> Table:
+def _timing_table(results: CampaignResults, summaries: Summaries) -> Table:
     labels, rows = results.labels, []
     several = len(set(labels.problem.values())) > 1
     for cell in results.cells:
@@ -161,7 +165,7 @@ def _timing_table(results: Results, summaries: Summaries) -> Table:
             ratio_text(speedup) if speedup > 0 else "–",
             f"{summary['utilisation']:.0%}",
         )
-        rows.append((name, [Field(number) for number in numbers]))
+        rows.append((name, [TableField(number) for number in numbers]))
     virtual = any(cell.value("simulate") != "none" for cell in results.cells)
     caption = (
         f"Expected evaluations and {'virtual ' * virtual}seconds to reach the target, or their "

@@ -9,17 +9,20 @@ import tempfile
 from types import TracebackType
 
 from mulambda.experiments.planning.manifest import without_passwords
-from mulambda.platform.folder.campaign import Folder
+from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.tracking.settings import PRIVATE_ENVIRONMENT, TrackingSettings
 
 _LOG = logging.getLogger("mulambda")
 _PATIENCE_AFTER_INTERRUPT = 8.0
 
 
-class Follower:
-    """Closing its input tells it that the campaign has ended, however that came about."""
+class TrackingProcess:
+    """Runs the MLflow publisher in a child process for as long as a campaign runs.
 
-    def __init__(self, folder: Folder, settings: TrackingSettings) -> None:
+    Closing its input tells it that the campaign has ended, however that came about.
+    """
+
+    def __init__(self, folder: CampaignFolder, settings: TrackingSettings) -> None:
         self._folder, self._settings = folder, settings
         self._process: subprocess.Popen[bytes] | None = None
 

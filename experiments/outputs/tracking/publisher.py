@@ -10,17 +10,17 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from mulambda.experiments.config.keys import shown
+from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.results.curves import quartile_curves
-from mulambda.experiments.results.results import Results
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import summarise
-from mulambda.platform.folder.campaign import Folder
+from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.journal import JournalEntry
-from mulambda.platform.folder.lines import Reader
+from mulambda.platform.folder.lines import JsonLinesReader
 from mulambda.platform.tracking.settings import TrackingSettings
-from mulambda.platform.tracking.store import Point, Store, Tracked
+from mulambda.platform.tracking.store import MetricPoint, MlflowStore, TrackedRun
 
 _CAMPAIGN, _CELL, _SENT = "mulambda.campaign", "mulambda.cell", "mulambda.sent"
 _ARTIFACTS = (
@@ -37,16 +37,19 @@ _CURVE_POINTS = 30
 _POLL_SECONDS = 2.0
 
 
-class Publisher:
-    """Tags say what each run already holds, so sending again never makes a duplicate."""
+class MlflowPublisher:
+    """Sends a campaign folder to MLflow.
 
-    def __init__(self, folder: Folder, uri: str, experiment: str) -> None:
-        self._folder, self._store = folder, Store(uri, experiment)
-        self._reader = Reader(folder.records_path)
-        self._results = Results(manifest := Manifest.read(folder))
+    Tags say what each run already holds, so sending again never makes a duplicate.
+    """
+
+    def __init__(self, folder: CampaignFolder, uri: str, experiment: str) -> None:
+        self._folder, self._store = folder, MlflowStore(uri, experiment)
+        self._reader = JsonLinesReader(folder.records_path)
+        self._results = CampaignResults(manifest := Manifest.read(folder))
         self._cells = {cell.id: cell for cell in manifest.cells}
-        self._news: dict[str, None] = {}  # the cells with records that MLflow may lack
-        self._journals: dict[Path, _Progress] = {}
+        self._unsent_cells: dict[str, None] = {}  # the cells with records that MLflow may lack
+        self._journals: dict[Path, _JournalImprovements] = {}
         runs = self._store.find(_CAMPAIGN, manifest.id)
         self._children = {run.tags[_CELL]: run for run in runs if _CELL in run.tags}
         parent = next((run for run in runs if _CELL not in run.tags), None)
@@ -59,21 +62,21 @@ class Publisher:
 
     def update(self) -> None:
         """Send the progress of slow runs, and the cells that are complete."""
-        self._read()
+        self._read_new_records()
         self._send_progress()
-        for cell in [self._cells[key] for key in self._news]:
+        for cell in [self._cells[key] for key in self._unsent_cells]:
             if len(self._results.of(cell)) >= cell.runs:
                 self._send_cell(cell)
 
     def finish(self) -> None:
         """Send all there is. Runs that are missing now were interrupted."""
-        self._read()
+        self._read_new_records()
         results = self._results
         status = "KILLED" if results.missing else "FAILED" if results.failed else "FINISHED"
         if results.missing:  # first, since an interrupted driver will not wait long
             self._store.set_status(self._parent, status)
         self.update()
-        for key in dict.fromkeys([*self._news, *self._children]):
+        for key in dict.fromkeys([*self._unsent_cells, *self._children]):
             if key in self._cells:
                 self._send_cell(self._cells[key])
         counts = {"cells": len(results.cells), "runs": sum(1 for _ in results)}
@@ -85,15 +88,15 @@ class Publisher:
         self._store.attach(self._parent, filter(Path.exists, paths))
         self._store.set_status(self._parent, status)
 
-    def _read(self) -> None:
+    def _read_new_records(self) -> None:
         for record in self._folder.records(self._reader):
             if record.cell in self._cells:
                 record.best_x = None
                 self._results.add(record)
-                self._news[record.cell] = None
+                self._unsent_cells[record.cell] = None
 
-    def _child(self, cell: Cell) -> Tracked:
-        """An open run for the cell. Metrics cannot be taken back, so a closed one is replaced."""
+    def _open_child_run(self, cell: Cell) -> TrackedRun:
+        """A cell's open MLflow run. Metrics cannot be taken back, so a closed one is replaced."""
         child = self._children.get(cell.id)
         if child and _SENT in child.tags:
             self._store.delete(child)
@@ -106,21 +109,21 @@ class Publisher:
         self._children[cell.id] = self._store.create(f"{variant} on {problem}", tags)
         return self._children[cell.id]
 
-    def _state(self, cell: Cell) -> str:
+    def _cell_status_text(self, cell: Cell) -> str:
         records = self._results.of(cell)
         failed = sum(record.failed for record in records)
         return f"{len(records)} of {cell.runs} runs, {failed} failed"
 
     def _is_sent(self, cell: Cell) -> bool:
         child = self._children.get(cell.id)
-        return child is not None and child.tags.get(_SENT) == self._state(cell)
+        return child is not None and child.tags.get(_SENT) == self._cell_status_text(cell)
 
     def _send_cell(self, cell: Cell) -> None:
         records = self._results.of(cell)
         if not self._is_sent(cell):
-            child = self._child(cell)
+            child = self._open_child_run(cell)
             self._send_progress(only=cell)
-            metrics: list[Point] = [(k, v, 0) for k, v in summarise(cell, records).items()]
+            metrics: list[MetricPoint] = [(k, v, 0) for k, v in summarise(cell, records).items()]
             at, (_, median, _) = quartile_curves(records, cell.sign)
             stride = math.ceil(len(at) / _CURVE_POINTS) or 1
             curve = list(zip(median.tolist(), at.tolist(), strict=True))[::-stride][::-1]
@@ -128,31 +131,31 @@ class Publisher:
             failed = [record.error for record in records if record.failed]
             status = "KILLED" if len(records) < cell.runs else "FAILED" if failed else "FINISHED"
             self._store.set_status(child, status)
-            tags = {_SENT: self._state(cell)} | ({"error": failed[0]} if failed else {})
-            params = {key: shown(value) for key, value in cell.settings.items()}
+            tags = {_SENT: self._cell_status_text(cell)} | ({"error": failed[0]} if failed else {})
+            params = {key: format_value(value) for key, value in cell.settings.items()}
             self._store.log(child, params=params, metrics=metrics, tags=tags)
-        self._news.pop(cell.id, None)
+        self._unsent_cells.pop(cell.id, None)
 
     def _send_progress(self, only: Cell | None = None) -> None:
         for path in sorted(self._folder.path.glob(f"journals/{only.id if only else '*'}-*.jsonl")):
             key, _, run = path.stem.partition("-")
             if (cell := self._cells.get(key)) is None:
                 continue
-            progress = self._journals.setdefault(path, _Progress(path))
+            progress = self._journals.setdefault(path, _JournalImprovements(path))
             progress.read()
             tag, child = f"mulambda.progress.{run}", self._children.get(key)
             if progress.count > int(child.tags.get(tag, 0) if child else 0):
-                child = self._child(cell)
+                child = self._open_child_run(cell)
                 since, name = int(child.tags.get(tag, 0)), f"progress/run_{run}"
                 points = [(name, cell.sign * f, n) for n, f in progress.points() if n > since]
                 self._store.log(child, metrics=points, tags={tag: str(progress.count)})
 
 
-class _Progress:
+class _JournalImprovements:
     """A journal's improvements so far."""
 
     def __init__(self, path: Path) -> None:
-        self._reader, self.count = Reader(path), 0
+        self._reader, self.count = JsonLinesReader(path), 0
         self._improvements: list[tuple[int, float]] = []
 
     def read(self) -> None:
@@ -170,45 +173,45 @@ class _Progress:
 
 
 @contextlib.contextmanager
-def _sole_sender(folder: Folder) -> Iterator[None]:
+def _sending_lock(folder: CampaignFolder) -> Iterator[None]:
     """Wait for any other process that sends this folder, such as that of a killed driver."""
     writable = os.access(folder.path, os.W_OK)
     with FileLock(folder.path / ".tracking.lock") if writable else contextlib.nullcontext():
         yield
 
 
-def publish(folder: Folder, settings: TrackingSettings) -> None:
+def publish(folder: CampaignFolder, settings: TrackingSettings) -> None:
     """Send a campaign, whatever state it is in."""
     if folder.in_use():  # its own follower, if it has one, keeps the lock until the end
         raise RuntimeError("the campaign is still running; send it when it has ended")
-    with _sole_sender(folder):
-        Publisher(folder, settings.address(), settings.experiment).finish()
+    with _sending_lock(folder):
+        MlflowPublisher(folder, settings.address(), settings.experiment).finish()
 
 
-def cause_of(error: Exception) -> str:
-    """MLflow's errors run to many lines."""
+def short_error_text(error: Exception) -> str:
+    """One of MLflow's errors, which run to many lines, as one short line."""
     return " ".join(str(error).split())[:200] or type(error).__name__
 
 
-def _follow(folder: Folder, uri: str, experiment: str) -> None:
+def _publish_until_input_closes(folder: CampaignFolder, uri: str, experiment: str) -> None:
     """Publish until standard input closes. After an error, start again from what MLflow holds."""
-    publisher: Publisher | None = None
+    publisher: MlflowPublisher | None = None
     ended, tries = False, 2
     while True:
         try:
-            publisher = publisher or Publisher(folder, uri, experiment)
+            publisher = publisher or MlflowPublisher(folder, uri, experiment)
             if ended:
                 return publisher.finish()
             publisher.update()
         except Exception as error:
             publisher, tries = None, tries - ended
             if not tries:
-                sys.exit(cause_of(error))
+                sys.exit(short_error_text(error))
         ended = ended or bool(select.select([sys.stdin], [], [], _POLL_SECONDS)[0])
 
 
 if __name__ == "__main__":
     os.nice(10)  # the runs come first
-    with _sole_sender(followed := Folder(Path(sys.argv[1]))):
-        _follow(followed, os.environ["MLFLOW_TRACKING_URI"], sys.argv[2])
+    with _sending_lock(followed := CampaignFolder(Path(sys.argv[1]))):
+        _publish_until_input_closes(followed, os.environ["MLFLOW_TRACKING_URI"], sys.argv[2])
     os._exit(0)  # tidying MLflow's modules away takes half a second

@@ -14,8 +14,8 @@ from mulambda.strategies.operators.lognormal import add_normal_step, mutate_step
 ANGLE_STEP = 0.0873  # five degrees
 
 
-class Angles(Scheme):
-    """The step of `separate`, turned in the planes (1,2), (1,3), … (1,n), (2,3), … in turn."""
+class RotationAngles(Scheme):
+    """Correlated steps: those of `separate`, turned in the planes (1,2), (1,3), … in turn."""
 
     about = About(
         "The classic way to correlate steps; `cma` does better.",

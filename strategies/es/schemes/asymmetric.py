@@ -31,7 +31,10 @@ class AsymmetricSettings(Settings):
 
 
 class Asymmetric(Scheme):
-    """σ as in `separate`; skews cᵢ′ = cᵢ + τ′z₀ + τzᵢ; steps from Ξ(cᵢ′, σᵢ′, γ)."""
+    """Asymmetric mutation, with a step size and a skew for each coordinate.
+
+    σ as in `separate`; skews cᵢ′ = cᵢ + τ′z₀ + τzᵢ; steps from Ξ(cᵢ′, σᵢ′, γ).
+    """
 
     Settings = AsymmetricSettings
     about = About("Long slopes and ridges along the axes.", "n", "Hildebrand 2001")

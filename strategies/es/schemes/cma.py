@@ -22,14 +22,14 @@ from mulambda.strategies.es.schemes.scheme import Scheme
 
 
 @kernel
-def _parts(state: Vector, n: int) -> tuple[Vector, Vector, Matrix]:
-    """The paths s and s_δ, and the upper triangular Aᵀ; δ comes first."""
+def _split_state(state: Vector, n: int) -> tuple[Vector, Vector, Matrix]:
+    """Split a state, after δ, into the paths s and s_δ and the upper triangular Aᵀ."""
     return state[1 : n + 1], state[n + 1 : 2 * n + 1], as_matrix(state[2 * n + 1 :], n)
 
 
 @kernel
 def _add_rank_one(upper: Matrix, keep: float, vector: Vector) -> None:
-    """UᵀU ← keep²·UᵀU + vvᵀ, by plane rotations that use up v."""
+    """Update a Cholesky factor, UᵀU ← keep²·UᵀU + vvᵀ, by plane rotations that use up v."""
     for j in range(len(vector)):
         row, rest = upper[j][j:], vector[j:]
         diagonal = math.sqrt((keep * row[0]) ** 2 + rest[0] ** 2)
@@ -40,7 +40,10 @@ def _add_rank_one(upper: Matrix, keep: float, vector: Vector) -> None:
 
 
 class Cma(Scheme):
-    """x′ = x + δAz; C = AAᵀ gains the path of Az, and δ follows the path of z."""
+    """Covariance matrix adaptation for each individual.
+
+    x′ = x + δAz; C = AAᵀ gains the path of Az, and δ follows the path of z.
+    """
 
     about = About(
         "Interacting variables under any selection rule.",
@@ -64,12 +67,12 @@ class Cma(Scheme):
 
     def first_state(self, state: Vector, generator: np.random.Generator) -> None:
         state[0] = self.sigma0
-        np.fill_diagonal(_parts(state, self.n)[2], 1)
+        np.fill_diagonal(_split_state(state, self.n)[2], 1)
 
     @kernel
     def mutate(self, state: Vector, draws: Vector, step: Vector) -> None:
         n = self.n
-        z, y, upper = draws[:n], draws[n:], _parts(state, n)[2]
+        z, y, upper = draws[:n], draws[n:], _split_state(state, n)[2]
         self.rng.fill_normal(z)
         scale(z[0], upper[0], y)
         for j in range(1, n):
@@ -80,7 +83,7 @@ class Cma(Scheme):
     @kernel
     def inherit(self, state: Vector, draws: Vector, repair: Vector) -> None:
         n, z, y = self.n, self._z, self._y
-        path, step_path, upper = _parts(state, n)
+        path, step_path, upper = _split_state(state, n)
         copy(draws[:n], z)
         copy(draws[n:], y)
         if dot(repair, repair) > 0:  # learn from the repaired step, but from none longer than z
@@ -90,8 +93,8 @@ class Cma(Scheme):
             shorter = min(1.0, norm(draws[:n]) / max(norm(z), 1e-300))
             scale(shorter, z, z)
             scale(shorter, y, y)
-        blend(1 - self.fade, path, self.gain, y)
-        blend(1 - self.fade, step_path, self.gain, z)
+        blend(1 - self.path_rate, path, self.path_gain, y)
+        blend(1 - self.path_rate, step_path, self.path_gain, z)
         scale(math.sqrt(self._rate), path, y)
         _add_rank_one(upper, math.sqrt(1 - self._rate), y)
         state[0] *= math.exp((norm(step_path) - self.chi) / n)

@@ -8,17 +8,20 @@ import numpy as np
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import norm, root_mean_square
 from mulambda.strategies.contract.about import About
-from mulambda.strategies.es.schemes.scheme import Scheme, realised
+from mulambda.strategies.es.schemes.scheme import Scheme, draw_after_repair
 
 
 @kernel
-def _parts(state: Vector, n: int) -> tuple[Vector, Vector]:
-    """σ and the path Z; δ comes first."""
+def _split_state(state: Vector, n: int) -> tuple[Vector, Vector]:
+    """Split a state, after δ, into the step sizes σ and the path Z."""
     return state[1 : n + 1], state[n + 1 :]
 
 
-class Cumulative(Scheme):
-    """x′ = x + δσz; Z′ = (1 − c)Z + cz; δ follows ‖Z′‖, and each σᵢ follows |Zᵢ′|."""
+class CumulativeSteps(Scheme):
+    """A step size for each coordinate, adapted by an evolution path.
+
+    x′ = x + δσz; Z′ = (1 − c)Z + cz; δ follows ‖Z′‖, and each σᵢ follows |Zᵢ′|.
+    """
 
     about = About(
         "Badly scaled variables; the quickest of the schemes that cost n.",
@@ -32,25 +35,27 @@ class Cumulative(Scheme):
 
     def first_state(self, state: Vector, generator: np.random.Generator) -> None:
         state[0] = self.sigma0
-        _parts(state, self.n)[0][:] = 1
+        _split_state(state, self.n)[0][:] = 1
 
     @kernel
     def mutate(self, state: Vector, z: Vector, step: Vector) -> None:
-        sigmas, _ = _parts(state, self.n)
+        sigmas, _ = _split_state(state, self.n)
         self.rng.fill_normal(z)
         for i in range(self.n):
             step[i] = state[0] * sigmas[i] * z[i]
 
     @kernel
     def inherit(self, state: Vector, z: Vector, repair: Vector) -> None:
-        n, c = self.n, self.fade
-        sigmas, path = _parts(state, n)
+        n, c = self.n, self.path_rate
+        sigmas, path = _split_state(state, n)
         deviation = math.sqrt(c / (2 - c))  # of a path's coordinate, without selection
         for i in range(n):
-            path[i] = (1 - c) * path[i] + c * realised(z[i], repair[i], state[0] * sigmas[i])
+            path[i] = (1 - c) * path[i] + c * draw_after_repair(
+                z[i], repair[i], state[0] * sigmas[i]
+            )
             sigmas[i] *= (abs(path[i]) / deviation + 0.35) ** (1 / n)
         state[0] *= math.exp(c * (c * norm(path) / deviation - 1 + 1 / (5 * n)))
 
     @kernel
     def step_size(self, state: Vector) -> float:
-        return float(state[0] * root_mean_square(_parts(state, self.n)[0]))
+        return float(state[0] * root_mean_square(_split_state(state, self.n)[0]))

@@ -6,11 +6,14 @@ from typing import Any
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import root_mean_square
 from mulambda.strategies.contract.about import About
-from mulambda.strategies.es.schemes.scheme import MEAN_ABS_NORMAL, Scheme, realised
+from mulambda.strategies.es.schemes.scheme import MEAN_ABS_NORMAL, Scheme, draw_after_repair
 
 
-class Damped(Scheme):
-    """ξ = 1.4^±1; x′ = x + ξσz; σᵢ′ = σᵢ·ξ^(1/√n)·exp((|zᵢ| − √(2/π))/n)."""
+class DampedSteps(Scheme):
+    """A step size for each coordinate, adapted by the draws that were selected.
+
+    ξ = 1.4^±1; x′ = x + ξσz; σᵢ′ = σᵢ·ξ^(1/√n)·exp((|zᵢ| − √(2/π))/n).
+    """
 
     about = About(
         "Badly scaled variables, with a small population.",
@@ -33,9 +36,9 @@ class Damped(Scheme):
     @kernel
     def inherit(self, sigmas: Vector, draws: Vector, repair: Vector) -> None:
         z, xi = draws[: self.n], draws[self.n]
-        shared = math.log(xi) * self.fade
+        shared = math.log(xi) * self.path_rate
         for i in range(self.n):
-            length = abs(realised(z[i], repair[i], xi * sigmas[i]))
+            length = abs(draw_after_repair(z[i], repair[i], xi * sigmas[i]))
             sigmas[i] *= math.exp(shared + (length - MEAN_ABS_NORMAL) / self.n)
 
     @kernel

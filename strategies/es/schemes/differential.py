@@ -16,8 +16,8 @@ class DifferentialSettings(Settings):
     f: Positive = Field(default=0.7, description="F: the factor on the difference")
 
 
-class Differential(Scheme):
-    """x′ = x + F·(a − b), for two other parents a and b."""
+class DifferentialSteps(Scheme):
+    """Steps along the difference of two other parents a and b: x′ = x + F·(a − b)."""
 
     Settings = DifferentialSettings
     about = About(

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
-from mulambda.strategies.common.settings import Positive, Settings, code_of
+from mulambda.strategies.common.settings import Positive, Settings, option_index
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import scale
 from mulambda.strategies.contract.about import About
@@ -24,12 +24,12 @@ class StepSettings(Settings):
         default=1.0, description="κ: evaluate x + κΔ but pass on x + Δ, for noise"
     )
 
-    def unread(self) -> set[str]:
+    def unused_keys(self) -> set[str]:
         return set() if self.distribution == "student" else {"degrees"}
 
 
-class Fixed(Scheme):
-    """x′ = x + σz."""
+class FixedStep(Scheme):
+    """Mutation with a step size that never changes: x′ = x + σz."""
 
     Settings: ClassVar[type[StepSettings]] = StepSettings
     about = About("A control: what happens with no adaptation at all.")
@@ -39,11 +39,11 @@ class Fixed(Scheme):
 
     def __init__(self, settings: Any, start: Start) -> None:
         super().__init__(settings, start)
-        self._distribution, self._degrees = code_of(settings, "distribution"), settings.degrees
+        self._distribution, self._degrees = option_index(settings, "distribution"), settings.degrees
         self.rescale = settings.rescale
 
     @kernel
-    def _heavy_tailed(self) -> float:
+    def _draw_heavy_tailed(self) -> float:
         u = self.rng.uniform() + 2.0**-55  # never 0
         if self._distribution == CAUCHY:
             return math.tan(math.pi * (u - 0.5))
@@ -61,7 +61,7 @@ class Fixed(Scheme):
             self.rng.fill_normal(step)
         else:
             for i in range(len(step)):
-                step[i] = self._heavy_tailed()
+                step[i] = self._draw_heavy_tailed()
 
     @kernel
     def mutate(self, state: Vector, draws: Vector, step: Vector) -> None:

@@ -18,8 +18,8 @@ DELTA, NEWEST, VECTORS = range(3)  # the vectors form a ring; the oldest follows
 
 
 @kernel
-def _parts(state: Vector, n: int) -> tuple[int, Matrix]:
-    """The index of the newest vector, and all m of them."""
+def _split_state(state: Vector, n: int) -> tuple[int, Matrix]:
+    """Split a state into the index of the newest remembered vector, and all m of them."""
     return int(state[NEWEST]), as_matrix(state[VECTORS:], n)
 
 
@@ -30,7 +30,10 @@ class GeneratingSetSettings(Settings):
 
 
 class GeneratingSet(Scheme):
-    """ξ = 1.5^±1; y = ξ·(1 + 1/m)/√m·Σzⱼbⱼ; x′ = x + δy; a path of y replaces the oldest b."""
+    """Steps as random sums of m remembered vectors b.
+
+    ξ = 1.5^±1; y = ξ·(1 + 1/m)/√m·Σzⱼbⱼ; x′ = x + δy; a path of y replaces the oldest b.
+    """
 
     Settings = GeneratingSetSettings
     about = About(
@@ -59,7 +62,7 @@ class GeneratingSet(Scheme):
         n, m, y = self.n, self._count, draws[: self.n]
         draws[n] = xi = self.rng.either(1.5)
         factor = xi * (1 + 1 / m) / math.sqrt(m)
-        _, vectors = _parts(state, n)
+        _, vectors = _split_state(state, n)
         fill(y, 0.0)
         for j in range(m):
             add(factor * self.rng.normal(), vectors[j], y)
@@ -68,12 +71,14 @@ class GeneratingSet(Scheme):
     @kernel
     def inherit(self, state: Vector, draws: Vector, repair: Vector) -> None:
         n, y, xi = self.n, draws[: self.n], draws[self.n]
-        index, vectors = _parts(state, n)
+        index, vectors = _split_state(state, n)
         state[NEWEST] = following = (index + 1) % self._count
         newest, oldest = vectors[index], vectors[following]
         for i in range(n):
-            oldest[i] = (1 - self.fade) * newest[i] + self.gain * (y[i] + repair[i] / state[DELTA])
-        state[DELTA] *= xi**self.fade
+            oldest[i] = (1 - self.path_rate) * newest[i] + self.path_gain * (
+                y[i] + repair[i] / state[DELTA]
+            )
+        state[DELTA] *= xi**self.path_rate
 
     @kernel
     def step_size(self, state: Vector) -> float:

@@ -10,7 +10,7 @@ from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import scale
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
-from mulambda.strategies.es.schemes.fixed import Fixed, StepSettings
+from mulambda.strategies.es.schemes.fixed import FixedStep, StepSettings
 from mulambda.strategies.es.schemes.one_fifth import Factor
 
 
@@ -20,8 +20,8 @@ class GlobalSettings(StepSettings):
     )
 
 
-class GlobalStep(Fixed):
-    """σ′ = σ·exp(z/√n), or σ·α^±1; x′ = x + σ′z."""
+class GlobalStep(FixedStep):
+    """One self-adapted step size: σ′ = σ·exp(z/√n), or σ·α^±1; x′ = x + σ′z."""
 
     Settings = GlobalSettings
     about = About(
@@ -37,6 +37,8 @@ class GlobalStep(Fixed):
     @kernel
     def mutate(self, state: Vector, draws: Vector, step: Vector) -> None:
         rng = self.rng
-        state[0] *= rng.either(self._alpha) if self._alpha else math.exp(self.fade * rng.normal())
+        state[0] *= (
+            rng.either(self._alpha) if self._alpha else math.exp(self.path_rate * rng.normal())
+        )
         self.draw_unit_step(step)
         scale(state[0], step, step)

@@ -14,8 +14,10 @@ from mulambda.strategies.space.box import Box
 from mulambda.strategies.space.space import CATEGORY, INTEGER, REAL
 
 
-class Mixed(Scheme):
-    """Each variable has a step size, a mean step or a rate of change.
+class MixedVariables(Scheme):
+    """Self-adapted mutation of reals, integers and categories.
+
+    Each variable has a step size, a mean step or a rate of change.
 
     The state holds their logarithms, so that they recombine by their geometric mean.
     """
@@ -40,7 +42,7 @@ class Mixed(Scheme):
 
     @kernel
     def _integer_step(self, mean: float) -> float:
-        """The difference of two geometric numbers."""
+        """Draw a whole step of this mean size, as the difference of two geometric numbers."""
         log_failure = math.log(mean / (math.sqrt(1 + mean * mean) + 1))
         up, down = math.log(1 - self.rng.uniform()), math.log(1 - self.rng.uniform())
         return float(np.floor(up / log_failure) - np.floor(down / log_failure))

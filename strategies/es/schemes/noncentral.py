@@ -10,8 +10,11 @@ from mulambda.strategies.contract.about import About
 from mulambda.strategies.es.schemes.scheme import Scheme
 
 
-class Noncentral(Scheme):
-    """σ as in `global`; a′ = a/2 + σ′z₁; x′ = x + a′ + σ′z₂."""
+class NoncentralSteps(Scheme):
+    """Normal steps round an inherited shift a.
+
+    σ as in `global`; a′ = a/2 + σ′z₁; x′ = x + a′ + σ′z₂.
+    """
 
     about = About("Long slopes in any direction.", "n", "Weicker, as in Hildebrand 2001")
 
@@ -25,7 +28,7 @@ class Noncentral(Scheme):
     @kernel
     def mutate(self, state: Vector, draws: Vector, step: Vector) -> None:
         rng, shift = self.rng, state[1:]
-        state[0] = sigma = state[0] * math.exp(self.fade * rng.normal())
+        state[0] = sigma = state[0] * math.exp(self.path_rate * rng.normal())
         for i in range(self.n):
             shift[i] = shift[i] / 2 + sigma * rng.normal()
             step[i] = shift[i] + sigma * rng.normal()

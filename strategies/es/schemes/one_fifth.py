@@ -9,7 +9,7 @@ from mulambda.strategies.common.settings import Maybe
 from mulambda.strategies.compiled import Indices, Vector, kernel
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
-from mulambda.strategies.es.schemes.fixed import Fixed, StepSettings
+from mulambda.strategies.es.schemes.fixed import FixedStep, StepSettings
 
 Factor = Annotated[float, Field(gt=1)]
 
@@ -18,8 +18,8 @@ class OneFifthSettings(StepSettings):
     alpha: Maybe[Factor] = Field(default=1 / 0.85, description="the factor on the step size")
 
 
-class OneFifth(Fixed):
-    """One σ for all: it grows if over a fifth of recent offspring beat their parents."""
+class OneFifth(FixedStep):
+    """The 1/5 success rule: one σ, which grows if over a fifth of offspring beat their parents."""
 
     Settings = OneFifthSettings
     about = About(

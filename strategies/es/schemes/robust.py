@@ -12,8 +12,8 @@ SPARES = 5
 DUPLICATE, DELETE, INVERT = 0.6, 0.3, 0.1
 
 
-class Robust(Scheme):
-    """Each coordinate keeps six step sizes, of which the first is active."""
+class RobustSteps(Scheme):
+    """Cauchy steps, where each coordinate keeps one active step size and five spare ones."""
 
     about = About(
         "Rugged problems, where steps shrink too early.",
@@ -26,7 +26,7 @@ class Robust(Scheme):
         return n * (SPARES + 1), 0
 
     @kernel
-    def _rearrange(self, sigmas: Vector) -> None:
+    def _rearrange_spare_steps(self, sigmas: Vector) -> None:
         rng = self.rng
         if rng.uniform() < DUPLICATE:
             for k in range(SPARES, 0, -1):
@@ -48,7 +48,7 @@ class Robust(Scheme):
         shared = shared_rate * rng.normal()
         for i in range(self.n):
             sigmas = state[i * (SPARES + 1) : (i + 1) * (SPARES + 1)]
-            self._rearrange(sigmas)
+            self._rearrange_spare_steps(sigmas)
             factor = math.exp(shared + own_rate * rng.normal())
             for k in range(SPARES + 1):
                 sigmas[k] *= factor

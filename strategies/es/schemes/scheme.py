@@ -16,11 +16,11 @@ MEAN_ABS_NORMAL = math.sqrt(2 / math.pi)
 
 
 class Scheme(Struct):
-    """How an offspring steps away from its parents, and what it learns from that step.
+    """The base of adaptation schemes: how an offspring is mutated, and how its steps adapt.
 
-    Each individual carries a `state`, a vector that the scheme lays out as it likes. `mutate`
-    runs for every offspring, `inherit` only for those that survive. In the schemes' formulas z
-    is a fresh standard normal number or vector, and products of vectors are per coordinate.
+    Each individual carries a `state`, a vector that the scheme lays out as it likes. `mutate` runs
+    for every offspring, `inherit` only for those that survive. In the schemes' formulas z is a
+    fresh standard normal number or vector, and products of vectors are per coordinate.
     """
 
     Settings: ClassVar[type[Settings]] = Settings  # its own keys under `strategy.`
@@ -35,8 +35,8 @@ class Scheme(Struct):
     sigma0: float
     rng: Random
     chi: float  # the mean length of z
-    fade: float  # c = 1/√n: the weight of the newest step in a path
-    gain: float  # √(c(2 − c)), which keeps a path's variance at 1
+    path_rate: float  # c = 1/√n: the weight of the newest step in a path
+    path_gain: float  # √(c(2 − c)), which keeps a path's variance at 1
     rescale: float  # the evaluated step over the inherited one
     parents: Matrix
     parent: int  # the first parent of the offspring being made
@@ -45,8 +45,8 @@ class Scheme(Struct):
     def __init__(self, settings: Any, start: Start) -> None:
         self.n, self.sigma0, self.rng = start.n, start.sigma0, start.rng
         self.chi, self.rescale = expected_norm(start.n), 1.0
-        self.fade = 1 / math.sqrt(start.n)
-        self.gain = math.sqrt(self.fade * (2 - self.fade))
+        self.path_rate = 1 / math.sqrt(start.n)
+        self.path_gain = math.sqrt(self.path_rate * (2 - self.path_rate))
         self.origin = np.zeros(start.n)
 
     @classmethod
@@ -68,7 +68,7 @@ class Scheme(Struct):
 
     @virtual
     def review(self, success: bool) -> None:
-        """Hear of every result, and whether it beat the best of its parents."""
+        """Take note of a result, and whether it beat the best of its parents."""
 
     @virtual
     def step_size(self, state: Vector) -> float:
@@ -77,9 +77,9 @@ class Scheme(Struct):
 
 
 @kernel
-def realised(z: float, repair: float, sigma: float) -> float:
-    """The draw that would have led to the repaired point.
+def draw_after_repair(z: float, repair: float, sigma: float) -> float:
+    """The normal draw that would have led to the point after its repair at a bound.
 
-    Near a face the drawn z keeps pointing outwards, which a path would mistake for progress.
+    Near a bound the drawn z keeps pointing outwards, which a path would mistake for progress.
     """
     return z if repair == 0 else min(max(z + repair / sigma, -abs(z)), abs(z))

@@ -5,12 +5,12 @@ from typing import Any
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import root_mean_square
 from mulambda.strategies.contract.about import About
-from mulambda.strategies.es.schemes.fixed import Fixed
+from mulambda.strategies.es.schemes.fixed import FixedStep
 from mulambda.strategies.operators.lognormal import mutate_step_sizes
 
 
-class Separate(Fixed):
-    """σᵢ′ = σᵢ·exp(τ′z₀ + τzᵢ); x′ = x + σ′z."""
+class SeparateSteps(FixedStep):
+    """A self-adapted step size for each coordinate: σᵢ′ = σᵢ·exp(τ′z₀ + τzᵢ); x′ = x + σ′z."""
 
     about = About(
         "Badly scaled variables that do not interact.", "n", "Schwefel, as in Hildebrand 2001"

@@ -13,22 +13,22 @@ MOST_PANELS = 30
 
 
 @dataclass(frozen=True)
-class Look:
+class LineStyle:
     colour: str
     dashes: tuple[float, ...]
     marker: str = ""
 
     @classmethod
-    def of(cls, index: int) -> "Look":
+    def of(cls, index: int) -> "LineStyle":
         return cls(COLOURS[index % len(COLOURS)], DASHES[index // len(COLOURS) % len(DASHES)])
 
-    def line(self) -> dict[str, Any]:
+    def plot_options(self) -> dict[str, Any]:
         style = (0, self.dashes) if self.dashes else "-"
         return {"color": self.colour, "linestyle": style, "marker": self.marker or None}
 
 
-def looks_of(comparison: Comparison) -> dict[str, Look]:
-    """For the variants that are drawn: where there are too many, those with the best ranks."""
+def variant_styles(comparison: Comparison) -> dict[str, LineStyle]:
+    """The line style of each variant that is drawn. Of too many, the best by rank are."""
     variants = comparison.variants
     leading = set(sorted(variants, key=lambda v: comparison.mean_ranks.get(v, 0))[:MOST_VARIANTS])
-    return {v: Look.of(i) for i, v in enumerate(v for v in variants if v in leading)}
+    return {v: LineStyle.of(i) for i, v in enumerate(v for v in variants if v in leading)}

@@ -13,8 +13,8 @@ from mulambda.strategies.space.space import Space
 from mulambda.strategies.space.variables import Variables
 
 
-class OwnProblem(CallPolicy, Problem):
-    """Its variables are a plain vector, or have names."""
+class UserProblem(CallPolicy, Problem):
+    """The base of a user's own problems, whose variables are a plain vector or have names."""
 
     own: ClassVar[bool] = True
 
@@ -30,11 +30,11 @@ class OwnProblem(CallPolicy, Problem):
     )
     maximize: bool = Field(default=False, description="look for the largest value")
 
-    def unread(self) -> set[str]:
+    def unused_keys(self) -> set[str]:
         return {"lower", "upper", "sigma0"} if self.variables is not None else set()
 
     @cached_property
-    def named(self) -> Variables | None:
+    def named_variables(self) -> Variables | None:
         return None if self.variables is None else Variables.of(self.variables, "problem.variables")
 
     @property
@@ -51,7 +51,11 @@ class OwnProblem(CallPolicy, Problem):
 
     def resolved(self) -> Self:
         lists = (self.start, self.lower, self.upper, self.sigma0)
-        if not self.named and not self.dimension and not any(isinstance(v, tuple) for v in lists):
+        if (
+            not self.named_variables
+            and not self.dimension
+            and not any(isinstance(v, tuple) for v in lists)
+        ):
             raise InputError("Set problem.dimension, or name the variables in problem.variables.")
         n = self.space("none").dimension
         if self.dimension not in (None, n):
@@ -63,11 +67,11 @@ class OwnProblem(CallPolicy, Problem):
         return "reflect" if np.isfinite([space.lower, space.upper]).any() else "none"
 
     def space(self, bounds: str) -> Space:
-        if self.named is None:
+        if self.named_variables is None:
             if self.start is None and self.lower is None and self.upper is None:
                 raise InputError("Set problem.start, or problem.lower and problem.upper.")
             given = {"sigma0": self.sigma0, "lower": self.lower, "upper": self.upper}
             return Space.of(self.dimension, x0=self.start, bounds=bounds, **given)  # type: ignore[arg-type]
         if not isinstance(self.start, dict | None):
             raise InputError("With named variables, write problem.start={name: value, ...}.")
-        return self.named.space(bounds, self.start)
+        return self.named_variables.space(bounds, self.start)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from mulambda.experiments.outputs.report.looks import Look
+from mulambda.experiments.outputs.report.line_styles import LineStyle
 
 RC: Any = {
     "font.size": 9,
@@ -31,25 +31,25 @@ _LEGEND_ROW, _LETTER = 0.2, 0.075
 
 
 @dataclass(frozen=True)
-class Picture:
+class ReportFigure:
     name: str
     title: str
     caption: str
     figure: Figure
 
 
-def panels(
+def new_panel_grid(
     titles: Sequence[str],
     labels: tuple[str, str],
-    legend: dict[str, Look],
+    legend: dict[str, LineStyle],
     height: float = _PANEL_HEIGHT,
 ) -> tuple[Figure, list[Axes]]:
-    """Placed by hand, which is several times quicker than a layout engine."""
+    """Make a figure with a grid of panels, placed by hand: a layout engine is far slower."""
     count = len(titles)
     columns = min(count, 2 if count == 4 else 3)
     rows, width = math.ceil(count / columns), _WIDTH / columns
     height = max(height, 3.6 if columns == 1 else 2.9 if columns == 2 else 0)
-    names = [shortened(name, 60) for name in legend]
+    names = [shorten_text(name, 60) for name in legend]
     across = max(1, int(_WIDTH / (0.75 + _LETTER * max(map(len, names), default=0))))
     below = 0.15 + _LEGEND_ROW * math.ceil(len(names) / across) if names else 0
     total = rows * height + below
@@ -58,14 +58,14 @@ def panels(
         left, top = index % columns * width, total - index // columns * height
         size = ((width - _LEFT - _RIGHT) / _WIDTH, (height - _ABOVE - _BELOW) / total)
         panel = figure.add_axes(((left + _LEFT) / _WIDTH, (top - height + _BELOW) / total, *size))
-        panel.set_title(shortened(title, int((width - 0.9) / _LETTER)), fontsize=9.5, loc="left")
+        panel.set_title(shorten_text(title, int((width - 0.9) / _LETTER)), fontsize=9.5, loc="left")
         if index + columns >= count:
             panel.set_xlabel(labels[0])
         if index % columns == 0:
             panel.set_ylabel(labels[1])
         axes.append(panel)
     if names:
-        handles = [Line2D([], [], **look.line()) for look in legend.values()]
+        handles = [Line2D([], [], **style.plot_options()) for style in legend.values()]
         texts = [f" {name}" for name in names]  # matplotlib hides a label that starts with _
         options: dict[str, Any] = {"frameon": False, "handlelength": 3, "handletextpad": 0.3}
         figure.legend(handles, texts, loc="lower center", ncols=min(across, len(names)), **options)
@@ -73,7 +73,7 @@ def panels(
 
 
 def set_scale(panel: Axes, side: str, scale: str) -> None:
-    """A linear, log or symlog axis, with few and plain ticks. Call it after drawing."""
+    """Make an axis linear, log or symlog, with few and plain ticks. Call it after drawing."""
     panel.set(**{f"{side}scale": scale})
     axis = panel.xaxis if side == "x" else panel.yaxis
     low, high = sorted(axis.get_view_interval())
@@ -95,6 +95,6 @@ def tick_text(value: float) -> str:
     return f"{value:.7g}".replace("e+", "e").replace("e0", "e").replace("e-0", "e-")
 
 
-def shortened(text: str, length: int) -> str:
+def shorten_text(text: str, length: int) -> str:
     text = " ".join(text.split())
     return text if len(text) <= length else f"{text[: length // 2 - 1]}…{text[-length // 2 :]}"

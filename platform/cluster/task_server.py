@@ -14,8 +14,8 @@ from typing import Any
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from mulambda.platform.objectives.errors import portable
-from mulambda.platform.objectives.sources import Bundle, load_module
+from mulambda.platform.objectives.errors import picklable_error
+from mulambda.platform.objectives.sources import SourceFolder, load_module
 
 # Loaded before a worker counts as ready, so that its first task is as quick as any other.
 _TASK_MODULES = (
@@ -24,8 +24,8 @@ _TASK_MODULES = (
 )
 
 
-def pickled(value: Any) -> bytes:
-    """By plain pickle where another process can read that, since it is several times quicker."""
+def pickle_for_worker(value: Any) -> bytes:
+    """Pickle a value for another process, by cloudpickle only where quick plain pickle fails."""
     with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
         if b"__main__" not in (plain := pickle.dumps(value, pickle.HIGHEST_PROTOCOL)):
             return plain
@@ -36,27 +36,30 @@ def pickled(value: Any) -> bytes:
 class WorkerSetup:
     """What a worker needs before its first task."""
 
-    bundles: tuple[Bundle, ...] = ()
+    folders: tuple[SourceFolder, ...] = ()
     plugins: tuple[tuple[str, str], ...] = ()  # modules, with the folders to import them from
 
     def install(self) -> None:
-        for bundle in self.bundles:
-            bundle.install()
+        for source in self.folders:
+            source.install()
         for place, folder in self.plugins:
             load_module(place, folder)
 
 
-class Host:
-    """Does tasks. They arrive pickled, so that arrays are writable and errors are ours to tell."""
+class TaskServer:
+    """Runs tasks inside a worker's process.
 
-    def __init__(self, equipment: WorkerSetup, cpus: float, socket: str | None) -> None:
+    They arrive pickled, so that arrays are writable and we report their errors ourselves.
+    """
+
+    def __init__(self, setup: WorkerSetup, cpus: float, socket: str | None) -> None:
         threads = max(1, math.floor(cpus))
         for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
             os.environ[f"{library}_NUM_THREADS"] = str(threads)
         threadpool_limits(threads)
         for module in _TASK_MODULES:
             importlib.import_module(module)
-        equipment.install()
+        setup.install()
         self._shared: dict[str, Any] = {}
         self._listener = Listener(socket) if socket else None
 
@@ -74,7 +77,7 @@ class Host:
         return b""
 
     def perform(self, key: str, shared: bytes | None, forget: str | None, task: bytes) -> bytes:
-        """The pickled seconds, result and error of a task."""
+        """Run a pickled task, and return its seconds, result and error, pickled."""
         began = time.monotonic()
         result = failure = None
         try:
@@ -86,5 +89,5 @@ class Host:
             began = time.monotonic()
             result = function(self._shared[key], *arguments)
         except Exception as error:
-            failure = portable(error)
-        return pickled((time.monotonic() - began, result, failure))
+            failure = picklable_error(error)
+        return pickle_for_worker((time.monotonic() - began, result, failure))
