@@ -17,6 +17,7 @@ from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Count, Maybe
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.compiled.interpreter import INTERPRETING
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.space.space import Space
 
@@ -39,10 +40,10 @@ class _BbobObjective(Objective):
     delay: float = 0.0
 
     def compiled(self) -> Function | None:
+        if self.delay or INTERPRETING:
+            return None
         problem, optimum = _coco_problem(*self.which)
-        return (
-            None if self.delay else PythonCallback(lambda x: problem(x) - optimum, self.which[1], 1)
-        )
+        return PythonCallback(lambda x: problem(x) - optimum, self.which[1], 1)
 
     def call(self, x: Vector, number: int) -> Evaluation:
         if self.delay:

@@ -17,6 +17,7 @@ from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import CallPolicy, Objective, as_value
 from mulambda.platform.objectives.sources import FunctionReference
 from mulambda.strategies.compiled import Matrix, Vector, kernel
+from mulambda.strategies.compiled.interpreter import INTERPRETING
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.space.variables import Variables
 
@@ -37,6 +38,8 @@ class PythonObjective(Objective):
 
     def compiled(self) -> Function | None:
         if self.constraints or self.vectorized or self.delay or self.policy.repeats > 1:
+            return None
+        if INTERPRETING:  # `call` does in Python what the wrappers below do in machine code
             return None
         function, args, named = self.function, self.args, self.variables
         if named:

@@ -10,6 +10,8 @@ from typing import Annotated, Any, ClassVar, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from mulambda.strategies.compiled.interpreter import INTERPRETING
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -64,11 +66,14 @@ class NumberField(property):
             setattr(instance._numbers, name, number(value))
 
         read = operator.attrgetter(f"_numbers.{name}")
-        if layout.members is None:
-            super().__init__(read, write)
-        else:
+        if layout.members:
             members = {member.value: member for member in layout.members}
             super().__init__(lambda instance: members[read(instance)], write)
+        elif INTERPRETING and layout.dtype in ("float64", "uint64"):  # they overflow in silence
+            scalar = np.dtype(layout.dtype).type
+            super().__init__(lambda instance: scalar(read(instance)), write)
+        else:
+            super().__init__(read, write)
 
 
 class ArrayField:

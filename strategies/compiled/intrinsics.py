@@ -1,6 +1,9 @@
-"""Functions that kernels call, and for which `lowering` writes the machine instructions itself."""
+"""Functions for which `lowering` writes the machine instructions, with their Python forms."""
 
+import ctypes
 from typing import Any, TypeVar
+
+import numpy as np
 
 from mulambda.strategies.compiled.fields import Matrix, Vector
 
@@ -14,7 +17,10 @@ def call_c(address: int, arguments: tuple[int, ...], result_like: Number) -> Num
 
 def call_fortran(address: int, arguments: tuple[Any, ...]) -> int:
     """Call a Fortran routine by reference, and return its last argument: LAPACK's status."""
-    raise TypeError("only compiled code can call Fortran")
+    arrays = [np.asarray(a, np.int32 if isinstance(a, int) else np.float64) for a in arguments]
+    routine = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(address)
+    routine(*(array.ctypes.data for array in arrays))
+    return int(arrays[-1])
 
 
 def as_matrix(vector: Vector, columns: int) -> Matrix:

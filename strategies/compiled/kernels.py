@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 from mulambda.strategies.compiled.definition import KernelDefinition
 from mulambda.strategies.compiled.fields import StructLayout
+from mulambda.strategies.compiled.interpreter import INTERPRETING, interpreted
 
 F = TypeVar("F", bound=Callable[..., Any])
 _C_TYPES = {int: ctypes.c_int64, float: ctypes.c_double, type(None): None}
@@ -58,14 +59,28 @@ class Kernel(KernelDefinition):
 
 def kernel(function: F) -> F:
     """Compile a function, or a method of a `Struct`."""
-    return cast(F, Kernel(function))
+    return _compiled_or_interpreted(function, Kernel(function))
 
 
 def fast_kernel(function: F) -> F:
     """Compile an inner loop whose sums may be reordered. NaN and inf keep their meaning."""
-    return cast(F, Kernel(function, fast=True))
+    return _compiled_or_interpreted(function, Kernel(function, fast=True))
 
 
 def virtual(function: F) -> F:
     """Compile a method that subclasses override; kernels call it through a function pointer."""
-    return cast(F, Kernel(function, virtual=True))
+    return _compiled_or_interpreted(function, Kernel(function, virtual=True))
+
+
+def kernel_of(member: Any) -> Kernel | None:
+    """The kernel behind a decorated function; None for anything else."""
+    found = getattr(member, "__kernel__", member)
+    return found if isinstance(found, Kernel) else None
+
+
+def _compiled_or_interpreted(function: F, compiled: Kernel) -> F:
+    if not INTERPRETING:
+        return cast(F, compiled)
+    plain = interpreted(function)
+    plain.__kernel__ = compiled
+    return cast(F, plain)

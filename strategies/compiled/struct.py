@@ -15,7 +15,8 @@ from mulambda.strategies.compiled.fields import (
     StructLayout,
     layout_of,
 )
-from mulambda.strategies.compiled.kernels import Kernel
+from mulambda.strategies.compiled.interpreter import INTERPRETING
+from mulambda.strategies.compiled.kernels import kernel_of
 
 _MEMORY = ("_memory", "_numbers", "_address", "_as_parameter_")
 
@@ -35,9 +36,10 @@ class Struct(StructLayout):
         for name, annotation in inspect.get_annotations(cls, eval_str=True).items():
             cls._add_field(name, annotation)
         for name, member in list(vars(cls).items()):
-            if name in cls._virtual_offsets and not isinstance(member, Kernel):
+            method = kernel_of(member)
+            if name in cls._virtual_offsets and method is None:
                 raise TypeError(f"{cls.__name__}.{name} must be decorated with @kernel")
-            if isinstance(member, Kernel) and member.virtual and name not in cls._virtual_offsets:
+            if method and method.virtual and name not in cls._virtual_offsets:
                 cls._virtual_offsets[name] = cls._size
                 cls._size += 1
 
@@ -84,7 +86,7 @@ def _memory_template(kind: Any) -> tuple[bytes, Any]:
     """A new instance's memory, with its virtual methods, and a ctypes view of its numbers."""
     words = np.zeros(max(1, kind._size), np.uint64)
     for name, offset in kind._virtual_offsets.items():
-        words[offset] = getattr(kind, name).address
+        words[offset] = 0 if INTERPRETING else getattr(kind, name).address
     members, end = list[tuple[str, Any]](), 0
     for name, field in kind._fields.items():
         if isinstance(field, NumberField):
