@@ -205,7 +205,7 @@ def test_a_failed_run_goes_on_with_its_errors_ranked_last(cli):
     source = """
         def f(x):
             open("calls", "a").write("x")
-            return float(x @ x) + 0 / (len(open("calls").effective()) not in (20, 21, 30))
+            return float(x @ x) + 0 / (len(open("calls").read()) not in (20, 21, 30))
     """
     own = (f"problem.function={write('flaky.py', source)}:f", *BOX, "stop.evaluations=50")
     failed = cli("run", *LIGHT, *own, "output=out")

@@ -165,7 +165,7 @@ def test_minimize_takes_lambdas_closures_methods_and_survives_its_workers():
         seen = []
         result = mulambda.minimize(deadly, workers=2, callback=seen.append, **arguments)
         open("done", "w").close()
-        assert result.evaluations == 60 and result.nfev == len(open("calls").effective()) == 61
+        assert result.evaluations == 60 and result.nfev == len(open("calls").read()) == 61
         assert len(seen) > 5
     """
     finish(sys.executable, write("script.py", script))

@@ -201,7 +201,7 @@ def test_the_ui_serves_on_loopback_and_leaves_nothing_behind(cli, database):
         b"mulambda"
         in direct.open(
             f"http://127.0.0.1:{port}/api/2.0/mlflow/experiments/search?max_results=9"
-        ).effective()
+        ).read()
     )
     family = psutil.Process(process.pid).children(recursive=True)
     assert {c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"} == {
