@@ -21,9 +21,9 @@ from mulambda.platform.parallel.run import ParallelRun
 from mulambda.platform.parallel.settings import MAX_WORKERS
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.base import Workers
-from mulambda.platform.workers.batches import BatchJob
 from mulambda.platform.workers.dispatch import Job, dispatch
 from mulambda.platform.workers.inline import InlineWorkers
+from mulambda.platform.workers.map_job import MapJob
 from mulambda.platform.workers.resources import WorkerResources
 from mulambda.strategies.contract.stop import StopReason
 
@@ -92,7 +92,7 @@ class CampaignRunner:
         self, workers: Workers, cell_specs: dict[str, CellSpec], items: list[RunKey]
     ) -> Iterator[Job]:
         if whole := [item for item in items if cell_specs[item[0]].self_contained]:
-            yield BatchJob(
+            yield MapJob(
                 workers, run_record, cell_specs, whole, self._save_whole_run, self._save_failure
             )
         for item in items:

@@ -9,7 +9,7 @@ from mulambda.strategies.contract.function import Function
 
 
 class CompiledObjective(Objective):
-    """An objective with a compiled function, for the fused loop unless delayed or repeated."""
+    """A benchmark's compiled function as an objective, with an optional delay or repeats."""
 
     def __init__(self, function: Function, *, delay: float = 0.0, repeats: int = 1) -> None:
         self._function, self.delay = function, delay

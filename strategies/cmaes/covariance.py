@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mulambda.strategies.compiled import Matrix, Struct, Vector, kernel, virtual
-from mulambda.strategies.compiled.blas import Blas, shared_blas
+from mulambda.strategies.compiled.blas import BlasRoutines, shared_blas
 from mulambda.strategies.compiled.vectors import scale, solve_transposed
 
 POSITIVE_DEFINITE, REGULARISED, SINGULAR = range(3)
@@ -63,7 +63,7 @@ class Covariance(Struct):
 class FullCovariance(Covariance):
     """A full covariance matrix with its Cholesky factor Aᵀ: CMA-ES needs no eigenvectors."""
 
-    _blas: Blas
+    _blas: BlasRoutines
 
     def __init__(self, n: int) -> None:
         self.matrix, self.factor, self.variances = np.eye(n), np.eye(n), np.ones(n)

@@ -24,11 +24,11 @@ def _routine_address(name: str) -> int:
 
 
 @functools.cache
-def shared_blas() -> "Blas":
-    return Blas()
+def shared_blas() -> "BlasRoutines":
+    return BlasRoutines()
 
 
-class Blas(Struct):
+class BlasRoutines(Struct):
     """Matrix routines for kernels, called through their addresses in this process."""
 
     dgemm: int

@@ -22,6 +22,7 @@ _UFUNCS = {
         *("copysign", "exp", "expm1", "fabs", "log", "log10", "log1p", "log2", "pow", "sqrt"),
     )
 }
+_UFUNCS["log"] = lambda x, base=None: np.log(x) if base is None else np.log(x) / np.log(base)
 _MATH = SimpleNamespace(**{k: v for k, v in vars(math).items() if k[0] != "_"} | _UFUNCS)
 
 if INTERPRETING:  # our kernels overflow on purpose, as the random number generator does

@@ -22,7 +22,7 @@ def _run_batch(shared: Any, function: Callable[..., Any], items: list[Any]) -> l
     return results
 
 
-class BatchJob(Generic[Item]):
+class MapJob(Generic[Item]):
     """A job that calls `function(shared, item)` once for each item, whatever workers are lost."""
 
     def __init__(
