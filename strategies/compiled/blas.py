@@ -4,6 +4,7 @@ import ctypes
 import functools
 from typing import Any
 
+from mulambda.strategies.common.clock import run_clock_paused
 from mulambda.strategies.compiled.fields import Matrix
 from mulambda.strategies.compiled.intrinsics import call_fortran
 from mulambda.strategies.compiled.kernels import kernel
@@ -25,7 +26,8 @@ def _routine_address(name: str) -> int:
 
 @functools.cache
 def shared_blas() -> "BlasRoutines":
-    return BlasRoutines()
+    with run_clock_paused():  # it imports SciPy
+        return BlasRoutines()
 
 
 class BlasRoutines(Struct):

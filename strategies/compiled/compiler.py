@@ -1,37 +1,26 @@
-"""From a kernel's Python to LLVM's intermediate form, with numba."""
+"""From a built-in kernel's Python to an object file, which needs no numba to run."""
 
-from typing import Any
-
-import numba
-from llvmlite import ir
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
+from llvmlite import binding as llvm
 
 from mulambda.strategies.compiled import lowering  # noqa: F401 (registers itself with numba)
 from mulambda.strategies.compiled.definition import KernelDefinition
-from mulambda.strategies.compiled.linking import UnoptimisedLibrary, compile_for_linking
-from mulambda.strategies.compiled.numba_types import signature
+from mulambda.strategies.compiled.entry import library_with_entry
+from mulambda.strategies.compiled.linking import UnoptimisedLibrary, compiling
+from mulambda.strategies.compiled.target import target_machine
 
 
-@global_compiler_lock
-def llvm_module_text(kernel: KernelDefinition, entry: str) -> str:
-    """The LLVM source of a module in which the C function `entry` calls a built-in kernel."""
-    context, compiled = cpu_target.target_context, compile_for_linking(kernel)
-    declared = signature(kernel)
-    library = UnoptimisedLibrary(context.codegen(), entry)
-    module = library.create_ir_module(entry)
-    result, *arguments = map(context.get_value_type, (declared.return_type, *declared.args))
-    function = ir.Function(module, ir.FunctionType(result, arguments), entry)
-    builder = ir.IRBuilder(function.append_basic_block())
-    found = compiled.signature
-    _, value = context.call_internal_no_propagate(builder, compiled.fndesc, found, function.args)
-    builder.ret(context.cast(builder, value, found.return_type, declared.return_type))
-    library.add_ir_module(module)
-    library.add_linking_library(compiled.library)
-    library.finalize()
-    return str(library.get_llvm_str())
-
-
-def compile_plugin_kernel(kernel: KernelDefinition) -> Any:
-    """Compile a user's kernel to a C function with all of numba's runtime. It is not cached."""
-    return numba.cfunc(signature(kernel), error_model="numpy")(kernel.function)
+def compile_to_object_file(kernel: KernelDefinition) -> bytes:
+    """An object file whose one C function, `kernel.symbol`, calls the kernel."""
+    with compiling(checked=False):
+        text = str(library_with_entry(kernel, UnoptimisedLibrary).get_llvm_str())
+    module, machine = llvm.parse_assembly(text), target_machine()
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name != kernel.symbol:
+            value.linkage = "internal"
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_vectorization = tuning.slp_vectorization = True
+    builder = llvm.create_pass_builder(machine, tuning)
+    builder.getModulePassManager().run(module, builder)
+    if needed := [f.name for f in module.functions if f.name.startswith(("numba", "NRT"))]:
+        raise TypeError(f"it calls {needed[0]}, which exists only once numba is imported")
+    return bytes(machine.emit_object(module))

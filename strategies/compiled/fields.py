@@ -49,6 +49,12 @@ def layout_of(annotation: Any) -> Layout | None:
     return _NUMBERS.get(annotation)
 
 
+def type_name(annotation: Any) -> str:
+    """An annotation as a kernel's source writes it."""
+    names = {Vector: "Vector", Matrix: "Matrix", Indices: "Indices", type(None): "None"}
+    return names.get(annotation) or str(getattr(annotation, "__name__", annotation))
+
+
 def address_of(buffer: Any) -> int:
     """The address of a writable buffer, found many times quicker than by `array.ctypes`."""
     return ctypes.addressof(_NO_BYTES.from_buffer(buffer))
@@ -114,4 +120,4 @@ class StructLayout:
 
     _fields: ClassVar[dict[str, Field]] = {}
     _virtual_offsets: ClassVar[dict[str, int]] = {}
-    _size: ClassVar[int] = 0  # in words
+    _size: ClassVar[int] = 1  # in words; the first is set while an exception leaves a method

@@ -2,16 +2,23 @@
 
 import ctypes
 import functools
+import threading
 from collections.abc import Callable
 from types import MethodType
 from typing import Any, TypeVar, cast
 
+from mulambda.strategies.common.clock import run_clock_paused
+from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.compiled.definition import KernelDefinition
+from mulambda.strategies.compiled.failures import raise_kept_exception
 from mulambda.strategies.compiled.fields import StructLayout
 from mulambda.strategies.compiled.interpreter import INTERPRETING, interpreted
 
 F = TypeVar("F", bound=Callable[..., Any])
 _C_TYPES = {int: ctypes.c_int64, float: ctypes.c_double, type(None): None}
+_LOCK = threading.RLock()
+_CHECKED_KERNELS: list["Kernel"] = []
+_CTYPES_FUNCTIONS: list[Any] = []
 
 
 class Kernel(KernelDefinition):
@@ -26,14 +33,24 @@ class Kernel(KernelDefinition):
     @functools.cached_property
     def address(self) -> int:
         """The function pointer behind virtual calls and calls from Python."""
-        if self.is_built_in:
-            from mulambda.strategies.compiled import machine_code
+        with run_clock_paused(), _LOCK:
+            if self.is_built_in:
+                from mulambda.strategies.compiled.machine_code import load_machine_code
 
-            return machine_code.kernel_address(self)
-        from mulambda.strategies.compiled import compiler
+                if address := load_machine_code(self):
+                    return address
+            return self._compile_checked()
 
-        self._kept_alive = compiler.compile_plugin_kernel(self)
-        return int(self._kept_alive.address)
+    def _compile_checked(self) -> int:
+        with deferring_ctrl_c():  # numba does not recover from one
+            from mulambda.strategies.compiled.plugin_compiler import compile_checked
+
+            address = compile_checked(self)
+            # Until now no kernel could raise, and calls were spared the time to look.
+            for function in () if _CHECKED_KERNELS else _CTYPES_FUNCTIONS:
+                function.errcheck = raise_kept_exception
+            _CHECKED_KERNELS.append(self)
+        return address
 
     @functools.cached_property
     def _releasing_gil(self) -> Callable[..., Any]:
@@ -47,7 +64,12 @@ class Kernel(KernelDefinition):
     def _ctypes_function(self, convention: Callable[..., Any]) -> Callable[..., Any]:
         arguments, result = self.annotations
         prototype = convention(*map(self._c_type, (result, *arguments)))
-        return cast(Callable[..., Any], prototype(self.address))
+        function = prototype(self.address)
+        with _LOCK:
+            _CTYPES_FUNCTIONS.append(function)
+            if _CHECKED_KERNELS:
+                function.errcheck = raise_kept_exception
+        return cast(Callable[..., Any], function)
 
     def _c_type(self, kind: Any) -> Any:
         if isinstance(kind, type) and issubclass(kind, StructLayout):
@@ -76,6 +98,11 @@ def kernel_of(member: Any) -> Kernel | None:
     """The kernel behind a decorated function; None for anything else."""
     found = getattr(member, "__kernel__", member)
     return found if isinstance(found, Kernel) else None
+
+
+def declaration_of(member: Any) -> str:
+    """The first line of a kernel's source, for a message."""
+    return cast(Kernel, kernel_of(member)).declaration
 
 
 def _compiled_or_interpreted(function: F, compiled: Kernel) -> F:

@@ -1,15 +1,19 @@
 """Compiling a kernel into a form that other kernels can call."""
 
-import functools
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
-from numba.core import compiler
+from numba.core import compiler, config
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 from mulambda.strategies.compiled.definition import KernelDefinition
 from mulambda.strategies.compiled.numba_types import numba_type
+from mulambda.strategies.compiled.tracebacks import LineNotingCompiler
+
+COMPILED: dict[KernelDefinition, Any] = {}
 
 
 class UnoptimisedLibrary(JITCodeLibrary):
@@ -25,16 +29,40 @@ class UnoptimisedLibrary(JITCodeLibrary):
         self._finalized = True
 
 
-@global_compiler_lock
-@functools.cache
+@contextlib.contextmanager
+def compiling(*, checked: bool) -> Iterator[None]:
+    """Hold numba's lock, and set aside the user's settings that would stop or uncheck kernels.
+
+    All kernels that one process compiles are checked, or none: only the builder's are not.
+    """
+    with global_compiler_lock:
+        config.reload_config()
+        before = config.DISABLE_JIT, config.BOUNDSCHECK
+        config.DISABLE_JIT, config.BOUNDSCHECK = 0, None if checked else 0
+        try:
+            yield
+        finally:
+            config.DISABLE_JIT, config.BOUNDSCHECK = before
+
+
 def compile_for_linking(kernel: KernelDefinition) -> Any:
-    """Compile a kernel with numba, for other kernels to call and LLVM to inline."""
+    """Compile a kernel with numba, once, for other kernels to call and LLVM to inline."""
+    if kernel not in COMPILED:
+        COMPILED[kernel] = _compile(kernel)
+    return COMPILED[kernel]
+
+
+def _compile(kernel: KernelDefinition) -> Any:
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.error_model = "numpy"
     flags.fastmath = {"reassoc", "contract"} if kernel.fast else False
-    flags.nrt = not kernel.is_built_in  # ours never allocate, so they need no reference counts
+    flags.boundscheck = checked = config.BOUNDSCHECK != 0
+    flags.nrt = checked  # ours never allocate, so they need no reference counts
     arguments = tuple(map(numba_type, kernel.annotations[0]))
     contexts = cpu_target.typing_context, cpu_target.target_context
     library = UnoptimisedLibrary(contexts[1].codegen(), kernel.function.__qualname__)
-    return compiler.compile_extra(*contexts, kernel.function, arguments, None, flags, {}, library)
+    pipeline = LineNotingCompiler if checked else compiler.Compiler
+    return compiler.compile_extra(
+        *contexts, kernel.function, arguments, None, flags, {}, library, pipeline
+    )

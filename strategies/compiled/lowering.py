@@ -94,7 +94,11 @@ def _register_method(name: str) -> None:
         pointer = _field_pointer(
             builder, arguments[0], struct._virtual_offsets[name], function.as_pointer()
         )
-        return builder.call(builder.load(pointer), arguments)
+        value = builder.call(builder.load(pointer), arguments)
+        with builder.if_then(cgutils.is_not_null(builder, builder.load(arguments[0])), False):
+            builder.store(_WORD(0), arguments[0])  # it raised: see `library_with_entry`
+            context.call_conv.return_exc(builder)
+        return value
 
     cpu_target.target_context.refresh()
 
@@ -105,7 +109,12 @@ def _lower_field_read(context: Any, builder: Any, kind: StructType, struct: Any,
     held = field_type(field)
     if not isinstance(field, ArrayField):
         pointer = _field_pointer(builder, struct, field.offset, context.get_data_type(held))
-        return context.unpack_value(builder, held, pointer)
+        value = context.unpack_value(builder, held, pointer)
+        if isinstance(field, StructField) and context.enable_boundscheck:
+            with builder.if_then(cgutils.is_null(builder, value), likely=False):
+                message = f"{kind.struct.__name__}.{name} is not set: call super().__init__()"
+                context.call_conv.return_user_exc(builder, AttributeError, (message,))
+        return value
     shape = [
         builder.load(_field_pointer(builder, struct, field.offset + 1 + i))
         for i in range(held.ndim)

@@ -2,61 +2,53 @@
 
 import contextlib
 import functools
-import gc
 import hashlib
 import logging
 import os
-import tempfile
-import threading
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import llvmlite
-from llvmlite import binding as llvm
-
+from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.compiled.definition import KernelDefinition
 
+with deferring_ctrl_c():  # an import that is cut short cannot be repeated
+    from llvmlite import binding as llvm
+
+    from mulambda.strategies.compiled.target import target_machine, target_version
+
 _LOG = logging.getLogger("mulambda")
-_LOCK = threading.RLock()
 _CHECKSUM_BYTES = 32
 
 
-def kernel_address(kernel: KernelDefinition) -> int:
-    """The address of a C function that calls the kernel."""
-    function = kernel.function
-    entry = f"{function.__module__}.{function.__qualname__}".replace(".", "_")
-    path = _cache_folder() / f"{entry}.{_hash_sources(Path(function.__code__.co_filename))}.o"
-    with _LOCK:
-        code = _read_cached_code(path)
-        if code is None:
-            with _build_lock(path), _garbage_collection_paused():
-                code = _read_cached_code(path) or _compile_and_cache(kernel, entry, path)
+def load_machine_code(kernel: KernelDefinition) -> int | None:
+    """The address of a C function that calls a built-in kernel; None if it cannot be built."""
+    folder = _cache_folder() / f"{target_version()}-{kernel.source_version}"
+    path = folder / f"{kernel.symbol}.o"
+    code = _read_cached_code(path)
+    if code is None:
+        with _build_lock(path):
+            code = _read_cached_code(path) or _build_and_cache(kernel, path)
+    if code is None:
+        return None
+    with deferring_ctrl_c():
         engine = _execution_engine()
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
-        return int(engine.get_function_address(entry))
+        return int(engine.get_function_address(kernel.symbol))
 
 
-def _compile_and_cache(kernel: KernelDefinition, entry: str, path: Path) -> bytes:
+def _build_and_cache(kernel: KernelDefinition, path: Path) -> bytes | None:
+    from mulambda.strategies.compiled.builder import build_machine_code
+
     _warn_once("Compiling for this machine; later runs reuse the result.")
-    from mulambda.strategies.compiled.compiler import llvm_module_text
-
-    module, machine = llvm.parse_assembly(llvm_module_text(kernel, entry)), _target_machine()
-    for value in (*module.functions, *module.global_variables):
-        if not value.is_declaration and value.name != entry:
-            value.linkage = "internal"
-    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-    tuning.loop_vectorization = tuning.slp_vectorization = True
-    builder = llvm.create_pass_builder(machine, tuning)
-    builder.getModulePassManager().run(module, builder)
-    if needed := [f.name for f in module.functions if f.name.startswith(("numba", "NRT"))]:
-        raise TypeError(f"{entry} calls {needed[0]}, which exists only once numba is imported")
-    code = bytes(machine.emit_object(module))
+    if (code := build_machine_code(kernel)) is None:
+        return None
+    draft = path.with_suffix(f".{uuid.uuid4().hex}")
     try:
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
-            draft.write(hashlib.sha256(code).digest() + code)
-        Path(draft.name).replace(path)
+        draft.write_bytes(hashlib.sha256(code).digest() + code)
+        draft.replace(path)
     except OSError:
         _warn_once(f"Cannot write to {path.parents[1]}: set MULAMBDA_CACHE to keep compiled code.")
     return code
@@ -75,7 +67,8 @@ def _read_cached_code(path: Path) -> bytes | None:
 @contextlib.contextmanager
 def _build_lock(path: Path) -> Iterator[None]:
     """Lock a cache file, so that a node's workers compile each kernel once between them."""
-    from filelock import FileLock
+    with deferring_ctrl_c():
+        from filelock import FileLock
 
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
@@ -84,50 +77,15 @@ def _build_lock(path: Path) -> Iterator[None]:
         yield
 
 
-@contextlib.contextmanager
-def _garbage_collection_paused() -> Iterator[None]:
-    """Pause the cycle collector, which would spend a second on the compiler's objects."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
-def _cpu_features() -> tuple[str, str]:
-    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-
-
-def _target_machine() -> Any:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    target, (name, features) = llvm.Target.from_triple(llvm.get_process_triple()), _cpu_features()
-    relocation = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(name, features, 3, relocation, "jitdefault", jit=True)
-
-
 @functools.cache
 def _execution_engine() -> Any:
-    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
-
-
-@functools.cache
-def _hash_sources(*paths: Path) -> str:
-    contents = [
-        repr((llvmlite.__version__, _cpu_features())).encode(),
-        *map(Path.read_bytes, paths),
-    ]
-    return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
 @functools.cache
 def _cache_folder() -> Path:
-    """The folder of cached machine code, named after the processor and all of strategies/."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    root = Path(os.environ.get("MULAMBDA_CACHE") or Path(home, "mulambda"))
-    return root / _hash_sources(*sorted(Path(__file__).parents[1].rglob("*.py")))
+    return Path(os.environ.get("MULAMBDA_CACHE") or Path(home, "mulambda")).absolute()
 
 
 @functools.cache

@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import inspect
+import logging
 from typing import Any, Self, cast
 
 import numpy as np
@@ -16,8 +17,9 @@ from mulambda.strategies.compiled.fields import (
     layout_of,
 )
 from mulambda.strategies.compiled.interpreter import INTERPRETING
-from mulambda.strategies.compiled.kernels import kernel_of
+from mulambda.strategies.compiled.kernels import Kernel, kernel_of
 
+_LOG = logging.getLogger("mulambda")
 _MEMORY = ("_memory", "_numbers", "_address", "_as_parameter_")
 
 
@@ -37,11 +39,29 @@ class Struct(StructLayout):
             cls._add_field(name, annotation)
         for name, member in list(vars(cls).items()):
             method = kernel_of(member)
-            if name in cls._virtual_offsets and method is None:
-                raise TypeError(f"{cls.__name__}.{name} must be decorated with @kernel")
+            if method and INTERPRETING:
+                method.owner = cls
+            cls._check_override(name, method)
             if method and method.virtual and name not in cls._virtual_offsets:
                 cls._virtual_offsets[name] = cls._size
                 cls._size += 1
+
+    @classmethod
+    def overrides(cls, base: type, name: str) -> bool:
+        """Whether this class has its own version of a base's method."""
+        return getattr(cls, name) is not getattr(base, name)
+
+    @classmethod
+    def _check_override(cls, name: str, method: Kernel | None) -> None:
+        base = kernel_of(getattr(super(cls, cls), name, None))
+        if base is None:
+            return
+        if name not in cls._virtual_offsets:
+            _LOG.warning("%s.%s is ignored: the base keeps its own.", cls.__name__, name)
+        elif method is None:
+            raise TypeError(f"{cls.__name__}.{name} must be decorated with @kernel")
+        elif not method.is_built_in:  # mypy holds ours
+            method.check_overrides(base)
 
     @classmethod
     def _add_field(cls, name: str, annotation: Any) -> None:
@@ -84,7 +104,7 @@ class Struct(StructLayout):
 @functools.cache
 def _memory_template(kind: Any) -> tuple[bytes, Any]:
     """A new instance's memory, with its virtual methods, and a ctypes view of its numbers."""
-    words = np.zeros(max(1, kind._size), np.uint64)
+    words = np.zeros(kind._size, np.uint64)
     for name, offset in kind._virtual_offsets.items():
         words[offset] = 0 if INTERPRETING else getattr(kind, name).address
     members, end = list[tuple[str, Any]](), 0
