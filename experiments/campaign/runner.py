@@ -16,9 +16,11 @@ from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.journal import Journal
 from mulambda.platform.folder.lines import JsonLinesAppender
 from mulambda.platform.folder.record import as_record, failed_record, to_line
+from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.objectives.sources import SourceFolder
 from mulambda.platform.parallel.run import ParallelRun
 from mulambda.platform.parallel.settings import MAX_WORKERS
+from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.base import Workers
 from mulambda.platform.workers.dispatch import Job, dispatch
@@ -96,13 +98,17 @@ class CampaignRunner:
                 workers, run_record, cell_specs, whole, self._save_whole_run, self._save_failure
             )
         for item in items:
-            if not cell_specs[item[0]].self_contained:
-                yield self._parallel_run(workers, item)
+            if cell_specs[item[0]].self_contained:
+                continue
+            try:
+                spec = cell_specs[item[0]].run_spec(item[1])
+            except Exception as error:  # a plugin's
+                self._save_failure(item, describe_error(error))
+            else:
+                yield self._parallel_run(workers, item, spec)
 
-    def _parallel_run(self, workers: Workers, item: RunKey) -> ParallelRun:
-        cell_spec = self._cell_specs[item[0]]
-        spec = cell_spec.run_spec(item[1])
-        journal = self._open_journal(item) if cell_spec.slow else None
+    def _parallel_run(self, workers: Workers, item: RunKey, spec: RunSpec) -> ParallelRun:
+        journal = self._open_journal(item) if self._cell_specs[item[0]].slow else None
 
         def keep(result: RunResult) -> None:
             if journal:

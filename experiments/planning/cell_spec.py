@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from mulambda.experiments.config.keys import Flat
 from mulambda.experiments.config.schema import with_section_prefix
 from mulambda.experiments.problems.problem import Problem
-from mulambda.platform.folder.record import as_record
+from mulambda.platform.folder.record import as_record, failed_record
+from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.parallel.in_process import run_serially, run_simulated
 from mulambda.platform.parallel.settings import ParallelSettings
 from mulambda.platform.parallel.spec import RunSpec
@@ -85,4 +86,7 @@ class CellSpec:
 def run_record(cell_specs: dict[str, CellSpec], item: tuple[str, int]) -> RunResult:
     """Do one self-contained run on a worker, and return its record."""
     cell, run = item
-    return as_record(cell_specs[cell].perform(cell_specs[cell].run_spec(run)), cell, run)
+    try:
+        return as_record(cell_specs[cell].perform(cell_specs[cell].run_spec(run)), cell, run)
+    except Exception as error:  # a plugin's, while the run was set up
+        return failed_record(cell, run, describe_error(error))

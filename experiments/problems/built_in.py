@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from mulambda.experiments.problems.catalogue import BENCHMARKS, Benchmark
-from mulambda.experiments.problems.functions import NoisyFunction, RotatedFunction
+from mulambda.experiments.problems.functions import NoisyFunction, PluginFunction, RotatedFunction
 from mulambda.experiments.problems.problem import Numbers, Problem
 from mulambda.platform.objectives.compiled import CompiledObjective
 from mulambda.platform.objectives.objective import Objective
@@ -80,6 +80,8 @@ class BuiltInProblem(Problem):
 
     def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
         function = self.function(seed)
+        if not type(function).__module__.startswith("mulambda."):
+            function = PluginFunction(function, self.n)
         if self.rotate:
             rotation = random_rotation(self.n, seed.child(1))
             function = RotatedFunction(function, rotation)

@@ -6,7 +6,8 @@ import numpy as np
 
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector, Word, fast_kernel, kernel
-from mulambda.strategies.compiled.vectors import dot, norm
+from mulambda.strategies.compiled.kernels import declaration_of
+from mulambda.strategies.compiled.vectors import copy, dot, norm
 from mulambda.strategies.contract.function import Function
 
 
@@ -186,3 +187,22 @@ class NoisyFunction(Function):
         radius = math.sqrt(-2 * math.log(self._uniform(2 * number)))
         z = radius * math.cos(2 * math.pi * self._uniform(2 * number + 1))
         return self._inner.value(x, number) * math.exp(self._noise * z)
+
+
+class PluginFunction(Function):
+    """A plugin's function, which gets a copy of each point and so may change it."""
+
+    _inner: Function
+    _copy: Vector
+
+    def __init__(self, inner: Function, n: int) -> None:
+        if not inner.overrides(Function, "value"):
+            name = type(inner).__name__
+            raise TypeError(f"{name} needs the kernel {declaration_of(Function.value)}")
+        super().__init__(n)
+        self._inner, self._copy = inner, np.zeros(n)
+
+    @kernel
+    def value(self, x: Vector, number: int) -> float:
+        copy(x, self._copy)
+        return self._inner.value(self._copy, number)

@@ -18,6 +18,7 @@ from mulambda.platform.cluster.settings import ClusterSettings
 from mulambda.platform.cluster.task_server import pickle_for_worker
 from mulambda.platform.workers.base import SharedValue, Task, Workers
 from mulambda.platform.workers.resources import WorkerResources
+from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.common.errors import InputError
 
 _LOG = logging.getLogger("mulambda")
@@ -93,7 +94,7 @@ class RayWorkers(Workers):
         return 0.02
 
     def clock(self) -> float:
-        return time.monotonic()
+        return run_clock()
 
     def submit(self, task: Task) -> None:
         actor = min(self._idle, key=lambda actor: actor.task_seconds)
@@ -124,7 +125,7 @@ class RayWorkers(Workers):
             self._on_actor_ready(actor, answer)
             return None
         task.node = actor.node
-        task.seconds, task.result, task.error = pickle.loads(answer)
+        task.seconds, task.compile_seconds, task.result, task.error = pickle.loads(answer)
         if task.error:
             actor.shared.pop(task.shared.key, None)  # it may never have arrived whole
         actor.task_seconds = 0.7 * actor.task_seconds + 0.3 * task.seconds

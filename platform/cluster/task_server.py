@@ -5,7 +5,6 @@ import importlib
 import math
 import os
 import pickle
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from multiprocessing.connection import Listener
@@ -16,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from mulambda.platform.objectives.errors import picklable_error
 from mulambda.platform.objectives.sources import SourceFolder, load_module
+from mulambda.strategies.common.clock import paused_seconds, run_clock
 
 # Loaded before a worker counts as ready, so that its first task is as quick as any other.
 _TASK_MODULES = (
@@ -77,8 +77,8 @@ class TaskServer:
         return b""
 
     def perform(self, key: str, shared: bytes | None, forget: str | None, task: bytes) -> bytes:
-        """Run a pickled task, and return its seconds, result and error, pickled."""
-        began = time.monotonic()
+        """Run a pickled task, and return its seconds, compile seconds, result and error."""
+        began, paused = run_clock(), paused_seconds()
         result = failure = None
         try:
             self._shared.pop(forget or "", None)
@@ -86,8 +86,8 @@ class TaskServer:
                 self._shared[key] = pickle.loads(shared)
             function: Callable[..., Any]
             function, arguments = pickle.loads(task)
-            began = time.monotonic()
+            began = run_clock()
             result = function(self._shared[key], *arguments)
         except Exception as error:
             failure = picklable_error(error)
-        return pickle_for_worker((time.monotonic() - began, result, failure))
+        return pickle_for_worker((run_clock() - began, paused_seconds() - paused, result, failure))

@@ -1,7 +1,6 @@
 """A slow run's results in the order they arrived, from which it can be continued."""
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 from mulambda.platform.folder.lines import JsonLinesAppender, JsonLinesReader
 from mulambda.platform.objectives.evaluation import Evaluation
+from mulambda.strategies.common.clock import run_clock
 
 
 @dataclass(slots=True)
@@ -57,7 +57,7 @@ class Journal:
             else:
                 self.entries.append(JournalEntry.from_line(line))
                 self.seconds = line.get("seconds", 0.0)
-        self.began = time.monotonic()  # when its run goes on, which sets it again
+        self.began = run_clock()  # when its run goes on, which sets it again
         self._appender: JsonLinesAppender | None = None
 
     def begin(self, workers: int) -> None:
@@ -66,7 +66,7 @@ class Journal:
         self._append([{"workers": workers}])
 
     def write(self, entries: list[JournalEntry]) -> None:
-        seconds = round(self.seconds + time.monotonic() - self.began, 3)
+        seconds = round(self.seconds + run_clock() - self.began, 3)
         self._append([entry.to_line() | {"seconds": seconds} for entry in entries])
 
     def feasible_points(self) -> Iterator[tuple[list[float], float]]:

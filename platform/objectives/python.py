@@ -16,6 +16,7 @@ from mulambda.platform.objectives.errors import ObjectiveError
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import CallPolicy, Objective, as_value
 from mulambda.platform.objectives.sources import FunctionReference
+from mulambda.strategies.common.clock import pause_run_clock, resume_run_clock
 from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.compiled.interpreter import INTERPRETING
 from mulambda.strategies.contract.function import Function
@@ -41,16 +42,15 @@ class PythonObjective(Objective):
             return None
         if INTERPRETING:  # `call` does in Python what the wrappers below do in machine code
             return None
-        function, args, named = self.function, self.args, self.variables
+        function, args, named = self._callable(), self.args, self.variables
         if named:
             return PythonCallback(
                 lambda x: function(named.decode(x), *args), self.dimension, self.sign
             )
-        target = function.resolve() if isinstance(function, FunctionReference) else function
-        if kind := _numba_function_class(target, args, self.sign):
+        if kind := _numba_function_class(function, args, self.sign):
             return kind(self.dimension)
         return PythonCallback(
-            (lambda x: target(x, *args)) if args else target, self.dimension, self.sign
+            (lambda x: function(x, *args)) if args else function, self.dimension, self.sign
         )
 
     def user_point(self, x: Vector) -> Any:
@@ -61,7 +61,7 @@ class PythonObjective(Objective):
             time.sleep(self.delay)
         constraints = self._constraints_at(x)
         value = as_value(
-            self.function(self._user_argument(x[None] if self.vectorized else x), *self.args)
+            self._callable()(self._user_argument(x[None] if self.vectorized else x), *self.args)
         )
         return Evaluation(self.sign * value, constraints)
 
@@ -73,7 +73,7 @@ class PythonObjective(Objective):
         try:
             time.sleep(self.delay * len(points))
             values = self._batch_values(
-                self.function(self._user_argument(points), *self.args), len(points)
+                self._callable()(self._user_argument(points), *self.args), len(points)
             )
             signed = (self.sign * values).tolist()
             return list(map(Evaluation, signed, map(self._constraints_at, points)))
@@ -83,6 +83,13 @@ class PythonObjective(Objective):
                 raise
             evaluations[0].calls += len(points)
             return evaluations
+
+    def _callable(self) -> Callable[..., Any]:
+        given = self.function
+        function = given.resolve() if isinstance(given, FunctionReference) else given
+        if "numba" in sys.modules:
+            _pause_clock_while_numba_compiles()
+        return function
 
     def _user_argument(self, x: Any) -> Any:
         if self.variables is None:
@@ -104,6 +111,17 @@ class PythonObjective(Objective):
                 f"not {reprlib.repr(result)}."
             )
         return values.astype(float).ravel()
+
+
+@functools.cache
+def _pause_clock_while_numba_compiles() -> None:
+    from numba.core import event
+
+    methods = {
+        "on_start": lambda self, event: pause_run_clock(),
+        "on_end": lambda self, event: resume_run_clock(),
+    }
+    event.register("numba:compiler_lock", type("Pause", (event.Listener,), methods)())
 
 
 def _numba_function_class(target: Any, args: tuple[Any, ...], sign: float) -> type[Function] | None:

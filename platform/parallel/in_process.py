@@ -1,7 +1,6 @@
 """Runs that need no worker but this process: serial ones and simulated ones."""
 
 import math
-import time
 from collections.abc import Callable
 
 from mulambda.platform.parallel.run import ParallelRun
@@ -10,25 +9,26 @@ from mulambda.platform.runs.advance import Epoch, advance
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.dispatch import dispatch
 from mulambda.platform.workers.simulated import SimulatedWorkers, SimulateSettings
+from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.search.search import Search
 
 
 def run_serially(spec: RunSpec, on_generation: Callable[[Search], None] | None = None) -> RunResult:
     """Do a whole run with no parallel model."""
-    began, search = time.monotonic(), spec.search()
+    began, search = run_clock(), spec.search()
     epoch = Epoch(seconds=spec.goal.stop.seconds or math.inf)
     result = advance(search, spec.objective, epoch, on_generation)
     result.add_search(search, spec.objective)
-    result.seconds = time.monotonic() - began
+    result.seconds = run_clock() - began
     return result
 
 
 def run_simulated(spec: RunSpec, settings: SimulateSettings, duration: float) -> RunResult:
     """Do a whole run in virtual time, where an evaluation takes `duration` seconds at speed 1."""
-    began, results, parallel = time.monotonic(), list[RunResult](), spec.parallel
+    began, results, parallel = run_clock(), list[RunResult](), spec.parallel
     count = 1 if parallel.name == "none" else parallel.workers or parallel.populations
     workers = SimulatedWorkers(settings, count, duration, spec.seed.child(0, 4))
     dispatch(workers, [ParallelRun(spec, workers, results.append)])
     (result,) = results
-    result.simulated_seconds, result.seconds = result.seconds, time.monotonic() - began
+    result.simulated_seconds, result.seconds = result.seconds, run_clock() - began
     return result

@@ -58,6 +58,8 @@ def _replay_last_attempt(spec: RunSpec, workers: Workers, journal: Journal) -> M
 class _EarlierAttempts:
     """The results in a journal that can no longer be replayed, but still count for the run."""
 
+    error = None
+
     def __init__(self, spec: RunSpec, entries: list[JournalEntry]) -> None:
         self._spec, rules = spec, spec.goal.stop
         self._results = [entry for entry in entries if entry.trial is not None]

@@ -1,7 +1,6 @@
 """One run on several workers, as a job for `dispatch`."""
 
 import math
-import time
 from collections.abc import Callable
 
 from mulambda.platform.folder.journal import Journal
@@ -11,6 +10,8 @@ from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.parallel.utilisation import UtilisationMeter
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.base import Task, Workers
+from mulambda.strategies.common.clock import run_clock
+from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.contract.stop import StopReason
 
 
@@ -30,6 +31,7 @@ class ParallelRun:
         self._spec, self._workers, self._on_end, self._journal = spec, workers, on_end, journal
         self.started = self.done = False
         self._in_flight = 0
+        self._compile_seconds = 0.0  # per worker
 
     @property
     def workers_wanted(self) -> int:
@@ -50,12 +52,19 @@ class ParallelRun:
 
     def begin(self) -> None:
         journal, self._seconds_before = self._journal, 0.0
-        if journal:
-            self.model = resume_model(self._spec, self._workers, self.workers_wanted, journal)
-            self._seconds_before, journal.began = journal.seconds, time.monotonic()
-        else:
-            self.model = start_model(self._spec, self._workers, self.workers_wanted, None)
-        self.started, self._began = True, self._workers.clock()
+        try:
+            if journal:
+                self.model = resume_model(self._spec, self._workers, self.workers_wanted, journal)
+                self._seconds_before, journal.began = journal.seconds, run_clock()
+            else:
+                self.model = start_model(self._spec, self._workers, self.workers_wanted, None)
+        except (InputError, OSError):
+            raise
+        except Exception as error:  # a plugin's, which must not end the other runs
+            self.done = True
+            self._on_end(RunResult(stop_reason=StopReason.ERROR, exception=error))
+            return
+        self.started, self._began = True, self._clock()
         self._meter = UtilisationMeter(self._began)
         self._advance_model()
 
@@ -73,17 +82,21 @@ class ParallelRun:
 
     def finish(self, task: Task) -> None:
         self._in_flight -= 1
-        self._meter.add_task(task, self.workers_wanted, self._workers.clock())
+        self._compile_seconds += task.compile_seconds / self.workers_wanted
+        self._meter.add_task(task, self.workers_wanted, self._clock())
         self.model.engine.finish(task)
         self._enforce_time_limit()
         self._advance_model()
+
+    def _clock(self) -> float:
+        return self._workers.clock() - self._compile_seconds
 
     def _enforce_time_limit(self) -> float:
         """Halt the run if its time is up, and return the seconds that are left."""
         limit = self._spec.goal.stop.seconds
         if limit is None:
             return math.inf
-        if (left := limit - self._seconds_before - self._workers.clock() + self._began) <= 0:
+        if (left := limit - self._seconds_before - self._clock() + self._began) <= 0:
             self.model.engine.halt(StopReason.SECONDS)
         return left
 
@@ -92,7 +105,7 @@ class ParallelRun:
         model, meter = self.model, self._meter
         model.take_ended_epochs()
         if meter.stopped_at == math.inf and (model.done or model.state.reason):
-            meter.stopped_at = self._workers.clock()
+            meter.stopped_at = self._clock()
         if model.done and not self.done:
             self.done, result = True, model.engine.result
             result.add_search(model.state, self._spec.objective)

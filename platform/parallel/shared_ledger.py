@@ -24,6 +24,7 @@ class SharedLedger:
     def __init__(self, engine: Engine, rules: StopSettings, populations: int) -> None:
         self.evaluations = self.generations = 0
         self.best_f, self.best_x = math.inf, np.zeros(0)
+        self.error: Exception | None = None
         self._engine, self._populations = engine, populations
         self._budget = rules.evaluations or UNLIMITED
         self._epochs: dict[int, tuple[int, int]] = {}  # evaluations at the start, and reserved
@@ -58,19 +59,20 @@ class SharedLedger:
             spent[population] = search.evaluations - began[population]
             if search.best_f < self.best_f:
                 self.best_f, self.best_x = search.best_f, search.best_x.copy()
-                self._step_size = search.ledger.step_size()
+                self._step_size = search.step_size()
         if self.reason:  # they came after the stop
             return
         # When one hit the target, the others had got no further than it had.
         hits = [spent[key] for key, search in ended.items() if search.reason == StopReason.TARGET]
         self.evaluations += sum(min([count, *hits]) for count in spent.values())
         self.generations = max(self.generations, *(search.generations for search in ended.values()))
+        self._trace_epochs(*earlier, [(ended[key], began[key]) for key in ended if spent[key]])
+        self.error = next((search.error for search in ended.values() if search.error), None)
         reasons = [search.reason for _, search in sorted(ended.items()) if search.reason]
         self._last_retirement = reasons[-1] if reasons else self._last_retirement
         self.reason = next((r for r in _ENDS_ALL if r in reasons), StopReason.RUNNING)
         if not self.reason and self.evaluations >= self._budget:
             self.reason = StopReason.EVALUATIONS
-        self._trace_epochs(*earlier, [(ended[key], began[key]) for key in ended if spent[key]])
         if self.reason:
             self._engine.halt(self.reason)
 

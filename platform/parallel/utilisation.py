@@ -17,7 +17,7 @@ class UtilisationMeter:
     def add_task(self, task: Task, workers: int, now: float) -> None:
         """Count a task that has just ended, while the run had this many workers."""
         self._available += workers * max(0.0, min(now, self.stopped_at) - self._counted_until)
-        self._counted_until = now
+        self._counted_until = max(self._counted_until, now)
         self.busy_by_node[task.node] += max(0.0, task.seconds - max(0.0, now - self.stopped_at))
 
     @property

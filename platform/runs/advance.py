@@ -1,19 +1,20 @@
 """Advancing a search in this process, as fast as its objective allows."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.search.search import Search
 
 _SECONDS_PER_CALL = 0.01  # of the fused loop, which notices neither a deadline nor Ctrl-C
+_MOST_PER_CALL = 2048  # an objective may turn slow at any point
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,9 @@ def advance(
 ) -> RunResult:
     """Run a search to the end of the epoch or to a stop, and return its calls and errors."""
     ledger, strategy, result = search.ledger, search.strategy, RunResult()
-    last, deadline = ledger.asked + epoch.evaluations, time.monotonic() + epoch.seconds
+    last, deadline = ledger.asked + epoch.evaluations, run_clock() + epoch.seconds
     function, timed = objective.compiled(), epoch.seconds < math.inf
-    chunk = 1 if timed else 1024
+    chunk = 1
     # With a deadline, a slow objective must not be held to a whole generation.
     singly = timed and not getattr(objective, "vectorized", False)
     while not ledger.reason and (left := last - ledger.asked) > 0:
@@ -46,20 +47,24 @@ def advance(
             points = search.ask_generation(1 if singly else left)
             _evaluate_last_asked(search, objective, points, result)
         else:
-            began = time.monotonic()
+            began = run_clock()
             until = generation + 1 if on_generation else epoch.until_generation
             _run_fused_loop(search, objective, function, min(left, chunk), until, result)
-            chunk *= 4 if time.monotonic() - began < _SECONDS_PER_CALL and chunk < 2**20 else 1
+            growth = min(16, _SECONDS_PER_CALL / (run_clock() - began + 1e-9))
+            chunk = max(1, min(int(chunk * growth), _MOST_PER_CALL))
         if on_generation and strategy.generations != generation:
             on_generation(search)
-        if timed and time.monotonic() >= deadline:
+        if timed and run_clock() >= deadline:
             search.halt(StopReason.SECONDS)
+    result.exception, search.error = result.exception or search.error, None
     return result
 
 
 def _evaluate_last_asked(
     search: Search, objective: Objective, points: Matrix, result: RunResult
 ) -> None:
+    if not len(points):
+        return
     ledger = search.ledger
     first = ledger.asked - len(points)
     trials = range(ledger.stream + first, ledger.stream + ledger.asked)

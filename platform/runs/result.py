@@ -70,6 +70,7 @@ class RunResult:
     def add_search(self, search: SearchState, units: UserUnits) -> None:
         """Add a search's evaluations, best point and trace to those of any earlier one."""
         trace, sign = search.trace(), units.sign
+        self.exception = self.exception or search.error
         if self.evaluations:
             trace[:, 0] += self.evaluations
             trace[:, 1] = np.fmin(trace[:, 1], sign * self.best_f)

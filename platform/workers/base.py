@@ -27,6 +27,7 @@ class Task:
     # The workers fill in the rest.
     node: str = ""
     seconds: float = 0.0  # that the worker spent on it
+    compile_seconds: float = 0.0  # that it spent besides, while the driver's clock went on
     result: Any = None
     lost: str = ""  # its worker died, and it may be tried again
     error: Exception | None = None  # it raised, and would again
@@ -57,7 +58,7 @@ class Workers(ABC):
 
     @abstractmethod
     def clock(self) -> float:
-        """Seconds since some fixed moment."""
+        """Seconds since some fixed moment, less those that this process spent compiling."""
 
     @property
     def task_seconds(self) -> float:

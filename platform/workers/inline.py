@@ -1,19 +1,19 @@
 """One worker: this process."""
 
 import os
-import time
 
 from mulambda.platform.workers.base import Task, Workers
+from mulambda.strategies.common.clock import run_clock
 
 
 def perform_task(task: Task, node: str) -> Task:
     """Do a task in this process, and return it with its result."""
-    began = time.monotonic()
+    began = run_clock()
     try:
         task.result = task.function(task.shared.value, *task.arguments)
     except Exception as error:
         task.error = error
-    task.node, task.seconds = node, time.monotonic() - began
+    task.node, task.seconds = node, run_clock() - began
     return task
 
 
@@ -40,4 +40,4 @@ class InlineWorkers(Workers):
         return perform_task(task, self._node) if task else None
 
     def clock(self) -> float:
-        return time.monotonic()
+        return run_clock()

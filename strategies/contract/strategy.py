@@ -11,8 +11,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel, virtual
+from mulambda.strategies.compiled.kernels import declaration_of
 from mulambda.strategies.compiled.random import Random
 from mulambda.strategies.compiled.vectors import copy, fill, root_mean_square, with_rows
 from mulambda.strategies.contract.about import About
@@ -101,6 +103,25 @@ class Strategy(Struct):
         for name in self.per_slot:
             setattr(self, name, with_rows(getattr(self, name), slots))
 
+    def check_setup(self) -> None:
+        """Raise for a subclass's mistake that would crash the base's kernels, or go unnoticed."""
+        name = type(self).__name__
+        if "points" not in vars(self):
+            raise TypeError(f"{name}.__init__ must call self.begin()")
+        (rows, columns), n = self.parents.shape, len(self.box.free)
+        if columns != n or min(rows, len(self.values)) < max(1, self._first_parents):
+            raise ValueError(
+                f"{name} needs a value and {n} coordinates for each parent, but has "
+                f"{len(self.values)} values, and parents of the shape {self.parents.shape}"
+            )
+        if self.batch < 1 or (self.batch > len(self.scores) and not self.steady):
+            raise ValueError(f"{name} must give begin() its batch, which must be at least 1")
+        if not self.overrides(Strategy, "draw"):
+            raise TypeError(f"{name} needs the kernel {declaration_of(Strategy.draw)}")
+        used, unused = ("absorb", "update") if self.steady else ("update", "absorb")
+        if self.overrides(Strategy, unused) and not self.overrides(Strategy, used):
+            raise TypeError(f"With steady={self.steady}, {name} learns in {used}, not in {unused}")
+
     def reserve(self, slots: int) -> None:
         """Make room for this many points in flight."""
         held = len(self.scores)
@@ -119,7 +140,9 @@ class Strategy(Struct):
     def ensure_free_slots(self, count: int) -> None:
         """Ensure that a steady strategy can hand out this many more points."""
         if count > self._free_count:
-            self.reserve(len(self.scores) + max(count - self._free_count, len(self.scores) // 2))
+            held = len(self.scores)
+            with deferring_ctrl_c():  # arrays of unequal lengths would be overrun
+                self.reserve(held + max(count - self._free_count, held // 2))
 
     @kernel
     def points_to_ask(self) -> int:
@@ -253,6 +276,8 @@ class Strategy(Struct):
             if self._told >= self.batch:
                 if not self.steady:
                     self.update()
+                    if not 0 < self.batch <= len(self.scores):  # a plugin has changed it
+                        self.halt = StopReason.ERROR
                 self._asked = self._told = 0
                 self.generations += 1
         if self.steady:

@@ -42,8 +42,9 @@ class Variation(Strategy):
     def __init__(self, settings: EsSettings, start: Start) -> None:
         mu, n = settings.mu, start.n
         self.scheme = scheme = settings.scheme(settings, start)
+        scheme.check_setup()
         state_size, draws_size = scheme.sizes(settings, n)
-        first = np.zeros((mu, state_size))
+        first = np.zeros((mu, max(1, state_size)))  # the base's `step_size` reads one number
         for state in first:
             scheme.first_state(state, start.generator)
         self._kind = f"{settings.adaptation} {state_size}"

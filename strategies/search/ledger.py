@@ -75,8 +75,8 @@ class Ledger(Struct):
 
     def reserve(self, count: int) -> None:
         """Make room to ask for this many points at once."""
-        self.outbox = np.zeros((count, len(self.best_x)))
-        self.slots, self.inbox = np.zeros(count, np.int64), np.zeros(count)
+        self.outbox, self.inbox = np.zeros((count, len(self.best_x))), np.zeros(count)
+        self.slots = np.zeros(count, np.int64)  # last, since its length says what room there is
 
     @kernel
     def _ask(self) -> int:
@@ -144,13 +144,11 @@ class Ledger(Struct):
             self.strategy.box.to_outer(self.strategy.points[slot], self.best_x)
 
     @kernel
-    def tell_outbox(self, count: int) -> int:
-        """Tell the inbox's values in order, up to a stop; say how many were told."""
+    def tell_outbox(self, count: int) -> None:
+        """Tell the inbox's values in order, up to a stop."""
         for k in range(count):
-            if self.reason != StopReason.RUNNING:
-                return k
-            self.tell(self.slots[k], self.inbox[k], self.inbox[k])
-        return count
+            if self.reason == StopReason.RUNNING:
+                self.tell(self.slots[k], self.inbox[k], self.inbox[k])
 
     @kernel
     def run(self, function: Function, count: int, until_generation: int) -> None:

@@ -8,6 +8,7 @@ from typing import Protocol, cast
 import numpy as np
 
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.compiled.kernels import Kernel
@@ -53,6 +54,10 @@ class SearchState(Protocol):
     def best_x(self) -> Vector:
         """The best point, which means nothing while `best_f` is infinite."""
 
+    @property
+    def error(self) -> Exception | None:
+        """What a plugin's kernel raised, if that ended it."""
+
     def trace(self) -> Matrix:
         """Rows of evaluations, best value and step size, ending with the present."""
 
@@ -60,7 +65,8 @@ class SearchState(Protocol):
 class Search:
     """One population's strategy and ledger, driven from Python by ask and tell.
 
-    Trials are numbered from 0 in the order they are asked for. A search can be pickled.
+    Trials are numbered from 0 in the order they are asked for. A search can be pickled. If a
+    plugin's kernel raises, the search stops and keeps the exception, so no caller is cut short.
     """
 
     def __init__(
@@ -69,6 +75,8 @@ class Search:
         box = shared_box(goal.space, smooth=choice.kind.smooths_bounds)
         start = Start(goal.space, box, choice.settings.sigma0 or box.sigma0, seed, workers)
         self.strategy = choice.kind.build(choice.checked_settings(start.n, workers), start)
+        self.strategy.check_setup()
+        self.error: Exception | None = None
         self.ledger = Ledger(self.strategy, goal.stop, goal.space.dimension, goal.traced_targets)
         self._open_ended = goal.stop.open_ended
         self._constraints = goal.constraints or ConstraintSettings()
@@ -106,7 +114,11 @@ class Search:
             strategy.ensure_free_slots(count := min(count, ledger.budget - first))
             if count > len(ledger.slots):
                 ledger.reserve(count)
-        points = ledger.outbox[: ledger.ask(min(count, len(ledger.slots)))].copy()
+        try:
+            points = ledger.outbox[: ledger.ask(min(count, len(ledger.slots)))].copy()
+        except Exception as error:
+            self._fail(error)
+            return first, ledger.outbox[:0]
         self.keep_pending(first, len(points))
         return first, points
 
@@ -131,44 +143,64 @@ class Search:
             if not ordered and all(g <= 0 for g in constraints or ()):
                 ledger.record_late_result(slot, value)
             return False
-        if constraints is None:
-            ledger.tell(self.pending.pop(number), value, score)
-        else:
+        before = None
+        if constraints is not None:
             self._penalty = self._penalty or Penalty(self._constraints)
             feasible, score = self._penalty.score(value, constraints)
-            before = self.strategy.generations
-            ledger.tell(self.pending.pop(number), value if feasible else math.nan, score)
-            if self.strategy.generations != before:
-                self._penalty.adapt(self.strategy.values)
+            value, before = value if feasible else math.nan, self.strategy.generations
+        try:
+            ledger.tell(self.pending.pop(number), value, score)
+        except Exception as error:
+            self._fail(error)
+        if self._penalty and before not in (None, self.strategy.generations):
+            self._penalty.adapt(self.strategy.values)
         if ledger.reason:
             self._restart_if_halted()
         return True
 
     def ask_generation(self, most: int) -> Matrix:
         """Ask for a generation without copying it. `tell_in_order` or `keep_pending` follows."""
-        return self.ledger.outbox[: self.ledger.ask_generation(most)]
+        try:
+            return self.ledger.outbox[: self.ledger.ask_generation(most)]
+        except Exception as error:
+            self._fail(error)
+            return self.ledger.outbox[:0]
 
     def keep_pending(self, first: int, count: int) -> None:
         """Keep the last ask's trials open, to be told one by one."""
         self.pending.update(enumerate(self.ledger.slots[:count].tolist(), first))
 
-    def tell_in_order(self, values: Sequence[float]) -> int:
-        """Tell the last ask's results up to any stop, and say how many counted."""
+    def tell_in_order(self, values: Sequence[float]) -> None:
+        """Tell the last ask's results, up to any stop."""
         ledger = self.ledger
         ledger.inbox[: len(values)] = values
-        told = ledger.tell_outbox(len(values))
+        try:
+            ledger.tell_outbox(len(values))
+        except Exception as error:
+            self._fail(error)
         if ledger.reason:
             self._restart_if_halted()
-        return told
 
     def run(self, function: Function, count: int, until_generation: int = UNLIMITED) -> None:
-        """Spend up to `count` evaluations in the fused loop."""
-        if function.needs_interpreter:
-            cast(Kernel, Ledger.run).holding_gil(self.ledger, function, count, until_generation)
-        else:
-            self.ledger.run(function, count, until_generation)
+        """Spend up to `count` evaluations in the fused loop. A Python objective may raise."""
+        try:
+            if function.needs_interpreter:
+                cast(Kernel, Ledger.run).holding_gil(self.ledger, function, count, until_generation)
+            else:
+                self.ledger.run(function, count, until_generation)
+        except Exception as error:
+            if function.failed:
+                raise
+            self._fail(error)
         if self.ledger.reason:
             self._restart_if_halted()
+
+    def step_size(self) -> float:
+        try:
+            return self.ledger.step_size()
+        except Exception as error:
+            self._fail(error)
+            return math.nan
 
     def trace(self) -> Matrix:
         ledger = self.ledger
@@ -176,13 +208,19 @@ class Search:
         if not length or ledger.trace[length - 1, 0] == ledger.evaluations:
             length -= 1
         rows = ledger.trace[: length + 1].copy()
-        rows[-1:] = (ledger.evaluations, ledger.best_f, ledger.step_size())
+        rows[-1:] = (ledger.evaluations, ledger.best_f, self.step_size())
         return rows
+
+    def _fail(self, error: Exception) -> None:
+        self.error, self.ledger.reason = self.error or error, StopReason.ERROR
 
     def _restart_if_halted(self) -> None:
         ledger, strategy = self.ledger, self.strategy
-        if ledger.reason == strategy.halt and strategy.restart(
-            ledger.evaluations, open_ended=self._open_ended
-        ):
-            ledger.reason = strategy.halt = StopReason.RUNNING
-            ledger.reserve(len(strategy.scores))
+        if strategy.halt == StopReason.ERROR:
+            name, most = type(strategy).__name__, len(strategy.scores)
+            self._fail(ValueError(f"{name} set batch to {strategy.batch}; it must be 1 to {most}."))
+        elif ledger.reason == strategy.halt:
+            with deferring_ctrl_c():
+                if strategy.restart(ledger.evaluations, open_ended=self._open_ended):
+                    ledger.reason = strategy.halt = StopReason.RUNNING
+                    ledger.reserve(len(strategy.scores))

@@ -1,19 +1,24 @@
 import pickle
+import shutil
+import signal
 import sys
 
+import numba
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 import mulambda
+from mulambda.strategies.common.clock import paused_seconds
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.random import Random
 from mulambda.strategies.compiled.vectors import argsort
 from mulambda.strategies.es.schemes.asymmetric import draw_xi
-from tests.support import finish, plain_environment
+from tests.support import ROOT, alive, finish, plain_environment, sphere, start, wait_for, write
 
 
 class Bench(Struct):
@@ -120,10 +125,66 @@ def test_the_cache_spares_numba_and_mends_itself(tmp_path):
     number = Random(Seed(1)).uniform()
     cold = finish(sys.executable, "-c", script, **options)
     assert cold == (
-        f"{number} True\n",
+        f"{number} False\n",
         "Compiling for this machine; later runs reuse the result.\n",
     )
     assert finish(sys.executable, "-c", script, **options) == (f"{number} False\n", "")
     (stored,) = tmp_path.glob("cache/*/*.o")
     stored.write_bytes(stored.read_bytes()[:-9])
     assert finish(sys.executable, "-c", script, **options) == cold
+
+
+UNIFORM = "from mulambda.strategies.compiled.random import *; print(Random(Seed(1)).uniform())"
+
+
+def test_the_callers_numba_settings_never_reach_the_cache_which_follows_the_umask(tmp_path):
+    write(".numba_config.yaml", "opt: 0\nboundscheck: 1\n")
+    odd = {"NUMBA_DISABLE_JIT": "1", "NUMBA_BOUNDSCHECK": "1", "NUMBA_DEBUGINFO": "1"}
+    for name, more in (("plain", {}), ("odd", odd)):
+        environment = plain_environment() | more | {"MULAMBDA_CACHE": name}
+        out, _ = finish(sys.executable, "-c", UNIFORM, env=environment, umask=0o002)
+        assert float(out) == Random(Seed(1)).uniform()
+    (plain,), (other,) = tmp_path.glob("plain/*/*.o"), tmp_path.glob("odd/*/*.o")
+    assert plain.read_bytes() == other.read_bytes()
+    assert (plain.stat().st_mode & 0o777, plain.parent.stat().st_mode & 0o777) == (0o664, 0o775)
+
+
+def test_source_that_changes_under_a_process_is_not_cached_as_the_new_one(tmp_path):
+    for name in ("mulambda", "strategies"):
+        shutil.copytree(ROOT / name, name, ignore=shutil.ignore_patterns("__pycache__"))
+    edit = "from mulambda.strategies.compiled import random as r; import pathlib\n"
+    edit += "p = pathlib.Path(r.__file__); assert p.is_relative_to(p.cwd())\n"
+    edit += "p.write_text(p.read_text().replace('2.0**-53', '2.0**-54 '))\n"
+    options = {"env": plain_environment() | {"MULAMBDA_CACHE": "cache"}}
+    number = Random(Seed(1)).uniform()
+    assert float(finish(sys.executable, "-c", edit + UNIFORM, **options)[0]) == number
+    assert float(finish(sys.executable, "-c", UNIFORM, **options)[0]) == number / 2
+
+
+def test_ctrl_c_during_compilation_leaves_the_process_usable():
+    script = f"try:\n    exec({UNIFORM!r})\nexcept KeyboardInterrupt:\n    print('cut')\n{UNIFORM}"
+    process = start(
+        *(sys.executable, "-c", script),
+        env=plain_environment() | {"MULAMBDA_CACHE": "cache"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    builders = wait_for(psutil.Process(process.pid).children)
+    process.send_signal(signal.SIGINT)
+    assert process.communicate()[0].split() == ["cut", str(Random(Seed(1)).uniform())]
+    wait_for(lambda: not alive(builders))
+
+
+def test_the_run_clock_stands_still_while_a_kernel_or_a_users_function_is_compiled():
+    class Fresh(Bench):
+        @kernel
+        def factor(self) -> float:
+            return 3.0
+
+    before = paused_seconds()
+    Fresh(1)
+    assert paused_seconds() > before
+    inner = numba.njit(lambda x: (x * x).sum())
+    mulambda.minimize(sphere, [1.0], budget=5)
+    between = paused_seconds()
+    mulambda.minimize(lambda x: inner(x), [1.0], budget=5)
+    assert paused_seconds() > between

@@ -7,6 +7,7 @@ import numpy as np
 
 from mulambda.strategies.common.settings import Settings
 from mulambda.strategies.compiled import Matrix, Struct, Vector, kernel, virtual
+from mulambda.strategies.compiled.kernels import declaration_of
 from mulambda.strategies.compiled.random import Random
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
@@ -48,6 +49,14 @@ class Scheme(Struct):
         self.path_rate = 1 / math.sqrt(start.n)
         self.path_gain = math.sqrt(self.path_rate * (2 - self.path_rate))
         self.origin = np.zeros(start.n)
+
+    def check_setup(self) -> None:
+        """Raise for a subclass's mistake that would crash the strategy, or go unnoticed."""
+        name = type(self).__name__
+        if "origin" not in vars(self):
+            raise TypeError(f"{name}.__init__ must call super().__init__(settings, start)")
+        if not self.overrides(Scheme, "mutate"):
+            raise TypeError(f"{name} needs the kernel {declaration_of(Scheme.mutate)}")
 
     @classmethod
     def sizes(cls, settings: Any, n: int) -> tuple[int, int]:
