@@ -1,6 +1,8 @@
 """The arguments that `minimize` and `optimizer` share, in SciPy's forms and in ours."""
 
+import contextlib
 import functools
+import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -59,6 +61,16 @@ class SearchRequest:
 
     def user_point(self, x: Vector) -> Any:
         return self.variables.decode(x) if self.variables else x.copy()
+
+    def as_user_point(self, x: Any) -> Any:
+        """A checked copy of a point that the user has made."""
+        if self.variables:
+            if isinstance(x, Mapping) and set(x) >= set(self.variables.by_name):
+                return {name: x[name] for name in self.variables.by_name}
+        else:
+            with contextlib.suppress(TypeError, ValueError):
+                return np.array(x, float).reshape(self.goal.space.dimension)
+        raise InputError(f"trial.x needs a value for each variable, but is {reprlib.repr(x)}.")
 
     def result_so_far(self, search: Search, late_results: int = 0) -> "OptimizeResult":
         result = RunResult(calls=search.evaluations + late_results)

@@ -1,8 +1,11 @@
 """Ask and tell, for a loop that is the user's own."""
 
+import copy
 import math
+import threading
 import time
 import uuid
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -20,19 +23,25 @@ if TYPE_CHECKING:
 
 
 class Trial:
-    """A point to evaluate: `x` is an array of your own, or a dict if the variables have names."""
+    """A point to evaluate: `x` is an array of your own, or a dict if the variables have names.
 
-    __slots__ = ("_owner", "number", "x")
+    If you evaluate another point instead, assign that to `x` before you tell its value.
+    """
+
+    __slots__ = ("_asked", "_owner", "number", "x")
 
     def __init__(self, number: int, x: Any, owner: int) -> None:
-        self.number, self.x, self._owner = number, x, owner
+        self.number, self.x, self._asked, self._owner = number, x, x, owner
 
     def __repr__(self) -> str:
         return f"Trial(number={self.number}, x={self.x!r})"
 
 
 class Optimizer:
-    """One run that you drive yourself. Make one with `mulambda.optimizer`; it can be pickled."""
+    """One run that you drive yourself. Make one with `mulambda.optimizer`.
+
+    Threads may share it, and it can be pickled at any moment.
+    """
 
     def __init__(self, asked: SearchRequest) -> None:
         self._request, self._sign = asked, asked.sign
@@ -40,6 +49,15 @@ class Optimizer:
         self._identity = uuid.uuid4().int
         self._deadline = time.time() + (asked.goal.stop.seconds or math.inf)
         self._late = 0
+        self._assigned_best: Any = None  # the best point, if the user put it in place of ours
+        self._lock = threading.RLock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return vars(self) | {"_search": copy.deepcopy(self._search), "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
 
     def ask(self, count: int | None = None) -> list[Trial]:
         """The rest of the generation, which in a steady state is one trial; or up to `count`.
@@ -49,9 +67,12 @@ class Optimizer:
         search, variables = self._search, self._request.variables
         if count is not None and not 0 <= count <= MAX_POPULATION:
             raise InputError(f"ask({count}): the count must be from 0 to {MAX_POPULATION:,}.")
-        if time.time() >= self._deadline:
-            search.halt(StopReason.SECONDS)
-        first, points = search.ask(search.strategy.points_to_ask() if count is None else count)
+        with self._lock:
+            if time.time() >= self._deadline:
+                search.halt(StopReason.SECONDS)
+            first, points = search.ask(search.strategy.points_to_ask() if count is None else count)
+        if search.error:
+            raise search.error
         given = map(variables.decode, points) if variables else points
         return [Trial(number, x, self._identity) for number, x in enumerate(given, first)]
 
@@ -62,8 +83,33 @@ class Optimizer:
         value = value if type(value) is float else as_value(value)
         if constraints is not None:
             constraints = [as_value(g) for g in np.ravel(constraints)]
-        if not self._search.tell(trial.number, self._sign * value, constraints):
-            self._late += 1
+        search, assigned = self._search, None
+        if trial.x is not trial._asked:
+            assigned = self._request.as_user_point(trial.x)
+        with self._lock:
+            best_before = search.ledger.best_f
+            self._late += not search.tell(trial.number, self._sign * value, constraints)
+            if search.ledger.best_f != best_before:
+                self._assigned_best = assigned
+                if assigned is None:
+                    self._warn_if_changed_in_place(trial)
+        if search.error:
+            raise search.error
+
+    def _warn_if_changed_in_place(self, trial: Trial) -> None:
+        """Warn of a change that may be a repair, or just the objective's scratch work."""
+        best = self._search.ledger.best_x
+        if variables := self._request.variables:
+            asked = variables.decode(best).items()
+            changed = any(str(trial.x.get(name, value)) != str(value) for name, value in asked)
+        else:
+            changed = trial.x.tobytes() != best.tobytes()
+        if changed:
+            warnings.warn(
+                "trial.x was changed in place, and best_x is the point as it was asked for. "
+                "If you evaluated the changed point, assign it: trial.x = trial.x.copy().",
+                stacklevel=3,
+            )
 
     @property
     def done(self) -> bool:
@@ -93,11 +139,17 @@ class Optimizer:
     def best_x(self) -> Any:
         """None until a feasible point has had a value."""
         ledger = self._search.ledger
-        return self._request.user_point(ledger.best_x) if ledger.best_f < math.inf else None
+        with self._lock:
+            if self._assigned_best is not None:
+                return self._assigned_best.copy()
+            return self._request.user_point(ledger.best_x) if ledger.best_f < math.inf else None
 
     def result(self) -> "OptimizeResult":
         """The run so far, as `minimize` would return it."""
-        return self._request.result_so_far(self._search, self._late)
+        with self._lock:
+            result = self._request.result_so_far(self._search, self._late)
+            result["x"] = self.best_x
+        return result
 
 
 def optimizer(
