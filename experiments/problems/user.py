@@ -1,5 +1,6 @@
 """What a user's Python function and external program have in common."""
 
+import logging
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -11,6 +12,8 @@ from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.space.space import Space
 from mulambda.strategies.space.variables import Variables
+
+_LOG = logging.getLogger("mulambda")
 
 
 class UserProblem(CallPolicy, Problem):
@@ -57,6 +60,8 @@ class UserProblem(CallPolicy, Problem):
             and not any(isinstance(v, tuple) for v in lists)
         ):
             raise InputError("Set problem.dimension, or name the variables in problem.variables.")
+        for doubt in self.named_variables.doubts if self.named_variables else ():
+            _LOG.warning(doubt)
         n = self.space("none").dimension
         if self.dimension not in (None, n):
             raise InputError(f"problem.dimension is {self.dimension}, but there are {n} variables.")

@@ -1,19 +1,20 @@
 """The arguments that `minimize` and `optimizer` share, in SciPy's forms and in ours."""
 
 import contextlib
-import functools
 import reprlib
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
-from mulambda.platform.objectives.objective import as_value
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import match_option, parse_settings
+from mulambda.strategies.common.values import plain, plain_by_name
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopReason, StopSettings
 from mulambda.strategies.search.constraints import ConstraintSettings
@@ -25,7 +26,7 @@ from mulambda.strategies.space.variables import Variables
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-EQUALITY_TOLERANCE = 1e-6
+_FLAG = TypeAdapter(bool)
 _MESSAGES = {
     StopReason.RUNNING: "The run has not ended.",
     StopReason.TARGET: "The target was reached.",
@@ -69,7 +70,7 @@ class SearchRequest:
                 return {name: x[name] for name in self.variables.by_name}
         else:
             with contextlib.suppress(TypeError, ValueError):
-                return np.array(x, float).reshape(self.goal.space.dimension)
+                return np.array(plain(x), float).reshape(self.goal.space.dimension)
         raise InputError(f"trial.x needs a value for each variable, but is {reprlib.repr(x)}.")
 
     def result_so_far(self, search: Search, late_results: int = 0) -> "OptimizeResult":
@@ -118,13 +119,18 @@ def parse_request(
     warm_start: Any,
 ) -> SearchRequest:
     mode = match_option(repair, BOUNDS_MODES[1:], "repair")
+    options, maximize = as_mapping(options, "options"), as_flag(maximize, "maximize")
+    bounds = plain_by_name(bounds)
     variables = Variables.of(bounds, "bounds") if isinstance(bounds, Mapping) else None
     if variables:
+        for doubt in variables.doubts:
+            warnings.warn(doubt, stacklevel=3)
+        x0 = plain_by_name(x0)
         if sigma0 is not None or not isinstance(x0, Mapping | None):
             raise InputError("With named variables, x0 is a dict, and each has its own sigma0.")
         space = variables.space(mode, x0)
     else:
-        lower, upper = _parse_bounds(bounds, None if x0 is None else np.size(x0))
+        lower, upper = _parse_bounds(bounds, has_start=x0 is not None)
         mode = "none" if bounds is None else mode
         space = Space.of(x0=x0, sigma0=sigma0, lower=lower, upper=upper, bounds=mode)
     if warm_start is not None:
@@ -137,33 +143,51 @@ def parse_request(
     sign, stop = -1.0 if maximize else 1.0, parse_settings(StopSettings, rules, "stop")
     if stop.target is not None:
         stop = stop.model_copy(update={"target": sign * stop.target})
-    goal = SearchTask(space, stop, parse_settings(ConstraintSettings, penalty or {}, "penalty"))
-    chosen = choose_strategy_for(set(space.kinds.tolist()), strategy, options or {})
-    if unknown := set(options or ()) - {*chosen.settings.keys(), "lambda_"}:
+    constraints = parse_settings(ConstraintSettings, as_mapping(penalty, "penalty"), "penalty")
+    goal = SearchTask(space, stop, constraints)
+    chosen = choose_strategy_for(set(space.kinds.tolist()), strategy, options)
+    if unknown := set(options) - {*chosen.settings.keys(), "lambda_"}:
         names = ", ".join(sorted(unknown))
         raise InputError(f"With these options, {chosen.name} has no use for {names}.")
     return SearchRequest(chosen, goal, _parse_seed(seed), variables, sign)
+
+
+def as_mapping(given: Any, name: str) -> dict[str, Any]:
+    """An argument that holds settings by name, if any."""
+    found = {} if given is None else plain_by_name(given)
+    if not isinstance(found, dict) and found not in ((), []):
+        raise InputError(f"{name} must be a dict, not {reprlib.repr(given)}.")
+    return dict(found)
+
+
+def as_flag(given: Any, name: str) -> bool:
+    """An argument that is true or false. To Python, the text "false" would be true."""
+    try:
+        return _FLAG.validate_python(plain(given) or False)
+    except ValidationError:
+        raise InputError(f"{name} must be True or False, not {given!r}.") from None
 
 
 def _parse_seed(seed: Any) -> Seed:
     """Turn `seed=` into a seed. A whole number gives the streams of run 0 of such a campaign."""
     if isinstance(seed, np.random.Generator):
         seed = int(seed.integers(2**63))
+    seed = plain(seed)
     if seed is None or isinstance(seed, np.random.SeedSequence):
         sequence = seed or np.random.SeedSequence()
         return Seed(sequence.entropy, tuple(sequence.spawn_key))
-    if not isinstance(seed, int | np.integer) or seed < 0:
+    if not isinstance(seed, int) or seed < 0:
         raise InputError(f"seed={seed!r}: must be a whole number from 0, a Generator or None.")
     return Seed((int(seed), 0)).child(0)
 
 
-def _parse_bounds(bounds: Any, n: int | None) -> tuple[Any, Any]:
+def _parse_bounds(bounds: Any, *, has_start: bool) -> tuple[Any, Any]:
     """The lower and upper bounds, from `Bounds`, a pair for each variable, or one pair for all."""
     if bounds is None:
         return None, None
     if hasattr(bounds, "lb"):
         ends = (np.asarray(bounds.lb), np.asarray(bounds.ub))
-        return tuple(end.ravel()[0] if end.size == 1 and n else end for end in ends)  # type: ignore[return-value]
+        return tuple(end.ravel()[0] if end.size == 1 and has_start else end for end in ends)  # type: ignore[return-value]
     try:
         pairs = np.array(bounds, dtype=object)
         if pairs.ndim not in (1, 2) or pairs.shape[-1] != 2:
@@ -175,30 +199,3 @@ def _parse_bounds(bounds: Any, n: int | None) -> tuple[Any, Any]:
             "bounds must be (lower, upper) pairs, a Bounds, or a dict by name."
         ) from None
     return pairs[..., 0], pairs[..., 1]
-
-
-def constraint_functions(given: Any) -> list[Callable[[Any], Any]]:
-    """Turn constraints in any accepted form into functions whose values must be ≤ 0."""
-    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    return [each if callable(each) else _constraint_from_scipy(each) for each in listed]
-
-
-def _constraint_from_scipy(given: Any) -> Callable[[Any], Any]:
-    if isinstance(given, Mapping) and given.get("type") in ("ineq", "eq") and "fun" in given:
-        upper = np.inf if given["type"] == "ineq" else 0.0
-        return functools.partial(
-            _constraint_violation, given["fun"], tuple(given.get("args", ())), 0.0, upper
-        )
-    if hasattr(given, "lb") and (hasattr(given, "fun") or hasattr(given, "A")):
-        function = given.fun if hasattr(given, "fun") else given.A.dot
-        return functools.partial(_constraint_violation, function, (), given.lb, given.ub)
-    raise InputError(f"A constraint must be a function or one of SciPy's forms, not {given!r}.")
-
-
-def _constraint_violation(
-    function: Callable[..., Any], args: tuple[Any, ...], lower: Any, upper: Any, x: Any
-) -> Vector:
-    values = np.array([as_value(value) for value in np.ravel(function(x, *args))])
-    slack = EQUALITY_TOLERANCE * np.equal(lower, upper)
-    beyond: Vector = np.maximum(lower - values, values - upper) - slack
-    return beyond

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mulambda._api.arguments import SearchRequest, constraint_functions, parse_request
+from mulambda._api import scipy_forms
+from mulambda._api.arguments import SearchRequest, as_flag, as_mapping, parse_request
 from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.python import PythonObjective
 from mulambda.platform.parallel.in_process import run_serially
@@ -17,15 +18,14 @@ from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.dispatch import dispatch
 from mulambda.strategies.common.errors import InputError, unknown_name_error
-from mulambda.strategies.common.settings import parse_settings
+from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import Search
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-_SCIPY_RULES = {"maxfev": "evaluations", "maxiter": "generations", "tol": "min_step"}
-_SCIPY_IGNORED = ("jac", "hess", "hessp", "disp")
+_MODELS = ("sync", "async", "none", "islands", "nested")
 _OnGeneration = Callable[[Search], None]
 
 
@@ -83,19 +83,22 @@ def minimize(
     """
     if not callable(f):
         raise InputError(f"The objective must be callable, not {f!r}.")
-    as_in_scipy = (*_SCIPY_RULES, *_SCIPY_IGNORED)
-    scipy_options |= {k: v for k, v in (options or {}).items() if k in as_in_scipy}
+    options = as_mapping(options, "options")
+    scipy_options |= {key: options.pop(key) for key in scipy_forms.OPTIONS if key in options}
+    model = match_option(parallel, _MODELS, "parallel") if parallel else None
+    if model in _MODELS[3:] or (model == "none" and workers != 1):
+        raise InputError(f"parallel={model}: use sync or async here, or `mulambda.run` for others.")
     asked = parse_request(
         strategy,
         x0,
         sigma0=sigma0,
         bounds=bounds,
-        options={k: v for k, v in (options or {}).items() if k not in as_in_scipy},
+        options=options,
         rules={
             "evaluations": budget,
             "target": target,
             **_stop_rules_from_scipy(scipy_options),
-            **(stop or {}),
+            **as_mapping(stop, "stop"),
         },
         seed=seed,
         maximize=maximize,
@@ -104,12 +107,12 @@ def minimize(
         warm_start=warm_start,
     )
     objective: Objective = PythonObjective(
-        f,
+        scipy_forms.WithoutGradient(f) if scipy_options.get("jac") is True else f,
         asked.goal.space.dimension,
         args if isinstance(args, tuple) else (args,),
-        constraint_functions(constraints),
+        scipy_forms.constraint_functions(constraints),
         asked.variables,
-        vectorized,
+        as_flag(vectorized, "vectorized"),
         asked.sign,
         policy=parse_settings(
             CallPolicy, {"on_error": on_error, "timeout": timeout, "repeats": repeats}, ""
@@ -124,21 +127,20 @@ def minimize(
     result = (
         run_serially(spec, on_generation)
         if workers == 1
-        else _run_on_ray(f, spec, workers, parallel, on_generation)
+        else _run_on_ray(f, spec, workers, model, on_generation)
     )
     if (failure := result.failure) and (result.exception or result.errors == result.evaluations):
         raise failure
     return asked.scipy_result(result)
 
 
-def _stop_rules_from_scipy(scipy_options: dict[str, Any]) -> dict[str, Any]:
-    for name in scipy_options:
-        if name not in (*_SCIPY_RULES, *_SCIPY_IGNORED):
+def _stop_rules_from_scipy(given: dict[str, Any]) -> dict[str, Any]:
+    rules = scipy_forms.STOP_RULES
+    for name in given:
+        if name not in scipy_forms.OPTIONS:
             own = set(inspect.signature(minimize).parameters) - {"scipy_options"}
-            raise unknown_name_error("argument", name, [*own, *_SCIPY_RULES])
-    return {
-        _SCIPY_RULES[k]: v for k, v in scipy_options.items() if k in _SCIPY_RULES and v is not None
-    }
+            raise unknown_name_error("argument", name, [*own, *rules])
+    return {rules[k]: v for k, v in given.items() if k in rules and v is not None}
 
 
 def _wrap_callback(callback: Callable[..., Any], asked: SearchRequest) -> _OnGeneration:
@@ -172,10 +174,6 @@ def _run_on_ray(
         "workers": None if workers == -1 else workers,
     }
     parallel = parse_settings(ParallelSettings, given, "")
-    if parallel.name not in ("sync", "async"):
-        raise InputError(
-            f"parallel={model!r}: use sync or async here, or `mulambda.run` for others."
-        )
     parallel.check(spec.choice)
     spec.choice.checked_settings(spec.goal.space.free_dimension)
     folders = tuple(SourceFolder(root) for root in [import_root(f)] if root)

@@ -9,10 +9,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from mulambda._api.arguments import SearchRequest, parse_request
-from mulambda.platform.objectives.objective import as_value
+from mulambda._api.arguments import SearchRequest, as_mapping, parse_request
+from mulambda.platform.objectives.returned import as_constraint_values, as_value
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import MAX_POPULATION
 from mulambda.strategies.contract.stop import StopReason
@@ -82,7 +80,7 @@ class Optimizer:
             raise InputError(f"This optimizer never asked for {trial!r}.")
         value = value if type(value) is float else as_value(value)
         if constraints is not None:
-            constraints = [as_value(g) for g in np.ravel(constraints)]
+            constraints = as_constraint_values(constraints)
         search, assigned = self._search, None
         if trial.x is not trial._asked:
             assigned = self._request.as_user_point(trial.x)
@@ -182,7 +180,7 @@ def optimizer(
             sigma0=sigma0,
             bounds=bounds,
             options=options,
-            rules={"evaluations": budget, "target": target, **(stop or {})},
+            rules={"evaluations": budget, "target": target, **as_mapping(stop, "stop")},
             seed=seed,
             maximize=maximize,
             repair=repair,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mulambda.platform.objectives.objective import as_value
+from mulambda.platform.objectives.returned import as_value
 from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.compiled.intrinsics import call_c
 from mulambda.strategies.compiled.vectors import copy

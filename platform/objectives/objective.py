@@ -1,8 +1,6 @@
 """The objective as the platform sees it: picklable, minimised, and safe to call."""
 
 import math
-import numbers
-import reprlib
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -89,18 +87,3 @@ def _mean_of_repeats(repeats: list[Evaluation]) -> Evaluation:
     if constraints := [each.constraints for each in repeats if each.constraints is not None]:
         mean.constraints = np.mean(constraints, axis=0).tolist()
     return mean
-
-
-def as_value(result: Any) -> float:
-    """Convert what an objective returned to a float: a number, or an array that holds just one."""
-    if isinstance(result, float):
-        return float(result)
-    if not isinstance(result, str | bytes | complex | np.complexfloating | None):
-        try:
-            if isinstance(result, numbers.Real) or np.ndim(result) == 0:
-                return float(result)
-            if np.size(result) == 1:
-                return as_value(np.asarray(result).item())
-        except (TypeError, ValueError, OverflowError):
-            pass
-    raise ObjectiveError(f"The objective must return one number, not {reprlib.repr(result)}.")

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import reprlib
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -12,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from mulambda.platform.objectives.callback import PythonCallback
-from mulambda.platform.objectives.errors import ObjectiveError
 from mulambda.platform.objectives.evaluation import Evaluation
-from mulambda.platform.objectives.objective import CallPolicy, Objective, as_value
+from mulambda.platform.objectives.objective import CallPolicy, Objective
+from mulambda.platform.objectives.returned import as_constraint_values, as_value, as_values
 from mulambda.platform.objectives.sources import FunctionReference
 from mulambda.strategies.common.clock import pause_run_clock, resume_run_clock
 from mulambda.strategies.compiled import Matrix, Vector, kernel
@@ -36,6 +35,7 @@ class PythonObjective(Objective):
     sign: float = 1.0
     delay: float = 0.0
     policy: CallPolicy = field(default_factory=CallPolicy)
+    _takes_rows: bool = False  # a batch that was not square has shown it
 
     def compiled(self) -> Function | None:
         if self.constraints or self.vectorized or self.delay or self.policy.repeats > 1:
@@ -59,11 +59,13 @@ class PythonObjective(Objective):
     def call(self, x: Vector, number: int) -> Evaluation:
         if self.delay:
             time.sleep(self.delay)
-        constraints = self._constraints_at(x)
-        value = as_value(
-            self._callable()(self._user_argument(x[None] if self.vectorized else x), *self.args)
-        )
-        return Evaluation(self.sign * value, constraints)
+        if self.vectorized:
+            return self._evaluate_together(x[None])[0]
+        evaluation, allowed = self._constrained(x)
+        if allowed:
+            returned = self._callable()(self._user_argument(x), *self.args)
+            evaluation.value = self.sign * as_value(returned)
+        return evaluation
 
     def evaluate(
         self, points: Matrix, trials: Sequence[int], target: float = math.nan
@@ -72,11 +74,7 @@ class PythonObjective(Objective):
             return super().evaluate(points, trials, target)
         try:
             time.sleep(self.delay * len(points))
-            values = self._batch_values(
-                self._callable()(self._user_argument(points), *self.args), len(points)
-            )
-            signed = (self.sign * values).tolist()
-            return list(map(Evaluation, signed, map(self._constraints_at, points)))
+            return self._evaluate_together(points)
         except Exception:  # one by one, to find the points at fault
             evaluations = super().evaluate(points, trials, target)
             if not any(each.exception or each.error for each in evaluations):
@@ -96,21 +94,30 @@ class PythonObjective(Objective):
             return x.copy()
         return self.variables.decode(x) if x.ndim == 1 else [*map(self.variables.decode, x)]
 
-    def _constraints_at(self, x: Vector) -> list[float] | None:
+    def _constrained(self, x: Vector) -> tuple[Evaluation, bool]:
+        """An evaluation with its constraints alone, and whether the function may see the point."""
         if not self.constraints:
-            return None
-        results = [np.ravel(g(self._user_argument(x))).tolist() for g in self.constraints]
-        return [as_value(value) for result in results for value in result]
+            return Evaluation(), True
+        values, allowed = list[float](), True
+        for g in self.constraints:
+            values += (found := as_constraint_values(g(self._user_argument(x))))
+            if (kept := getattr(g, "keep_feasible", None)) is not None:
+                allowed &= bool(np.all(np.less_equal(found, 0) | ~kept))
+        return Evaluation(constraints=values), allowed
 
-    @staticmethod
-    def _batch_values(result: Any, count: int) -> Vector:
-        values = np.asarray(result)
-        if values.size != count or values.dtype.kind not in "fiub":
-            raise ObjectiveError(
-                f"A vectorised objective must return one number for each of its {count} rows, "
-                f"not {reprlib.repr(result)}."
-            )
-        return values.astype(float).ravel()
+    def _evaluate_together(self, points: Matrix) -> list[Evaluation]:
+        evaluations, allowed = zip(*map(self._constrained, points), strict=True)
+        places = np.flatnonzero(allowed)
+        batches = [places]
+        if len(places) == self.dimension and not self._takes_rows:
+            batches = [places[:1], places[1:]]  # a square would hide a function that takes columns
+        for batch in filter(len, batches):
+            returned = self._callable()(self._user_argument(points[batch]), *self.args)
+            values = self.sign * as_values(returned, len(batch))
+            for place, value in zip(batch.tolist(), values.tolist(), strict=True):
+                evaluations[place].value = value
+            self._takes_rows = True
+        return list(evaluations)
 
 
 @functools.cache

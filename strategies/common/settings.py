@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from mulambda.strategies.common.errors import InputError, unknown_name_error
+from mulambda.strategies.common.values import plain
 
 MAX_POPULATION = 1_000_000
 
@@ -79,6 +80,7 @@ def parse_settings(model: type[S], values: Mapping[str, Any], group: str) -> S:
             raise unknown_name_error(
                 "setting", f"{prefix}{key}", [prefix + name for name in choices]
             )
+        value = plain(value)
         given[key] = match_option(value, choices[key], prefix + key) if choices[key] else value
     try:
         return model.model_validate(given)

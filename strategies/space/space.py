@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.values import plain
 from mulambda.strategies.compiled import Indices, Matrix, Vector
 
 BoundsMode = Literal["none", "clip", "reflect", "wrap", "resample"]
@@ -98,13 +99,17 @@ class Space:
 
 def _as_float_array(name: str, value: Any) -> Vector:
     try:
-        array = np.asarray(value, dtype=float)
+        array = np.asarray(value if _is_real_array(value) else plain(value), dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or a list of numbers, not {value!r}.") from None
     if array.ndim > 1:
         raise InputError(f"{name} must be a flat list, but has the shape {array.shape}.")
     _raise_if_any(np.atleast_1d(np.isnan(array)), f"{name} is NaN", np.atleast_1d(array))
     return array
+
+
+def _is_real_array(value: Any) -> bool:
+    return type(value) is np.ndarray and value.dtype.kind in "fiu"
 
 
 def _common_length(dimension: int | None, arrays: dict[str, Vector]) -> int:

@@ -1,21 +1,32 @@
 """Named variables in the user's units: real, log-scaled, integer and categorical."""
 
 import math
+import numbers
+import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.common.settings import Positive, Settings, parse_settings
+from mulambda.strategies.common.values import plain_by_name
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.space.space import CATEGORY, INTEGER, REAL, Space
 
 Bound = Annotated[float, Field(allow_inf_nan=True)]
-Plain = bool | int | float | str | None
+
+
+def _check_choice(value: Any) -> Any:
+    if not isinstance(value, numbers.Number | str | None):
+        raise ValueError(f"must hold numbers, words, truth values or None, not {value!r}")
+    return value
+
+
+Choice = Annotated[Any, AfterValidator(_check_choice)]  # a union would convert it to a member
 
 
 class Variable(Settings):
@@ -24,8 +35,8 @@ class Variable(Settings):
     type: Literal["real", "log", "integer", "category"] = "real"
     lower: Bound = -math.inf
     upper: Bound = math.inf
-    choices: tuple[Plain, ...] = ()
-    start: Plain = None
+    choices: tuple[Choice, ...] = ()
+    start: Choice = None
     sigma0: Positive | None = None  # for a log-scaled variable, in decades
 
     def encode(self, value: Any) -> float:
@@ -61,15 +72,22 @@ class Variables:
     """Variables by name, in the order of their coordinates."""
 
     by_name: dict[str, Variable]
+    doubts: tuple[str, ...] = ()  # how the user's text may have been misread
 
     @classmethod
     def of(cls, given: Mapping[str, Any], group: str = "variables") -> Self:
         """Parse variables by name: `[lower, upper]`, a list of words, or `Variable`'s keys."""
         if not given:
             raise InputError(f"{group} is empty: name at least one variable.")
-        return cls(
-            {str(name): _parse_variable(spec, f"{group}.{name}") for name, spec in given.items()}
+        specs = {str(name): plain_by_name(spec) for name, spec in given.items()}
+        doubts = (
+            f"{group}.{name}=[{spec[0]}, {spec[1]}] is a choice between two words. For a range, "
+            "write plain numbers; for a choice, {choices: [...]}."
+            for name, spec in specs.items()
+            if _looks_like_range_with_units(spec)
         )
+        parsed = {name: _parse_variable(spec, f"{group}.{name}") for name, spec in specs.items()}
+        return cls(parsed, tuple(doubts))
 
     def decode(self, x: Vector) -> dict[str, Any]:
         pairs = zip(self.by_name.items(), x.tolist(), strict=True)
@@ -129,6 +147,12 @@ def _parse_variable(spec: Any, key: str) -> Variable:
     if not low <= high:
         raise InputError(f"{key} has no value from {variable.lower:g} to {variable.upper:g}.")
     return variable
+
+
+def _looks_like_range_with_units(spec: Any) -> bool:
+    if not isinstance(spec, list | tuple) or len(spec) != 2 or any(map(_is_number, spec)):
+        return False
+    return all(isinstance(end, str) and re.match(r"[-+−]?\.?\d", end) for end in spec)
 
 
 def _is_number(value: Any) -> bool:
