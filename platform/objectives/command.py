@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mulambda.platform.objectives.errors import ObjectiveError
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import CallPolicy, Objective
@@ -22,7 +24,9 @@ from mulambda.strategies.space.variables import Variables
 
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 BUILT_IN_PLACEHOLDERS = ("x", "input", "folder", "trial")
+OWN_FILES = ("input.json", "input.txt", "stdout.txt", "stderr.txt")
 _KEPT_BYTES = 4000
+_LONGEST_LINE = 2**24
 
 
 @dataclass
@@ -42,6 +46,7 @@ class CommandObjective(Objective):
     sign: float = 1.0
     delay: float = 0.0
     policy: CallPolicy = field(default_factory=CallPolicy)
+    links: dict[str, str] = field(default_factory=dict)  # by their names in each call's folder
 
     def user_point(self, x: Vector) -> Any:
         return self.variables.decode(x) if self.variables else x.tolist()
@@ -54,7 +59,7 @@ class CommandObjective(Objective):
         keep = self.keep
         try:
             self._run_program(self.user_point(x), number, place)
-            return self._parse_output(_file_tail(place / "stdout.txt"))
+            return self._parse_output(_last_line(place / "stdout.txt"))
         except ObjectiveError as error:
             if errors := _file_tail(place / "stderr.txt"):
                 error.add_note(f"Its error output ended with:\n{errors}")
@@ -75,7 +80,10 @@ class CommandObjective(Objective):
         arguments: list[str] = []
         for word in self.words:
             filled = PLACEHOLDER.sub(lambda found: given.get(found[1], found[0]), word)
-            arguments += values if word == "{x}" and "x" not in named else [filled]
+            split = values if word == "{x}" and "x" not in named else [filled]
+            arguments += map(_unlike_an_option, split) if filled != word else split
+        for name, target in self.links.items():
+            (place / name).symlink_to(target.replace("{folder}", given["folder"]))
         with (
             (place / "input.txt").open("rb") as stdin,
             (place / "stdout.txt").open("wb") as stdout,
@@ -97,10 +105,9 @@ class CommandObjective(Objective):
         if code:
             raise ObjectiveError(f"The program {exit_cause(code)}.")
 
-    def _parse_output(self, output: str) -> Evaluation:
-        line = output.splitlines()[-1] if output else ""
-        try:  # Fortran writes exponents with a D
-            numbers = [float(re.sub(r"(?<=[\d.])[dD]", "e", word)) for word in line.split()]
+    def _parse_output(self, line: str) -> Evaluation:
+        try:  # a comma with no space after it may be a decimal mark
+            numbers = [_read_number(word) for word in re.split(r",?\s+", line)]
         except ValueError:
             numbers = []
         if len(numbers) != 1 + self.constraints:
@@ -111,10 +118,33 @@ class CommandObjective(Objective):
         return Evaluation(self.sign * numbers[0], numbers[1:] or None)
 
 
-def _file_tail(path: Path) -> str:
+def _unlike_an_option(word: str) -> str:
+    """A word as it is, but for a number such as -3e-05, which argparse takes for an option."""
+    if re.fullmatch(r"-\d(\.\d+)?e[-+]\d\d+", word):
+        return np.format_float_positional(float(word), trim="0")
+    return word
+
+
+def _read_number(word: str) -> float:
+    """A number, also as Fortran writes it: 0.25D-04, and without a letter 0.25-104."""
+    word = re.sub(r"(?<=[\d.])[dDqQ]", "e", word)
+    return float(re.sub(r"^([-+]?\d*\.\d+)([-+]\d{3})$", r"\1e\2", word))
+
+
+def _last_line(path: Path) -> str:
+    """A file's last line that is not blank, however long it is."""
+    size = _KEPT_BYTES
+    while len(lines := _file_tail(path, size).splitlines()) < 2 and size < _LONGEST_LINE:
+        if not path.exists() or size >= path.stat().st_size:
+            break
+        size *= 16
+    return lines[-1].strip() if lines else ""
+
+
+def _file_tail(path: Path, size: int = _KEPT_BYTES) -> str:
     try:
         with path.open("rb") as file:
-            file.seek(max(0, path.stat().st_size - _KEPT_BYTES))
+            file.seek(max(0, path.stat().st_size - size))
             return file.read().decode("utf-8-sig", errors="replace").strip()
     except OSError:  # the program may have tidied its folder
         return ""
