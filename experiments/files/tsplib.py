@@ -35,6 +35,9 @@ def read_distances(path: Path) -> Matrix:
         raise InputError(f"{path} has TYPE {header['TYPE']}; only TSP and ATSP are tours.")
     if not header["DIMENSION"].isdigit() or not 2 <= int(header["DIMENSION"]) <= MAX_CITIES:
         raise InputError(f"{path} has DIMENSION {header['DIMENSION']}, not 2 to {MAX_CITIES:,}.")
+    for key in (*header, *sections):
+        if key.startswith(("FIXED_EDGES", "EDGE_DATA_SECTION")):
+            raise InputError(f"{path} restricts its tours by {key}, which is not supported.")
     n, kind = int(header["DIMENSION"]), header["EDGE_WEIGHT_TYPE"]
     if kind == "EXPLICIT":
         return _explicit_distances(path, sections, n, header.get("EDGE_WEIGHT_FORMAT", ""))

@@ -140,3 +140,10 @@ def test_listed_distances(layout, section):
 def test_a_wrong_tour_file_is_refused(kind, section, message):
     with pytest.raises(InputError, match=message):
         tour(kind, section)
+
+
+@pytest.mark.parametrize("section", ["FIXED_EDGES_SECTION", "FIXED_EDGES :", "EDGE_DATA_SECTION"])
+def test_a_tour_with_restricted_edges_is_refused(section):
+    text = f"DIMENSION: 2\nEDGE_WEIGHT_TYPE: EUC_2D\n{section}\n1 2\n-1\n"
+    with pytest.raises(InputError, match="restricts its tours"):
+        read_distances(write("fixed.tsp", text + "NODE_COORD_SECTION\n1 0 0\n2 0 1\n"))
