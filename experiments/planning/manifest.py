@@ -11,6 +11,7 @@ from typing import Any
 
 from mulambda import __version__
 from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.relocation import relocated
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
 from mulambda.strategies.common.errors import InputError
 
@@ -44,9 +45,10 @@ class Manifest:
     def read(cls, folder: CampaignFolder) -> "Manifest":
         stored = folder.read_manifest()
         try:
+            stored = relocated(stored, folder.path.resolve())
             manifest = cls(**{each.name: stored[each.name] for each in dataclasses.fields(cls)})
             manifest.cells = [Cell(**cell) for cell in stored["cells"]]
-        except (KeyError, TypeError) as error:
+        except (AttributeError, KeyError, TypeError) as error:
             raise InputError(f"{folder.path / MANIFEST} is damaged: {error!r}") from None
         return manifest
 

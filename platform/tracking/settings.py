@@ -1,37 +1,63 @@
 """Where a campaign is tracked."""
 
 import os
+import re
 from pathlib import Path
-from typing import Literal
-from urllib.parse import quote, unquote
+from typing import Any, Literal
+from urllib.parse import quote, unquote, urlsplit
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mulambda.strategies.common.settings import Settings
 
-_SQLITE = "sqlite:///"
+_SQLITE = re.compile(r"(sqlite(?:\+\w+)?:///)(?!:memory:|file:)([^?]+)(.*)", re.DOTALL)
+BY_ID = "id:"
 # MLflow would report its use, and fetch a catalogue of models.
 PRIVATE_ENVIRONMENT = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
+
+
+def _usual_experiment() -> str:
+    name, number = (os.environ.get(f"MLFLOW_EXPERIMENT_{key}") for key in ("NAME", "ID"))
+    return name or (f"{BY_ID}{number}" if number else "mulambda")
 
 
 class TrackingSettings(Settings):
     name: Literal["mlflow", "none"] = "mlflow"
     uri: str | None = Field(default=None, description="MLFLOW_TRACKING_URI, else results/mlflow.db")
-    experiment: str = Field(default="mulambda", description="the MLflow experiment", min_length=1)
+    experiment: str = Field(
+        default="mulambda",
+        description="a name, or id:N; MLFLOW_EXPERIMENT_NAME or _ID replaces the default",
+        min_length=1,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_usual_experiment(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {"experiment": _usual_experiment()} | given
 
     def unused_keys(self) -> set[str]:
         return {"uri", "experiment"} if self.name == "none" else set()
 
     def address(self) -> str:
-        """The URI, with any local database's path made absolute."""
+        """The URI, with any local path made absolute. A bare path means an SQLite database."""
         uri = self.uri or os.environ.get("MLFLOW_TRACKING_URI") or "results/mlflow.db"
-        if "://" not in uri and not uri.startswith("databricks"):  # a bare path
-            path = Path(uri) if Path(uri).suffix else Path(uri, "mlflow.db")
-        elif (path := database_of(uri)) is None:  # type: ignore[assignment]
+        if found := _SQLITE.fullmatch(uri):
+            return found[1] + _quoted(Path(unquote(found[2]))) + found[3]
+        if uri.lower().startswith("file:"):
+            return Path(unquote(urlsplit(uri).path)).absolute().as_uri()
+        if "://" in uri or re.fullmatch("databricks(-uc)?(:.*)?", uri):
             return uri
-        return _SQLITE + "".join(quote(c) if c in "%?#" else c for c in str(path.absolute()))
+        path = Path(uri).expanduser()
+        if any(path.glob("*/meta.yaml")) and not (path / "mlflow.db").exists():
+            return path.absolute().as_uri()  # MLflow's file store
+        in_folder = path.is_dir() or not path.suffix
+        return "sqlite:///" + _quoted(path / "mlflow.db" if in_folder else path)
+
+
+def _quoted(path: Path) -> str:
+    return "".join(quote(c) if c in "%?#" else c for c in str(path.absolute()))
 
 
 def database_of(uri: str) -> Path | None:
     """The file behind an SQLite URI."""
-    return Path(unquote(uri.removeprefix(_SQLITE))) if uri.startswith(_SQLITE) else None
+    return Path(unquote(found[2])) if (found := _SQLITE.fullmatch(uri)) else None

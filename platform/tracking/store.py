@@ -13,7 +13,9 @@ from typing import Any
 
 from filelock import FileLock
 
-from mulambda.platform.tracking.settings import PRIVATE_ENVIRONMENT, database_of
+from mulambda.platform.tracking.database import ARTIFACTS, prepare_database
+from mulambda.platform.tracking.settings import BY_ID, PRIVATE_ENVIRONMENT, database_of
+from mulambda.strategies.common.errors import InputError
 
 _BATCH, _PARAMS_PER_BATCH, _LONGEST_VALUE, _LONGEST_KEY = 900, 100, 6000, 250
 MetricPoint = tuple[str, float, int]  # a metric's name, value and step
@@ -37,19 +39,19 @@ class MlflowStore:
         import mlflow
 
         logging.getLogger("mlflow").setLevel(logging.ERROR)
+        prepare_database(uri)
         database = database_of(uri)
-        if database:
-            database.parent.mkdir(parents=True, exist_ok=True)
-        # Two processes that create one database at once would each migrate half of it.
         with FileLock(f"{database}.lock") if database else contextlib.nullcontext():
-            self._client = mlflow.MlflowClient(uri)
-            artifacts = (database.parent / "mlartifacts").as_uri() if database else None
-            self._experiment = self._find_or_create(experiment, artifacts)
+            self._client = mlflow.MlflowClient(uri)  # the first adds MLflow's default experiment
+        artifacts = (database.parent / ARTIFACTS).as_uri() if database else None
+        self._experiment = self._find_or_create(experiment, artifacts)
 
     def _find_or_create(self, name: str, artifacts: str | None) -> str:
         from mlflow.exceptions import MlflowException
 
         found = self._client.get_experiment_by_name(name)
+        if found is None and name.startswith(BY_ID):
+            found = self._client.get_experiment(name.removeprefix(BY_ID))
         if found is None:
             try:
                 return str(self._client.create_experiment(name, artifacts))
@@ -57,7 +59,9 @@ class MlflowStore:
                 if (found := self._client.get_experiment_by_name(name)) is None:
                     raise
         if found.lifecycle_stage == "deleted":
-            self._client.restore_experiment(found.experiment_id)
+            raise InputError(
+                f"the experiment {name} was deleted: restore it, or set tracking.experiment"
+            )
         return str(found.experiment_id)
 
     def find(self, tag: str, value: str) -> list[TrackedRun]:

@@ -13,10 +13,17 @@ from collections.abc import Callable
 from urllib.parse import urlencode
 
 from mulambda.platform.system.processes import ProcessGroup
-from mulambda.platform.tracking.settings import PRIVATE_ENVIRONMENT, TrackingSettings, database_of
+from mulambda.platform.tracking.database import prepare_database
+from mulambda.platform.tracking.settings import (
+    BY_ID,
+    PRIVATE_ENVIRONMENT,
+    TrackingSettings,
+    database_of,
+)
 from mulambda.strategies.common.errors import InputError
 
 _HOST = "127.0.0.1"
+_VIEW = "?workflowType=machine_learning"
 
 
 def serve_ui(
@@ -37,6 +44,11 @@ def serve_ui(
     arguments += ["--host", _HOST, "--port", str(port), "--workers", "1"]
     environment = os.environ | PRIVATE_ENVIRONMENT | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     say("Starting MLflow…")
+    os.environ.update(PRIVATE_ENVIRONMENT)
+    try:
+        prepare_database(uri)
+    except InputError as error:
+        raise InputError(f"Cannot serve MLflow: {error}.") from None
     with tempfile.TemporaryFile("w+") as log:
         server = ProcessGroup(
             arguments, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
@@ -59,6 +71,8 @@ def serve_ui(
 def _page_of_runs(port: int, experiment: str) -> str:
     """The URL of an experiment's list of runs, to which MLflow's front page does not lead."""
     home, query = f"http://{_HOST}:{port}", urlencode({"experiment_name": experiment})
+    if experiment.startswith(BY_ID):
+        return f"{home}/#/experiments/{experiment.removeprefix(BY_ID)}/runs{_VIEW}"
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
         with direct.open(
@@ -67,7 +81,7 @@ def _page_of_runs(port: int, experiment: str) -> str:
             page = f"/{json.load(got)['experiment']['experiment_id']}/runs"
     except OSError:  # the store has only other experiments
         page = ""
-    return f"{home}/#/experiments{page}?workflowType=machine_learning"
+    return f"{home}/#/experiments{page}{_VIEW}"
 
 
 def _port_is_open(port: int) -> bool:

@@ -1,8 +1,11 @@
 """Real MLflow stores and a real server, read back through MLflow's client."""
 
+import contextlib
 import os
+import shutil
 import signal
 import socket
+import sqlite3
 import sys
 import urllib.request
 from pathlib import Path
@@ -15,6 +18,7 @@ import mulambda
 from mulambda.experiments.campaign.lifecycle import begin_campaign
 from mulambda.experiments.campaign.runner import ProgressListener
 from mulambda.platform.system.processes import ProcessGroup
+from mulambda.platform.tracking.settings import TrackingSettings
 from tests.support import MULAMBDA, alive, campaign, free_port, plan_of, start, wait_for, write
 
 HERE = ("cluster=inline", "figures=false")
@@ -210,3 +214,75 @@ def test_the_ui_serves_on_loopback_and_leaves_nothing_behind(cli, database):
     process.send_signal(signal.SIGINT)
     assert process.wait() == 0
     wait_for(lambda: not alive(family), 10)
+
+
+@pytest.mark.parametrize(
+    ("given", "meant"),
+    [
+        ("a.db", "sqlite:///{here}/a.db"),
+        ("runs", "sqlite:///{here}/runs/mlflow.db"),
+        ("sqlite:///a.db?timeout=30", "sqlite:///{here}/a.db?timeout=30"),
+        ("sqlite+pysqlite:///a.db", "sqlite+pysqlite:///{here}/a.db"),
+        ("sqlite:///:memory:", "sqlite:///:memory:"),
+        ("file:./mlruns", "file://{here}/mlruns"),
+        ("file:///data/mlruns", "file:///data/mlruns"),
+        ("mlruns", "file://{here}/mlruns"),
+        ("databricks", "databricks"),
+        ("databricks_runs", "sqlite:///{here}/databricks_runs/mlflow.db"),
+        ("postgresql://me@db/runs", "postgresql://me@db/runs"),
+    ],
+)
+def test_a_uri_means_what_it_does_to_mlflow(given, meant):
+    write("mlruns/0/meta.yaml", "name: Default")
+    assert TrackingSettings(uri=given).address() == meant.format(here=Path.cwd())
+
+
+def test_mlflows_variables_name_the_experiment_and_a_deleted_one_stays_so(
+    cli, database, monkeypatch
+):
+    campaign("problem=b2", "runs=1", "output=out")
+    words = ("sync", "out", f"tracking.uri={database}")
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "named")
+    assert cli(*words).code == 0
+    client, (parent,), _ = tracked(database, "named")
+    monkeypatch.delenv("MLFLOW_EXPERIMENT_NAME")
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_ID", client.create_experiment("numbered"))
+    assert cli(*words).code == 0
+    assert len(tracked(database, "numbered")[1]) == 1
+    client.delete_experiment(parent.info.experiment_id)
+    assert "named was deleted" in cli(*words, "tracking.experiment=named").err
+    assert client.get_experiment_by_name("named").lifecycle_stage == "deleted"
+
+
+def test_a_database_of_another_mlflow_is_left_as_it_is(cli, database):
+    shutil.copy(database, "old.db")
+    with contextlib.closing(sqlite3.connect("old.db")) as old:
+        old.executescript(
+            "DROP TABLE webhooks; UPDATE alembic_version SET version_num = '0584bdc529eb'"
+        )
+    before = Path("old.db").read_bytes()
+    ran = cli("run", *HERE, "problem=b2", "runs=1", "tracking.uri=old.db", "output=out")
+    assert ran.code == 0
+    served = cli("ui", "tracking.uri=old.db", "--port", free_port(), "--no-browser")
+    for text in (ran.err, cli("sync", "out").err, served.err):
+        assert "was left as it is" in " ".join(text.split())
+    assert Path("old.db").read_bytes() == before
+
+
+def test_a_kill_leaves_no_half_database_and_a_moved_project_goes_on(cli, monkeypatch):
+    write("old/bowl.py", "def f(x): return x @ x")
+    monkeypatch.chdir("old")
+    own = ("problem.function=bowl.py:f", "problem.start=[1]", "stop.evaluations=8")
+    campaign(*own, "output=first")
+    process = start(*MULAMBDA, "sync", "first")
+    wait_for(lambda: any(p.stat().st_size for p in Path().glob("results/.*.new")))
+    process.kill(), process.communicate()
+    assert cli("run", *HERE, *own, "output=runs/second").code == 0
+    monkeypatch.chdir("..")
+    Path("old").rename("new")
+    assert cli("resume", "new/runs/second", "runs=2", "seed=1").code == 0
+    assert not Path("old").exists()
+    client, (parent,), children = tracked(Path("new/results/mlflow.db").absolute(), "mulambda")
+    assert [run.data.metrics["runs"] for run in children] == [2, 2]
+    sent = client.download_artifacts(parent.info.run_id, "runs.csv", ".")
+    assert Path(sent).read_text() == Path("new/runs/second/runs.csv").read_text()

@@ -21,6 +21,7 @@ from mulambda.platform.folder.journal import JournalEntry
 from mulambda.platform.folder.lines import JsonLinesReader
 from mulambda.platform.tracking.settings import TrackingSettings
 from mulambda.platform.tracking.store import MetricPoint, MlflowStore, TrackedRun
+from mulambda.strategies.common.errors import InputError
 
 _CAMPAIGN, _CELL, _SENT = "mulambda.campaign", "mulambda.cell", "mulambda.sent"
 _ARTIFACTS = (
@@ -205,7 +206,7 @@ def _publish_until_input_closes(folder: CampaignFolder, uri: str, experiment: st
             publisher.update()
         except Exception as error:
             publisher, tries = None, tries - ended
-            if not tries:
+            if not tries or isinstance(error, InputError):
                 sys.exit(short_error_text(error))
         ended = ended or bool(select.select([sys.stdin], [], [], _POLL_SECONDS)[0])
 
