@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mulambda.experiments.config.compose import extend_recipe
-from mulambda.experiments.config.keys import GROUPS, PATHS, WHOLE_CAMPAIGN, Flat, key_of, section_of
+from mulambda.experiments.config.keys import GROUPS, PATHS, WHOLE_CAMPAIGN, Flat, section_of
+from mulambda.experiments.config.layers import REMOVED
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import UNSET, Recipe
 from mulambda.experiments.config.schema import CampaignSettings, CellSettings
@@ -23,16 +24,18 @@ _ON_FAILURE = ("problem.on_error", "problem.timeout", "problem.retries")
 def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Sequence[Path]) -> Plan:
     """Apply a resume's overrides to the manifest, and return a plan that can run the new cells."""
     load_plugins(manifest.settings.get("plugins"))
-    keys, before = [key_of(text) for text in overrides], Recipe(**manifest.recipe)
-    recipe = extend_recipe(before, overrides, folders) if overrides else before
-    now = recipe.whole_campaign() if overrides else {}
+    before = Recipe(**manifest.recipe)
+    recipe, keys = extend_recipe(before, overrides, folders) if overrides else (before, [])
+    sections = set(map(section_of, keys)) & set(WHOLE_CAMPAIGN)
+    now = recipe.whole_campaign(CellValidator().defaults, sections) if sections else {}
     moved = {
         key: now[key] for key in now if key in keys or section_of(key) in set(keys) & set(GROUPS)
     }
     kept = {key: value for key, value in manifest.settings.items() if key not in keys}
     plan = Plan(recipe, CampaignSettings.of(kept | moved))
     amended = [key for key in keys if key in _ON_FAILURE and key not in before.axes | recipe.axes]
-    _amend_error_policy(manifest, {key: recipe.fixed.get(key) for key in amended})
+    typed = {key: value for key, value in recipe.fixed.items() if value != REMOVED}
+    _amend_error_policy(manifest, {key: typed.get(key) for key in amended})
     adding = (key for key in keys if section_of(key) not in (*WHOLE_CAMPAIGN, "runs"))
     if changed := [key for key in adding if key not in amended]:
         if set(changed) & {*PATHS, "problem.command"}:  # typed here
@@ -42,10 +45,11 @@ def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Seque
         for key in changed:
             _keep_earlier_values(recipe, before, key)
         manifest.given = list(dict.fromkeys([*manifest.given, *recipe.given()]))
-        columns = [key for key in changed if section_of(key) != "suite" and key != "problem"]
+        settings = [key for key in changed if key in manifest.given]
+        columns = [key for key in settings if section_of(key) != "suite" and key != "problem"]
         manifest.swept = list(dict.fromkeys([*manifest.swept, *columns]))
     if "runs" in keys:
-        runs = parse_settings(CellSettings, {"runs": recipe.fixed.get("runs")}, "").runs or 0
+        runs = parse_settings(CellSettings, {"runs": typed.get("runs")}, "").runs or 0
         for cell in manifest.cells:
             cell.runs = max(cell.runs, runs)
     manifest.recipe, plan.cells = vars(recipe), {cell.id: cell for cell in manifest.cells}

@@ -65,13 +65,14 @@ class OpenCampaign:
 def new_manifest(plan: Plan, command: str) -> Manifest:
     """The manifest of a new campaign."""
     recipe = plan.recipe
-    swept = [key for key in recipe.axes if key not in ("problem", "suite")]
+    given = recipe.given()
+    swept = [key for key in recipe.axes if key in given and key not in ("problem", "suite")]
     cells = list(plan.cells.values())
     settings = _settings_to_save(plan.settings)
     manifest = Manifest(
         recipe.name,
         cells,
-        recipe.given(),
+        given,
         swept,
         [without_passwords(command)],
         vars(recipe),

@@ -4,18 +4,22 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from mulambda.experiments.config.interpolation import freeze_resolvers
 from mulambda.experiments.config.keys import (
-    GROUPS,
+    SECTIONS,
+    TOP_LEVEL,
     WHOLE_CAMPAIGN,
     Flat,
     flatten,
+    is_choice,
     key_of,
     section_of,
 )
-from mulambda.experiments.config.library import ConfigLibrary
+from mulambda.experiments.config.layers import REMOVED, set_in_layer
+from mulambda.experiments.config.library import NO_OPTION, ConfigLibrary
 from mulambda.experiments.config.overrides import Override, parse_override
 from mulambda.experiments.config.plugins import load_plugins
-from mulambda.experiments.config.recipe import UNSET, Recipe
+from mulambda.experiments.config.recipe import UNSET, Recipe, option_key
 from mulambda.experiments.config.schema import check_keys, options_of
 from mulambda.strategies.common.errors import InputError
 
@@ -35,8 +39,8 @@ def compose(
     experiment = _override_value(early.get("experiment"))
     if experiment is None and all(section_of(key_of(t)) in (*_NOT_SWEPT, "seed") for t in texts):
         experiment = DEMO
-    choices, body = library.experiment(experiment and str(experiment))
-    saved = choices | flatten(body)
+    replaced = [key for text in texts if (key := _group_key(library, text))]
+    saved = library.experiment(experiment and str(experiment), replaced)
     sweep, variants = _pop_mapping(saved, "sweep"), _pop_mapping(saved, "variants")
     plugins = plugins or load_plugins(saved.pop("plugins", None))
     recipe = Recipe(
@@ -46,24 +50,29 @@ def compose(
             str(name): _variant_settings(name, settings) for name, settings in variants.items()
         },
     )
+    _freeze_resolvers(recipe.saved, *recipe.variants.values())
     typed = _parse_overrides(library, (text for text in texts if not _is_read_first(text)))
-    overrides = {key: _override_from_yaml(library, key, values) for key, values in sweep.items()}
+    from_file = [_override_from_yaml(library, key, values) for key, values in sweep.items()]
     if any(override.key in _CHOOSE_PROBLEMS for override in typed):
+        from_file = [override for override in from_file if override.key not in _CHOOSE_PROBLEMS]
         for key in _CHOOSE_PROBLEMS:
-            overrides.pop(key, None)
             recipe.saved.pop(key, None)
-    overrides = {override.key: override for override in (*overrides.values(), *typed)}
-    searched = [o for o in overrides.values() if tuning and o.swept and _is_tunable(o.key)]
-    for override in overrides.values():
-        if override not in searched:
+    last = {override.key: override for override in (*from_file, *typed)}
+    searched = [o for o in last.values() if tuning and o.swept and _is_tunable(o.key)]
+    recipe.axes = {key: [] for key, o in last.items() if o.swept and o not in searched}  # in order
+    for override in (*from_file, *typed):
+        final = last[override.key]
+        if final not in searched and (override is final or not (override.swept or final.swept)):
             _apply_override(recipe, override)
     check_keys(override.key for override in searched)
     _check_and_load_options(recipe, library)
     return recipe, searched
 
 
-def extend_recipe(recipe: Recipe, texts: Sequence[str], folders: Sequence[Path] = ()) -> Recipe:
-    """The recipe of the cells that these overrides add to a campaign."""
+def extend_recipe(
+    recipe: Recipe, texts: Sequence[str], folders: Sequence[Path] = ()
+) -> tuple[Recipe, list[str]]:
+    """The recipe of the cells that these overrides add to a campaign, and the overrides' keys."""
     library, extended = ConfigLibrary(folders), recipe.copy()
     overrides = _parse_overrides(library, texts)
     if any(override.key in _CHOOSE_PROBLEMS for override in overrides):
@@ -75,7 +84,7 @@ def extend_recipe(recipe: Recipe, texts: Sequence[str], folders: Sequence[Path] 
             raise InputError(f"{override.key} cannot change when a campaign is resumed.")
         _apply_override(extended, override)
     _check_and_load_options(extended, library)
-    return extended
+    return extended, [override.key for override in overrides]
 
 
 def _is_read_first(text: str) -> bool:
@@ -89,9 +98,23 @@ def _is_tunable(key: str) -> bool:
 
 def _parse_overrides(library: ConfigLibrary, texts: Iterable[str]) -> list[Override]:
     def options(key: str) -> list[str]:
-        return library.options(key) if key in (*GROUPS, "experiment") else options_of(key)
+        return library.options(key) if is_choice(key) or key == "experiment" else options_of(key)
 
-    return [parse_override(text, options) for text in texts]
+    return [parse_override(text, options, _group_key(library, text)) for text in texts]
+
+
+def _group_key(library: ConfigLibrary, text: str) -> str | None:
+    """The key of an override that chooses an option of a group of the user's own."""
+    name, _, value = text.partition("=")
+    name = name.strip().lstrip("+~/")
+    own = not is_choice(name.lower()) and name != "experiment" and not value.startswith("{")
+    is_setting = name in TOP_LEVEL and name not in SECTIONS  # a folder may be called runs
+    return f"/{name}" if own and not is_setting and library.options(f"/{name}") else None
+
+
+def _freeze_resolvers(*layers: Flat) -> None:
+    for layer in layers:
+        layer |= freeze_resolvers(layer)
 
 
 def _override_value(override: Override | None) -> Any:
@@ -106,7 +129,17 @@ def _pop_mapping(saved: Flat, key: str) -> Mapping[Any, Any]:
     found = saved.pop(key, None) or {}
     if not isinstance(found, Mapping):
         raise InputError(f"{key} must be a mapping in the experiment's file, not {found!r}.")
-    return flatten(found) if key == "sweep" else found
+    return _down_to_leaves(flatten(found)) if key == "sweep" else found
+
+
+def _down_to_leaves(flat: Flat) -> Flat:
+    leaves: Flat = {}
+    for key, value in flat.items():
+        nested = isinstance(value, Mapping)
+        leaves |= (
+            _down_to_leaves({f"{key}.{k}": value[k] for k in value}) if nested else {key: value}
+        )
+    return leaves
 
 
 def _variant_settings(name: Any, settings: Any) -> Flat:
@@ -123,7 +156,7 @@ def _override_from_yaml(library: ConfigLibrary, key: str, values: Any) -> Overri
     if isinstance(values, list):
         if not values:
             raise InputError(f"sweep.{key} gives no values.")
-        return Override(key, values, swept=True)
+        return Override(_group_key(library, f"{key}=") or key_of(key), values, swept=True)
     return _parse_overrides(library, [f"{key}={values}"])[0]
 
 
@@ -133,46 +166,65 @@ def _apply_override(recipe: Recipe, override: Override) -> None:
         raise InputError(f"{key}: only `mulambda tune` searches an interval(); use range().")
     if override.swept and section_of(key) in _NOT_SWEPT:
         raise InputError(f"{key} holds for the whole campaign, and cannot be swept.")
-    recipe.fixed.pop(key, None)
+    values = freeze_resolvers(list(override.values))
     if override.swept:
-        recipe.axes[key] = list(override.values)
+        recipe.fixed.pop(key, None)
+        recipe.axes[key] = values
         return
     recipe.axes.pop(key, None)
-    if override.values:
-        value = override.values[0]
-        recipe.fixed |= flatten({key: value}) if isinstance(value, Mapping) else {key: value}
+    if values:
+        settings = flatten({key: values[0]}) if isinstance(values[0], Mapping) else {key: values[0]}
+        for name, value in settings.items():
+            set_in_layer(recipe.fixed, name, value)
+    elif key.startswith("/"):
+        recipe.fixed[key] = NO_OPTION
+    elif is_choice(key) or key == "suite.problems":
+        for layer in (recipe.saved, *recipe.variants.values(), recipe.fixed):
+            layer.pop(key, None)
     else:
-        check_keys([key])
+        check_keys([] if key in SECTIONS or section_of(key) in recipe.helpers() else [key])
         for layer in (recipe.saved, *recipe.variants.values()):
             layer.pop(key, None)
+        set_in_layer(recipe.fixed, key, REMOVED)
 
 
 def _check_and_load_options(recipe: Recipe, library: ConfigLibrary) -> None:
     """Check every key and option, and fetch the options' contents."""
-    check_keys(recipe.given())
-    if not set(_CHOOSE_PROBLEMS) & set(recipe.given()):
-        own = [kind for key, kind in _IMPLY_PROBLEM.items() if key in recipe.given()]
+    given = recipe.given()
+    if not set(_CHOOSE_PROBLEMS) & set(given):
+        own = [kind for key, kind in _IMPLY_PROBLEM.items() if key in given]
         recipe.saved |= {"problem": own[0]} if own else {"suite": USUAL_SUITE}
-    wanted = []
 
     def spelled(group: str, option: Any) -> str:
-        if option == UNSET or f"{group}/{option}" in recipe.options:
+        held = (key.partition(" /")[0] for key in recipe.options)
+        if option == UNSET or f"{group}/{option}" in held:
             return str(option)
-        wanted.append((group, library.find_option(group, option)))
-        return wanted[-1][1]
+        return library.find_option(group, option)
 
-    for layer in (recipe.saved, *recipe.variants.values(), recipe.fixed):
-        layer |= {group: spelled(group, layer[group]) for group in GROUPS if group in layer}
-    for group in set(GROUPS) & set(recipe.axes):
-        recipe.axes[group] = [spelled(group, option) for option in recipe.axes[group]]
-    recipe.options |= library.contents(wanted)
-    wanted.clear()
+    layers = (recipe.saved, *recipe.variants.values(), recipe.fixed)
+    for layer in layers:
+        layer |= {key: spelled(key, value) for key, value in layer.items() if is_choice(key)}
+    for key in filter(is_choice, recipe.axes):
+        recipe.axes[key] = [spelled(key, option) for option in recipe.axes[key]]
+    suites = [layer["suite"] for layer in recipe.layers() if layer.get("suite", UNSET) != UNSET]
+    _load_options(recipe, library, ({"suite": suite} for suite in suites))
     problems = recipe.problems()
-    for problem in problems:
-        spelled("problem", problem["problem"])
-    recipe.options |= library.contents(wanted)
-    check_keys(key for flat in (*recipe.options.values(), *problems) for key in flat)
+    recipe.check_size()
+    _load_options(recipe, library, recipe.choices(problems))
+    helpers, keys = recipe.helpers(), recipe.given()
+    keys += [key for flat in (*recipe.options.values(), *problems) for key in flat]
+    check_keys(key for key in keys if key[0] != "/" and section_of(key) not in helpers)
     recipe.name = recipe.name or _campaign_name(recipe.saved | recipe.fixed, problems)
+
+
+def _load_options(recipe: Recipe, library: ConfigLibrary, combinations: Iterable[Flat]) -> None:
+    wanted: dict[str, tuple[str, str, Flat]] = {}
+    for choices in combinations:
+        for group, option in choices.items():
+            if (key := option_key(group, choices)) not in recipe.options and key not in wanted:
+                others = {k: v for k, v in choices.items() if k[0] == "/" and k != group}
+                wanted[key] = group, library.find_option(group, option), others
+    recipe.options |= freeze_resolvers(library.contents(wanted))
 
 
 def _campaign_name(flat: Flat, problems: list[Flat]) -> str:

@@ -1,4 +1,7 @@
-"""Flat settings: `strategy` names a group's choice, and `strategy.mu` one of its keys."""
+"""Flat settings: `strategy` names a group's choice, and `strategy.mu` one of its keys.
+
+The choice of any other group of the user's has a slash in front, as in `/problem/options`.
+"""
 
 import copy
 from collections.abc import Mapping
@@ -12,6 +15,7 @@ GROUPS = ("strategy", "problem", "suite", "parallel", "simulate", "cluster", "tr
 SECTIONS = (*GROUPS, "stop", "constraints", "table", "tune")
 UNGROUPED = ("output", "plugins", "figures")
 WHOLE_CAMPAIGN = ("cluster", "tracking", "table", "tune", *UNGROUPED)
+TOP_LEVEL = (*SECTIONS, *UNGROUPED, "runs", "seed", "bounds", "experiment")
 PATHS = ("problem.function", "problem.constraints", "problem.file", "problem.warm_start")
 ROW_SECTIONS = ("problem", "stop")
 
@@ -20,8 +24,15 @@ def section_of(key: str) -> str:
     return key.partition(".")[0]
 
 
+def is_choice(key: str) -> bool:
+    """Whether a key's value names an option of a config group."""
+    return key in GROUPS or key.startswith("/")
+
+
 def normal_key(key: Any) -> str:
     """A config key in its normal form: lower case, but for names that a user chose further down."""
+    if str(key).startswith("/"):
+        return str(key)
     section, *rest = str(key).strip().split(".", 2)
     parts = [section.lower(), *(part.lower() for part in rest[:1]), *rest[1:]]
     return parts[0] if parts[1:] == ["name"] and parts[0] in GROUPS else ".".join(parts)

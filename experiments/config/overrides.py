@@ -47,10 +47,12 @@ class Override:
     interval: Interval | None = None
 
 
-def parse_override(text: str, options: Callable[[str], Iterable[str]]) -> Override:
+def parse_override(
+    text: str, options: Callable[[str], Iterable[str]], key: str | None = None
+) -> Override:
     """Parse one override and expand its sweep. `options` lists a group's options for `glob()`."""
     name, equals, value = text.partition("=")
-    key = key_of(text)
+    key = key or key_of(text)
     if name.startswith("~"):
         return Override(key, [])
     if not equals or not key:

@@ -2,21 +2,30 @@
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import operator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mulambda.experiments.config.interpolation import (
+    Defaults,
+    referenced_names,
+    resolve_interpolations,
+)
 from mulambda.experiments.config.keys import (
     GROUPS,
+    TOP_LEVEL,
     WHOLE_CAMPAIGN,
     Flat,
     flatten,
-    nest,
+    is_choice,
     section_of,
 )
+from mulambda.experiments.config.layers import REMOVED, merge_layers, merge_onto
 from mulambda.experiments.config.overrides import MAX_CELLS
 from mulambda.strategies.common.errors import InputError
 
@@ -27,7 +36,8 @@ UNSET = "(unset)"  # on an axis: the cell takes its own default
 class Recipe:
     """A campaign's configuration in layers, from which its cells follow.
 
-    Later layers win: group options, `saved`, a suite's entry, a variant, `fixed`, `axes`.
+    They merge in this order: `defaults`, group options, `saved`, a suite's entry, a variant,
+    `fixed`, `axes`. A layer holds each setting under the key that it was written with.
     """
 
     name: str = "campaign"
@@ -35,8 +45,10 @@ class Recipe:
     variants: dict[str, Flat] = field(default_factory=dict)
     fixed: Flat = field(default_factory=dict)  # the command line's single values
     axes: dict[str, list[Any]] = field(default_factory=dict)
-    options: dict[str, Flat] = field(default_factory=dict)  # contents, by "group/option"
+    options: dict[str, Flat] = field(default_factory=dict)  # contents, by `option_key`
     folder: str = field(default_factory=lambda: str(Path.cwd()))  # its paths start there
+    defaults: Flat = field(default_factory=dict)  # in place of today's, for a campaign's new cells
+    merges_mappings: bool = True  # in format 1, a later mapping replaced an earlier one
 
     def in_original_folder(self) -> contextlib.AbstractContextManager[Any]:
         """Work in the folder that its relative paths were typed in, if that still exists."""
@@ -51,38 +63,98 @@ class Recipe:
         return [self.saved, *self.variants.values(), self.fixed, *swept]
 
     def given(self) -> list[str]:
-        """The keys that the user or the experiment set."""
-        return list(dict.fromkeys([*self.axes, *(key for layer in self.layers() for key in layer)]))
+        """The keys that the user or the experiment set, but for helpers and the user's groups."""
+        keys = (key for layer in self.layers() for key, value in layer.items() if value != REMOVED)
+        helpers = self.helpers()
+        return [
+            key
+            for key in dict.fromkeys([*self.axes, *keys])
+            if section_of(key) not in helpers and not key.startswith("/")
+        ]
 
-    def whole_campaign(self) -> Flat:
-        """The settings that no cell has its own value of."""
-        chosen = {
-            k: v for k, v in (self.saved | self.fixed).items() if section_of(k) in WHOLE_CAMPAIGN
-        }
-        flat = self._with_options(chosen)
-        return _resolve_interpolations(self.saved | self.fixed | flat, list(flat))
+    def helpers(self) -> set[str]:
+        """The top-level keys that are not ours, but that an interpolation names."""
+        return referenced_names([self.layers(), self.options]) - set(TOP_LEVEL)
+
+    def whole_campaign(self, defaults: Defaults, wanted: Collection[str] | None = None) -> Flat:
+        """The settings that no cell has its own value of, or those in the wanted sections."""
+        found: Flat | None = None
+        for _, flat in self._merged():
+            keys = [key for key in flat if section_of(key) in WHOLE_CAMPAIGN]
+            keys = [key for key in keys if wanted is None or section_of(key) in wanted]
+            own = resolve_interpolations(flat, keys, defaults)
+            if differing := [
+                key for key in own if found is not None and own[key] != found.get(key)
+            ]:
+                raise InputError(f"{differing[0]} holds for the whole campaign, and cannot vary.")
+            found = own
+            if own == {key: flat[key] for key in keys}:
+                break
+        return found or {}
 
     def size(self) -> int:
         """The number of its combinations, of which some may be impossible or the same."""
         grid = math.prod(map(len, self._grid().values()))
         return len(self.problems()) * max(1, len(self.variants)) * grid
 
-    def combinations(self) -> Iterator[tuple[str, Flat]]:
-        """Each combination's variant name, if it has one, and its settings."""
+    def check_size(self) -> None:
         if (count := self.size()) > MAX_CELLS:
             raise InputError(f"The sweep has {count:,} cells; the limit is {MAX_CELLS:,}.")
+
+    def combinations(self, defaults: Defaults) -> Iterator[tuple[str, Flat]]:
+        """Each combination's variant name, if it has one, and its settings."""
+        others = {*WHOLE_CAMPAIGN, "suite", *self.helpers()}
+        for name, flat in self._merged():
+            own = [key for key in flat if section_of(key) not in others]
+            yield name, resolve_interpolations(flat, own, defaults)
+
+    def choices(self, problems: list[Flat]) -> Iterator[Flat]:
+        """The choices of groups in each combination, without repeats from other axes."""
+        axes = {key: values for key, values in self._grid().items() if is_choice(key)}
+        for problem, variant in itertools.product(problems, self.variants.values() or [{}]):
+            for values in itertools.product(*axes.values()):
+                yield self._choices(problem, variant, _set_values(axes, values))
+
+    def _merged(self) -> Iterator[tuple[str, Flat]]:
+        self.check_size()
         axes, problems, variants = self._grid(), self.problems(), self.variants or {"": {}}
         for problem, (name, variant) in itertools.product(problems, variants.items()):
-            base = self.saved | problem | variant | self.fixed | {"problem": problem["problem"]}
+            merged: dict[str, Flat] = {}  # all layers but the axes, by the choices
             for values in itertools.product(*axes.values()):
-                chosen = base | {k: v for k, v in zip(axes, values, strict=True) if v != UNSET}
-                flat = self._with_options(chosen)
-                preset = chosen.get("strategy") != flat.get("strategy")
-                own = [key for key in flat if section_of(key) not in (*WHOLE_CAMPAIGN, "suite")]
-                yield (
-                    name or (chosen["strategy"] if preset else ""),
-                    _resolve_interpolations(flat, own),
+                swept = _set_values(axes, values)
+                choices = self._choices(problem, variant, swept)
+                if (key := repr(choices)) not in merged:
+                    merged[key] = self._merge(choices, [problem, variant])
+                if self.merges_mappings:
+                    flat = merge_onto(merged[key], _without_choices(swept))
+                else:
+                    flat = merged[key] | _without_choices(swept)
+                preset = choices.get("strategy", flat.get("strategy")) != flat.get("strategy")
+                yield name or (choices["strategy"] if preset else ""), flat
+
+    def _choices(self, problem: Flat, variant: Flat, swept: Flat) -> Flat:
+        flat = self.saved | problem | variant | self.fixed | {"problem": problem["problem"]} | swept
+        return {key: value for key, value in flat.items() if is_choice(key) and key != "suite"}
+
+    def _merge(self, choices: Flat, own_layers: list[Flat]) -> Flat:
+        """Merge in Hydra's order: a group that the command line adds comes after the files."""
+        main = [
+            self.options.get(option_key(group, choices), {group: choices[group]})
+            for group in GROUPS
+            if group in choices
+        ]
+        listed, added = list[Flat](), list[Flat]()
+        for key in choices:
+            if key not in GROUPS and not any(key in option for option in main):
+                (listed if key in self.saved else added).append(
+                    self.options[option_key(key, choices)]
                 )
+        options = [{k: v for k, v in option.items() if k[0] != "/"} for option in (*main, *listed)]
+        later = map(_without_choices, [self.saved, *added, *own_layers, self.fixed])
+        layers = [self.defaults, *options, *later]
+        if not self.merges_mappings:
+            layers = [functools.reduce(operator.or_, layers)]
+        return merge_layers(layers)
 
     def problems(self) -> list[Flat]:
         """The entries of the chosen suites, then the chosen problems."""
@@ -103,12 +175,19 @@ class Recipe:
     def _grid(self) -> dict[str, list[Any]]:
         return {key: values for key, values in self.axes.items() if key not in ("problem", "suite")}
 
-    def _with_options(self, chosen: Flat) -> Flat:
-        flat: Flat = {}
-        for key, value in chosen.items():
-            if key in GROUPS and key != "suite":
-                flat |= self.options.get(f"{key}/{value}", {key: value})
-        return flat | {key: value for key, value in chosen.items() if key not in GROUPS}
+
+def option_key(group: str, choices: Flat) -> str:
+    """The name of a group's chosen option, with the choices of groups that may lie within it."""
+    others = (f"{key}={choices[key]}" for key in sorted(choices) if key[0] == "/" and key != group)
+    return " ".join([f"{group}/{choices[group]}", *others])
+
+
+def _set_values(axes: dict[str, list[Any]], values: Sequence[Any]) -> Flat:
+    return {key: value for key, value in zip(axes, values, strict=True) if value != UNSET}
+
+
+def _without_choices(layer: Flat) -> Flat:
+    return {key: value for key, value in layer.items() if not is_choice(key)}
 
 
 def _explicit_problem_list(flat: Flat) -> list[Any]:
@@ -119,25 +198,3 @@ def _checked_problem_list(problems: Any) -> Sequence[Any]:
     if not isinstance(problems, list) or not problems:
         raise InputError("suite.problems must be a list of problems, such as [f2, f6].")
     return problems
-
-
-def _resolve_interpolations(flat: Flat, keys: list[str]) -> Flat:
-    """These keys' values, with any ${...} resolved. A command's words are the user's own."""
-    pending = [key for key in keys if "${" in str(flat[key]) and key != "problem.command"]
-    values = {key: flat[key] for key in keys}
-    if pending:
-        from omegaconf import OmegaConf
-        from omegaconf.errors import OmegaConfBaseException
-
-        try:
-            config = OmegaConf.create(
-                nest({k: v for k, v in flat.items() if k != "problem.command"})
-            )
-            for key in pending:
-                value = OmegaConf.select(config, key)
-                nested = OmegaConf.is_config(value)
-                values[key] = OmegaConf.to_container(value, resolve=True) if nested else value
-        except OmegaConfBaseException as error:
-            cause = str(error).partition("\n")[0]
-            raise InputError(f"Cannot resolve {', '.join(pending)}: {cause}.") from None
-    return values

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from mulambda.experiments.config.hydra_keys import hydra_key_message
 from mulambda.experiments.config.keys import GROUPS, UNGROUPED, Flat, nest
 from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.platform.cluster.settings import ClusterSettings
@@ -130,6 +131,8 @@ def check_keys(keys: Iterable[str]) -> None:
     for key in dict.fromkeys(keys):
         if ".".join(key.split(".")[:2]) in known:
             continue
+        if key.startswith(("hydra.", "hydra/")):
+            raise InputError(hydra_key_message(key))
         if key in SECTION_MODELS:
             raise InputError(
                 f"{key} takes no value: set a key such as {key}.{SECTION_MODELS[key].keys()[0]}."

@@ -45,9 +45,10 @@ def _check_run_limit(runs: int) -> None:
 
 def make_plan(recipe: Recipe) -> Plan:
     """Expand a recipe into validated cells. A wrong value, or no possible cell, is an error."""
-    plan, validator = Plan(recipe, CampaignSettings.of(recipe.whole_campaign())), CellValidator()
+    validator = CellValidator()
+    plan = Plan(recipe, CampaignSettings.of(recipe.whole_campaign(validator.defaults)))
     skipped, twins = Counter[str](), dict[str, None]()
-    for name, flat in recipe.combinations():
+    for name, flat in recipe.combinations(validator.defaults):
         try:
             cell_spec = validator.validate(flat)
         except Impossible as reason:

@@ -1,5 +1,6 @@
 """Checking a cell's flat settings, and filling in their defaults."""
 
+import contextlib
 import dataclasses
 import functools
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mulambda.experiments.config.keys import Flat, nest
-from mulambda.experiments.config.schema import CellSettings
+from mulambda.experiments.config.schema import CampaignSettings, CellSettings, with_section_prefix
 from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.problems.problem import Problem
 from mulambda.experiments.problems.registry import PROBLEMS
@@ -15,7 +16,7 @@ from mulambda.platform.folder.lines import to_json
 from mulambda.platform.parallel.settings import ParallelSettings, best_model
 from mulambda.platform.parallel.spec import island_choice
 from mulambda.platform.workers.simulated import SimulateSettings
-from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.search.constraints import ConstraintSettings
@@ -43,11 +44,8 @@ class CellValidator:
         own = parse_settings(
             CellSettings, {k: given[k] for k in CellSettings.keys() if k in given}, ""
         )
+        problem, usual_bounds = self._problem(given["problem"], problem)
         key = to_json(given["problem"])
-        if key not in self._problems:
-            problem = problem or _parse_problem(given["problem"])
-            self._problems[key] = problem, problem.default_bounds()
-        problem, usual_bounds = self._problems[key]
         space = self._space(key, usual_bounds if own.bounds == "auto" else own.bounds)
         chosen = _parse_strategy(given.get("strategy", {}), problem, space)
         simulate = parse_settings(SimulateSettings, given.get("simulate", {}), "simulate")
@@ -72,6 +70,26 @@ class CellValidator:
             own.seed,
             own.runs or (1 if problem.own else 10),
         )
+
+    def defaults(self, flat: Flat) -> Flat:
+        """The values that a cell would have with these settings, for ${...} to name."""
+        found: Flat = {"seed": 0} | CampaignSettings.of({}).effective()
+        with contextlib.suppress(InputError):  # it may lack the very settings that wait for these
+            problem, _ = self._problem(nest(flat)["problem"])
+            found |= with_section_prefix("problem", problem.effective())
+            found |= with_section_prefix("stop", problem.default_stop())
+            cell_spec = self.validate(flat)
+            found |= cell_spec.effective() | {"runs": cell_spec.runs}
+        return found
+
+    def _problem(
+        self, given: dict[str, Any], problem: Problem | None = None
+    ) -> tuple[Problem, str]:
+        """A validated problem, and how it enforces its bounds unless told otherwise."""
+        if (key := to_json(given)) not in self._problems:
+            problem = problem or _parse_problem(given)
+            self._problems[key] = problem, problem.default_bounds()
+        return self._problems[key]
 
     def _make_space(self, key: str, bounds: str) -> Space:
         problem = self._problems[key][0]

@@ -18,6 +18,7 @@ import yaml
 from mulambda.experiments.campaign.lifecycle import OpenCampaign, begin_campaign
 from mulambda.experiments.campaign.runner import ProgressListener
 from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, Flat, format_value, section_of
+from mulambda.experiments.config.layers import set_in_layer
 from mulambda.experiments.config.overrides import Override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import Recipe
@@ -179,7 +180,9 @@ class Tuning:
 
     def _experiment_yaml(self, winner: Flat) -> str:
         recipe = self.recipe
-        flat = recipe.saved | recipe.fixed | winner
+        flat = dict(recipe.saved)
+        for key, value in (recipe.fixed | winner).items():
+            set_in_layer(flat, key, value)
         kept = {
             k: v for k, v in flat.items() if section_of(k) not in WHOLE_CAMPAIGN or k == "plugins"
         }

@@ -109,10 +109,8 @@ class Strategy(Struct):
         if "points" not in vars(self):
             raise TypeError(f"{name}.__init__ must call self.begin()")
         (rows, columns), n = self.parents.shape, len(self.box.free)
-        points_are_read = self._first_parents or not self.overrides(Strategy, "step_size")
-        if (points_are_read and columns != n) or min(rows, len(self.values)) < max(
-            1, self._first_parents
-        ):
+        read = self._first_parents or not self.overrides(Strategy, "step_size")
+        if (read and columns != n) or min(rows, len(self.values)) < max(1, self._first_parents):
             raise ValueError(
                 f"{name} needs a value and {n} coordinates for each parent, but has "
                 f"{len(self.values)} values, and parents of the shape {self.parents.shape}"
