@@ -37,6 +37,7 @@ class Annealing(LocalSearch):
     """Simulated annealing: normal steps that shrink with the root of the temperature T."""
 
     Settings = AnnealingSettings
+    steps_can_grow = False
     about = About(
         "A classic baseline for rugged problems.", "n", "Kirkpatrick and Dueck, as in Wakunda 2001"
     )

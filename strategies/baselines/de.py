@@ -45,6 +45,7 @@ class DifferentialEvolution(Strategy):
     """Differential evolution: each member meets a trial made from the others' differences."""
 
     Settings = DeSettings
+    steps_can_grow = False
     about = About(
         "Rugged problems within known ranges.", "n", "Storn and Price, as in Hildebrand 2001"
     )

@@ -38,6 +38,8 @@ class Eda(Strategy):
     """An estimation-of-distribution algorithm, whose first model covers the start range."""
 
     Settings = EdaSettings
+    tries_start = True
+    steps_can_grow = False
     about = About(
         "Variables that do not interact, with the optimum inside the range.",
         "n",
@@ -48,13 +50,13 @@ class Eda(Strategy):
     deviations: Vector
     _rate: float
     _order: Indices
-    _try_mean: bool  # a warm start evaluates its best known point first
+    _try_mean: bool  # the first point is the given start itself
 
     def __init__(self, settings: EdaSettings, start: Start) -> None:
         low, high = start.range()
         self.mean, self.deviations = start.points(1)[0], (high - low) / math.sqrt(12)
         self._rate = settings.learning_rate if settings.model == "pbil" else 1.0
-        self._order, self._try_mean = np.zeros(settings.lambda_, np.int64), start.warm
+        self._order, self._try_mean = np.zeros(settings.lambda_, np.int64), start.is_given
         self.begin(start, np.zeros((settings.mu, 0)), settings.lambda_, evaluate_parents=False)
 
     @kernel

@@ -79,6 +79,7 @@ class GeneticAlgorithm(Strategy):
     """A genetic algorithm. A member's bits are read off its point, which lies on their grid."""
 
     Settings = GaSettings
+    steps_can_grow = False
     about = About(
         "A classic baseline; coarse search within ranges.", "n·bits", "Holland, as in Wakunda 2001"
     )

@@ -23,7 +23,7 @@ class LocalSearch(Strategy):
 
     @kernel
     def scale_step(self, factor: float) -> None:
-        self.step *= factor
+        self.step = min(self.step * factor, self._longest_step)
         if self.is_negligible_step(self.step, self.parents[0]):
             self.halt = StopReason.COLLAPSED
 

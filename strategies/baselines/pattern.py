@@ -24,6 +24,7 @@ class PatternSearch(LocalSearch):
     """Pattern search: a sweep tries ± one step on each axis, and halves the step if none helps."""
 
     Settings = PatternSettings
+    steps_can_grow = False
     about = About("Few variables, no noise, and no random numbers.", "n", "Hooke and Jeeves")
 
     _jumps: bool

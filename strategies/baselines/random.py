@@ -25,6 +25,7 @@ class RandomSearch(Strategy):
     """Random search: the start, then independent points from the start range."""
 
     Settings = RandomSettings
+    steps_can_grow = False
     about = About("The floor that every other strategy must beat.", "n", "the textbook method")
     smooths_bounds = False
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mulambda.strategies.compiled import Matrix, kernel
-from mulambda.strategies.compiled.vectors import argmin, copy, root_mean_square
+from mulambda.strategies.compiled.vectors import argmin, cap, copy, root_mean_square
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.strategy import Strategy
 
@@ -23,6 +23,7 @@ class SelfAdaptive(Strategy):
     def replace(self, member: int, slot: int) -> None:
         copy(self.points[slot], self.parents[member])
         copy(self.offspring_sigmas[slot], self.sigmas[member])
+        cap(self.sigmas[member], self._step_limits)
         self.values[member] = self.scores[slot]
 
     @kernel

@@ -31,6 +31,8 @@ class CmaEs(Strategy):
     """
 
     Settings = CmaSettings
+    tries_start = True
+    steps_can_grow = False  # beyond the bounds, that is: see `Distribution`
     about = About(
         "The first choice for real variables, up to a few hundred of them.",
         "n², or n if diagonal",
@@ -45,7 +47,7 @@ class CmaEs(Strategy):
     _y: Matrix  # by slot
     _born: Indices  # by slot: the value of `_updates` when it was drawn
     _updates: int
-    _try_mean: bool  # a warm start evaluates its best known point first
+    _try_mean: bool  # the first point is the given start itself
     _sampled_z: Matrix
     _sampled_y: Matrix
     _samples_left: int
@@ -65,7 +67,7 @@ class CmaEs(Strategy):
         steady = settings.steady(start)
         self.begin(start, start.points(1), offspring, steady=steady, evaluate_parents=False)
         # A folded landscape is as good as any other, and needs no repaired steps.
-        self.keeps_drawn, self._try_mean = True, start.warm
+        self.keeps_drawn, self._try_mean = True, start.is_given
         self._start_at(self.parents[0].copy(), start.sigma0, offspring)
 
     def _start_at(self, mean: Vector, sigma: float, offspring: int) -> None:

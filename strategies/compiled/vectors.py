@@ -21,6 +21,13 @@ def fill(target: Vector, value: float) -> None:
         target[i] = value
 
 
+@kernel
+def cap(target: Vector, limits: Vector) -> None:
+    """Lower the first entries to their limits."""
+    for i in range(len(limits)):
+        target[i] = min(target[i], limits[i])
+
+
 @fast_kernel
 def dot(a: Vector, b: Vector) -> float:
     total = 0.0

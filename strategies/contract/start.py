@@ -14,11 +14,21 @@ from mulambda.strategies.space.space import REAL, Space
 class Start:
     """What a strategy is given at the start of a run: its box, random streams and start points."""
 
-    def __init__(self, space: Space, box: Box, sigma0: float, seed: Seed, workers: int) -> None:
+    def __init__(
+        self,
+        space: Space,
+        box: Box,
+        sigma0: float,
+        seed: Seed,
+        workers: int,
+        *,
+        limit_steps: bool = False,
+    ) -> None:
         self._space, self.box = space, box
         self.n, self.sigma0 = len(box.free), sigma0
         self.workers = workers  # asynchronous evaluators; 0 when results come in order
         self._seed, self._start_seed = seed.child(0), seed.child(1)
+        self.step_limits = box.step_limits(sigma0) if limit_steps else np.full(self.n, np.inf)
         self.rng = Random(self._seed.child(0))
 
     @cached_property
@@ -36,9 +46,9 @@ class Start:
         self.generator = self._start_generator = seed.generator()
 
     @property
-    def warm(self) -> bool:
-        """Whether the run starts from known points."""
-        return self._space.known is not None
+    def is_given(self) -> bool:
+        """Whether the first of `points` is the user's, and must be evaluated as it is."""
+        return self._space.known is not None or self._space.exact_start
 
     def points(self, count: int, *, known: bool = True) -> Matrix:
         """Start points: any known ones, else draws from the start range or copies of the start."""
@@ -72,11 +82,14 @@ class Start:
 
     def _outer_range(self) -> tuple[Vector, Vector]:
         space = self._space
-        ranged = np.isfinite(space.lower) & np.isfinite(space.upper)
+        ranged = space.ranged
         point = space.start_lower == space.start_upper
         reach = 3 * space.sigma0 * (self.sigma0 / self.box.sigma0)
         low = np.where(ranged, space.lower, space.start_lower - reach)
         high = np.where(ranged, space.upper, space.start_upper + reach)
+        ends = np.isfinite(space.lower) & np.isfinite(space.upper)
+        low = np.where(ends, np.maximum(low, space.lower), low)
+        high = np.where(ends, np.minimum(high, space.upper), high)
         return np.where(point, low, space.start_lower), np.where(point, high, space.start_upper)
 
     def _draw_uniform(self, low: Vector, high: Vector, count: int) -> Matrix:

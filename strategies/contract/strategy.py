@@ -49,6 +49,8 @@ class Strategy(Struct):
     about: ClassVar[About] = About("")
     migrates: ClassVar[bool] = False  # whether it can live on an island
     smooths_bounds: ClassVar[bool] = True  # see `Box`
+    tries_start: ClassVar[bool] = False  # it draws a given start, instead of making it a parent
+    steps_can_grow: ClassVar[bool] = True  # so that `Start.step_limits` matter
     per_slot: ClassVar[tuple[str, ...]] = ()  # a subclass's arrays with one row for each slot
 
     n: int
@@ -65,6 +67,8 @@ class Strategy(Struct):
     scores: Vector  # by slot
     repairs: Matrix  # by slot: what the bounds added to the drawn point
     keeps_drawn: bool  # leave points outside the box, for `Box.to_outer` to fold
+    _step_limits: Vector
+    _longest_step: float  # the largest of them
     _first_parents: int  # parents that are evaluated before anything is drawn
     _first_parents_asked: int
     _first_parents_told: int
@@ -94,6 +98,7 @@ class Strategy(Struct):
         """Set up the shared state; every `__init__` calls this, after making its slot arrays."""
         self.n, self.sigma0, self.rng, self.box = start.n, start.sigma0, start.rng, start.box
         self.steady, self.batch = steady, batch
+        self._step_limits, self._longest_step = start.step_limits, start.step_limits.max()
         self.parents, self.values = parents, np.full(len(parents), np.inf)
         self._first_parents = len(parents) if evaluate_parents else 0
         slots = 1 if steady else max(batch, self._first_parents)
@@ -122,6 +127,12 @@ class Strategy(Struct):
         used, unused = ("absorb", "update") if self.steady else ("update", "absorb")
         if self.overrides(Strategy, unused) and not self.overrides(Strategy, used):
             raise TypeError(f"With steady={self.steady}, {name} learns in {used}, not in {unused}")
+
+    def evaluates_first(self, point: Vector) -> bool:
+        """Whether this start point, in its own coordinates, is the first that it asks for."""
+        if self._first_parents:
+            return bool((self.parents[0] == point).all())
+        return self.tries_start
 
     def reserve(self, slots: int) -> None:
         """Make room for this many points in flight."""

@@ -32,6 +32,7 @@ class Variation(Strategy):
     origins: Matrix  # by slot: the point before its step; kept only under `rescale`
     parent_scores: Vector  # by slot: the best score among its parents
     _own_state: bool
+    _has_limits: bool
     _recombine_x: int
     _recombine_state: int
     _in_order: Indices
@@ -60,7 +61,7 @@ class Variation(Strategy):
         parents = start.spread_points(mu) if scheme.needs_spread else start.points(mu)
         steady = settings.can_async
         self.begin(start, parents, mu if steady else settings.lambda_, steady=steady)
-        scheme.parents = self.parents
+        scheme.parents, self._has_limits = self.parents, start.step_limits.min() < np.inf
         self._reserve_states(0)
 
     def reserve(self, slots: int) -> None:
@@ -138,7 +139,10 @@ class Variation(Strategy):
     def inherit(self, slot: int, row: int, point: Vector) -> int:
         """Turn a survivor that holds `row` into a parent: write its point, return its own row."""
         row, rescale = self.states.make_exclusive(row), self.scheme.rescale
-        self.scheme.inherit(self.states.table[row], self.draws[slot], self.repairs[slot])
+        state = self.states.table[row]
+        self.scheme.inherit(state, self.draws[slot], self.repairs[slot])
+        if self._has_limits:
+            self.scheme.cap_step_sizes(state, self._step_limits, self._longest_step)
         scale(1 / rescale, self.points[slot], point)
         if rescale != 1:
             add(1 - 1 / rescale, self.origins[slot], point)

@@ -32,6 +32,8 @@ class Box(Struct):
     margins: Vector  # a bound moves out by this much, and a parabola of twice the width leads to it
     outer_lower: Vector
     outer_upper: Vector
+    _inner_start: Vector  # NaN, unless it must lead to the outer one without rounding
+    _outer_start: Vector
 
     def __init__(self, space: Space, *, smooth: bool) -> None:
         """With `smooth`, a bound is approached along a parabola.
@@ -45,14 +47,19 @@ class Box(Struct):
         self.sigma0 = steps.max()
         self.scales = steps / self.sigma0
         whole = self.kinds != REAL
-        lower = (space.lower[free] - 0.5 * whole) / self.scales
-        upper = (space.upper[free] + 0.5 * whole) / self.scales
+        with np.errstate(over="ignore"):  # such a bound is out of reach
+            lower = (space.lower[free] - 0.5 * whole) / self.scales
+            upper = (space.upper[free] + 0.5 * whole) / self.scales
         self.margins = np.zeros(len(free))
         if smooth and self.mode not in (NONE, WRAP):
             self.margins = np.minimum(upper / 20 - lower / 20, self.sigma0 / 2) * ~whole
         self.lower, self.upper = lower - self.margins, upper + self.margins
         self.direct = _needs_no_map(space) and not self.margins.any()
         self.plain = self.direct and self.mode == NONE
+        start = space.start_point if space.known is None else space.known[0]
+        if start is None or not space.exact_start:
+            start = np.full(space.dimension, np.nan)
+        self._inner_start, self._outer_start = self.inner(start[None])[0], start[free]
 
     def inner(self, points: Matrix) -> Matrix:
         """Convert the objective's points to a strategy's coordinates: the inverse of `to_outer`."""
@@ -63,10 +70,16 @@ class Box(Struct):
             return inner
         a = self.margins
         inner = np.clip(inner, self.lower + a, self.upper - a)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
             above, below = inner - (self.lower + a), (self.upper - a) - inner
             inner = np.where(above < a, self.lower + 2 * np.sqrt(a * above), inner)
             return np.where(below < a, self.upper - 2 * np.sqrt(a * below), inner)
+
+    def step_limits(self, sigma0: float) -> Vector:
+        """The longest useful step of each coordinate. Beyond it, a repaired point is random."""
+        if self.mode == NONE:
+            return np.full(len(self.free), np.inf)
+        return np.maximum(self.upper / 3 - self.lower / 3, sigma0)
 
     @kernel
     def contains(self, point: Vector) -> bool:
@@ -115,7 +128,9 @@ class TransformingBox(Box):
             value, a, at = self.repair_coordinate(i, point[i]), self.margins[i], self.free[i]
             low, high, scale = self.outer_lower[at], self.outer_upper[at], self.scales[i]
             above, below = value - self.lower[i], self.upper[i] - value
-            if a > 0 and above < 2 * a:
+            if point[i] == self._inner_start[i]:
+                value = self._outer_start[i]
+            elif a > 0 and above < 2 * a:
                 value = low + scale * above * (above / (4 * a))
             elif a > 0 and below < 2 * a:
                 value = high - scale * below * (below / (4 * a))

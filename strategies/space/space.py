@@ -15,6 +15,7 @@ BoundsMode = Literal["none", "clip", "reflect", "wrap", "resample"]
 BOUNDS_MODES: tuple[str, ...] = typing.get_args(BoundsMode)
 MAX_DIMENSION = 100_000
 REAL, INTEGER, CATEGORY = range(3)
+_NO_LIMIT = 1e99
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,14 @@ class Space:
     bounds: str = "none"
     rotation: Matrix | None = None  # the objective sees rotation·x, so starts are turned back
     known: Matrix | None = None  # points to start from, best first
+    steps_given: Any = False  # for all variables or each: whether the user has set sigma0
+    ranged: Any = None  # whether a variable's bounds say where to look; by default if finite
+    local_steps: Vector | None = None  # those that the start suggests, where far below sigma0
+    exact_start: bool = False  # the start must reach the objective without rounding
+
+    def __post_init__(self) -> None:
+        if self.ranged is None:
+            object.__setattr__(self, "ranged", np.isfinite(self.lower) & np.isfinite(self.upper))
 
     @classmethod
     def of(
@@ -73,7 +82,7 @@ class Space:
         usable = (np.isfinite(steps) & (steps > 0)) | (low == high)
         _raise_if_any(~usable, "sigma0 is not a positive number", steps)
         kinds = np.zeros(n, np.int64) if kinds is None else kinds
-        return cls(low, high, first, last, steps, kinds, bounds)
+        return cls(low, high, first, last, steps, kinds, bounds, steps_given=sigma0 is not None)
 
     @property
     def dimension(self) -> int:
@@ -83,6 +92,45 @@ class Space:
     def free_dimension(self) -> int:
         """The number of variables that equal bounds do not fix."""
         return int(np.count_nonzero(self.lower < self.upper))
+
+    @property
+    def start_point(self) -> Vector | None:
+        """The point to start from as the objective gets it, unless the start is drawn."""
+        if not np.array_equal(self.start_lower, self.start_upper):
+            return None
+        point = self.start_lower if self.rotation is None else self.start_lower @ self.rotation
+        point = np.where(self.kinds == REAL, point, np.floor(point + 0.5))
+        return point if self.bounds == "none" else np.clip(point, self.lower, self.upper)
+
+    def with_local_steps(self) -> Self:
+        """Note where the start suggests far shorter steps than the default ones."""
+        first, last = self.start_lower, self.start_upper
+        if (unlimited := last / 2 - first / 2 > _NO_LIMIT).any():  # any draw would overflow
+            origin = np.clip(0.0, first, last)
+            first, last = np.where(unlimited, origin, first), np.where(unlimited, origin, last)
+        local = 0.3 * np.where(first == 0, 1, np.maximum(np.abs(first), 1 / _NO_LIMIT))
+        far_below = local < self.sigma0 / np.where(self.ranged, 1e5, 1e4)
+        unclear = far_below & (first == last) & (self.kinds == REAL) & ~np.array(self.steps_given)
+        if self.known is not None or not unclear.any():
+            return self
+        steps = np.where(unclear, local, self.sigma0)
+        return dataclasses.replace(self, start_lower=first, start_upper=last, local_steps=steps)
+
+    def with_steps(self, steps: Vector) -> Self:
+        """The space with shorter first steps. Where they are, the bounds say nothing of scale."""
+        ranged = self.ranged & (steps == self.sigma0)
+        return dataclasses.replace(self, sigma0=steps, ranged=ranged, local_steps=None)
+
+    def without_probing(self) -> Self:
+        """The space with unclear scales guessed: very wide bounds count as none."""
+        if self.local_steps is None:
+            return self
+        unbounded = np.minimum(np.maximum(self.local_steps, 0.3), self.sigma0)
+        return self.with_steps(unbounded)
+
+    def resuming_from(self, points: Matrix) -> Self:
+        """Start from a run's own earlier points, which have covered its start."""
+        return dataclasses.replace(self.without_probing(), exact_start=False).starting_from(points)
 
     def starting_from(self, points: Matrix, *, narrow: bool = True) -> Self:
         """Start from known points, best first, with steps no wider than their best ones' spread."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mulambda.strategies.compiled import Vector, kernel
-from mulambda.strategies.compiled.vectors import fill, root_mean_square
+from mulambda.strategies.compiled.vectors import cap, fill, root_mean_square
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.es.schemes.scheme import Scheme
 from mulambda.strategies.operators.lognormal import add_normal_step, mutate_step_sizes
@@ -54,3 +54,7 @@ class RotationAngles(Scheme):
     @kernel
     def step_size(self, state: Vector) -> float:
         return root_mean_square(state[: self.n])
+
+    @kernel
+    def cap_step_sizes(self, state: Vector, limits: Vector, longest: float) -> None:
+        cap(state, limits)

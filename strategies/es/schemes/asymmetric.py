@@ -66,3 +66,10 @@ class Asymmetric(Scheme):
     @kernel
     def step_size(self, state: Vector) -> float:
         return float(root_mean_square(state[: self.n]) ** (self._gamma / 2))
+
+    @kernel
+    def cap_step_sizes(self, state: Vector, limits: Vector, longest: float) -> None:
+        for i in range(self.n):
+            state[i] = min(
+                state[i], limits[i] if self._gamma == 2 else limits[i] ** (2 / self._gamma)
+            )

@@ -102,3 +102,7 @@ class Cma(Scheme):
     @kernel
     def step_size(self, state: Vector) -> float:
         return float(state[0] * norm(state[2 * self.n + 1 :]) / math.sqrt(self.n))
+
+    @kernel
+    def cap_step_sizes(self, state: Vector, limits: Vector, longest: float) -> None:
+        state[0] /= max(1.0, self.step_size(state) / longest)

@@ -59,3 +59,9 @@ class CumulativeSteps(Scheme):
     @kernel
     def step_size(self, state: Vector) -> float:
         return float(state[0] * root_mean_square(_split_state(state, self.n)[0]))
+
+    @kernel
+    def cap_step_sizes(self, state: Vector, limits: Vector, longest: float) -> None:
+        sigmas, _ = _split_state(state, self.n)
+        for i in range(self.n):
+            sigmas[i] = min(sigmas[i], limits[i] / state[0])

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from mulambda.strategies.compiled import Vector, kernel
-from mulambda.strategies.compiled.vectors import root_mean_square
+from mulambda.strategies.compiled.vectors import cap, root_mean_square
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.es.schemes.scheme import MEAN_ABS_NORMAL, Scheme, draw_after_repair
 
@@ -44,3 +44,7 @@ class DampedSteps(Scheme):
     @kernel
     def step_size(self, sigmas: Vector) -> float:
         return root_mean_square(sigmas)
+
+    @kernel
+    def cap_step_sizes(self, state: Vector, limits: Vector, longest: float) -> None:
+        cap(state, limits)

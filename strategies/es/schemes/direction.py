@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mulambda.strategies.compiled import Vector, kernel
-from mulambda.strategies.compiled.vectors import norm, root_mean_square, scale
+from mulambda.strategies.compiled.vectors import cap, norm, root_mean_square, scale
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.es.schemes.scheme import MEAN_ABS_NORMAL, Scheme, draw_after_repair
 
@@ -72,3 +72,8 @@ class LearntDirection(Scheme):
     @kernel
     def step_size(self, state: Vector) -> float:
         return root_mean_square(_split_state(state, self.n)[0])
+
+    @kernel
+    def cap_step_sizes(self, state: Vector, limits: Vector, longest: float) -> None:
+        cap(_split_state(state, self.n)[0], limits)
+        state[REACH] = min(state[REACH], longest * math.sqrt(self.n))

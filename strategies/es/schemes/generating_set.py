@@ -83,3 +83,7 @@ class GeneratingSet(Scheme):
     @kernel
     def step_size(self, state: Vector) -> float:
         return float(state[DELTA] * norm(state[VECTORS:]) / math.sqrt(self._count * self.n))
+
+    @kernel
+    def cap_step_sizes(self, state: Vector, limits: Vector, longest: float) -> None:
+        state[DELTA] /= max(1.0, self.step_size(state) / longest)

@@ -58,3 +58,7 @@ class OneFifth(FixedStep):
     @kernel
     def step_size(self, state: Vector) -> float:
         return self._sigma
+
+    @kernel
+    def cap_step_sizes(self, state: Vector, limits: Vector, longest: float) -> None:
+        self._sigma = min(self._sigma, longest)

@@ -60,3 +60,8 @@ class RobustSteps(Scheme):
         for i in range(self.n):
             squares += state[i * (SPARES + 1)] ** 2
         return math.sqrt(squares / self.n)
+
+    @kernel
+    def cap_step_sizes(self, state: Vector, limits: Vector, longest: float) -> None:
+        for k in range(len(state)):
+            state[k] = min(state[k], limits[k // (SPARES + 1)])

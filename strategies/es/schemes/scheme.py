@@ -84,6 +84,12 @@ class Scheme(Struct):
         """The typical length of a step in one coordinate."""
         return float(state[0])
 
+    @virtual
+    def cap_step_sizes(self, state: Vector, limits: Vector, longest: float) -> None:
+        """Shorten a survivor's steps to each coordinate's limit, or a single one to the longest."""
+        if state[0] > longest and self.step_size(state) == state[0]:
+            state[0] = longest
+
 
 @kernel
 def draw_after_repair(z: float, repair: float, sigma: float) -> float:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mulambda.strategies.compiled import Vector, kernel
-from mulambda.strategies.compiled.vectors import root_mean_square
+from mulambda.strategies.compiled.vectors import cap, root_mean_square
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.es.schemes.fixed import FixedStep
 from mulambda.strategies.operators.lognormal import mutate_step_sizes
@@ -30,3 +30,7 @@ class SeparateSteps(FixedStep):
     @kernel
     def step_size(self, sigmas: Vector) -> float:
         return root_mean_square(sigmas)
+
+    @kernel
+    def cap_step_sizes(self, state: Vector, limits: Vector, longest: float) -> None:
+        cap(state, limits)
