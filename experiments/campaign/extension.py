@@ -73,7 +73,7 @@ def _add_cells(manifest: Manifest, added: Plan, plan: Plan) -> None:
     validator, known = CellValidator(), {cell.id for cell in manifest.cells}
     for cell in manifest.cells:
         try:
-            known.add(Cell.of(validator.validate(cell.settings).effective(), 0).id)
+            known.add(Cell.of(validator.validate_saved(cell).effective(), 0).id)
         except InputError:  # its files are gone, so no new cell can equal it
             continue
     plan.notes = added.notes

@@ -111,7 +111,7 @@ def resume_campaign(
         validator = CellValidator()
         for cell in manifest.cells:
             if cell.id not in plan.cell_specs and results.unfinished(cell):
-                plan.cell_specs[cell.id] = validator.validate(cell.settings)
+                plan.cell_specs[cell.id] = validator.validate_saved(cell)
         if overrides:
             manifest.commands.append(without_passwords(command))
             _check_baseline(manifest, plan.settings)

@@ -12,7 +12,7 @@ from mulambda.strategies.common.errors import InputError
 Flat: TypeAlias = dict[str, Any]
 
 GROUPS = ("strategy", "problem", "suite", "parallel", "simulate", "cluster", "tracking")
-SECTIONS = (*GROUPS, "stop", "constraints", "table", "tune")
+SECTIONS = (*GROUPS, "stop", "search", "constraints", "table", "tune")
 UNGROUPED = ("output", "plugins", "figures")
 WHOLE_CAMPAIGN = ("cluster", "tracking", "table", "tune", *UNGROUPED)
 TOP_LEVEL = (*SECTIONS, *UNGROUPED, "runs", "seed", "bounds", "experiment")

@@ -9,7 +9,7 @@ import operator
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from mulambda.experiments.config.interpolation import (
     Defaults,
@@ -28,8 +28,12 @@ from mulambda.experiments.config.keys import (
 from mulambda.experiments.config.layers import REMOVED, merge_layers, merge_onto
 from mulambda.experiments.config.overrides import MAX_CELLS
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.search.settings import SearchSettings
 
 UNSET = "(unset)"  # on an axis: the cell takes its own default
+NO_SAFEGUARDS: Flat = {f"search.{key}": False for key in SearchSettings.keys()}
+# How a user's own problem gets its parallel model where none is named.
+ModelRule = Literal["fastest", "repeatable", "none"]
 
 
 @dataclass
@@ -49,6 +53,14 @@ class Recipe:
     folder: str = field(default_factory=lambda: str(Path.cwd()))  # its paths start there
     defaults: Flat = field(default_factory=dict)  # in place of today's, for a campaign's new cells
     merges_mappings: bool = True  # in format 1, a later mapping replaced an earlier one
+    model_rule: ModelRule | None = None  # its first plan decides, for all later cells too
+
+    @classmethod
+    def from_saved(cls, saved: dict[str, Any], folder_format: int) -> "Recipe":
+        """A folder's recipe, which goes on making cells as it did when it was saved."""
+        if folder_format > 1:
+            return cls(**saved)
+        return cls(**saved, defaults=NO_SAFEGUARDS, merges_mappings=False, model_rule="fastest")
 
     def in_original_folder(self) -> contextlib.AbstractContextManager[Any]:
         """Work in the folder that its relative paths were typed in, if that still exists."""

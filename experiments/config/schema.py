@@ -27,6 +27,7 @@ from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.es.schemes.registry import SCHEMES
 from mulambda.strategies.search.constraints import ConstraintSettings
 from mulambda.strategies.search.registry import STRATEGIES
+from mulambda.strategies.search.settings import SearchSettings
 from mulambda.strategies.space.space import BoundsMode
 
 
@@ -68,6 +69,7 @@ class _FiguresSetting(Settings):
 
 SECTION_MODELS: dict[str, type[Settings]] = {
     "stop": StopSettings,
+    "search": SearchSettings,
     "constraints": ConstraintSettings,
     "parallel": ParallelSettings,
     "simulate": SimulateSettings,

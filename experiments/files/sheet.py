@@ -16,6 +16,7 @@ from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.compiled import Matrix
 
 SheetRow = tuple[int, list[str]]  # its line number, and its cells
+_MISSING = re.compile(r"|[-–—]|[-+]?nan|<na>|#?n/?a|null|none|fail(ed)?|error")
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,10 @@ class Sheet:
         return None
 
     def number(self, row: SheetRow, column: int, *, finite: bool = True) -> float:
-        """The number in one cell of a row. An empty cell is NaN, where that is allowed."""
+        """The number in one cell of a row. A missing one or #DIV/0! is NaN, if allowed."""
         line, cells = row
         try:
-            if not finite and cells[column].lower() in ("", "na", "n/a", "#n/a", "null", "-"):
+            if not finite and (is_missing(cells[column]) or cells[column].startswith("#")):
                 return math.nan
             value = to_number(cells[column], self.marks)
             if finite and not math.isfinite(value):
@@ -53,10 +54,16 @@ class Sheet:
         return np.array([[self.number(row, column) for column in columns] for row in self.rows])
 
 
-def read_sheet(path: Path, names: Sequence[str]) -> Sheet:
+def is_missing(cell: str) -> bool:
+    """Whether a cell says that it has no number, as programs, spreadsheets and people do."""
+    return bool(_MISSING.fullmatch(cell.lower()))
+
+
+def read_sheet(path: Path, names: Sequence[str], further_names: Sequence[str] = ()) -> Sheet:
     """Read a CSV file in any usual dialect.
 
-    The header is the first row with all the names, else the row above the first numbers.
+    The header is the first row with all the names, else the row above the first numbers, or the
+    one above that if it alone has one of the further names.
     """
     text, wanted = read_text(path), set(map(_normalise_heading, names))
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
@@ -78,6 +85,11 @@ def read_sheet(path: Path, names: Sequence[str]) -> Sheet:
         if named is not None:
             found.append((0, delimiter, rows[named][1], rows[named + 1 :]))
         elif numeric is not None:
+            has_name = [
+                any(_normalise_heading(cell) in further_names for cell in cells)
+                for _, cells in rows[max(0, numeric - 2) : numeric]
+            ]
+            numeric -= has_name == [True, False]  # a row of units lies between
             above = rows[numeric - 1][1] if numeric else []
             header = above if len(above) >= len(rows[numeric][1]) else []
             found.append((1, delimiter, header, rows[numeric:]))
@@ -114,9 +126,9 @@ def _parse_rows(text: str, delimiter: str, path: Path) -> list[SheetRow]:
 
 
 def _is_numeric_row(cells: list[str], least: int) -> bool:
-    return len(cells) >= least and all(
-        re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", c) for c in cells
-    )
+    given = [cell for cell in cells if not is_missing(cell)]
+    numeric = all(re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cell) for cell in given)
+    return len(given) >= least and numeric
 
 
 def _normalise_heading(name: str) -> str:

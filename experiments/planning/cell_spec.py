@@ -16,7 +16,8 @@ from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.search.constraints import ConstraintSettings
 from mulambda.strategies.search.registry import StrategyChoice
-from mulambda.strategies.search.search import SearchTask
+from mulambda.strategies.search.settings import SearchSettings
+from mulambda.strategies.search.task import SearchTask
 from mulambda.strategies.space.space import Space
 
 
@@ -31,6 +32,7 @@ class CellSpec:
     problem: Problem
     space: Space
     stop: StopSettings  # in the user's sign
+    search: SearchSettings  # true only where they matter
     constraints: ConstraintSettings | None
     parallel: ParallelSettings
     simulate: SimulateSettings
@@ -47,6 +49,7 @@ class CellSpec:
                 "strategy", self.choice.settings.resolved(self.space.free_dimension).effective()
             ),
             "bounds": self.space.bounds,
+            **{f"search.{key}": True for key, on in self.search if on},
             **with_section_prefix(
                 "constraints", self.constraints.effective() if self.constraints else {}
             ),
@@ -73,7 +76,7 @@ class CellSpec:
         space, objective = problem.instance(self.space, run, seed.child(1))
         if problem.maximised and rules.target is not None:
             rules = rules.model_copy(update={"target": -rules.target})
-        goal = SearchTask(space, rules, self.constraints, problem.traced_targets)
+        goal = SearchTask(space, rules, self.constraints, problem.traced_targets, self.search)
         return RunSpec(self.choice, goal, objective, seed.child(0), self.parallel)
 
     def perform(self, spec: RunSpec) -> RunResult:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mulambda import __version__
+from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.relocation import relocated
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
@@ -47,6 +48,7 @@ class Manifest:
         try:
             stored = relocated(stored, folder.path.resolve())
             manifest = cls(**{each.name: stored[each.name] for each in dataclasses.fields(cls)})
+            manifest.recipe = vars(Recipe.from_saved(stored["recipe"], int(stored["format"])))
             manifest.cells = [Cell(**cell) for cell in stored["cells"]]
         except (AttributeError, KeyError, TypeError) as error:
             raise InputError(f"{folder.path / MANIFEST} is damaged: {error!r}") from None

@@ -4,8 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from mulambda.experiments.config.keys import GROUPS, WHOLE_CAMPAIGN, section_of
+from mulambda.experiments.config.layers import REMOVED
 from mulambda.experiments.config.overrides import MAX_CELLS
-from mulambda.experiments.config.recipe import Recipe
+from mulambda.experiments.config.recipe import NO_SAFEGUARDS, ModelRule, Recipe
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.cell_spec import CellSpec
@@ -13,7 +14,7 @@ from mulambda.experiments.planning.validation import CellValidator
 from mulambda.strategies.common.errors import Impossible, InputError
 
 MAX_RUNS = 1_000_000
-_ALWAYS_READ = (*GROUPS, "runs", "suite.problems")
+_ALWAYS_READ = (*GROUPS, "runs", "suite.problems", *NO_SAFEGUARDS)
 
 
 @dataclass
@@ -45,7 +46,8 @@ def _check_run_limit(runs: int) -> None:
 
 def make_plan(recipe: Recipe) -> Plan:
     """Expand a recipe into validated cells. A wrong value, or no possible cell, is an error."""
-    validator = CellValidator()
+    recipe.model_rule = recipe.model_rule or _choose_model_rule(recipe)
+    validator = CellValidator(recipe.model_rule)
     plan = Plan(recipe, CampaignSettings.of(recipe.whole_campaign(validator.defaults)))
     skipped, twins = Counter[str](), dict[str, None]()
     for name, flat in recipe.combinations(validator.defaults):
@@ -75,6 +77,19 @@ def make_plan(recipe: Recipe) -> Plan:
         )
     plan.notes += [*twins, *_unused_key_notes(plan)]
     return plan
+
+
+def _choose_model_rule(recipe: Recipe) -> ModelRule:
+    """One run should be fast. A comparison must repeat, with one model on all of its rows."""
+    names = {
+        flat.get("problem") for key, flat in recipe.options.items() if key.startswith("problem/")
+    }
+    if len({name in ("python", "command") for name in names}) > 1:
+        return "none"
+    layers = (*recipe.options.values(), recipe.saved, *recipe.problems(), *recipe.variants.values())
+    runs = [layer["runs"] for layer in (*layers, recipe.fixed) if "runs" in layer]
+    several = recipe.size() > 1 or runs[-1:] not in ([], [1], [None], [REMOVED])
+    return "repeatable" if several else "fastest"
 
 
 def _unused_key_notes(plan: Plan) -> list[str]:

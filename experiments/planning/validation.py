@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from mulambda.experiments.config.keys import Flat, nest
+from mulambda.experiments.config.recipe import NO_SAFEGUARDS, ModelRule
 from mulambda.experiments.config.schema import CampaignSettings, CellSettings, with_section_prefix
+from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.problems.problem import Problem
 from mulambda.experiments.problems.registry import PROBLEMS
@@ -26,6 +28,7 @@ from mulambda.strategies.search.registry import (
     choose_strategy,
     choose_strategy_for,
 )
+from mulambda.strategies.search.settings import SearchSettings
 from mulambda.strategies.space.space import REAL, Space
 
 SIMULATED_WORKERS = 16
@@ -34,7 +37,8 @@ SIMULATED_WORKERS = 16
 class CellValidator:
     """Turns a cell's flat settings into a `CellSpec`, and reads each problem's files only once."""
 
-    def __init__(self) -> None:
+    def __init__(self, model_rule: ModelRule = "fastest") -> None:
+        self._model_rule = model_rule
         self._problems: dict[str, tuple[Problem, str]] = {}
         self._space = functools.cache(self._make_space)
 
@@ -46,10 +50,12 @@ class CellValidator:
         )
         problem, usual_bounds = self._problem(given["problem"], problem)
         key = to_json(given["problem"])
-        space = self._space(key, usual_bounds if own.bounds == "auto" else own.bounds)
+        search = parse_settings(SearchSettings, given.get("search", {}), "search")
+        space = self._space(key, usual_bounds if own.bounds == "auto" else own.bounds, search)
         chosen = _parse_strategy(given.get("strategy", {}), problem, space)
         simulate = parse_settings(SimulateSettings, given.get("simulate", {}), "simulate")
-        parallel = _parse_parallel(given.get("parallel", {}), chosen, problem, simulate)
+        usual = _usual_model(self._model_rule, chosen, given, simulate) if problem.own else "none"
+        parallel = _parse_parallel({"name": usual} | given.get("parallel", {}), simulate)
         workers = (parallel.workers or 0) if parallel.name == "async" else 0
         for island in range(max(1, min(len(parallel.islands), parallel.populations))):
             variety = island_choice(chosen, parallel, island)
@@ -64,12 +70,17 @@ class CellValidator:
             problem,
             space,
             rules,
+            _safeguards_that_matter(search, chosen, problem, space, rules),
             constraints if problem.constrained else None,
             parallel,
             simulate,
             own.seed,
             own.runs or (1 if problem.own else 10),
         )
+
+    def validate_saved(self, cell: Cell) -> CellSpec:
+        """Validate a campaign's cell. It has only the safeguards that it names."""
+        return self.validate(NO_SAFEGUARDS | cell.settings)
 
     def defaults(self, flat: Flat) -> Flat:
         """The values that a cell would have with these settings, for ${...} to name."""
@@ -91,16 +102,23 @@ class CellValidator:
             self._problems[key] = problem, problem.default_bounds()
         return self._problems[key]
 
-    def _make_space(self, key: str, bounds: str) -> Space:
+    def _make_space(self, key: str, bounds: str, search: SearchSettings) -> Space:
         problem = self._problems[key][0]
         space = problem.space(bounds)
         if bounds == "none" and (space.kinds != REAL).any():
             raise Impossible("integers and categories need their bounds enforced")
         if not np.isfinite([space.lower, space.upper]).any():  # nothing to enforce
             space = dataclasses.replace(space, bounds="none")
-        if problem.known is None:
-            return space
-        return space.starting_from(problem.known, narrow=problem.sigma0 is None)
+        if known := problem.known:
+            points = known.usable() if search.skip_failed else known.points
+            space = space.starting_from(points, narrow=problem.sigma0 is None)
+        if problem.own:
+            return search.prepare(space)
+        # A benchmark's scale is known, and its usual start is nothing that a warm one must beat.
+        exact = search.evaluate_start and not known
+        return search.model_copy(update={"find_scale": False, "evaluate_start": exact}).prepare(
+            space
+        )
 
 
 def _parse_problem(given: dict[str, Any]) -> Problem:
@@ -123,11 +141,38 @@ def _parse_strategy(given: dict[str, Any], problem: Problem, space: Space) -> St
     )
 
 
-def _parse_parallel(
-    given: dict[str, Any], chosen: StrategyChoice, problem: Problem, simulate: SimulateSettings
-) -> ParallelSettings:
-    usual = best_model(chosen) if problem.own else "none"
-    parallel = parse_settings(ParallelSettings, {"name": usual} | given, "parallel")
+def _safeguards_that_matter(
+    search: SearchSettings,
+    chosen: StrategyChoice,
+    problem: Problem,
+    space: Space,
+    stop: StopSettings,
+) -> SearchSettings:
+    """Turn off what cannot change this cell's runs, so that equal cells stay equal."""
+    matter = {
+        "evaluate_start": space.exact_start,
+        "limit_steps": space.bounds != "none" and chosen.kind.steps_can_grow,
+        "find_scale": problem.own and (space.local_steps is not None or stop.open_ended),
+        "skip_failed": bool(problem.known and problem.known.failed),
+    }
+    return search.model_copy(update={key: False for key, does in matter.items() if not does})
+
+
+def _usual_model(
+    rule: ModelRule, chosen: StrategyChoice, given: dict[str, Any], simulate: SimulateSettings
+) -> str:
+    """The parallel model for a user's own problem, where none is named."""
+    if rule == "none":
+        return "none"
+    if rule == "fastest" or simulate.name != "none":  # in virtual time, any model repeats
+        return best_model(chosen)
+    if chosen.settings.can_sync:
+        return "sync"
+    return "async" if given.get("parallel", {}).get("workers") else "none"
+
+
+def _parse_parallel(given: dict[str, Any], simulate: SimulateSettings) -> ParallelSettings:
+    parallel = parse_settings(ParallelSettings, given, "parallel")
     if simulate.name != "none" and parallel.name in ("sync", "async") and not parallel.workers:
         return parallel.model_copy(update={"workers": SIMULATED_WORKERS})
     return parallel

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from mulambda.experiments.problems.warm_start import read_known_points
+from mulambda.experiments.problems.warm_start import KnownPoints, read_known_points
 from mulambda.platform.objectives.objective import Objective
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
@@ -89,10 +89,10 @@ class Problem(Settings):
     @property
     def data(self) -> list[Matrix]:
         """The arrays that the problem has read from files."""
-        return [] if self.known is None else [self.known]
+        return [] if self.known is None else [self.known.points]
 
     @cached_property
-    def known(self) -> Matrix | None:
+    def known(self) -> KnownPoints | None:
         """The points of a warm start, best first."""
         if self.warm_start is None:
             return None

@@ -38,7 +38,11 @@ class UserProblem(CallPolicy, Problem):
 
     @cached_property
     def named_variables(self) -> Variables | None:
-        return None if self.variables is None else Variables.of(self.variables, "problem.variables")
+        if self.variables is None:
+            return None
+        if not isinstance(self.start, dict | None):
+            raise InputError("With named variables, write problem.start={name: value, ...}.")
+        return Variables.of(self.variables, "problem.variables").starting_at(self.start)
 
     @property
     def maximised(self) -> bool:
@@ -77,6 +81,4 @@ class UserProblem(CallPolicy, Problem):
                 raise InputError("Set problem.start, or problem.lower and problem.upper.")
             given = {"sigma0": self.sigma0, "lower": self.lower, "upper": self.upper}
             return Space.of(self.dimension, x0=self.start, bounds=bounds, **given)  # type: ignore[arg-type]
-        if not isinstance(self.start, dict | None):
-            raise InputError("With named variables, write problem.start={name: value, ...}.")
-        return self.named_variables.space(bounds, self.start)
+        return self.named_variables.space(bounds)

@@ -60,6 +60,7 @@ class Tuning:
             raise InputError(
                 "Tune one strategy at a time: sweep only its settings and the problems."
             )
+        recipe.model_rule = "repeatable"
         tuning = cls(
             recipe, {o.key.partition(".")[2]: _search_variable(o) for o in searched}, command
         )
@@ -69,7 +70,7 @@ class Tuning:
     @classmethod
     def read(cls, path: Path) -> "Tuning":
         stored = CampaignFolder(path).read_manifest(STATE)
-        recipe = Recipe(**stored["recipe"])
+        recipe = Recipe.from_saved(stored["recipe"], int(stored["format"]))
         load_plugins(recipe.saved.get("plugins"))
         return cls(recipe, stored["variables"], stored["command"])
 
@@ -143,7 +144,7 @@ class Tuning:
             "stop.evaluations": tune.evaluations,
         }
         flat |= {f"strategy.{key}": value for key, value in _META_ES.items()}
-        cell_spec = CellValidator().validate(flat, problem)
+        cell_spec = CellValidator().validate(self.recipe.defaults | flat, problem)
         cell = Cell.of(cell_spec.effective(), 1)
         return Plan(
             Recipe("search"), base.settings, {cell.id: cell}, {cell.id: cell_spec}, base.notes

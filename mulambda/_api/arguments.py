@@ -18,8 +18,11 @@ from mulambda.strategies.common.values import plain, plain_by_name
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopReason, StopSettings
 from mulambda.strategies.search.constraints import ConstraintSettings
+from mulambda.strategies.search.doubts import DOUBTS
 from mulambda.strategies.search.registry import StrategyChoice, choose_strategy_for
-from mulambda.strategies.search.search import Search, SearchTask
+from mulambda.strategies.search.search import Search
+from mulambda.strategies.search.settings import SearchSettings
+from mulambda.strategies.search.task import SearchTask
 from mulambda.strategies.space.space import BOUNDS_MODES, Space
 from mulambda.strategies.space.variables import Variables
 
@@ -40,13 +43,16 @@ _MESSAGES = {
     StopReason.COLLAPSED: "The steps are too small to change the point.",
     StopReason.ILL_CONDITIONED: "The covariance matrix has broken down.",
     StopReason.DIVERGED: "The search diverged: the objective may be unbounded.",
+    StopReason.NO_VALUE: "No point had a value.",
     StopReason.CALLBACK: "The callback asked to stop.",
+    StopReason.ERROR: "An error ended the run.",
 }
 _UNSUCCESSFUL = (
     StopReason.RUNNING,
     StopReason.DIVERGED,
     StopReason.ILL_CONDITIONED,
     StopReason.CALLBACK,
+    StopReason.ERROR,
 )
 
 
@@ -81,20 +87,21 @@ class SearchRequest:
     def scipy_result(self, result: RunResult) -> "OptimizeResult":
         """A run's result in SciPy's form.
 
-        It is a success if it has a best point, unless it missed a target or broke down.
+        It is a success if it has reached its target or, without one, converged at its best point.
         """
         from scipy.optimize import OptimizeResult
 
         found, reason = result.best_x is not None, result.stop_reason
         missed = self.goal.stop.target is not None and not result.reached_target
-        success = found and not missed and reason not in _UNSUCCESSFUL
+        success = found and not missed and reason not in _UNSUCCESSFUL and not result.doubt
+        message = _MESSAGES[reason] + (f" {DOUBTS[result.doubt]}" if result.doubt else "")
         kind: Any = OptimizeResult  # its stubs know none of its keywords
         converted: OptimizeResult = kind(
             x=np.asarray(result.best_x) if found and not self.variables else result.best_x,
             fun=result.best_f,
             success=success,
             status=int(not success),
-            message=_MESSAGES[reason] if found else "No feasible point had a finite value.",
+            message=message if found else "No feasible point had a finite value.",
             stop_reason=reason.label,
             nfev=result.evaluations + result.extra_evaluations,
             nit=result.generations,
@@ -128,7 +135,7 @@ def parse_request(
         x0 = plain_by_name(x0)
         if sigma0 is not None or not isinstance(x0, Mapping | None):
             raise InputError("With named variables, x0 is a dict, and each has its own sigma0.")
-        space = variables.space(mode, x0)
+        space = (variables := variables.starting_at(x0)).space(mode)
     else:
         lower, upper = _parse_bounds(bounds, has_start=x0 is not None)
         mode = "none" if bounds is None else mode
@@ -139,12 +146,12 @@ def parse_request(
         from mulambda.experiments.problems.warm_start import read_known_points
 
         known = read_known_points(Path(warm_start), space.dimension, variables, maximised=maximize)
-        space = space.starting_from(known, narrow=sigma0 is None)
+        space = space.starting_from(known.usable(), narrow=sigma0 is None)
     sign, stop = -1.0 if maximize else 1.0, parse_settings(StopSettings, rules, "stop")
     if stop.target is not None:
         stop = stop.model_copy(update={"target": sign * stop.target})
     constraints = parse_settings(ConstraintSettings, as_mapping(penalty, "penalty"), "penalty")
-    goal = SearchTask(space, stop, constraints)
+    goal = SearchTask(SearchSettings().prepare(space), stop, constraints)
     chosen = choose_strategy_for(set(space.kinds.tolist()), strategy, options)
     if unknown := set(options) - {*chosen.settings.keys(), "lambda_"}:
         names = ", ".join(sorted(unknown))

@@ -17,6 +17,7 @@ from mulambda.experiments.outputs.tables.layout import Table, cost_text
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import duration
 from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.search.doubts import DOUBTS
 
 _MOST_CELLS = 2000
 _MOST_ERRORS = 3
@@ -94,6 +95,8 @@ def show_points(best: dict[str, RunResult]) -> None:
     for problem, record in best.items():
         state = f"stop_reason {record.stop_reason.label}" if record.stop_reason else "unfinished"
         print_line(f"\nBest of {problem} ({state}): f = {record.best_f:.10g}")
+        if record.doubt:
+            print_line(DOUBTS.get(record.doubt, record.doubt))
         point = list(record.named_point().items())
         for name, value in point[:_MOST_VARIABLES]:
             print_line(f"  {name} = {format_value(value)}")

@@ -16,7 +16,7 @@ from mulambda.platform.folder.record import from_line
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "campaign.json"
 
 

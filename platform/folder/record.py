@@ -35,6 +35,7 @@ def to_line(record: RunResult) -> dict[str, Any]:
     evaluations, *others = record.trace.T.tolist()
     trace = dict(zip(_TRACE_COLUMNS, [list(map(int, evaluations)), *others], strict=True))
     line = {key: getattr(record, key) for key in _KEYS}
+    line |= {"doubt": record.doubt} if record.doubt else {}
     return line | {"stop_reason": record.stop_reason.label, "trace": trace}
 
 
@@ -42,7 +43,7 @@ def from_line(line: dict[str, Any]) -> RunResult:
     """The record in a line. A damaged one raises KeyError, TypeError or ValueError."""
     given = {key: line[key] for key in _KEYS}
     status, error, extra = (given.pop(key) for key in ("status", "error", "extra_evaluations"))
-    record = RunResult(**given)
+    record = RunResult(**given, doubt=line.get("doubt", ""))
     record.stop_reason = StopReason.from_label(line["stop_reason"])
     record.best_f, record.calls = float(record.best_f), record.evaluations + extra
     record.exception = ObjectiveError(error) if status == "failed" else None

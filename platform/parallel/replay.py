@@ -75,6 +75,9 @@ class _EarlierAttempts:
         elif self.evaluations == rules.evaluations:
             self.reason = StopReason.EVALUATIONS
 
+    def doubt(self) -> str:
+        return "unconverged"
+
     def trace(self) -> Matrix:
         return np.array([[len(self._results), self.best_f, math.nan]])
 
@@ -83,7 +86,7 @@ class _EarlierAttempts:
         spec, goal = self._spec, self._spec.goal
         if not self._results:
             return spec
-        space = goal.space.starting_from(self._points) if len(self._points) else goal.space
+        space = goal.space.resuming_from(self._points) if len(self._points) else goal.space
         budget = goal.stop.evaluations and goal.stop.evaluations - self.evaluations
         rules = goal.stop.model_copy(update={"evaluations": budget})
         goal = dataclasses.replace(goal, space=space, stop=rules)

@@ -1,5 +1,7 @@
 """One run on several workers, as a job for `dispatch`."""
 
+import contextlib
+import functools
 import math
 from collections.abc import Callable
 
@@ -13,6 +15,7 @@ from mulambda.platform.workers.base import Task, Workers
 from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.search.search import Search
 
 
 class ParallelRun:
@@ -37,9 +40,22 @@ class ParallelRun:
     def workers_wanted(self) -> int:
         parallel, size = self._spec.parallel, self._workers.size
         wanted = 1 if parallel.name == "none" else parallel.workers or size
+        if parallel.name == "sync" and not parallel.workers:  # leave the others to further runs
+            wanted = self._generation_size()
         if sends_whole_epochs(self._spec, self._journal):
             wanted = min(wanted, parallel.populations)
         return max(1, min(wanted, size))
+
+    def _generation_size(self) -> int:
+        if self.started and isinstance(search := self.model.state, Search):
+            return len(search.ledger.slots)
+        return self._first_generation_size
+
+    @functools.cached_property
+    def _first_generation_size(self) -> int:
+        with contextlib.suppress(Exception):  # `begin` reports it
+            return len(self._spec.search().ledger.slots)
+        return 1
 
     def progress(self) -> tuple[int, float]:
         """The evaluations so far, and the best value in the user's sign."""

@@ -30,7 +30,8 @@ class SharedLedger:
         self._epochs: dict[int, tuple[int, int]] = {}  # evaluations at the start, and reserved
         self._reserved = 0
         self._checkpoints: list[tuple[int, float, float]] = []
-        self._step_size = math.nan  # of the population with the best point
+        self._leader: Search | None = None  # the population with the best point
+        self._step_size = math.nan  # its step size when it found that
         self.reason = self._last_retirement = StopReason.RUNNING
 
     @property
@@ -60,6 +61,8 @@ class SharedLedger:
             if search.best_f < self.best_f:
                 self.best_f, self.best_x = search.best_f, search.best_x.copy()
                 self._step_size = search.step_size()
+            if search.best_f == self.best_f:
+                self._leader = search
         if self.reason:  # they came after the stop
             return
         # When one hit the target, the others had got no further than it had.
@@ -79,6 +82,9 @@ class SharedLedger:
     def close(self) -> None:
         """End the run. If all populations have retired, the last one's reason is the run's."""
         self.reason = self.reason or self._last_retirement
+
+    def doubt(self) -> str:
+        return self._leader.doubt() if self._leader else ""
 
     def trace(self) -> Matrix:
         earlier = [row for row in self._checkpoints if row[0] < self.evaluations]

@@ -1,12 +1,13 @@
 """Everything that defines one run."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.parallel.settings import ParallelSettings
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.search.registry import StrategyChoice, choose_strategy
-from mulambda.strategies.search.search import Search, SearchTask
+from mulambda.strategies.search.search import Search
+from mulambda.strategies.search.task import SearchTask
 
 _STREAM_BITS = 36  # trial numbers of one population
 
@@ -24,7 +25,8 @@ class RunSpec:
     def search(self, population: int = 0, workers: int = 0) -> Search:
         """The search of one of its populations, each with streams of its own."""
         choice = island_choice(self.choice, self.parallel, population)
-        search = Search(choice, self.goal, self.seed.child(population), workers)
+        goal = self.goal if self.parallel.populations == 1 else replace(self.goal, probing=False)
+        search = Search(choice, goal, self.seed.child(population), workers)
         search.ledger.stream = population << _STREAM_BITS
         return search
 

@@ -14,6 +14,7 @@ from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import SearchState
 
 _KEPT_ERRORS = 3
+_NOT_IN_DOUBT = (StopReason.RUNNING, StopReason.TARGET, StopReason.ERROR)
 
 
 class UserUnits(Protocol):
@@ -45,6 +46,7 @@ class RunResult:
     exception: Exception | None = None  # the error that ended it
     errors: int = 0  # points that were ranked last for an error
     first_errors: list[str] = field(default_factory=list)
+    doubt: str = ""  # see `SearchState.doubt`
     migrations: int = 0
     seconds: float = 0.0
     simulated_seconds: float | None = None
@@ -78,6 +80,7 @@ class RunResult:
         self.trace = np.vstack([self.trace, trace]) if self.evaluations else trace
         if search.best_f < math.inf and not sign * self.best_f <= search.best_f:
             self.best_f, self.best_x = sign * float(search.best_f), units.user_point(search.best_x)
+            self.doubt = search.doubt() if search.reason not in _NOT_IN_DOUBT else ""
         self.evaluations += search.evaluations
         self.generations += search.generations
         self.stop_reason = StopReason.ERROR if self.exception else search.reason

@@ -10,12 +10,15 @@ from mulambda.strategies.compiled.vectors import all_finite, argmax, argmin
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason, StopSettings
 from mulambda.strategies.contract.strategy import WAIT, Strategy
+from mulambda.strategies.space.space import REAL, Space
 
 _PER_DECADE = (10, 11, 12, 14, 16, 18, 20, 22, 25, 28, 30, 35, 40, 45, 50, 55, 60, 70, 80, 90)
 # The evaluation counts at which the trace is sampled: round numbers, about 12% apart.
 CHECKPOINTS = np.array(
     [*range(1, 10), *(step * 10**power for power in range(11) for step in _PER_DECADE), UNLIMITED]
 )
+
+_RECENT = 32  # a power of two
 
 
 class Ledger(Struct):
@@ -31,6 +34,9 @@ class Ledger(Struct):
     evaluations: int
     best_f: float
     best_x: Vector
+    start: Vector  # NaN if it was drawn
+    first_value: float
+    recent_values: Vector
     budget: int
     target: float
     last_generation: int
@@ -51,27 +57,38 @@ class Ledger(Struct):
     _improved_at: int
     _last_score: float
     _equal_scores: int
+    _at_any_scale: bool  # steps must also be small beside the best point before they have converged
     _patience: int  # results without a finite value, after which there is no hope of one
 
-    def __init__(
-        self, strategy: Strategy, rules: StopSettings, dimension: int, levels: Vector
-    ) -> None:
-        self.strategy, self.best_x = strategy, np.full(dimension, np.nan)
+    def __init__(self, rules: StopSettings, space: Space, levels: Vector) -> None:
+        self._rules, self.best_x = rules, np.full(space.dimension, np.nan)
         self.best_f = self._best_score = math.inf
         self.budget, self._reason_at_budget = rules.evaluations or UNLIMITED, StopReason.EVALUATIONS
         self.last_generation = rules.generations or UNLIMITED
-        self.stagnation, self.flat_limit = rules.stagnation or UNLIMITED, UNLIMITED
         self.target, self.f_spread = nan_if_none(rules.target), nan_if_none(rules.f_spread)
+        self.start = self.best_x.copy() if (start := space.start_point) is None else start
+        self.recent_values = np.full(_RECENT, np.nan)
+        self._levels = np.array([*levels, math.nan])
+        self.trace = np.zeros((len(CHECKPOINTS) + len(levels), 3))
+
+    def adopt(self, strategy: Strategy, *, at_any_scale: bool = False) -> None:
+        """Go on with this strategy, and with the default stop rules that suit it."""
+        rules, self.strategy = self._rules, strategy
+        self.stagnation, self.flat_limit = rules.stagnation or UNLIMITED, UNLIMITED
         self.min_step = nan_if_none(rules.min_step)
         population = max(strategy.batch, len(strategy.values))
-        self._patience = 200 + 10 * population
-        if rules.open_ended and not strategy.restarts:  # neither f's scale nor its offset matters
+        self._patience = self.evaluations + 200 + 10 * population
+        # Neither f's scale nor its offset matters to these.
+        if rules.open_ended and strategy.batch and not strategy.restarts:
             self.stagnation = rules.stagnation or 1000 + int(200 * (population + strategy.n**1.5))
             self.min_step = rules.min_step or 1e-12 * strategy.sigma0
             self.flat_limit = self._patience + 10 * strategy.n
-        self._levels = np.array([*levels, math.nan])
-        self.trace = np.zeros((len(CHECKPOINTS) + len(levels), 3))
+            self._at_any_scale = at_any_scale and rules.min_step is None
         self.reserve(len(strategy.scores))
+
+    def is_stalled(self) -> bool:
+        """Whether the best value has long stopped improving."""
+        return self.evaluations - self._improved_at >= self._patience
 
     def reserve(self, count: int) -> None:
         """Make room to ask for this many points at once."""
@@ -118,6 +135,9 @@ class Ledger(Struct):
         """Count one result. `value`, NaN if infeasible, may be the best; `score` is for ranking."""
         strategy = self.strategy
         score = score if score == score else math.inf
+        if self.evaluations == 0:
+            self.first_value = value
+        self.recent_values[self.evaluations & (_RECENT - 1)] = value
         self.evaluations += 1
         if value < self.best_f:
             self.best_f, self._improved_at = value, self.evaluations
@@ -174,6 +194,20 @@ class Ledger(Struct):
         return self.strategy.step_size()
 
     @kernel
+    def magnitude(self) -> float:
+        """The least size of a real variable at the best point, in the strategy's units.
+
+        One that nears 0 counts with the way that it has come, up to 1.
+        """
+        box, least = self.strategy.box, math.inf
+        for i in range(len(box.free)):
+            x, start = self.best_x[box.free[i]], self.start[box.free[i]]
+            way = abs(x - start) if start == start else 1.0
+            if box.kinds[i] == REAL and (way > 0 or x != 0):
+                least = min(least, max(abs(x), min(way, 1.0)) / box.scales[i])
+        return 0.0 if least == math.inf and box.kinds[0] == REAL else least  # all are still 0
+
+    @kernel
     def _sample_trace(self) -> None:
         row = self.trace[self.trace_length]
         row[0], row[1], row[2] = self.evaluations, self.best_f, self.strategy.step_size()
@@ -206,6 +240,10 @@ class Ledger(Struct):
             spread = values[argmax(values)] - values[argmin(values)]
             if spread <= self.f_spread:
                 return StopReason.F_SPREAD
-        if self.min_step > 0 and strategy.step_size() < self.min_step:
+        step = strategy.step_size() if self.min_step > 0 else math.inf
+        is_small = step < self.min_step
+        if is_small and self._at_any_scale:
+            is_small = step < 1e-9 * self.magnitude()
+        if is_small:
             return StopReason.MIN_STEP
         return strategy.halt

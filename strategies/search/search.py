@@ -2,10 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Protocol, cast
-
-import numpy as np
 
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.interrupts import deferring_ctrl_c
@@ -13,25 +10,13 @@ from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.compiled.kernels import Kernel
 from mulambda.strategies.contract.function import Function
-from mulambda.strategies.contract.start import Start
-from mulambda.strategies.contract.stop import UNLIMITED, StopReason, StopSettings
+from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.search.constraints import ConstraintSettings, Penalty
+from mulambda.strategies.search.doubts import find_doubt
 from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.opening import GivenPoints, Opening
 from mulambda.strategies.search.registry import StrategyChoice
-from mulambda.strategies.space.box import shared_box
-from mulambda.strategies.space.space import Space
-
-
-@dataclass(frozen=True, eq=False)
-class SearchTask:
-    """What a search must solve: its space, stop rules and constraints. Values are minimised."""
-
-    space: Space
-    stop: StopSettings
-    constraints: ConstraintSettings | None = None
-    traced_targets: Vector = field(
-        default_factory=lambda: np.zeros(0)
-    )  # the trace notes their first hits
+from mulambda.strategies.search.task import SearchTask
 
 
 class SearchState(Protocol):
@@ -58,6 +43,9 @@ class SearchState(Protocol):
     def error(self) -> Exception | None:
         """What a plugin's kernel raised, if that ended it."""
 
+    def doubt(self) -> str:
+        """Why its best point may be no optimum, as a key of `DOUBTS`; else empty."""
+
     def trace(self) -> Matrix:
         """Rows of evaluations, best value and step size, ending with the present."""
 
@@ -72,16 +60,15 @@ class Search:
     def __init__(
         self, choice: StrategyChoice, goal: SearchTask, seed: Seed, workers: int = 0
     ) -> None:
-        box = shared_box(goal.space, smooth=choice.kind.smooths_bounds)
-        start = Start(goal.space, box, choice.settings.sigma0 or box.sigma0, seed, workers)
-        self.strategy = choice.kind.build(choice.checked_settings(start.n, workers), start)
-        self.strategy.check_setup()
-        self.error: Exception | None = None
-        self.ledger = Ledger(self.strategy, goal.stop, goal.space.dimension, goal.traced_targets)
-        self._open_ended = goal.stop.open_ended
+        self._open_ended, self._at_any_scale = goal.stop.open_ended, goal.settings.find_scale
         self._constraints = goal.constraints or ConstraintSettings()
         self._penalty: Penalty | None = None
+        self._has_restarted = False
+        self.error: Exception | None = None
         self.pending: dict[int, int] = {}  # the slot of each trial that is still out
+        self.ledger = Ledger(goal.stop, goal.space, goal.traced_targets)
+        self._opening: Opening | None = Opening(choice, goal, seed, workers)
+        self._continue_opening()
 
     @property
     def reason(self) -> StopReason:
@@ -156,6 +143,8 @@ class Search:
             self._penalty.adapt(self.strategy.values)
         if ledger.reason:
             self._restart_if_halted()
+        elif self._opening:
+            self._continue_opening()
         return True
 
     def ask_generation(self, most: int) -> Matrix:
@@ -180,6 +169,8 @@ class Search:
             self._fail(error)
         if ledger.reason:
             self._restart_if_halted()
+        elif self._opening:
+            self._continue_opening()
 
     def run(self, function: Function, count: int, until_generation: int = UNLIMITED) -> None:
         """Spend up to `count` evaluations in the fused loop. A Python objective may raise."""
@@ -194,6 +185,8 @@ class Search:
             self._fail(error)
         if self.ledger.reason:
             self._restart_if_halted()
+        elif self._opening:
+            self._continue_opening()
 
     def step_size(self) -> float:
         try:
@@ -201,6 +194,10 @@ class Search:
         except Exception as error:
             self._fail(error)
             return math.nan
+
+    def doubt(self) -> str:
+        step = math.inf if self._opening else self.step_size()
+        return find_doubt(self.ledger, step, has_restarted=self._has_restarted)
 
     def trace(self) -> Matrix:
         ledger = self.ledger
@@ -210,6 +207,12 @@ class Search:
         rows = ledger.trace[: length + 1].copy()
         rows[-1:] = (ledger.evaluations, ledger.best_f, self.step_size())
         return rows
+
+    def _continue_opening(self) -> None:
+        if self._opening and (strategy := self._opening.next_strategy()):
+            self.ledger.adopt(strategy, at_any_scale=self._at_any_scale)
+            self.strategy = strategy
+            self._opening = self._opening if isinstance(strategy, GivenPoints) else None
 
     def _fail(self, error: Exception) -> None:
         self.error, self.ledger.reason = self.error or error, StopReason.ERROR
@@ -222,5 +225,6 @@ class Search:
         elif ledger.reason == strategy.halt:
             with deferring_ctrl_c():
                 if strategy.restart(ledger.evaluations, open_ended=self._open_ended):
+                    self._has_restarted = True
                     ledger.reason = strategy.halt = StopReason.RUNNING
                     ledger.reserve(len(strategy.scores))

@@ -1,5 +1,6 @@
 """Named variables in the user's units: real, log-scaled, integer and categorical."""
 
+import dataclasses
 import math
 import numbers
 import re
@@ -39,6 +40,10 @@ class Variable(Settings):
     start: Choice = None
     sigma0: Positive | None = None  # for a log-scaled variable, in decades
 
+    @property
+    def has_start(self) -> bool:
+        return self.start is not None or ("start" in self.model_fields_set and None in self.choices)
+
     def encode(self, value: Any) -> float:
         """The coordinate of a value, which may be text from a file."""
         if self.type == "category":
@@ -56,6 +61,8 @@ class Variable(Settings):
         if self.type == "category":
             return self.choices[int(coordinate)]
         if self.type == "log":
+            if self.start is not None and coordinate == self.encode(self.start):
+                return float(self.start)  # to the last digit
             return min(max(10 ** min(coordinate, 308), self.lower), self.upper)
         return int(coordinate) if self.type == "integer" else coordinate
 
@@ -102,11 +109,18 @@ class Variables:
             cause = "is not a number" if "float" in str(error) else error
             raise InputError(f"{name}={value!r} {cause}.") from None
 
-    def space(self, bounds: str, start: Mapping[str, Any] | None = None) -> Space:
+    def starting_at(self, start: Mapping[str, Any] | None) -> Self:
+        """The same variables with these starts."""
+        by_name = dict(self.by_name)
+        for name, value in (start or {}).items():
+            self.coordinate(name, value)
+            by_name[name] = by_name[name].model_copy(update={"start": value})
+        return dataclasses.replace(self, by_name=by_name)
+
+    def space(self, bounds: str) -> Space:
         """The space of their coordinates. Those without a start begin anywhere in their range."""
         variables = self.by_name.values()
-        starts = {name: v.start for name, v in self.by_name.items() if v.start is not None}
-        starts |= start or {}
+        starts = {name: v.start for name, v in self.by_name.items() if v.has_start}
         coordinates = {name: self.coordinate(name, value) for name, value in starts.items()}
         lower, upper = np.array([variable.range() for variable in variables], float).T
         first, last = lower.copy(), upper.copy()
@@ -115,14 +129,15 @@ class Variables:
                 first[i] = last[i] = coordinates[name]
                 if not lower[i] <= first[i] <= upper[i]:
                     raise InputError(f"The start {name}={starts[name]!r} lies outside its bounds.")
-            elif not math.isfinite(upper[i] - lower[i]):
+            elif not (math.isfinite(lower[i]) and math.isfinite(upper[i])):
                 raise InputError(f"The variable {name} needs two finite bounds, or a start.")
         codes = {"integer": INTEGER, "category": CATEGORY}
         kinds = np.array([codes.get(variable.type, REAL) for variable in variables])
         usual = Space.of(x0=first, lower=lower, upper=upper, bounds=bounds).sigma0
         usual = np.where(kinds == REAL, usual, np.maximum(usual, 0.5))  # or no step would arrive
         steps = np.array([v.sigma0 or step for v, step in zip(variables, usual, strict=True)])
-        return Space(lower, upper, first, last, steps, kinds, bounds)
+        given = np.array([v.sigma0 is not None or v.type == "log" for v in variables])
+        return Space(lower, upper, first, last, steps, kinds, bounds, steps_given=given)
 
 
 def _parse_variable(spec: Any, key: str) -> Variable:

@@ -26,13 +26,13 @@ saved = pytest.mark.parametrize("save", SAVED.values(), ids=SAVED)
 
 
 def known(text, n=2, named=None):
-    return read_known_points(write("known.csv", text), n, named, maximised=False).tolist()
+    return read_known_points(write("known.csv", text), n, named, maximised=False).points.tolist()
 
 
 @saved
 def test_known_points_read_the_same_however_they_were_saved(tmp_path, save):
     (path := tmp_path / "bekannt ü.csv").write_bytes(save(CSV))
-    assert read_known_points(path, 2, None, maximised=False).tolist() == [
+    assert read_known_points(path, 2, None, maximised=False).points.tolist() == [
         [1500.75, 2],
         [0.5, -1.25],
     ]
@@ -147,3 +147,19 @@ def test_a_tour_with_restricted_edges_is_refused(section):
     text = f"DIMENSION: 2\nEDGE_WEIGHT_TYPE: EUC_2D\n{section}\n1 2\n-1\n"
     with pytest.raises(InputError, match="restricts its tours"):
         read_distances(write("fixed.tsp", text + "NODE_COORD_SECTION\n1 0 0\n2 0 1\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("x1,x2,f\n1,2,3\n5,5,\n6,6,NaN\n7,7,n/a\n8,8,#DIV/0!\n0,1,2", "4 rows without a value"),
+        ("x1,x2,f\n1,2,3\n,5,1\nn/a,nan,\n0,1,2", "2 rows without a whole point"),
+        ("x1,x2,f\nmm,1/s,-\n1,2,3\n0,1,2", "line 2 as a row of units"),
+        ("width;height;f\n[mm];[1];[kg]\n1;2;3\n0;1;2", "line 2 as a row of units"),
+        ("5,5,nan\n1,2,3\n0,1,2", "1 row without a value"),
+    ],
+)
+def test_failed_evaluations_and_units_are_passed_over_with_a_note(text, note, caplog):
+    known = read_known_points(write("known.csv", text), 2, None, maximised=False)
+    assert known.usable().tolist() == [[0, 1], [1, 2]]
+    assert note in caplog.text

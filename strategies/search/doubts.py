@@ -1,0 +1,48 @@
+"""Why the best point of a search that has stopped may be no optimum."""
+
+import math
+
+import numpy as np
+
+from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.space.space import REAL
+
+DOUBTS = {
+    "unmoved": "No point was better than the start, which may be an optimum or on a plateau.",
+    "unconverged": "The search had not converged.",
+    "elsewhere": "The search settled at a worse place, so the best point was never refined.",
+}
+_CONVERGED = (
+    StopReason.STAGNATION,
+    StopReason.F_SPREAD,
+    StopReason.MIN_STEP,
+    StopReason.FLAT,
+    StopReason.COLLAPSED,
+)
+_NEAR_ENOUGH = 1e-5  # a step of this share counts as converged when a budget ends
+
+
+def find_doubt(ledger: Ledger, step: float, *, has_restarted: bool) -> str:
+    """A key of `DOUBTS`, or nothing if the search has converged at its best point."""
+    best = ledger.best_f
+    if ledger.reason == StopReason.TARGET or not math.isfinite(best):
+        return ""
+    if ledger.first_value - best <= 1e-14 * abs(best) or (ledger.best_x == ledger.start).all():
+        return "unmoved"
+    if has_restarted:  # each start has converged, and the last may be anywhere
+        return ""
+    if ledger.reason not in _CONVERGED and not _has_converged(ledger, step):
+        return "unconverged"
+    recent = np.sort(ledger.recent_values[np.isfinite(ledger.recent_values)])
+    if not len(recent):
+        return "elsewhere"
+    spread = recent[len(recent) // 2] - recent[0]  # from noise, or from steps of some length
+    return "elsewhere" if recent[0] - best > 10 * spread + 1e-9 * abs(best) else ""
+
+
+def _has_converged(ledger: Ledger, step: float) -> bool:
+    strategy = ledger.strategy
+    if not (strategy.box.kinds == REAL).any():  # whole steps never shrink
+        return ledger.is_stalled()
+    return step < _NEAR_ENOUGH * min(strategy.sigma0, ledger.magnitude())
