@@ -6,6 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.problems.bbob import PREFIX
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.runs.result import RunResult
@@ -21,7 +22,7 @@ def write_coco_data(folder: Path, results: CampaignResults) -> None:
     variants = defaultdict(list)
     for cell in results.cells:
         if cell.problem.startswith(PREFIX):
-            variants[results.labels.variant[cell.id]].append(cell)
+            variants[_algorithm_name(results.labels, cell)].append(cell)
     if variants:
         shutil.rmtree(folder, ignore_errors=True)
     for number, (variant, cells) in enumerate(variants.items(), 1):
@@ -29,6 +30,13 @@ def write_coco_data(folder: Path, results: CampaignResults) -> None:
         for cell in cells:
             if records := [record for record in results.of(cell) if not record.failed]:
                 _write_cell(folder / name, cell, records)
+
+
+def _algorithm_name(labels: Labels, cell: Cell) -> str:
+    """A variant's label, with the row's settings for which COCO has no place, such as a budget."""
+    _, *settings = labels.problem[cell.id].split()
+    others = (word for word in settings if not word.startswith(("n=", "instance=")))
+    return " ".join([labels.variant[cell.id], *others])
 
 
 def _write_cell(folder: Path, cell: Cell, records: list[RunResult]) -> None:

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.outputs.tables.layout import ratio_text, row_texts
 from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.labels import problem_name
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import ALWAYS, IF_PARALLEL, Summaries
@@ -74,7 +75,8 @@ def best(results: CampaignResults) -> CsvTable:
         ]
         for cell, record in results
     )
-    return [*_LABELS, "run", "best_f", *names], rows
+    own = [*_LABELS, "run", "best_f"]
+    return [*own, *(f"x.{name}" if name.lower() in own else name for name in names)], rows
 
 
 def traces(results: CampaignResults) -> CsvTable:
@@ -135,9 +137,7 @@ def _label_columns(results: CampaignResults, cell: Cell) -> list[str]:
 
 
 def _name_columns(results: CampaignResults, cell: Cell) -> list[Any]:
-    by_file = cell.own or cell.problem == "tsp"
-    problem = results.labels.problem[cell.id].split()[0] if by_file else cell.problem
-    return [results.labels.variant[cell.id], problem, cell.dimension]
+    return [results.labels.variant[cell.id], problem_name(cell), cell.dimension]
 
 
 def _swept_columns(cell: Cell, keys: list[str]) -> list[Any]:

@@ -10,6 +10,8 @@ from mulambda.experiments.planning.cell import Cell
 
 _ABSENT = object()
 _SPEAK_FOR_THEMSELVES = ("strategy", "strategy.selection", "strategy.adaptation", "parallel")
+# Their defaults depend on the problem, so they may differ down a column although nobody set them.
+_MAKE_ANOTHER_VARIANT = (*_SPEAK_FOR_THEMSELVES, "simulate")
 _SHORT = {"problem.dimension": "n", "stop.evaluations": "budget"}
 
 
@@ -30,9 +32,9 @@ class Labels:
         row_keys = [key for key in given if is_row_key(key) and key != "problem"]
         column_keys = [key for key in given if not is_row_key(key)]
         self.problem: dict[str, str] = {}
-        for same in _group_cells(cells, _problem_name):
+        for same in _group_cells(cells, problem_name):
             keys = _differing_keys(same, row_keys)
-            self.problem |= {cell.id: _cell_label(cell, keys, _problem_name(cell)) for cell in same}
+            self.problem |= {cell.id: _cell_label(cell, keys, problem_name(cell)) for cell in same}
         unnamed = _differing_keys(
             [cell for cell in cells if not cell.name], ["strategy", *column_keys]
         )
@@ -46,8 +48,13 @@ class Labels:
             _disambiguate_labels(
                 _group_cells(cells, lambda cell: self.problem[cell.id]), self.problem, is_row_key
             )
+            columns = _group_cells(cells, lambda cell: self.variant[cell.id])
+            _disambiguate_labels(columns, self.variant, _MAKE_ANOTHER_VARIANT.__contains__)
             twins = _group_cells(cells, lambda cell: (self.problem[cell.id], self.variant[cell.id]))
             _disambiguate_labels(twins, self.variant, lambda key: not is_row_key(key))
+            for alike in _group_cells(cells, lambda c: (self.problem[c.id], self.variant[c.id])):
+                for cell in alike if len(alike) > 1 else ():  # values that print the same
+                    self.variant[cell.id] += f" {cell.id[:6]}"
 
 
 def _disambiguate_labels(
@@ -74,7 +81,8 @@ def short_key(key: str) -> str:
     return _SHORT.get(key, key.rpartition(".")[2])
 
 
-def _problem_name(cell: Cell) -> str:
+def problem_name(cell: Cell) -> str:
+    """The name of a benchmark, or of the user's function, program or tour."""
     if function := cell.value("problem.function"):
         return str(function).rpartition(":")[2]
     if command := cell.value("problem.command"):

@@ -16,6 +16,7 @@ from mulambda.experiments.results.summary import duration, minimised
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import unknown_name_error
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.contract.stop import StopReason
 
 
 @dataclass
@@ -28,7 +29,8 @@ class ComparisonEntry:
     successes: int
     runs: int
     failed: int
-    mark: str = ""  # best, tied (not significantly worse) or worse; empty with no rival
+    broken: bool  # an error ended every run, so it has nothing to compare
+    mark: str = ""  # best, tied (not significantly worse), worse or failed; empty with no rival
     p_value: float = math.nan  # against the best, with Holm's correction
     ratio: float = math.nan  # to the baseline
 
@@ -39,7 +41,7 @@ class ComparisonRow:
     measure: str  # evaluations, generations or seconds to the target; or value
     has_target: bool
     entries: dict[str, ComparisonEntry]  # by variant
-    standings: dict[str, float] = field(default_factory=dict)  # lower is better
+    standings: dict[str, float] = field(default_factory=dict)  # lower is better; not the broken
 
 
 @dataclass
@@ -49,7 +51,7 @@ class Comparison:
     settings: TableSettings
     baseline: str | None = None
     mean_ranks: dict[str, float] = field(default_factory=dict)
-    ranked_rows: int = 0  # those in which every variant has runs
+    ranked_rows: int = 0  # those in which every ranked variant has runs
     friedman_p: float | None = None
 
 
@@ -74,11 +76,13 @@ def compare(results: CampaignResults, settings: TableSettings) -> Comparison:
         for problem, cells in grouped.items()
     ]
     comparison = Comparison(variants, rows, settings, baseline)
-    whole = [row for row in rows if len(row.entries) == len(variants)]
-    if whole and len(variants) > 1:
-        scores = np.array([[row.standings[variant] for variant in variants] for row in whole])
+    ran = {variant for row in rows for variant in row.entries}
+    ranked = [v for v in variants if v not in ran or any(v in row.standings for row in rows)]
+    whole = [row for row in rows if len(row.standings) == len(ranked)]
+    if whole and len(ranked) > 1:
+        scores = np.array([[row.standings[variant] for variant in ranked] for row in whole])
         ranks, comparison.friedman_p = statistics.mean_ranks(scores)
-        comparison.mean_ranks = dict(zip(variants, ranks.tolist(), strict=True))
+        comparison.mean_ranks = dict(zip(ranked, ranks.tolist(), strict=True))
         comparison.ranked_rows = len(whole)
     return comparison
 
@@ -103,8 +107,10 @@ def _compare_on_problem(
         median_best = cell.sign * float(statistics.median(best))
         value = median_best if measure == "value" else float(statistics.expected_cost(costs, hits))
         failed = sum(record.failed for record in records)
+        if broken := all(record.stop_reason == StopReason.ERROR for record in records):
+            value = math.nan
         entries[variant] = ComparisonEntry(
-            cell, value, median_best, int(hits.sum()), len(records), failed
+            cell, value, median_best, int(hits.sum()), len(records), failed, broken
         )
         runs.append((costs, hits & (measure != "value"), best))
     has_target = any(not math.isnan(cell.target) for cell, _ in cells.values())
@@ -112,6 +118,9 @@ def _compare_on_problem(
     order = statistics.standings(*map(np.concatenate, zip(*runs, strict=True)))
     ends = np.cumsum([entry.runs for entry in entries.values()])[:-1]
     _mark_best_and_tied(row, dict(zip(entries, np.split(order, ends), strict=True)))
+    for entry in entries.values():
+        if entry.failed == entry.runs or (entry.failed and entry.mark == "worse"):
+            entry.mark = "failed"
     if baseline in entries and 0 < (base := entries[baseline].value) < math.inf:
         for entry in entries.values():
             entry.ratio = entry.value / base if entry.value >= 0 else math.nan
@@ -119,7 +128,9 @@ def _compare_on_problem(
 
 
 def _mark_best_and_tied(row: ComparisonRow, runs: dict[str, Vector]) -> None:
-    entries = row.entries
+    entries = {variant: entry for variant, entry in row.entries.items() if not entry.broken}
+    if not entries:
+        return
     values = np.array([entry.value for entry in entries.values()])
     bests = np.array([entry.cell.sign * entry.median_best for entry in entries.values()])
     order = statistics.standings(values, np.isfinite(values) & (row.measure != "value"), bests)

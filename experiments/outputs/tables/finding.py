@@ -1,6 +1,7 @@
 """A comparison's result in one sentence."""
 
 import math
+from dataclasses import replace
 
 from mulambda.experiments.outputs.tables.layout import row_texts
 from mulambda.experiments.results.comparison import Comparison, ComparisonRow
@@ -14,11 +15,25 @@ def finding(comparison: Comparison) -> str:
         return "No run has finished yet."
     if all(entry.failed == entry.runs for row in rows for entry in row.entries.values()):
         return "Every run failed."
+    broken = {v: None for row in rows for v, entry in row.entries.items() if entry.broken}
+    if broken:
+        names = ", ".join(list(broken)[:3]) + ", …" * (len(broken) > 3)
+        return f"{finding(_without_broken(comparison))[:-1]}; {names} failed with errors."
     if all(len(row.entries) == 1 for row in rows):
         return _finding_without_rivals(comparison)
     return (
         _finding_on_one_problem(rows[0]) if len(rows) == 1 else _finding_over_problems(comparison)
     )
+
+
+def _without_broken(comparison: Comparison) -> Comparison:
+    rows = [
+        replace(row, entries={variant: row.entries[variant] for variant in row.standings})
+        for row in comparison.rows
+        if row.standings
+    ]
+    variants = [v for v in comparison.variants if any(v in row.entries for row in rows)]
+    return replace(comparison, rows=rows, variants=variants)
 
 
 def _finding_without_rivals(comparison: Comparison) -> str:
@@ -44,11 +59,12 @@ def _finding_on_one_problem(row: ComparisonRow) -> str:
         margin = "the only runs that reached the target"
     else:
         margin = f"{1 - best / (next_best or 1):.0%} fewer {row.measure} than {second}"
-    close = sum(entry.mark != "worse" for entry in row.entries.values()) - 1
-    if not close:
-        return (
-            f"{first} is best on {row.problem}, with {margin}; all others are significantly worse."
-        )
+    close = _leaders(row) - 1
+    if close < 1:
+        marks = {entry.mark for entry in row.entries.values()}
+        fates = {"worse": "are significantly worse", "failed": "had runs that failed"}
+        fate = " or ".join(text for mark, text in fates.items() if mark in marks)
+        return f"{first} is best on {row.problem}, with {margin}; all others {fate}."
     rivals = f"{close} other variants are" if close > 1 else "one other variant is"
     return f"{first} leads on {row.problem}, with {margin}, but {rivals} not significantly worse."
 
@@ -63,9 +79,7 @@ def _finding_over_problems(comparison: Comparison) -> str:
 
     ranks = comparison.mean_ranks
     leader = min(comparison.variants, key=lambda v: (ranks.get(v, 0), -len(wins(v))))
-    clear = sum(
-        sum(entry.mark != "worse" for entry in row.entries.values()) == 1 for row in wins(leader)
-    )
+    clear = sum(_leaders(row) == 1 for row in wins(leader))
     sentence = f"{leader} is best on {len(wins(leader))} of {len(rows)} problems"
     sentence += f", significantly so on {clear or 'none'}"
     if ranks:
@@ -76,3 +90,8 @@ def _finding_over_problems(comparison: Comparison) -> str:
     if comparison.friedman_p is not None and comparison.friedman_p >= LEVEL:
         sentence += ", though the ranks could be luck"
     return f"{sentence}."
+
+
+def _leaders(row: ComparisonRow) -> int:
+    """The number of variants that are best, or not significantly worse."""
+    return sum(entry.mark not in ("worse", "failed") for entry in row.entries.values())

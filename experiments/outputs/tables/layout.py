@@ -104,15 +104,18 @@ def _comparison_table(comparison: Comparison) -> Table:
         rows.append((row.problem, fields))
     footer = None
     if comparison.ranked_rows > 1:
-        footer = ("mean rank", [TableField(f"{comparison.mean_ranks[v]:.2f}") for v in variants])
+        ranks = (comparison.mean_ranks.get(variant) for variant in variants)
+        footer = ("mean rank", [TableField(f"{rank:.2f}" if rank else "–") for rank in ranks])
     return Table("problem", variants, rows, _caption(comparison), footer)
 
 
 def _entry_field(number: str, row: ComparisonRow, entry: ComparisonEntry) -> TableField:
+    if entry.broken:
+        return TableField("failed")
     notes = [f"({entry.successes}/{entry.runs})"] if row.has_target else []
     notes += [f"×{ratio_text(entry.ratio)}"] if math.isfinite(entry.ratio) else []
     notes += [f"{entry.failed} failed"] if entry.failed else []
-    return TableField(number, tuple(notes), "" if entry.mark == "worse" else entry.mark)
+    return TableField(number, tuple(notes), entry.mark if entry.mark in ("best", "tied") else "")
 
 
 def _caption(comparison: Comparison) -> str:
