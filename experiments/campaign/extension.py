@@ -14,6 +14,7 @@ from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.plan import Plan, make_plan
 from mulambda.experiments.planning.validation import CellValidator
 from mulambda.platform.objectives.objective import CallPolicy
+from mulambda.platform.objectives.reference import begin_afresh
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import parse_settings
 
@@ -23,6 +24,7 @@ _ON_FAILURE = ("problem.on_error", "problem.timeout", "problem.retries")
 
 def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Sequence[Path]) -> Plan:
     """Apply a resume's overrides to the manifest, and return a plan that can run the new cells."""
+    begin_afresh()
     load_plugins(manifest.settings.get("plugins"))
     before = Recipe(**manifest.recipe)
     recipe, keys = extend_recipe(before, overrides, folders) if overrides else (before, [])

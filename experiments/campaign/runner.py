@@ -4,6 +4,7 @@ import contextlib
 import logging
 from collections import defaultdict
 from collections.abc import Iterator
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -16,8 +17,9 @@ from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.journal import Journal
 from mulambda.platform.folder.lines import JsonLinesAppender
 from mulambda.platform.folder.record import as_record, failed_record, to_line
+from mulambda.platform.objectives.caller_state import CallerState
 from mulambda.platform.objectives.errors import describe_error
-from mulambda.platform.objectives.sources import SourceFolder
+from mulambda.platform.objectives.sources import SourceFolder, folder_to_send
 from mulambda.platform.parallel.run import ParallelRun
 from mulambda.platform.parallel.settings import MAX_WORKERS
 from mulambda.platform.parallel.spec import RunSpec
@@ -75,9 +77,8 @@ class CampaignRunner:
             for resources, items in phases.items():
                 cell_specs = {cell: self._cell_specs[cell] for cell, _ in items}
                 most = min(MAX_WORKERS, sum(_max_workers(cell_specs[cell]) for cell, _ in items))
-                with cluster.workers(
-                    resources, _worker_setup(cell_specs, plugins), most
-                ) as workers:
+                setup = WorkerSetup() if cluster.is_inline else _worker_setup(cell_specs, plugins)
+                with cluster.workers(resources, setup, most) as workers:
                     _warn_of_shortage(cell_specs, workers)
                     with _single_threaded_blas(cell_specs, workers):
                         dispatch(
@@ -160,9 +161,13 @@ def _max_workers(cell_spec: CellSpec) -> int:
 
 
 def _worker_setup(cell_specs: dict[str, CellSpec], plugins: list[str]) -> WorkerSetup:
-    folders = [folder for name, folder in plugin_locations(plugins) if name.endswith(".py")]
-    folders += [folder for cell_spec in cell_specs.values() for folder in cell_spec.problem.folders]
-    return WorkerSetup(tuple(map(SourceFolder, dict.fromkeys(folders))), plugin_locations(plugins))
+    problems = {id(cell_spec.problem): cell_spec.problem for cell_spec in cell_specs.values()}
+    folders = [folder_to_send(Path(name)) for name in plugins if name.endswith(".py")]
+    folders += [folder for problem in problems.values() for folder in problem.folders]
+    references = (each for problem in problems.values() for each in problem.references)
+    caller = CallerState.of_modules(reference.module() for reference in references)
+    sources = tuple(map(SourceFolder, dict.fromkeys(folders)))
+    return WorkerSetup(sources, plugin_locations(plugins), caller)
 
 
 def _warn_of_shortage(cell_specs: dict[str, CellSpec], workers: Workers) -> None:

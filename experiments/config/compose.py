@@ -21,6 +21,7 @@ from mulambda.experiments.config.overrides import Override, parse_override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import UNSET, Recipe, option_key
 from mulambda.experiments.config.schema import check_keys, options_of
+from mulambda.platform.objectives.reference import begin_afresh
 from mulambda.strategies.common.errors import InputError
 
 _CHOOSE_PROBLEMS = ("problem", "suite", "suite.problems")
@@ -33,6 +34,7 @@ def compose(
     texts: Sequence[str], folders: Sequence[Path] = (), *, tuning: bool = False
 ) -> tuple[Recipe, list[Override]]:
     """Compose overrides into a recipe. When tuning, also return the settings to search."""
+    begin_afresh()
     library = ConfigLibrary(folders)
     early = {o.key: o for o in _parse_overrides(library, (t for t in texts if _is_read_first(t)))}
     plugins = load_plugins(_override_value(early.get("plugins")))

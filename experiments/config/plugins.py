@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from mulambda.platform.objectives.errors import describe_error
-from mulambda.platform.objectives.sources import load_module
+from mulambda.platform.objectives.importing import load_module
 from mulambda.strategies.common.errors import InputError
 
 

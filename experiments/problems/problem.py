@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from mulambda.experiments.problems.warm_start import KnownPoints, read_known_points
 from mulambda.platform.objectives.objective import Objective
+from mulambda.platform.objectives.reference import FunctionReference
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Count, Maybe, Positive, Settings
@@ -85,6 +86,11 @@ class Problem(Settings):
     def folders(self) -> tuple[str, ...]:
         """The folders that workers need a copy of."""
         return ()
+
+    @property
+    def references(self) -> list[FunctionReference]:
+        """The user's functions and classes that it calls."""
+        return []
 
     @property
     def data(self) -> list[Matrix]:

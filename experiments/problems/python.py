@@ -11,7 +11,9 @@ from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.objectives.isolated import IsolatedObjective
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.python import PythonObjective
-from mulambda.platform.objectives.sources import FunctionReference, import_root
+from mulambda.platform.objectives.reference import FunctionReference
+from mulambda.platform.objectives.sources import folder_to_send
+from mulambda.platform.objectives.user_modules import import_root
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.space.space import Space
@@ -53,8 +55,13 @@ class PythonProblem(UserProblem):
     @property
     def folders(self) -> tuple[str, ...]:
         texts = filter(None, (self.function, self.constraints))
-        files = [_function_reference(text, None).folder for text in texts if ".py:" in text]
+        files = [folder_to_send(Path(text.rpartition(":")[0])) for text in texts if ".py:" in text]
         return tuple(dict.fromkeys([*files, *filter(None, [self.folder])]))
+
+    @property
+    def references(self) -> list[FunctionReference]:
+        texts = filter(None, (self.function, self.constraints))
+        return [_function_reference(text, self.folder) for text in texts]
 
     def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
         objective = PythonObjective(

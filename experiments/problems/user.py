@@ -65,7 +65,7 @@ class UserProblem(CallPolicy, Problem):
         ):
             raise InputError("Set problem.dimension, or name the variables in problem.variables.")
         for doubt in self.named_variables.doubts if self.named_variables else ():
-            _LOG.warning(doubt)
+            _LOG.warning("Warning: %s", doubt)
         n = self.space("none").dimension
         if self.dimension not in (None, n):
             raise InputError(f"problem.dimension is {self.dimension}, but there are {n} variables.")

@@ -12,6 +12,7 @@ from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.problems.user import UserProblem
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import Objective
+from mulambda.platform.objectives.reference import FunctionReference
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.seed import Seed
@@ -102,6 +103,10 @@ class TuningProblem(UserProblem):
         return tuple(
             folder for cell_spec in self._cell_specs for folder in cell_spec.problem.folders
         )
+
+    @property
+    def references(self) -> list[FunctionReference]:
+        return [each for cell_spec in self._cell_specs for each in cell_spec.problem.references]
 
     def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
         assert self.named_variables is not None

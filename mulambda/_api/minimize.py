@@ -9,6 +9,7 @@ import numpy as np
 
 from mulambda._api import scipy_forms
 from mulambda._api.arguments import SearchRequest, as_flag, as_mapping, parse_request
+from mulambda.platform.objectives.caller_state import CallerState
 from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.python import PythonObjective
 from mulambda.platform.parallel.in_process import run_serially
@@ -106,7 +107,7 @@ def minimize(
         penalty=penalty,
         warm_start=warm_start,
     )
-    objective: Objective = PythonObjective(
+    plain = PythonObjective(
         scipy_forms.WithoutGradient(f) if scipy_options.get("jac") is True else f,
         asked.goal.space.dimension,
         args if isinstance(args, tuple) else (args,),
@@ -118,16 +119,18 @@ def minimize(
             CallPolicy, {"on_error": on_error, "timeout": timeout, "repeats": repeats}, ""
         ),
     )
+    objective: Objective = plain
+    caller = CallerState.of_objective(plain) if timeout or workers != 1 else None
     if timeout:
         from mulambda.platform.objectives.isolated import IsolatedObjective
 
-        objective = IsolatedObjective(objective)
+        objective = IsolatedObjective(plain, caller)
     spec = RunSpec(asked.choice, asked.goal, objective, asked.seed)
     on_generation = _wrap_callback(callback, asked) if callback else None
     result = (
         run_serially(spec, on_generation)
-        if workers == 1
-        else _run_on_ray(f, spec, workers, model, on_generation)
+        if workers == 1 or caller is None
+        else _run_on_ray(f, caller, spec, workers, model, on_generation)
     )
     if (failure := result.failure) and (result.exception or result.errors == result.evaluations):
         raise failure
@@ -162,12 +165,18 @@ def _wrap_callback(callback: Callable[..., Any], asked: SearchRequest) -> _OnGen
 
 
 def _run_on_ray(
-    f: Any, spec: RunSpec, workers: int, model: str | None, on_generation: _OnGeneration | None
+    f: Any,
+    caller: CallerState,
+    spec: RunSpec,
+    workers: int,
+    model: str | None,
+    on_generation: _OnGeneration | None,
 ) -> RunResult:
     from mulambda.platform.cluster.pools import Cluster
     from mulambda.platform.cluster.settings import ClusterSettings
     from mulambda.platform.cluster.task_server import WorkerSetup
-    from mulambda.platform.objectives.sources import SourceFolder, import_root
+    from mulambda.platform.objectives.sources import SourceFolder
+    from mulambda.platform.objectives.user_modules import import_root
 
     given = {
         "name": model or best_model(spec.choice),
@@ -176,13 +185,12 @@ def _run_on_ray(
     parallel = parse_settings(ParallelSettings, given, "")
     parallel.check(spec.choice)
     spec.choice.checked_settings(spec.goal.space.free_dimension)
-    folders = tuple(SourceFolder(root) for root in [import_root(f)] if root)
+    roots = dict.fromkeys(filter(None, [*caller.roots.values(), import_root(f)]))
+    setup = WorkerSetup(tuple(map(SourceFolder, roots)), caller=caller)
     results: list[RunResult] = []
     with (
         Cluster(ClusterSettings(cpus=parallel.workers), shipped_suffix=".py") as cluster,
-        cluster.workers(
-            parallel.worker_resources, WorkerSetup(folders), parallel.workers or MAX_WORKERS
-        ) as pool,
+        cluster.workers(parallel.worker_resources, setup, parallel.workers or MAX_WORKERS) as pool,
     ):
         job = ParallelRun(dataclasses.replace(spec, parallel=parallel), pool, results.append)
         reported = 0

@@ -25,6 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments.words += rest  # those after a flag
     arguments.typed = shlex.join(["mulambda", *argv])
     _prepare_process()
+    own_argv, sys.argv = sys.argv, sys.argv[:1]  # a user's file may parse them
     try:
         from mulambda._cli import commands
 
@@ -41,6 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:  # such as a full disk
         print(f"Error: {error}.", *getattr(error, "__notes__", ()), file=sys.stderr)
         return RUN_FAILED
+    finally:
+        sys.argv = own_argv
 
 
 class _StderrLogHandler(logging.Handler):

@@ -9,14 +9,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import cloudpickle
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from mulambda.platform.cluster.calls import DIED, RayCalls, actor_class
 from mulambda.platform.cluster.settings import ClusterSettings
 from mulambda.platform.cluster.task_server import pickle_for_worker
-from mulambda.platform.workers.base import SharedValue, Task, Workers
+from mulambda.platform.objectives.caller_state import pickle_objective
+from mulambda.platform.workers.base import Task, Workers
 from mulambda.platform.workers.resources import WorkerResources
 from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.common.errors import InputError
@@ -99,7 +99,7 @@ class RayWorkers(Workers):
     def submit(self, task: Task) -> None:
         actor = min(self._idle, key=lambda actor: actor.task_seconds)
         key, forget = task.shared.key, None
-        shared = None if key in actor.shared else _pickle_shared(task.shared)
+        shared = None if key in actor.shared else pickle_objective(task.shared.value)
         actor.shared.pop(key, None)
         actor.shared[key] = None
         if len(actor.shared) > _KEPT_SHARED:
@@ -223,13 +223,3 @@ class RayWorkers(Workers):
 
     def _shortage_message(self) -> str:
         return f"No node has {self._resources}{' free' if self._actors else ''} for a worker"
-
-
-def _pickle_shared(shared: SharedValue) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(shared.value))
-    except Exception as error:
-        raise InputError(
-            f"The objective cannot be sent to the workers ({error}). "
-            "Open files, locks and connections inside it, not before."
-        ) from None

@@ -21,6 +21,7 @@ class Cluster(contextlib.ExitStack):
     def __init__(self, settings: ClusterSettings, shipped_suffix: str = "") -> None:
         super().__init__()
         self._settings, self._suffix = settings, shipped_suffix
+        self.is_inline = settings.name == "inline"
 
     @functools.cached_property
     def _embedded_folder(self) -> Path | None:
@@ -32,7 +33,7 @@ class Cluster(contextlib.ExitStack):
         self, resources: WorkerResources, setup: WorkerSetup, most: int
     ) -> Iterator[Workers]:
         """Up to `most` workers, for as long as the context lasts."""
-        if self._settings.name == "inline":
+        if self.is_inline:
             yield InlineWorkers()
             return
         folder = self._embedded_folder  # first, since Ray reads its settings as it is imported

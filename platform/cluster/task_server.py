@@ -13,8 +13,10 @@ from typing import Any
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
+from mulambda.platform.objectives.caller_state import CallerState
 from mulambda.platform.objectives.errors import picklable_error
-from mulambda.platform.objectives.sources import SourceFolder, load_module
+from mulambda.platform.objectives.importing import load_module
+from mulambda.platform.objectives.sources import SourceFolder
 from mulambda.strategies.common.clock import paused_seconds, run_clock
 
 # Loaded before a worker counts as ready, so that its first task is as quick as any other.
@@ -38,10 +40,13 @@ class WorkerSetup:
 
     folders: tuple[SourceFolder, ...] = ()
     plugins: tuple[tuple[str, str], ...] = ()  # modules, with the folders to import them from
+    caller: CallerState | None = None
 
     def install(self) -> None:
         for source in self.folders:
             source.install()
+        if self.caller:
+            self.caller.install()
         for place, folder in self.plugins:
             load_module(place, folder)
 

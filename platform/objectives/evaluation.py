@@ -16,6 +16,7 @@ class Evaluation:
     calls: int = 1  # of the objective, with repeats and retries
     error: str | None = None  # why it has no value, if the run goes on and ranks it last
     exception: Exception | None = None  # why it has no value, if that ends the run
+    streams: tuple[str, ...] = ()  # see `StreamWatch`
 
     @property
     def feasible(self) -> bool:
@@ -28,4 +29,4 @@ class Evaluation:
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = (self.value, self.constraints, self.calls, self.error)
-        return Evaluation, (*fields, picklable_error(self.exception))
+        return Evaluation, (*fields, picklable_error(self.exception), self.streams)

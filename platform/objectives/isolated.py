@@ -1,6 +1,8 @@
 """A Python objective in a process of its own, so that a hung call can be ended."""
 
 import contextlib
+import dataclasses
+import pickle
 import socket
 import subprocess
 import sys
@@ -8,12 +10,13 @@ import weakref
 from multiprocessing.connection import Connection
 from typing import Any
 
-import cloudpickle
-
+from mulambda.platform.objectives.caller_state import CallerState, pickle_objective
 from mulambda.platform.objectives.errors import ObjectiveError
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import Objective
-from mulambda.platform.objectives.sources import FunctionReference, unpacked_folders
+from mulambda.platform.objectives.python import PythonObjective
+from mulambda.platform.objectives.reference import FunctionReference
+from mulambda.platform.objectives.sources import unpacked_folders
 from mulambda.platform.system.processes import ProcessGroup, exit_cause
 from mulambda.strategies.compiled import Vector
 
@@ -24,7 +27,8 @@ class IsolatedObjective(Objective):
     The process is kept from one call to the next.
     """
 
-    def __init__(self, inner: Objective) -> None:
+    def __init__(self, inner: PythonObjective, caller: CallerState | None = None) -> None:
+        self._caller = CallerState.installed or caller
         self._inner, self.policy, self.sign = inner, inner.policy, inner.sign
         self.delay = inner.delay
         self._child: _ObjectiveProcess | None = None
@@ -35,11 +39,18 @@ class IsolatedObjective(Objective):
     def user_point(self, x: Vector) -> Any:
         return self._inner.user_point(x)
 
+    def _start_child(self) -> "_ObjectiveProcess":
+        if self._caller is None:
+            named = (self._inner.function, *self._inner.constraints)
+            modules = (each.module() for each in named if isinstance(each, FunctionReference))
+            self._caller = CallerState.of_modules(modules)
+        return _ObjectiveProcess(self._inner, self._caller)
+
     def evaluate_point(self, x: Vector, number: int) -> Evaluation:
         limit, lost = (self.policy.timeout or 0) * self.policy.repeats, 0
         try:
             while lost <= self.policy.retries:
-                child = self._child = self._child or _ObjectiveProcess(self._inner)
+                child = self._child = self._child or self._start_child()
                 self._child = None  # until it has answered
                 try:
                     child.pipe.send((x, number))
@@ -63,7 +74,9 @@ class IsolatedObjective(Objective):
 
 
 class _ObjectiveProcess:
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, caller: CallerState) -> None:
+        caller = dataclasses.replace(caller, watch=None)
+        setup = (sys.path, unpacked_folders(), caller, pickle_objective(objective))
         ours, theirs = socket.socketpair()
         with theirs:
             arguments = [sys.executable, "-P", "-m", __name__, str(theirs.fileno())]
@@ -73,7 +86,7 @@ class _ObjectiveProcess:
         self.end = weakref.finalize(self, self.group.end)
         self.pipe = Connection(ours.detach())
         try:
-            self.pipe.send((sys.path, unpacked_folders(), cloudpickle.dumps(objective)))
+            self.pipe.send(setup)
             self.pipe.recv()  # setting up is not timed
         except (EOFError, OSError):
             self.end()
@@ -81,10 +94,11 @@ class _ObjectiveProcess:
 
 
 def _serve_evaluations(pipe: Connection) -> None:
-    sys.path[:], folders, pickled = pipe.recv()
+    sys.path[:], folders, caller, pickled = pipe.recv()
     unpacked_folders().update(folders)
-    objective = cloudpickle.loads(pickled)
-    if isinstance(function := getattr(objective, "function", None), FunctionReference):
+    caller.install()
+    objective = pickle.loads(pickled)
+    if isinstance(function := objective.function, FunctionReference):
         with contextlib.suppress(Exception):  # the first call raises it again, and reports it
             function.resolve()
     pipe.send(None)

@@ -84,6 +84,7 @@ class Objective:
 
 def _mean_of_repeats(repeats: list[Evaluation]) -> Evaluation:
     mean = Evaluation(float(np.mean([each.value for each in repeats])), calls=len(repeats))
+    mean.streams = tuple(stream for each in repeats for stream in each.streams)
     if constraints := [each.constraints for each in repeats if each.constraints is not None]:
         mean.constraints = np.mean(constraints, axis=0).tolist()
     return mean

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from mulambda.platform.objectives.callback import PythonCallback
+from mulambda.platform.objectives.caller_state import CallerState, check_caller_state
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import CallPolicy, Objective
+from mulambda.platform.objectives.reference import FunctionReference
 from mulambda.platform.objectives.returned import as_constraint_values, as_value, as_values
-from mulambda.platform.objectives.sources import FunctionReference
 from mulambda.strategies.common.clock import pause_run_clock, resume_run_clock
 from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.compiled.interpreter import INTERPRETING
@@ -64,7 +65,7 @@ class PythonObjective(Objective):
         evaluation, allowed = self._constrained(x)
         if allowed:
             returned = self._callable()(self._user_argument(x), *self.args)
-            evaluation.value = self.sign * as_value(returned)
+            evaluation.value, evaluation.streams = self.sign * as_value(returned), _streams_used()
         return evaluation
 
     def evaluate(
@@ -83,6 +84,7 @@ class PythonObjective(Objective):
             return evaluations
 
     def _callable(self) -> Callable[..., Any]:
+        check_caller_state()
         given = self.function
         function = given.resolve() if isinstance(given, FunctionReference) else given
         if "numba" in sys.modules:
@@ -117,7 +119,13 @@ class PythonObjective(Objective):
             for place, value in zip(batch.tolist(), values.tolist(), strict=True):
                 evaluations[place].value = value
             self._takes_rows = True
+        evaluations[0].streams = _streams_used()
         return list(evaluations)
+
+
+def _streams_used() -> tuple[str, ...]:
+    state = CallerState.installed
+    return state.watch.after_call() if state and state.watch else ()
 
 
 @functools.cache

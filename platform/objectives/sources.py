@@ -1,31 +1,22 @@
-"""A user's files: finding a function in them, and taking them along to other nodes."""
+"""Taking a user's files along to other nodes."""
 
 import contextlib
-import functools
-import hashlib
-import importlib
-import importlib.util
-import inspect
 import io
 import os
 import sys
-import sysconfig
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import ModuleType
-from typing import Any
 
 from mulambda.platform.system.processes import temporary_folder
-from mulambda.strategies.common.errors import InputError, unknown_name_error
+from mulambda.strategies.common.errors import InputError
 
 MAX_BYTES = 100 * 2**20
 MAX_FILES = 10_000
 _NOT_SOURCES = ("pyvenv.cfg", "campaign.json", "mlflow.db")  # a folder with one of these stays
 _UNPACKED: dict[str, Path] = {}  # a folder of the driver's, and where it lies on this node
 _UNTIL_EXIT = contextlib.ExitStack()
-_RESOLVED: dict[str, Any] = {}
 
 
 @dataclass(frozen=True)
@@ -55,113 +46,40 @@ class SourceFolder:
     def install(self) -> None:
         """Make its modules importable in this process."""
         if self.archive is not None and self.folder not in _UNPACKED:
-            target = _UNTIL_EXIT.enter_context(temporary_folder("mulambda-sources-"))
-            _UNPACKED[self.folder] = target
+            holder = _UNTIL_EXIT.enter_context(temporary_folder("mulambda-sources-"))
+            _UNPACKED[self.folder] = target = holder / Path(self.folder).name  # may be a package's
+            target.mkdir(exist_ok=True)
             with zipfile.ZipFile(io.BytesIO(self.archive)) as archive:
                 for entry in archive.infolist():
                     Path(archive.extract(entry, target)).chmod(entry.external_attr >> 16 & 0o777)
             os.chdir(target)
-        _make_importable(local_path(self.folder))
+        if (folder := str(local_path(self.folder))) not in sys.path:
+            sys.path.insert(len(sys.path) if is_package(Path(folder)) else 0, folder)
 
 
-def local_path(folder: str) -> Path:
-    """Where a folder of the driver's lies on this node."""
-    return _UNPACKED.get(folder, Path(folder))
+def local_path(path: str) -> Path:
+    """Where a file or folder of the driver's lies on this node."""
+    for folder in sorted(_UNPACKED, key=len, reverse=True):
+        if Path(path).is_relative_to(folder):
+            return _UNPACKED[folder] / Path(path).relative_to(folder)
+    return Path(path)
+
+
+def folder_to_send(file: Path) -> str:
+    """The folder that a file needs with it: its outermost package, else its own."""
+    folder = file.parent
+    while is_package(folder) and is_package(folder.parent):
+        folder = folder.parent
+    return str(folder)
+
+
+def is_package(folder: Path) -> bool:
+    return folder.name.isidentifier() and (folder / "__init__.py").is_file()
 
 
 def unpacked_folders() -> dict[str, Path]:
     """Where each folder of the driver's was unpacked, which a child process must be told."""
     return _UNPACKED
-
-
-@dataclass(frozen=True)
-class FunctionReference:
-    """A user's function or class by its name, `FILE.py:NAME` or `module:NAME`.
-
-    A class is set up once in each process, and its instance is called.
-    """
-
-    text: str
-    folder: str  # that of the file, or the one from which the module is imported
-    options: dict[str, Any] = field(default_factory=dict)
-
-    def load(self) -> Any:
-        """Import the named function or class."""
-        place, _, name = self.text.rpartition(":")
-        if not place or not name:
-            raise InputError(f"'{self.text}' names no function: write FILE.py:NAME or module:NAME.")
-        module = load_module(place, self.folder)
-        try:
-            found = functools.reduce(getattr, name.split("."), module)
-        except AttributeError:
-            own = [key for key, value in vars(module).items() if callable(value)]
-            raise unknown_name_error(f"name in {place}", name, own) from None
-        if not callable(found):
-            raise InputError(f"{self.text} is not a function or a class.")
-        return found
-
-    def resolve(self) -> Any:
-        """The callable for each point: the function with its options, or the class's instance."""
-        key = repr(self)
-        if key not in _RESOLVED:
-            found = self.load()
-            if inspect.isclass(found):
-                found = found(**self.options)
-            elif self.options:
-                found = functools.partial(found, **self.options)
-            _RESOLVED[key] = found
-        return _RESOLVED[key]
-
-    def __call__(self, *args: Any) -> Any:
-        return self.resolve()(*args)
-
-
-def load_module(place: str, folder: str) -> ModuleType:
-    """Import `FILE.py` from the folder, or a module by its name."""
-    _make_importable(local_path(folder))
-    if not place.endswith(".py"):
-        try:
-            return importlib.import_module(place)
-        except ModuleNotFoundError as error:
-            if not f"{place}.".startswith(f"{error.name}."):
-                raise
-            raise InputError(f"There is no module {place}; for a file, write {place}.py.") from None
-    path = local_path(folder) / Path(place).name
-    if not path.is_file():
-        raise InputError(f"There is no file {Path(folder, path.name)}.")
-    # A name of its own: the file may be called like an installed module, or like another user's.
-    name = f"_user_{hashlib.sha256(f'{folder}/{path.name}'.encode()).hexdigest()[:12]}"
-    if name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(name, path)
-        assert spec and spec.loader
-        sys.modules[name] = module = importlib.util.module_from_spec(spec)
-        try:
-            spec.loader.exec_module(module)
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
-
-
-def import_root(target: Any) -> str | None:
-    """The folder from which an object's module is imported, unless that is installed."""
-    while isinstance(target, functools.partial):
-        target = target.func
-    module = inspect.getmodule(target) or inspect.getmodule(type(target))
-    file = getattr(module, "__file__", None)
-    if module is None or file is None:  # a notebook imports from the current folder
-        return str(Path.cwd())
-    path = Path(file).resolve()
-    libraries = (Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib"))
-    if "site-packages" in path.parts or any(map(path.is_relative_to, libraries)):
-        return None
-    depth = module.__name__.count(".") + (path.name == "__init__.py")
-    return str(path.parents[min(depth, len(path.parents) - 1)])
-
-
-def _make_importable(folder: Path) -> None:
-    if str(folder) not in sys.path:
-        sys.path.insert(0, str(folder))
 
 
 def _files_to_send(folder: Path) -> Iterator[Path]:

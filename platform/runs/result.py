@@ -9,6 +9,7 @@ import numpy as np
 
 from mulambda.platform.objectives.errors import ObjectiveError, describe_error, picklable_error
 from mulambda.platform.objectives.evaluation import Evaluation
+from mulambda.platform.objectives.random_streams import warn_if_repeated
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import SearchState
@@ -60,6 +61,8 @@ class RunResult:
         for evaluation in evaluations:
             self.calls += evaluation.calls
             self.exception = self.exception or evaluation.exception
+            if evaluation.streams:
+                warn_if_repeated(evaluation.streams)
             if evaluation.error is not None:
                 self._add_errors(1, [evaluation.error])
 

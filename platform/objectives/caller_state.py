@@ -1,0 +1,235 @@
+"""What a plain call of a user's function would see, for the processes that call it instead."""
+
+import contextlib
+import enum
+import importlib
+import io
+import os
+import pickle
+import sys
+import tempfile
+import time
+import uuid
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path, PurePath
+from types import FunctionType, ModuleType, SimpleNamespace
+from typing import Any, ClassVar
+
+import cloudpickle
+import numpy as np
+
+from mulambda.platform.objectives import importing, user_modules
+from mulambda.platform.objectives.errors import ObjectiveError, describe_error
+from mulambda.platform.objectives.random_streams import StreamWatch, reduce_generator
+from mulambda.platform.objectives.sources import local_path, unpacked_folders
+from mulambda.strategies.common.errors import InputError
+
+_Place = tuple[str, ...]  # a module's name, perhaps a class's, and an attribute's
+_EACH_HAS_ITS_OWN = ("_thread", "_io", "threading", "ctypes", "tempfile", "socket", "sqlite3")
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Notes the modules that a pickle refers to."""
+
+    def __init__(self, file: io.BytesIO, modules: set[str]) -> None:
+        super().__init__(file)
+        self._modules = modules
+
+    def reducer_override(self, value: Any) -> Any:
+        if (reduced := reduce_generator(value)) is NotImplemented:
+            reduced = super().reducer_override(value)
+        if isinstance(value, ModuleType):
+            self._modules.add(value.__name__)
+        elif isinstance(value, type | FunctionType) and reduced is NotImplemented:  # by its name
+            self._modules.add(value.__module__)
+        elif isinstance(value, FunctionType):  # it may import a module when it is called
+            self._modules.update(value.__code__.co_names)
+        return reduced
+
+
+def pickle_objective(value: Any, modules: set[str] | None = None) -> bytes:
+    """Pickle a user's objects for another process, and add the modules that they need."""
+    try:
+        _Pickler(file := io.BytesIO(), set() if modules is None else modules).dump(value)
+    except Exception as error:
+        raise InputError(
+            f"The objective cannot be sent to another process ({error}). "
+            "Open files, locks and connections inside it, not before."
+        ) from None
+    return file.getvalue()
+
+
+@dataclass
+class CallerState:
+    """A process's import path and arguments, and the state of the user's modules that matter.
+
+    Another process imports those modules afresh, and so would miss whatever was set since.
+    """
+
+    installed: ClassVar["CallerState | None"] = None  # in a worker, or under a timeout
+
+    path: list[str]
+    argv: list[str]
+    checksums: dict[str, str] = field(default_factory=dict)  # by file
+    roots: dict[str, str] = field(default_factory=dict)  # by module
+    values: dict[_Place, bytes] = field(default_factory=dict)
+    identity: str = field(default_factory=lambda: uuid.uuid4().hex)
+    failure: str = ""  # why this process cannot be like that one
+    watch: StreamWatch | None = None
+
+    @classmethod
+    def of_objective(cls, objective: Any) -> "CallerState":
+        """The state for an objective that travels as a pickle."""
+        pickle_objective(objective, modules := set[str]())
+        state = cls._blank()
+        state._add_modules(modules, as_on_disk=set())
+        return state
+
+    @classmethod
+    def of_modules(cls, modules: Iterable[ModuleType]) -> "CallerState":
+        """The state for functions that travel by name. What a campaign just imported has none."""
+        state = cls._blank()
+        for module in modules:  # one by one, since folders may hold modules of the same names
+            state._add_modules({module.__name__}, importing.AS_ON_DISK)
+        return state
+
+    @classmethod
+    def _blank(cls) -> "CallerState":
+        folders = (os.path.abspath(folder) for folder in sys.path)  # noqa: PTH100 (keeps links)
+        return cls([f for f in folders if not user_modules.is_installed(f)], list(sys.argv))
+
+    def _add_modules(self, wanted: set[str], as_on_disk: set[str]) -> None:
+        """Add these modules, and all of the user's that they can reach."""
+        done = set[str]()
+        while wanted - done:
+            done.add(name := min(wanted - done, key=str))
+            if user_modules.user_file(module := sys.modules.get(name)) and module:
+                self._add_module(module, wanted, with_values=name not in as_on_disk)
+
+    def _add_module(self, module: ModuleType, wanted: set[str], *, with_values: bool) -> None:
+        file = Path(str(module.__file__)).absolute()
+        if user_modules.has_changed(module):
+            raise InputError(
+                f"{file} has changed since it was imported, so another process would run other "
+                "code than a plain call does. Reload it, or start Python again."
+            )
+        self.checksums[str(file)] = user_modules.checksum(file)
+        wanted |= user_modules.names_in_code(module) & sys.modules.keys()
+        if not with_values or not _is_importable(module):
+            for value in list(vars(module).values()):
+                owner = value if isinstance(value, type | FunctionType) else type(value)
+                wanted.add(value.__name__ if isinstance(value, ModuleType) else owner.__module__)
+            return
+        self.roots[module.__name__] = str(user_modules.root_of(module))
+        for place, value in _attributes(module):
+            if type(value).__module__.partition(".")[0] in _EACH_HAS_ITS_OWN:
+                continue
+            try:
+                self.values[place] = pickle_objective(value, wanted)
+            except InputError:
+                warnings.warn(
+                    f"{'.'.join(place)} cannot be pickled, so other processes have it as importing "
+                    "its module leaves it, without any later change.",
+                    stacklevel=1,
+                )
+
+    def install(self) -> None:
+        """Make this process like the one that was captured. A call reports it if that fails."""
+        CallerState.installed, sys.argv[:] = self, self.argv
+        self.watch = StreamWatch(self.identity)
+        own = [str(local_path(folder)) for folder in self.path]
+        sys.path[:] = dict.fromkeys([*own, *sys.path])
+        for file, checksum in self.checksums.items():
+            if user_modules.checksum(local_path(file)) not in ("", checksum):
+                self.failure = f"{file} has changed since the run began."
+                return
+        try:
+            self._restore_values()
+        except (Exception, SystemExit) as error:
+            self.failure = f"The objective's modules cannot be set up.\n{describe_error(error)}"
+
+    def _restore_values(self) -> None:
+        began = time.time() - 1
+        for name, root in self.roots.items():
+            if (folder := str(local_path(root))) not in sys.path:
+                sys.path.append(folder)
+            importlib.import_module(name)
+        for (module, *inner, name), pickled in self.values.items():
+            holder = getattr(sys.modules[module], inner[0]) if inner else sys.modules[module]
+            own = vars(holder).get(name, _Pickler)
+            with contextlib.suppress(InputError):
+                if pickle_objective(own) == pickled:
+                    continue
+            value = pickle.loads(pickled)
+            if not _is_own_path(own, value, began) and not _overwrite(own, value):
+                setattr(holder, name, value)
+
+
+def check_caller_state() -> None:
+    """Raise if this process stands in for another, and is not like it."""
+    if (state := CallerState.installed) and state.failure:
+        raise ObjectiveError(state.failure)
+
+
+def _is_importable(module: ModuleType) -> bool:
+    """Whether its name leads to it, which that of a file loaded by its path need not."""
+    file, last = Path(str(module.__file__)), module.__name__.rpartition(".")[2]
+    return last == (file.parent.name if file.stem == "__init__" else file.stem)
+
+
+def _attributes(module: ModuleType) -> Iterator[tuple[_Place, Any]]:
+    """A module's global names but for its own definitions, and its classes' data."""
+    for name, value in list(vars(module).items()):
+        if name.startswith("__") or not name.isidentifier():
+            continue
+        written = (getattr(value, key, None) for key in ("__module__", "__qualname__"))
+        if not callable(value) or tuple(written) != (module.__name__, name):
+            yield (module.__name__, name), value
+        elif isinstance(value, type) and not issubclass(value, enum.Enum):
+            for key, item in vars(value).items():
+                is_data = not callable(item) and not hasattr(type(item), "__get__")
+                if is_data and not key.startswith(("__", "_abc_")):
+                    yield (module.__name__, name, key), item
+
+
+def _is_own_path(own: Any, theirs: Any, began: float) -> bool:
+    """Whether an import has made a path for this process alone, as `mkdtemp` or `__file__` do."""
+    if not isinstance(own, str | PurePath) or not isinstance(theirs, str | PurePath):
+        return False
+    if unpacked_folders() and local_path(str(theirs)) == Path(own):
+        return True
+    with contextlib.suppress(ValueError, OSError, IndexError):
+        temporary = Path(tempfile.gettempdir())
+        mine, other = (Path(path).relative_to(temporary).parts[0] for path in (own, theirs))
+        return mine != other and (temporary / mine).stat().st_ctime >= began
+    return False
+
+
+def _overwrite(own: Any, value: Any) -> bool:
+    """Change a container in place if it can be, since defaults and closures may hold it too."""
+    if own is value or type(own) is not type(value):
+        return own is value
+    if isinstance(own, np.ndarray):
+        fits = (own.shape, own.dtype) == (value.shape, value.dtype) and own.flags.writeable
+        if fits := fits and type(own) is np.ndarray:
+            own[...] = value
+        return bool(fits)
+    if type(own) is list:
+        own[:] = value
+    elif type(own) in (dict, set):
+        own.clear()
+        own.update(value)
+    elif _is_plain_object(own):
+        vars(own).update(vars(value))
+    else:
+        return False
+    return True
+
+
+def _is_plain_object(value: Any) -> bool:
+    """Whether all of its state lies in its attributes."""
+    makes: Any = type(value).__new__
+    plain = makes is object.__new__ or isinstance(value, SimpleNamespace)
+    return plain and hasattr(value, "__dict__") and not hasattr(value, "__slots__")
