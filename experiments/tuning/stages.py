@@ -70,9 +70,13 @@ class Tuning:
     @classmethod
     def read(cls, path: Path) -> "Tuning":
         stored = CampaignFolder(path).read_manifest(STATE)
-        recipe = Recipe.from_saved(stored["recipe"], int(stored["format"]))
+        try:
+            recipe = Recipe.from_saved(stored["recipe"], int(stored["format"]))
+            tuning = cls(recipe, stored["variables"], stored["command"])
+        except (KeyError, TypeError) as error:
+            raise InputError(f"{path / STATE} is damaged: {error!r}") from None
         load_plugins(recipe.saved.get("plugins"))
-        return cls(recipe, stored["variables"], stored["command"])
+        return tuning
 
     def check(self) -> None:
         """Try the ends of every range, so that a wrong one is refused before any work."""

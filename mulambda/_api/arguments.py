@@ -94,7 +94,8 @@ class SearchRequest:
         found, reason = result.best_x is not None, result.stop_reason
         missed = self.goal.stop.target is not None and not result.reached_target
         success = found and not missed and reason not in _UNSUCCESSFUL and not result.doubt
-        message = _MESSAGES[reason] + (f" {DOUBTS[result.doubt]}" if result.doubt else "")
+        sentences = (_MESSAGES[reason], DOUBTS.get(result.doubt), "The target was missed." * missed)
+        message = " ".join(filter(None, sentences))
         kind: Any = OptimizeResult  # its stubs know none of its keywords
         converted: OptimizeResult = kind(
             x=np.asarray(result.best_x) if found and not self.variables else result.best_x,

@@ -37,7 +37,11 @@ def test_tuning_finds_a_small_lambda_and_writes_a_config(cli):
     before = Path("t/search/records.jsonl").read_bytes()
     assert cli("resume", "t").out == result.out
     assert Path("t/search/records.jsonl").read_bytes() == before
-    for text, message in (('{"format": 2}', "has format 2"), ("{", "Cannot read")):
+    for text, message in (
+        ('{"format": 99}', "has format 99"),
+        ('{"format": 2}', "damaged"),
+        ("{", "Cannot read"),
+    ):
         Path("t/tuning.json").write_text(text)
         assert message in cli("resume", "t").err
 

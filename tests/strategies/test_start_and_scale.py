@@ -130,6 +130,7 @@ def needle(x):
     [
         (lambda x: 7.0, {}, "better than the start"),
         (lambda x: 7.0, {"x0": None, "bounds": [(0, 1)]}, "better than the start"),
+        (lambda x: sphere(x - 1), {"target": -1}, "target was missed"),
         (needle, {}, "better than the start"),
         (lambda x: sphere(x - 1), {"budget": 30}, "had not converged"),
         (lambda x: sphere(x - 1), {"stop": {"generations": 3}}, "had not converged"),
