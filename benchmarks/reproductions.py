@@ -20,7 +20,9 @@ MODERN = "today's `cmaes`"
 _SCRATCH = tempfile.TemporaryDirectory()
 
 
-def _run(*overrides: str) -> mulambda.Campaign:
+def _run(*overrides: str, as_published: bool = True) -> mulambda.Campaign:
+    if as_published:
+        overrides = ("search.evaluate_start=false", "search.limit_steps=false", *overrides)
     output = f"output={tempfile.mkdtemp(dir=_SCRATCH.name)}"
     return mulambda.run(["tracking=none", "figures=false", output, *overrides])
 
@@ -167,7 +169,7 @@ def bbob() -> str:
 
 
 def demo() -> str:
-    campaign = _run("experiment=demo", "figures=true")
+    campaign = _run("experiment=demo", "figures=true", as_published=False)
     shutil.copy(campaign.path / "figures" / "convergence.svg", ROOT / "docs")
     return campaign.table
 

@@ -150,9 +150,8 @@ class Tuning:
         flat |= {f"strategy.{key}": value for key, value in _META_ES.items()}
         cell_spec = CellValidator().validate(self.recipe.defaults | flat, problem)
         cell = Cell.of(cell_spec.effective(), 1)
-        return Plan(
-            Recipe("search"), base.settings, {cell.id: cell}, {cell.id: cell_spec}, base.notes
-        )
+        notes = [note for note in base.notes if not note.startswith("tune.")]  # here they are read
+        return Plan(Recipe("search"), base.settings, {cell.id: cell}, {cell.id: cell_spec}, notes)
 
     def _finalists(self, search: Outputs, base: Plan) -> dict[str, Flat]:
         """The distinct settings with the best mean scores, by their labels."""

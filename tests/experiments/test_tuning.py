@@ -26,6 +26,7 @@ def test_tuning_finds_a_small_lambda_and_writes_a_config(cli):
     found = int(re.search(r"Tuned: strategy.lambda=(\d+)", result.out)[1])
     assert 4 <= found <= 10
     assert "tuned is best on b2" in result.out
+    assert "no effect" not in result.err
     confirmed = mulambda.load("t/confirm").runs
     assert (set(confirmed.variant), set(confirmed.seed)) == ({"tuned", "defaults"}, {2})
     (cell,) = plan_of("experiment=t/tuned.yaml").cells.values()
