@@ -27,6 +27,7 @@ from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.lines import JsonLinesAppender, write_atomically
 from mulambda.platform.folder.record import to_line
+from mulambda.platform.objectives.user_modules import checksum
 
 _LOG = logging.getLogger("mulambda")
 
@@ -79,6 +80,7 @@ def new_manifest(plan: Plan, command: str) -> Manifest:
         settings,
     )
     _check_baseline(manifest, plan.settings)
+    _note_checksums(manifest, plan)
     return manifest
 
 
@@ -112,6 +114,7 @@ def resume_campaign(
         for cell in manifest.cells:
             if cell.id not in plan.cell_specs and results.unfinished(cell):
                 plan.cell_specs[cell.id] = validator.validate_saved(cell)
+        _note_checksums(manifest, plan)
         if overrides:
             manifest.commands.append(without_passwords(command))
             _check_baseline(manifest, plan.settings)
@@ -134,6 +137,21 @@ def _settings_to_save(settings: CampaignSettings) -> Flat:
     """A campaign's settings for its manifest, with the tracking address made absolute."""
     tracked = settings.tracking.name != "none"
     return settings.effective() | ({"tracking.uri": settings.tracking.address()} if tracked else {})
+
+
+def _note_checksums(manifest: Manifest, plan: Plan) -> None:
+    """Record the user's files that are new to the campaign, and warn of any that has changed."""
+    problems = {id(cell_spec.problem): cell_spec.problem for cell_spec in plan.cell_specs.values()}
+    before = dict(manifest.checksums)
+    for file in dict.fromkeys(f for problem in problems.values() for f in problem.source_files):
+        if str(file) not in before:
+            manifest.checksums.append([str(file), checksum(file)])
+        elif before[str(file)] != checksum(file):
+            _LOG.warning(
+                "%s has changed since the campaign began. Earlier values are kept as they are: "
+                "if it now gives others, start a new campaign with problem.warm_start.",
+                file,
+            )
 
 
 def _check_baseline(manifest: Manifest, settings: CampaignSettings) -> None:

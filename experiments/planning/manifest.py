@@ -41,12 +41,13 @@ class Manifest:
         default_factory=lambda: datetime.datetime.now().astimezone().isoformat(timespec="seconds")
     )
     versions: dict[str, str] = field(default_factory=library_versions)
+    checksums: list[list[str]] = field(default_factory=list)  # the user's files, each with its own
 
     @classmethod
     def read(cls, folder: CampaignFolder) -> "Manifest":
         stored = folder.read_manifest()
         try:
-            stored = relocated(stored, folder.path.resolve())
+            stored = relocated({"checksums": []} | stored, folder.path.resolve())
             manifest = cls(**{each.name: stored[each.name] for each in dataclasses.fields(cls)})
             manifest.recipe = vars(Recipe.from_saved(stored["recipe"], int(stored["format"])))
             manifest.cells = [Cell(**cell) for cell in stored["cells"]]

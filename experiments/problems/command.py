@@ -90,6 +90,12 @@ class CommandProblem(UserProblem):
         paths = (*self.command, *(self.links or {}).values())
         return (str(self.folder),) if any("{folder}" in path for path in paths) else ()
 
+    @property
+    def source_files(self) -> list[Path]:
+        named = (word for word in self.command if word.startswith("{folder}/"))
+        paths = (Path(word.replace("{folder}", str(self.folder))) for word in named)
+        return [path for path in paths if path.is_file()]
+
     def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
         return space, CommandObjective(
             self.command,

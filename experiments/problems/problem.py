@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field
 from mulambda.experiments.problems.warm_start import KnownPoints, read_known_points
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.reference import FunctionReference
+from mulambda.platform.objectives.user_modules import user_file
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Count, Maybe, Positive, Settings
@@ -91,6 +92,11 @@ class Problem(Settings):
     def references(self) -> list[FunctionReference]:
         """The user's functions and classes that it calls."""
         return []
+
+    @property
+    def source_files(self) -> list[Path]:
+        """The files of the user's code that it names."""
+        return [file for each in self.references if (file := user_file(each.module()))]
 
     @property
     def data(self) -> list[Matrix]:

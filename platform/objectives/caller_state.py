@@ -26,7 +26,8 @@ from mulambda.platform.objectives.random_streams import StreamWatch, reduce_gene
 from mulambda.platform.objectives.sources import local_path, unpacked_folders
 from mulambda.strategies.common.errors import InputError
 
-_Place = tuple[str, ...]  # a module's name, perhaps a class's, and an attribute's
+_Place = tuple[str, ...]  # a module's name, perhaps a definition's, and an attribute's
+_DEFAULTS = ("__defaults__", "__kwdefaults__")
 _EACH_HAS_ITS_OWN = ("_thread", "_io", "threading", "ctypes", "tempfile", "socket", "sqlite3")
 
 
@@ -45,7 +46,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         elif isinstance(value, type | FunctionType) and reduced is NotImplemented:  # by its name
             self._modules.add(value.__module__)
         elif isinstance(value, FunctionType):  # it may import a module when it is called
-            self._modules.update(value.__code__.co_names)
+            self._modules |= user_modules.modules_named_in([value.__code__])
         return reduced
 
 
@@ -116,7 +117,7 @@ class CallerState:
                 "code than a plain call does. Reload it, or start Python again."
             )
         self.checksums[str(file)] = user_modules.checksum(file)
-        wanted |= user_modules.names_in_code(module) & sys.modules.keys()
+        wanted |= user_modules.modules_named_in(user_modules.own_code(module))
         if not with_values or not _is_importable(module):
             for value in list(vars(module).values()):
                 owner = value if isinstance(value, type | FunctionType) else type(value)
@@ -158,11 +159,13 @@ class CallerState:
             importlib.import_module(name)
         for (module, *inner, name), pickled in self.values.items():
             holder = getattr(sys.modules[module], inner[0]) if inner else sys.modules[module]
-            own = vars(holder).get(name, _Pickler)
-            with contextlib.suppress(InputError):
-                if pickle_objective(own) == pickled:
-                    continue
+            own = getattr(holder, name) if name in _DEFAULTS else vars(holder).get(name, _Pickler)
+            if _pickles_as(own, pickled):
+                continue
             value = pickle.loads(pickled)
+            if name == "__defaults__" and len(own or ()) == len(value):  # one may be a sentinel
+                pairs = zip(own, value, strict=True)
+                value = tuple(a if _pickles_as(a, pickle_objective(b)) else b for a, b in pairs)
             if not _is_own_path(own, value, began) and not _overwrite(own, value):
                 setattr(holder, name, value)
 
@@ -179,19 +182,38 @@ def _is_importable(module: ModuleType) -> bool:
     return last == (file.parent.name if file.stem == "__init__" else file.stem)
 
 
+def _pickles_as(value: Any, pickled: bytes) -> bool:
+    with contextlib.suppress(InputError):
+        return pickle_objective(value) == pickled
+    return False
+
+
 def _attributes(module: ModuleType) -> Iterator[tuple[_Place, Any]]:
-    """A module's global names but for its own definitions, and its classes' data."""
+    """A module's global names, and then what its own classes and functions hold."""
+    definitions = {}
     for name, value in list(vars(module).items()):
-        if name.startswith("__") or not name.isidentifier():
-            continue
-        written = (getattr(value, key, None) for key in ("__module__", "__qualname__"))
-        if not callable(value) or tuple(written) != (module.__name__, name):
+        if _is_defined_as(value, module, name):
+            definitions[name] = value
+        elif name.isidentifier() and not name.startswith("__"):
             yield (module.__name__, name), value
-        elif isinstance(value, type) and not issubclass(value, enum.Enum):
-            for key, item in vars(value).items():
-                is_data = not callable(item) and not hasattr(type(item), "__get__")
-                if is_data and not key.startswith(("__", "_abc_")):
-                    yield (module.__name__, name, key), item
+    for name, value in definitions.items():
+        if isinstance(value, FunctionType):
+            held = vars(value) | {key: item for key in _DEFAULTS if (item := getattr(value, key))}
+        else:
+            is_class = isinstance(value, type) and not issubclass(value, enum.Enum)
+            held = dict(vars(value)) if is_class else {}
+        for key, item in held.items():
+            if key.startswith(("__", "_abc_")) and key not in ("__call__", *_DEFAULTS):
+                continue
+            is_data = not callable(item) and not hasattr(type(item), "__get__")
+            is_method = isinstance(item, FunctionType)
+            if is_data or (is_method and not _is_defined_as(item, module, f"{name}.{key}")):
+                yield (module.__name__, name, key), item
+
+
+def _is_defined_as(value: Any, module: ModuleType, name: str) -> bool:
+    written = (getattr(value, key, None) for key in ("__module__", "__qualname__"))
+    return callable(value) and tuple(written) == (module.__name__, name)
 
 
 def _is_own_path(own: Any, theirs: Any, began: float) -> bool:

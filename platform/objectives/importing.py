@@ -1,5 +1,6 @@
 """Importing a user's file under its own name, as it is now, beside others of the same name."""
 
+import contextlib
 import hashlib
 import importlib
 import importlib.util
@@ -85,6 +86,7 @@ def _import_file(path: Path) -> ModuleType:
     parts = path.with_suffix("").relative_to(_root(path.parent)).parts
     name = ".".join(parts).removesuffix(".__init__")
     if "." not in path.stem and not _is_taken(parts[0], _root(path.parent)):
+        _drop_older_bytecode(path)
         is_theirs = name in sys.modules and name not in AS_ON_DISK
         module = importlib.import_module(name)
         if is_theirs and (differing := user_modules.constants_unlike_the_file(module)):
@@ -104,6 +106,14 @@ def _import_file(path: Path) -> ModuleType:
             del sys.modules[name]
             raise
     return sys.modules[name]
+
+
+def _drop_older_bytecode(file: Path) -> None:
+    """Python would trust it after an edit that kept the file's size, within the same second."""
+    cached = Path(importlib.util.cache_from_source(str(file)))
+    with contextlib.suppress(OSError):
+        if cached.stat().st_mtime_ns <= file.stat().st_mtime_ns:
+            cached.unlink()
 
 
 def _is_taken(name: str, root: Path) -> bool:
@@ -127,8 +137,7 @@ def _import_changed_again(root: Path) -> None:
         file = Path(str(module.__file__))
         if (changed := changed or user_modules.has_changed(module)) and file.exists():
             code = compile(file.read_bytes(), file, "exec", dont_inherit=True)
-            # Python would trust it after an edit within the same second.
-            Path(importlib.util.cache_from_source(str(file))).unlink(missing_ok=True)
+            _drop_older_bytecode(file)
             for key in [key for key in vars(module) if not key.startswith("__")]:
                 if f"{name}.{key}" not in sys.modules:
                     delattr(module, key)

@@ -8,7 +8,7 @@ import inspect
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -88,7 +88,7 @@ def has_changed(module: ModuleType) -> bool:
         written = set(map(_meaning, _all_code(compile(file.read_bytes(), file, "exec"))))
     except (SyntaxError, ValueError):
         return True
-    return any(_meaning(code) not in written for code in _own_code(module, str(file)))
+    return any(_meaning(code) not in written for code in own_code(module))
 
 
 def constants_unlike_the_file(module: ModuleType) -> list[str]:
@@ -111,8 +111,9 @@ def _may_have_changed(module: ModuleType, file: Path) -> bool:
     return is_plain and file.stat().st_mtime > psutil.Process().create_time() - 1
 
 
-def _own_code(module: ModuleType, file: str) -> Iterator[CodeType]:
-    values = list(vars(module).values())
+def own_code(module: ModuleType) -> Iterator[CodeType]:
+    """The code of the functions and methods that a module's file defines."""
+    file, values = module.__file__, list(vars(module).values())
     values += [v for kind in values if isinstance(kind, type) for v in vars(kind).values()]
     for value in values:
         inner = inspect.getattr_static(value, "__wrapped__", value)
@@ -133,10 +134,17 @@ def _meaning(code: CodeType) -> tuple[Any, ...]:
     return code.co_qualname, code.co_code, code.co_names, constants
 
 
-def names_in_code(module: ModuleType) -> set[str]:
-    """The names that a module's functions use, among them those of modules that they import."""
-    codes = _own_code(module, str(user_file(module)))
-    return {name for code in codes for inner in _all_code(code) for name in inner.co_names}
+def modules_named_in(codes: Iterable[CodeType]) -> set[str]:
+    """The imported modules that this code may import again when it is called."""
+    names = {
+        part
+        for code in codes
+        for inner in _all_code(code)
+        for name in (*inner.co_names, *inner.co_consts)
+        if isinstance(name, str)
+        for part in name.split(".")
+    }
+    return {name for name in list(sys.modules) if name.rpartition(".")[2] in names}
 
 
 def loaded_from(root: Path) -> dict[str, ModuleType]:

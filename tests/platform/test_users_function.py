@@ -1,6 +1,7 @@
 """Wherever it runs, the objective is the function that a plain call would run."""
 
 import importlib
+import shutil
 import sys
 import warnings
 from pathlib import Path
@@ -175,3 +176,36 @@ def test_workers_find_the_callers_path_and_draw_their_own_numbers_or_say_so(tmp_
         minimize(f, [0.0], budget=400, workers=2)
     assert len(warned) == 1
     assert len(set(draws := log.read_text().split())) == len(draws) == 1200
+
+
+def test_patched_definitions_and_modules_imported_on_call_are_seen_too():
+    write("kit/__init__.py", ""), write("kit/late.py", "C = 0")
+    source = """
+        MISSING = object()
+        class Model:
+            def part(self): return 0
+        def loss(x, a=0, other=MISSING, *, b=0):
+            from . import late
+            assert other is MISSING
+            return Model().part() + loss.k + a + b + late.C
+        loss.k = 0
+    """
+    write("kit/plant.py", source)
+    plant, late = map(importlib.import_module, ("kit.plant", "kit.late"))
+    plant.Model.part, plant.loss.k, late.C = (lambda self: 1), 2, 4
+    plant.loss.__defaults__, plant.loss.__kwdefaults__ = (8, plant.MISSING), {"b": 16}
+    assert minimize(plant.loss, [0.0], budget=1, timeout=60).fun == 31
+
+
+def test_a_copied_project_runs_its_own_file_and_an_edit_is_pointed_out(cli, monkeypatch):
+    write("a/mine.py", "def f(x): return 1")
+    monkeypatch.chdir("a")
+    campaign("problem.function=mine.py:f", *ONCE, "output=out")
+    assert "has changed" not in cli("resume", "out", "runs=2").err
+    monkeypatch.chdir("..")
+    shutil.copytree("a", "b"), shutil.copytree("a/out", "archive/out")
+    write("b/mine.py", "def f(x): return 5")
+    assert "b/mine.py has changed since" in cli("resume", "b/out", "runs=3").err
+    assert mulambda.load("b/out").runs.best_f.tolist() == [1, 1, 5]
+    assert cli("resume", "archive/out", "runs=3").code == 0
+    assert mulambda.load("archive/out").runs.best_f.tolist() == [1, 1, 1]
