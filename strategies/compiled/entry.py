@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
+from numba import types
 from numba.core.registry import cpu_target
 
 from mulambda.strategies.compiled.definition import KernelDefinition
@@ -20,6 +21,8 @@ def library_with_entry(
     """
     context, compiled = cpu_target.target_context, compile_for_linking(kernel)
     declared, found = signature(kernel), compiled.signature
+    if found.return_type == types.none != declared.return_type:
+        raise TypeError(f"{kernel.function.__qualname__} returns nothing: {kernel.declaration}")
     library = kind(context.codegen(), kernel.symbol)
     module = library.create_ir_module(kernel.symbol)
     result, *arguments = map(context.get_value_type, (declared.return_type, *declared.args))

@@ -69,7 +69,9 @@ class NumberField(property):
         number = float if layout.dtype == "float64" else int
 
         def write(instance: Any, value: Any) -> None:
-            setattr(instance._numbers, name, number(value))
+            if (held := number(value)) != value and number is int:
+                raise TypeError(f"{name} is declared as a whole number, and cannot hold {value}")
+            setattr(instance._numbers, name, held)
 
         read = operator.attrgetter(f"_numbers.{name}")
         if layout.members:

@@ -1,6 +1,7 @@
 """State with named fields that Python and compiled code both read and write."""
 
 import ctypes
+import difflib
 import functools
 import inspect
 import logging
@@ -55,6 +56,10 @@ class Struct(StructLayout):
     def _check_override(cls, name: str, method: Kernel | None) -> None:
         base = kernel_of(getattr(super(cls, cls), name, None))
         if base is None:
+            if method and not method.is_built_in:
+                left = [virtual for virtual in cls._virtual_offsets if virtual not in vars(cls)]
+                for meant in difflib.get_close_matches(name, left, 1, cutoff=0.87):
+                    _LOG.warning("%s.%s overrides nothing: is it %s?", cls.__name__, name, meant)
             return
         if name not in cls._virtual_offsets:
             _LOG.warning("%s.%s is ignored: the base keeps its own.", cls.__name__, name)

@@ -218,3 +218,20 @@ def test_a_scheme_that_breaks_the_contract_is_told_how(kind, message):
     extend.register_scheme("mine")(kind)
     with pytest.raises(TypeError, match=message):
         mulambda.minimize(sphere, [1.0, 1.0], strategy="es", options={"adaptation": "mine"})
+
+
+def test_slips_of_the_pen_are_named(caplog):
+    class Slips(Function):
+        @kernel
+        def value(self, x: Vector, number: int) -> float:
+            x[0] ** 2
+
+    with pytest.raises(TypeError, match=r"Slips.value returns nothing"):
+        Slips(1)
+    with pytest.raises(TypeError, match="batch is declared as a whole number"):
+        mulambda.optimizer("de", [1.0])._search.strategy.batch = 0.3
+
+    def updat(self) -> None: ...
+
+    type("Mine", (Walker,), {"updat": kernel(updat)})
+    assert "Mine.updat overrides nothing: is it update?" in caplog.text
