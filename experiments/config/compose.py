@@ -46,6 +46,7 @@ def compose(
     sweep, variants = _pop_mapping(saved, "sweep"), _pop_mapping(saved, "variants")
     plugins = plugins or load_plugins(saved.pop("plugins", None))
     recipe = Recipe(
+        config_dirs=[str(folder.absolute()) for folder in folders],
         name=Path(str(experiment)).stem if experiment else "",
         saved=saved | ({"plugins": plugins} if plugins else {}),
         variants={
@@ -75,7 +76,8 @@ def extend_recipe(
     recipe: Recipe, texts: Sequence[str], folders: Sequence[Path] = ()
 ) -> tuple[Recipe, list[str]]:
     """The recipe of the cells that these overrides add to a campaign, and the overrides' keys."""
-    library, extended = ConfigLibrary(folders), recipe.copy()
+    earlier = filter(Path.is_dir, map(Path, recipe.config_dirs))
+    library, extended = ConfigLibrary([*earlier, *folders]), recipe.copy()
     overrides = _parse_overrides(library, texts)
     if any(override.key in _CHOOSE_PROBLEMS for override in overrides):
         for layer in (extended.saved, extended.fixed, extended.axes):

@@ -53,6 +53,7 @@ class Recipe:
     folder: str = field(default_factory=lambda: str(Path.cwd()))  # its paths start there
     defaults: Flat = field(default_factory=dict)  # in place of today's, for a campaign's new cells
     merges_mappings: bool = True  # in format 1, a later mapping replaced an earlier one
+    config_dirs: list[str] = field(default_factory=list)  # for options that a resume may add
     model_rule: ModelRule | None = None  # its first plan decides, for all later cells too
 
     @classmethod

@@ -103,6 +103,8 @@ def _points_in_sheet(path: Path, n: int, named: Variables | None) -> Iterator[Kn
         f = math.nan if value is None else sheet.number(row, value, finite=False)
         point = list(map(_variable_value, [sheet] * n, [row] * n, columns, kinds))
         yield dict(zip(names, point, strict=True)) if named else point, f
+    if value is None and len(rows) > 1:
+        _LOG.warning("%s has no column named f or value, so its first rows count as best.", path)
     if incomplete:
         _LOG.warning("%s: passed over %s without a whole point.", path, _rows(incomplete))
 

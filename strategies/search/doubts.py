@@ -34,11 +34,15 @@ def find_doubt(ledger: Ledger, step: float, *, has_restarted: bool) -> str:
         return ""
     if ledger.reason not in _CONVERGED and not _has_converged(ledger, step):
         return "unconverged"
+    if ledger.min_step >= ledger.strategy.sigma0:  # the rule held from the first
+        return "unconverged"
     recent = np.sort(ledger.recent_values[np.isfinite(ledger.recent_values)])
     if not len(recent):
         return "elsewhere"
     spread = recent[len(recent) // 2] - recent[0]  # from noise, or from steps of some length
-    return "elsewhere" if recent[0] - best > 10 * spread + 1e-9 * abs(best) else ""
+    gain = ledger.first_value - best if math.isfinite(ledger.first_value) else 0.0
+    rounding = 1e-9 * abs(best) + 1e-12 * gain
+    return "elsewhere" if recent[0] - best > 10 * spread + rounding else ""
 
 
 def _has_converged(ledger: Ledger, step: float) -> bool:

@@ -156,6 +156,7 @@ def test_a_tour_with_restricted_edges_is_refused(section):
         ("x1,x2,f\n1,2,3\n,5,1\nn/a,nan,\n0,1,2", "2 rows without a whole point"),
         ("x1,x2,f\nmm,1/s,-\n1,2,3\n0,1,2", "line 2 as a row of units"),
         ("width;height;f\n[mm];[1];[kg]\n1;2;3\n0;1;2", "line 2 as a row of units"),
+        ("x1,x2,cost\n0,1,9\n1,2,3", "no column named f"),
         ("5,5,nan\n1,2,3\n0,1,2", "1 row without a value"),
     ],
 )

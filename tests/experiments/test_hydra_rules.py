@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import hydra
+import pandas as pd
 import pytest
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.utils import JobRuntime
@@ -210,3 +211,10 @@ def test_the_callers_hydra_is_left_as_it_was():
         assert (str(hydra.version.getbase()), JobRuntime().get("name")) == ("1.1", "theirs")
         assert OmegaConf.create({"a": "${now:x}"}).a == str(plan.settings.output) == "then"
     OmegaConf.clear_resolver("now")
+
+
+def test_a_resume_remembers_the_config_dir(cli, folders):
+    write("f.py", "def f(x, size, **others): return size")
+    words = ("--config-dir", folders[0], "problem=mine", "stop.evaluations=1", "output=out")
+    assert cli("run", *LIGHT, *words).code == cli("resume", "out", "problem/options=big").code == 0
+    assert pd.read_csv("out/runs.csv").best_f.tolist() == [1, 9]

@@ -339,7 +339,7 @@ def test_a_run_without_any_value_starts_afresh_once_it_is_mended(cli):
 
 def as_format_1(folder):
     manifest = json.loads(Path(folder, "campaign.json").read_text())
-    for key in ("defaults", "merges_mappings", "model_rule"):
+    for key in ("defaults", "merges_mappings", "model_rule", "config_dirs"):
         del manifest["recipe"][key]
     for key in [key for key in manifest["recipe"]["fixed"] if key.startswith("search.")]:
         del manifest["recipe"]["fixed"][key]

@@ -131,6 +131,7 @@ def needle(x):
         (lambda x: 7.0, {}, "better than the start"),
         (lambda x: 7.0, {"x0": None, "bounds": [(0, 1)]}, "better than the start"),
         (lambda x: sphere(x - 1), {"target": -1}, "target was missed"),
+        (lambda x: sphere(x - 1), {"tol": 5}, "had not converged"),
         (needle, {}, "better than the start"),
         (lambda x: sphere(x - 1), {"budget": 30}, "had not converged"),
         (lambda x: sphere(x - 1), {"stop": {"generations": 3}}, "had not converged"),
@@ -165,6 +166,10 @@ def test_a_lucky_point_that_the_search_left_is_no_success():
 def test_a_search_that_converged_at_its_best_point_is_a_success(more):
     for seed in range(5):
         assert minimize(lambda x: sphere(x - 1), **{"x0": [0.0, 0.0], "seed": seed} | more).success
+
+
+def test_an_exact_hit_is_no_other_place():
+    assert minimize(lambda x: sphere(x - [1.7e9 + 5, 0.3]), [1.7e9, 0], seed=0).success
 
 
 def test_the_command_line_says_what_is_in_doubt(cli):
