@@ -151,7 +151,7 @@ def test_files_travel_to_nodes_that_cannot_see_them(nodes, tmp_path):
     )
     assert list(found.runs.reached_target) == [True, True]
     copy = Path(Path("copy").read_text())
-    assert copy.name.startswith("mulambda-sources-")
+    assert copy.parent.name.startswith("mulambda-sources-")
     wait_for(lambda: not copy.exists(), 30)
 
 
