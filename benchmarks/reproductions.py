@@ -12,8 +12,7 @@ import mulambda
 from benchmarks.pages import ROOT, machine, write_part
 from mulambda.experiments.outputs.tables.markdown import escape_markdown, markdown_table
 from mulambda.experiments.problems.bbob import TARGETS
-from mulambda.platform.cluster.connection import ray_connection
-from mulambda.platform.cluster.settings import ClusterSettings
+from mulambda.platform.cluster.connection import embedded_ray
 
 PAGE = "docs/reproductions.md"
 MODERN = "today's `cmaes`"
@@ -188,7 +187,7 @@ def main() -> None:
         parts["tour"] = lambda: tour(arguments.tour.absolute())
     if not set(arguments.parts) <= set(parts):
         parser.error(f"the parts are: {' '.join(parts)}")
-    with ray_connection(ClusterSettings()):  # one Ray for all
+    with embedded_ray():  # one Ray for all
         for name in arguments.parts or parts:
             print(f"{name}\n{(text := parts[name]())}", flush=True)
             write_part("README.md" if name == "demo" else PAGE, name, text)

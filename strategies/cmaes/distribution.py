@@ -39,12 +39,17 @@ class Distribution(Struct):
     def __init__(
         self, mean: Vector, sigma: float, rates: LearningRates, box: Box, *, diagonal: bool
     ) -> None:
-        n, rows = len(mean), len(rates.weights) + 1
-        self.mean, self.sigma, self.rates, self._box = mean, sigma, rates, box
+        n = len(mean)
+        self.mean, self.sigma, self._box = mean, sigma, box
         self.covariance = Covariance(n) if diagonal else FullCovariance(n)
         self.path, self.step_path, self._mean_y, self._mean_z = (np.zeros(n) for _ in range(4))
-        self._steps, self._weighted = np.zeros((rows, n)), np.zeros((rows, n))
-        self._path_deficit, self._until_factorisation = 1.0, rates.factorise_every
+        self._path_deficit = 1.0
+        self.set_rates(rates)
+
+    def set_rates(self, rates: LearningRates) -> None:
+        shape = (len(rates.weights) + 1, len(self.mean))
+        self.rates, self._until_factorisation = rates, rates.factorise_every
+        self._steps, self._weighted = np.zeros(shape), np.zeros(shape)
 
     def packed(self) -> Vector:
         """The mean, paths and covariance as one vector, at unit σ so that it can be averaged."""

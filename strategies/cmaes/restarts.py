@@ -35,5 +35,8 @@ class RestartSchedule:
         self._regime = "large"
         return self._large_population(), 1.0
 
+    def raise_first_population(self, offspring: int) -> None:
+        self._first, self._most = max(self._first, offspring), max(self._most, offspring)
+
     def _large_population(self) -> int:
         return min(self._first << min(self._doublings, 30), self._most)

@@ -36,6 +36,10 @@ class CmaSettings(SyncOrAsyncSettings):
     def rank_based(self) -> bool:
         return self.restarts == "none"
 
+    @property
+    def is_sized_by_workers(self) -> bool:
+        return self.lambda_ is None
+
     def unused_keys(self) -> set[str]:
         return {"max_restarts"} if self.restarts == "none" else set()
 

@@ -12,7 +12,7 @@ from mulambda.strategies.cmaes.settings import CmaSettings
 from mulambda.strategies.cmaes.termination import TerminationCheck
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel, virtual
-from mulambda.strategies.compiled.vectors import argsort, copy, fill
+from mulambda.strategies.compiled.vectors import argsort, copy, fill, with_rows
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
@@ -64,6 +64,7 @@ class CmaEs(Strategy):
         self._parent_share = settings.mu / offspring if settings.mu else 0.5
         self._best_before = math.inf
         self._z, self._y, self._born = np.zeros((0, n)), np.zeros((0, n)), np.zeros(0, np.int64)
+        self._pool_z, self._pool_y, self._pool_scores = self._z, self._y, np.zeros(0)
         steady = settings.steady(start)
         self.begin(start, start.points(1), offspring, steady=steady, evaluate_parents=False)
         # A folded landscape is as good as any other, and needs no repaired steps.
@@ -71,23 +72,26 @@ class CmaEs(Strategy):
         self._start_at(self.parents[0].copy(), start.sigma0, offspring)
 
     def _start_at(self, mean: Vector, sigma: float, offspring: int) -> None:
-        n, mu = self.n, max(1, int(self._parent_share * offspring + 1e-9))
-        rates = _shared_rates(self._settings, n, offspring, mu)
         self.distribution = Distribution(
-            mean, sigma, rates, self.box, diagonal=self._settings.diagonal
+            mean, sigma, self._rates_for(offspring), self.box, diagonal=self._settings.diagonal
         )
         self._termination = TerminationCheck(
-            n, offspring, can_restart=self.restarts, to_beat=self._best_before
+            self.n, offspring, can_restart=self.restarts, to_beat=self._best_before
         )
-        self.batch, self.values = offspring, np.full(mu, np.inf)
+        self._forget_drawn_points()
+        self._resize(offspring)
+
+    def _resize(self, offspring: int) -> None:
+        """Make room for a generation of this size. Pooled results stay."""
+        n, self._samples_left = self.n, 0
+        self.batch, self.values = offspring, np.full(self._parents_of(offspring), np.inf)
         self._sampled_z, self._sampled_y = np.zeros((offspring, n)), np.zeros((offspring, n))
         self._order = np.zeros(offspring, np.int64)
-        self._forget_drawn_points()
-        if self.steady:
-            self._pool_z, self._pool_y = np.zeros((offspring, n)), np.zeros((offspring, n))
-            self._pool_scores = np.zeros(offspring)
-        else:
+        if not self.steady:
             self.reserve(offspring)
+            return
+        for name in ("_pool_z", "_pool_y", "_pool_scores"):
+            setattr(self, name, with_rows(getattr(self, name)[: self._pooled], offspring))
 
     def _forget_drawn_points(self) -> None:
         self._samples_left = self._pooled = 0
@@ -107,6 +111,22 @@ class CmaEs(Strategy):
         self._best_before = min(self._best_before, self._termination.best)
         self._start_at(start.points(1, known=False)[0], planned[1] * self.sigma0, planned[0])
         return True
+
+    def fit_workers(self, workers: int) -> None:
+        """Raise λ, since most results would otherwise be too old to use when they arrive."""
+        offspring = self._settings.offspring(self.n, workers)
+        if offspring > self.batch:
+            self._restarts.raise_first_population(offspring)
+            if self._settings.mu:  # the user's stays
+                self._parent_share *= self.batch / offspring
+            self.distribution.set_rates(self._rates_for(offspring))
+            self._resize(offspring)
+
+    def _rates_for(self, offspring: int) -> LearningRates:
+        return _shared_rates(self._settings, self.n, offspring, self._parents_of(offspring))
+
+    def _parents_of(self, offspring: int) -> int:
+        return max(1, int(self._parent_share * offspring + 1e-9))
 
     def reseed(self, seed: Seed) -> None:
         super().reseed(seed)

@@ -45,6 +45,11 @@ class StrategySettings(Settings):
         return False
 
     @property
+    def is_sized_by_workers(self) -> bool:
+        """Whether its population depends on the number of asynchronous workers."""
+        return False
+
+    @property
     def rank_based(self) -> bool:
         """Whether it only ever compares values."""
         return True

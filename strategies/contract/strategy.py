@@ -174,6 +174,9 @@ class Strategy(Struct):
         """Start afresh after a halt, if that is this strategy's way."""
         return False
 
+    def fit_workers(self, workers: int) -> None:
+        """Adapt to more asynchronous workers than it has had so far."""
+
     def reseed(self, seed: Seed) -> None:
         """Give a copied strategy a random stream of its own."""
         self.rng.reseed(seed.child(0))

@@ -18,6 +18,8 @@ from mulambda.strategies.search.opening import GivenPoints, Opening
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.task import SearchTask
 
+_WORTH_FITTING = 1.2  # times as many workers
+
 
 class SearchState(Protocol):
     """How far one population, or several together, have got. Values are minimised."""
@@ -64,6 +66,9 @@ class Search:
         self._constraints = goal.constraints or ConstraintSettings()
         self._penalty: Penalty | None = None
         self._has_restarted = False
+        # The trials in flight tell of the workers, in a replay just as in the run itself.
+        follows = workers and goal.settings.follow_workers and choice.settings.is_sized_by_workers
+        self._fitted_to = workers if follows else math.inf
         self.error: Exception | None = None
         self.pending: dict[int, int] = {}  # the slot of each trial that is still out
         self.ledger = Ledger(goal.stop, goal.space, goal.traced_targets)
@@ -130,6 +135,9 @@ class Search:
             if not ordered and all(g <= 0 for g in constraints or ()):
                 ledger.record_late_result(slot, value)
             return False
+        if len(self.pending) > _WORTH_FITTING * self._fitted_to and not self._opening:
+            self._fitted_to = len(self.pending)
+            self.strategy.fit_workers(len(self.pending))
         before = None
         if constraints is not None:
             self._penalty = self._penalty or Penalty(self._constraints)

@@ -20,6 +20,9 @@ class SearchSettings(Settings):
     find_scale: bool = Field(
         default=True, description="your own problem: probe unclear scales, and converge at any"
     )
+    follow_workers: bool = Field(
+        default=True, description="asynchronous cmaes: raise lambda when more workers join"
+    )
     skip_failed: bool = Field(
         default=True, description="leave a warm start's points without a value out"
     )
