@@ -1,7 +1,10 @@
 """The processor that this process runs on."""
 
 import functools
+import math
+import os
 import platform
+from collections.abc import Iterator
 from pathlib import Path
 
 
@@ -13,3 +16,31 @@ def cpu_name() -> str:
     found = {key.strip(): value.strip() for key, _, value in (li.partition(":") for li in lines)}
     name = found.get("model name") or platform.processor() or platform.machine()
     return f"{name} ({found['cpu family']}/{found['model']})" if "cpu family" in found else name
+
+
+def usable_cpus(root: Path = Path("/")) -> int:
+    """The CPUs that this process may use, by its affinity and its control groups' quotas."""
+    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    count = len(allowed) if allowed else os.cpu_count() or 1
+    return max(1, min([count, *map(math.floor, _quotas(root))]))
+
+
+def _quotas(root: Path) -> Iterator[float]:
+    """The CPU quotas of this process's control group and of those above it, in versions 2 and 1."""
+    for line in _read(root / "proc/self/cgroup").splitlines():
+        _, controllers, group = line.split(":", 2)
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        for level in (Path(group), *Path(group).parents):
+            folder = root / "sys/fs/cgroup" / controllers / str(level).lstrip("/")
+            files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+            numbers = [word for name in files for word in _read(folder / name).split()]
+            if len(numbers) == 2 and numbers[0].isdigit():
+                yield int(numbers[0]) / int(numbers[1])
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""

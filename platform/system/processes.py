@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,7 +16,7 @@ import psutil
 # Waits for its input to close, as it does however this process ends, then kills a group.
 _WATCHDOG = 'read _; kill -s KILL -- "-$0"'
 # Likewise, but in the background, since Ray kills a worker's children along with it.
-_SWEEPER = 'exec 3<&0; (read _ <&3; sleep 1; rm -rf -- "$0") &'
+_SWEEPER = 'exec 3<&0; (read _ <&3; sleep "$1"; rm -rf -- "$0") &'
 
 
 class ProcessGroup:
@@ -43,11 +44,11 @@ class ProcessGroup:
 
 
 @contextlib.contextmanager
-def temporary_folder(prefix: str, within: str | None = None) -> Iterator[Path]:
-    """A temporary folder, closed to other users, that goes even if this process is killed."""
+def temporary_folder(prefix: str, within: str | None = None, linger: int = 1) -> Iterator[Path]:
+    """A temporary folder, closed to other users. If this process is killed, it goes soon after."""
     folder = tempfile.mkdtemp(prefix=prefix, dir=within)
     with subprocess.Popen(
-        ["/bin/sh", "-c", _SWEEPER, folder],
+        ["/bin/sh", "-c", _SWEEPER, folder, str(linger)],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -79,3 +80,9 @@ def exit_cause(code: int) -> str:
     if code >= 0:
         return f"exited with code {code}"
     return f"was killed by signal {-code} ({signal.strsignal(-code)})"
+
+
+def module_command(module: str) -> list[str]:
+    """The command that calls a module's `main` in a new process, with this one's import path."""
+    start = f"import sys; sys.path[:] = sys.argv[1:]; import {module} as m; m.main()"
+    return [sys.executable, "-c", start, *map(os.path.abspath, sys.path)]

@@ -12,6 +12,7 @@ import importlib
 import os
 import pickle
 import select
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -19,7 +20,12 @@ from pathlib import Path
 from mulambda.strategies.compiled.definition import KernelDefinition
 
 _IDLE_SECONDS = 30  # after which the child ends, and gives its memory back
-_START = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as b; b.serve()"
+_START = f"""import os, sys
+if not os.fork():
+    sys.path[:] = sys.argv[1:]
+    import {__name__} as builder
+    builder.serve()
+"""
 _CHILDREN: dict[int, "subprocess.Popen[bytes]"] = {}  # by the parent's id, for a fork has its own
 
 
@@ -40,6 +46,9 @@ def build_machine_code(kernel: KernelDefinition) -> bytes | None:
             _end_child()
             continue
         except BaseException:
+            if busy := _CHILDREN.get(os.getpid()):
+                with contextlib.suppress(OSError):
+                    os.killpg(busy.pid, signal.SIGKILL)
             _end_child()
             raise
         if isinstance(answer, str):
@@ -60,14 +69,15 @@ def _start_child() -> "subprocess.Popen[bytes]":
         env=environment,
         start_new_session=True,
     )
+    child.wait()  # it goes on as an orphan, so that a program that waits for its children need not
     return child
 
 
 @atexit.register
 def _end_child() -> None:
     if child := _CHILDREN.pop(os.getpid(), None):
-        with contextlib.suppress(OSError), child:
-            child.kill()
+        with contextlib.suppress(OSError), child:  # it ends when its input closes
+            pass
 
 
 def serve() -> None:

@@ -2,6 +2,7 @@ import pickle
 import shutil
 import signal
 import sys
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -165,13 +166,20 @@ def test_ctrl_c_during_compilation_leaves_the_process_usable():
     script = f"try:\n    exec({UNIFORM!r})\nexcept KeyboardInterrupt:\n    print('cut')\n{UNIFORM}"
     process = start(
         *(sys.executable, "-c", script),
-        env=plain_environment() | {"MULAMBDA_CACHE": "cache"},
+        env=plain_environment() | {"MULAMBDA_CACHE": str(Path("cache").absolute())},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    builders = wait_for(psutil.Process(process.pid).children)
+    mark = str(Path("cache").absolute())
+
+    def builders():
+        found = psutil.process_iter(["environ", "cmdline"])
+        ours = (each for each in found if mark in (each.info["environ"] or {}).values())
+        return alive(each for each in ours if "builder" in str(each.info["cmdline"]))
+
+    wait_for(builders)
     process.send_signal(signal.SIGINT)
     assert process.communicate()[0].split() == ["cut", str(Random(Seed(1)).uniform())]
-    wait_for(lambda: not alive(builders))
+    wait_for(lambda: not builders())
 
 
 def test_the_run_clock_stands_still_while_a_kernel_or_a_users_function_is_compiled():
