@@ -29,6 +29,7 @@ class CampaignFolder:
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
         self.records_path = self.path / "records.jsonl"
+        self.log_path = self.path / "workers.log"
 
     @classmethod
     def create(cls, output: Path | None, name: str) -> Self:

@@ -1,6 +1,7 @@
 """A slow run's results in the order they arrived, from which it can be continued."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -51,12 +52,18 @@ class Journal:
         self.earlier: list[JournalEntry] = []
         self.entries: list[JournalEntry] = []
         self.workers, self.seconds = 0, 0.0
+        self.most_workers = 0  # that the run has had at once
+        self.busy_by_node: dict[str, float] = defaultdict(float)  # before it was opened
         for line in JsonLinesReader(path).new_lines():
             if "workers" in line:
                 self._new_attempt(line["workers"])
+            elif "most_workers" in line:
+                self.most_workers = line["most_workers"]
             else:
                 self.entries.append(JournalEntry.from_line(line))
                 self.seconds = line.get("seconds", 0.0)
+                if "node" in line:
+                    self.busy_by_node[line["node"]] += line["busy"]
         self.began = run_clock()  # when its run goes on, which sets it again
         self._appender: JsonLinesAppender | None = None
 
@@ -65,9 +72,17 @@ class Journal:
         self._new_attempt(workers)
         self._append([{"workers": workers}])
 
-    def write(self, entries: list[JournalEntry]) -> None:
-        seconds = round(self.seconds + run_clock() - self.began, 3)
-        self._append([entry.to_line() | {"seconds": seconds} for entry in entries])
+    def write(self, entries: list[JournalEntry], node: str, busy: float) -> None:
+        """Add one task's entries, each with its share of the worker's seconds."""
+        if entries:
+            seconds = round(self.seconds + run_clock() - self.began, 3)
+            spent = {"seconds": seconds, "node": node, "busy": round(busy / len(entries), 6)}
+            self._append([entry.to_line() | spent for entry in entries])
+
+    def note_workers(self, count: int) -> None:
+        if count > self.most_workers:
+            self.most_workers = count
+            self._append([{"most_workers": count}])
 
     def feasible_points(self) -> Iterator[tuple[list[float], float]]:
         """The feasible points of all attempts, each with its minimised value."""
@@ -81,6 +96,7 @@ class Journal:
             self._appender = None
 
     def _new_attempt(self, workers: int) -> None:
+        self.most_workers = max(self.most_workers, workers)
         self.workers, self.earlier, self.entries = workers, self.earlier + self.entries, []
 
     def _append(self, lines: list[dict[str, Any]]) -> None:

@@ -28,6 +28,10 @@ def _count_calls(evaluations: list[Evaluation]) -> int:
     return sum(evaluation.calls for evaluation in evaluations)
 
 
+def _error(evaluations: list[Evaluation]) -> str:
+    return next((e.error or str(e.exception) for e in evaluations if e.error or e.exception), "")
+
+
 class EvaluationEngine(Engine):
     """Keeps the searches on the driver, and sends their points to workers to be evaluated.
 
@@ -65,17 +69,20 @@ class EvaluationEngine(Engine):
             self._queues[queue.population] = self._queues.pop(queue.population)  # take turns
             points = np.array([trial.x for trial in trials])
             arguments = (points, [ledger.stream + trial.number for trial in trials], ledger.target)
-            return Task(_evaluate_batch, self.shared, arguments, (queue, trials), _count_calls)
+            copies = min(2, self.objective.policy.retries - trials[0].losses)
+            note = (queue, trials)
+            return Task(_evaluate_batch, self.shared, arguments, note, _count_calls, _error, copies)
         return None
 
     def finish(self, task: Task) -> None:
         queue, trials = task.note
         queue.in_flight -= 1
         if task.lost:
-            evaluations, lost_calls = self._after_loss(trials, task.lost)
+            evaluations, lost_calls = self._after_loss(trials, task)
         else:
             evaluations, lost_calls = task.result or [Evaluation(calls=0, exception=task.error)], 0
             self._measure_speed(task.seconds / len(evaluations))
+        lost_calls += task.copies * len(trials)
         self.result.count(evaluations)
         self.result.calls += lost_calls
         failed = evaluations.pop() if evaluations and evaluations[-1].exception else None
@@ -87,7 +94,7 @@ class EvaluationEngine(Engine):
         if self._journal:
             if calls := lost_calls + (failed.calls if failed else 0):
                 entries.append(JournalEntry(Evaluation(calls=calls)))
-            self._journal.write(entries)
+            self._journal.write(entries, task.node, task.seconds)
         if failed:
             self.halt(StopReason.ERROR)
         queue.waiting.extendleft(reversed(trials[len(evaluations) :]))
@@ -115,13 +122,16 @@ class EvaluationEngine(Engine):
         known = before < math.inf
         self._seconds_per_point = (before + seconds_per_point) / 2 if known else seconds_per_point
 
-    def _after_loss(self, trials: list[QueuedTrial], cause: str) -> tuple[list[Evaluation], int]:
+    def _after_loss(self, trials: list[QueuedTrial], task: Task) -> tuple[list[Evaluation], int]:
         """A lost task's evaluations and wasted calls. Only a point out of retries gets a result."""
         for trial in trials:
-            trial.losses += 1
+            trial.losses += 1 + task.copies
         if len(trials) > 1 or trials[0].losses <= self.objective.policy.retries:
             return [], len(trials)
-        error = ObjectiveError(f"{cause} It did so {trials[0].losses} times at one point.")
+        apart = "" if task.lost.endswith("\n") else " "
+        error = ObjectiveError(
+            f"{task.lost}{apart}It did so {trials[0].losses} times at one point."
+        )
         return [self.objective.failed_evaluation(error, trials[0].x, calls=1)], 0
 
     def _deliver_entry(self, entry: JournalEntry) -> bool:

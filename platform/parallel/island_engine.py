@@ -17,6 +17,14 @@ def _run_epoch(objective: Objective, search: Search, epoch: Epoch) -> tuple[Sear
     return search, advance(search, objective, epoch)
 
 
+def _count_calls(ended: tuple[Search, RunResult]) -> int:
+    return ended[1].calls
+
+
+def _error(ended: tuple[Search, RunResult]) -> str:
+    return str(ended[1].exception or "")
+
+
 class IslandEngine(Engine):
     """Sends a population's whole search to a worker for each epoch.
 
@@ -41,7 +49,7 @@ class IslandEngine(Engine):
             return None
         _, search, epoch, _ = note = self._waiting.popleft()
         arguments = (search, replace(epoch, seconds=seconds))
-        return Task(_run_epoch, self.shared, arguments, note, lambda ended: ended[1].calls)
+        return Task(_run_epoch, self.shared, arguments, note, _count_calls, _error)
 
     def finish(self, task: Task) -> None:
         population, search, epoch, losses = task.note
@@ -53,5 +61,6 @@ class IslandEngine(Engine):
             counts = RunResult(exception=task.error or ObjectiveError(task.lost))
         else:
             search, counts = task.result
+            counts.calls *= 1 + task.copies
         self.result.add_counts(counts)
         self.ended.append((population, search))

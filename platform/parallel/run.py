@@ -8,6 +8,7 @@ from collections.abc import Callable
 from mulambda.platform.folder.journal import Journal
 from mulambda.platform.parallel.models import sends_whole_epochs, start_model
 from mulambda.platform.parallel.replay import resume_model
+from mulambda.platform.parallel.settings import MAX_WORKERS
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.parallel.utilisation import UtilisationMeter
 from mulambda.platform.runs.result import RunResult
@@ -34,17 +35,30 @@ class ParallelRun:
         self._spec, self._workers, self._on_end, self._journal = spec, workers, on_end, journal
         self.started = self.done = False
         self._in_flight = 0
+        self._most_workers = journal.most_workers if journal else 0
         self._compile_seconds = 0.0  # per worker
 
     @property
     def workers_wanted(self) -> int:
-        parallel, size = self._spec.parallel, self._workers.size
-        wanted = 1 if parallel.name == "none" else parallel.workers or size
+        return max(1, min(self._most_usable(), self._workers.size))
+
+    @property
+    def workers_usable(self) -> int:
+        budget = self._spec.goal.stop.evaluations
+        left = budget - self.progress()[0] if budget else MAX_WORKERS
+        has_stopped = self.started and bool(self.model.state.reason)
+        return (
+            self._in_flight if has_stopped else max(self._in_flight, min(self._most_usable(), left))
+        )
+
+    def _most_usable(self) -> int:
+        parallel = self._spec.parallel
+        most = 1 if parallel.name == "none" else parallel.workers or MAX_WORKERS
         if parallel.name == "sync" and not parallel.workers:  # leave the others to further runs
-            wanted = self._generation_size()
+            most = self._generation_size()
         if sends_whole_epochs(self._spec, self._journal):
-            wanted = min(wanted, parallel.populations)
-        return max(1, min(wanted, size))
+            most = min(most, parallel.populations)
+        return most
 
     def _generation_size(self) -> int:
         if self.started and isinstance(search := self.model.state, Search):
@@ -94,6 +108,10 @@ class ParallelRun:
             self._advance_model()
             task = None if self.done else engine.next_task(workers, seconds)
         self._in_flight += task is not None
+        if workers > self._most_workers:
+            self._most_workers = workers
+            if self._journal:
+                self._journal.note_workers(workers)
         return task
 
     def finish(self, task: Task) -> None:
@@ -126,6 +144,8 @@ class ParallelRun:
             self.done, result = True, model.engine.result
             result.add_search(model.state, self._spec.objective)
             result.seconds = self._seconds_before + meter.stopped_at - self._began
-            result.workers, result.utilisation = self.workers_wanted, meter.utilisation
-            result.nodes = dict(meter.busy_by_node)
+            result.workers, result.utilisation = max(1, self._most_workers), meter.utilisation
+            result.nodes = dict(self._journal.busy_by_node) if self._journal else {}
+            for node, seconds in meter.busy_by_node.items():
+                result.nodes[node] = result.nodes.get(node, 0.0) + seconds
             self._on_end(result)

@@ -24,13 +24,28 @@ class Task:
     arguments: tuple[Any, ...]
     note: Any = None  # the submitter's own; it never travels
     count_calls: Callable[[Any], int] = len  # the objective's calls behind a result
+    error_in: Callable[[Any], str] = lambda result: ""  # any error that a result holds, as text
+    most_copies: int = 2  # that may be made of it, for other workers
     # The workers fill in the rest.
+    copies: int = 0
     node: str = ""
     seconds: float = 0.0  # that the worker spent on it
     compile_seconds: float = 0.0  # that it spent besides, while the driver's clock went on
     result: Any = None
     lost: str = ""  # its worker died, and it may be tried again
+    node_is_silent: bool = False  # and so did its node, it seems
     error: Exception | None = None  # it raised, and would again
+
+    @property
+    def failure(self) -> str:
+        """What went wrong, if anything did."""
+        return self.lost or (str(self.error) if self.error else self.error_in(self.result))
+
+    def take_answer(self, copy: "Task") -> "Task":
+        """Finish it with the answer that one of its copies got."""
+        for name in ("node", "seconds", "compile_seconds", "result", "lost", "error"):
+            setattr(self, name, getattr(copy, name))
+        return self
 
 
 class Workers(ABC):
@@ -59,6 +74,9 @@ class Workers(ABC):
     @abstractmethod
     def clock(self) -> float:
         """Seconds since some fixed moment, less those that this process spent compiling."""
+
+    def need(self, count: int) -> None:  # noqa: B027
+        """Learn how many workers the remaining work could use; the others may be given back."""
 
     @property
     def task_seconds(self) -> float:

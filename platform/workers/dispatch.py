@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from mulambda.platform.workers.base import Task, Workers
+from mulambda.strategies.contract.stop import UNLIMITED
 
 
 class Job(Protocol):
@@ -12,6 +13,10 @@ class Job(Protocol):
     @property
     def workers_wanted(self) -> int:
         """The workers that it can keep busy, at most as many as there are."""
+
+    @property
+    def workers_usable(self) -> int:
+        """The workers that it could keep busy from now on, if there were enough."""
 
     @property
     def done(self) -> bool: ...
@@ -43,6 +48,7 @@ def dispatch(workers: Workers, jobs: Iterable[Job], tick: Callable[[], None] | N
             while workers.idle and (task := job.next_task()):
                 owners[task] = job
                 workers.submit(task)
+        workers.need(UNLIMITED if upcoming else sum(job.workers_usable for job in active))
         if tick:
             tick()
         if (owners or not workers.idle) and (finished := workers.next_finished()):

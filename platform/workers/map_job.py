@@ -33,7 +33,9 @@ class MapJob(Generic[Item]):
         items: Iterable[Item],
         on_result: Callable[[Any, str], None],
         on_failure: Callable[[Item, str], None],
+        error_in: Callable[[Any], str] = lambda result: "",
     ) -> None:
+        self._error_in = error_in
         self._workers, self._function, self._shared = workers, function, SharedValue(shared)
         self._on_result, self._on_failure = on_result, on_failure
         self._queue, self._suspects = deque(items), deque[Item]()
@@ -41,9 +43,12 @@ class MapJob(Generic[Item]):
         self._size, self._in_flight = 1, 0
 
     @property
+    def workers_usable(self) -> int:
+        return len(self._queue) + len(self._suspects) + self._in_flight
+
+    @property
     def workers_wanted(self) -> int:
-        left = len(self._queue) + len(self._suspects) + self._in_flight
-        return max(1, min(self._workers.size, left))
+        return max(1, min(self._workers.size, self.workers_usable))
 
     @property
     def done(self) -> bool:
@@ -56,12 +61,17 @@ class MapJob(Generic[Item]):
         if self._suspects:  # alone, so that an item that kills its worker takes no other along
             items = [self._suspects.popleft()]
         elif self._queue:
-            share = -(-len(self._queue) // (2 * self._workers.size))
+            share = -(-len(self._queue) // (2 * max(1, self._workers.size)))
             items = [self._queue.popleft() for _ in range(min(self._size, share))]
         else:
             return None
         self._in_flight += 1
-        return Task(_run_batch, self._shared, (self._function, items), items)
+        return Task(
+            _run_batch, self._shared, (self._function, items), items, error_in=self._first_error
+        )
+
+    def _first_error(self, results: list[Any]) -> str:
+        return next(filter(None, map(self._error_in, results)), "")
 
     def finish(self, task: Task) -> None:
         items: list[Item] = task.note
