@@ -16,7 +16,11 @@ FOLDERS = {
 }
 # The one circle that remains. The package's root lists the public names for type checkers, and
 # loads none of them; lower layers read its version to record it and to compare nodes.
-VERSION_READERS = {"experiments/planning/manifest.py", "platform/cluster/calls.py"}
+VERSION_READERS = {
+    "experiments/planning/manifest.py",
+    "platform/cluster/actors.py",
+    "platform/cluster/worker.py",
+}
 HOMES = {
     "ray": ("platform/cluster/",),
     "mlflow": ("platform/tracking/",),

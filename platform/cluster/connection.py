@@ -1,11 +1,10 @@
-"""The only module that starts, joins or stops Ray."""
+"""The only module that calls `ray.init`: for a Ray of our own, or to join one."""
 
 import contextlib
 import logging
 import os
 import secrets
 import signal
-import socket
 import sys
 import threading
 import warnings
@@ -15,39 +14,65 @@ from typing import Any
 
 import psutil
 
+from mulambda.platform.cluster import joining
 from mulambda.platform.cluster.settings import MAX_LOCAL_CPUS, ClusterSettings
+from mulambda.platform.system.cpu import usable_cpus
 from mulambda.platform.system.processes import descendants, kill_all, temporary_folder
 from mulambda.strategies.common.errors import InputError
 
-# Left alone, Ray finds its address through a public DNS host, listens on every interface and
-# reports its use. One token serves the whole process, because Ray caches the first it sees.
-PRIVATE_ENVIRONMENT = {
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+OBJECT_STORE_BYTES = 256 * 2**20
+# Left alone, Ray reports its use, and has `uv run` rebuild the project for each worker.
+OWN_ENVIRONMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_AUTH_MODE": "token",
-    "RAY_AUTH_TOKEN": secrets.token_hex(32),
+    "RAY_AUTH_TOKEN": secrets.token_hex(32),  # a process keeps the first that it sees
 }
-_QUIET: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": False}
+# It would also find its address through a public DNS host, and listen on every interface.
+PRIVATE_ENVIRONMENT = OWN_ENVIRONMENT | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_IDLE_SERVICES = ("start_monitor", "start_log_monitor")
 
 
 @contextlib.contextmanager
-def ray_connection(settings: ClusterSettings) -> Iterator[Path | None]:
-    """Start or join Ray for a block. If it is the embedded one, yield its private folder."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        yield None  # the user's: it stays as it is
-        return
-    with (
-        _embedded_ray(settings)
-        if settings.name == "local"
-        else _joined_ray(settings.address) as folder
-    ):
+def embedded_ray(cpus: int | None = None) -> Iterator[Path]:
+    """Run a Ray on loopback for a block, and yield its private folder."""
+    if (cpus or 0) > MAX_LOCAL_CPUS:
+        raise InputError(f"cluster.cpus={cpus} is above the limit of {MAX_LOCAL_CPUS}.")
+    with own_head(PRIVATE_ENVIRONMENT, num_cpus=cpus or usable_cpus()) as folder:
         yield folder
 
 
 @contextlib.contextmanager
-def without_ray_services() -> Iterator[None]:
+def own_head(environment: dict[str, str], **options: Any) -> Iterator[Path]:
+    """Run a head node for a block, and yield its private folder."""
+    # Short, because Ray's sockets lie below it; and our own, so that `auto` finds no trace of it.
+    with temporary_folder("ray", "/tmp") as folder, _temporary_environment(environment):
+        try:
+            _start_head(folder, options)
+            yield folder
+        finally:
+            _stop_head(folder)
+
+
+@contextlib.contextmanager
+def joined_ray(settings: ClusterSettings) -> Iterator[None]:
+    """Be a driver of the cluster at `cluster.address` for a block."""
+    import ray
+
+    head = joining.reachable_head(settings.address)
+    try:
+        _init_ray_quietly(address=head)
+    except Exception as error:
+        raise joining.explain_refusal(error, head) from None
+    try:
+        yield
+    finally:
+        ray.shutdown()
+
+
+@contextlib.contextmanager
+def without_ray_services(*, on_loopback: bool = True) -> Iterator[None]:
     """Start no API server, which probes cloud metadata addresses and has no switch.
 
     Nor the two monitors, which have nothing to do here and take seconds to start. These methods,
@@ -55,86 +80,54 @@ def without_ray_services() -> Iterator[None]:
     """
     from unittest import mock
 
-    with (
-        mock.patch("ray._private.node.Node.start_api_server"),
-        mock.patch("ray._private.node.Node.start_monitor"),
-        mock.patch("ray._private.node.Node.start_log_monitor"),
-        mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False),
-    ):
+    import ray
+
+    with contextlib.ExitStack() as patches:
+        try:
+            patches.enter_context(mock.patch("ray._private.node.Node.start_api_server"))
+            constant = "ray._private.ray_constants.ENABLE_RAY_CLUSTER"
+            patches.enter_context(mock.patch(constant, not on_loopback))
+        except (AttributeError, ImportError):
+            raise InputError(
+                f"This mulambda cannot keep Ray {ray.__version__} from contacting outside "
+                "addresses, and so does not start it. Upgrade mulambda, or use cluster=inline, "
+                "or cluster=ray with a Ray that you have started."
+            ) from None
+        for name in _IDLE_SERVICES:
+            with contextlib.suppress(AttributeError):
+                patches.enter_context(mock.patch(f"ray._private.node.Node.{name}"))
         yield
 
 
-@contextlib.contextmanager
-def _embedded_ray(settings: ClusterSettings) -> Iterator[Path]:
-    if (settings.cpus or 0) > MAX_LOCAL_CPUS:
-        raise InputError(f"cluster.cpus={settings.cpus} is above the limit of {MAX_LOCAL_CPUS}.")
-    # Short, because Ray's sockets lie below it; and our own, so that `auto` finds no trace of it.
-    with temporary_folder("ray", "/tmp") as folder, _temporary_environment(PRIVATE_ENVIRONMENT):
-        try:
-            _start_embedded_ray(settings.cpus, folder)
-            yield folder
-        finally:
-            with _ignoring_ctrl_c():
-                _stop_embedded_ray(folder)
-
-
-def _start_embedded_ray(cpus: int | None, folder: Path) -> None:
+def _start_head(folder: Path, options: dict[str, Any]) -> None:
     """Start Ray on this machine, twice if need be: when busy, it may give up after 30 s."""
     for last in (False, True):
-        try:
-            with without_ray_services():
+        with without_ray_services(on_loopback="_node_ip_address" not in options):
+            try:
                 return _init_ray_quietly(
                     address="local",
-                    num_cpus=cpus,
                     include_dashboard=False,
-                    object_store_memory=256 * 2**20,
+                    object_store_memory=OBJECT_STORE_BYTES,
                     _temp_dir=str(folder / "r"),  # Ray opens its own folder to every user
+                    **options,
                 )
-        except Exception as error:
-            if last:
-                raise OSError(
-                    f"Ray did not start ({_first_sentence(error)}); cluster=inline needs none"
-                ) from None
-            _stop_embedded_ray(folder)
+            except Exception as error:
+                if last:
+                    cause = joining.first_sentence(error)
+                    raise OSError(
+                        f"Ray did not start ({cause}); cluster=inline needs none"
+                    ) from None
+        _stop_head(folder)
 
 
-def _stop_embedded_ray(folder: Path) -> None:
+def _stop_head(folder: Path) -> None:
     """End Ray's processes, even after half a start, and whatever the objective started."""
     import ray
 
-    own = [
-        process
-        for process in descendants(os.getpid())
-        if _command_line_contains(process, str(folder))
-    ]
+    own = [process for process in descendants(os.getpid()) if _is_run_in(process, folder)]
     left = [*own, *(child for process in own for child in descendants(process.pid))]
     ray.shutdown()
     kill_all(left)
-
-
-@contextlib.contextmanager
-def _joined_ray(address: str) -> Iterator[None]:
-    import ray
-    from ray._private.services import get_ray_address_from_environment
-
-    try:
-        head = get_ray_address_from_environment(address, None) if address == "auto" else address
-        host, _, port = head.rpartition("://")[2].rpartition(":")
-        if not port.isdigit():
-            raise InputError(f"cluster.address={address} must be HOST:PORT, or auto.")
-        # Ray itself would go on trying for minutes.
-        socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
-        _init_ray_quietly(address=head)
-    except (OSError, OverflowError, ray.exceptions.RayError) as error:
-        raise InputError(
-            f"No Ray cluster answers at cluster.address={address} ({_first_sentence(error)}). "
-            "Start one with `ray start --head`, or use cluster=local."
-        ) from None
-    try:
-        yield
-    finally:
-        with _ignoring_ctrl_c():
-            ray.shutdown()
 
 
 def _init_ray_quietly(**options: Any) -> None:
@@ -143,19 +136,15 @@ def _init_ray_quietly(**options: Any) -> None:
     handler, hook = signal.getsignal(signal.SIGTERM), sys.excepthook
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        ray.init(**options, **_QUIET)
+        ray.init(**options, logging_level=logging.CRITICAL, log_to_driver=False)
     sys.excepthook = hook
     if threading.current_thread() is threading.main_thread() and handler is not None:
         signal.signal(signal.SIGTERM, handler)
 
 
-def _first_sentence(error: Exception) -> str:
-    return str(error).partition("\n")[0].partition(". ")[0]
-
-
-def _command_line_contains(process: psutil.Process, text: str) -> bool:
+def _is_run_in(process: psutil.Process, folder: Path) -> bool:
     with contextlib.suppress(psutil.Error):
-        return any(text in word for word in process.cmdline())
+        return any(str(folder) in word for word in process.cmdline())
     return False
 
 
@@ -169,16 +158,3 @@ def _temporary_environment(values: dict[str, str]) -> Iterator[None]:
         for name, value in before.items():
             os.environ.pop(name, None)
             os.environ.update({} if value is None else {name: value})
-
-
-@contextlib.contextmanager
-def _ignoring_ctrl_c() -> Iterator[None]:
-    """Ignore Ctrl-C for a block, so that a second one leaves no half cluster behind."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler or signal.default_int_handler)

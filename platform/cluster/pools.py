@@ -3,15 +3,19 @@
 import contextlib
 import dataclasses
 import functools
+import pickle
 from collections.abc import Iterator
 from pathlib import Path
 
-from mulambda.platform.cluster.connection import ray_connection
+from mulambda.platform.cluster.actors import RayWorkers
+from mulambda.platform.cluster.link import BrokerLink
+from mulambda.platform.cluster.output import OutputLog
 from mulambda.platform.cluster.settings import ClusterSettings
 from mulambda.platform.cluster.task_server import WorkerSetup
 from mulambda.platform.objectives.sources import SourceFolder
 from mulambda.platform.workers.base import Workers
 from mulambda.platform.workers.inline import InlineWorkers
+from mulambda.platform.workers.reissue import ReissuingWorkers
 from mulambda.platform.workers.resources import WorkerResources
 
 
@@ -24,27 +28,25 @@ class Cluster(contextlib.ExitStack):
         self.is_inline = settings.name == "inline"
 
     @functools.cached_property
-    def _embedded_folder(self) -> Path | None:
-        """Connect to Ray, and return its private folder if it is the embedded one."""
-        return self.enter_context(ray_connection(self._settings))
+    def _link(self) -> BrokerLink:
+        link = self.enter_context(contextlib.closing(BrokerLink(self._settings)))
+        link.wait_until_connected()
+        return link
 
     @contextlib.contextmanager
     def workers(
-        self, resources: WorkerResources, setup: WorkerSetup, most: int
+        self, resources: WorkerResources, setup: WorkerSetup, most: int, log: Path | None = None
     ) -> Iterator[Workers]:
-        """Up to `most` workers, for as long as the context lasts."""
+        """Up to `most` workers, for as long as the context lasts. What they print goes to `log`."""
         if self.is_inline:
             yield InlineWorkers()
             return
-        folder = self._embedded_folder  # first, since Ray reads its settings as it is imported
-        from mulambda.platform.cluster.actors import RayWorkers
-        from mulambda.platform.cluster.calls import RayCalls, SocketCalls
-
-        if folder:
-            calls: RayCalls = SocketCalls(setup, resources.cpus, folder)
-        else:  # assume no shared file system
+        link = self._link
+        if link.folder is None:  # assume no shared file system
             packed = (SourceFolder.packed(source.folder, self._suffix) for source in setup.folders)
-            calls = RayCalls(dataclasses.replace(setup, folders=tuple(packed)), resources.cpus)
-        with contextlib.closing(RayWorkers(self._settings, resources, calls, most)) as workers:
-            workers.start(growing=not folder)
-            yield workers
+            setup = dataclasses.replace(setup, folders=tuple(packed))
+        link.send("share_setup", pickle.dumps(setup))
+        workers = RayWorkers(link, self._settings, resources, most, OutputLog(log))
+        with contextlib.closing(workers):
+            workers.start()
+            yield ReissuingWorkers(workers) if self._settings.reissue else workers

@@ -10,16 +10,23 @@ MAX_LOCAL_CPUS = 1024
 
 
 class ClusterSettings(Settings):
-    name: Literal["local", "ray", "inline"] = "local"
+    name: Literal["local", "ray", "slurm", "inline"] = "local"
     cpus: Maybe[Count] = Field(
         default=None,
-        description="local: the CPUs that Ray offers, by default all; ray: the most to use",
+        description="local: the CPUs that Ray offers, by default all; else the most to use",
     )
-    address: str = Field(default="auto", description="ray: HOST:PORT of the head, or auto")
+    address: str = Field(
+        default="auto", description="ray: HOST:PORT of the head, ray://HOST:PORT, or auto"
+    )
     wait: Positive = Field(
-        default=60.0, description="seconds to wait while no node can take the work"
+        default=60.0, description="seconds to wait for workers, or for a head that is silent"
+    )
+    min_workers: Count = Field(default=1, description="begin only once this many are ready")
+    reissue: bool = Field(
+        default=True, description="give overdue or failed work to a second worker too"
     )
 
     def unused_keys(self) -> set[str]:
-        unread = {"local": {"address"}, "inline": {"cpus", "address", "wait"}}
-        return unread.get(self.name, set())
+        if self.name == "inline":
+            return set(self.keys()) - {"name"}
+        return set() if self.name == "ray" else {"address"}

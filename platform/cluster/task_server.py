@@ -8,12 +8,14 @@ import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from multiprocessing.connection import Listener
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from mulambda.platform.objectives.caller_state import CallerState
+from mulambda.platform.cluster.output import CapturedOutput
+from mulambda.platform.objectives.caller_state import CallerState, check_caller_state
 from mulambda.platform.objectives.errors import picklable_error
 from mulambda.platform.objectives.importing import load_module
 from mulambda.platform.objectives.sources import SourceFolder
@@ -41,6 +43,7 @@ class WorkerSetup:
     folders: tuple[SourceFolder, ...] = ()
     plugins: tuple[tuple[str, str], ...] = ()  # modules, with the folders to import them from
     caller: CallerState | None = None
+    checks: bytes = b""  # pickled functions that load the objectives, and raise if they cannot
 
     def install(self) -> None:
         for source in self.folders:
@@ -49,6 +52,9 @@ class WorkerSetup:
             self.caller.install()
         for place, folder in self.plugins:
             load_module(place, folder)
+        check_caller_state()
+        for check in pickle.loads(self.checks) if self.checks else ():
+            check()
 
 
 class TaskServer:
@@ -57,14 +63,15 @@ class TaskServer:
     They arrive pickled, so that arrays are writable and we report their errors ourselves.
     """
 
-    def __init__(self, setup: WorkerSetup, cpus: float, socket: str | None) -> None:
+    def __init__(self, setup: bytes, cpus: float, socket: str | None) -> None:
+        self.output = CapturedOutput(socket and str(Path(socket).parent))
         threads = max(1, math.floor(cpus))
         for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
             os.environ[f"{library}_NUM_THREADS"] = str(threads)
         threadpool_limits(threads)
         for module in _TASK_MODULES:
             importlib.import_module(module)
-        setup.install()
+        pickle.loads(setup).install()
         self._shared: dict[str, Any] = {}
         self._listener = Listener(socket) if socket else None
 
@@ -82,7 +89,7 @@ class TaskServer:
         return b""
 
     def perform(self, key: str, shared: bytes | None, forget: str | None, task: bytes) -> bytes:
-        """Run a pickled task, and return its seconds, compile seconds, result and error."""
+        """Run a task, and return its seconds, compile seconds, result, error and output."""
         began, paused = run_clock(), paused_seconds()
         result = failure = None
         try:
@@ -95,4 +102,5 @@ class TaskServer:
             result = function(self._shared[key], *arguments)
         except Exception as error:
             failure = picklable_error(error)
-        return pickle_for_worker((run_clock() - began, paused_seconds() - paused, result, failure))
+        seconds = (run_clock() - began, paused_seconds() - paused)
+        return pickle_for_worker((*seconds, result, failure, self.output.take()))

@@ -13,7 +13,6 @@ import pandas as pd
 import psutil
 
 import mulambda
-from mulambda.platform.system.processes import kill_all
 from tests.support import (
     MULAMBDA,
     ROOT,
@@ -114,10 +113,8 @@ def test_four_evaluators_listen_on_loopback_survive_ctrl_c_and_kill_9_and_resume
     commands = " ".join(word for member in alive(family) for word in member.cmdline())
     folder = Path(re.search(r"(/tmp/ray\w+)/r/session", commands)[1])
     assert folder.stat().st_mode & 0o777 == 0o700
-    agents = [member for member in alive(family) if member.name().endswith("Agent")]
     process.kill()
-    wait_for(lambda: set(alive(family)) <= set(agents) and not folder.exists(), 60)
-    kill_all(agents)  # Ray's own, which would spend a minute reporting the death
+    wait_for(lambda: not alive(family) and not folder.exists(), 60)
     calls, kept = calls_so_far()
     assert before_kill.isdisjoint(x for _, x in calls)
 
@@ -126,14 +123,16 @@ def test_four_evaluators_listen_on_loopback_survive_ctrl_c_and_kill_9_and_resume
     calls, _ = calls_so_far()
     assert len(calls) == 250 - len(kept)
     assert kept.isdisjoint(x for _, x in calls)
-    assert mulambda.load("my out").runs.best_f[0] < 0.1
+    (run,) = mulambda.load("my out").runs.itertuples()
+    assert (run.best_f < 0.1, run.workers) == (True, 4)
+    busy = json.loads(Path("my out/records.jsonl").read_text())["nodes"]
+    assert sum(busy.values()) >= 250 * 0.05
 
 
 def test_minimize_takes_lambdas_closures_methods_and_survives_its_workers():
     write("beside.py", "def shift(x): return x - 1")
     script = """
         import multiprocessing, os, sys, time, mulambda, psutil, ray, beside
-        from ray._private import services
         class Model:
             def cost(self, x):
                 y = beside.shift(x)
@@ -144,14 +143,8 @@ def test_minimize_takes_lambdas_closures_methods_and_survives_its_workers():
         arguments = {"x0": [0.0, 0.0], "seed": 1, "budget": 60}
         closure = (lambda model: lambda x: model.cost(x))(Model())
         serial = mulambda.minimize(closure, **arguments)
-
-        def fails_once(*args, start_raylet=services.start_raylet, **options):
-            services.start_raylet = start_raylet
-            raise RuntimeError("The raylet did not start.")
-        services.start_raylet = fails_once
         assert mulambda.minimize(closure, workers=2, parallel="sync", **arguments).fun == serial.fun
         assert not ray.is_initialized() and "RAY_AUTH_TOKEN" not in os.environ
-        assert services.start_raylet is not fails_once
         assert all(child.status() == "zombie" for child in psutil.Process().children())
 
         def deadly(x):
@@ -167,6 +160,25 @@ def test_minimize_takes_lambdas_closures_methods_and_survives_its_workers():
         open("done", "w").close()
         assert result.evaluations == 60 and result.nfev == len(open("calls").read()) == 61
         assert len(seen) > 5
+    """
+    finish(sys.executable, write("script.py", script))
+
+
+def test_a_start_that_fails_is_tried_again_and_a_ray_that_cannot_be_kept_private_is_refused():
+    script = """
+        import os, pytest, mulambda
+        from mulambda.platform.cluster import connection
+        os.environ.update(connection.PRIVATE_ENVIRONMENT)
+        from ray._private import node, services
+        def fails_once(*args, start_raylet=services.start_raylet, **options):
+            services.start_raylet = start_raylet
+            raise RuntimeError("The raylet did not start.")
+        services.start_raylet = fails_once
+        with connection.embedded_ray(1):
+            assert services.start_raylet is not fails_once
+        del node.Node.start_api_server
+        with pytest.raises(mulambda.InputError, match="does not start it"):
+            connection.embedded_ray(1).__enter__()
     """
     finish(sys.executable, write("script.py", script))
 

@@ -1,0 +1,147 @@
+"""The driver's line to its `Broker`, and on this machine straight to the workers."""
+
+import contextlib
+import pickle
+import selectors
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from multiprocessing.connection import Client, Connection
+from pathlib import Path
+from typing import Any
+
+from mulambda.platform.cluster.broker import Broker
+from mulambda.platform.cluster.nodes import NodeList
+from mulambda.platform.cluster.settings import ClusterSettings
+from mulambda.platform.system.processes import descendants, kill_all, module_command
+
+Event = tuple[str, int, Any]  # its kind, an actor's number, and a value
+_LONGEST_SILENCE = 50.0  # Ray's own processes give a head up after a minute
+_SECONDS_TO_LEAVE = 25.0
+
+
+class BrokerLink:
+    """Sends messages to a broker, and takes its events. No call waits on Ray for long."""
+
+    def __init__(self, settings: ClusterSettings) -> None:
+        self._settings, self.nodes = settings, NodeList()
+        self._events, self._direct = selectors.DefaultSelector(), dict[int, Connection]()
+        self._process: subprocess.Popen[bytes] | None = None
+        self._thread: threading.Thread | None = None
+        self._silence, self._listened = 0.0, time.monotonic()
+        self.folder: Path | None = None  # the embedded cluster's, which is closed to other users
+        self._socket, theirs = socket.socketpair()
+        self._broker = Connection(self._socket.dup().detach())
+        self._events.register(self._broker, selectors.EVENT_READ, None)
+        if "ray" in sys.modules and sys.modules["ray"].is_initialized():  # it stays as it is
+            broker = Broker(Connection(theirs.detach()))
+            self._thread = threading.Thread(target=broker.serve, args=[5], daemon=True)
+            self._thread.start()
+            return
+        self._errors = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115
+        with theirs:
+            self._process = subprocess.Popen(
+                module_command(Broker.__module__),
+                stdin=theirs.fileno(),
+                stdout=self._errors,
+                stderr=self._errors,
+                start_new_session=True,  # out of the reach of Ctrl-C
+            )
+        self._broker.send(settings)
+
+    def wait_until_connected(self) -> None:
+        if self._process:
+            self.folder = self._receive()[2]
+        self._listened = time.monotonic()
+        while (event := self.next_event(1.0)) is None or event[0] != "nodes":
+            pass
+
+    def close(self) -> None:
+        """End the broker, and with it all actors and any Ray of our own."""
+        for actor in list(self._direct):
+            self.disconnect(actor)
+        with contextlib.suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)  # a fork may hold a copy of it
+        for each in (self._events, self._broker, self._socket):
+            each.close()
+        if self._thread:
+            self._thread.join()
+        if self._process:
+            self._errors.close()
+            try:
+                self._process.wait(_SECONDS_TO_LEAVE)
+            except subprocess.TimeoutExpired:
+                kill_all(descendants(self._process.pid))
+                self._process.kill()
+                self._process.wait()
+
+    def send(self, *message: Any) -> None:
+        with contextlib.suppress(OSError):  # the next event tells
+            self._broker.send_bytes(pickle.dumps(message))
+
+    def call(self, actor: int, method: str, *arguments: Any) -> None:
+        """Call a method of an actor's `TaskServer`."""
+        if actor not in self._direct:
+            return self.send("call", actor, method, *arguments)
+        with contextlib.suppress(OSError):
+            self._direct[actor].send_bytes(pickle.dumps((method, arguments)))
+
+    def socket_of(self, actor: int) -> str | None:
+        """Where an actor on this machine listens, since a call through Ray costs far more."""
+        return str(self.folder / f"{actor}.socket") if self.folder else None
+
+    def connect(self, actor: int) -> None:
+        """Send all further calls to a ready actor through its socket, if it has one."""
+        if path := self.socket_of(actor):
+            self.send("call", actor, "serve")  # it ends with the actor, and so reports a death
+            with contextlib.suppress(OSError):
+                self._direct[actor] = Client(path)
+                self._events.register(self._direct[actor], selectors.EVENT_READ, actor)
+
+    def disconnect(self, actor: int) -> None:
+        if connection := self._direct.pop(actor, None):
+            self._events.unregister(connection)
+            connection.close()
+
+    def next_event(self, seconds: float) -> Event | None:
+        """The next event, or None if there is none within this time."""
+        ready = [key.data for key, _ in self._events.select(seconds)]
+        if not ready:
+            self._count_silence(seconds)
+            return None
+        if None not in ready:
+            try:
+                return "answer", ready[0], self._direct[ready[0]].recv_bytes()
+            except (EOFError, OSError):
+                self.disconnect(ready[0])
+                return "died", ready[0], ""
+        kind, actor, value = self._receive()
+        if kind == "nodes":
+            self._silence, self._listened = 0.0, time.monotonic()
+            return kind, actor, self.nodes.update(value)
+        self._count_silence(seconds)
+        return kind, actor, value
+
+    def _receive(self) -> Event:
+        try:
+            event: Event = self._broker.recv()
+        except (EOFError, OSError):
+            if self._silence or self.nodes.names:
+                raise OSError("The connection to the cluster is lost") from None
+            self._errors.seek(0)
+            said = self._errors.read().strip().rpartition("\n")[2]
+            raise OSError(f"Ray did not start ({said[:300]})") from None
+        if event[0] == "failed":
+            raise event[2]
+        return event
+
+    def _count_silence(self, seconds: float) -> None:
+        """Raise once the head has been silent too long. Time spent elsewhere does not count."""
+        now, limit = time.monotonic(), max(3.0, min(self._settings.wait, _LONGEST_SILENCE))
+        self._silence += min(now - self._listened, seconds + 1)
+        self._listened = now
+        if self._silence > limit and self.folder is None:
+            raise OSError(f"The cluster's head has not answered for {limit:g} seconds")
