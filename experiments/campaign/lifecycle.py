@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import importlib.util
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -14,20 +15,22 @@ from mulambda.experiments.campaign.extension import extend_manifest
 from mulambda.experiments.campaign.journals import copy_journals_to_larger_budgets
 from mulambda.experiments.campaign.runner import CampaignRunner, ProgressListener
 from mulambda.experiments.config.keys import Flat, nest
+from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tracking.process import TrackingProcess
 from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
-from mulambda.experiments.planning.plan import Plan
+from mulambda.experiments.planning.plan import Plan, make_plan
 from mulambda.experiments.planning.validation import CellValidator
 from mulambda.experiments.results.comparison import find_baseline
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.cluster.pools import Cluster
-from mulambda.platform.folder.campaign import CampaignFolder
+from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
 from mulambda.platform.folder.lines import JsonLinesAppender, write_atomically
 from mulambda.platform.folder.record import to_line
 from mulambda.platform.objectives.user_modules import checksum
+from mulambda.strategies.common.errors import InputError
 
 _LOG = logging.getLogger("mulambda")
 
@@ -86,12 +89,58 @@ def new_manifest(plan: Plan, command: str) -> Manifest:
 
 @contextlib.contextmanager
 def begin_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
+    """Open a new campaign; with `resume=true`, the one in its folder if that is the same."""
+    if _is_tracked(plan.settings) and importlib.util.find_spec("mlflow") is None:
+        raise InputError("MLflow is not installed: pip install mlflow, or set tracking=none.")
+    if plan.settings.resume and (Path(str(plan.settings.output)) / MANIFEST).exists():
+        with _same_campaign(plan, command) as campaign:
+            yield campaign
+        return
     manifest = new_manifest(plan, command)
     folder = CampaignFolder.create(plan.settings.output, manifest.name)
     with folder.locked():
         folder.refuse_if_used()  # two commands may have named one output at once
         _write_manifest_and_config(folder, manifest)
         yield OpenCampaign(folder, plan, CampaignResults(manifest))
+
+
+@contextlib.contextmanager
+def _same_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
+    """Go on with the campaign in the plan's folder, under the plan's cluster and tracking."""
+    folder = CampaignFolder(Path(str(plan.settings.output)))
+    with folder.locked():
+        manifest = Manifest.read(folder)
+        kept = {key: manifest.recipe[key] for key in ("defaults", "merges_mappings", "model_rule")}
+        again = make_plan(dataclasses.replace(plan.recipe, **kept))
+        cells = {cell.id: cell for cell in manifest.cells}
+        if not again.cells.keys() <= cells.keys():
+            raise InputError(
+                f"{folder.path} holds another campaign, begun by `{manifest.commands[0]}`. Choose "
+                "another output=…, or add to it with `mulambda resume`."
+            )
+        for key, cell in again.cells.items():
+            cells[key].runs = max(cells[key].runs, cell.runs)
+        changed = Plan(Recipe(**manifest.recipe), plan.settings, cells)
+        yield _go_on(folder, manifest, changed, command)
+
+
+def _go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) -> OpenCampaign:
+    """Prepare the unfinished runs of a locked folder, and save what a command has changed."""
+    manifest.settings = _settings_to_save(plan.settings)
+    results, validator = CampaignResults(manifest, folder.records()), CellValidator()
+    for cell in manifest.cells:
+        if cell.id not in plan.cell_specs and results.unfinished(cell):
+            plan.cell_specs[cell.id] = validator.validate_saved(cell)
+    _note_checksums(manifest, plan)
+    if command:
+        if (shown := without_passwords(command)) != manifest.commands[-1]:
+            manifest.commands.append(shown)
+        _check_baseline(manifest, plan.settings)
+        earlier = Manifest.read(folder).cells
+        added = manifest.cells[len(earlier) :]
+        copy_journals_to_larger_budgets(folder, manifest.cells[: len(earlier)], added)
+        _write_manifest_and_config(folder, manifest)
+    return OpenCampaign(folder, plan, results)
 
 
 @contextlib.contextmanager
@@ -106,21 +155,8 @@ def resume_campaign(
     folder.read_manifest()
     with folder.locked():
         manifest = Manifest.read(folder)
-        known = len(manifest.cells)
         plan = extend_manifest(manifest, overrides, folders)
-        manifest.settings = _settings_to_save(plan.settings)
-        results = CampaignResults(manifest, folder.records())
-        validator = CellValidator()
-        for cell in manifest.cells:
-            if cell.id not in plan.cell_specs and results.unfinished(cell):
-                plan.cell_specs[cell.id] = validator.validate_saved(cell)
-        _note_checksums(manifest, plan)
-        if overrides:
-            manifest.commands.append(without_passwords(command))
-            _check_baseline(manifest, plan.settings)
-            copy_journals_to_larger_budgets(folder, manifest.cells[:known], manifest.cells[known:])
-            _write_manifest_and_config(folder, manifest)
-        yield OpenCampaign(folder, plan, results)
+        yield _go_on(folder, manifest, plan, command if overrides else "")
 
 
 def save_copy(results: CampaignResults, output: Path | None) -> CampaignFolder:
@@ -135,8 +171,12 @@ def save_copy(results: CampaignResults, output: Path | None) -> CampaignFolder:
 
 def _settings_to_save(settings: CampaignSettings) -> Flat:
     """A campaign's settings for its manifest, with the tracking address made absolute."""
-    tracked = settings.tracking.name != "none"
-    return settings.effective() | ({"tracking.uri": settings.tracking.address()} if tracked else {})
+    address = {"tracking.uri": settings.tracking.address()} if _is_tracked(settings) else {}
+    return settings.effective() | address
+
+
+def _is_tracked(settings: CampaignSettings) -> bool:
+    return settings.tracking.name != "none"
 
 
 def _note_checksums(manifest: Manifest, plan: Plan) -> None:

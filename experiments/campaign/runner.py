@@ -17,7 +17,7 @@ from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.journal import Journal
 from mulambda.platform.folder.lines import JsonLinesAppender
 from mulambda.platform.folder.record import as_record, failed_record, to_line
-from mulambda.platform.objectives.caller_state import CallerState
+from mulambda.platform.objectives.caller_state import CallerState, pickle_objective
 from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.objectives.sources import SourceFolder, folder_to_send
 from mulambda.platform.parallel.run import ParallelRun
@@ -78,7 +78,7 @@ class CampaignRunner:
                 cell_specs = {cell: self._cell_specs[cell] for cell, _ in items}
                 most = min(MAX_WORKERS, sum(_max_workers(cell_specs[cell]) for cell, _ in items))
                 setup = WorkerSetup() if cluster.is_inline else _worker_setup(cell_specs, plugins)
-                with cluster.workers(resources, setup, most) as workers:
+                with cluster.workers(resources, setup, most, self._folder.log_path) as workers:
                     _warn_of_shortage(cell_specs, workers)
                     with _single_threaded_blas(cell_specs, workers):
                         dispatch(
@@ -96,7 +96,13 @@ class CampaignRunner:
     ) -> Iterator[Job]:
         if whole := [item for item in items if cell_specs[item[0]].self_contained]:
             yield MapJob(
-                workers, run_record, cell_specs, whole, self._save_whole_run, self._save_failure
+                workers,
+                run_record,
+                cell_specs,
+                whole,
+                self._save_whole_run,
+                self._save_failure,
+                _error,
             )
         for item in items:
             if cell_specs[item[0]].self_contained:
@@ -151,6 +157,10 @@ class CampaignRunner:
         self._progress.update(done, note)
 
 
+def _error(record: RunResult) -> str:
+    return record.error if record.stop_reason == StopReason.ERROR else ""
+
+
 def _max_workers(cell_spec: CellSpec) -> int:
     """The most workers that one run can use."""
     parallel = cell_spec.parallel
@@ -166,8 +176,9 @@ def _worker_setup(cell_specs: dict[str, CellSpec], plugins: list[str]) -> Worker
     folders += [folder for problem in problems.values() for folder in problem.folders]
     references = (each for problem in problems.values() for each in problem.references)
     caller = CallerState.of_modules(reference.module() for reference in references)
+    checks = pickle_objective([problem.check_node for problem in problems.values() if problem.own])
     sources = tuple(map(SourceFolder, dict.fromkeys(folders)))
-    return WorkerSetup(sources, plugin_locations(plugins), caller)
+    return WorkerSetup(sources, plugin_locations(plugins), caller, checks)
 
 
 def _warn_of_shortage(cell_specs: dict[str, CellSpec], workers: Workers) -> None:

@@ -63,6 +63,7 @@ def experiments(library: ConfigLibrary) -> Iterator[Listing]:
 def keys(_: ConfigLibrary) -> Iterator[Listing]:
     whole = (
         ("output", "results/…", "the campaign folder; it must be new or empty"),
+        ("resume", "false", "go on with the campaign in output, if that is this same one"),
         ("plugins", "[]", "files or modules that register strategies, schemes or benchmarks"),
         ("figures", "true", "false leaves the figures out of the report, and saves seconds"),
         ("experiment", "null", "a saved experiment's name, or a YAML file"),

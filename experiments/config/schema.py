@@ -63,8 +63,9 @@ class TuneSettings(Settings):
     )
 
 
-class _FiguresSetting(Settings):
-    figures: bool
+class _Switches(Settings):
+    figures: bool = True
+    resume: bool = False
 
 
 SECTION_MODELS: dict[str, type[Settings]] = {
@@ -91,6 +92,7 @@ class CampaignSettings:
     output: Path | None
     plugins: list[str]
     figures: bool
+    resume: bool = False
 
     @classmethod
     def of(cls, flat: Flat) -> "CampaignSettings":
@@ -100,10 +102,12 @@ class CampaignSettings:
             for name in ("cluster", "tracking", "table", "tune")
         }
         output = Path(str(flat["output"])).expanduser() if flat.get("output") else None
-        figures = parse_settings(
-            _FiguresSetting, {"figures": flat.get("figures", True)}, ""
-        ).figures
-        return cls(**sections, output=output, plugins=flat.get("plugins") or [], figures=figures)
+        switches = parse_settings(
+            _Switches, {k: flat[k] for k in _Switches.keys() if k in flat}, ""
+        )
+        if switches.resume and output is None:
+            raise InputError("resume=true needs output=…, the folder to go on with.")
+        return cls(**sections, output=output, plugins=flat.get("plugins") or [], **vars(switches))
 
     def effective(self) -> Flat:
         """These settings by their flat keys, without those that have no effect."""

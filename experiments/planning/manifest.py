@@ -1,5 +1,6 @@
 """campaign.json: what a campaign is made of, and how it was made."""
 
+import contextlib
 import dataclasses
 import datetime
 import importlib.metadata
@@ -22,7 +23,10 @@ _PASSWORD = re.compile(r"(?<=://)([^/:@\s]+):[^/\s]+@")
 
 def library_versions() -> dict[str, str]:
     found = {"mulambda": __version__, "python": platform.python_version()}
-    return found | {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    for name in _LIBRARIES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):  # MLflow may be absent
+            found[name] = importlib.metadata.version(name)
+    return found
 
 
 @dataclass

@@ -14,7 +14,7 @@ from mulambda.experiments.planning.validation import CellValidator
 from mulambda.strategies.common.errors import Impossible, InputError
 
 MAX_RUNS = 1_000_000
-_ALWAYS_READ = (*GROUPS, "runs", "suite.problems", *NO_SAFEGUARDS)
+_ALWAYS_READ = (*GROUPS, "runs", "resume", "suite.problems", *NO_SAFEGUARDS)
 
 
 @dataclass

@@ -65,12 +65,13 @@ class CellValidator:
         constraints = parse_settings(
             ConstraintSettings, given.get("constraints", {}), "constraints"
         )
+        may_grow = parallel.name == "async" and simulate.name == "none"
         return CellSpec(
             chosen,
             problem,
             space,
             rules,
-            _safeguards_that_matter(search, chosen, problem, space, rules),
+            _safeguards_that_matter(search, chosen, problem, space, rules, may_grow),
             constraints if problem.constrained else None,
             parallel,
             simulate,
@@ -147,12 +148,14 @@ def _safeguards_that_matter(
     problem: Problem,
     space: Space,
     stop: StopSettings,
+    may_gain_workers: bool,
 ) -> SearchSettings:
     """Turn off what cannot change this cell's runs, so that equal cells stay equal."""
     matter = {
         "evaluate_start": space.exact_start,
         "limit_steps": space.bounds != "none" and chosen.kind.steps_can_grow,
         "find_scale": problem.own and (space.local_steps is not None or stop.open_ended),
+        "follow_workers": may_gain_workers and chosen.settings.is_sized_by_workers,
         "skip_failed": bool(problem.known and problem.known.failed),
     }
     return search.model_copy(update={key: False for key, does in matter.items() if not does})

@@ -18,6 +18,7 @@ from mulambda.platform.objectives.command import (
     CommandObjective,
 )
 from mulambda.platform.objectives.objective import Objective
+from mulambda.platform.objectives.sources import local_path
 from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Whole
@@ -95,6 +96,11 @@ class CommandProblem(UserProblem):
         named = (word for word in self.command if word.startswith("{folder}/"))
         paths = (Path(word.replace("{folder}", str(self.folder))) for word in named)
         return [path for path in paths if path.is_file()]
+
+    def check_node(self) -> None:
+        program = self.command[0].replace("{folder}", str(local_path(str(self.folder))))
+        if shutil.which(program) is None:
+            raise FileNotFoundError(f"there is no program {program}")
 
     def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
         return space, CommandObjective(

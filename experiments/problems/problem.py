@@ -98,6 +98,11 @@ class Problem(Settings):
         """The files of the user's code that it names."""
         return [file for each in self.references if (file := user_file(each.module()))]
 
+    def check_node(self) -> None:
+        """Raise if this machine lacks something that the objective needs."""
+        for reference in self.references:
+            reference.load()
+
     @property
     def data(self) -> list[Matrix]:
         """The arrays that the problem has read from files."""

@@ -34,7 +34,7 @@ from mulambda.experiments.tuning.score import TuningProblem, with_strategy_setti
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
 from mulambda.platform.folder.journal import Journal
-from mulambda.platform.folder.lines import write_atomically
+from mulambda.platform.folder.lines import to_json, write_atomically
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.space.variables import Variables
 
@@ -94,11 +94,19 @@ class Tuning:
                         with_strategy_settings(cell_spec, {name: value})
 
     def begin(self) -> Path:
-        folder = CampaignFolder.create(
-            make_plan(self.recipe).settings.output, f"tune_{self.recipe.name}"
-        )
+        """Make its folder; with `resume=true`, take one that holds this same tuning."""
+        settings = make_plan(self.recipe).settings
+        if settings.resume and settings.output and (settings.output / STATE).exists():
+            if Tuning.read(settings.output)._identity() != self._identity():
+                raise InputError(f"{settings.output} holds another tuning: choose another output=…")
+            return settings.output.absolute()
+        folder = CampaignFolder.create(settings.output, f"tune_{self.recipe.name}")
         folder.write_manifest(without_passwords(dataclasses.asdict(self)), STATE)
         return folder.path
+
+    def _identity(self) -> str:
+        plan = make_plan(self.recipe)
+        return to_json([self.variables, list(plan.cells), plan.settings.tune.effective()])
 
     def run(
         self, path: Path, progress: Callable[[str], ProgressListener]

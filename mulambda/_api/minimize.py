@@ -1,6 +1,7 @@
 """`minimize`, in this process or on Ray."""
 
 import dataclasses
+import functools
 import inspect
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from mulambda._api import scipy_forms
 from mulambda._api.arguments import SearchRequest, as_flag, as_mapping, parse_request
-from mulambda.platform.objectives.caller_state import CallerState
+from mulambda.platform.objectives.caller_state import CallerState, pickle_objective
 from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.python import PythonObjective
 from mulambda.platform.parallel.in_process import run_serially
@@ -55,6 +56,7 @@ def minimize(
     timeout: float | None = None,
     repeats: int = 1,
     warm_start: Any = None,
+    retries: int = 2,
     **scipy_options: Any,
 ) -> "OptimizeResult":
     """Find the smallest value of `f(x, *args)`. It also serves as a `method=` of SciPy's own.
@@ -80,6 +82,8 @@ def minimize(
     vectorized: `f` takes one row per point, and returns one value for each.
     on_error, timeout: "worst" ranks a point last when `f` raises or takes longer than this.
     repeats: calls whose mean is one evaluation, against noise.
+    retries: further calls for a point whose worker died or is far overdue. With 0, no point is
+        evaluated twice.
     warm_start: a campaign folder or a CSV file of known points.
     """
     if not callable(f):
@@ -116,7 +120,9 @@ def minimize(
         as_flag(vectorized, "vectorized"),
         asked.sign,
         policy=parse_settings(
-            CallPolicy, {"on_error": on_error, "timeout": timeout, "repeats": repeats}, ""
+            CallPolicy,
+            {"on_error": on_error, "timeout": timeout, "repeats": repeats, "retries": retries},
+            "",
         ),
     )
     objective: Objective = plain
@@ -185,8 +191,9 @@ def _run_on_ray(
     parallel = parse_settings(ParallelSettings, given, "")
     parallel.check(spec.choice)
     spec.choice.checked_settings(spec.goal.space.free_dimension)
+    checks = pickle_objective([functools.partial(id, spec.objective)])  # unpickling loads it
     roots = dict.fromkeys(filter(None, [*caller.roots.values(), import_root(f)]))
-    setup = WorkerSetup(tuple(map(SourceFolder, roots)), caller=caller)
+    setup = WorkerSetup(tuple(map(SourceFolder, roots)), caller=caller, checks=checks)
     results: list[RunResult] = []
     with (
         Cluster(ClusterSettings(cpus=parallel.workers), shipped_suffix=".py") as cluster,
