@@ -3,13 +3,22 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install
 
-.PHONY: demo test lint benchmarks docs
+.PHONY: demo test test-cluster test-lowest lint benchmarks docs
 
 demo: $(VENV)/.with-core
 	$(BIN)/mulambda run
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+# As root, with Debian's iproute2, slurmctld, slurmd, slurm-client and munge.
+test-cluster: $(VENV)/.with-test
+	unshare --net --mount --pid --fork --mount-proc --kill-child \
+		$(BIN)/python -m pytest -rA tests/hosts $(ARGS)
+
+test-lowest: $(VENV)/.with-test
+	$(BIN)/python -m pip install --quiet -c constraints.txt uv
+	UV=$(BIN)/uv PYTHON=$(BIN)/python .ci/lowest
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
