@@ -8,8 +8,7 @@ from typing import Any
 import mulambda
 from benchmarks.harness import rounded, scratch
 from mulambda.experiments.outputs.tables.markdown import markdown_table
-from mulambda.platform.cluster.connection import ray_connection
-from mulambda.platform.cluster.settings import ClusterSettings
+from mulambda.platform.cluster.connection import embedded_ray
 
 _CLUSTERS = ("`cluster=local`", "`cluster=ray`")
 
@@ -21,7 +20,7 @@ def _runs(*overrides: str) -> Any:
 
 def _on_both_clusters(cpus: int, *overrides: str) -> Iterator[Any]:
     """One run on the embedded cluster, and one on a Ray that was running before."""
-    for ray in (contextlib.nullcontext(), ray_connection(ClusterSettings(cpus=cpus))):
+    for ray in (contextlib.nullcontext(), embedded_ray(cpus)):
         with ray:
             yield from _runs(*overrides, "runs=1", f"cluster.cpus={cpus}").itertuples()
 
