@@ -98,7 +98,11 @@ class _Soak:
 
 
 def soak() -> str:
-    with mock.patch.dict(os.environ, PRIVATE_ENVIRONMENT), without_ray_services(), scratch() as place:
+    with (
+        mock.patch.dict(os.environ, PRIVATE_ENVIRONMENT),
+        without_ray_services(),
+        scratch() as place,
+    ):
         from ray.cluster_utils import Cluster
 
         folder, cluster = Path(place), Cluster()
@@ -110,19 +114,24 @@ def soak() -> str:
                 campaign.kill(what)
             campaign.finish()
         finally:
-            cluster.shutdown()
+            cluster.shutdown()  # type: ignore[no-untyped-call]
         entries, calls = campaign.journal(), campaign.lines("calls")
         kept = {str(entry["x"]) for entry in entries}
-        repeated = sum(number >= campaign.kept_at.get(x, len(calls)) for number, x in enumerate(calls))
+        repeated = sum(
+            number >= campaign.kept_at.get(x, len(calls)) for number, x in enumerate(calls)
+        )
         ours = mulambda.load(folder / "out").runs
         calm = mulambda.run([*campaign.cell, "cluster=inline", f"output={folder}/calm_run"]).runs
     figures = {
         "kills: " + ", ".join(f"{count} {what}s" for what, count in _KILLS.items()): len(kills),
         "evaluations": ours.evaluations[0],
         "calls of the objective": len(calls),
-        "kept evaluations that were lost or made again": len(campaign.kept_at.keys() - kept) + repeated,
+        "kept evaluations that were lost or made again": len(campaign.kept_at.keys() - kept)
+        + repeated,
         "trials counted twice": len(entries) - len({entry["trial"] for entry in entries}),
     }
     rows = [[name, f"{count:,}"] for name, count in figures.items()]
-    rows.append(["the result of an undisturbed run", "yes" if ours.best_f[0] == calm.best_f[0] else "no"])
+    rows.append(
+        ["the result of an undisturbed run", "yes" if ours.best_f[0] == calm.best_f[0] else "no"]
+    )
     return markdown_table(["", "count"], rows, "lr")

@@ -10,7 +10,6 @@ import pickle
 import queue
 import signal
 import threading
-import time
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -23,7 +22,8 @@ from mulambda.platform.workers.resources import WorkerResources
 from mulambda.strategies.common.errors import InputError
 
 _SCAN_SECONDS = 1.0
-_SECONDS_TO_LEAVE = 20.0
+_SECONDS_TO_LEAVE = 2.0
+_SECONDS_TO_STOP_RAY = 20.0
 _NODE_LABEL = "ray.io/node-id"
 
 
@@ -46,8 +46,8 @@ class Broker:
         self._closed, self._scanning = threading.Event(), threading.Lock()
         self._known_nodes: set[str] = set()
 
-    def serve(self, patience: float) -> bool:
-        """Serve until the link closes, and say whether the head let all actors be ended."""
+    def serve(self, patience: float) -> None:
+        """Serve until the link closes. Then end all actors, if the head answers in time."""
         threading.Thread(target=self._report_nodes, daemon=True).start()
         (control := threading.Thread(target=self._control_actors, daemon=True)).start()
         with contextlib.suppress(EOFError, OSError):
@@ -60,7 +60,6 @@ class Broker:
         self._closed.set()
         self._needs_head.put(None)
         control.join(patience)
-        return not control.is_alive()
 
     def share_setup(self, pickled: bytes) -> None:
         """Store the workers' set-up, which Ray then sends once to each node."""
@@ -167,12 +166,7 @@ def main() -> None:
             return
         with contextlib.suppress(OSError):
             link.send(("connected", 0, folder))
-        if not Broker(link, *checks).serve(patience=2) and settings.name == "ray":
-            os._exit(0)
-        threading.Thread(target=_exit_later, daemon=True).start()
+        Broker(link, *checks).serve(patience=2)
+        seconds = _SECONDS_TO_LEAVE if settings.name == "ray" else _SECONDS_TO_STOP_RAY
+        threading.Timer(seconds, os._exit, [1]).start()  # `ray.shutdown` waits for a lost head
     os._exit(0)
-
-
-def _exit_later() -> None:
-    time.sleep(_SECONDS_TO_LEAVE)
-    os._exit(1)

@@ -20,6 +20,8 @@ from mulambda.platform.system.processes import descendants, kill_all, module_com
 
 Event = tuple[str, int, Any]  # its kind, an actor's number, and a value
 _LONGEST_SILENCE = 50.0  # Ray's own processes give a head up after a minute
+_SHORTEST_SILENCE = 3.0
+_SECONDS_TO_END = 3.0  # that the command needs, once it has given the head up
 _SECONDS_TO_LEAVE = 25.0
 
 
@@ -27,11 +29,13 @@ class BrokerLink:
     """Sends messages to a broker, and takes its events. No call waits on Ray for long."""
 
     def __init__(self, settings: ClusterSettings) -> None:
-        self._settings, self.nodes = settings, NodeList()
+        self.nodes = NodeList()
         self._events, self._direct = selectors.DefaultSelector(), dict[int, Connection]()
         self._process: subprocess.Popen[bytes] | None = None
         self._thread: threading.Thread | None = None
         self._silence, self._listened = 0.0, time.monotonic()
+        patience = min(settings.wait - _SECONDS_TO_END, _LONGEST_SILENCE)
+        self._patience = max(_SHORTEST_SILENCE, patience)
         self.folder: Path | None = None  # the embedded cluster's, which is closed to other users
         self._socket, theirs = socket.socketpair()
         self._broker = Connection(self._socket.dup().detach())
@@ -68,11 +72,11 @@ class BrokerLink:
         for each in (self._events, self._broker, self._socket):
             each.close()
         if self._thread:
-            self._thread.join()
+            self._thread.join(0 if self._head_is_lost else None)
         if self._process:
             self._errors.close()
             try:
-                self._process.wait(_SECONDS_TO_LEAVE)
+                self._process.wait(0 if self._head_is_lost else _SECONDS_TO_LEAVE)
             except subprocess.TimeoutExpired:
                 kill_all(descendants(self._process.pid))
                 self._process.kill()
@@ -140,8 +144,12 @@ class BrokerLink:
 
     def _count_silence(self, seconds: float) -> None:
         """Raise once the head has been silent too long. Time spent elsewhere does not count."""
-        now, limit = time.monotonic(), max(3.0, min(self._settings.wait, _LONGEST_SILENCE))
+        now = time.monotonic()
         self._silence += min(now - self._listened, seconds + 1)
         self._listened = now
-        if self._silence > limit and self.folder is None:
-            raise OSError(f"The cluster's head has not answered for {limit:g} seconds")
+        if self._head_is_lost:
+            raise OSError(f"The cluster's head has not answered for {self._patience:g} seconds")
+
+    @property
+    def _head_is_lost(self) -> bool:
+        return self._silence > self._patience and self.folder is None

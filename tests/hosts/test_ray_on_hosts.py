@@ -130,6 +130,7 @@ def test_a_lost_head_ends_the_driver_and_sigterm_is_heard_meanwhile(hosts):
     (driver,) = psutil.Process(patient.pid).children()
     driver.terminate()
     assert finished(patient, code=130).endswith("mulambda resume out\n")
+    assert time.monotonic() - began < 30
 
 
 def test_each_way_of_failing_to_join_is_named_and_the_client_address_works(hosts):

@@ -352,7 +352,7 @@ def test_losing_the_head_ends_the_driver_with_the_command_that_resumes(nodes):
         _, err = process.communicate(timeout=45)
     finally:
         head.send_signal(signal.SIGCONT)
-    assert (process.returncode, "head has not answered for 8 seconds" in err) == (1, True)
+    assert (process.returncode, "head has not answered for 5 seconds" in err) == (1, True)
     assert err.endswith("mulambda resume out\n")
 
 

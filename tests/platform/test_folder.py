@@ -350,7 +350,10 @@ def test_format_1_goes_on_without_the_later_safeguards(cli):
     write("bowl.py", "def f(x): return ((x - 0.3) ** 2).sum()")
     own = ("problem.function=bowl.py:f", "problem.start=[0,0]", "problem.lower=-1e20")
     own += ("problem.upper=1e20", "stop.evaluations=60")
-    off = [f"search.{key}=false" for key in ("evaluate_start", "limit_steps", "find_scale")]
+    off = [
+        f"search.{key}=false"
+        for key in ("evaluate_start", "limit_steps", "find_scale", "follow_workers")
+    ]
     campaign(*own, *off, "output=old"), as_format_1("old")
     assert cli("resume", "old", "runs=2").code == 0
     assert cli("resume", "old", "strategy=es").code == 0
