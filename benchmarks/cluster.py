@@ -1,14 +1,13 @@
 """Real evaluators on Ray: how busy they stay, what a task costs, and how true the simulation is."""
 
-import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import mulambda
 from benchmarks.harness import rounded, scratch
+from benchmarks.nodes import running_cluster
 from mulambda.experiments.outputs.tables.markdown import markdown_table
-from mulambda.platform.cluster.connection import embedded_ray
 
 _CLUSTERS = ("`cluster=local`", "`cluster=ray`")
 
@@ -20,9 +19,10 @@ def _runs(*overrides: str) -> Any:
 
 def _on_both_clusters(cpus: int, *overrides: str) -> Iterator[Any]:
     """One run on the embedded cluster, and one on a Ray that was running before."""
-    for ray in (contextlib.nullcontext(), embedded_ray(cpus)):
-        with ray:
-            yield from _runs(*overrides, "runs=1", f"cluster.cpus={cpus}").itertuples()
+    words = (*overrides, "runs=1", f"cluster.cpus={cpus}", f"cluster.min_workers={cpus}")
+    yield from _runs(*words).itertuples()
+    with running_cluster(cpus) as cluster:
+        yield from _runs(*words, "cluster=ray", f"cluster.address={cluster.address}").itertuples()
 
 
 def utilisation() -> str:

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import random
 import subprocess
 import sys
@@ -11,14 +10,13 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import psutil
 
 import mulambda
 from benchmarks.harness import scratch
+from benchmarks.nodes import running_cluster
 from mulambda.experiments.outputs.tables.markdown import markdown_table
-from mulambda.platform.cluster.connection import PRIVATE_ENVIRONMENT, without_ray_services
 
 _KILLS = {"worker": 160, "node": 20, "driver": 20}
 _BUDGET = 12_000
@@ -98,23 +96,14 @@ class _Soak:
 
 
 def soak() -> str:
-    with (
-        mock.patch.dict(os.environ, PRIVATE_ENVIRONMENT),
-        without_ray_services(),
-        scratch() as place,
-    ):
-        from ray.cluster_utils import Cluster
-
-        folder, cluster = Path(place), Cluster()
-        checks = {"health_check_initial_delay_ms": 500, "health_check_period_ms": 500}
-        cluster.add_node(num_cpus=0, include_dashboard=False, _system_config=checks)
-        try:
-            campaign, kills = _Soak(folder, cluster), list(Counter(_KILLS).elements())
+    checks = {"health_check_initial_delay_ms": 500, "health_check_period_ms": 500}
+    with scratch() as place:
+        folder, kills = Path(place), list(Counter(_KILLS).elements())
+        with running_cluster(0, _system_config=checks) as cluster:
+            campaign = _Soak(folder, cluster)
             for what in random.Random(0).sample(kills, len(kills)):
                 campaign.kill(what)
             campaign.finish()
-        finally:
-            cluster.shutdown()  # type: ignore[no-untyped-call]
         entries, calls = campaign.journal(), campaign.lines("calls")
         kept = {str(entry["x"]) for entry in entries}
         repeated = sum(

@@ -14,6 +14,7 @@ from mulambda import __version__
 from mulambda.platform.cluster.link import BrokerLink
 from mulambda.platform.cluster.output import OutputLog, last_lines
 from mulambda.platform.cluster.settings import ClusterSettings
+from mulambda.platform.cluster.sockets import Invitation
 from mulambda.platform.cluster.task_server import pickle_for_worker
 from mulambda.platform.cluster.worker import last_output_reader
 from mulambda.platform.objectives.caller_state import pickle_objective
@@ -173,20 +174,22 @@ class RayWorkers(NodeWorkers):
             self._kill(actor)
         else:
             link, versions = self._link, (__version__, code_checksum())
-            options = (self._resources.cpus, link.socket_of(actor.number))
-            link.send("set_up", actor.number, versions, *options)
+            folder = str(link.folder) if link.folder else None
+            link.send("set_up", actor.number, versions, self._resources.cpus, folder)
 
-    def _on_ready(self, actor: _Actor, answer: tuple[str, str]) -> None:
-        refusal, actor.output = answer
+    def _on_ready(self, actor: _Actor, answer: str | tuple[str, Invitation | None]) -> None:
         if not self._learn_node(actor):
             self._kill(actor)
-        elif refusal:
+        elif isinstance(answer, str):
             is_proven = actor.node in self.nodes()
-            self._fail_start(actor, refusal, 1 if is_proven else math.inf)
+            self._fail_start(actor, answer, 1 if is_proven else math.inf)
         else:
             self._failed_starts[actor.node_id] = 0
-            self._link.connect(actor.number)
-            self._make_idle(actor)
+            actor.output, invitation = answer
+            self._link.connect(actor.number, invitation)
+
+    def _on_connected(self, actor: _Actor, _: str) -> None:
+        self._make_idle(actor)
 
     def _on_answer(self, actor: _Actor, answer: bytes) -> None:
         task, actor.task = actor.task, None

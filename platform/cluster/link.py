@@ -1,7 +1,8 @@
-"""The driver's line to its `Broker`, and on this machine straight to the workers."""
+"""The driver's line to its `Broker`, and straight to the workers where it can reach them."""
 
 import contextlib
 import pickle
+import resource
 import selectors
 import socket
 import subprocess
@@ -9,13 +10,14 @@ import sys
 import tempfile
 import threading
 import time
-from multiprocessing.connection import Client, Connection
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from mulambda.platform.cluster.broker import Broker
 from mulambda.platform.cluster.nodes import NodeList
 from mulambda.platform.cluster.settings import ClusterSettings
+from mulambda.platform.cluster.sockets import DriverSocket, Invitation
 from mulambda.platform.system.processes import descendants, kill_all, module_command
 
 Event = tuple[str, int, Any]  # its kind, an actor's number, and a value
@@ -23,6 +25,8 @@ _LONGEST_SILENCE = 50.0  # Ray's own processes give a head up after a minute
 _SHORTEST_SILENCE = 3.0
 _SECONDS_TO_END = 3.0  # that the command needs, once it has given the head up
 _SECONDS_TO_LEAVE = 25.0
+_SECONDS_TO_CONNECT = 1.0  # after which calls go through Ray, since a firewall may never answer
+_SECONDS_FOR_A_CAUSE = 1.0  # in which Ray may say why an actor hung up
 
 
 class BrokerLink:
@@ -30,7 +34,11 @@ class BrokerLink:
 
     def __init__(self, settings: ClusterSettings) -> None:
         self.nodes = NodeList()
-        self._events, self._direct = selectors.DefaultSelector(), dict[int, Connection]()
+        self._events, self._direct = selectors.DefaultSelector(), dict[int, DriverSocket]()
+        self._due: dict[int, tuple[float, str]] = {}  # by actor, an event's time and kind
+        # Seen from outside a cluster, a node's address may belong to some other machine.
+        is_outside = settings.address.startswith("ray://")
+        self._most_sockets = 0 if is_outside else _spare_files()
         self._process: subprocess.Popen[bytes] | None = None
         self._thread: threading.Thread | None = None
         self._silence, self._listened = 0.0, time.monotonic()
@@ -87,47 +95,66 @@ class BrokerLink:
             self._broker.send_bytes(pickle.dumps(message))
 
     def call(self, actor: int, method: str, *arguments: Any) -> None:
-        """Call a method of an actor's `TaskServer`."""
-        if actor not in self._direct:
-            return self.send("call", actor, method, *arguments)
-        with contextlib.suppress(OSError):
-            self._direct[actor].send_bytes(pickle.dumps((method, arguments)))
+        """Call a method of an actor's `TaskServer`: over its socket if that is open, or by Ray."""
+        if (direct := self._direct.get(actor)) and direct.is_open:
+            direct.send(pickle.dumps((method, arguments)))
+            self._watch(actor)
+        else:
+            self.send("call", actor, method, *arguments)
 
-    def socket_of(self, actor: int) -> str | None:
-        """Where an actor on this machine listens, since a call through Ray costs far more."""
-        return str(self.folder / f"{actor}.socket") if self.folder else None
-
-    def connect(self, actor: int) -> None:
-        """Send all further calls to a ready actor through its socket, if it has one."""
-        if path := self.socket_of(actor):
-            self.send("call", actor, "serve")  # it ends with the actor, and so reports a death
+    def connect(self, actor: int, invitation: Invitation | None) -> None:
+        """Try to open an actor's socket. The event `connected` follows, even if that fails."""
+        self._due[actor] = (0.0, "connected")
+        if invitation and len(self._direct) < self._most_sockets:
             with contextlib.suppress(OSError):
-                self._direct[actor] = Client(path)
-                self._events.register(self._direct[actor], selectors.EVENT_READ, actor)
+                self._direct[actor] = direct = DriverSocket(invitation)
+                self._events.register(direct, selectors.EVENT_WRITE, actor)
+                self._due[actor] = (time.monotonic() + _SECONDS_TO_CONNECT, "connected")
 
     def disconnect(self, actor: int) -> None:
-        if connection := self._direct.pop(actor, None):
-            self._events.unregister(connection)
-            connection.close()
+        self._due.pop(actor, None)
+        if direct := self._direct.pop(actor, None):
+            self._events.unregister(direct)
+            direct.close()
 
     def next_event(self, seconds: float) -> Event | None:
         """The next event, or None if there is none within this time."""
+        for actor, (moment, kind) in self._due.items():
+            if time.monotonic() >= moment:
+                del self._due[actor]
+                return kind, actor, ""
         ready = [key.data for key, _ in self._events.select(seconds)]
-        if not ready:
+        if None in ready:
+            kind, actor, value = self._receive()
+            if kind == "nodes":
+                self._silence, self._listened = 0.0, time.monotonic()
+                value = self.nodes.update(value)
             self._count_silence(seconds)
-            return None
-        if None not in ready:
-            try:
-                return "answer", ready[0], self._direct[ready[0]].recv_bytes()
-            except (EOFError, OSError):
-                self.disconnect(ready[0])
-                return "died", ready[0], ""
-        kind, actor, value = self._receive()
-        if kind == "nodes":
-            self._silence, self._listened = 0.0, time.monotonic()
-            return kind, actor, self.nodes.update(value)
+            return kind, actor, value
         self._count_silence(seconds)
-        return kind, actor, value
+        return self._advance(ready[0]) if ready else None
+
+    def _advance(self, actor: int) -> Event | None:
+        direct = self._direct[actor]
+        was_open = direct.is_open
+        try:
+            answer = direct.advance()
+        except OSError:
+            is_awaited = actor in self._due
+            self.disconnect(actor)
+            if was_open:
+                self._due[actor] = (time.monotonic() + _SECONDS_FOR_A_CAUSE, "died")
+            return ("connected", actor, "") if is_awaited else None
+        self._watch(actor)
+        if direct.is_open and not was_open:
+            self.send("call", actor, "serve")  # it ends with the actor, and so reports a death
+            return ("connected", actor, "") if self._due.pop(actor, None) else None
+        return None if answer is None else ("answer", actor, answer)
+
+    def _watch(self, actor: int) -> None:
+        direct = self._direct[actor]
+        writing = selectors.EVENT_WRITE if direct.is_sending else 0
+        self._events.modify(direct, selectors.EVENT_READ | writing, actor)
 
     def _receive(self) -> Event:
         try:
@@ -153,3 +180,9 @@ class BrokerLink:
     @property
     def _head_is_lost(self) -> bool:
         return self._silence > self._patience and self.folder is None
+
+
+def _spare_files() -> int:
+    """Half of the files that this process may have open; journals need the rest."""
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return sys.maxsize if limit == resource.RLIM_INFINITY else limit // 2

@@ -7,14 +7,13 @@ import os
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
-from multiprocessing.connection import Listener
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from mulambda.platform.cluster.output import CapturedOutput
+from mulambda.platform.cluster.sockets import Invitation, WorkerSocket
 from mulambda.platform.objectives.caller_state import CallerState, check_caller_state
 from mulambda.platform.objectives.errors import picklable_error
 from mulambda.platform.objectives.importing import load_module
@@ -63,8 +62,8 @@ class TaskServer:
     They arrive pickled, so that arrays are writable and we report their errors ourselves.
     """
 
-    def __init__(self, setup: bytes, cpus: float, socket: str | None) -> None:
-        self.output = CapturedOutput(socket and str(Path(socket).parent))
+    def __init__(self, setup: bytes, cpus: float, folder: str | None) -> None:
+        self.output = CapturedOutput(folder)
         threads = max(1, math.floor(cpus))
         for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
             os.environ[f"{library}_NUM_THREADS"] = str(threads)
@@ -73,17 +72,24 @@ class TaskServer:
             importlib.import_module(module)
         pickle.loads(setup).install()
         self._shared: dict[str, Any] = {}
-        self._listener = Listener(socket) if socket else None
+
+    def listen(self, host: str) -> Invitation | None:
+        """Offer the driver a socket, unless this node wants all traffic encrypted by Ray."""
+        if os.environ.get("RAY_USE_TLS", "").lower() not in ("1", "true"):
+            with contextlib.suppress(OSError):
+                self._socket = WorkerSocket(host)
+                return self._socket.invitation
+        return None
 
     def serve(self) -> None:
         """Take all further calls from the socket."""
-        assert self._listener
-        with self._listener:
-            driver = self._listener.accept()
-        os.register_at_fork(after_in_child=driver.close)  # or a child would hide our death
-        while True:
-            method, arguments = pickle.loads(driver.recv_bytes())
-            driver.send_bytes(getattr(self, method)(*arguments))
+
+        def answer(message: bytes) -> Any:
+            method, arguments = pickle.loads(message)
+            return getattr(self, method)(*arguments)
+
+        self._socket.serve(answer)
+        raise ConnectionError("the driver has hung up")
 
     def ping(self) -> bytes:
         return b""

@@ -11,24 +11,24 @@ def actor_class() -> type:
 
             return str(ray.get_runtime_context().get_node_id())
 
-        def set_up(self, setup: bytes, versions: tuple[str, str], *options: Any) -> tuple[str, str]:
-            """Why this node cannot work for us, or else the file of this worker's output."""
+        def set_up(self, setup: bytes, versions: tuple[str, str], *options: Any) -> Any:
+            """Why this node cannot work for us, or else this worker's output file and socket."""
+            import ray
+
             try:
                 import mulambda
 
                 if mulambda.__version__ != versions[0]:
-                    return (
-                        f"it has mulambda {mulambda.__version__}, and the driver {versions[0]}",
-                        "",
-                    )
+                    return f"it has mulambda {mulambda.__version__}, and the driver {versions[0]}"
                 if self._checksum() != versions[1]:
-                    return "its mulambda has other code than the driver's", ""
+                    return "its mulambda has other code than the driver's"
                 from mulambda.platform.cluster.task_server import TaskServer
 
                 self.server = TaskServer(setup, *options)
             except (Exception, SystemExit) as error:
-                return f"{type(error).__name__}: {error}", ""
-            return "", str(self.server.output.path)
+                return f"{type(error).__name__}: {error}"
+            host = ray.util.get_node_ip_address()  # type: ignore[no-untyped-call]
+            return str(self.server.output.path), self.server.listen(host)
 
         def call(self, method: str, *arguments: Any) -> Any:
             return getattr(self.server, method)(*arguments)

@@ -4,7 +4,9 @@ import contextlib
 import json
 import os
 import signal
+import socket
 import sys
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
@@ -14,7 +16,9 @@ import pytest
 import mulambda
 from mulambda.experiments.campaign.lifecycle import begin_campaign
 from mulambda.experiments.campaign.runner import ProgressListener
+from mulambda.platform.cluster import link
 from mulambda.platform.cluster.connection import PRIVATE_ENVIRONMENT, without_ray_services
+from mulambda.platform.cluster.sockets import DriverSocket
 from tests.support import (
     MULAMBDA,
     UNTRACKED,
@@ -232,6 +236,22 @@ def test_workers_with_nothing_left_to_do_are_given_back(nodes, tmp_path):
     with begin_campaign(plan_of(*ON_RAY, *own, "parallel.resources.shelf=1"), "") as running:
         assert not running.run(Watch()).results.failed
     nodes.kill(node)
+
+
+@pytest.mark.parametrize("port", ["open", "silent", "closed"])
+def test_tasks_go_through_ray_where_a_workers_socket_is_out_of_reach(nodes, monkeypatch, port):
+    source = """
+        import traceback
+        def f(x): return float(any(frame.name == "serve" for frame in traceback.extract_stack()))
+    """
+    own = (f"problem.function={write('code/route.py', source)}:f", "problem.start=[1]")
+    with socket.create_server(("127.0.0.1", 0)) as firewall:
+        change = {} if port == "open" else {"port": firewall.getsockname()[1]}
+        monkeypatch.setattr(link, "DriverSocket", lambda to: DriverSocket(replace(to, **change)))
+        if port == "closed":
+            firewall.close()
+        words = (*ON_RAY, *own, "problem.maximize=true", "stop.evaluations=20")
+        assert mulambda.run(words).runs.best_f[0] == (port == "open")
 
 
 STRAGGLER = """
