@@ -31,6 +31,7 @@ OWN_ENVIRONMENT = {
 }
 # It would also find its address through a public DNS host, and listen on every interface.
 PRIVATE_ENVIRONMENT = OWN_ENVIRONMENT | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_CLIENT_TRIES = 3
 _IDLE_SERVICES = ("start_monitor", "start_log_monitor")
 
 
@@ -61,10 +62,15 @@ def joined_ray(settings: ClusterSettings) -> Iterator[None]:
     import ray
 
     head = joining.reachable_head(settings.address)
-    try:
-        _init_ray_quietly(address=head)
-    except Exception as error:
-        raise joining.explain_refusal(error, head) from None
+    for tries_left in reversed(range(_CLIENT_TRIES)):
+        try:
+            _init_ray_quietly(address=head)
+            break
+        except Exception as error:
+            # Behind ray://, the process that is forked for each client sometimes fails to start.
+            if not (tries_left and "client server failed" in str(error)):
+                raise joining.explain_refusal(error, head) from None
+            ray.shutdown()
     try:
         yield
     finally:

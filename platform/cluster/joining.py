@@ -62,6 +62,9 @@ def explain_refusal(error: Exception, head: str) -> InputError:
         )
     if re.search("(?i)node info|no node", text):
         return InputError(f"This machine is no node of the cluster at {head}.")
+    if "Traceback" in str(error):  # that of the server behind ray://
+        last_line = str(error).strip().rpartition("\n")[2].rstrip(".")
+        return InputError(f"{cluster} cannot be joined. Its server says: {last_line}.")
     return InputError(f"{cluster} cannot be joined: {first_sentence(error)}.")
 
 

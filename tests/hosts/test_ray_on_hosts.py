@@ -44,7 +44,7 @@ def finished(driver, code=0):
 def assert_as_inline(host, evaluations):
     assert sorted(entry["trial"] for entry in journal(host)) == list(range(evaluations))
     inline = campaign(*SYNC, f"stop.evaluations={evaluations}").runs
-    best_f = pd.read_csv(host.home / "out/runs.csv", float_precision="round_trip").best_f
+    best_f = pd.read_csv(host.home / "out/runs.csv").best_f
     assert best_f.tolist() == inline.best_f.tolist()
 
 
