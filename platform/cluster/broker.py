@@ -33,7 +33,7 @@ class Broker:
     A message is a method's name and arguments. An event is its kind, an actor's number and a value.
     """
 
-    def __init__(self, link: Connection, check: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, link: Connection, check: Callable[[], list[str]] = list) -> None:
         import ray
 
         self._ray: Any = ray
@@ -125,7 +125,8 @@ class Broker:
         """Send the living nodes now and then, which also shows that the head answers."""
         while not self._closed.is_set():
             try:
-                self._check()
+                for notice in self._check():
+                    self._emit("notice", 0, notice)
             except OSError as error:
                 self._emit("failed", 0, error)
             with contextlib.suppress(Exception):

@@ -1,6 +1,7 @@
 """The driver's line to its `Broker`, and straight to the workers where it can reach them."""
 
 import contextlib
+import logging
 import pickle
 import resource
 import selectors
@@ -21,6 +22,7 @@ from mulambda.platform.cluster.sockets import DriverSocket, Invitation
 from mulambda.platform.system.processes import descendants, kill_all, module_command
 
 Event = tuple[str, int, Any]  # its kind, an actor's number, and a value
+_LOG = logging.getLogger("mulambda")
 _LONGEST_SILENCE = 50.0  # Ray's own processes give a head up after a minute
 _SHORTEST_SILENCE = 3.0
 _SECONDS_TO_END = 3.0  # that the command needs, once it has given the head up
@@ -129,6 +131,8 @@ class BrokerLink:
             if kind == "nodes":
                 self._silence, self._listened = 0.0, time.monotonic()
                 value = self.nodes.update(value)
+            elif kind == "notice":
+                _LOG.warning(value)
             self._count_silence(seconds)
             return kind, actor, value
         self._count_silence(seconds)

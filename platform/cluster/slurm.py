@@ -17,6 +17,8 @@ from mulambda.platform.system.processes import ProcessGroup, temporary_folder
 from mulambda.strategies.common.errors import InputError
 
 _SECONDS_TO_LEAVE = 10
+_STARTS = 3  # on a busy machine, Ray gives a start up after 30 s
+_MOST_BYTES = 2**22
 # Other jobs on a node may run a Ray too, so each service takes a port that is free.
 _ANY_PORTS = ("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0")
 
@@ -46,9 +48,14 @@ class SlurmStep:
         nodes = os.environ.get("SLURM_JOB_NUM_NODES", "1")
         words = ["srun", f"--nodes={nodes}", f"--ntasks={nodes}", "--ntasks-per-node=1"]
         words += ["--whole", "--overlap", "--cpu-bind=none", "--export=ALL", "--mpi=none"]
-        words += ["--no-kill", "--kill-on-bad-exit=0", "--wait=0"]  # a node may fail alone
+        words += [
+            "--no-kill",
+            "--kill-on-bad-exit=0",
+            "--wait=0",
+            "--label",
+        ]  # a node may fail alone
         words += [sys.executable, "-P", "-m", __name__, head]
-        self._errors = errors
+        self._errors, self._told = errors, set[str]()
         try:
             self._srun = subprocess.Popen(
                 words, stdin=subprocess.PIPE, stdout=errors, stderr=errors
@@ -56,17 +63,32 @@ class SlurmStep:
         except OSError as error:
             raise InputError(f"cluster=slurm cannot start srun: {error.strerror}.") from None
 
-    def check(self) -> None:
-        """Raise if no node is left."""
-        if self._srun.poll() is not None:
-            self._errors.seek(0)
-            said = "\n".join(self._errors.read().strip().splitlines()[-5:])
-            raise OSError(f"Ray's nodes in the Slurm job have ended:\n{said}")
+    def check(self) -> list[str]:
+        """A sentence for each node that has failed since the last call. Raises if all have."""
+        has_ended = self._srun.poll() is not None
+        said = os.pread(self._errors.fileno(), _MOST_BYTES, 0).decode(errors="replace")
+        failures = failed_nodes(said)
+        if has_ended:
+            causes = "; ".join(f"{node}: {cause}" for node, cause in failures.items())
+            raise OSError(f"The Slurm job has no Ray node left ({causes or _last_line(said)})")
+        new, self._told = failures.keys() - self._told, set(failures)
+        return [f"The node {node} has no Ray: {failures[node]}." for node in sorted(new)]
 
     def end(self) -> None:
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._srun.communicate(timeout=_SECONDS_TO_LEAVE)
         self._srun.terminate()
+
+
+def failed_nodes(said: str) -> dict[str, str]:
+    """The nodes whose task srun reports as failed, each with the task's last words."""
+    last_words = dict(re.findall(r"(?m)^ *(\d+): (?:slurmstepd\S*: error: )?(.+)", said))
+    failed = re.findall(r"(?m)^srun: error: (\S+): task (\d+): (.+)", said)
+    return {node: last_words.get(task, how).rstrip(".")[:300] for node, task, how in failed}
+
+
+def _last_line(text: str) -> str:
+    return text.strip().rpartition("\n")[2][:300]
 
 
 def cpus_by_node(listed: str) -> list[int]:
@@ -92,8 +114,8 @@ def _address_towards(host: str) -> str:
     return "127.0.0.1"
 
 
-def _hold_node(head: str) -> None:
-    """Run a Ray node on this machine until input closes or Slurm ends the job."""
+def _hold_node(head: str) -> str:
+    """Run a Ray node here until input closes or Slurm ends the job. Return why, if it failed."""
     cpus = cpus_by_node(os.environ["SLURM_JOB_CPUS_PER_NODE"])[int(os.environ["SLURM_NODEID"])]
     over = threading.Event()
     signal.signal(signal.SIGTERM, lambda number, frame: over.set())
@@ -103,18 +125,30 @@ def _hold_node(head: str) -> None:
         over.set()
 
     threading.Thread(target=wait_for_end_of_input, daemon=True).start()
-    with temporary_folder("ray", "/tmp") as folder:
+    for _ in range(_STARTS):
+        if "during startup" not in (cause := _run_node(head, cpus, over)):
+            break
+    return cause
+
+
+def _run_node(head: str, cpus: int, over: threading.Event) -> str:
+    with temporary_folder("ray", "/tmp") as folder, (folder / "log").open("w+b") as log:
         words = [sys.executable, "-P", "-m", "ray.scripts.scripts", "start", "--block", *_ANY_PORTS]
         words += [f"--address={head}", f"--num-cpus={cpus}", "--disable-usage-stats"]
         words += [f"--node-ip-address={_address_towards(head.rpartition(':')[0])}"]
         words += [f"--object-store-memory={OBJECT_STORE_BYTES}", f"--temp-dir={folder}/r"]
         environment = os.environ | {"TMPDIR": str(folder), "RAY_TMPDIR": str(folder)}
-        node = ProcessGroup(words, env=environment, stdin=subprocess.DEVNULL)
+        node = ProcessGroup(
+            words, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+        )
         while node.process.poll() is None and not over.wait(0.2):
             pass
         node.end()
+        errors = re.findall(r"(?m)^[\w.]*(?:Error|Exception): .*", (folder / "log").read_text())
+    return "" if over.is_set() else errors[-1].partition(". ")[0] if errors else "it has ended"
 
 
 if __name__ == "__main__":
-    _hold_node(sys.argv[1])
-    os._exit(0)  # a thread may still hold standard input
+    if failure := _hold_node(sys.argv[1]):
+        print(failure, flush=True)
+    os._exit(bool(failure))  # a thread may still hold standard input

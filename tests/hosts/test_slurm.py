@@ -1,6 +1,7 @@
 """`cluster=slurm` under a real Slurm."""
 
 import secrets
+import sys
 
 import pandas as pd
 
@@ -68,3 +69,14 @@ def test_a_job_uses_the_cpus_it_was_given_is_requeued_and_leaves_nothing_behind(
     (run,) = pd.read_csv(head.home / "out/runs.csv").itertuples()
     assert (run.workers, run.nodes) == (6, "head left right")
     wait_for(lambda: not leftovers(hosts), 20)
+
+
+def test_a_node_that_lacks_the_installation_is_named_and_the_others_go_on(hosts):
+    start_slurm(hosts)
+    hosts.right.run("mount", "-t", "tmpfs", "none", sys.prefix)
+    words = (*SYNC, *UNTRACKED, "cluster=slurm", "stop.evaluations=20", "cluster.min_workers=2")
+    options = ("--nodes=3", "--ntasks-per-node=1", "--output=job.log", "--wait")
+    hosts.head.run("sbatch", *options, f"--wrap=mulambda run {' '.join(words)}")
+    said = (hosts.head.home / "job.log").read_text()
+    assert "The node right has no Ray: execve()" in said
+    assert "No such file or directory" in said
