@@ -321,7 +321,10 @@ class RayWorkers(NodeWorkers):
             _LOG.warning("%s; waiting for up to %g seconds.", self._shortage(), wait)
 
     def _shortage(self) -> str:
+        if self._nodes.room(self._resources) >= self._least:
+            ready = f"{self.size} of cluster.min_workers={self._least} are"
+            who = ready if self._least > 1 else "No worker is"
+            return f"{who} ready: other jobs hold the cluster, or it is slow to start workers"
         if self._least > 1:
             return f"The cluster has room for fewer than cluster.min_workers={self._least}"
-        free = " free" if self._nodes.room(self._resources) else ""
-        return f"No node has {self._resources}{free} for a worker"
+        return f"No node has {self._resources} for a worker"

@@ -40,7 +40,10 @@ def embedded_ray(cpus: int | None = None) -> Iterator[Path]:
     """Run a Ray on loopback for a block, and yield its private folder."""
     if (cpus or 0) > MAX_LOCAL_CPUS:
         raise InputError(f"cluster.cpus={cpus} is above the limit of {MAX_LOCAL_CPUS}.")
-    with own_head(PRIVATE_ENVIRONMENT, num_cpus=cpus or usable_cpus()) as folder:
+    # Some of Ray's processes would ask the user's proxy for the way to their neighbours.
+    direct = [*filter(None, map(os.environ.get, ("no_grpc_proxy", "no_proxy"))), "127.0.0.1"]
+    environment = PRIVATE_ENVIRONMENT | {"no_grpc_proxy": ",".join(direct)}
+    with own_head(environment, num_cpus=cpus or usable_cpus()) as folder:
         yield folder
 
 

@@ -21,6 +21,7 @@ import cloudpickle
 import numpy as np
 
 from mulambda.platform.objectives import importing, user_modules
+from mulambda.platform.objectives.environment import variables_set_since_start
 from mulambda.platform.objectives.errors import ObjectiveError, describe_error
 from mulambda.platform.objectives.random_streams import StreamWatch, reduce_generator
 from mulambda.platform.objectives.sources import local_path, unpacked_folders
@@ -64,7 +65,7 @@ def pickle_objective(value: Any, modules: set[str] | None = None) -> bytes:
 
 @dataclass
 class CallerState:
-    """A process's import path and arguments, and the state of the user's modules that matter.
+    """A process's import path, arguments and variables, and the state of the user's modules.
 
     Another process imports those modules afresh, and so would miss whatever was set since.
     """
@@ -73,6 +74,7 @@ class CallerState:
 
     path: list[str]
     argv: list[str]
+    environment: dict[str, str] = field(default_factory=variables_set_since_start)
     checksums: dict[str, str] = field(default_factory=dict)  # by file
     roots: dict[str, str] = field(default_factory=dict)  # by module
     values: dict[_Place, bytes] = field(default_factory=dict)
@@ -139,6 +141,7 @@ class CallerState:
     def install(self) -> None:
         """Make this process like the one that was captured. A call reports it if that fails."""
         CallerState.installed, sys.argv[:] = self, self.argv
+        os.environ.update(self.environment)
         self.watch = StreamWatch(self.identity)
         own = [str(local_path(folder)) for folder in self.path]
         sys.path[:] = dict.fromkeys([*own, *sys.path])

@@ -29,7 +29,13 @@ def _count_calls(evaluations: list[Evaluation]) -> int:
 
 
 def _error(evaluations: list[Evaluation]) -> str:
-    return next((e.error or str(e.exception) for e in evaluations if e.error or e.exception), "")
+    """The first error. An objective that catches its own often returns NaN or inf instead."""
+    for each in evaluations:
+        if each.error or each.exception:
+            return each.error or str(each.exception)
+        if not each.value < math.inf and all(g <= 0 for g in each.constraints or ()):
+            return "the objective returns no finite value"
+    return ""
 
 
 class EvaluationEngine(Engine):

@@ -210,7 +210,7 @@ def test_a_campaign_takes_the_room_that_others_leave_and_shows_what_it_lacks(nod
     assert cli("run", *ON_RAY, *words, "output=out").code == 0
     assert names("out") == {node.node_id[:6] for node in two if node.node_id != taken}
     short = cli("run", *ON_RAY, *words, "cluster.min_workers=2", "cluster.wait=1")
-    assert (short.code, "fewer than cluster.min_workers=2" in short.err) == (2, True)
+    assert (short.code, "min_workers=2 are ready: other jobs" in short.err) == (2, True)
     nodes.ray.kill(other)
     for node in two:
         nodes.kill(node)
@@ -288,6 +288,7 @@ def test_a_frozen_worker_holds_no_run_up(nodes, tmp_path, model):
     [
         ("import absent_module", "ModuleNotFoundError: No module named 'absent_module'"),
         ("pass", "what fails there works on others (KeyError: 'licence')"),
+        ("licence = float('nan')", "what fails there works on others (the objective returns no"),
     ],
 )
 def test_a_bad_node_is_named_and_retired_and_spoils_no_point(nodes, cli, fault, said):
@@ -295,12 +296,12 @@ def test_a_bad_node_is_named_and_retired_and_spoils_no_point(nodes, cli, fault, 
         import os
         if "BAD" in os.environ: {fault}
         def f(x):
-            return {{}}["licence"] if "BAD" in os.environ else float(x @ x)
+            return globals()["licence"] if "BAD" in os.environ else float(x @ x)
     """
     bad = nodes.add(env_vars={"BAD": "1"})
     own = (f"problem.function={write('code/picky.py', source)}:f", "problem.start=[1,1]")
     own += ("problem.on_error=worst", "stop.evaluations=120", "parallel=sync", "problem.delay=0.03")
-    least = f"cluster.min_workers={2 + (fault == 'pass')}"
+    least = f"cluster.min_workers={2 + ('import' not in fault)}"
     result = cli("run", *ON_RAY, *own, least, "output=out")
     nodes.kill(bad)
     assert f"{bad.node_id[:6]} gets no work: {said}" in result.err
@@ -316,6 +317,14 @@ def test_an_objective_that_fails_by_itself_retires_no_node(nodes, cli):
     (run,) = pd.read_csv("out/runs.csv").itertuples()
     assert run.extra_evaluations < run.error_count / 2
     assert_as_inline("out", *own)
+
+
+def test_a_variable_that_the_program_has_set_reaches_the_nodes(nodes, monkeypatch):
+    monkeypatch.setenv("WING_SPAN", "5")
+    result = mulambda.minimize(
+        lambda x: float(os.environ.get("WING_SPAN", 1)), [0.0], budget=4, workers=2
+    )
+    assert result.fun == 5
 
 
 def test_each_worker_sees_its_own_gpu_and_its_prints_are_kept(nodes):
