@@ -1,4 +1,4 @@
-"""For writing an adaptation scheme, a strategy or a benchmark of your own.
+"""For writing an optimiser, a compiled strategy, an adaptation scheme or a benchmark of your own.
 
 Register it in a file, and name that file with `plugins=FILE.py`.
 """
@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from mulambda.experiments.problems.built_in import BuiltInProblem
 from mulambda.experiments.problems.catalogue import BENCHMARKS, Benchmark
+from mulambda.experiments.problems.plain_benchmark import PlainBenchmark
 from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.settings import Settings
@@ -20,6 +21,8 @@ from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.es.schemes.registry import SCHEMES
 from mulambda.strategies.es.schemes.scheme import Scheme
+from mulambda.strategies.python.registration import strategy_from
+from mulambda.strategies.python.task import OptimizerTask
 from mulambda.strategies.search.registry import STRATEGIES
 
 __all__ = [
@@ -29,6 +32,7 @@ __all__ = [
     "Impossible",
     "Indices",
     "Matrix",
+    "OptimizerTask",
     "Scheme",
     "Settings",
     "Start",
@@ -37,13 +41,36 @@ __all__ = [
     "Vector",
     "kernel",
     "register_benchmark",
+    "register_optimizer",
     "register_scheme",
     "register_strategy",
 ]
 
 _Scheme = TypeVar("_Scheme", bound=type[Scheme])
 _Strategy = TypeVar("_Strategy", bound=type[Strategy])
-_BUILT_IN = {id(registry): set(registry) for registry in (SCHEMES, STRATEGIES, PROBLEMS)}
+_Optimizer = TypeVar("_Optimizer", bound=Callable[..., Any])
+# A plugin may take any name that was free in the first release, since an old one may have done so.
+_ADDED_SINCE = re.compile(r"scipy|pycma|optuna|g\d+|bbob_[a-z]+_f\d+")
+_RESERVED = {
+    id(registry): {name for name in registry if not _ADDED_SINCE.fullmatch(name)}
+    for registry in (SCHEMES, STRATEGIES, PROBLEMS)
+}
+
+
+def register_optimizer(name: str) -> Callable[[_Optimizer], _Optimizer]:
+    """A decorator that offers an optimiser in plain Python as `strategy=NAME`.
+
+    It is a class with `__init__(task, ...)`, `ask()` and `tell(points, values)`, or a function
+    `(f, task, ...)` that owns its loop. The further arguments become the keys `strategy.*`.
+    """
+
+    _check_name(STRATEGIES, name)
+
+    def register(definition: _Optimizer) -> _Optimizer:
+        _register(STRATEGIES, name, strategy_from(name, definition))
+        return definition
+
+    return register
 
 
 def register_scheme(name: str) -> Callable[[_Scheme], _Scheme]:
@@ -57,8 +84,8 @@ def register_strategy(name: str) -> Callable[[_Strategy], _Strategy]:
 
 
 def register_benchmark(name: str, benchmark: Benchmark) -> None:
-    """Offer a compiled function as `problem=NAME`."""
-    _register(PROBLEMS, name, BuiltInProblem)
+    """Offer a compiled `function` or a plain `objective` as `problem=NAME`."""
+    _register(PROBLEMS, name, PlainBenchmark if benchmark.objective else BuiltInProblem)
     BENCHMARKS[name] = benchmark
 
 
@@ -66,9 +93,15 @@ _Entry = TypeVar("_Entry")
 
 
 def _register(registry: dict[str, Any], name: str, entry: _Entry) -> _Entry:
-    if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
-        raise InputError(f"Cannot register '{name}': use lower-case letters, digits and _.")
-    if name in _BUILT_IN[id(registry)]:
-        raise InputError(f"Cannot register '{name}': a built-in one has that name.")
+    _check_name(registry, name)
     registry[name] = entry
     return entry
+
+
+def _check_name(registry: dict[str, Any], name: str) -> None:
+    if not isinstance(name, str):
+        raise InputError('Give the decorator a name, as in @register_optimizer("mine").')
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+        raise InputError(f"Cannot register '{name}': use lower-case letters, digits and _.")
+    if name in _RESERVED[id(registry)]:
+        raise InputError(f"Cannot register '{name}': a built-in one has that name.")

@@ -1,8 +1,10 @@
+import contextlib
 import logging
 import os
 import signal
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -46,3 +48,14 @@ def cli(capsys):
     yield call
     log.handlers, log.propagate = [], True
     signal.signal(signal.SIGTERM, handler)
+
+
+@pytest.fixture
+def registries():
+    """Whatever the test registers is forgotten afterwards."""
+    from mulambda import extend
+
+    with contextlib.ExitStack() as stack:
+        for registry in (extend.STRATEGIES, extend.PROBLEMS, extend.BENCHMARKS):
+            stack.enter_context(mock.patch.dict(registry))
+        yield

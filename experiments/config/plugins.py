@@ -6,6 +6,7 @@ from typing import Any
 from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.objectives.importing import load_module
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.plugins import PLUGIN_MODULES
 
 
 def load_plugins(given: Any) -> list[str]:
@@ -14,7 +15,7 @@ def load_plugins(given: Any) -> list[str]:
     names = [str(Path(n).expanduser().absolute()) if n.endswith(".py") else n for n in names]
     for place, folder in plugin_locations(names):
         try:
-            load_module(place, folder)
+            PLUGIN_MODULES.add(load_module(place, folder).__name__)
         except InputError as error:
             raise InputError(f"plugins: {error}") from None
         except Exception as error:

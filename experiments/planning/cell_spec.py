@@ -76,7 +76,9 @@ class CellSpec:
         space, objective = problem.instance(self.space, run, seed.child(1))
         if problem.maximised and rules.target is not None:
             rules = rules.model_copy(update={"target": -rules.target})
-        goal = SearchTask(space, rules, self.constraints, problem.traced_targets, self.search)
+        goal = SearchTask(
+            space, rules, self.constraints, problem.traced_targets, self.search, problem.constrained
+        )
         return RunSpec(self.choice, goal, objective, seed.child(0), self.parallel)
 
     def perform(self, spec: RunSpec) -> RunResult:

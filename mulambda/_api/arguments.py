@@ -19,7 +19,7 @@ from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopReason, StopSettings
 from mulambda.strategies.search.constraints import ConstraintSettings
 from mulambda.strategies.search.doubts import DOUBTS
-from mulambda.strategies.search.registry import StrategyChoice, choose_strategy_for
+from mulambda.strategies.search.registry import StrategyChoice, choose_strategy_for, setting_name
 from mulambda.strategies.search.search import Search
 from mulambda.strategies.search.settings import SearchSettings
 from mulambda.strategies.search.task import SearchTask
@@ -45,6 +45,7 @@ _MESSAGES = {
     StopReason.DIVERGED: "The search diverged: the objective may be unbounded.",
     StopReason.NO_VALUE: "No point had a value.",
     StopReason.CALLBACK: "The callback asked to stop.",
+    StopReason.FINISHED: "The optimiser has ended by itself.",
     StopReason.ERROR: "An error ended the run.",
 }
 _UNSUCCESSFUL = (
@@ -65,6 +66,7 @@ class SearchRequest:
     seed: Seed
     variables: Variables | None
     sign: float
+    may_be_infeasible = False
 
     def user_point(self, x: Vector) -> Any:
         return self.variables.decode(x) if self.variables else x.copy()
@@ -125,6 +127,7 @@ def parse_request(
     repair: str,
     penalty: Mapping[str, Any] | None,
     warm_start: Any,
+    constrained: bool,
 ) -> SearchRequest:
     mode = match_option(repair, BOUNDS_MODES[1:], "repair")
     options, maximize = as_mapping(options, "options"), as_flag(maximize, "maximize")
@@ -152,9 +155,9 @@ def parse_request(
     if stop.target is not None:
         stop = stop.model_copy(update={"target": sign * stop.target})
     constraints = parse_settings(ConstraintSettings, as_mapping(penalty, "penalty"), "penalty")
-    goal = SearchTask(SearchSettings().prepare(space), stop, constraints)
+    goal = SearchTask(SearchSettings().prepare(space), stop, constraints, constrained=constrained)
     chosen = choose_strategy_for(set(space.kinds.tolist()), strategy, options)
-    if unknown := set(options) - {*chosen.settings.keys(), "lambda_"}:
+    if unknown := {key for key in options if setting_name(key) not in chosen.settings.keys()}:
         names = ", ".join(sorted(unknown))
         raise InputError(f"With these options, {chosen.name} has no use for {names}.")
     return SearchRequest(chosen, goal, _parse_seed(seed), variables, sign)

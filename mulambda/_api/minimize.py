@@ -110,12 +110,13 @@ def minimize(
         repair=repair,
         penalty=penalty,
         warm_start=warm_start,
+        constrained=bool(limits := scipy_forms.constraint_functions(constraints)),
     )
     plain = PythonObjective(
         scipy_forms.WithoutGradient(f) if scipy_options.get("jac") is True else f,
         asked.goal.space.dimension,
         args if isinstance(args, tuple) else (args,),
-        scipy_forms.constraint_functions(constraints),
+        limits,
         asked.variables,
         as_flag(vectorized, "vectorized"),
         asked.sign,

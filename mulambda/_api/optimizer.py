@@ -14,7 +14,7 @@ from mulambda.platform.objectives.returned import as_constraint_values, as_value
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import MAX_POPULATION
 from mulambda.strategies.contract.stop import StopReason
-from mulambda.strategies.search.search import Search
+from mulambda.strategies.search.python_search import start_search
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -43,7 +43,7 @@ class Optimizer:
 
     def __init__(self, asked: SearchRequest) -> None:
         self._request, self._sign = asked, asked.sign
-        self._search = Search(asked.choice, asked.goal, asked.seed.child(0))
+        self._search = start_search(asked.choice, asked.goal, asked.seed.child(0))
         self._identity = uuid.uuid4().int
         self._deadline = time.time() + (asked.goal.stop.seconds or math.inf)
         self._late = 0
@@ -68,7 +68,7 @@ class Optimizer:
         with self._lock:
             if time.time() >= self._deadline:
                 search.halt(StopReason.SECONDS)
-            first, points = search.ask(search.strategy.points_to_ask() if count is None else count)
+            first, points = search.ask(search.points_to_ask() if count is None else count)
         if search.error:
             raise search.error
         given = map(variables.decode, points) if variables else points
@@ -186,5 +186,6 @@ def optimizer(
             repair=repair,
             penalty=penalty,
             warm_start=warm_start,
+            constrained=False,
         )
     )

@@ -38,6 +38,7 @@ class Objective:
     policy = CallPolicy.model_construct()  # validating would cost each worker a tenth of a second
     sign = 1.0  # −1 maximises
     delay = 0.0  # seconds that each call is made to take
+    may_be_infeasible = False  # a run that finds no feasible point is a miss, and no failure
 
     def compiled(self) -> Function | None:
         """The same function for the fused loop, with the sign applied."""

@@ -79,7 +79,7 @@ class PopulationQueue:
         """Queue new trials: the rest of a generation if ordered, else up to `wanted` in all."""
         search = self.search
         if self._ordered:
-            wanted = 0 if search.pending else search.strategy.points_to_ask()
+            wanted = 0 if search.pending else search.points_to_ask()
         else:
             wanted -= len(self.waiting)
         if wanted > 0 and (left := self._trials_left()):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.parallel.settings import ParallelSettings
 from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.search.python_search import start_search
 from mulambda.strategies.search.registry import StrategyChoice, choose_strategy
 from mulambda.strategies.search.search import Search
 from mulambda.strategies.search.task import SearchTask
@@ -26,7 +27,7 @@ class RunSpec:
         """The search of one of its populations, each with streams of its own."""
         choice = island_choice(self.choice, self.parallel, population)
         goal = self.goal if self.parallel.populations == 1 else replace(self.goal, probing=False)
-        search = Search(choice, goal, self.seed.child(population), workers)
+        search = start_search(choice, goal, self.seed.child(population), workers)
         search.ledger.stream = population << _STREAM_BITS
         return search
 

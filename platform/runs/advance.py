@@ -33,78 +33,114 @@ def advance(
     on_generation: Callable[[Search], None] | None = None,
 ) -> RunResult:
     """Run a search to the end of the epoch or to a stop, and return its calls and errors."""
-    ledger, strategy, result = search.ledger, search.strategy, RunResult()
-    last, deadline = ledger.asked + epoch.evaluations, run_clock() + epoch.seconds
-    function, timed = objective.compiled(), epoch.seconds < math.inf
-    chunk = 1
-    # With a deadline, a slow objective must not be held to a whole generation.
-    singly = timed and not getattr(objective, "vectorized", False)
-    while not ledger.reason and (left := last - ledger.asked) > 0:
-        generation = strategy.generations
-        if generation >= epoch.until_generation:
-            break
-        if function is None:
-            points = search.ask_generation(1 if singly else left)
-            _evaluate_last_asked(search, objective, points, result)
-        else:
-            began = run_clock()
-            until = generation + 1 if on_generation else epoch.until_generation
-            _run_fused_loop(search, objective, function, min(left, chunk), until, result)
-            growth = min(16, _SECONDS_PER_CALL / (run_clock() - began + 1e-9))
-            chunk = max(1, min(int(chunk * growth), _MOST_PER_CALL))
-        if on_generation and strategy.generations != generation:
-            on_generation(search)
-        if timed and run_clock() >= deadline:
-            search.halt(StopReason.SECONDS)
+    stepper = _Stepper(search, objective, epoch, on_generation)
+    is_whole_run = epoch.evaluations == epoch.until_generation == UNLIMITED
+    while stepper.goes_on():
+        with search.running():
+            strategy = search.strategy
+            if not (is_whole_run and search.run_own_loop(stepper.step, stepper.single_step())):
+                while stepper.goes_on() and search.strategy is strategy:
+                    stepper.step()
+    result = stepper.result
     result.exception, search.error = result.exception or search.error, None
     return result
 
 
-def _evaluate_last_asked(
-    search: Search, objective: Objective, points: Matrix, result: RunResult
-) -> None:
-    if not len(points):
-        return
-    ledger = search.ledger
-    first = ledger.asked - len(points)
-    trials = range(ledger.stream + first, ledger.stream + ledger.asked)
-    _tell_evaluations(search, first, objective.evaluate(points, trials, ledger.target), result)
+class _Stepper:
+    """Evaluates a search's points within an epoch, some at a time."""
 
+    def __init__(
+        self,
+        search: Search,
+        objective: Objective,
+        epoch: Epoch,
+        on_generation: Callable[[Search], None] | None,
+    ) -> None:
+        self._search, self._ledger, self._objective = search, search.ledger, objective
+        self._until_generation, self._on_generation = epoch.until_generation, on_generation
+        self._last_trial = search.ledger.asked + epoch.evaluations
+        self._deadline, self._is_timed = run_clock() + epoch.seconds, epoch.seconds < math.inf
+        self._function, self._chunk, self.result = objective.compiled(), 1, RunResult()
+        # With a deadline, a slow objective must not be held to a whole generation.
+        self._singly = self._is_timed and not getattr(objective, "vectorized", False)
 
-def _tell_evaluations(
-    search: Search, first: int, evaluations: list[Evaluation], result: RunResult
-) -> None:
-    result.count(evaluations)
-    told = evaluations[:-1] if result.exception else evaluations
-    if any(each.constraints is not None for each in told):
-        search.keep_pending(first, len(told))
-        for number, each in enumerate(told, first):
-            search.tell(number, each.value, each.constraints, ordered=True)
-    else:
-        search.tell_in_order([each.value for each in told])
-    if result.exception:
-        search.halt(StopReason.ERROR)
+    def goes_on(self) -> bool:
+        if self._ledger.reason or self._ledger.asked >= self._last_trial:
+            return False
+        return self._search.generations < self._until_generation
 
+    def step(self) -> None:
+        search, generation = self._search, self._search.generations
+        left = self._last_trial - self._ledger.asked
+        if self._function is None:
+            self._evaluate_last_asked(search.ask_generation(1 if self._singly else left))
+        else:
+            began = run_clock()
+            until = generation + 1 if self._on_generation else self._until_generation
+            self._run_fused_loop(self._function, min(left, self._chunk), until)
+            growth = min(16, _SECONDS_PER_CALL / (run_clock() - began + 1e-9))
+            self._chunk = max(1, min(int(self._chunk * growth), _MOST_PER_CALL))
+        if self._on_generation and search.generations != generation:
+            self._on_generation(search)
+        if self._is_timed and run_clock() >= self._deadline:
+            search.halt(StopReason.SECONDS)
 
-def _run_fused_loop(
-    search: Search,
-    objective: Objective,
-    function: Function,
-    count: int,
-    until_generation: int,
-    result: RunResult,
-) -> None:
-    ledger = search.ledger
-    before = ledger.asked
-    try:
-        search.run(function, count, until_generation)
-    except (Exception, SystemExit) as error:
-        if not function.failed:
-            raise
-        function.failed = False
-        failed = objective.failed_evaluation(error, ledger.outbox[0], calls=0)
-        _tell_evaluations(search, ledger.asked - 1, [failed], result)
-    result.calls += ledger.asked - before
-    if function.failed:  # compiled code cannot say what it raised, but Python can
-        function.failed = False
-        _evaluate_last_asked(search, objective, ledger.outbox[:1], result)
+    def single_step(self) -> Callable[[], None] | None:
+        """A function that evaluates the one point that waits, if that needs no look at the time."""
+        function, ledger, result = self._function, self._ledger, self.result
+        if function is None or self._on_generation or self._is_timed:
+            return None
+        run = self._search.fused_loop(function)
+
+        def evaluate_one() -> None:
+            before = ledger.asked
+            try:
+                run(function, 1, UNLIMITED)
+            except (Exception, SystemExit) as error:
+                if not function.failed and isinstance(error, Exception):
+                    return self._search.fail(error)
+                self._tell_failure(function, error)
+            result.calls += ledger.asked - before
+            if function.failed:
+                self._tell_failure(function, None)
+
+        return evaluate_one
+
+    def _run_fused_loop(self, function: Function, count: int, until_generation: int) -> None:
+        before = self._ledger.asked
+        try:
+            self._search.run(function, count, until_generation)
+        except (Exception, SystemExit) as error:
+            if not function.failed:
+                raise
+            self._tell_failure(function, error)
+        self.result.calls += self._ledger.asked - before
+        if function.failed:
+            self._tell_failure(function, None)
+
+    def _tell_failure(self, function: Function, error: BaseException | None) -> None:
+        """Settle the point that the fused loop has left in the outbox."""
+        function.failed, ledger = False, self._ledger
+        if error is None:  # compiled code cannot say what it raised, but Python can
+            return self._evaluate_last_asked(ledger.outbox[:1])
+        failed = self._objective.failed_evaluation(error, ledger.outbox[0], calls=0)
+        self._tell(ledger.asked - 1, [failed])
+
+    def _evaluate_last_asked(self, points: Matrix) -> None:
+        if len(points):
+            ledger, first = self._ledger, self._ledger.asked - len(points)
+            trials = range(ledger.stream + first, ledger.stream + ledger.asked)
+            self._tell(first, self._objective.evaluate(points, trials, ledger.target))
+
+    def _tell(self, first: int, evaluations: list[Evaluation]) -> None:
+        search, result = self._search, self.result
+        result.count(evaluations)
+        told = evaluations[:-1] if result.exception else evaluations
+        if any(each.constraints is not None for each in told):
+            search.keep_pending(first, len(told))
+            for number, each in enumerate(told, first):
+                search.tell(number, each.value, each.constraints, ordered=True)
+        else:
+            search.tell_in_order([each.value for each in told])
+        if result.exception:
+            search.halt(StopReason.ERROR)

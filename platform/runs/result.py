@@ -24,6 +24,9 @@ class UserUnits(Protocol):
     @property
     def sign(self) -> float: ...
 
+    @property
+    def may_be_infeasible(self) -> bool: ...
+
     def user_point(self, x: Vector) -> Any: ...
 
 
@@ -84,6 +87,8 @@ class RunResult:
         if search.best_f < math.inf and not sign * self.best_f <= search.best_f:
             self.best_f, self.best_x = sign * float(search.best_f), units.user_point(search.best_x)
             self.doubt = search.doubt() if search.reason not in _NOT_IN_DOUBT else ""
+        elif search.evaluations and math.isnan(self.best_f) and units.may_be_infeasible:
+            self.best_f = sign * math.inf
         self.evaluations += search.evaluations
         self.generations += search.generations
         self.stop_reason = StopReason.ERROR if self.exception else search.reason

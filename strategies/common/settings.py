@@ -4,7 +4,7 @@ import functools
 import math
 import typing
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -14,7 +14,7 @@ from mulambda.strategies.common.values import plain
 MAX_POPULATION = 1_000_000
 
 
-def _as_whole_number(value: Any) -> Any:
+def as_whole_number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("must be a whole number")
     if isinstance(value, str) and not value.strip().isdigit():
@@ -30,9 +30,9 @@ def _none_if_unlimited(value: Any) -> Any:
     return None if unlimited else value
 
 
-Whole = Annotated[int, BeforeValidator(_as_whole_number), Field(ge=0, lt=2**63)]
-Count = Annotated[int, BeforeValidator(_as_whole_number), Field(ge=1, lt=2**62)]
-Size = Annotated[int, BeforeValidator(_as_whole_number), Field(ge=1, le=MAX_POPULATION)]
+Whole = Annotated[int, BeforeValidator(as_whole_number), Field(ge=0, lt=2**63)]
+Count = Annotated[int, BeforeValidator(as_whole_number), Field(ge=1, lt=2**62)]
+Size = Annotated[int, BeforeValidator(as_whole_number), Field(ge=1, le=MAX_POPULATION)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Rate = Annotated[float, Field(gt=0, le=1)]
@@ -42,6 +42,10 @@ Maybe = Annotated[T | None, BeforeValidator(_none_if_unlimited)]
 
 class Settings(BaseModel):
     """A group of settings. A field's description appears in `mulambda list` and the manual."""
+
+    packages: ClassVar[
+        tuple[str, ...]
+    ] = ()  # those of others that it runs; a campaign records them
 
     model_config = ConfigDict(
         frozen=True,
@@ -98,9 +102,12 @@ def parse_settings(model: type[S], values: Mapping[str, Any], group: str) -> S:
 def match_option(value: Any, options: tuple[str, ...], key: str) -> str:
     """The option that a value names, in any letter case."""
     name = "none" if value is None or value is False else str(value).strip().lower()
-    if name not in options:
-        raise unknown_name_error(key, value, options)
-    return name
+    if name in options:
+        return name
+    for option in (value, *options):  # the very spelling first, if two differ in nothing else
+        if option in options and str(option).lower() == name:
+            return option
+    raise unknown_name_error(key, value, map(str, options))
 
 
 @functools.cache

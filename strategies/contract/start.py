@@ -14,6 +14,9 @@ from mulambda.strategies.space.space import REAL, Space
 class Start:
     """What a strategy is given at the start of a run: its box, random streams and start points."""
 
+    budget: int | None = None
+    constrained = False
+
     def __init__(
         self,
         space: Space,
@@ -24,7 +27,7 @@ class Start:
         *,
         limit_steps: bool = False,
     ) -> None:
-        self._space, self.box = space, box
+        self.space, self.box = space, box
         self.n, self.sigma0 = len(box.free), sigma0
         self.workers = workers  # asynchronous evaluators; 0 when results come in order
         self._seed, self._start_seed = seed.child(0), seed.child(1)
@@ -48,18 +51,18 @@ class Start:
     @property
     def is_given(self) -> bool:
         """Whether the first of `points` is the user's, and must be evaluated as it is."""
-        return self._space.known is not None or self._space.exact_start
+        return self.space.known is not None or self.space.exact_start
 
     def points(self, count: int, *, known: bool = True) -> Matrix:
         """Start points: any known ones, else draws from the start range or copies of the start."""
-        space = self._space
+        space = self.space
         if known and space.known is not None:
             return self.box.inner(space.known[np.arange(count) % len(space.known)])
         return self.box.inner(self._draw_uniform(space.start_lower, space.start_upper, count))
 
     def spread_points(self, count: int) -> Matrix:
         """Start points that all differ: any known ones or the start, then draws from `range`."""
-        space = self._space
+        space = self.space
         points = self._draw_uniform(*self._outer_range(), count)
         if space.known is not None:
             points[: len(space.known)] = space.known[:count]
@@ -70,9 +73,9 @@ class Start:
     def range(self) -> tuple[Vector, Vector]:
         """The region to sample: the start range, else the bounds, else the start ± 3·sigma0."""
         low, high = self._outer_range()
-        if self._space.rotation is not None:  # the same size, round the turned centre
+        if self.space.rotation is not None:  # the same size, round the turned centre
             centre = (low + high) / 2
-            shift = centre @ self._space.rotation - centre
+            shift = centre @ self.space.rotation - centre
             low, high = low + shift, high + shift
         inner = self.box.inner(np.array([low, high]))
         if self.box.mode != NONE:  # whole numbers at the ends get their full share
@@ -81,7 +84,7 @@ class Start:
         return inner[0], inner[1]
 
     def _outer_range(self) -> tuple[Vector, Vector]:
-        space = self._space
+        space = self.space
         ranged = space.ranged
         point = space.start_lower == space.start_upper
         reach = 3 * space.sigma0 * (self.sigma0 / self.box.sigma0)
@@ -93,7 +96,7 @@ class Start:
         return np.where(point, low, space.start_lower), np.where(point, high, space.start_upper)
 
     def _draw_uniform(self, low: Vector, high: Vector, count: int) -> Matrix:
-        space = self._space
+        space = self.space
         points: Matrix = low[None].repeat(count, axis=0)
         if low is not high:
             shares = self._start_generator.random(points.shape)

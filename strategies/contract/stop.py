@@ -28,6 +28,7 @@ class StopReason(enum.IntEnum):
     NO_VALUE = enum.auto()
     CALLBACK = enum.auto()
     ERROR = enum.auto()
+    FINISHED = enum.auto()
 
     @property
     def label(self) -> str:

@@ -21,7 +21,8 @@ from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
-from mulambda.strategies.space.box import NONE, RESAMPLE, RESAMPLE_TRIES, WRAP, Box
+from mulambda.strategies.space.box import NONE, RESAMPLE, RESAMPLE_TRIES, WRAP, Box, shared_box
+from mulambda.strategies.space.space import Space
 
 WAIT = -1
 
@@ -85,6 +86,11 @@ class Strategy(Struct):
     def build(cls, settings: Any, start: Start) -> "Strategy":
         """Make the strategy for a new run. One with several forms picks its class here."""
         return cls(settings, start)
+
+    @classmethod
+    def box_for(cls, space: Space) -> Box:
+        """The map from its coordinates to the objective's."""
+        return shared_box(space, smooth=cls.smooths_bounds)
 
     def begin(
         self,
@@ -168,6 +174,11 @@ class Strategy(Struct):
     @property
     def restarts(self) -> bool:
         """Whether it starts afresh, rather than stopping, once it has converged."""
+        return False
+
+    @property
+    def says_converged(self) -> bool:
+        """Whether it has ended by a test of convergence of its own."""
         return False
 
     def restart(self, evaluations: int, *, open_ended: bool) -> bool:

@@ -30,7 +30,8 @@ def find_doubt(ledger: Ledger, step: float, *, has_restarted: bool) -> str:
         return ""
     if ledger.first_value - best <= 1e-14 * abs(best) or (ledger.best_x == ledger.start).all():
         return "unmoved"
-    if has_restarted:  # each start has converged, and the last may be anywhere
+    # After restarts, or in another's optimiser, the last points may be anywhere.
+    if has_restarted or ledger.strategy.says_converged:
         return ""
     if ledger.reason not in _CONVERGED and not _has_converged(ledger, step):
         return "unconverged"

@@ -7,7 +7,7 @@ from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.search.probing import ScaleProbe
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.task import SearchTask
-from mulambda.strategies.space.box import Box, shared_box
+from mulambda.strategies.space.box import Box
 from mulambda.strategies.space.space import Space
 
 
@@ -33,6 +33,7 @@ class Opening:
     def __init__(self, choice: StrategyChoice, goal: SearchTask, seed: Seed, workers: int) -> None:
         self._choice, self._seed, self._workers = choice, seed, workers
         self._space, self._limit_steps = goal.space, goal.settings.limit_steps
+        self._budget, self._constrained = goal.stop.evaluations, goal.constrained
         self._round: GivenPoints | None = None
         self._probe: ScaleProbe | None = None
         if goal.space.local_steps is not None and not choice.settings.sigma0:
@@ -62,9 +63,10 @@ class Opening:
 
     def _build_strategy(self) -> Strategy:
         choice, space, workers = self._choice, self._space, self._workers
-        box = shared_box(space, smooth=choice.kind.smooths_bounds)
+        box = choice.kind.box_for(space)
         sigma0 = choice.settings.sigma0 or box.sigma0
         start = Start(space, box, sigma0, self._seed, workers, limit_steps=self._limit_steps)
+        start.budget, start.constrained = self._budget, self._constrained
         strategy = choice.kind.build(choice.checked_settings(start.n, workers), start)
         strategy.check_setup()
         return strategy

@@ -16,10 +16,15 @@ from mulambda.strategies.baselines.pattern import PatternSearch
 from mulambda.strategies.baselines.random import RandomSearch
 from mulambda.strategies.cmaes.strategy import CmaEs
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.plugins import is_from_plugin
 from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.es.strategy import EvolutionStrategy
+from mulambda.strategies.peers.optuna_samplers import OptunaSamplers
+from mulambda.strategies.peers.pycma import Pycma
+from mulambda.strategies.peers.scipy_methods import ScipyMethods
+from mulambda.strategies.python.registration import UserOptimizer, strategy_from
 from mulambda.strategies.space.space import CATEGORY, REAL
 
 MAX_BYTES_PER_RUN = 4 * 2**30
@@ -39,6 +44,9 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "pattern": PatternSearch,
     "gradient": GradientDescent,
     "random": RandomSearch,
+    "scipy": ScipyMethods,
+    "pycma": Pycma,
+    "optuna": OptunaSamplers,
 }
 
 
@@ -66,13 +74,28 @@ class StrategyChoice:
         return settings
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return choose_strategy, (self.name, self.settings.model_dump(by_alias=True))
+        options = self.settings.model_dump(by_alias=True)
+        if issubclass(self.kind, UserOptimizer) and not is_from_plugin(self.kind.definition):
+            return _register_and_choose, (self.name, options, self.kind.definition)
+        return choose_strategy, (self.name, options)
+
+
+def _register_and_choose(name: str, options: dict[str, Any], definition: Any) -> StrategyChoice:
+    """Unpickle the choice of an optimiser that a script or a notebook has registered."""
+    if getattr(STRATEGIES.get(name), "definition", None) is not definition:
+        STRATEGIES[name] = strategy_from(name, definition)
+    return choose_strategy(name, options)
+
+
+def setting_name(key: Any) -> str:
+    """A strategy's key as its settings know it, also if it is written `lambda_` or `CR`."""
+    return str(key).lower().rstrip("_")
 
 
 def choose_strategy(name: str, options: Mapping[str, Any] | None = None) -> StrategyChoice:
     """Validate a strategy's options. Those that only another form of it knows are left out."""
     name = match_option(name, tuple(STRATEGIES), "strategy")
-    given = {str(key).rstrip("_"): value for key, value in (options or {}).items()}
+    given = {setting_name(key): value for key, value in (options or {}).items()}
     general = STRATEGIES[name].Settings
     model = general.for_options(given)
     foreign = set(general.all_keys()) - set(model.keys())

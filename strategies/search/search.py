@@ -1,8 +1,10 @@
 """One population's run as Python sees it: ask, tell, or leave it to the fused loop."""
 
+import contextlib
 import math
-from collections.abc import Sequence
-from typing import Protocol, cast
+from collections.abc import Callable, Sequence
+from types import MethodType
+from typing import Any, Protocol, cast
 
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.interrupts import deferring_ctrl_c
@@ -18,6 +20,7 @@ from mulambda.strategies.search.opening import GivenPoints, Opening
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.task import SearchTask
 
+_NO_CONTEXT = contextlib.nullcontext()
 _WORTH_FITTING = 1.2  # times as many workers
 
 
@@ -99,6 +102,18 @@ class Search:
         """Stop for a reason from outside, unless it has stopped already."""
         self.ledger.reason = self.ledger.reason or reason
 
+    def running(self) -> contextlib.AbstractContextManager[Any]:
+        """A context for a long series of calls, which are quicker within it."""
+        return _NO_CONTEXT
+
+    def run_own_loop(self, step: Callable[[], None], fused: Callable[[], None] | None) -> bool:
+        """Let an optimiser that owns its loop do the whole run; false for any other strategy."""
+        return False
+
+    def points_to_ask(self) -> int:
+        """How many points make up the rest of the generation: one, in a steady state."""
+        return self.strategy.points_to_ask()
+
     def ask(self, count: int) -> tuple[int, Matrix]:
         """Ask for up to `count` points, and return the first one's trial number and the points."""
         ledger, strategy, first = self.ledger, self.strategy, self.ledger.asked
@@ -109,7 +124,7 @@ class Search:
         try:
             points = ledger.outbox[: ledger.ask(min(count, len(ledger.slots)))].copy()
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
             return first, ledger.outbox[:0]
         self.keep_pending(first, len(points))
         return first, points
@@ -146,7 +161,7 @@ class Search:
         try:
             ledger.tell(self.pending.pop(number), value, score)
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
         if self._penalty and before not in (None, self.strategy.generations):
             self._penalty.adapt(self.strategy.values)
         if ledger.reason:
@@ -160,7 +175,7 @@ class Search:
         try:
             return self.ledger.outbox[: self.ledger.ask_generation(most)]
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
             return self.ledger.outbox[:0]
 
     def keep_pending(self, first: int, count: int) -> None:
@@ -174,23 +189,26 @@ class Search:
         try:
             ledger.tell_outbox(len(values))
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
         if ledger.reason:
             self._restart_if_halted()
         elif self._opening:
             self._continue_opening()
 
+    def fused_loop(self, function: Function) -> Callable[[Function, int, int], None]:
+        """The ledger's `run`, in the form that this function needs."""
+        if function.needs_interpreter:
+            return MethodType(cast(Kernel, Ledger.run).holding_gil, self.ledger)
+        return self.ledger.run
+
     def run(self, function: Function, count: int, until_generation: int = UNLIMITED) -> None:
         """Spend up to `count` evaluations in the fused loop. A Python objective may raise."""
         try:
-            if function.needs_interpreter:
-                cast(Kernel, Ledger.run).holding_gil(self.ledger, function, count, until_generation)
-            else:
-                self.ledger.run(function, count, until_generation)
+            self.fused_loop(function)(function, count, until_generation)
         except Exception as error:
             if function.failed:
                 raise
-            self._fail(error)
+            self.fail(error)
         if self.ledger.reason:
             self._restart_if_halted()
         elif self._opening:
@@ -200,7 +218,7 @@ class Search:
         try:
             return self.ledger.step_size()
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
             return math.nan
 
     def doubt(self) -> str:
@@ -222,14 +240,15 @@ class Search:
             self.strategy = strategy
             self._opening = self._opening if isinstance(strategy, GivenPoints) else None
 
-    def _fail(self, error: Exception) -> None:
+    def fail(self, error: Exception) -> None:
+        """Stop for an error of a plugin's."""
         self.error, self.ledger.reason = self.error or error, StopReason.ERROR
 
     def _restart_if_halted(self) -> None:
         ledger, strategy = self.ledger, self.strategy
         if strategy.halt == StopReason.ERROR:
             name, most = type(strategy).__name__, len(strategy.scores)
-            self._fail(ValueError(f"{name} set batch to {strategy.batch}; it must be 1 to {most}."))
+            self.fail(ValueError(f"{name} set batch to {strategy.batch}; it must be 1 to {most}."))
         elif ledger.reason == strategy.halt:
             with deferring_ctrl_c():
                 if strategy.restart(ledger.evaluations, open_ended=self._open_ended):

@@ -22,4 +22,5 @@ class SearchTask:
         default_factory=lambda: np.zeros(0)
     )  # the trace notes their first hits
     settings: SearchSettings = SearchSettings.model_construct()  # noqa: RUF009 (it is frozen)
+    constrained: bool = False  # whether results are known to come with constraint values
     probing: bool = True  # populations that exchange points must not each find scales of their own

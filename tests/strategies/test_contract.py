@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,8 +11,20 @@ import mulambda
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import choices_of
 from mulambda.strategies.es.schemes.registry import SCHEMES
+from mulambda.strategies.python.registration import strategy_from
 from mulambda.strategies.search.registry import STRATEGIES, choose_strategy
+from tests.strategies.plain_optimizers import OPTIMIZERS
 from tests.support import cell_spec_of
+
+PLAIN = {name: strategy_from(name, definition) for name, definition in OPTIMIZERS.items()}
+# Others' algorithms keep their own promises; test_peers.py holds our adapters to the libraries.
+OURS = [name for name, kind in STRATEGIES.items() if ".peers." not in kind.__module__]
+
+
+@pytest.fixture(autouse=True)
+def _with_plain_optimizers():
+    with mock.patch.dict(STRATEGIES, PLAIN):
+        yield
 
 
 def forms_of(name, base):
@@ -26,8 +39,9 @@ def forms_of(name, base):
             yield from ((name, base | {key: value}) for value in values if value != field.default)
 
 
+@mock.patch.dict(STRATEGIES, PLAIN)
 def all_forms():
-    forms = [form for name in STRATEGIES for form in forms_of(name, {})]
+    forms = [form for name in (*OURS, *PLAIN) for form in forms_of(name, {})]
     for scheme in SCHEMES:
         forms += [*forms_of("es", {"adaptation": scheme})]
         forms += [("es", {"adaptation": scheme, "selection": "median"})]
@@ -162,10 +176,10 @@ def test_the_fused_loop_gives_the_run_of_ask_and_tell(name, options):
     spec = cell_spec.run_spec(0)
     fused, search, function = cell_spec.perform(spec), spec.search(), spec.objective.compiled()
     while not search.reason:
-        first, points = search.ask(search.strategy.points_to_ask())
+        first, points = search.ask(search.points_to_ask())
         for number, x in enumerate(points, first):
             search.tell(number, function(x))
-    assert np.array_equal(fused.trace, search.trace())
+    assert np.array_equal(fused.trace, search.trace(), equal_nan=name in PLAIN)
     assert np.array_equal(fused.best_x, search.ledger.best_x)
 
 

@@ -1,0 +1,1 @@
+"""Optimisers in plain Python, behind the contract of the compiled strategies."""

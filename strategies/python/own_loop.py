@@ -1,0 +1,153 @@
+"""An optimiser that is a function, and calls the objective from a loop of its own."""
+
+import copy
+import queue
+import threading
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.python.global_streams import seed_global_streams
+from mulambda.strategies.python.proposer import Proposer, ToldRows, as_points
+from mulambda.strategies.python.task import OptimizerTask
+from mulambda.strategies.python.watchdog import raise_in_thread
+
+Loop = Callable[[Any, OptimizerTask], Any]
+CALLS_AFTER_THE_END = 1000  # beyond which a loop is taken to swallow `RunIsOver` for ever
+_POLL_SECONDS = 0.2
+
+
+class RunIsOver(BaseException):
+    """Raised by `f` once the run has stopped. `except Exception` lets it pass."""
+
+
+def run_loop(
+    loop: Loop,
+    task: OptimizerTask,
+    evaluate: Callable[[Matrix], ToldRows],
+    evaluate_one: Callable[[Vector], float] | None = None,
+) -> bool:
+    """Run a loop to its end, and return whether it says that it has converged."""
+    shape, thread, current_thread = (task.n,), threading.get_ident(), threading.get_ident
+
+    def told(x: Any) -> ToldRows:
+        if current_thread() != thread:
+            raise RuntimeError("f was called from another thread: give it several rows instead.")
+        if not len(points := as_points(x, task.n, "f was given")):
+            raise ValueError("f was given no point.")
+        return evaluate(points)
+
+    def f(x: Any) -> Any:
+        is_plain = type(x) is np.ndarray and x.shape == shape
+        if evaluate_one and is_plain and current_thread() == thread:
+            return evaluate_one(x)
+        scores = told(x).scores
+        return scores if np.ndim(x) == 2 else scores.item(0)
+
+    def with_constraints(x: Any) -> tuple[Any, Any]:
+        _, _, _, values, constraints = told(x)
+        return (values, constraints) if np.ndim(x) == 2 else (values.item(0), constraints[0])
+
+    f.with_constraints = with_constraints  # type: ignore[attr-defined]
+    seed_global_streams(task.seed)
+    try:
+        returned = loop(f, copy.deepcopy(task))
+    except RunIsOver:
+        return False
+    claim = getattr(returned, "success", returned)
+    return isinstance(claim, bool | np.bool_) and bool(claim)
+
+
+class OwnLoop(Proposer):
+    """Turns a loop into ask and tell, by a thread that runs only while its caller waits.
+
+    A thread cannot be pickled, so a copy starts a new one and tells it the earlier results.
+    """
+
+    def __init__(self, loop: Loop, task: OptimizerTask) -> None:
+        self.loop, self.task = loop, task
+        self._history: list[bytes] = []
+        self._thread: _LoopThread | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_thread": None}
+
+    @property
+    def has_begun(self) -> bool:
+        return bool(self._thread or self._history)
+
+    def ask(self) -> Matrix:
+        if self._thread is None:
+            self._thread = _LoopThread(self.loop, self.task)
+            weakref.finalize(self, self._thread.stop).atexit = False
+            asked, earlier = self._thread.resume(None), self._history
+        else:
+            asked, earlier = self._asked, self._history[-1:]
+        for results in earlier:
+            table = np.frombuffer(results).reshape(len(asked), -1).copy()
+            rows = ToldRows(asked, np.arange(0), table[:, 0], table[:, 1], table[:, 2:])
+            asked = self._thread.resume(rows)
+        self._asked: Matrix = asked
+        self.has_converged = self._thread.has_converged
+        return asked
+
+    def tell(self, rows: ToldRows) -> None:
+        columns = (rows.scores, rows.values, rows.constraints)
+        self._history.append(np.column_stack(columns).tobytes())
+
+    def close(self) -> None:
+        if self._thread:
+            self._thread.stop()
+
+
+class _LoopThread:
+    def __init__(self, loop: Loop, task: OptimizerTask) -> None:
+        self._answers = queue.SimpleQueue[ToldRows | None]()
+        self._questions = queue.SimpleQueue[Matrix | BaseException]()
+        self._thread = threading.Thread(target=self._run, args=(loop, task), daemon=True)
+        self.has_converged = self._is_stopped = self._is_busy = False
+        self._late_calls = 0
+
+    def resume(self, rows: ToldRows | None) -> Matrix:
+        """Start the loop or answer it, and wait for its next points."""
+        self._is_busy = True
+        if rows is None:
+            self._thread.start()
+        else:
+            self._answers.put(rows)
+        while True:
+            try:
+                asked = self._questions.get(timeout=_POLL_SECONDS)  # so that it can be interrupted
+            except queue.Empty:
+                continue
+            self._is_busy = False
+            if isinstance(asked, BaseException):
+                raise asked
+            return asked
+
+    def stop(self) -> None:
+        if not self._is_stopped:
+            self._is_stopped = True
+            self._answers.put(None)
+            if self._is_busy and self._thread.ident and self._thread.is_alive():
+                raise_in_thread(self._thread.ident, RunIsOver)
+
+    def _run(self, loop: Loop, task: OptimizerTask) -> None:
+        try:
+            self.has_converged = run_loop(loop, task, self._evaluate)
+            self._questions.put(np.zeros((0, task.n)))
+        except BaseException as error:
+            self._questions.put(error)
+
+    def _evaluate(self, points: Matrix) -> ToldRows:
+        if not self._is_stopped:
+            self._questions.put(points)
+            if rows := self._answers.get():
+                return rows
+        self._late_calls += 1
+        if self._late_calls > CALLS_AFTER_THE_END:
+            threading.Event().wait()
+        raise RunIsOver

@@ -1,0 +1,58 @@
+"""The one form to which every optimiser in plain Python is brought."""
+
+import math
+import reprlib
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mulambda.strategies.common.settings import MAX_POPULATION
+from mulambda.strategies.compiled import Indices, Matrix, Vector
+
+
+class ToldRows(NamedTuple):
+    """Some points with their results, a row each. A point without a value has +inf."""
+
+    points: Matrix  # as they were proposed, before any repair or rounding
+    numbers: Indices  # counted from 0, in the order of proposal
+    scores: Vector  # the values, with any penalty for violated constraints
+    values: Vector
+    constraints: Matrix  # they hold where they are at most 0; NaN if the evaluation failed
+
+
+class Proposer(ABC):
+    """Proposes points and learns their results. None of the user's code runs before `ask`."""
+
+    has_converged = False  # by its own account, once it has ended
+
+    @abstractmethod
+    def ask(self) -> Matrix:
+        """More points. None at all ends the run, unless results are still out."""
+
+    @abstractmethod
+    def tell(self, rows: ToldRows) -> None: ...
+
+    @property
+    def step_size(self) -> float:
+        return math.nan
+
+    def close(self) -> None:  # noqa: B027
+        """Called when the run has stopped."""
+
+
+def as_points(given: Any, n: int, source: str) -> Matrix:
+    """A checked copy of an optimiser's point or points, as rows."""
+    try:
+        points = np.array(given, float, ndmin=2)
+    except (TypeError, ValueError):
+        raise TypeError(f"{source} {reprlib.repr(given)}, which are no points.") from None
+    if not points.size:
+        return np.zeros((0, n))
+    if points.ndim != 2 or points.shape[1] != n:
+        raise ValueError(
+            f"{source} the shape {np.shape(given)}, but each row must be a point of {n} numbers."
+        )
+    if len(points) > MAX_POPULATION:
+        raise ValueError(f"{source} {len(points):,} points; the limit is {MAX_POPULATION:,}.")
+    return points
