@@ -20,7 +20,7 @@ from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tracking.process import TrackingProcess
 from mulambda.experiments.planning.labels import Labels
-from mulambda.experiments.planning.manifest import Manifest, without_passwords
+from mulambda.experiments.planning.manifest import Manifest, library_versions, without_passwords
 from mulambda.experiments.planning.plan import Plan, make_plan
 from mulambda.experiments.planning.validation import CellValidator
 from mulambda.experiments.results.comparison import find_baseline
@@ -84,6 +84,7 @@ def new_manifest(plan: Plan, command: str) -> Manifest:
     )
     _check_baseline(manifest, plan.settings)
     _note_checksums(manifest, plan)
+    _note_versions(manifest, plan)
     return manifest
 
 
@@ -132,6 +133,7 @@ def _go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str)
         if cell.id not in plan.cell_specs and results.unfinished(cell):
             plan.cell_specs[cell.id] = validator.validate_saved(cell)
     _note_checksums(manifest, plan)
+    _note_versions(manifest, plan)
     if command:
         if (shown := without_passwords(command)) != manifest.commands[-1]:
             manifest.commands.append(shown)
@@ -191,6 +193,17 @@ def _note_checksums(manifest: Manifest, plan: Plan) -> None:
                 "%s has changed since the campaign began. Earlier values are kept as they are: "
                 "if it now gives others, start a new campaign with problem.warm_start.",
                 file,
+            )
+
+
+def _note_versions(manifest: Manifest, plan: Plan) -> None:
+    """Record the versions of others' optimisers and problems, and warn of any that has changed."""
+    groups = (g for spec in plan.cell_specs.values() for g in (spec.choice.settings, spec.problem))
+    used = sorted({package for group in groups for package in group.packages})
+    for name, version in library_versions(used).items():
+        if name in used and (before := manifest.versions.setdefault(name, version)) != version:
+            _LOG.warning(
+                "The campaign began with %s %s, and goes on with %s.", name, before, version
             )
 
 

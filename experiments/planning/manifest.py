@@ -7,6 +7,7 @@ import importlib.metadata
 import platform
 import re
 import uuid
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,9 +22,9 @@ _LIBRARIES = ("numpy", "scipy", "numba", "ray", "hydra-core", "mlflow")
 _PASSWORD = re.compile(r"(?<=://)([^/:@\s]+):[^/\s]+@")
 
 
-def library_versions() -> dict[str, str]:
+def library_versions(further: Iterable[str] = ()) -> dict[str, str]:
     found = {"mulambda": __version__, "python": platform.python_version()}
-    for name in _LIBRARIES:
+    for name in (*_LIBRARIES, *further):
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):  # MLflow may be absent
             found[name] = importlib.metadata.version(name)
     return found

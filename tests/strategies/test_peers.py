@@ -1,0 +1,186 @@
+"""Through our adapters, other libraries ask for the very points that they do by themselves."""
+
+import contextlib
+import pickle
+import sys
+
+import cma
+import numpy as np
+import optuna
+import pytest
+from scipy import optimize
+
+import mulambda
+from mulambda.extend import register_optimizer
+from mulambda.strategies.common.settings import choices_of
+from mulambda.strategies.peers.scipy_methods import ScipySettings
+from tests.support import campaign
+
+pytestmark = pytest.mark.usefixtures("registries")
+X0, BOUNDS = np.array([1.0, -2.0, 0.5]), [(-4.0, 4.0)] * 3
+METHODS = choices_of(ScipySettings)["method"]
+
+
+class Enough(Exception):
+    pass
+
+
+def points_of(solve, target=1e-8, budget=3000):
+    points = []
+
+    def f(x):
+        points.append(np.array(x))
+        value = optimize.rosen(x)
+        if solve.__name__ == "directly" and (value <= target or len(points) == budget):
+            raise Enough
+        return value
+
+    with contextlib.suppress(Enough):
+        solve(f)
+    return np.array(points)
+
+
+def ours(strategy, options, budget=3000, **more):
+    """The points after the start's own evaluation."""
+    given = {"options": options, "budget": budget + 1, "target": 1e-8, "seed": 3, "sigma0": 0.5}
+    return points_of(lambda f: mulambda.minimize(f, X0, strategy=strategy, **given | more))[1:]
+
+
+@pytest.fixture
+def seed():
+    seen = []
+    register_optimizer("spy")(lambda f, task: seen.append(task.seed))
+    ours("spy", {})
+    return seen[0]
+
+
+@pytest.mark.parametrize("bounded", [False, True])
+@pytest.mark.parametrize("surrogate", [False, True])
+def test_pycma(seed, surrogate, bounded):
+    def directly(f):
+        options = {"seed": seed, "verbose": -9, "verb_log": 0} | (
+            {"bounds": [-4, 4]} if bounded else {}
+        )
+        (cma.fmin_lq_surr2 if surrogate else cma.fmin2)(f, X0, 0.5, options)
+
+    theirs = points_of(directly)
+    assert optimize.rosen(theirs[-1]) <= 1e-8
+    through_us = ours("pycma", {"surrogate": surrogate}, bounds=BOUNDS if bounded else None)
+    assert np.array_equal(through_us, theirs)
+
+
+@pytest.mark.parametrize("method", METHODS[:10])
+def test_scipys_local_methods(method):
+    def directly(f):
+        tight = {"Powell": 1e-10, "TNC": 1e-14}.get(method, 1e-13)
+        optimize.minimize(f, X0, method=method, tol=tight, options=limits)
+
+    limits = {"maxfun": 10**4} if method == "TNC" else {"maxiter": 10**4}
+    theirs = points_of(directly, budget=400)
+    assert len(theirs) > 50
+    assert np.array_equal(ours("scipy", {"method": method.upper()}, 400), theirs)
+
+
+@pytest.mark.parametrize("method", METHODS[10:])
+def test_scipys_global_methods(seed, method):
+    def directly(f):
+        rng = np.random.default_rng(seed)
+        if method == "basinhopping":
+            local = {"bounds": BOUNDS}
+            optimize.basinhopping(f, X0, stepsize=0.5, minimizer_kwargs=local, rng=rng)
+        else:
+            seeded = {} if method in ("direct", "shgo") else {"x0": X0, "rng": rng}
+            getattr(optimize, method)(f, BOUNDS, **seeded)
+
+    theirs = points_of(directly, budget=500)
+    assert len(theirs) > 50
+    assert np.array_equal(ours("scipy", {"method": method}, 500, bounds=BOUNDS), theirs)
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+@pytest.mark.parametrize("sampler", ["TPE", "CmaEs", "NSGAII", "QMC", "Random"])
+def test_optunas_samplers(seed, sampler):
+    def directly(f):
+        study = optuna.create_study(
+            sampler=getattr(optuna.samplers, f"{sampler}Sampler")(seed=seed)
+        )
+        study.optimize(lambda t: f([t.suggest_float(f"x{i}", -4, 4) for i in range(3)]))
+
+    assert np.array_equal(
+        ours("optuna", {"sampler": sampler}, 60, bounds=BOUNDS), points_of(directly, budget=60)
+    )
+
+
+PEERS = [
+    ("pycma", {}),
+    ("pycma", {"surrogate": True, "restarts": "ipop"}),
+    ("pycma", {"restarts": "bipop"}),
+    ("optuna", {}),
+    ("scipy", {"method": "differential_evolution"}),
+    ("scipy", {"method": "COBYQA", "starts": 5}),
+]
+
+
+@pytest.mark.parametrize(("name", "options"), PEERS, ids=str)
+def test_a_peer_takes_mixed_variables_constraints_and_failures_and_can_be_pickled(name, options):
+    def advanced(search, evaluations):
+        while search.evaluations < evaluations:
+            (trial,) = search.ask(1)
+            x = trial.x
+            value = np.nan if x["a"] > 1.7 else x["a"] ** 2 + abs(x["k"] - 3) + (x["c"] != "y")
+            search.tell(trial, value, [0.5 - x["a"]])
+        return search
+
+    space = {"a": [-2, 2], "k": {"type": "integer", "lower": 0, "upper": 9}}
+    space["c"] = {"type": "category", "choices": ["x", "y", "z"]}
+    search = advanced(
+        mulambda.optimizer(name, bounds=space, options=options, budget=150, seed=0), 40
+    )
+    twin = pickle.loads(pickle.dumps(search))
+    assert advanced(search, 150).best_x == advanced(twin, 150).best_x
+    assert search.best_x["a"] >= 0.5
+    assert search.best_f < 4
+
+
+@pytest.mark.parametrize("method", ["SLSQP", "COBYQA", "trust-constr", "differential_evolution"])
+def test_scipy_gets_the_constraints_and_pays_once_for_each_point(method):
+    points = []
+
+    def f(x):
+        points.append(x.tobytes())
+        return x @ x
+
+    result = mulambda.minimize(
+        f,
+        [2.0, 2.0],
+        bounds=(-3, 3),
+        constraints=lambda x: 1 - x[0],
+        strategy="scipy",
+        options={"method": method},
+        target=1.001,
+        budget=5000,
+        seed=0,
+    )
+    assert result.success
+    assert len(set(points[1:])) == len(points) - 1
+
+
+def test_success_is_the_librarys_own_word_and_an_unknown_option_is_an_error():
+    def solved(**options):
+        given = {"method": "BFGS", "options": options}
+        return mulambda.minimize(lambda x: x @ x + x[0] ** 4, X0, strategy="scipy", options=given)
+
+    assert (solved().stop_reason, solved().success) == ("finished", True)
+    assert (solved(maxiter=1).stop_reason, solved(maxiter=1).success) == ("finished", False)
+    with pytest.raises(optimize.OptimizeWarning, match="gtoll"):
+        solved(gtoll=1)
+
+
+def test_versions_are_recorded_and_a_missing_extra_is_named(cli, monkeypatch):
+    cell = ("problem=g6", "strategy=pycma,optuna,cmaes", "stop.evaluations=20", "runs=1")
+    config = (campaign(*cell).path / "config.yaml").read_text()
+    assert f"cma: {cma.__version__.split()[0]}" in config
+    assert f"optuna: {optuna.__version__}" in config
+    assert "pymoo: " in config
+    monkeypatch.setitem(sys.modules, "cma", None)
+    assert "pip install 'mulambda[pycma]'" in cli("run", *cell, "--dry-run").err
