@@ -14,6 +14,7 @@ if not _os.path.isdir(_os.path.join(__path__[0], "platform")):
     __path__.append(_os.path.dirname(__path__[0]))
 
 if _typing.TYPE_CHECKING:
+    from mulambda._api.benchmark import benchmark
     from mulambda._api.campaign import Campaign, load, run
     from mulambda._api.minimize import minimize
     from mulambda._api.optimizer import Optimizer, Trial, optimizer
@@ -27,6 +28,7 @@ __all__ = [
     "ObjectiveError",
     "Optimizer",
     "Trial",
+    "benchmark",
     "load",
     "minimize",
     "optimizer",
@@ -38,6 +40,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("Campaign", "load", "run"), "_api.campaign"),
     **dict.fromkeys(("Optimizer", "Trial", "optimizer"), "_api.optimizer"),
+    "benchmark": "_api.benchmark",
     "minimize": "_api.minimize",
     "ObjectiveError": "platform.objectives.errors",
     "InputError": "strategies.common.errors",

@@ -69,7 +69,8 @@ class ConfigLibrary:
         """The option of a group that a name means, in any letter case."""
         options = self.options(group)
         name = "none" if option is None else str(option).strip()
-        found = name if name in options else {o.lower(): o for o in options}.get(name.lower())
+        loosely = {o.lower().replace("-", "_"): o for o in options}
+        found = name if name in options else loosely.get(name.lower().replace("-", "_"))
         if found is None and group not in GROUPS and option in (None, NO_OPTION):
             return NO_OPTION
         if found is None:

@@ -1,13 +1,16 @@
 """Tables of all that can be chosen, for `mulambda list` and for the manual."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+
+import numpy as np
 
 from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.config.library import ConfigLibrary
 from mulambda.experiments.config.schema import SECTION_MODELS, CellSettings
-from mulambda.experiments.problems.bbob import NAMES, BbobProblem
+from mulambda.experiments.problems.bbob import BbobProblem
 from mulambda.experiments.problems.built_in import BuiltInProblem
 from mulambda.experiments.problems.catalogue import BENCHMARKS, Benchmark
 from mulambda.experiments.problems.problem import Problem
@@ -17,6 +20,8 @@ from mulambda.strategies.common.settings import Settings, choices_of
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.es.schemes.registry import SCHEMES
+from mulambda.strategies.python.settings import OptimizerSettings
+from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.search.registry import STRATEGIES
 
 
@@ -30,7 +35,11 @@ class Listing:
 
 def strategies(_: ConfigLibrary) -> Iterator[Listing]:
     for name, kind in STRATEGIES.items():
-        yield _settings_listing(name, _about_text(kind.about), kind.Settings, StrategySettings)
+        base = OptimizerSettings if issubclass(kind, PythonStrategy) else StrategySettings
+        yield _settings_listing(name, _about_text(kind.about), kind.Settings, base)
+    yield _settings_listing(
+        "every optimiser in plain Python", "", OptimizerSettings, StrategySettings
+    )
     yield _settings_listing("every strategy", "", StrategySettings)
 
 
@@ -43,12 +52,7 @@ def schemes(_: ConfigLibrary) -> Iterator[Listing]:
 def problems(_: ConfigLibrary) -> Iterator[Listing]:
     rows = tuple((name, *_benchmark_row(benchmark)) for name, benchmark in BENCHMARKS.items())
     yield Listing("benchmarks", "", ("name", "function", "n", "start", "target", "budget"), rows)
-    others = {
-        f"{NAMES[0]} … {NAMES[-1]}" if kind is BbobProblem else name: kind
-        for name, kind in PROBLEMS.items()
-        if kind is not BuiltInProblem
-    }
-    rows = tuple((name, _first_line(kind)) for name, kind in others.items())
+    rows = tuple((names, _first_line(kind)) for kind, names in _other_problems().items())
     yield Listing("other problems", "", ("name", "what it is"), rows)
 
 
@@ -74,16 +78,24 @@ def keys(_: ConfigLibrary) -> Iterator[Listing]:
     yield _settings_listing("problem.*", "For every problem.", Problem)
     yield _settings_listing("problem.* of benchmarks and applications", "", BuiltInProblem, Problem)
     yield _settings_listing("problem.* of python and command", "", UserProblem, Problem)
-    special = {kind: name for name, kind in PROBLEMS.items() if kind is not BuiltInProblem}
-    for kind, name in special.items():
-        yield _settings_listing(
-            f"problem.* of {'bbob' if kind is BbobProblem else name}", "", kind, kind.__mro__[1]
-        )
+    for kind, names in _other_problems().items():
+        title = f"problem.* of {'bbob' if kind is BbobProblem else names}"
+        if (listing := _settings_listing(title, "", kind, kind.__mro__[1])).rows:
+            yield listing
     for name, model in SECTION_MODELS.items():
         options = choices_of(model).get("name")
         yield _settings_listing(
             f"{name}.*", f"{name}= {', '.join(options)}." if options else "", model
         )
+
+
+def _other_problems() -> dict[type[Problem], str]:
+    """The kinds of problem outside the catalogue, each with its name or range of names."""
+    names = defaultdict(list)
+    for name, kind in PROBLEMS.items():
+        if name not in BENCHMARKS:
+            names[kind].append(name)
+    return {kind: " … ".join(dict.fromkeys([n[0], n[-1]])) for kind, n in names.items()}
 
 
 def _about_text(about: About) -> str:
@@ -100,7 +112,7 @@ def _settings_listing(
             continue
         key, default = name.rstrip("_"), field.default
         options = choices_of(model)[key]
-        meaning = "; ".join(filter(None, [", ".join(options), field.description]))
+        meaning = "; ".join(filter(None, [", ".join(map(str, options)), field.description]))
         usual = (
             f"{default:.4g}"
             if isinstance(default, float)
@@ -111,11 +123,10 @@ def _settings_listing(
 
 
 def _benchmark_row(benchmark: Benchmark) -> tuple[str, ...]:
-    low, high = benchmark.start_range or (benchmark.lower, benchmark.upper)
+    low, high = benchmark.start_range or (np.min(benchmark.lower), np.max(benchmark.upper))
     start = f"±{high:g}" if low == -high else f"{low:g} to {high:g}"
-    start = (
-        start if benchmark.start is None and math.isfinite(high) else format_value(benchmark.start)
-    )
+    if benchmark.start is not None or not math.isfinite(high):
+        start = format_value(np.array(benchmark.start).tolist())
     target = "none" if benchmark.target is None else f"{benchmark.target:g}"
     return benchmark.title, str(benchmark.dimension), start, target, f"{benchmark.budget:,}"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import Labels
-from mulambda.experiments.problems.bbob import PREFIX
+from mulambda.experiments.problems.bbob import COCO_PROBLEMS
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.runs.result import RunResult
 
@@ -21,15 +21,16 @@ def write_coco_data(folder: Path, results: CampaignResults) -> None:
     """Write the bbob runs for `cocopp`. Values are gaps to the optimum, which is written as 0."""
     variants = defaultdict(list)
     for cell in results.cells:
-        if cell.problem.startswith(PREFIX):
-            variants[_algorithm_name(results.labels, cell)].append(cell)
+        if kind := COCO_PROBLEMS.get(cell.problem):
+            suite = "" if kind.suite == "bbob" else kind.suite  # cocopp reads one suite at a time
+            variants[suite, _algorithm_name(results.labels, cell)].append(cell)
     if variants:
         shutil.rmtree(folder, ignore_errors=True)
-    for number, (variant, cells) in enumerate(variants.items(), 1):
+    for number, ((suite, variant), cells) in enumerate(variants.items(), 1):
         name = f"{number}_{re.sub(r'[^A-Za-z0-9]+', '_', variant).strip('_')[:40]}"
         for cell in cells:
             if records := [record for record in results.of(cell) if not record.failed]:
-                _write_cell(folder / name, cell, records)
+                _write_cell(folder / suite / name, cell, records)
 
 
 def _algorithm_name(labels: Labels, cell: Cell) -> str:
@@ -40,7 +41,7 @@ def _algorithm_name(labels: Labels, cell: Cell) -> str:
 
 
 def _write_cell(folder: Path, cell: Cell, records: list[RunResult]) -> None:
-    function = cell.problem.removeprefix(PREFIX)
+    function, suite = cell.problem.rpartition("_f")[2], COCO_PROBLEMS[cell.problem].suite
     stem = f"data_f{function}/bbobexp_{cell.id}_f{function}_DIM{cell.dimension}"
     (folder / stem).parent.mkdir(parents=True, exist_ok=True)
     data = "".join(
@@ -53,7 +54,7 @@ def _write_cell(folder: Path, cell: Cell, records: list[RunResult]) -> None:
     instance = cell.value("problem.instance")
     runs = (f"{instance or r.run + 1}:{r.evaluations}|{r.best_f:.1e}" for r in records)
     (folder / f"bbobexp_{cell.id}_f{function}.info").write_text(
-        f"suite = 'bbob', funcId = {function}, DIM = {cell.dimension}, Precision = 1.000e-08, "
+        f"suite = '{suite}', funcId = {function}, DIM = {cell.dimension}, Precision = 1.000e-08, "
         f"algId = '{folder.name}', logger = 'bbob', data_format = 'bbob-new2'\n"
         f"% mulambda\n{stem}.dat, {', '.join(runs)}\n"
     )

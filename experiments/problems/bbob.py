@@ -1,70 +1,86 @@
-"""COCO's 24 noiseless functions, through the coco-experiment package."""
+"""COCO's noiseless, mixed-integer, constrained and large-scale suites, through coco-experiment."""
 
+import contextlib
+import dataclasses
 import functools
 import importlib.util
-import time
+import tempfile
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
 
 from mulambda.experiments.problems.problem import Problem
-from mulambda.platform.objectives.callback import PythonCallback
-from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import Objective
+from mulambda.platform.objectives.python import PythonObjective
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Count, Maybe
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.compiled.interpreter import INTERPRETING
-from mulambda.strategies.contract.function import Function
-from mulambda.strategies.space.space import Space
+from mulambda.strategies.space.space import INTEGER, REAL, Space
 
-PREFIX = "bbob_f"
-NAMES = tuple(f"{PREFIX}{number}" for number in range(1, 25))
 TARGETS = np.array([10.0 ** (exponent / 5) for exponent in range(10, -41, -1)])  # COCO's 51
 
 
 @functools.lru_cache(maxsize=64)
-def _coco_problem(function: int, n: int, instance: int) -> tuple[Any, float]:
+def _coco_problem(suite: str, function: int, n: int, instance: int) -> tuple[Any, float]:
+    """One of COCO's problems, and its optimal value."""
     import cocoex
 
-    problem = cocoex.BareProblem("bbob", function, n, instance)
-    return problem, float(problem.best_value())
+    if suite == "bbob":  # this form takes any dimension
+        problem = cocoex.BareProblem(suite, function, n, instance)
+        return problem, float(problem.best_value())
+    options = f"dimensions: {n} function_indices: {function}"
+    problem = cocoex.Suite(suite, f"instances: {instance}", options).get_problem(0)
+    # The other suites give their optimum away only as a file in the current folder.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        problem._best_parameter("print")
+        (file,) = Path(folder).iterdir()
+        return problem, float(problem(np.loadtxt(file)))
 
 
-@dataclass
-class _BbobObjective(Objective):
-    which: tuple[int, int, int]
-    delay: float = 0.0
+@dataclass(frozen=True)
+class _CocoFunction:
+    """A problem's gap to its optimum, in a form that can be pickled."""
 
-    def compiled(self) -> Function | None:
-        if self.delay or INTERPRETING:
-            return None
+    which: tuple[str, int, int, int]
+
+    def __call__(self, x: Vector) -> float:
         problem, optimum = _coco_problem(*self.which)
-        return PythonCallback(lambda x: problem(x) - optimum, self.which[1], 1)
+        return float(problem(x) - optimum)
 
-    def call(self, x: Vector, number: int) -> Evaluation:
-        if self.delay:
-            time.sleep(self.delay)
-        problem, optimum = _coco_problem(*self.which)
-        return Evaluation(float(problem(x)) - optimum)
+    def constraints(self, x: Vector) -> Any:
+        return _coco_problem(*self.which)[0].constraint(x)
 
 
 class BbobProblem(Problem):
     """A function of COCO's bbob suite, less its optimal value."""
+
+    packages = ("coco-experiment",)
+    suite: ClassVar[str] = "bbob"
+    functions: ClassVar[int] = 24
+    dimensions: ClassVar[tuple[int, ...] | range] = range(2, 41)
+    usual_dimension: ClassVar[int] = 10
 
     instance_: Maybe[Annotated[Count, Field(le=100_000)]] = Field(
         default=None,
         description="one instance for all runs; by default run 0 meets instance 1, and so on",
     )
 
+    @classmethod
+    def names(cls) -> list[str]:
+        return [f"{cls.suite.replace('-', '_')}_f{k}" for k in range(1, cls.functions + 1)]
+
     def resolved(self) -> Self:
         if importlib.util.find_spec("cocoex") is None:
             raise InputError("The bbob problems need COCO: pip install coco-experiment")
-        if not 2 <= (n := self.dimension or 10) <= 40:
-            raise Impossible(f"bbob needs dimension 2 to 40, not {n}")
+        if (n := self.dimension or self.usual_dimension) not in self.dimensions:
+            *others, last = self.dimensions
+            is_range = isinstance(self.dimensions, range)
+            allowed = f"{others[0]} to" if is_range else f"{', '.join(map(str, others))} or"
+            raise Impossible(f"{self.suite} needs dimension {allowed} {last}, not {n}")
         return self.model_copy(update={"dimension": n})
 
     def default_stop(self) -> dict[str, Any]:
@@ -81,5 +97,68 @@ class BbobProblem(Problem):
         )
 
     def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
-        which = (int(self.name.removeprefix(PREFIX)), self.n, self.instance_ or run % 100_000 + 1)
-        return space, _BbobObjective(which, self.delay)
+        function = _CocoFunction(self._which(run))
+        constraints = [function.constraints] if self.constrained else []
+        objective = PythonObjective(function, self.n, constraints=constraints, delay=self.delay)
+        objective.may_be_infeasible = self.constrained
+        return space, objective
+
+    def _which(self, run: int) -> tuple[str, int, int, int]:
+        function = int(self.name.rpartition("_f")[2])
+        return self.suite, function, self.n, self.instance_ or run % 100_000 + 1
+
+
+class LargeScaleProblem(BbobProblem):
+    """Likewise of bbob-largescale, whose rotations cost time linear in n."""
+
+    suite = "bbob-largescale"
+    dimensions = (20, 40, 80, 160, 320, 640)
+    usual_dimension = 80
+
+
+class MixedIntegerProblem(BbobProblem):
+    """Likewise of bbob-mixint, where four in five variables are whole numbers."""
+
+    suite = "bbob-mixint"
+    dimensions = (5, 10, 20, 40, 80, 160)
+
+    def default_bounds(self) -> str:
+        return "reflect"
+
+    def space(self, bounds: str) -> Space:
+        problem = _coco_problem(*self._which(0))[0]
+        lower, upper = np.array(problem.lower_bounds), np.array(problem.upper_bounds)
+        kinds = np.where(np.arange(self.n) < problem.number_of_integer_variables, INTEGER, REAL)
+        sigma0 = self.sigma0 or 0.2 * (upper - lower + (kinds == INTEGER))
+        return Space.of(self.n, sigma0=sigma0, lower=lower, upper=upper, bounds=bounds, kinds=kinds)
+
+
+class ConstrainedProblem(BbobProblem):
+    """Likewise of bbob-constrained, from COCO's feasible start."""
+
+    suite = "bbob-constrained"
+    functions = 54
+    dimensions = (2, 3, 5, 10, 20, 40)
+
+    @property
+    def constrained(self) -> bool:
+        return True
+
+    def space(self, bounds: str) -> Space:
+        x0, sigma0 = self._start(0), self.sigma0 or 1.0
+        return Space.of(self.n, x0=x0, sigma0=sigma0, lower=-5, upper=5, bounds=bounds)
+
+    def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
+        start = self._start(run)
+        space = dataclasses.replace(space, start_lower=start, start_upper=start)
+        return super().instance(space, run, seed)
+
+    def _start(self, run: int) -> Vector:
+        return np.array(_coco_problem(*self._which(run))[0].initial_solution)
+
+
+COCO_PROBLEMS: dict[str, type[BbobProblem]] = {
+    name: kind
+    for kind in (BbobProblem, MixedIntegerProblem, ConstrainedProblem, LargeScaleProblem)
+    for name in kind.names()
+}

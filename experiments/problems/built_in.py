@@ -41,7 +41,17 @@ class BuiltInProblem(Problem):
         return BENCHMARKS[self.name]
 
     def function(self, seed: Seed) -> Function:
-        return self.benchmark.function(self.n)
+        assert self.benchmark.function
+        hint = (
+            "Benchmark.function is given the dimension. A plain function of x goes in objective=."
+        )
+        try:
+            if not isinstance(function := self.benchmark.function(self.n), Function):
+                raise TypeError(f"{function!r} is no compiled Function")
+        except (AttributeError, IndexError, TypeError, ValueError) as error:
+            error.add_note(hint)
+            raise
+        return function
 
     def default_start(self) -> Any:
         return self.benchmark.start

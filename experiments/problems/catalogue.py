@@ -1,13 +1,15 @@
 """The benchmarks: each one's function, start, target and budget."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from mulambda.experiments.problems import functions as f
+from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.function import Function
 
@@ -16,23 +18,32 @@ from mulambda.strategies.contract.function import Function
 class Benchmark:
     """A benchmark problem: its function, dimension, target, budget and start.
 
-    Without a `start`, runs begin anywhere in `start_range`, or else within the bounds.
+    It has a compiled `function` or a plain `objective`. Without a `start`, runs begin anywhere in
+    `start_range`, or else within the bounds.
     """
 
     title: str
-    function: Callable[[int], Function]  # given the dimension
-    dimension: int
-    target: float | None
-    budget: int
-    lower: float = -math.inf
-    upper: float = math.inf
-    start: float | None = None
+    function: Callable[[int], Function] | None = None  # given the dimension
+    dimension: int = 10
+    target: float | None = None
+    budget: int = 100_000
+    lower: float | Sequence[float] = -math.inf
+    upper: float | Sequence[float] = math.inf
+    start: float | Sequence[float] | None = None
     start_range: tuple[float, float] | None = None
     sigma0: float | None = None
     bounds: str = "none"
     rotated: bool = False
     least_dimension: int = 1
     most_dimension: int | None = None
+    objective: Callable[[Vector], Any] | None = None
+    constraints: Callable[[Vector], Any] | None = None  # its values must be at most 0
+
+    def __post_init__(self) -> None:
+        if (self.function is None) == (self.objective is None):
+            raise InputError(f"The benchmark {self.title} needs either objective= or function=.")
+        if self.constraints and not self.objective:
+            raise InputError(f"The benchmark {self.title} has constraints, so it needs objective=.")
 
 
 def _zero_to_one(n: int) -> Vector:

@@ -159,6 +159,14 @@ class RotatedFunction(Function):
         return self._inner.value(turned, number)
 
 
+class One(Function):
+    """The constant 1, of which `NoisyFunction` makes its bare factor."""
+
+    @kernel
+    def value(self, x: Vector, number: int) -> float:
+        return 1.0
+
+
 class NoisyFunction(Function):
     """Another function with log-normal noise: f·exp(noise·z).
 

@@ -1,11 +1,12 @@
 """The problems by name."""
 
-from mulambda.experiments.problems import bbob
+from mulambda.experiments.problems.bbob import COCO_PROBLEMS
 from mulambda.experiments.problems.built_in import BuiltInProblem
 from mulambda.experiments.problems.catalogue import BENCHMARKS
 from mulambda.experiments.problems.command import CommandProblem
 from mulambda.experiments.problems.fuzzy_colour import FuzzyColour
 from mulambda.experiments.problems.fuzzy_curve import FuzzyCurve
+from mulambda.experiments.problems.g_suite import G_NAMES, GProblem
 from mulambda.experiments.problems.problem import Problem
 from mulambda.experiments.problems.python import PythonProblem
 from mulambda.experiments.problems.tsp import Tsp
@@ -15,7 +16,8 @@ PROBLEMS: dict[str, type[Problem]] = {
     "tsp": Tsp,
     "fuzzy_curve": FuzzyCurve,
     "fuzzy_colour": FuzzyColour,
-    **dict.fromkeys(bbob.NAMES, bbob.BbobProblem),
+    **COCO_PROBLEMS,
+    **dict.fromkeys(G_NAMES, GProblem),
     "python": PythonProblem,
     "command": CommandProblem,
 }

@@ -119,7 +119,7 @@ def runtime_distribution(
 def targets_of(results: CampaignResults, row: ComparisonRow) -> Vector:
     """A problem's minimised targets for the runtime distribution, log-spaced where signs allow."""
     cell = next(iter(row.entries.values())).cell
-    if cell.problem in bbob.NAMES:
+    if cell.problem in bbob.COCO_PROBLEMS:
         return bbob.TARGETS
     records = [record for entry in row.entries.values() for record in results.of(entry.cell)]
     firsts = [cell.sign * record.trace[0, BEST] for record in records if len(record.trace)]

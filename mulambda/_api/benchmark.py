@@ -1,0 +1,82 @@
+"""Our benchmarks, for any other code."""
+
+from typing import Any
+
+import numpy as np
+
+from mulambda.experiments.config.schema import check_keys
+from mulambda.experiments.planning.cell_spec import CellSpec
+from mulambda.experiments.planning.validation import CellValidator
+from mulambda.platform.objectives.evaluation import Evaluation
+from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.values import plain
+from mulambda.strategies.compiled import Vector
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.python.strategy import PythonStrategy
+from mulambda.strategies.python.task import OptimizerTask
+
+
+class BenchmarkFunction:
+    """One run's instance of a benchmark, as a plain function. `mulambda.benchmark` makes one.
+
+    It has `name`, `dimension`, `target`, `budget`, `x0`, `sigma0`, `lower`, `upper` and `integers`,
+    and counts its `evaluations`.
+    """
+
+    def __init__(self, cell_spec: CellSpec, run: int) -> None:
+        spec = cell_spec.run_spec(run)
+        space, self._objective = spec.goal.space, spec.objective
+        self.name, self.dimension = cell_spec.problem.name, space.dimension
+        self.target, self.budget = cell_spec.stop.target, cell_spec.stop.evaluations
+        self.lower, self.upper = space.lower.copy(), space.upper.copy()
+        self.integers = space.kinds != 0
+        box = PythonStrategy.box_for(space)
+        start = Start(space, box, box.sigma0, spec.seed.child(0), 0)
+        task, self.x0 = OptimizerTask.of(start), space.lower.copy()
+        self.x0[box.free], self.sigma0 = task.x0, task.sigma0
+        self.evaluations = 0
+
+    def __call__(self, x: Any) -> float:
+        evaluation = self._evaluate(x)
+        self.evaluations += 1
+        return evaluation.value
+
+    def constraints(self, x: Any) -> Vector:
+        """The values that must be at most 0; none for most benchmarks. It counts no evaluation."""
+        return np.array(self._evaluate(x).constraints or ())
+
+    def __repr__(self) -> str:
+        return f"benchmark({self.name!r}, dimension={self.dimension})"
+
+    def _evaluate(self, x: Any) -> Evaluation:
+        point = np.array(x, float)
+        if point.shape != (self.dimension,):
+            raise InputError(f"{self!r} takes one point, not the shape {point.shape}.")
+        evaluation = self._objective.evaluate_point(point, self.evaluations)
+        if evaluation.exception:
+            raise evaluation.exception
+        return evaluation
+
+
+def benchmark(
+    name: str, dimension: int | None = None, *, run: int = 0, seed: int = 0, **settings: Any
+) -> BenchmarkFunction:
+    """A benchmark as a function, with the start, rotation and noise of that run of a campaign.
+
+    >>> f = mulambda.benchmark("b6", dimension=20, rotate=True)
+    >>> scipy.optimize.minimize(f, f.x0).fun < f(f.x0)
+    True
+
+    settings: any further keys of `problem.*`.
+    """
+    given = {f"problem.{key}": plain(value) for key, value in settings.items()}
+    check_keys(given)
+    if not isinstance(run := plain(run), int) or run < 0:
+        raise InputError(f"run={run!r}: must be a whole number from 0.")
+    flat = {"problem": name, "problem.dimension": dimension, "seed": seed, "strategy": "random"}
+    cell_spec = CellValidator().validate(flat | given)
+    if cell_spec.problem.own:
+        raise InputError(f"{name} is no benchmark: see `mulambda list problems`.")
+    if unread := settings.keys() - cell_spec.problem.keys():
+        raise InputError(f"{name} has no setting {min(unread)}.")
+    return BenchmarkFunction(cell_spec, run)
