@@ -7,14 +7,17 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import InterpolationToMissingValueError, OmegaConfBaseException
 
+from mulambda.experiments.config.arithmetic import Formula, parse_formula
 from mulambda.experiments.config.keys import GROUPS, Flat, format_value, nest
 from mulambda.experiments.config.layers import COMMAND
+from mulambda.experiments.config.links import formulas_in
 from mulambda.strategies.common.errors import InputError
 
 Defaults = Callable[[Flat], Flat]  # the values that a cell with these settings has in the end
 _RESOLVER_CALL = re.compile(r"(?<!\\)\$\{(?!oc\.(?:select|dict|deprecated))([\w.]+):([^${}]*)\}")
+_OPERAND = "(operand)"
 _IN_COMMAND = re.compile(r"\$\{([A-Za-z_]\w*(?:\.\w+)*)\}")
 
 
@@ -41,7 +44,9 @@ def resolve_interpolations(flat: Flat, keys: Iterable[str], defaults: Defaults) 
     """These keys' values with any ${...} resolved, which may name a key that has its default."""
     values = {key: flat[key] for key in keys}
     texts = {key: str(value) for key, value in values.items()}
-    if pending := [key for key, text in texts.items() if "${" in text or "???" in text]:
+    computed = formulas_in({key: values[key] for key in texts if "${" not in texts[key]})
+    pending = [key for key, text in texts.items() if "${" in text or "???" in text]
+    if pending := [*pending, *computed]:
         known, errors = _resolve(flat)
         if errors.keys() & pending:
             known, errors = _resolve(flat, defaults(known))
@@ -56,7 +61,11 @@ def _resolve(flat: Flat, defaults: Flat | None = None) -> tuple[Flat, dict[str, 
     """The values that resolve, and why the others do not. A command is always among the first."""
     whole = {key: value for key, value in ((defaults or {}) | flat).items() if key != COMMAND}
     config, known, errors = OmegaConf.create(nest(whole)), dict[str, Any](), dict[str, str]()
+    unsolved = _compute_formulas(config, formulas_in(whole))
     for key in flat.keys() - {COMMAND}:
+        if causes := [why for full, why in unsolved.items() if f"{full}.".startswith(f"{key}.")]:
+            errors[key] = causes[0]
+            continue
         try:
             known[key] = _select(config, f"{key}.name" if key in GROUPS else key)
         except OmegaConfBaseException as error:
@@ -66,6 +75,36 @@ def _resolve(flat: Flat, defaults: Flat | None = None) -> tuple[Flat, dict[str, 
         if "${" in str(known[COMMAND]):
             errors[COMMAND] = "it may name a default"
     return known, errors
+
+
+def _compute_formulas(config: Any, formulas: dict[str, Formula]) -> dict[str, str]:
+    """Replace formulas by their values, in whatever order works. Return why others have none."""
+    for key in formulas:
+        OmegaConf.update(config, key, "???")
+    unsolved = dict.fromkeys(formulas, "")
+    while True:
+        before = len(unsolved)
+        for key in list(unsolved):
+            try:
+                operands = [_operand(config, text) for text in formulas[key].operands]
+                OmegaConf.update(config, key, formulas[key].value(operands))
+                del unsolved[key]
+            except InterpolationToMissingValueError:
+                unsolved[key] = "it depends on itself, or on a setting that has no value"
+            except (OmegaConfBaseException, ValueError) as error:
+                unsolved[key] = _explain(error)
+        if len(unsolved) in (0, before):
+            return unsolved
+
+
+def _operand(config: Any, text: str) -> float:
+    config[_OPERAND] = text
+    value = config[_OPERAND]
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(value, bool):
+            return float(value)
+    hint = "; put a formula in brackets" * (isinstance(value, str) and bool(parse_formula(value)))
+    raise ValueError(f"{text} is {format_value(value)}, and no number{hint}")
 
 
 def _select(config: Any, key: str) -> Any:

@@ -11,12 +11,13 @@ from hydra.core.override_parser import types
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
+from mulambda.experiments.config.arithmetic import parse_formula
 from mulambda.experiments.config.keys import key_of
 from mulambda.strategies.common.errors import InputError
 
 MAX_CELLS = 50_000
 # Their values are taken as typed: a comma in them is no sweep.
-_TEXTS = (
+TEXT_KEYS = (
     "output",
     "problem.command",
     "problem.workdir",
@@ -57,11 +58,13 @@ def parse_override(
         return Override(key, [])
     if not equals or not key:
         raise InputError(f"'{text}' is no override: write key=value, such as problem=f6.")
-    if key in _TEXTS and not _is_quoted_or_listed(value):
+    if key in TEXT_KEYS and not _is_quoted_or_listed(value):
         return Override(key, [value])
     try:
         parsed = OverridesParser.create().parse_overrides([f"key={value}"])[0]
     except HydraException as error:
+        if formulas := _formulas_listed(value):  # Hydra's grammar has no brackets for them
+            return Override(key, formulas, swept=len(formulas) > 1)
         if any(mark in value for mark in "[{") or value.rstrip().endswith(")"):
             cause = str(error).partition("\n")[0]
             raise InputError(f"Cannot read {text}: {cause}. Put text in quotes.") from None
@@ -70,6 +73,19 @@ def parse_override(
             raise InputError(f"{text} has an empty value in its list.") from None
         return Override(key, words, swept=len(words) > 1)
     return _expand_sweep(key, text, parsed, options)
+
+
+def _formulas_listed(value: str) -> list[str] | None:
+    """The parts of a comma list, if each is a formula or a number and some formula is there."""
+    parts, depth = [""], 0
+    for sign in value:
+        depth += (sign in "({") - (sign in ")}")
+        if sign == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += sign
+    is_list = any(map(parse_formula, parts)) and all(parse_formula(f"({p})") for p in parts)
+    return [part.strip() for part in parts] if is_list else None
 
 
 def _is_quoted_or_listed(value: str) -> bool:

@@ -26,6 +26,7 @@ from mulambda.experiments.config.keys import (
     section_of,
 )
 from mulambda.experiments.config.layers import REMOVED, merge_layers, merge_onto
+from mulambda.experiments.config.links import links_of
 from mulambda.experiments.config.overrides import MAX_CELLS
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.search.settings import SearchSettings
@@ -114,12 +115,13 @@ class Recipe:
         if (count := self.size()) > MAX_CELLS:
             raise InputError(f"The sweep has {count:,} cells; the limit is {MAX_CELLS:,}.")
 
-    def combinations(self, defaults: Defaults) -> Iterator[tuple[str, Flat]]:
-        """Each combination's variant name, if it has one, and its settings."""
+    def combinations(self, defaults: Defaults) -> Iterator[tuple[str, Flat, dict[str, str]]]:
+        """Each combination's variant name if it has one, its settings, and their links."""
         others = {*WHOLE_CAMPAIGN, "suite", *self.helpers()}
         for name, flat in self._merged():
             own = [key for key in flat if section_of(key) not in others]
-            yield name, resolve_interpolations(flat, own, defaults)
+            links = links_of({key: flat[key] for key in own})
+            yield name, resolve_interpolations(flat, own, defaults), links
 
     def choices(self, problems: list[Flat]) -> Iterator[Flat]:
         """The choices of groups in each combination, without repeats from other axes."""

@@ -153,13 +153,19 @@ def options_of(key: str) -> list[str]:
     """The values that `glob()` can match for a key."""
     if key == "strategy.adaptation":
         return list(SCHEMES)
+    name = key.rpartition(".")[2]
+    found = (each for model in models_with_key(key) for each in choices_of(model)[name])
+    return [str(option) for option in dict.fromkeys(found) if option != "auto"]
+
+
+def models_with_key(key: str) -> list[type[Settings]]:
+    """The groups of settings that have this key."""
     section, _, name = key.rpartition(".")
     models: dict[str, list[type[Settings]]] = {
         "": [CellSettings],
         "strategy": [kind.Settings for kind in STRATEGIES.values()],
-        "problem": list(PROBLEMS.values()),
+        "problem": list(dict.fromkeys(PROBLEMS.values())),
         **{group: [model] for group, model in SECTION_MODELS.items()},
     }
     models["strategy"] += [scheme.Settings for scheme in SCHEMES.values()]
-    found = (each for model in models.get(section, []) for each in choices_of(model).get(name, ()))
-    return [option for option in dict.fromkeys(found) if option != "auto"]
+    return [model for model in models.get(section, []) if name in choices_of(model)]

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mulambda.experiments.config.keys import Flat, lookup
@@ -18,6 +18,8 @@ class Cell:
     settings: Flat
     runs: int
     name: str = ""  # of its variant, where an experiment gave it one
+    links: dict[str, str] = field(default_factory=dict)  # the formulas behind some settings
+    campaign: str = ""  # old or new, where two are compared
 
     @classmethod
     def of(cls, settings: Flat, runs: int, name: str = "") -> "Cell":
@@ -31,6 +33,10 @@ class Cell:
 
     def value(self, key: str, default: Any = None) -> Any:
         return lookup(self.settings, key, default)
+
+    def written(self, key: str, default: Any = None) -> Any:
+        """A setting as it names a variant: by its formula, if it has one."""
+        return self.links.get(key) or self.value(key, default)
 
     def identity_without(self, *keys: str) -> str:
         """A key that is equal for cells that differ in these settings alone."""

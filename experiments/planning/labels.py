@@ -1,5 +1,7 @@
 """Short names for a table's rows and columns, from the settings that tell its cells apart."""
 
+import re
+import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import PurePath
@@ -12,6 +14,8 @@ _ABSENT = object()
 _SPEAK_FOR_THEMSELVES = ("strategy", "strategy.selection", "strategy.adaptation", "parallel")
 # Their defaults depend on the problem, so they may differ down a column although nobody set them.
 _MAKE_ANOTHER_VARIANT = (*_SPEAK_FOR_THEMSELVES, "simulate")
+_PEERS_CHOICE = {"scipy": "strategy.method", "optuna": "strategy.sampler"}
+_LONGEST_VALUE = 40
 _SHORT = {"problem.dimension": "n", "stop.evaluations": "budget"}
 
 
@@ -50,11 +54,17 @@ class Labels:
             )
             columns = _group_cells(cells, lambda cell: self.variant[cell.id])
             _disambiguate_labels(columns, self.variant, _MAKE_ANOTHER_VARIANT.__contains__)
-            twins = _group_cells(cells, lambda cell: (self.problem[cell.id], self.variant[cell.id]))
+            twins = _group_cells(cells, self._place)
             _disambiguate_labels(twins, self.variant, lambda key: not is_row_key(key))
-            for alike in _group_cells(cells, lambda c: (self.problem[c.id], self.variant[c.id])):
+            for alike in _group_cells(cells, self._place):
                 for cell in alike if len(alike) > 1 else ():  # values that print the same
                     self.variant[cell.id] += f" {cell.id[:6]}"
+        self.variant_in_any_campaign = dict(self.variant)
+        for cell in (cell for cell in cells if cell.campaign):
+            self.variant[cell.id] += f" ({cell.campaign})"
+
+    def _place(self, cell: Cell) -> tuple[str, str, str]:
+        return self.problem[cell.id], self.variant[cell.id], cell.campaign
 
 
 def _disambiguate_labels(
@@ -63,13 +73,11 @@ def _disambiguate_labels(
     """Add to the labels of each group whichever keys differ within it."""
     for group in groups:
         keys = filter(counts, dict.fromkeys(key for cell in group for key in cell.settings))
-        if differing := [k for k in keys if len({repr(c.value(k, _ABSENT)) for c in group}) > 1]:
+        values = ((key, [cell.written(key, _ABSENT) for cell in group]) for key in keys)
+        if differing := [part for pair in values for part in _differing_parts(*pair)]:
             for cell in group:
-                words = (
-                    f"{short_key(k)}={format_value(cell.value(k))}"
-                    for k in differing
-                    if k in cell.settings
-                )
+                found = ((short_key(key), cell.written(key, _ABSENT)) for key in differing)
+                words = (f"{key}={value_text(v)}" for key, v in found if v is not _ABSENT)
                 labels[cell.id] = " ".join([labels[cell.id], *words])
 
 
@@ -99,26 +107,54 @@ def _group_cells(cells: Iterable[Cell], key: Callable[[Cell], Any]) -> list[list
 
 def _differing_keys(cells: Sequence[Cell], keys: Iterable[str]) -> list[str]:
     """The keys that have several values among the cells that read them."""
-    return [
-        key
-        for key in dict.fromkeys(keys)
-        if len({repr(v) for cell in cells if (v := cell.value(key, _ABSENT)) is not _ABSENT}) > 1
-    ]
+    found = []
+    for key in dict.fromkeys(keys):
+        values = [v for cell in cells if (v := cell.written(key, _ABSENT)) is not _ABSENT]
+        found += _differing_parts(key, values)
+    return list(dict.fromkeys(found))
+
+
+def _differing_parts(key: str, values: list[Any]) -> list[str]:
+    """The key if its values differ; for mappings, the keys within that do."""
+    if len(set(map(repr, values))) < 2:
+        return []
+    if not all(isinstance(v, dict) and all(map(_is_plain_name, v)) for v in values):
+        return [key]
+    names = dict.fromkeys(name for value in values for name in value)
+    parts = ((f"{key}.{name}", [value.get(name, _ABSENT) for value in values]) for name in names)
+    return [found for part in parts for found in _differing_parts(*part)]
+
+
+def _is_plain_name(name: Any) -> bool:
+    return isinstance(name, str) and "." not in name
 
 
 def _cell_label(cell: Cell, keys: Sequence[str], name: str) -> str:
     words = [name] if name else []
     for key in keys:
-        value = cell.value(key, _ABSENT)
-        if value is _ABSENT:
+        if (value := cell.written(key, _ABSENT)) is _ABSENT:
             continue
-        if key in PATHS and isinstance(value, str):
-            value = PurePath(value).name
-        alike = sum(short_key(other) == short_key(key) for other in keys) > 1
-        bare = key in _SPEAK_FOR_THEMSELVES and value != "none"
-        words.append(
-            format_value(value)
-            if bare
-            else f"{key if alike else short_key(key)}={format_value(value)}"
+        text = (
+            PurePath(value).name if key in PATHS and isinstance(value, str) else value_text(value)
         )
+        speaks = key in _SPEAK_FOR_THEMSELVES or _PEERS_CHOICE.get(cell.value("strategy")) == key
+        words.append(text if speaks and value != "none" else f"{_distinct_key(key, keys)}={text}")
     return " ".join(words)
+
+
+def value_text(value: Any) -> str:
+    """A setting's value for a label, with the keys in a formula by their short names."""
+    text = re.sub(r"\$\{([\w.]+)\}", lambda found: short_key(found[1]), format_value(value))
+    is_long = isinstance(value, dict | list) and len(text) > _LONGEST_VALUE
+    return (
+        f"{text[: _LONGEST_VALUE - 6]}…{zlib.crc32(text.encode()) % 2**16:04x}" if is_long else text
+    )
+
+
+def _distinct_key(key: str, keys: Sequence[str]) -> str:
+    """A key's short name, or as much of its end as tells it from the others."""
+    alike = [other for other in keys if other != key and short_key(other) == short_key(key)]
+    if not alike:
+        return short_key(key)
+    end = ".".join(key.split(".")[-2:])
+    return key if any(other.endswith(f".{end}") for other in alike) else end

@@ -50,7 +50,7 @@ def make_plan(recipe: Recipe) -> Plan:
     validator = CellValidator(recipe.model_rule)
     plan = Plan(recipe, CampaignSettings.of(recipe.whole_campaign(validator.defaults)))
     skipped, twins = Counter[str](), dict[str, None]()
-    for name, flat in recipe.combinations(validator.defaults):
+    for name, flat, links in recipe.combinations(validator.defaults):
         try:
             cell_spec = validator.validate(flat)
         except Impossible as reason:
@@ -61,6 +61,7 @@ def make_plan(recipe: Recipe) -> Plan:
                 recipe.size() * cell_spec.runs
             )  # early: checking every cell can take a minute
         cell = Cell.of(cell_spec.effective(), cell_spec.runs, name)
+        cell.links = {key: text for key, text in links.items() if key in cell.settings}
         first = plan.cells.setdefault(cell.id, cell)
         plan.cell_specs.setdefault(cell.id, cell_spec)
         if first.name != name:

@@ -60,6 +60,9 @@ class Tuning:
             raise InputError(
                 "Tune one strategy at a time: sweep only its settings and the problems."
             )
+        for key in (override.key for override in searched):
+            if f"${{{key}}}" in str([recipe.layers(), recipe.options]):
+                raise InputError(f"No setting can follow ${{{key}}} while that is being tuned.")
         recipe.model_rule = "repeatable"
         tuning = cls(
             recipe, {o.key.partition(".")[2]: _search_variable(o) for o in searched}, command

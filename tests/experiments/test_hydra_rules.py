@@ -89,7 +89,7 @@ def folders(tmp_path_factory):
 
 def ours(folder, words):
     recipe, _ = compose(words, [folder])
-    return [nest(flat) for _, flat in recipe.combinations(lambda flat: {})]
+    return [nest(flat) for _, flat, _ in recipe.combinations(lambda flat: {})]
 
 
 def hydras(folder, words):
