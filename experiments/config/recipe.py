@@ -33,6 +33,7 @@ from mulambda.strategies.search.settings import SearchSettings
 
 UNSET = "(unset)"  # on an axis: the cell takes its own default
 NO_SAFEGUARDS: Flat = {f"search.{key}": False for key in SearchSettings.keys()}
+_FIRST_SAFEGUARDS = ("evaluate_start", "limit_steps", "find_scale", "skip_failed")  # of format 2
 # How a user's own problem gets its parallel model where none is named.
 ModelRule = Literal["fastest", "repeatable", "none"]
 
@@ -56,13 +57,19 @@ class Recipe:
     merges_mappings: bool = True  # in format 1, a later mapping replaced an earlier one
     config_dirs: list[str] = field(default_factory=list)  # for options that a resume may add
     model_rule: ModelRule | None = None  # its first plan decides, for all later cells too
+    safeguards: list[str] = field(default_factory=SearchSettings.keys)  # all that existed then
 
     @classmethod
     def from_saved(cls, saved: dict[str, Any], folder_format: int) -> "Recipe":
         """A folder's recipe, which goes on making cells as it did when it was saved."""
-        if folder_format > 1:
-            return cls(**saved)
-        return cls(**saved, defaults=NO_SAFEGUARDS, merges_mappings=False, model_rule="fastest")
+        recipe = cls(**saved)
+        if folder_format == 1:
+            recipe.safeguards, recipe.merges_mappings, recipe.model_rule = [], False, "fastest"
+        elif "safeguards" not in saved:
+            recipe.safeguards = list(_FIRST_SAFEGUARDS)
+        later = (key for key in SearchSettings.keys() if key not in recipe.safeguards)
+        recipe.defaults = {f"search.{key}": False for key in later} | recipe.defaults
+        return recipe
 
     def in_original_folder(self) -> contextlib.AbstractContextManager[Any]:
         """Work in the folder that its relative paths were typed in, if that still exists."""
