@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from mulambda.experiments.problems import functions as f
-from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.function import Function
+from mulambda.strategies.space.space import BOUNDS_MODES
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Benchmark:
     def __post_init__(self) -> None:
         if (self.function is None) == (self.objective is None):
             raise InputError(f"The benchmark {self.title} needs either objective= or function=.")
+        if self.bounds not in BOUNDS_MODES:
+            raise unknown_name_error(f"bounds of {self.title}:", self.bounds, BOUNDS_MODES)
         if self.constraints and not self.objective:
             raise InputError(f"The benchmark {self.title} has constraints, so it needs objective=.")
 

@@ -85,24 +85,31 @@ class _Stepper:
         if self._is_timed and run_clock() >= self._deadline:
             search.halt(StopReason.SECONDS)
 
-    def single_step(self) -> Callable[[], None] | None:
-        """A function that evaluates the one point that waits, if that needs no look at the time."""
-        function, ledger, result = self._function, self._ledger, self.result
+    def single_step(self) -> Callable[[], bool] | None:
+        """A quicker `step` for one point, which says whether the run goes on.
+
+        There is none if each step needs a look at the time, or a callback.
+        """
+        function, result = self._function, self.result
         if function is None or self._on_generation or self._is_timed:
             return None
-        run = self._search.fused_loop(function)
+        run_one = self._search.fused("run_one", function)
 
-        def evaluate_one() -> None:
-            before = ledger.asked
+        def evaluate_one() -> bool:
             try:
-                run(function, 1, UNLIMITED)
+                state = run_one()
             except (Exception, SystemExit) as error:
-                if not function.failed and isinstance(error, Exception):
-                    return self._search.fail(error)
-                self._tell_failure(function, error)
-            result.calls += ledger.asked - before
+                state = 0
+                if function.failed or not isinstance(error, Exception):
+                    self._tell_failure(function, error)
+                else:
+                    self._search.fail(error)
+            result.calls += state >= 0
+            if state == 1:
+                return True
             if function.failed:
                 self._tell_failure(function, None)
+            return not self._ledger.reason
 
         return evaluate_one
 

@@ -13,7 +13,7 @@ from mulambda.strategies.search.ledger import Ledger
 class DirectLoop(Proposer):
     """Answers each call of `f` by advancing the search, which takes the call's points from here.
 
-    `step` evaluates some of the points that wait. `fused` is quicker, and evaluates slot 0.
+    `step` evaluates some of the points that wait. `fused` is quicker, and takes slot 0.
     """
 
     def __init__(
@@ -21,11 +21,12 @@ class DirectLoop(Proposer):
         ledger: Ledger,
         strategy: PythonStrategy,
         step: Callable[[], None],
-        fused: Callable[[], None] | None,
+        fused: Callable[[], bool] | None,
     ) -> None:
         self._ledger, self._strategy, self._watch = ledger, strategy, strategy.supervision.watch
         self._step, self._fused = step, fused
         self._rows: ToldRows | None = None
+        self._only_slot: Vector | None = None  # slot 0, while generations have one point
         self._late_calls = 0
         self.interruption: BaseException | None = None  # from a callback or Ctrl-C, not the loop
 
@@ -43,7 +44,7 @@ class DirectLoop(Proposer):
     def _evaluate(self, points: Matrix) -> ToldRows:
         if self._late_calls:
             self._end_loop()
-        self._points, self._rows = points, None
+        self._points, self._rows, self._only_slot = points, None, None
         self._watch.turns += 1
         try:
             while self._rows is None and not self._ledger.reason:
@@ -56,24 +57,24 @@ class DirectLoop(Proposer):
         return self._rows
 
     def _evaluate_one(self, x: Vector) -> float:
-        strategy, watch = self._strategy, self._watch
-        if self._late_calls:
-            self._end_loop()
-        if strategy.batch != 1:
-            strategy.set_batch(1)
-        strategy.points[0] = x
-        watch.turns += 1
+        if self._only_slot is None:
+            if self._late_calls:
+                self._end_loop()
+            self._strategy.set_batch(1)
+            self._only_slot, self._scores = self._strategy.points[0], self._strategy.scores
+        self._only_slot[...] = x
+        self._watch.turns += 1
         try:
-            self._fused()  # type: ignore[misc]
+            if self._fused():  # type: ignore[misc]
+                return self._scores.item(0)
         except BaseException as error:
             self.interruption = error
-        watch.turns += 1
-        if self._ledger.reason or self.interruption:
-            self._end_loop()
-        return strategy.scores.item(0)
+        finally:
+            self._watch.turns += 1
+        self._end_loop()
 
     def _end_loop(self) -> NoReturn:
-        self._late_calls += 1
+        self._late_calls, self._only_slot = self._late_calls + 1, None
         if self._late_calls > CALLS_AFTER_THE_END:
             self._watch.seconds = 0
         raise RunIsOver

@@ -190,6 +190,15 @@ class Ledger(Struct):
             self.tell(slot, value, value)
 
     @kernel
+    def run_one(self, function: Function) -> int:
+        """`run` for one point: 1 if all goes on, 0 after a stop or a failure, −1 if none came."""
+        asked = self.asked
+        self.run(function, 1, UNLIMITED)
+        if self.asked == asked:
+            return -1
+        return 1 if self.reason == StopReason.RUNNING and not function.failed else 0
+
+    @kernel
     def step_size(self) -> float:
         return self.strategy.step_size()
 

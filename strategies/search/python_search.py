@@ -78,7 +78,7 @@ class PythonSearch(Search):
             super().run(function, ready, strategy.generations + 1)
             self._learn()
 
-    def run_own_loop(self, step: Callable[[], None], fused: Callable[[], None] | None) -> bool:
+    def run_own_loop(self, step: Callable[[], None], fused: Callable[[], bool] | None) -> bool:
         strategy = self._python
         if not (strategy and isinstance(loop := strategy.proposer, OwnLoop)) or loop.has_begun:
             return False

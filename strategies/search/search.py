@@ -3,14 +3,13 @@
 import contextlib
 import math
 from collections.abc import Callable, Sequence
-from types import MethodType
-from typing import Any, Protocol, cast
+from functools import partial
+from typing import Any, Protocol
 
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
-from mulambda.strategies.compiled.kernels import Kernel
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.search.constraints import ConstraintSettings, Penalty
@@ -106,7 +105,7 @@ class Search:
         """A context for a long series of calls, which are quicker within it."""
         return _NO_CONTEXT
 
-    def run_own_loop(self, step: Callable[[], None], fused: Callable[[], None] | None) -> bool:
+    def run_own_loop(self, step: Callable[[], None], fused: Callable[[], bool] | None) -> bool:
         """Let an optimiser that owns its loop do the whole run; false for any other strategy."""
         return False
 
@@ -195,16 +194,16 @@ class Search:
         elif self._opening:
             self._continue_opening()
 
-    def fused_loop(self, function: Function) -> Callable[[Function, int, int], None]:
-        """The ledger's `run`, in the form that this function needs."""
+    def fused(self, name: str, function: Function) -> Callable[..., Any]:
+        """The ledger's `run` or `run_one` for a function, which may need the interpreter."""
         if function.needs_interpreter:
-            return MethodType(cast(Kernel, Ledger.run).holding_gil, self.ledger)
-        return self.ledger.run
+            return partial(getattr(Ledger, name).holding_gil, self.ledger, function)
+        return partial(getattr(self.ledger, name), function)
 
     def run(self, function: Function, count: int, until_generation: int = UNLIMITED) -> None:
         """Spend up to `count` evaluations in the fused loop. A Python objective may raise."""
         try:
-            self.fused_loop(function)(function, count, until_generation)
+            self.fused("run", function)(count, until_generation)
         except Exception as error:
             if function.failed:
                 raise
