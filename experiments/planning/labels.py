@@ -138,7 +138,7 @@ def _cell_label(cell: Cell, keys: Sequence[str], name: str) -> str:
             PurePath(value).name if key in PATHS and isinstance(value, str) else value_text(value)
         )
         speaks = key in _SPEAK_FOR_THEMSELVES or _PEERS_CHOICE.get(cell.value("strategy")) == key
-        words.append(text if speaks and value != "none" else f"{_distinct_key(key, keys)}={text}")
+        words.append(text if speaks and value != "none" else f"{distinct_key(key, keys)}={text}")
     return " ".join(words)
 
 
@@ -151,7 +151,7 @@ def value_text(value: Any) -> str:
     )
 
 
-def _distinct_key(key: str, keys: Sequence[str]) -> str:
+def distinct_key(key: str, keys: Sequence[str]) -> str:
     """A key's short name, or as much of its end as tells it from the others."""
     alike = [other for other in keys if other != key and short_key(other) == short_key(key)]
     if not alike:

@@ -33,6 +33,7 @@ class ComparisonEntry:
     mark: str = ""  # best, tied (not significantly worse), worse or failed; empty with no rival
     p_value: float = math.nan  # against the best, with Holm's correction
     ratio: float = math.nan  # to the baseline
+    run_standings: Vector = field(default_factory=lambda: np.zeros(0))  # among all of its row
 
 
 @dataclass
@@ -117,7 +118,9 @@ def _compare_on_problem(
     row = ComparisonRow(problem, measure, has_target, entries)
     order = statistics.standings(*map(np.concatenate, zip(*runs, strict=True)))
     ends = np.cumsum([entry.runs for entry in entries.values()])[:-1]
-    _mark_best_and_tied(row, dict(zip(entries, np.split(order, ends), strict=True)))
+    for entry, standings in zip(entries.values(), np.split(order, ends), strict=True):
+        entry.run_standings = standings
+    _mark_best_and_tied(row)
     for entry in entries.values():
         if entry.failed == entry.runs or (entry.failed and entry.mark == "worse"):
             entry.mark = "failed"
@@ -127,7 +130,7 @@ def _compare_on_problem(
     return row
 
 
-def _mark_best_and_tied(row: ComparisonRow, runs: dict[str, Vector]) -> None:
+def _mark_best_and_tied(row: ComparisonRow) -> None:
     entries = {variant: entry for variant, entry in row.entries.items() if not entry.broken}
     if not entries:
         return
@@ -139,7 +142,8 @@ def _mark_best_and_tied(row: ComparisonRow, runs: dict[str, Vector]) -> None:
         return
     winner = min(entries, key=row.standings.__getitem__)
     others = [variant for variant in entries if variant != winner]
-    tests = [statistics.rank_sum(runs[winner], runs[variant]) for variant in others]
+    leading = entries[winner].run_standings
+    tests = [statistics.rank_sum(leading, entries[variant].run_standings) for variant in others]
     entries[winner].mark = "best"
     for variant, (_, behind), p in zip(
         others, tests, statistics.holm([p for p, _ in tests]), strict=True

@@ -10,15 +10,22 @@ from mulambda.experiments.config.keys import format_value, section_of
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import is_row_key
 from mulambda.experiments.planning.manifest import Manifest
+from mulambda.experiments.results.changes import NEW, OLD
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.campaign import CampaignFolder
+from mulambda.strategies.common.errors import InputError
 
 _LOG = logging.getLogger("mulambda")
 
 
-def merge_campaigns(paths: Sequence[Path], command: str) -> CampaignResults:
-    """Read several campaigns as one, with a warning for each way in which they differ."""
+def merge_campaigns(paths: Sequence[Path], command: str, *, apart: bool = False) -> CampaignResults:
+    """Read several campaigns as one, with a warning for each way in which they differ.
+
+    With `apart` there are two, an old and a new one, whose equal cells stay separate.
+    """
     parts = [CampaignResults.read(CampaignFolder(path)) for path in paths]
+    if apart:
+        parts = [_tagged(part, tag) for part, tag in zip(parts, (OLD, NEW), strict=True)]
     cells: dict[str, Cell] = {}
     for cell in (cell for part in parts for cell in part.cells):
         first = cells.setdefault(cell.id, dataclasses.replace(cell))
@@ -29,7 +36,7 @@ def merge_campaigns(paths: Sequence[Path], command: str) -> CampaignResults:
     swept += [key for key in given if _varies_between(key, parts)]
     commands = [*dict.fromkeys(c for manifest in manifests for c in manifest.commands), command]
     manifest = Manifest(
-        "merged",
+        "compared" if apart else "merged",
         list(cells.values()),
         given,
         list(dict.fromkeys(swept)),
@@ -42,6 +49,17 @@ def merge_campaigns(paths: Sequence[Path], command: str) -> CampaignResults:
         for difference in _campaign_differences(parts[0], part):
             _LOG.warning("%s and %s differ in %s.", paths[0], path, difference)
     return CampaignResults(manifest, (record for part in parts for _, record in part))
+
+
+def _tagged(results: CampaignResults, campaign: str) -> CampaignResults:
+    if any(cell.campaign for cell in results.cells):
+        raise InputError("--compare takes two campaigns, and no earlier comparison.")
+    ids = {cell.id: Cell.of({campaign: cell.id}, 0).id for cell in results.cells}
+    cells = [
+        dataclasses.replace(cell, id=ids[cell.id], campaign=campaign) for cell in results.cells
+    ]
+    records = (dataclasses.replace(record, cell=ids[cell.id]) for cell, record in results)
+    return CampaignResults(dataclasses.replace(results.manifest, cells=cells), records)
 
 
 def _values_of_key(key: str, cells: Iterable[Cell]) -> set[str]:

@@ -1,5 +1,6 @@
 """Expected running time, bootstrap intervals, rank-sum tests and mean ranks."""
 
+import bisect
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -86,3 +87,21 @@ def mean_ranks(scores: Matrix) -> tuple[Vector, float | None]:
         return ranks.mean(axis=0), None
     all_tied = (ranks == ranks[:, :1]).all()
     return ranks.mean(axis=0), 1.0 if all_tied else float(stats.friedmanchisquare(*ranks.T).pvalue)
+
+
+def critical_difference(variants: int, problems: int) -> float:
+    """The gap in mean rank beyond which Nemenyi's test calls two variants different."""
+    from scipy import stats
+
+    quantile = float(stats.studentized_range.ppf(1 - LEVEL, variants, np.inf))
+    return quantile * math.sqrt(variants * (variants + 1) / (12 * problems))
+
+
+def indistinguishable_groups(ranks: Sequence[float], difference: float) -> list[tuple[int, int]]:
+    """The first and last place of each longest stretch of rising ranks within the difference."""
+    groups: list[tuple[int, int]] = []
+    for first, rank in enumerate(ranks):
+        last = bisect.bisect_right(ranks, rank + difference) - 1
+        if last > max(first, groups[-1][1] if groups else 0):
+            groups.append((first, last))
+    return groups

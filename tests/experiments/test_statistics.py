@@ -1,14 +1,18 @@
 import math
+from dataclasses import astuple
 
 import numpy as np
 import pytest
 
 from mulambda.experiments.config.schema import TableSettings
+from mulambda.experiments.outputs.analysis import Analysis
 from mulambda.experiments.outputs.tables.finding import finding
+from mulambda.experiments.outputs.tables.overview import ranking_table
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.results import statistics
 from mulambda.experiments.results.comparison import compare
+from mulambda.experiments.results.ranking import ratios_to_best
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import summarise
 from mulambda.platform.runs.result import RunResult
@@ -123,3 +127,66 @@ def test_equal_variants_are_seldom_called_different():
         any(e.mark == "worse" for e in row_of(a=a, b=b).entries.values()) for a, b in trials
     ]
     assert 0 < np.mean(different) <= 0.075  # 5%, and 1.6 standard errors
+
+
+def ranked(scores):
+    """From each problem's costs, one for each variant."""
+    rows = {f"p{p}": {f"v{v}": [c] for v, c in enumerate(row)} for p, row in enumerate(scores)}
+    return Analysis(made_up(rows), TableSettings())
+
+
+def test_the_critical_difference_agrees_with_the_published_quantiles_and_with_a_simulation():
+    quantiles = {2: 1.960, 3: 2.343, 4: 2.569, 5: 2.728, 8: 3.031, 10: 3.164}
+    for k, q in quantiles.items():
+        expected = q * math.sqrt(k * (k + 1) / (6 * 14))
+        assert statistics.critical_difference(k, 14) == pytest.approx(expected, rel=4e-4)
+    ranks = np.random.default_rng(0).random((10_000, 24, 50)).argsort(axis=2).mean(axis=1)
+    false_alarms = np.mean(np.ptp(ranks, axis=1) > statistics.critical_difference(50, 24))
+    assert 0.035 < false_alarms < 0.055
+
+
+def test_a_ranking_worked_out_by_hand():
+    """The rank sums are 9, 15 and 24, so Friedman's statistic is (81 + 225 + 576)/8 − 96."""
+    analysis = ranked([[1, 2, 3]] * 7 + [[2, 1, (3, 1.0)]])
+    assert analysis.comparison.friedman_p == pytest.approx(math.exp(-14.25 / 2))
+    assert analysis.ranking.critical_difference == pytest.approx(2.343 / 2, rel=1e-3)
+    assert [astuple(place) for place in analysis.ranking.places] == [
+        ("v0", 1.125, 7, 8, 8, 8, "best"),
+        ("v1", 1.875, 1, 8, 8, 8, "tied"),
+        ("v2", 3.0, 0, 7, 7, 8, "worse"),
+    ]
+
+
+def test_nobody_is_behind_where_friedmans_test_finds_nothing():
+    analysis = ranked([[1, 2, 3], [1, 3, 2], [2, 1, 3]])
+    assert [place.mark for place in analysis.ranking.places] == ["best", "tied", "tied"]
+    assert "could be luck" in ranking_table(analysis.comparison, analysis.ranking).caption
+
+
+def test_the_diagrams_bars_are_the_longest_stretches_within_the_difference():
+    assert statistics.indistinguishable_groups([1, 2, 2.5, 3.5, 6], 1.5) == [(0, 2), (1, 3)]
+    assert statistics.indistinguishable_groups([1, 3], 1.5) == []
+
+
+def test_ratios_to_the_best_are_of_costs_or_else_of_values_of_one_sign():
+    assert ratios_to_best(row_of(a=[30], b=[10], c=[(9, 1.0)])) == {"a": 3, "b": 1, "c": math.inf}
+    ratios = ratios_to_best(row_of(a=[(9, -8.0)], b=[(9, -2.0)], c=[(9, 1.0)]))
+    assert (ratios["a"], ratios["b"], math.isnan(ratios["c"])) == (1, 4, True)
+
+
+def test_a_settings_effect_leaves_out_partners_that_not_every_value_had():
+    results = made_up({"p": {"a": [1], "b": [2], "c": [3]}})
+    for cell, (mu, size) in zip(results.cells, [(5, 9), (1, 9), (1, 2)], strict=True):
+        cell.name, cell.settings = "", cell.settings | {"strategy.mu": mu, "strategy.lambda": size}
+    results.manifest.swept = ["strategy.mu", "strategy.lambda"]
+    effects = {effect.name: effect.ranks for effect in Analysis(results, TableSettings()).effects}
+    assert effects == {"mu": {"5": 1, "1": 2}, "lambda": {"9": 2, "2": 3}}
+
+
+def test_a_finding_claims_no_margin_that_is_not_there():
+    def said(**variants):
+        return finding(compare(made_up({"p": variants}), TableSettings()))
+
+    assert said(a=[7], b=[7]) == "a, b tie on p, with expected evaluations of 7."
+    assert "with under 1% fewer evaluations" in said(a=[1000], b=[1001])
+    assert said(a=[7]) == "a reached the target in 1 of 1 run on p."

@@ -1,0 +1,75 @@
+"""The variants in order over all problems."""
+
+import math
+from dataclasses import dataclass
+
+from mulambda.experiments.results.comparison import Comparison, ComparisonRow
+from mulambda.experiments.results.statistics import LEVEL, critical_difference
+
+MOST_COLUMNS = 8  # with more variants than this, the ranking comes before the table
+
+
+@dataclass
+class RankedVariant:
+    variant: str
+    mean_rank: float = math.nan  # NaN if errors ended all of its runs
+    wins: int = 0  # the problems on which it is best, alone or not
+    solved: int = 0  # those on which some run reached the target
+    successes: int = 0
+    runs: int = 0
+    mark: str = ""  # best, tied (not significantly behind) or worse
+
+
+@dataclass
+class Ranking:
+    places: list[RankedVariant]  # the best first
+    critical_difference: float | None  # where Friedman's test applies
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.places) > MOST_COLUMNS
+
+
+def rank_variants(comparison: Comparison) -> Ranking:
+    ranks = comparison.mean_ranks
+    places = {v: RankedVariant(v, ranks.get(v, math.nan)) for v in comparison.variants}
+    for row in comparison.rows:
+        for variant, entry in row.entries.items():
+            place = places[variant]
+            place.wins += entry.mark == "best"
+            place.solved += entry.successes > 0
+            place.successes += entry.successes
+            place.runs += entry.runs
+    difference = None
+    if comparison.friedman_p is not None:
+        difference = critical_difference(len(ranks), comparison.ranked_rows)
+    least = min(ranks.values(), default=0)
+    for variant, rank in ranks.items():
+        if len(comparison.rows) == 1:  # the test of single runs says more than one rank could
+            places[variant].mark = comparison.rows[0].entries[variant].mark
+        else:
+            ranks_differ = difference and (comparison.friedman_p or 0) < LEVEL
+            is_behind = ranks_differ and rank - least > (difference or 0)
+            places[variant].mark = "best" if rank == least else "worse" if is_behind else "tied"
+    order = sorted(places, key=lambda v: (ranks.get(v, math.inf), -places[v].wins))
+    return Ranking([places[variant] for variant in order], difference)
+
+
+def ratios_to_best(row: ComparisonRow) -> dict[str, float]:
+    """How many times worse than the best each variant is: inf if it has no result.
+
+    Values whose signs differ, or that include 0, have no ratio, which NaN stands for.
+    """
+    if not row.standings:
+        return {}
+    best, ratios = row.entries[min(row.standings, key=row.standings.__getitem__)].value, {}
+    for variant, entry in row.entries.items():
+        if not math.isfinite(entry.value):
+            ratios[variant] = math.inf
+        elif entry.value == best:
+            ratios[variant] = 1.0
+        elif min(entry.value, best) > 0 or max(entry.value, best) < 0:
+            ratios[variant] = max(entry.value / best, best / entry.value)
+        else:
+            ratios[variant] = math.nan
+    return ratios

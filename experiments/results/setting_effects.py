@@ -1,0 +1,57 @@
+"""What each swept setting does to a variant's mean rank."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from statistics import fmean
+
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.labels import distinct_key, is_row_key, value_text
+from mulambda.experiments.results.comparison import Comparison
+
+_ABSENT = object()
+
+
+@dataclass(frozen=True)
+class SettingEffect:
+    name: str
+    ranks: dict[str, float]  # the mean rank with each value, in the order of the sweep
+
+    @property
+    def best(self) -> str:
+        return min(self.ranks, key=self.ranks.__getitem__)
+
+    @property
+    def worst(self) -> str:
+        return max(reversed(self.ranks), key=self.ranks.__getitem__)
+
+    @property
+    def size(self) -> float:
+        return self.ranks[self.worst] - self.ranks[self.best]
+
+
+def setting_effects(comparison: Comparison, swept: list[str]) -> list[SettingEffect]:
+    """The effects of the settings that tell variants apart, the largest first."""
+    cells = {v: entry.cell for row in comparison.rows for v, entry in row.entries.items()}
+    ranked = [(cells[variant], rank) for variant, rank in comparison.mean_ranks.items()]
+    keys = [key for key in swept if not is_row_key(key)]
+    found = ((key, _ranks_by_value(ranked, key, keys)) for key in keys)
+    effects = [SettingEffect(distinct_key(k, keys), ranks) for k, ranks in found if len(ranks) > 1]
+    return sorted(effects, key=lambda effect: -effect.size)
+
+
+def _ranks_by_value(
+    ranked: list[tuple[Cell, float]], key: str, keys: list[str]
+) -> dict[str, float]:
+    """Where it can, it averages only over the other settings that were run with every value.
+
+    Otherwise a value would gain from the impossible partners that it was spared.
+    """
+    groups: dict[str, dict[str, float]] = defaultdict(dict)
+    values: dict[str, None] = {}
+    for cell, rank in ranked:
+        if (value := cell.written(key, _ABSENT)) is not _ABSENT:
+            others = [cell.name, cell.campaign, *(cell.written(k) for k in keys if k != key)]
+            groups[repr(others)][text := value_text(value)] = rank
+            values[text] = None
+    fair = [group for group in groups.values() if len(group) == len(values)] or groups.values()
+    return {value: fmean(group[value] for group in fair if value in group) for value in values}
