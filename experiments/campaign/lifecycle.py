@@ -30,6 +30,7 @@ from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
 from mulambda.platform.folder.lines import JsonLinesAppender, write_atomically
 from mulambda.platform.folder.record import to_line
 from mulambda.platform.objectives.user_modules import checksum
+from mulambda.platform.system.git import checked_out_commit
 from mulambda.strategies.common.errors import InputError
 
 _LOG = logging.getLogger("mulambda")
@@ -81,6 +82,7 @@ def new_manifest(plan: Plan, command: str) -> Manifest:
         [without_passwords(command)],
         vars(recipe),
         settings,
+        commit=checked_out_commit(Path(recipe.folder)),
     )
     _check_baseline(manifest, plan.settings)
     _note_checksums(manifest, plan)
@@ -127,6 +129,8 @@ def _same_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
 
 def _go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) -> OpenCampaign:
     """Prepare the unfinished runs of a locked folder, and save what a command has changed."""
+    if any(cell.campaign for cell in manifest.cells):
+        raise InputError(f"{folder.path} compares two campaigns: resume those, and compare again.")
     manifest.settings = _settings_to_save(plan.settings)
     results, validator = CampaignResults(manifest, folder.records()), CellValidator()
     for cell in manifest.cells:
@@ -229,4 +233,5 @@ def resolved_config(manifest: Manifest) -> str:
     config |= nest(manifest.settings)
     config["varying"] = {key: found for key, found in listed.items() if len(found) > 1}
     config |= {"commands": manifest.commands, "versions": manifest.versions}
+    config |= {"commit": manifest.commit} if manifest.commit else {}
     return yaml.safe_dump(without_passwords(config), sort_keys=False, allow_unicode=True)

@@ -1,13 +1,16 @@
 """Writing runs through MLflow's client, within its limits."""
 
 import contextlib
+import itertools
 import logging
 import math
 import os
 import re
 import time
+import zlib
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +30,7 @@ class TrackedRun:
 
     id: str
     tags: dict[str, str]
+    params: dict[str, str] = field(default_factory=dict)
 
 
 class MlflowStore:
@@ -71,7 +75,10 @@ class MlflowStore:
             page = self._client.search_runs(
                 [self._experiment], f"tags.`{tag}` = '{value}'", page_token=token
             )
-            runs += [TrackedRun(run.info.run_id, dict(run.data.tags)) for run in page]
+            runs += [
+                TrackedRun(run.info.run_id, dict(run.data.tags), dict(run.data.params))
+                for run in page
+            ]
             if not (token := page.token):
                 return runs
 
@@ -92,16 +99,11 @@ class MlflowStore:
         from mlflow.entities import Metric, Param, RunTag
 
         now = int(time.time() * 1000)
-        texts = {
-            _valid_mlflow_key(key): str(value)[:_LONGEST_VALUE]
-            for key, value in (params or {}).items()
-        }
+        texts = _new_params(run.params, params or {})
         pairs = [Param(*pair) for pair in texts.items()]
-        points = [
-            Metric(_valid_mlflow_key(k), v, now, step)
-            for k, v, step in metrics
-            if not math.isnan(v)
-        ]
+        metrics = list(metrics)
+        keys = _distinct_keys(name for name, _, _ in metrics)
+        points = [Metric(keys[k], v, now, step) for k, v, step in metrics if not math.isnan(v)]
         marks = [RunTag(k, v[:_LONGEST_VALUE]) for k, v in (tags or {}).items()]
         while pairs or points or marks:
             last = len(pairs) <= _PARAMS_PER_BATCH - len(marks) and len(points) <= _BATCH
@@ -110,6 +112,7 @@ class MlflowStore:
             )
             pairs, points, marks = pairs[_PARAMS_PER_BATCH:], points[_BATCH:], [] if last else marks
         run.tags |= tags or {}
+        run.params |= texts
 
     def attach(self, run: TrackedRun, paths: Iterable[Path]) -> None:
         for path in paths:
@@ -126,5 +129,24 @@ class MlflowStore:
         self._client.delete_run(run.id)
 
 
+def _new_params(held: Mapping[str, str], params: Mapping[str, Any]) -> dict[str, str]:
+    """A param cannot change, so a later value goes under `KEY.2` and so on."""
+    found = {}
+    for name, value in params.items():
+        first, text = _valid_mlflow_key(name), str(value)[:_LONGEST_VALUE]
+        keys = itertools.chain([first], (f"{first}.{number}" for number in itertools.count(2)))
+        found[next(key for key in keys if held.get(key, text) == text)] = text
+    return found
+
+
+def _distinct_keys(names: Iterable[str]) -> dict[str, str]:
+    """MLflow's key for each name. Names that differ only in forbidden signs get a checksum."""
+    keys = {name: _valid_mlflow_key(name) for name in names}
+    uses = Counter(keys.values())
+    return {n: k + f"_{zlib.crc32(n.encode()):08x}" * (uses[k] > 1) for n, k in keys.items()}
+
+
 def _valid_mlflow_key(name: str) -> str:
-    return re.sub(r"[^\w\-. /]", "_", name)[:_LONGEST_KEY]
+    """MLflow refuses most signs, and any key that is no normal path."""
+    parts = re.sub(r"[^\w\-. /]", "_", name)[: _LONGEST_KEY - 10].split("/")
+    return "/".join(part if part.strip(".") else "_" for part in parts)

@@ -19,7 +19,18 @@ from mulambda.experiments.campaign.lifecycle import begin_campaign
 from mulambda.experiments.campaign.runner import ProgressListener
 from mulambda.platform.system.processes import ProcessGroup
 from mulambda.platform.tracking.settings import TrackingSettings
-from tests.support import MULAMBDA, alive, campaign, free_port, plan_of, start, wait_for, write
+from tests.support import (
+    MULAMBDA,
+    alive,
+    campaign,
+    finish,
+    free_port,
+    needs,
+    plan_of,
+    start,
+    wait_for,
+    write,
+)
 
 HERE = ("cluster=inline", "figures=false")
 
@@ -286,3 +297,29 @@ def test_a_kill_leaves_no_half_database_and_a_moved_project_goes_on(cli, monkeyp
     assert [run.data.metrics["runs"] for run in children] == [2, 2]
     sent = client.download_artifacts(parent.info.run_id, "runs.csv", ".")
     assert Path(sent).read_text() == Path("new/runs/second/runs.csv").read_text()
+
+
+@needs("git")
+def test_a_parent_has_the_overrides_each_variants_standing_and_the_commit(cli, database):
+    source = write("f.py", "def f(x): return float(x @ x)")
+    git = ("git", "-c", "user.name=test", "-c", "user.email=test@localhost")
+    for words in (("init",), ("add", "f.py"), ("commit", "-m", "f")):
+        finish(*git, *words)
+    place = (*HERE, f"tracking.uri={database}")
+    sweep = ("problem=b2,b6", "strategy=cmaes,random", "runs=2", "stop.evaluations=3000")
+    assert cli("run", *place, *sweep, "tracking.experiment=ranks", "output=out").code == 0
+    assert cli("resume", "out", "strategy=de").code == 0
+    (parent,) = tracked(database, "ranks")[1]
+    params, metrics, tags = parent.data.params, parent.data.metrics, parent.data.tags
+    assert (params["problem"], params["stop.evaluations"]) == ("b2,b6", "3000")
+    assert (params["strategy"], params["strategy.2"]) == ("cmaes,random", "cmaes,random,de")
+    assert (metrics["mean_rank/cmaes"], metrics["mean_rank/random"]) == (1, 3)
+    assert (metrics["successes/cmaes"], metrics["successes/random"]) == (2, 0)
+    commit = finish("git", "rev-parse", "HEAD")[0].strip()
+    assert (tags["mlflow.source.git.commit"], tags["mlflow.source.git.dirty"]) == (commit, "false")
+    source.write_text("def f(x): return -float(x @ x)")
+    own = ("problem.function=f.py:f", "problem.start=[1]", "problem.maximize=true", "runs=3")
+    found = mulambda.run([*place, *own, "stop.evaluations=9", "tracking.experiment=values"])
+    (parent,) = tracked(database, "values")[1]
+    assert parent.data.metrics["best_f"] == found.runs.best_f.max()
+    assert parent.data.tags["mlflow.source.git.dirty"] == "true"

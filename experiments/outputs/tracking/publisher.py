@@ -11,6 +11,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from mulambda.experiments.config.keys import format_value
+from mulambda.experiments.outputs.tracking.parent import parent_metrics, parent_params, parent_tags
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.results.curves import quartile_curves
@@ -28,6 +29,8 @@ _ARTIFACTS = (
     "table.md",
     "table.tex",
     "table.csv",
+    "ranking.csv",
+    "changes.csv",
     "summary.csv",
     "runs.csv",
     "best.csv",
@@ -57,9 +60,7 @@ class MlflowPublisher:
         tags = {_CAMPAIGN: manifest.id, "mulambda.folder": str(folder.path)}
         self._parent = parent or self._store.create(folder.path.name, tags)
         self._store.set_status(self._parent, "RUNNING")
-        described = {f"version.{name}": version for name, version in manifest.versions.items()}
-        commands = {"mlflow.note.content": "\n\n".join(f"`{c}`" for c in manifest.commands)}
-        self._store.log(self._parent, params=described, tags=commands)
+        self._store.log(self._parent, params=parent_params(manifest), tags=parent_tags(manifest))
 
     def update(self) -> None:
         """Send the progress of slow runs, and the cells that are complete."""
@@ -80,11 +81,8 @@ class MlflowPublisher:
         for key in dict.fromkeys([*self._unsent_cells, *self._children]):
             if key in self._cells:
                 self._send_cell(self._cells[key])
-        counts = {"cells": len(results.cells), "runs": sum(1 for _ in results)}
-        counts |= {"failed": len(results.failed), "missing": results.missing}
-        self._store.log(
-            self._parent, metrics=[(name, n, counts["runs"]) for name, n in counts.items()]
-        )
+        step = sum(1 for _ in results)  # so that the figures of a longer campaign come later
+        self._store.log(self._parent, metrics=[(*pair, step) for pair in parent_metrics(results)])
         paths = (self._folder.path / name for name in _ARTIFACTS)
         self._store.attach(self._parent, filter(Path.exists, paths))
         self._store.set_status(self._parent, status)

@@ -1,0 +1,59 @@
+"""What a campaign's parent run holds, by which MLflow compares campaigns."""
+
+import math
+from collections.abc import Iterator
+
+from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, format_value, section_of
+from mulambda.experiments.config.recipe import Recipe
+from mulambda.experiments.config.schema import CampaignSettings
+from mulambda.experiments.outputs.analysis import Analysis
+from mulambda.experiments.planning.manifest import Manifest, without_passwords
+from mulambda.experiments.results.results import CampaignResults
+from mulambda.platform.system.git import CHANGED
+
+_MOST_VARIANTS = 500
+_MERGED = ("merged", "compared")  # their recipe is only that of their first part
+
+
+def parent_params(manifest: Manifest) -> dict[str, str]:
+    """The settings that were given, with a sweep as its list, and the versions."""
+    recipe = Recipe(**manifest.recipe)
+    single, params = recipe.saved | recipe.fixed, {"campaign": manifest.name}
+    for key in manifest.given:
+        if section_of(key) in WHOLE_CAMPAIGN:
+            continue
+        if manifest.name in _MERGED or (key not in single and key not in recipe.axes):
+            values = [cell.written(key) for cell in manifest.cells if cell.written(key) is not None]
+        else:
+            values = recipe.axes.get(key, [single.get(key)])
+        if values:
+            params[key] = ",".join(dict.fromkeys(map(format_value, values)))
+    params |= {"variants": ",".join(recipe.variants)} if recipe.variants else {}
+    versions = {f"version.{name}": version for name, version in manifest.versions.items()}
+    return dict(without_passwords(params) | versions)
+
+
+def parent_tags(manifest: Manifest) -> dict[str, str]:
+    tags = {"mlflow.note.content": "\n\n".join(f"`{command}`" for command in manifest.commands)}
+    if manifest.commit:
+        tags["mlflow.source.git.commit"] = manifest.commit.removesuffix(CHANGED)
+        tags["mlflow.source.git.dirty"] = format_value(manifest.commit.endswith(CHANGED))
+    return tags
+
+
+def parent_metrics(results: CampaignResults) -> Iterator[tuple[str, float]]:
+    """The counts of runs, each variant's standing, and the best values where they are the point."""
+    yield from {"cells": len(results.cells), "runs": sum(1 for _ in results)}.items()
+    yield from {"failed": len(results.failed), "missing": results.missing}.items()
+    analysis = Analysis(results, CampaignSettings.of(results.manifest.settings).table)
+    rows = analysis.comparison.rows
+    for place in analysis.ranking.places[:_MOST_VARIANTS]:
+        yield f"mean_rank/{place.variant}", place.mean_rank
+        if any(row.has_target for row in rows):
+            yield f"successes/{place.variant}", place.successes
+    for row in rows:
+        cells = [entry.cell for entry in row.entries.values()]
+        if cells[0].own or not row.has_target:
+            values = (cell.sign * record.best_f for cell in cells for record in results.of(cell))
+            best = cells[0].sign * min(filter(math.isfinite, values), default=math.nan)
+            yield "best_f" if len(rows) == 1 else f"best_f/{row.problem}", best
