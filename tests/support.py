@@ -126,3 +126,14 @@ def loopback_only():
     if not shutil.which("unshare") or subprocess.run([*words, "true"], check=False).returncode:
         pytest.skip("network namespaces are not available")
     return [*words, "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+
+
+def open_in_browser(path, *more):
+    """Load a page in Chromium, with no way to the network. Its output is the page as it then is."""
+    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-component-update", "--disable-sync", "--no-sandbox", "--dump-dom", *more]
+    words = [*loopback_only(), "chromium", *flags, f"--user-data-dir={Path.cwd()}/profile"]
+    home = os.environ | {"HOME": str(Path.cwd())}
+    return subprocess.run(
+        [*words, path.as_uri()], capture_output=True, text=True, check=True, env=home
+    )

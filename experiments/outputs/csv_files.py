@@ -5,6 +5,7 @@ import io
 import math
 import operator
 from collections.abc import Iterable, Iterator
+from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,7 +13,9 @@ from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.outputs.tables.layout import ratio_text, row_texts
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import problem_name
+from mulambda.experiments.results.changes import Change
 from mulambda.experiments.results.comparison import Comparison
+from mulambda.experiments.results.ranking import RankedVariant, Ranking
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import ALWAYS, IF_PARALLEL, Summaries
 from mulambda.platform.folder.lines import open_atomically
@@ -107,6 +110,18 @@ def comparison(compared: Comparison) -> CsvTable:
     )
     header = ["problem", "variant", "measure", "value", "successes", "runs", "mark", "p_value"]
     return [*header, "ratio", "mean_rank", "cell"], rows
+
+
+def ranking(ranked: Ranking) -> CsvTable:
+    return [field.name for field in fields(RankedVariant)], map(list, map(astuple, ranked.places))
+
+
+def changes(found: list[Change]) -> CsvTable:
+    header = ["problem", "variant", "measure", "old", "new", "p_value", "verdict"]
+    return header, (
+        [c.row.problem, c.variant, c.row.measure, c.old.value, c.new.value, c.p_value, c.verdict]
+        for c in found
+    )
 
 
 def write_csv(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:

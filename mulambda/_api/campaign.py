@@ -13,7 +13,7 @@ from mulambda.experiments.config.compose import compose
 from mulambda.experiments.outputs import csv_files
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tables import markdown
-from mulambda.experiments.outputs.tables.finding import finding
+from mulambda.experiments.outputs.tables.overview import LEADING_VARIANTS, ranking_table
 from mulambda.experiments.planning.plan import make_plan
 
 if TYPE_CHECKING:
@@ -50,6 +50,11 @@ class Campaign:
         """Each run's best value and step size as its evaluations grew."""
         return _to_data_frame(csv_files.traces(self._outputs.results))
 
+    @cached_property
+    def ranking(self) -> "pd.DataFrame":
+        """One row per variant, the best first."""
+        return _to_data_frame(csv_files.ranking(self._outputs.ranking))
+
     @property
     def table(self) -> str:
         """The comparison, in Markdown."""
@@ -58,13 +63,17 @@ class Campaign:
     @property
     def finding(self) -> str:
         """The result in one sentence."""
-        return finding(self._outputs.comparison)
+        return self._outputs.finding
 
     def __repr__(self) -> str:
         return f"Campaign({str(self.path)!r})"
 
     def _repr_markdown_(self) -> str:
-        return f"{markdown.escape_markdown(self.finding)}\n\n{self.table}"
+        outputs, table = self._outputs, self.table
+        if outputs.leads_with_ranking:
+            leading = ranking_table(outputs.comparison, outputs.ranking, LEADING_VARIANTS)
+            table = markdown.render([leading])
+        return f"{markdown.escape_markdown(self.finding)}\n\n{table}"
 
 
 def run(

@@ -15,13 +15,13 @@ _LONGEST_HEADING, _LONGEST_NAME = 24, 32
 def table_lines(table: Table, width: int) -> list[Text]:
     """Lay a table out as lines of text, in as many blocks of columns as the width needs."""
     rows = [*table.rows, *filter(None, [table.footer])]
-    side = min(
-        _LONGEST_NAME, width // 2, max(cell_len(name) for name, _ in [*rows, (table.corner, 0)])
-    )
     columns = [
         _format_column(name, [fields[i] for _, fields in rows])
         for i, name in enumerate(table.columns)
     ]
+    spare = width - sum(len(_GAP) + column.width for column in columns)
+    longest = max(cell_len(name) for name, _ in [*rows, (table.corner, 0)])
+    side = min(longest, max(spare, min(_LONGEST_NAME, width // 2)))
     lines: list[Text] = []
     while columns:
         block = [columns.pop(0)]
@@ -59,7 +59,9 @@ def _format_column(name: str, fields: list[TableField]) -> _TextColumn:
     for field, note in zip(fields, notes, strict=True):
         mark, style = _MARKS[field.mark]
         cells.append(
-            Text.assemble((mark + field.number, style), (f" {note:>{room}}" * bool(room), "dim"))
+            Text.assemble(
+                (mark + printable(field.number), style), (f" {note:>{room}}" * bool(room), "dim")
+            )
         )
     words = min(_LONGEST_HEADING, max(map(len, name.split()), default=1))
     width = max(words, *(cell.cell_len for cell in cells))

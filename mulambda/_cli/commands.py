@@ -60,9 +60,11 @@ def report_command(arguments: Namespace) -> int:
         k: v for k, v in flags.items() if v is not None
     }
     given |= {"output": arguments.output} if arguments.output else {}
+    if arguments.compare and len(paths) != 2:
+        raise InputError("Name two campaign folders: mulambda report OLD NEW --compare")
     merging = len(paths) > 1 or "output" in given
     results = (
-        merge_campaigns(paths, arguments.typed)
+        merge_campaigns(paths, arguments.typed, apart=arguments.compare)
         if merging
         else CampaignResults.read(CampaignFolder(paths[0]))
     )

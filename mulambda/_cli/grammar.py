@@ -64,6 +64,9 @@ def parser() -> argparse.ArgumentParser:
     report.add_argument("--baseline", metavar="VARIANT", help="show ratios to this variant")
     report.add_argument("--measure", help="evaluations, generations, seconds or value")
     report.add_argument("--budget", metavar="N", help="compare best values after N evaluations")
+    report.add_argument(
+        "--compare", action="store_true", help="say where the second campaign beats the first"
+    )
     report.add_argument("--output", metavar="DIR", help="write a new campaign folder there")
     command("sync", "send a campaign to MLflow", "DIR [tracking.uri=…]")
     tune = command(

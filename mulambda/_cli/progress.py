@@ -9,6 +9,7 @@ from rich.table import Column
 
 from mulambda._cli.terminal import print_line
 from mulambda.experiments.campaign.runner import ProgressListener
+from mulambda.experiments.outputs.tables.words import counted
 
 
 def progress_display(name: str) -> ProgressListener:
@@ -43,7 +44,7 @@ class _ProgressLines(ProgressListener):
         return min(300, max(5, elapsed / 5))
 
     def show(self, done: float, status: str) -> None:
-        self.announce(f"{int(done):,}/{self.total:,} runs{', ' * bool(status)}{status}")
+        self.announce(f"{int(done):,}/{counted(self.total, 'run')}{', ' * bool(status)}{status}")
 
     def _time_left(self, done: float, now: float) -> str:
         if self._began is None or done <= self._before:

@@ -10,16 +10,24 @@ from typing import TextIO
 from rich.console import Console
 
 from mulambda._cli.columns import printable, table_lines
+from mulambda._cli.heat_map import heat_map_lines
 from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.outputs.outputs import Outputs
-from mulambda.experiments.outputs.tables.finding import finding
+from mulambda.experiments.outputs.tables.change_table import change_table
 from mulambda.experiments.outputs.tables.layout import Table, cost_text
+from mulambda.experiments.outputs.tables.overview import (
+    LEADING_VARIANTS,
+    effects_table,
+    ranking_table,
+)
+from mulambda.experiments.outputs.tables.words import counted
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import duration
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.search.doubts import DOUBTS
 
 _MOST_CELLS = 2000
+_MOST_ROWS = 40
 _MOST_ERRORS = 3
 _MOST_VARIABLES = 50
 
@@ -49,7 +57,7 @@ def show_plan(results: CampaignResults, notes: list[str]) -> None:
         "cell": len(cells),
         "run": sum(cell.runs for cell in cells),
     }
-    print_line(", ".join(f"{count:,} {word}{'s' * (count != 1)}" for word, count in counts.items()))
+    print_line(", ".join(counted(count, word) for word, count in counts.items()))
     for note in notes:
         print_line(note, sys.stderr)
 
@@ -68,10 +76,26 @@ def _print_tables(outputs: Outputs, console: Console) -> None:
     if first.own and not others and first.runs == 1:  # there is nothing to compare
         for record in outputs.results.of(first):
             console.print(f"\n{_run_cost_text(record)}")
+    elif outputs.changes:
+        _print_table(change_table(outputs.changes, _MOST_ROWS), console)
+    elif outputs.leads_with_ranking:
+        _print_overview(outputs, console)
     else:
         for table in outputs.tables:
             _print_table(table, console)
-    console.print("\n" + _wrap_text(finding(outputs.comparison), console.width), style="bold")
+    console.print("\n" + _wrap_text(outputs.finding, console.width), style="bold")
+
+
+def _print_overview(outputs: Outputs, console: Console) -> None:
+    comparison = outputs.comparison
+    _print_table(leading := ranking_table(comparison, outputs.ranking, LEADING_VARIANTS), console)
+    _print_table(effects_table(outputs.effects), console)
+    if len(comparison.rows) > 1:
+        for line in heat_map_lines(comparison, [name for name, _ in leading.rows], console.width):
+            console.print(line, soft_wrap=True)
+    for timing in outputs.tables[1:]:
+        if len(timing.rows) <= _MOST_ROWS:
+            _print_table(timing, console)
 
 
 def _print_table(table: Table, console: Console) -> None:
@@ -85,7 +109,8 @@ def _print_table(table: Table, console: Console) -> None:
 
 def _run_cost_text(record: RunResult) -> str:
     virtual = "virtual " * (record.simulated_seconds is not None)
-    text = f"{record.evaluations:,} evaluations in {cost_text(duration(record))} {virtual}seconds"
+    spent = counted(record.evaluations, "evaluation")
+    text = f"{spent} in {cost_text(duration(record))} {virtual}seconds"
     if (record.workers or 1) > 1 and record.utilisation:
         text += f", on {record.workers:,} workers with {record.utilisation:.0%} utilisation"
     return f"{text}."
@@ -127,7 +152,7 @@ def _show_failures(results: CampaignResults) -> None:
         count = sum(record.errors for record in erring)
         first = erring[0].first_errors[0]
         print_line(
-            f"\n{count:,} points were ranked last for errors. The first:\n{first}", sys.stderr
+            f"\nErrors ranked {counted(count, 'point')} last. The first:\n{first}", sys.stderr
         )
     if results.missing:
         print_line(f"\nRuns that have not finished: {results.missing:,}.", sys.stderr)

@@ -1,7 +1,6 @@
 import csv
 import html
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -13,7 +12,7 @@ import pytest
 import mulambda
 from mulambda.experiments.campaign.lifecycle import begin_campaign
 from mulambda.experiments.campaign.runner import ProgressListener
-from tests.support import LIGHT, campaign, loopback_only, needs, plan_of, write
+from tests.support import LIGHT, campaign, needs, open_in_browser, plan_of, write
 
 HOSTILE = "<script>&_%|=1+1"
 NAMES = [HOSTILE, "=cmd|' /C calc'!A0", "../up $x^$ \\input{a} [1]", "_λ größer 漢"]
@@ -64,7 +63,7 @@ def test_names_stay_text_in_csv_markdown_and_html_and_never_become_paths(hostile
     assert r"| &lt;script&gt;&amp;\_%\|=1+1 |" in header
     assert len(re.findall(r"(?<!\\)\|", header)) == len(NAMES) + 2
     page = (hostile.path / "report.html").read_text()
-    assert "<script" not in page
+    assert page.count("<script") == 1  # our own, which sorts
     assert all(name in html.unescape(page) for name in NAMES)
     assert {path.name for path in hostile.path.parent.iterdir()} == {"names.yaml", "out"}
     assert all(re.fullmatch(r"[\w.-]+", path.name, re.ASCII) for path in hostile.path.rglob("*"))
@@ -87,18 +86,9 @@ def test_the_latex_table_compiles_alone_and_inside_a_paper(hostile):
 
 @needs("chromium")
 def test_the_report_opens_offline_without_an_error(hostile, tmp_path):
-    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path}/profile"]
-    flags += ["--enable-logging=stderr", "--no-sandbox", f"--log-net-log={tmp_path}/net.json"]
-
     def opened(path):
-        words = [*loopback_only(), "chromium", *flags, "--dump-dom", path.as_uri()]
-        done = subprocess.run(
-            words,
-            capture_output=True,
-            text=True,
-            check=True,
-            env=os.environ | {"HOME": str(tmp_path)},
+        done = open_in_browser(
+            path, "--enable-logging=stderr", f"--log-net-log={tmp_path}/net.json"
         )
         events = json.loads((tmp_path / "net.json").read_text())["events"]
         asked = [e["params"] for e in events if "initiator" in e.get("params", {})]
@@ -114,7 +104,7 @@ def test_the_report_opens_offline_without_an_error(hostile, tmp_path):
     assert console and requests  # so both would be noticed
     page, console, requests = opened(hostile.path / "report.html")
     assert (console, requests) == ([], [])
-    assert page.count("<img") == 3
+    assert page.count("<img") == 4
     assert (
         page.index(html.escape(hostile.finding, quote=False))
         < page.index("<table")
@@ -128,7 +118,8 @@ def test_a_variant_keeps_its_colour(hostile):
     swatches = [colour.lower() for colour in re.findall(r'stroke="(#\w+)"', page)]
     for figure in (hostile.path / "figures").glob("*.svg"):
         legend = figure.read_text().partition('id="legend_1"')[2]
-        assert re.findall(r"stroke: (#\w+)", legend) == swatches
+        has_lines = figure.stem != "critical_difference"
+        assert re.findall(r"stroke: (#\w+)", legend) == swatches * has_lines
         assert figure.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -189,4 +180,4 @@ def test_a_report_of_a_campaign_that_is_still_running(cli):
     with begin_campaign(plan_of(*LIGHT, "problem=b2", "runs=9", "output=out"), "") as running:
         running.run(Reporter())
     assert "No run has finished yet" in Path("at0.0").read_text()
-    assert "8 runs are still missing" in Path("at1.0").read_text()
+    assert "it lacks 8 runs" in Path("at1.0").read_text()

@@ -2,21 +2,27 @@
 
 import argparse
 import inspect
+from pathlib import Path
 
 import mulambda
 import mulambda.extend
 from mulambda._cli.grammar import parser
 from mulambda.experiments.config.keys import GROUPS
 from mulambda.experiments.config.library import ConfigLibrary
-from mulambda.experiments.config.schema import all_keys, options_of
+from mulambda.experiments.config.schema import CampaignSettings, all_keys, options_of
+from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.problems.catalogue import BENCHMARKS
+from mulambda.experiments.results.merging import merge_campaigns
 from mulambda.strategies.contract.stop import StopReason
 from tests.support import DATA, campaign, cell_spec_of
 
 # Of the classes in `mulambda.extend`, only these members are public.
 EXTENDED = {
     "About": "use cost source",
-    "Benchmark": "title function dimension target budget lower upper start start_range sigma0",
+    "Benchmark": "title function dimension target budget lower upper start start_range sigma0 "
+    "objective constraints bounds",
+    "OptimizerTask": "n x0 sigma0 steps lower upper bounded region integers categories constrained "
+    "budget workers rng seed",
     "Function": "value",
     "Scheme": "Settings about recombinable sizes first_state mutate inherit review step_size "
     "n sigma0 rng",
@@ -33,6 +39,7 @@ def members_for_extensions():
         "About": mulambda.extend.Strategy.about,
         "Benchmark": BENCHMARKS["b2"],
         "Start": start,
+        "OptimizerTask": mulambda.extend.OptimizerTask.of(start),
     }
     for name, members in EXTENDED.items():
         holder = instances.get(name) or getattr(mulambda.extend, name)
@@ -50,6 +57,7 @@ def python_names():
         mulambda.optimizer,
         mulambda.run,
         mulambda.load,
+        mulambda.benchmark,
         mulambda.Optimizer.ask,
         mulambda.Optimizer.tell,
     ):
@@ -59,6 +67,8 @@ def python_names():
             yield f"{function.__qualname__}({position}{untyped})"
     for kind in (mulambda.Campaign, mulambda.Optimizer, mulambda.Trial):
         yield from (f"{kind.__name__}.{name}" for name in vars(kind) if not name.startswith("_"))
+    f = mulambda.benchmark("b2")
+    yield from (f"benchmark().{name}" for name in dir(f) if not name.startswith("_"))
     yield from (f"result.{key}" for key in mulambda.minimize(sum, [1.0], budget=1))
     yield from (f"stop_reason {reason.label}" for reason in StopReason if reason)
 
@@ -80,10 +90,11 @@ def config_keys():
 
 
 def columns():
-    found = campaign(
-        "problem=b2", "problem.dimension=1", "parallel=islands", "simulate=equal", "runs=1"
-    )
-    for path in found.path.glob("*.csv"):
+    cell = ("problem=b2", "problem.dimension=1", "parallel=islands", "simulate=equal", "runs=1")
+    found = campaign(*cell).path
+    both = Outputs(merge_campaigns([found] * 2, "", apart=True), CampaignSettings.of({}), Path())
+    both.write_tables()
+    for path in (*found.glob("*.csv"), Path("ranking.csv"), Path("changes.csv")):
         yield from (f"{path.name} {name}" for name in path.read_text().splitlines()[0].split(","))
 
 

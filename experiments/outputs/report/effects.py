@@ -49,7 +49,7 @@ class EffectFigures:
         settings = [key for key in numeric if key not in (_WORKERS, _DIMENSION, "seed")]
         if len(settings) == 2 and (picture := self._heat_map(*settings)):
             yield picture
-        else:
+        elif len(settings) != 2 and self._is_readable(settings):
             for number, key in enumerate(settings[:3], 1):
                 yield self._effect_figure(
                     key, f"effect_{number}", f"The effect of {short_key(key)}"
@@ -59,6 +59,11 @@ class EffectFigures:
         if _WORKERS in numeric:
             for key, title in (("speedup", "Speed-up"), ("utilisation", "Utilisation")):
                 yield self._against_workers(key, title)
+
+    def _is_readable(self, settings: list[str]) -> bool:
+        """Whether each setting's figure can have a line for every choice of the others."""
+        fewest = min((len(self._swept_numbers(key)) for key in settings), default=1)
+        return len(self.comparison.variants) <= _MOST_LINES * fewest
 
     def _swept_numbers(self, key: str) -> list[float]:
         values = (cell.value(key) for cell in self._cells)
@@ -179,6 +184,8 @@ class EffectFigures:
             grids[title][rows.index(cell.value(down)), columns.index(cell.value(across))] = measure(
                 cell
             )
+        if several and len(grids) > MOST_PANELS:  # it would show only the first few problems
+            return None
         figure, axes = new_panel_grid(
             list(grids)[:MOST_PANELS], (short_key(across), short_key(down)), {}, 3.0
         )

@@ -7,39 +7,41 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import matplotlib as mpl
+import numpy as np
 
-from mulambda.experiments.outputs.report import progress
+from mulambda.experiments.outputs.analysis import Analysis
+from mulambda.experiments.outputs.report import progress, standing
 from mulambda.experiments.outputs.report.effects import EffectFigures
 from mulambda.experiments.outputs.report.line_styles import variant_styles
 from mulambda.experiments.outputs.report.page import SavedFigure
 from mulambda.experiments.outputs.report.panels import RC, ReportFigure
-from mulambda.experiments.results.comparison import Comparison
-from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.results.summary import Summaries
+from mulambda.experiments.results.curves import STEP
 
 
-def save_figures(
-    path: Path, results: CampaignResults, summaries: Summaries, comparison: Comparison
-) -> list[SavedFigure]:
+def save_figures(path: Path, analysis: Analysis) -> list[SavedFigure]:
     """Draw a campaign's figures, and save them under figures/ as SVG and PDF."""
     (folder := path / "figures").mkdir(exist_ok=True)
     with mpl.rc_context(RC), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # such as for a letter that the font lacks
-        return [
-            _save_figure(picture, folder)
-            for picture in _draw_all_figures(results, summaries, comparison)
-        ]
+        return [_save_figure(picture, folder) for picture in _draw_figures(analysis) if picture]
 
 
-def _draw_all_figures(
-    results: CampaignResults, summaries: Summaries, comparison: Comparison
-) -> Iterator[ReportFigure]:
-    styles = variant_styles(comparison)
-    if rows := comparison.rows:
-        yield progress.convergence(results, rows, styles)
+def _draw_figures(analysis: Analysis) -> Iterator[ReportFigure | None]:
+    results, comparison, ranking = analysis.results, analysis.comparison, analysis.ranking
+    rows, styles = comparison.rows, variant_styles(comparison)
+    if not rows:
+        return
+    if ranking.is_large and analysis.effects:
+        yield standing.main_effects(analysis.effects)
+    if ranking.is_large and len(rows) > 1:
+        yield standing.ratio_map(comparison, ranking)
+    yield standing.critical_difference_diagram(comparison, ranking)
+    yield standing.performance_profile(comparison, styles)
+    yield progress.convergence(results, rows, styles)
+    if any(np.isfinite(record.trace[:, STEP]).any() for _, record in results):
         yield progress.step_sizes(results, rows, styles)
-        yield from filter(None, [progress.runtime_distribution(results, rows, styles)])
-        yield from EffectFigures(results, summaries, comparison, styles).pictures()
+    yield progress.runtime_distribution(results, rows, styles)
+    yield from EffectFigures(results, analysis.summaries, comparison, styles).pictures()
 
 
 def _save_figure(picture: ReportFigure, folder: Path) -> SavedFigure:
@@ -47,5 +49,10 @@ def _save_figure(picture: ReportFigure, folder: Path) -> SavedFigure:
     (folder / f"{picture.name}.svg").write_bytes(svg.getvalue())
     picture.figure.savefig(folder / f"{picture.name}.pdf", metadata={"CreationDate": None})
     return SavedFigure(
-        picture.name, picture.title, picture.caption, base64.b64encode(svg.getvalue()).decode()
+        picture.name,
+        picture.title,
+        picture.caption,
+        base64.b64encode(svg.getvalue()).decode(),
+        picture.figure.get_figwidth(),
+        len(picture.figure.axes) > 9,
     )

@@ -1,22 +1,34 @@
 """report.html: one file that needs no network."""
 
+import base64
+import hashlib
 from collections import Counter
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 
 from mulambda.experiments.config.keys import format_value
+from mulambda.experiments.outputs.analysis import Analysis
 from mulambda.experiments.outputs.report.line_styles import MOST_PANELS, LineStyle, variant_styles
-from mulambda.experiments.outputs.tables.finding import finding
-from mulambda.experiments.outputs.tables.layout import Table
+from mulambda.experiments.outputs.tables.change_table import change_table
+from mulambda.experiments.outputs.tables.layout import Table, TableField
+from mulambda.experiments.outputs.tables.overview import (
+    LEADING_VARIANTS,
+    effects_table,
+    ranking_table,
+)
+from mulambda.experiments.outputs.tables.words import counted
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.lines import write_atomically
 
-_COLUMNS = 6  # per block of a table
 _LISTED = 10
+_HERE = Path(__file__).parent
+_PAGE_PIXELS, _LETTER_PIXELS, _PADDING_PIXELS = 1020, 8.6, 23
+_LONGEST_NAME, _LONGEST_WORD = 36, 22  # beyond which they wrap
 
 
 class SavedFigure(NamedTuple):
@@ -24,53 +36,104 @@ class SavedFigure(NamedTuple):
     title: str
     caption: str
     svg: str  # in base64
+    inches: float  # its width
+    is_long: bool  # it has a panel for each of many problems, and is folded in a large report
 
 
-def write_page(
-    path: Path,
-    results: CampaignResults,
-    comparison: Comparison,
-    tables: list[Table],
-    figures: list[SavedFigure],
-) -> None:
-    styles = variant_styles(comparison)
-    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+class _ShownTable(NamedTuple):
+    title: str
+    table: Table
+    blocks: list[Table]  # its columns, in as many parts as the page's width needs
+    is_dense: bool  # notes stand below their numbers
+
+
+def write_page(path: Path, analysis: Analysis, figures: list[SavedFigure]) -> None:
+    results, styles = analysis.results, variant_styles(analysis.comparison)
+    script = (_HERE / "sorting.js").read_text(encoding="utf-8")
     environment = jinja2.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FileSystemLoader(_HERE), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     page = environment.get_template("page.html").render(
         manifest=results.manifest,
-        finding=finding(comparison),
-        notices=list(_page_warnings(results, comparison, styles)),
-        tables=[(table, _split_wide_table(table)) for table in tables],
-        styles=styles,
-        figures=figures,
-        failures=[(results.labels, cell, record) for cell, record in results.failed[:_LISTED]],
+        finding=analysis.finding,
+        notices=list(_page_warnings(results)),
+        leading=list(_leading_tables(analysis)),
+        figures=[_with_limits(figure, analysis.comparison, styles) for figure in figures],
         points=list(_best_points(results)),
-        runs=sum(1 for _ in results),
+        following=list(_full_tables(analysis)),
+        styles=styles if figures else {},
+        failures=[(results.labels, cell, record) for cell, record in results.failed[:_LISTED]],
+        runs=counted(sum(1 for _ in results), "run"),
         processors=sorted({record.cpu for _, record in results if record.cpu}),
         nodes=_busiest_nodes(results),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
     write_atomically(path / "report.html", page)
 
 
-def _split_wide_table(table: Table) -> list[Table]:
-    count = len(table.columns)
-    size = -(-count // -(-count // _COLUMNS))
-    return [table.part(range(first, min(first + size, count))) for first in range(0, count, size)]
+def _leading_tables(analysis: Analysis) -> Iterator[_ShownTable]:
+    if analysis.changes and (changed := change_table(analysis.changes)).rows:
+        yield _laid_out("What has changed", changed)
+    if analysis.leads_with_ranking:
+        ranked = ranking_table(analysis.comparison, analysis.ranking, LEADING_VARIANTS)
+        yield _laid_out("Ranking", ranked)
+        if analysis.effects:
+            yield _laid_out("The settings' effects", effects_table(analysis.effects))
+    else:
+        yield from (_laid_out("", table) for table in analysis.tables)
 
 
-def _page_warnings(
-    results: CampaignResults, comparison: Comparison, styles: dict[str, LineStyle]
-) -> Iterator[str]:
+def _full_tables(analysis: Analysis) -> Iterator[_ShownTable]:
+    if not analysis.leads_with_ranking:
+        return
+    order = [place.variant for place in analysis.ranking.places]
+    if len(order) > LEADING_VARIANTS:
+        yield _laid_out("The whole ranking", ranking_table(analysis.comparison, analysis.ranking))
+    compared, *timing = analysis.tables
+    if len(compared.rows) > 1:
+        yield _laid_out("Every result", compared.transposed("variant", order), is_dense=True)
+    yield from (_laid_out("Time", table) for table in timing)
+
+
+def _laid_out(title: str, table: Table, *, is_dense: bool = False) -> _ShownTable:
+    def pixels(letters: float) -> float:
+        return letters * _LETTER_PIXELS + _PADDING_PIXELS
+
+    def letters_of(field: TableField) -> float:
+        number, notes = len(field.number), 0.85 * len(" ".join(field.notes))
+        return max(number, notes) if is_dense else number + 1 + notes
+
+    side = pixels(min(_LONGEST_NAME, max((len(name) for name, _ in table.rows), default=0)))
+    starts, used = [0], side
+    for index, name in enumerate(table.columns):
+        word = min(_LONGEST_WORD, max(map(len, name.split()), default=0))
+        width = pixels(max([5, word, *(letters_of(fields[index]) for _, fields in table.rows)]))
+        if used + width > _PAGE_PIXELS and index:
+            starts, used = [*starts, index], side
+        used += width
+    blocks = [table.part(range(*ends)) for ends in pairwise([*starts, len(table.columns)])]
+    return _ShownTable(title, table, blocks, is_dense)
+
+
+def _page_warnings(results: CampaignResults) -> Iterator[str]:
     if results.missing:
-        yield f"The campaign is not complete: {results.missing:,} runs are still missing."
+        yield f"The campaign is not complete: it lacks {counted(results.missing, 'run')}."
     if results.failed:
-        yield f"{len(results.failed):,} runs failed, and count as misses."
-    if len(styles) < len(comparison.variants):
-        yield f"The curves show {len(styles)} of {len(comparison.variants):,} variants, by rank."
-    if len(comparison.rows) > MOST_PANELS:
-        yield f"The curves show the first {MOST_PANELS} of {len(comparison.rows):,} problems."
+        yield f"{counted(len(results.failed), 'run')} failed. A failed run counts as a miss."
+
+
+def _with_limits(
+    figure: SavedFigure, comparison: Comparison, styles: dict[str, LineStyle]
+) -> SavedFigure:
+    """A figure whose caption says what it leaves out."""
+    caption, variants, problems = figure.caption, len(comparison.variants), len(comparison.rows)
+    has_panels = figure.name in ("convergence", "step_sizes")
+    if len(styles) < variants and (has_panels or figure.name in ("ecdf", "performance_profile")):
+        caption += f" It shows the first {len(styles)} of {variants:,} variants."
+    if has_panels and problems > MOST_PANELS:
+        caption += f" It shows the first {MOST_PANELS} of {problems:,} problems."
+    return figure._replace(caption=caption)
 
 
 def _best_points(results: CampaignResults) -> Iterator[tuple[str, float, dict[str, str]]]:

@@ -25,9 +25,9 @@ RC: Any = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "mulambda",
 }
-_PANEL_HEIGHT, _WIDTH = 2.55, 10.0  # inches
+_PANEL_HEIGHT, WIDTH = 2.55, 10.0  # inches
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.8, 0.2, 0.35, 0.55
-_LEGEND_ROW, _LETTER = 0.2, 0.075
+_LEGEND_ROW, LETTER = 0.2, 0.075
 
 
 @dataclass(frozen=True)
@@ -47,18 +47,18 @@ def new_panel_grid(
     """Make a figure with a grid of panels, placed by hand: a layout engine is far slower."""
     count = len(titles)
     columns = min(count, 2 if count == 4 else 3)
-    rows, width = math.ceil(count / columns), _WIDTH / columns
+    rows, width = math.ceil(count / columns), WIDTH / columns
     height = max(height, 3.6 if columns == 1 else 2.9 if columns == 2 else 0)
     names = [shorten_text(name, 60) for name in legend]
-    across = max(1, int(_WIDTH / (0.75 + _LETTER * max(map(len, names), default=0))))
+    across = max(1, int(WIDTH / (0.75 + LETTER * max(map(len, names), default=0))))
     below = 0.15 + _LEGEND_ROW * math.ceil(len(names) / across) if names else 0
     total = rows * height + below
-    figure, axes = Figure((_WIDTH, total)), []
+    figure, axes = Figure((WIDTH, total)), []
     for index, title in enumerate(titles):
         left, top = index % columns * width, total - index // columns * height
-        size = ((width - _LEFT - _RIGHT) / _WIDTH, (height - _ABOVE - _BELOW) / total)
-        panel = figure.add_axes(((left + _LEFT) / _WIDTH, (top - height + _BELOW) / total, *size))
-        panel.set_title(shorten_text(title, int((width - 0.9) / _LETTER)), fontsize=9.5, loc="left")
+        size = ((width - _LEFT - _RIGHT) / WIDTH, (height - _ABOVE - _BELOW) / total)
+        panel = figure.add_axes(((left + _LEFT) / WIDTH, (top - height + _BELOW) / total, *size))
+        panel.set_title(shorten_text(title, int((width - 0.9) / LETTER)), fontsize=9.5, loc="left")
         if index + columns >= count:
             panel.set_xlabel(labels[0])
         if index % columns == 0:

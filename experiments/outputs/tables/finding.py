@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from mulambda.experiments.outputs.tables.layout import row_texts
+from mulambda.experiments.outputs.tables.words import counted, first_few
 from mulambda.experiments.results.comparison import Comparison, ComparisonRow
 from mulambda.experiments.results.statistics import LEVEL
 
@@ -17,7 +18,7 @@ def finding(comparison: Comparison) -> str:
         return "Every run failed."
     broken = {v: None for row in rows for v, entry in row.entries.items() if entry.broken}
     if broken:
-        names = ", ".join(list(broken)[:3]) + ", …" * (len(broken) > 3)
+        names = first_few(list(broken))
         return f"{finding(_without_broken(comparison))[:-1]}; {names} failed with errors."
     if all(len(row.entries) == 1 for row in rows):
         return _finding_without_rivals(comparison)
@@ -43,7 +44,7 @@ def _finding_without_rivals(comparison: Comparison) -> str:
     entries = [entry for row in rows if row.has_target for entry in row.entries.values()]
     if entries:
         hits, runs = sum(e.successes for e in entries), sum(e.runs for e in entries)
-        return f"{who} reached the target in {hits:,} of {runs:,} runs on {where}."
+        return f"{who} reached the target in {hits:,} of {counted(runs, 'run')} on {where}."
     if len(rows) > 1:
         return f"{who} ran on {where}, which have no targets."
     (entry,) = rows[0].entries.values()
@@ -53,12 +54,19 @@ def _finding_without_rivals(comparison: Comparison) -> str:
 def _finding_on_one_problem(row: ComparisonRow) -> str:
     first, second, *_ = sorted(row.entries, key=row.standings.__getitem__)
     best, next_best = row.entries[first].value, row.entries[second].value
+    if row.standings[first] == row.standings[second]:
+        level = [v for v, standing in row.standings.items() if standing == row.standings[first]]
+        unit = "a median best value of" if row.measure == "value" else f"expected {row.measure} of"
+        return f"{first_few(level)} tie on {row.problem}, with {unit} {row_texts(row)[first]}."
     if row.measure == "value":
         margin = f"a median best value of {row_texts(row)[first]}"
     elif next_best == math.inf:
         margin = "the only runs that reached the target"
     else:
-        margin = f"{1 - best / (next_best or 1):.0%} fewer {row.measure} than {second}"
+        share = 1 - best / (next_best or 1)
+        margin = (
+            f"{f'{share:.0%}' if share >= 0.01 else 'under 1%'} fewer {row.measure} than {second}"
+        )
     close = _leaders(row) - 1
     if close < 1:
         marks = {entry.mark for entry in row.entries.values()}

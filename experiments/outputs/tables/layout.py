@@ -1,12 +1,15 @@
 """Tables as plain text cells, so that every format shows the same numbers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from mulambda.experiments.config.keys import section_of
 from mulambda.experiments.results.comparison import Comparison, ComparisonEntry, ComparisonRow
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.statistics import LEVEL
 from mulambda.experiments.results.summary import Summaries
+
+SHOWN_MARKS = ("best", "tied")
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,7 @@ class TableField:
     number: str
     notes: tuple[str, ...] = ()
     mark: str = ""
+    order: float = math.inf  # by which its column sorts
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Table:
     rows: list[tuple[str, list[TableField]]]
     caption: str
     footer: tuple[str, list[TableField]] | None = None
+    tied: str = "not significantly worse (rank-sum test, Holm, 5%)"  # what that mark means
 
     @property
     def marked(self) -> bool:
@@ -34,7 +39,7 @@ class Table:
 
     def legend(self, best: str, tied: str) -> str:
         """The caption, given the words for the two marks."""
-        marks = f"{best} the best; {tied} not significantly worse (rank-sum test, Holm, 5%)."
+        marks = f"{best} the best; {tied} {self.tied}."
         return f"{self.caption} {marks}" if self.marked else self.caption
 
     def part(self, columns: range) -> "Table":
@@ -45,7 +50,14 @@ class Table:
 
         names = [self.columns[column] for column in columns]
         footer = self.footer and cut(self.footer)
-        return Table(self.corner, names, [cut(row) for row in self.rows], self.caption, footer)
+        return replace(self, columns=names, rows=[cut(row) for row in self.rows], footer=footer)
+
+    def transposed(self, corner: str, order: list[str]) -> "Table":
+        """A table whose rows are these of the columns. The footer becomes the first column."""
+        lines = [*filter(None, [self.footer]), *self.rows]
+        place = {name: index for index, name in enumerate(self.columns)}
+        rows = [(name, [fields[place[name]] for _, fields in lines]) for name in order]
+        return Table(corner, [name for name, _ in lines], rows, self.caption, tied=self.tied)
 
 
 def cost_text(value: float) -> str:
@@ -86,7 +98,9 @@ def tables_of(
     comparison: Comparison, results: CampaignResults, summaries: Summaries
 ) -> list[Table]:
     timing = _timing_table(results, summaries)
-    return [_comparison_table(comparison), *([timing] if timing.rows else [])]
+    is_asked_for = "parallel" in map(section_of, results.manifest.given)
+    is_asked_for |= any(cell.value("simulate") != "none" for cell in results.cells)
+    return [_comparison_table(comparison), *([timing] if timing.rows and is_asked_for else [])]
 
 
 def _comparison_table(comparison: Comparison) -> Table:
@@ -96,7 +110,7 @@ def _comparison_table(comparison: Comparison) -> Table:
         numbers = row_texts(row)
         prefix = "f=" if mixed and row.measure == "value" else ""
         fields = [
-            _entry_field(prefix + numbers[v], row, row.entries[v])
+            entry_field(prefix + numbers[v], row, row.entries[v], row.standings.get(v, math.inf))
             if v in numbers
             else TableField("–")
             for v in variants
@@ -104,18 +118,26 @@ def _comparison_table(comparison: Comparison) -> Table:
         rows.append((row.problem, fields))
     footer = None
     if comparison.ranked_rows > 1:
-        ranks = (comparison.mean_ranks.get(variant) for variant in variants)
-        footer = ("mean rank", [TableField(f"{rank:.2f}" if rank else "–") for rank in ranks])
+        ranks = (comparison.mean_ranks.get(variant, math.nan) for variant in variants)
+        footer = ("mean rank", list(map(rank_field, ranks)))
     return Table("problem", variants, rows, _caption(comparison), footer)
 
 
-def _entry_field(number: str, row: ComparisonRow, entry: ComparisonEntry) -> TableField:
+def rank_field(rank: float, mark: str = "") -> TableField:
+    if math.isnan(rank):
+        return TableField("–")
+    return TableField(f"{rank:.2f}", mark=mark if mark in SHOWN_MARKS else "", order=rank)
+
+
+def entry_field(
+    number: str, row: ComparisonRow, entry: ComparisonEntry, order: float
+) -> TableField:
     if entry.broken:
         return TableField("failed")
     notes = [f"({entry.successes}/{entry.runs})"] if row.has_target else []
     notes += [f"×{ratio_text(entry.ratio)}"] if math.isfinite(entry.ratio) else []
     notes += [f"{entry.failed} failed"] if entry.failed else []
-    return TableField(number, tuple(notes), entry.mark if entry.mark in ("best", "tied") else "")
+    return TableField(number, tuple(notes), entry.mark if entry.mark in SHOWN_MARKS else "", order)
 
 
 def _caption(comparison: Comparison) -> str:
@@ -154,6 +176,7 @@ def _too_few_runs(row: ComparisonRow) -> bool:
 def _timing_table(results: CampaignResults, summaries: Summaries) -> Table:
     labels, rows = results.labels, []
     several = len(set(labels.problem.values())) > 1
+    has_speedups = any(summary.get("speedup", 0) > 0 for summary in summaries.values())
     for cell in results.cells:
         summary = summaries[cell.id]
         if "workers" not in summary:
@@ -165,15 +188,18 @@ def _timing_table(results: CampaignResults, summaries: Summaries) -> Table:
             f"{summary['workers']:,}",
             cost_text(summary["ert"] if hit else spent),
             cost_text(summary["expected_seconds" if hit else "mean_seconds"]),
-            ratio_text(speedup) if speedup > 0 else "–",
+            *([ratio_text(speedup) if speedup > 0 else "–"] * has_speedups),
             f"{summary['utilisation']:.0%}",
         )
         rows.append((name, [TableField(number) for number in numbers]))
     virtual = any(cell.value("simulate") != "none" for cell in results.cells)
     caption = (
         f"Expected evaluations and {'virtual ' * virtual}seconds to reach the target, or their "
-        "means where no run did. Speed-up is over the same variant with the fewest workers."
-    )
+        "means where no run did."
+    ) + " Speed-up is over the same variant with the fewest workers." * has_speedups
     return Table(
-        "variant", ["workers", "evaluations", "seconds", "speed-up", "utilisation"], rows, caption
+        "variant",
+        ["workers", "evaluations", "seconds", *["speed-up"] * has_speedups, "utilisation"],
+        rows,
+        caption,
     )

@@ -34,4 +34,4 @@ def _render_table(table: Table) -> str:
 
 def _render_field(field: TableField) -> str:
     emphasis = _EMPHASIS[field.mark]
-    return " ".join([emphasis + field.number + emphasis, *field.notes])
+    return " ".join([emphasis + escape_markdown(field.number) + emphasis, *field.notes])

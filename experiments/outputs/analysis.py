@@ -1,0 +1,54 @@
+"""What a campaign's records show, worked out once for the terminal, the files and the report."""
+
+from functools import cached_property
+
+from mulambda.experiments.config.schema import TableSettings
+from mulambda.experiments.outputs.tables.change_table import change_finding
+from mulambda.experiments.outputs.tables.finding import finding
+from mulambda.experiments.outputs.tables.layout import Table, tables_of
+from mulambda.experiments.results.changes import Change, find_changes
+from mulambda.experiments.results.comparison import Comparison, compare
+from mulambda.experiments.results.ranking import Ranking, rank_variants
+from mulambda.experiments.results.results import CampaignResults
+from mulambda.experiments.results.setting_effects import SettingEffect, setting_effects
+from mulambda.experiments.results.summary import Summaries, summarise_all
+
+
+class Analysis:
+    def __init__(self, results: CampaignResults, table: TableSettings) -> None:
+        self.results, self._table = results, table
+
+    @cached_property
+    def summaries(self) -> Summaries:
+        return summarise_all(self.results)
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        return compare(self.results, self._table)
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        return rank_variants(self.comparison)
+
+    @property
+    def leads_with_ranking(self) -> bool:
+        return self.ranking.is_large and bool(self.comparison.rows)
+
+    @cached_property
+    def effects(self) -> list[SettingEffect]:
+        return setting_effects(self.comparison, self.results.manifest.swept)
+
+    @cached_property
+    def changes(self) -> list[Change] | None:
+        """None, unless it compares two campaigns."""
+        is_comparing = any(cell.campaign for cell in self.results.cells)
+        return find_changes(self.comparison, self.results.labels) if is_comparing else None
+
+    @cached_property
+    def tables(self) -> list[Table]:
+        """The comparison, then the parallel runs' timing if that was studied."""
+        return tables_of(self.comparison, self.results, self.summaries)
+
+    @property
+    def finding(self) -> str:
+        return finding(self.comparison) if self.changes is None else change_finding(self.changes)

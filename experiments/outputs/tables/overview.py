@@ -1,0 +1,86 @@
+"""The tables that sum a large sweep up: the ranking, and the settings' effects."""
+
+import math
+
+from mulambda.experiments.outputs.tables.layout import (
+    Table,
+    TableField,
+    entry_field,
+    rank_field,
+    row_texts,
+)
+from mulambda.experiments.outputs.tables.words import counted
+from mulambda.experiments.results.comparison import Comparison
+from mulambda.experiments.results.ranking import Ranking
+from mulambda.experiments.results.setting_effects import SettingEffect
+from mulambda.experiments.results.statistics import LEVEL
+
+LEADING_VARIANTS = 12  # in a ranking that is read at a glance
+
+
+def ranking_table(comparison: Comparison, ranking: Ranking, most: int | None = None) -> Table:
+    """The variants in order, or the first of them."""
+    shown, count = ranking.places[:most], len(ranking.places)
+    part = f"The first {len(shown)} of {count:,} variants. " * (len(shown) < count)
+    close = sum(place.mark == "tied" for place in ranking.places)
+    share = f" ({counted(close, 'variant')} in all)" * bool(part and close)
+    if len(comparison.rows) == 1:
+        (row,) = comparison.rows
+        texts = row_texts(row)
+        fields = {
+            v: entry_field(texts[v], row, row.entries[v], row.standings.get(v, math.inf))
+            for v in texts
+        }
+        rows = [(place.variant, [fields.get(place.variant, TableField("–"))]) for place in shown]
+        column = "median best value" if row.measure == "value" else f"expected {row.measure}"
+        caption = f"{part}On {row.problem}{' (successes/runs)' * row.has_target}."
+        return Table("variant", [column], rows, caption, tied=Table.tied + share)
+    targets = any(row.has_target for row in comparison.rows)
+    rows = [
+        (
+            place.variant,
+            [
+                rank_field(place.mean_rank, place.mark),
+                TableField(f"{place.wins:,}", order=-place.wins),
+                *[TableField(f"{place.solved:,}", order=-place.solved)] * targets,
+            ],
+        )
+        for place in shown
+    ]
+    columns = ["mean rank", "wins", *["solved"] * targets]
+    caption = part + _ranking_caption(comparison, ranking, targets)
+    return Table("variant", columns, rows, caption, tied=f"not significantly behind{share}")
+
+
+def _ranking_caption(comparison: Comparison, ranking: Ranking, targets: bool) -> str:
+    ranked, problems = comparison.ranked_rows, len(comparison.rows)
+    sentences = [
+        f"Ranks cover {ranked:,} of the {problems:,} problems: those that all variants ran."
+        if ranked < problems
+        else f"Ranks cover {problems:,} problems."
+    ]
+    sentences += ["A problem is solved if any run reached its target."] * targets
+    if (p := comparison.friedman_p) is not None:
+        gap = f"Nemenyi's critical difference at 5% is {ranking.critical_difference:.3g}"
+        sentences += [f"Friedman's test gives p = {p:.2g}, "]
+        sentences[-1] += f"and {gap}." if p < LEVEL else "so the order could be luck."
+    return " ".join(sentences)
+
+
+def effects_table(effects: list[SettingEffect]) -> Table:
+    def value_field(effect: SettingEffect, value: str) -> TableField:
+        return TableField(value, (f"({effect.ranks[value]:.1f})",), order=effect.ranks[value])
+
+    rows = [
+        (
+            effect.name,
+            [
+                TableField(f"{effect.size:.1f}", order=-effect.size),
+                value_field(effect, effect.best),
+                value_field(effect, effect.worst),
+            ],
+        )
+        for effect in effects
+    ]
+    caption = "A value's mean rank is in brackets. The effect is the gap from best to worst."
+    return Table("setting", ["effect", "best", "worst"], rows, caption)
