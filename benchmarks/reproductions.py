@@ -173,6 +173,15 @@ def demo() -> str:
     return campaign.table
 
 
+def peers() -> str:
+    words = [f"plugins={ROOT}/examples/optimizer/cross_entropy.py", "suite=wakunda", "problem=levy"]
+    words += (
+        "strategy=cmaes,pycma,scipy,cem",
+        "strategy.method=differential_evolution,Nelder-Mead",
+    )
+    return _run(*words, "stop.evaluations=40000", "runs=5", as_published=False).table
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="by default, all")
@@ -180,7 +189,16 @@ def main() -> None:
         "--tour", type=Path, help="TSPLIB's kroA100.tsp; without it that table stays"
     )
     arguments = parser.parse_args()
-    studies = [machine, demo, steady_state, median_parameters, overlap, single_parent, tuned_lambda]
+    studies = [
+        machine,
+        demo,
+        peers,
+        steady_state,
+        median_parameters,
+        overlap,
+        single_parent,
+        tuned_lambda,
+    ]
     studies += [asymmetric, far_start, dimensions, rotation, asynchronous_cmaes, bbob]
     parts: dict[str, Callable[[], str]] = {study.__name__: study for study in studies}
     if arguments.tour:
@@ -190,7 +208,7 @@ def main() -> None:
     with embedded_ray():  # one Ray for all
         for name in arguments.parts or parts:
             print(f"{name}\n{(text := parts[name]())}", flush=True)
-            write_part("README.md" if name == "demo" else PAGE, name, text)
+            write_part("README.md" if name in ("demo", "peers") else PAGE, name, text)
 
 
 if __name__ == "__main__":
