@@ -2,10 +2,12 @@
 
 import copy
 import queue
+import sys
 import threading
 import weakref
 from collections.abc import Callable
-from typing import Any
+from types import FrameType
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -13,15 +15,39 @@ from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.python.global_streams import seed_global_streams
 from mulambda.strategies.python.proposer import Proposer, ToldRows, as_points
 from mulambda.strategies.python.task import OptimizerTask
-from mulambda.strategies.python.watchdog import raise_in_thread
+from mulambda.strategies.python.watchdog import interrupt_if_computing
 
 Loop = Callable[[Any, OptimizerTask], Any]
-CALLS_AFTER_THE_END = 1000  # beyond which a loop is taken to swallow `RunIsOver` for ever
+_CALLS_AFTER_THE_END = 100  # beyond which a loop is taken to swallow `RunIsOver` for ever
+_MOST_LINES = 32
 _POLL_SECONDS = 0.2
 
 
 class RunIsOver(BaseException):
     """Raised by `f` once the run has stopped. `except Exception` lets it pass."""
+
+
+def end_loop(late_calls: int) -> NoReturn:
+    """Raise `RunIsOver` in `f`. If the loop keeps catching it, raise it in its own lines too.
+
+    Each time that is one line later, and so sooner or later outside every `try`.
+    """
+    lines_left = late_calls % _MOST_LINES
+
+    def trace(frame: FrameType, event: str, argument: Any) -> Any:
+        nonlocal lines_left
+        if event == "line" and (lines_left := lines_left - 1) < 0:
+            raise RunIsOver
+        return trace
+
+    if late_calls > _CALLS_AFTER_THE_END:
+        frame: FrameType | None = sys._getframe()
+        while frame and frame.f_code is not run_loop.__code__:
+            if not frame.f_globals.get("__name__", "").startswith("mulambda."):
+                frame.f_trace = trace
+            frame = frame.f_back
+        sys.settrace(lambda frame, event, argument: None)
+    raise RunIsOver
 
 
 def run_loop(
@@ -53,10 +79,14 @@ def run_loop(
 
     f.with_constraints = with_constraints  # type: ignore[attr-defined]
     seed_global_streams(task.seed)
+    tracer = sys.gettrace()
     try:
         returned = loop(f, copy.deepcopy(task))
     except RunIsOver:
         return False
+    finally:
+        if sys.gettrace() is not tracer:
+            sys.settrace(tracer)
     claim = getattr(returned, "success", returned)
     return isinstance(claim, bool | np.bool_) and bool(claim)
 
@@ -132,8 +162,8 @@ class _LoopThread:
         if not self._is_stopped:
             self._is_stopped = True
             self._answers.put(None)
-            if self._is_busy and self._thread.ident and self._thread.is_alive():
-                raise_in_thread(self._thread.ident, RunIsOver)
+            if self._is_busy and self._thread.is_alive():
+                interrupt_if_computing(self._thread, RunIsOver)
 
     def _run(self, loop: Loop, task: OptimizerTask) -> None:
         try:
@@ -148,6 +178,4 @@ class _LoopThread:
             if rows := self._answers.get():
                 return rows
         self._late_calls += 1
-        if self._late_calls > CALLS_AFTER_THE_END:
-            threading.Event().wait()
-        raise RunIsOver
+        end_loop(self._late_calls)

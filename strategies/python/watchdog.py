@@ -1,5 +1,6 @@
 """Interrupting Python code that has run for too long."""
 
+import contextlib
 import ctypes
 import os
 import signal
@@ -46,7 +47,7 @@ class Watch:
         if not self._is_overdue:
             return
         if self._handler_before is None:
-            raise_in_thread(self._thread, Overdue)
+            _raise_in_thread(self._thread, Overdue)
         else:
             signal.pthread_kill(self._thread, _SIGNAL)
 
@@ -59,7 +60,20 @@ class Watch:
             raise Overdue
 
 
-def raise_in_thread(thread: int, kind: type[BaseException]) -> None:
+def interrupt_if_computing(thread: threading.Thread, kind: type[BaseException]) -> None:
+    """Have a thread raise an exception, unless it is blocked.
+
+    One that is never delivered slows all of CPython 3.11 down, and hangs it under a debugger.
+    """
+    with contextlib.suppress(AttributeError, OSError):  # there is no such clock, or it has ended
+        clock = time.pthread_getcpuclockid(ident := thread.ident or 0)
+        before = time.clock_gettime(clock)
+        thread.join(_POLL_SECONDS)
+        if thread.is_alive() and time.clock_gettime(clock) - before > _POLL_SECONDS / 100:
+            _raise_in_thread(ident, kind)
+
+
+def _raise_in_thread(thread: int, kind: type[BaseException]) -> None:
     """Have a thread raise an exception as soon as it runs Python code."""
     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(kind))
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from mulambda.strategies.compiled import Matrix, Vector
-from mulambda.strategies.python.own_loop import CALLS_AFTER_THE_END, OwnLoop, RunIsOver, run_loop
+from mulambda.strategies.python.own_loop import OwnLoop, end_loop, run_loop
 from mulambda.strategies.python.proposer import Proposer, ToldRows
 from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.search.ledger import Ledger
@@ -75,6 +75,4 @@ class DirectLoop(Proposer):
 
     def _end_loop(self) -> NoReturn:
         self._late_calls, self._only_slot = self._late_calls + 1, None
-        if self._late_calls > CALLS_AFTER_THE_END:
-            self._watch.seconds = 0
-        raise RunIsOver
+        end_loop(self._late_calls)

@@ -14,11 +14,10 @@ from mulambda.strategies.es.schemes.registry import SCHEMES
 from mulambda.strategies.python.registration import strategy_from
 from mulambda.strategies.search.registry import STRATEGIES, choose_strategy
 from tests.strategies.plain_optimizers import OPTIMIZERS
-from tests.support import cell_spec_of
+from tests.support import COMPILED, cell_spec_of
 
 PLAIN = {name: strategy_from(name, definition) for name, definition in OPTIMIZERS.items()}
-# Others' algorithms keep their own promises; test_peers.py holds our adapters to the libraries.
-OURS = [name for name, kind in STRATEGIES.items() if ".peers." not in kind.__module__]
+# The peers are not here. Their algorithms are not ours, and test_peers.py holds their adapters.
 
 
 @pytest.fixture(autouse=True)
@@ -40,8 +39,8 @@ def forms_of(name, base):
 
 
 @mock.patch.dict(STRATEGIES, PLAIN)
-def all_forms():
-    forms = [form for name in (*OURS, *PLAIN) for form in forms_of(name, {})]
+def all_forms(names=(*COMPILED, *PLAIN)):
+    forms = [form for name in names for form in forms_of(name, {})]
     for scheme in SCHEMES:
         forms += [*forms_of("es", {"adaptation": scheme})]
         forms += [("es", {"adaptation": scheme, "selection": "median"})]

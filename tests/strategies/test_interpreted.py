@@ -7,7 +7,7 @@ import sys
 import numpy as np
 
 from tests.strategies.test_contract import all_forms, observed
-from tests.support import LIGHT, MULAMBDA, ROOT, finish, plain_environment, write
+from tests.support import COMPILED, LIGHT, MULAMBDA, ROOT, finish, plain_environment, write
 
 INTERPRETED = plain_environment() | {"MULAMBDA_INTERPRET": "1"}
 
@@ -23,13 +23,13 @@ def test_a_short_form_of_the_contract_holds():
 def test_every_strategy_asks_for_the_points_of_its_compiled_form():
     script = """
         import sys, numpy
-        from tests.strategies.test_contract import all_forms, observed
-        numpy.savez("points", *(observed(*form, budget=130)[1] for form in all_forms()))
+        from tests.strategies.test_contract import COMPILED, all_forms, observed
+        numpy.savez("points", *(observed(*form, budget=130)[1] for form in all_forms(COMPILED)))
         assert "numba" not in sys.modules
     """
     environment = INTERPRETED | {"PYTHONPATH": str(ROOT)}
     assert finish(sys.executable, write("points.py", script), env=environment) == ("", "")
-    for form, points in zip(all_forms(), np.load("points.npz").values(), strict=True):
+    for form, points in zip(all_forms(COMPILED), np.load("points.npz").values(), strict=True):
         assert np.allclose(points, observed(*form, budget=130)[1], rtol=1e-6, atol=1e-6), form
 
 

@@ -1,10 +1,12 @@
 """`register_optimizer`: what an optimiser is given, and what follows when it goes wrong."""
 
+import contextlib
 import gc
 import random
 import sys
 import threading
 import time
+import traceback
 from concurrent.futures import ThreadPoolExecutor
 from typing import Literal
 
@@ -128,10 +130,16 @@ def sleeps(f, task):
 
 def swallows_the_end(f, task):
     while True:
-        try:  # noqa: SIM105
-            f(task.rng.random(task.n))
-        except:  # noqa: E722
-            pass
+        with contextlib.suppress(BaseException):
+            try:  # noqa: SIM105
+                f(task.rng.random(task.n))
+            except:  # noqa: E722
+                pass
+
+
+def is_in_a_loop(frame):
+    names = (each.f_code.co_name for each, _ in traceback.walk_stack(frame))
+    return not {"spins", "swallows_the_end"}.isdisjoint(names)
 
 
 class FailsToStart:
@@ -170,6 +178,7 @@ def test_one_that_goes_wrong_spoils_only_its_own_run(definition, reason, said, d
     assert (mine.stop_reason, mine.status) == (reason, "failed" if said else "done")
     assert said in mine.error
     assert (ours.status, ours.evaluations) == ("done", 50)
+    wait_for(lambda: not any(map(is_in_a_loop, sys._current_frames().values())))
 
 
 def test_a_hang_is_ended_in_any_thread_and_a_slow_objective_is_no_hang():

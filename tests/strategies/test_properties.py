@@ -8,9 +8,10 @@ import mulambda
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import choices_of
 from mulambda.strategies.es.schemes.registry import SCHEMES
-from mulambda.strategies.search.registry import STRATEGIES, choose_strategy
+from mulambda.strategies.search.registry import choose_strategy
 from mulambda.strategies.space.box import shared_box
 from mulambda.strategies.space.space import Space
+from tests.support import COMPILED
 
 SIZES = (
     "mu",
@@ -28,7 +29,7 @@ SIZES = (
 
 @st.composite
 def variants(draw):
-    name = draw(st.sampled_from([*STRATEGIES, "es", "es", "es", "es", "cmaes"]))
+    name = draw(st.sampled_from([*COMPILED, "es", "es", "es", "es", "cmaes"]))
     options = {"adaptation": draw(st.sampled_from(list(SCHEMES)))} if name == "es" else {}
     model = type(choose_strategy(name, options).settings)
     for field_name, field in model.model_fields.items():

@@ -11,10 +11,9 @@ from scipy.optimize import rosen
 import mulambda
 from mulambda import minimize
 from mulambda.strategies.es.schemes.registry import SCHEMES
-from mulambda.strategies.search.registry import STRATEGIES
-from tests.support import campaign, sphere, write
+from tests.support import COMPILED, campaign, sphere, write
 
-NAMES = list(STRATEGIES)
+NAMES = list(COMPILED)
 POWERS = st.integers(-20, 20)
 
 
