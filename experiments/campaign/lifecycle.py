@@ -15,6 +15,7 @@ from mulambda.experiments.campaign.extension import extend_manifest
 from mulambda.experiments.campaign.journals import copy_journals_to_larger_budgets
 from mulambda.experiments.campaign.runner import CampaignRunner, ProgressListener
 from mulambda.experiments.config.keys import Flat, nest
+from mulambda.experiments.config.plugins import plugin_files
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.outputs import Outputs
@@ -189,14 +190,18 @@ def _note_checksums(manifest: Manifest, plan: Plan) -> None:
     """Record the user's files that are new to the campaign, and warn of any that has changed."""
     problems = {id(cell_spec.problem): cell_spec.problem for cell_spec in plan.cell_specs.values()}
     before = dict(manifest.checksums)
-    for file in dict.fromkeys(f for problem in problems.values() for f in problem.source_files):
+    remedies = dict.fromkeys(plugin_files(plan.settings.plugins), "and use `report --compare`")
+    for problem in problems.values():
+        remedies |= dict.fromkeys(problem.source_files, "with problem.warm_start")
+    for file, remedy in remedies.items():
         if str(file) not in before:
             manifest.checksums.append([str(file), checksum(file)])
         elif before[str(file)] != checksum(file):
             _LOG.warning(
                 "%s has changed since the campaign began. Earlier values are kept as they are: "
-                "if it now gives others, start a new campaign with problem.warm_start.",
+                "if it now gives others, start a new campaign %s.",
                 file,
+                remedy,
             )
 
 

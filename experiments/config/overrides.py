@@ -67,7 +67,8 @@ def parse_override(
             return Override(key, formulas, swept=len(formulas) > 1)
         if any(mark in value for mark in "[{") or value.rstrip().endswith(")"):
             cause = str(error).partition("\n")[0]
-            raise InputError(f"Cannot read {text}: {cause}. Put text in quotes.") from None
+            remedy = "A power is written **" if "^" in value else "Put text in quotes"
+            raise InputError(f"Cannot read {text}: {cause}. {remedy}.") from None
         words = [word.strip() for word in value.split(",")]  # such as paths with umlauts
         if not all(words):
             raise InputError(f"{text} has an empty value in its list.") from None

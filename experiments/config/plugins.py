@@ -5,6 +5,7 @@ from typing import Any
 
 from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.objectives.importing import load_module
+from mulambda.platform.objectives.user_modules import user_file
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.plugins import PLUGIN_MODULES
 
@@ -28,3 +29,9 @@ def load_plugins(given: Any) -> list[str]:
 def plugin_locations(names: list[str]) -> tuple[tuple[str, str], ...]:
     """Each plugin with the folder that it is imported from."""
     return tuple((n, str(Path(n).parent if n.endswith(".py") else Path.cwd())) for n in names)
+
+
+def plugin_files(names: list[str]) -> list[Path]:
+    """The plugins' files, but for installed ones."""
+    modules = (load_module(place, folder) for place, folder in plugin_locations(names))
+    return list(filter(None, map(user_file, modules)))

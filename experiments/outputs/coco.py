@@ -29,7 +29,7 @@ def write_coco_data(folder: Path, results: CampaignResults) -> None:
     for number, ((suite, variant), cells) in enumerate(variants.items(), 1):
         name = f"{number}_{re.sub(r'[^A-Za-z0-9]+', '_', variant).strip('_')[:40]}"
         for cell in cells:
-            if records := [record for record in results.of(cell) if not record.failed]:
+            if records := [record for record in results.of(cell) if len(record.trace)]:
                 _write_cell(folder / suite / name, cell, records)
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs import coco, csv_files
-from mulambda.experiments.outputs.analysis import Analysis
 from mulambda.experiments.outputs.tables import latex, markdown
+from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.outputs.tables.overview import effects_table, ranking_table
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.campaign import CampaignFolder

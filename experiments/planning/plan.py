@@ -76,7 +76,7 @@ def make_plan(recipe: Recipe) -> Plan:
         plan.notes.append(
             f"Skipped {sum(n for _, n in rest)} more cells, for {len(rest)} like reasons."
         )
-    plan.notes += [*twins, *_unused_key_notes(plan)]
+    plan.notes += [*twins, *_unused_key_notes(plan), *_rotation_notes(plan)]
     return plan
 
 
@@ -91,6 +91,15 @@ def _choose_model_rule(recipe: Recipe) -> ModelRule:
     runs = [layer["runs"] for layer in (*layers, recipe.fixed) if "runs" in layer]
     several = recipe.size() > 1 or runs[-1:] not in ([], [1], [None], [REMOVED])
     return "repeatable" if several else "fastest"
+
+
+def _rotation_notes(plan: Plan) -> list[str]:
+    cells = (cell for cell in plan.cells.values() if cell.value("problem.rotate"))
+    bounded = {cell.problem: None for cell in cells if cell.value("bounds") != "none"}
+    return [
+        f"A rotation turns {name} but not its bounds, which may then shut its optimum out."
+        for name in bounded
+    ]
 
 
 def _unused_key_notes(plan: Plan) -> list[str]:

@@ -74,7 +74,7 @@ class BuiltInProblem(Problem):
         return {"target": self.benchmark.target, "evaluations": self.benchmark.budget}
 
     def default_bounds(self) -> str:
-        return self.benchmark.bounds
+        return self.benchmark.bounds or ("reflect" if self.benchmark.objective else "none")
 
     def space(self, bounds: str) -> Space:
         benchmark, usual = self.benchmark, self.start == "default"

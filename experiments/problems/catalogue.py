@@ -33,7 +33,7 @@ class Benchmark:
     start: float | Sequence[float] | None = None
     start_range: tuple[float, float] | None = None
     sigma0: float | None = None
-    bounds: str = "none"
+    bounds: str | None = None  # by default an `objective` is kept within them, a `function` is not
     rotated: bool = False
     least_dimension: int = 1
     most_dimension: int | None = None
@@ -43,7 +43,7 @@ class Benchmark:
     def __post_init__(self) -> None:
         if (self.function is None) == (self.objective is None):
             raise InputError(f"The benchmark {self.title} needs either objective= or function=.")
-        if self.bounds not in BOUNDS_MODES:
+        if self.bounds not in (None, *BOUNDS_MODES):
             raise unknown_name_error(f"bounds of {self.title}:", self.bounds, BOUNDS_MODES)
         if self.constraints and not self.objective:
             raise InputError(f"The benchmark {self.title} has constraints, so it needs objective=.")

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results import statistics
 from mulambda.experiments.results.curves import sample_trace
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.results.summary import duration, minimised
+from mulambda.experiments.results.summary import charged_evaluations, duration, minimised
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import unknown_name_error
 from mulambda.strategies.compiled import Vector
@@ -33,6 +34,7 @@ class ComparisonEntry:
     mark: str = ""  # best, tied (not significantly worse), worse or failed; empty with no rival
     p_value: float = math.nan  # against the best, with Holm's correction
     ratio: float = math.nan  # to the baseline
+    repeats_itself: bool = False  # its runs are all the same
     run_standings: Vector = field(default_factory=lambda: np.zeros(0))  # among all of its row
 
 
@@ -43,6 +45,8 @@ class ComparisonRow:
     has_target: bool
     entries: dict[str, ComparisonEntry]  # by variant
     standings: dict[str, float] = field(default_factory=dict)  # lower is better; not the broken
+    # The evaluations after which a limit on generations ended runs, at least and at most.
+    cut_off_at: tuple[int, int] = (0, 0)
 
 
 @dataclass
@@ -79,9 +83,11 @@ def compare(results: CampaignResults, settings: TableSettings) -> Comparison:
     comparison = Comparison(variants, rows, settings, baseline)
     ran = {variant for row in rows for variant in row.entries}
     ranked = [v for v in variants if v not in ran or any(v in row.standings for row in rows)]
-    whole = [row for row in rows if len(row.standings) == len(ranked)]
+    whole = [row for row in rows if row.standings and row.entries.keys() >= set(ranked)]
     if whole and len(ranked) > 1:
-        scores = np.array([[row.standings[variant] for variant in ranked] for row in whole])
+        scores = np.array(
+            [[row.standings.get(variant, math.inf) for variant in ranked] for row in whole]
+        )
         ranks, comparison.friedman_p = statistics.mean_ranks(scores)
         comparison.mean_ranks = dict(zip(ranked, ranks.tolist(), strict=True))
         comparison.ranked_rows = len(whole)
@@ -98,13 +104,16 @@ def _compare_on_problem(
     any_hit = any(record.reached_target for _, records in cells.values() for record in records)
     measure = settings.measure if any_hit and not settings.budget else "value"
     entries, runs = {}, []
+    dearest = max(
+        _run_cost(cell, r, measure, 0) for cell, records in cells.values() for r in records
+    )
     for variant, (cell, records) in cells.items():
         budget = settings.budget or math.inf
         hits = np.array([r.reached_target and r.evaluations <= budget for r in records])
         best = minimised(cell, [_best_within(record, budget) for record in records])
         if len(cells) > 1:  # a run ends at its target, so how far beyond it got is mere luck
             best = np.where(hits, cell.sign * cell.target, best)
-        costs = np.array([_run_cost(record, measure) for record in records], float)
+        costs = np.array([_run_cost(cell, record, measure, dearest) for record in records], float)
         median_best = cell.sign * float(statistics.median(best))
         value = median_best if measure == "value" else float(statistics.expected_cost(costs, hits))
         failed = sum(record.failed for record in records)
@@ -113,9 +122,17 @@ def _compare_on_problem(
         entries[variant] = ComparisonEntry(
             cell, value, median_best, int(hits.sum()), len(records), failed, broken
         )
+        entries[variant].repeats_itself = len(records) > 1 and not failed and _are_alike(records)
         runs.append((costs, hits & (measure != "value"), best))
     has_target = any(not math.isnan(cell.target) for cell, _ in cells.values())
     row = ComparisonRow(problem, measure, has_target, entries)
+    cut = [
+        r.evaluations
+        for _, rs in cells.values()
+        for r in rs
+        if r.stop_reason == StopReason.GENERATIONS
+    ]
+    row.cut_off_at = min(cut, default=0), max(cut, default=0)
     order = statistics.standings(*map(np.concatenate, zip(*runs, strict=True)))
     ends = np.cumsum([entry.runs for entry in entries.values()])[:-1]
     for entry, standings in zip(entries.values(), np.split(order, ends), strict=True):
@@ -155,13 +172,22 @@ def _mark_best_and_tied(row: ComparisonRow) -> None:
         )
 
 
+def _are_alike(records: list[RunResult]) -> bool:
+    def end_of(record: RunResult) -> tuple[Any, ...]:
+        return record.evaluations, record.best_f, record.best_x
+
+    return records[0].best_x is not None and all(end_of(r) == end_of(records[0]) for r in records)
+
+
 def _best_within(record: RunResult, budget: float) -> float:
     if record.evaluations <= budget:
         return record.best_f
     return float(sample_trace(record, np.array([budget]))[0])
 
 
-def _run_cost(record: RunResult, measure: str) -> float:
-    if measure == "seconds":
-        return duration(record)
-    return record.generations if measure == "generations" else record.evaluations
+def _run_cost(cell: Cell, record: RunResult, measure: str, dearest: float) -> float:
+    """A failed run costs its budget, or where that says nothing, as much as the dearest run."""
+    if measure == "evaluations" and cell.value("stop.evaluations"):
+        return charged_evaluations(cell, record)
+    spent = {"seconds": duration(record), "generations": record.generations}
+    return max(spent.get(measure, record.evaluations), record.failed * dearest)

@@ -13,6 +13,7 @@ from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.results.changes import NEW, OLD
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.campaign import CampaignFolder
+from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import InputError
 
 _LOG = logging.getLogger("mulambda")
@@ -72,6 +73,11 @@ def _varies_between(key: str, parts: list[CampaignResults]) -> bool:
     return len({frozenset(_values_of_key(key, part.cells)) for part in parts}) > 1
 
 
+def _disagree(record: RunResult, twin: RunResult) -> bool:
+    is_same = (record.evaluations, record.best_f) == (twin.evaluations, twin.best_f)
+    return not (is_same or record.failed or twin.failed)
+
+
 def _campaign_differences(first: CampaignResults, other: CampaignResults) -> Iterator[str]:
     problems = [{cell.problem for cell in part.cells} for part in (first, other)]
     if problems[0] != problems[1]:
@@ -86,5 +92,11 @@ def _campaign_differences(first: CampaignResults, other: CampaignResults) -> Ite
                 found[key].append(problem)
     for key, names in found.items():
         yield f"{key} on {', '.join(names)}, so those runs get rows of their own"
+    twins = ((record, first.record(cell.id, record.run)) for cell, record in other)
+    if count := sum(_disagree(record, twin) for record, twin in twins if twin):
+        yield (
+            f"the results of {count:,} of the runs that both have. Only the later folder's count; "
+            "--compare keeps both"
+        )
     if first.manifest.versions["mulambda"] != other.manifest.versions["mulambda"]:
         yield "their version of mulambda"

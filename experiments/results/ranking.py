@@ -17,6 +17,7 @@ class RankedVariant:
     solved: int = 0  # those on which some run reached the target
     successes: int = 0
     runs: int = 0
+    failed: int = 0
     mark: str = ""  # best, tied (not significantly behind) or worse
 
 
@@ -40,6 +41,7 @@ def rank_variants(comparison: Comparison) -> Ranking:
             place.solved += entry.successes > 0
             place.successes += entry.successes
             place.runs += entry.runs
+            place.failed += entry.failed
     difference = None
     if comparison.friedman_p is not None:
         difference = critical_difference(len(ranks), comparison.ranked_rows)

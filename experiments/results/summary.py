@@ -38,6 +38,11 @@ def duration(record: RunResult) -> float:
     return record.seconds if record.simulated_seconds is None else record.simulated_seconds
 
 
+def charged_evaluations(cell: Cell, record: RunResult) -> int:
+    """A run's evaluations; the whole budget if it failed, or a crash would be a cheap miss."""
+    return max(record.evaluations, record.failed * (cell.value("stop.evaluations") or 0))
+
+
 def minimised(cell: Cell, values: Sequence[float]) -> Vector:
     """A cell's values with the sign that makes lower better, and NaN as the worst."""
     signed = cell.sign * np.array(values, np.float64)
@@ -52,7 +57,7 @@ def summarise(cell: Cell, records: Sequence[RunResult]) -> dict[str, float]:
     summary |= {"runs": len(records), "successes": int(hits.sum()), "failed": failed}
     if not records:
         return summary
-    spent = np.array([record.evaluations for record in records], float)
+    spent = np.array([charged_evaluations(cell, record) for record in records], float)
     summary["median_best_f"] = cell.sign * float(
         median(minimised(cell, [r.best_f for r in records]))
     )

@@ -116,5 +116,7 @@ def test_compare_keeps_equal_variants_apart_and_names_what_has_changed(cli):
     assert changes.verdict.to_dict() == {"steady": "same", "improved": "better", "spoilt": "worse"}
     runs = mulambda.load("both").runs
     assert (len(runs), runs.variant[0], runs.variant[59]) == (60, "steady (old)", "spoilt (new)")
+    assert "results of 20 of the runs" in cli("report", "v1", "v2", "figures=false").err
+    assert "mine.py has changed" in finish(*MULAMBDA, "resume", "v1", "runs=11")[1]
     assert "compares two campaigns" in cli("resume", "both").err
     assert "OLD NEW --compare" in cli("report", "v1", "--compare").err

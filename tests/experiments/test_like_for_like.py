@@ -3,7 +3,8 @@
 import pandas as pd
 import pytest
 
-from tests.support import campaign, plan_of, write
+from mulambda.extend import register_optimizer
+from tests.support import LIGHT, campaign, plan_of, write
 
 OWN = ("problem.function=bowl.py:f", "problem.start=[1,1]", "stop.evaluations=40")
 
@@ -77,3 +78,35 @@ def test_a_variable_may_be_called_like_a_column():
     assert (first["run"][0], first["x.run"][0] + first["x.cell"][0]) == (0, first.best_f[0])
     again = campaign(*own, "stop.evaluations=1", "problem.warm_start=out/best.csv")
     assert again.runs.best_f[0] == first.best_f[0]
+
+
+@pytest.mark.usefixtures("registries")
+def test_crashing_wins_nothing():
+    @register_optimizer("quick")
+    def quick(f, task, risk=0.0):
+        if task.rng.random() < risk or (risk and task.n == 3):
+            raise ArithmeticError
+        for _ in range(10 if risk else 100):
+            f(task.rng.random(task.n))
+        f(0 * task.x0)
+
+    words = ("problem=b2", "problem.dimension=2,3", "strategy=quick", "stop.evaluations=500")
+    found = campaign(*words, "strategy.risk=0,0.6")
+    failed = found.summary.failed[1]
+    assert 0 < failed < 10
+    assert found.summary.ert[1] == pytest.approx(12 + 500 * failed / (10 - failed))
+    assert found.ranking[["mean_rank", "failed"]].to_numpy().tolist() == [[1, 0], [2, 10 + failed]]
+    assert "failed runs" in (found.path / "ranking.md").read_text()
+
+
+@pytest.mark.usefixtures("registries")
+def test_a_tuning_outlives_settings_that_crash(cli):
+    register_optimizer("frail")(lambda f, task, k=1: f(task.x0 * (1 / (k % 2 * k))))
+    words = ("problem=b2", "strategy=frail", "strategy.k=range(1,9)", "tune.evaluations=30")
+    assert "Tuned: strategy.k=7" in cli("tune", *LIGHT, *words, "tune.repeats=1", "runs=2").out
+
+
+def test_the_caption_names_identical_runs_and_unequal_budgets():
+    table = campaign("problem=b2", "strategy=scipy,es", "stop.generations=9", "runs=2").table
+    assert "all runs of scipy are the same" in table
+    assert "unequal budgets: 10 to 915 evaluations" in table

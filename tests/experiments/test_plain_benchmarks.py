@@ -50,6 +50,15 @@ def test_finding_no_feasible_point_is_a_miss_and_an_error_is_a_failure():
         assert (0.25 <= runs.best_f[0] <= 0.26, runs.best_f[1]) == (True, np.inf)
 
 
+def test_a_plain_benchmarks_bounds_hold_unless_it_says_otherwise(caplog):
+    slope = {"objective": np.sum, "lower": 0, "upper": 1, "budget": 300, "dimension": 2}
+    register_benchmark("kept", Benchmark("", **slope))
+    register_benchmark("free", Benchmark("", bounds="none", **slope))
+    kept, free = campaign("problem=kept,free", "strategy=cmaes", "runs=1").runs.best_f
+    assert free < 0 <= kept
+    assert "not its bounds" in plan_of("problem=kept", "problem.rotate=true").notes[0]
+
+
 def test_a_plain_function_in_the_place_of_a_compiled_one_is_named():
     register_benchmark("mixed_up", Benchmark("", sphere, 2, 0, 10, start=1.0))
     assert "goes in objective=" in campaign("problem=mixed_up", "runs=1").runs.error[0]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mulambda.experiments.config.schema import TableSettings
-from mulambda.experiments.outputs.analysis import Analysis
+from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.outputs.tables.finding import finding
 from mulambda.experiments.outputs.tables.overview import ranking_table
 from mulambda.experiments.planning.cell import Cell
@@ -151,9 +151,9 @@ def test_a_ranking_worked_out_by_hand():
     assert analysis.comparison.friedman_p == pytest.approx(math.exp(-14.25 / 2))
     assert analysis.ranking.critical_difference == pytest.approx(2.343 / 2, rel=1e-3)
     assert [astuple(place) for place in analysis.ranking.places] == [
-        ("v0", 1.125, 7, 8, 8, 8, "best"),
-        ("v1", 1.875, 1, 8, 8, 8, "tied"),
-        ("v2", 3.0, 0, 7, 7, 8, "worse"),
+        ("v0", 1.125, 7, 8, 8, 8, 0, "best"),
+        ("v1", 1.875, 1, 8, 8, 8, 0, "tied"),
+        ("v2", 3.0, 0, 7, 7, 8, 0, "worse"),
     ]
 
 

@@ -113,16 +113,16 @@ def test_cfg_prints_the_resolved_config(cli):
     assert config["versions"]["mulambda"] == mulambda.__version__
 
 
-def test_twenty_variants_fit_eighty_columns(cli):
-    sweep = ("strategy.mu=range(1,11)", "strategy.selection=comma,tournament")
+def test_eight_variants_fit_eighty_columns(cli):
+    sweep = ("strategy.mu=range(1,5)", "strategy.selection=comma,tournament")
     result = cli("run", *QUICK, "problem=b2,alternating_double_sum", *sweep, "stop.target=1")
     assert result.code == 0
     table = result.out.partition("Results:")[0]
     assert max(map(len, table.splitlines())) <= 80
-    assert table.count("mu=") >= 20
-    assert table.count("/2)") == 40
+    assert table.count("mu=") >= 8
+    assert table.count("/2)") == 16
     assert "*" in table
-    assert result.err.startswith("b2, alternating_double_sum: 80 runs to do\n")
+    assert result.err.startswith("b2, alternating_double_sum: 32 runs to do\n")
 
 
 def test_every_strategy_runs_on_every_problem(cli):

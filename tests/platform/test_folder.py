@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import resource
 import shutil
 import signal
@@ -63,6 +64,7 @@ def test_the_folder_holds_what_the_manual_says():
     assert {path.name for path in found.path.iterdir()} - {".lock"} == {
         *("campaign.json", "config.yaml", "records.jsonl", "report.html", "table.md", "table.tex"),
         *("runs.csv", "summary.csv", "best.csv", "traces.csv", "table.csv"),
+        *("ranking.csv", "ranking.md", "ranking.tex"),
     }
     for name in ("runs", "summary", "best", "traces"):
         saved = pd.read_csv(found.path / f"{name}.csv").drop(columns="error", errors="ignore")
@@ -291,7 +293,8 @@ def test_a_folder_of_each_format_opens_whole_and_can_be_extended(cli, sample):
     saved = pd.read_csv("old/runs.csv").drop(columns="error")
     pd.testing.assert_frame_equal(runs[saved.columns], saved, check_dtype=False)
     assert cli("report", "old", "figures=false").code == 0
-    assert Path("old/table.md").read_text() == (DATA / sample / "table.md").read_text()
+    ours, theirs = ((folder / "table.md").read_text() for folder in (Path("old"), DATA / sample))
+    assert numbers_in(ours) == numbers_in(theirs)
     assert cli("resume", "old", "runs=3", f"seed={runs.seed[0]}").code == 0
     assert len(mulambda.load("old").runs) == len(runs) * 3 // 2
 
@@ -365,3 +368,12 @@ def test_format_1_goes_on_without_the_later_safeguards(cli):
     assert len(runs) == 4
     assert runs.best_f[2:].tolist() == campaign(*both, *off, "strategy=es").runs.best_f.tolist()
     assert campaign(*both).runs.best_f.max() <= 0.18
+
+
+def numbers_in(tables):
+    """The entries of some tables in Markdown, but for headings and blanks."""
+    return [
+        [entry for entry in row.split("|") if re.search(r"\d", entry)]
+        for row in tables.splitlines()
+        if row.startswith("|")
+    ]

@@ -9,12 +9,12 @@ from pathlib import Path
 import matplotlib as mpl
 import numpy as np
 
-from mulambda.experiments.outputs.analysis import Analysis
 from mulambda.experiments.outputs.report import progress, standing
 from mulambda.experiments.outputs.report.effects import EffectFigures
 from mulambda.experiments.outputs.report.line_styles import variant_styles
 from mulambda.experiments.outputs.report.page import SavedFigure
 from mulambda.experiments.outputs.report.panels import RC, ReportFigure
+from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.results.curves import STEP
 
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import jinja2
 
 from mulambda.experiments.config.keys import format_value
-from mulambda.experiments.outputs.analysis import Analysis
 from mulambda.experiments.outputs.report.line_styles import MOST_PANELS, LineStyle, variant_styles
+from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.outputs.tables.change_table import change_table
 from mulambda.experiments.outputs.tables.layout import Table, TableField
 from mulambda.experiments.outputs.tables.overview import (

@@ -1,9 +1,11 @@
 """Tables as plain text cells, so that every format shows the same numbers."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from mulambda.experiments.config.keys import section_of
+from mulambda.experiments.outputs.tables.words import first_few
 from mulambda.experiments.results.comparison import Comparison, ComparisonEntry, ComparisonRow
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.statistics import LEVEL
@@ -156,6 +158,9 @@ def _caption(comparison: Comparison) -> str:
         sentences = [f"Median best value{within}{counts}."]
     if any(_too_few_runs(row) for row in comparison.rows):
         sentences.append("With this few runs, even a clear gap may not be significant.")
+    if any(not math.isfinite(e.value) and not e.broken for e in _entries_by_value(comparison)):
+        sentences.append("– stands where half of the runs or more found no feasible point.")
+    sentences += caveats(comparison)
     if comparison.baseline:
         sentences.append(f"× is the ratio to {comparison.baseline}.")
     if 1 < comparison.ranked_rows < len(comparison.rows):
@@ -165,6 +170,21 @@ def _caption(comparison: Comparison) -> str:
     if comparison.friedman_p is not None:
         sentences.append(f"Friedman's test of the ranks: p = {comparison.friedman_p:.2g}.")
     return " ".join(sentences)
+
+
+def _entries_by_value(comparison: Comparison) -> Iterator[ComparisonEntry]:
+    return (e for row in comparison.rows if row.measure == "value" for e in row.entries.values())
+
+
+def caveats(comparison: Comparison) -> Iterator[str]:
+    """Sentences on what makes a comparison less fair or less sure than it looks."""
+    rows = [row for row in comparison.rows if len(row.entries) > 1]
+    if alike := {v: None for row in rows for v, e in row.entries.items() if e.repeats_itself}:
+        yield f"On some problem, all runs of {first_few(list(alike))} are the same."
+    spans = (row.cut_off_at for row in rows if not comparison.settings.budget)
+    if unequal := [(least, most) for least, most in spans if most > 2 * least]:
+        least, most = unequal[0]
+        yield f"The limit on generations gave unequal budgets: {least:,} to {most:,} evaluations."
 
 
 def _too_few_runs(row: ComparisonRow) -> bool:

@@ -5,6 +5,7 @@ import math
 from mulambda.experiments.outputs.tables.layout import (
     Table,
     TableField,
+    caveats,
     entry_field,
     rank_field,
     row_texts,
@@ -34,8 +35,10 @@ def ranking_table(comparison: Comparison, ranking: Ranking, most: int | None = N
         rows = [(place.variant, [fields.get(place.variant, TableField("–"))]) for place in shown]
         column = "median best value" if row.measure == "value" else f"expected {row.measure}"
         caption = f"{part}On {row.problem}{' (successes/runs)' * row.has_target}."
+        caption = " ".join([caption, *caveats(comparison)])
         return Table("variant", [column], rows, caption, tied=Table.tied + share)
     targets = any(row.has_target for row in comparison.rows)
+    failures = any(place.failed for place in ranking.places)
     rows = [
         (
             place.variant,
@@ -43,11 +46,12 @@ def ranking_table(comparison: Comparison, ranking: Ranking, most: int | None = N
                 rank_field(place.mean_rank, place.mark),
                 TableField(f"{place.wins:,}", order=-place.wins),
                 *[TableField(f"{place.solved:,}", order=-place.solved)] * targets,
+                *[TableField(f"{place.failed:,}", order=place.failed)] * failures,
             ],
         )
         for place in shown
     ]
-    columns = ["mean rank", "wins", *["solved"] * targets]
+    columns = ["mean rank", "wins", *["solved"] * targets, *["failed runs"] * failures]
     caption = part + _ranking_caption(comparison, ranking, targets)
     return Table("variant", columns, rows, caption, tied=f"not significantly behind{share}")
 
@@ -64,7 +68,7 @@ def _ranking_caption(comparison: Comparison, ranking: Ranking, targets: bool) ->
         gap = f"Nemenyi's critical difference at 5% is {ranking.critical_difference:.3g}"
         sentences += [f"Friedman's test gives p = {p:.2g}, "]
         sentences[-1] += f"and {gap}." if p < LEVEL else "so the order could be luck."
-    return " ".join(sentences)
+    return " ".join([*sentences, *caveats(comparison)])
 
 
 def effects_table(effects: list[SettingEffect]) -> Table:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, format_value, section_of
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
-from mulambda.experiments.outputs.analysis import Analysis
+from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.system.git import CHANGED
