@@ -96,6 +96,7 @@ def test_a_table_of_times_shows_only_what_was_studied():
     assert ("utilisation" in table, "speed-up" in table.lower()) == (True, False)
 
 
+@pytest.mark.usefixtures("registries")
 def test_compare_keeps_equal_variants_apart_and_names_what_has_changed(cli):
     source = """
         from mulambda.extend import register_optimizer
