@@ -38,7 +38,7 @@ def advance(
     while stepper.goes_on():
         with search.running():
             strategy = search.strategy
-            if not (is_whole_run and search.run_own_loop(stepper.step, stepper.single_step())):
+            if not (is_whole_run and search.run_own_loop(stepper.step, stepper.single_step)):
                 while stepper.goes_on() and search.strategy is strategy:
                     stepper.step()
     result = stepper.result

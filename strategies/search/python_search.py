@@ -12,7 +12,7 @@ from mulambda.strategies.python.own_loop import OwnLoop
 from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.search.direct_loop import DirectLoop
 from mulambda.strategies.search.registry import StrategyChoice
-from mulambda.strategies.search.search import Search
+from mulambda.strategies.search.search import FusedStepMaker, Search
 from mulambda.strategies.search.task import SearchTask
 
 
@@ -78,11 +78,11 @@ class PythonSearch(Search):
             super().run(function, ready, strategy.generations + 1)
             self._learn()
 
-    def run_own_loop(self, step: Callable[[], None], fused: Callable[[], bool] | None) -> bool:
+    def run_own_loop(self, step: Callable[[], None], make_fused: FusedStepMaker) -> bool:
         strategy = self._python
         if not (strategy and isinstance(loop := strategy.proposer, OwnLoop)) or loop.has_begun:
             return False
-        strategy.proposer = direct = DirectLoop(self.ledger, strategy, step, fused)
+        strategy.proposer = direct = DirectLoop(self.ledger, strategy, step, make_fused())
         try:
             direct.run(loop)
         except Exception as error:

@@ -19,6 +19,7 @@ from mulambda.strategies.search.opening import GivenPoints, Opening
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.task import SearchTask
 
+FusedStepMaker = Callable[[], Callable[[], bool] | None]  # making one may compile a kernel
 _NO_CONTEXT = contextlib.nullcontext()
 _WORTH_FITTING = 1.2  # times as many workers
 
@@ -105,7 +106,7 @@ class Search:
         """A context for a long series of calls, which are quicker within it."""
         return _NO_CONTEXT
 
-    def run_own_loop(self, step: Callable[[], None], fused: Callable[[], bool] | None) -> bool:
+    def run_own_loop(self, step: Callable[[], None], make_fused: FusedStepMaker) -> bool:
         """Let an optimiser that owns its loop do the whole run; false for any other strategy."""
         return False
 
