@@ -23,6 +23,7 @@ from mulambda.experiments.config.recipe import UNSET, Recipe, option_key
 from mulambda.experiments.config.schema import check_keys, options_of
 from mulambda.platform.objectives.reference import begin_afresh
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.words import first_few
 
 _CHOOSE_PROBLEMS = ("problem", "suite", "suite.problems")
 _NOT_SWEPT = (*WHOLE_CAMPAIGN, "runs", "experiment")
@@ -235,4 +236,4 @@ def _campaign_name(flat: Flat, problems: list[Flat]) -> str:
     """A campaign's default name, after its suite, its function or its first problems."""
     function = str(flat.get("problem.function") or "").rpartition(":")[2]
     names = list(dict.fromkeys(str(entry["problem"]) for entry in problems))
-    return str(flat.get("suite") or function or ", ".join(names[:3]) + ", …" * (len(names) > 3))
+    return str(flat.get("suite") or function or first_few(names))

@@ -14,6 +14,7 @@ from mulambda.experiments.files.sheet import Sheet, SheetRow, is_missing, read_s
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.journal import Journal
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.words import counted
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.space.variables import Variables
 
@@ -64,7 +65,7 @@ def read_known_points(
 
 
 def _rows(count: int) -> str:
-    return f"{count:,} row{'s' * (count != 1)}"
+    return counted(count, "row")
 
 
 def _points_in_campaign(path: Path) -> Iterator[KnownPoint]:

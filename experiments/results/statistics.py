@@ -69,6 +69,12 @@ def rank_sum(best: Vector, other: Vector) -> tuple[float, bool]:
     return float(result.pvalue), bool(result.statistic > len(best) * len(other) / 2)
 
 
+def are_too_few(runs: int, tests: int) -> bool:
+    """Whether two samples that do not overlap at all could pass as equal, among these tests."""
+    runs = min(runs, 20)
+    return tests * 2 / math.comb(2 * runs, runs) >= LEVEL
+
+
 def holm(p_values: Sequence[float]) -> list[float]:
     """Correct p-values for multiple testing, by Holm's method."""
     corrected, highest = [1.0] * len(p_values), 0.0

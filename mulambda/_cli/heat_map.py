@@ -8,9 +8,9 @@ from rich.cells import set_cell_size
 from rich.text import Text
 
 from mulambda._cli.columns import printable
-from mulambda.experiments.outputs.tables.words import first_few
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.ranking import ratios_to_best
+from mulambda.strategies.common.words import first_few
 
 _LIMITS, _SHADES = (1.25, 2, 5), "█▓▒░"
 _NAMED_PROBLEMS = 24

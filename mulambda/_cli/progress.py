@@ -9,7 +9,7 @@ from rich.table import Column
 
 from mulambda._cli.terminal import print_line
 from mulambda.experiments.campaign.runner import ProgressListener
-from mulambda.experiments.outputs.tables.words import counted
+from mulambda.strategies.common.words import counted
 
 
 def progress_display(name: str) -> ProgressListener:
@@ -26,7 +26,7 @@ class _ProgressLines(ProgressListener):
         self._before, self.total = float(done), total
         self._began: float | None = None
         self._opened = self._shown = time.monotonic()
-        self.announce(f"{self.name}: {total - done:,} run{'s' * (total - done != 1)} to do")
+        self.announce(f"{self.name}: {counted(total - done, 'run')} to do")
 
     def announce(self, text: str) -> None:
         print_line(text, sys.stderr)

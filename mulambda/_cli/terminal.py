@@ -20,10 +20,10 @@ from mulambda.experiments.outputs.tables.overview import (
     effects_table,
     ranking_table,
 )
-from mulambda.experiments.outputs.tables.words import counted
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import duration
 from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.common.words import counted
 from mulambda.strategies.search.doubts import DOUBTS
 
 _MOST_CELLS = 2000

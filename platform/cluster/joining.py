@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.words import last_line
 
 _CLIENT = "ray://"
 _COPY_TOKEN = "copy ~/.ray/auth_token from its head to this machine"
@@ -63,8 +64,8 @@ def explain_refusal(error: Exception, head: str) -> InputError:
     if re.search("(?i)node info|no node", text):
         return InputError(f"This machine is no node of the cluster at {head}.")
     if "Traceback" in str(error):  # that of the server behind ray://
-        last_line = str(error).strip().rpartition("\n")[2].rstrip(".")
-        return InputError(f"{cluster} cannot be joined. Its server says: {last_line}.")
+        cause = last_line(str(error)).rstrip(".")
+        return InputError(f"{cluster} cannot be joined. Its server says: {cause}.")
     return InputError(f"{cluster} cannot be joined: {first_sentence(error)}.")
 
 

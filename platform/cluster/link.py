@@ -20,6 +20,7 @@ from mulambda.platform.cluster.nodes import NodeList
 from mulambda.platform.cluster.settings import ClusterSettings
 from mulambda.platform.cluster.sockets import DriverSocket, Invitation
 from mulambda.platform.system.processes import descendants, kill_all, module_command
+from mulambda.strategies.common.words import last_line
 
 Event = tuple[str, int, Any]  # its kind, an actor's number, and a value
 _LOG = logging.getLogger("mulambda")
@@ -167,7 +168,7 @@ class BrokerLink:
             if self._silence or self.nodes.names:
                 raise OSError("The connection to the cluster is lost") from None
             self._errors.seek(0)
-            said = self._errors.read().strip().rpartition("\n")[2]
+            said = last_line(self._errors.read())
             raise OSError(f"Ray did not start ({said[:300]})") from None
         if event[0] == "failed":
             raise event[2]

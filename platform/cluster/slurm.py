@@ -15,6 +15,7 @@ from typing import IO
 from mulambda.platform.cluster.connection import OBJECT_STORE_BYTES, OWN_ENVIRONMENT, own_head
 from mulambda.platform.system.processes import ProcessGroup, temporary_folder
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.words import last_line
 
 _SECONDS_TO_LEAVE = 10
 _STARTS = 3  # on a busy machine, Ray gives a start up after 30 s
@@ -70,7 +71,7 @@ class SlurmStep:
         failures = failed_nodes(said)
         if has_ended:
             causes = "; ".join(f"{node}: {cause}" for node, cause in failures.items())
-            raise OSError(f"The Slurm job has no Ray node left ({causes or _last_line(said)})")
+            raise OSError(f"The Slurm job has no Ray node left ({causes or last_line(said)[:300]})")
         new, self._told = failures.keys() - self._told, set(failures)
         return [f"The node {node} has no Ray: {failures[node]}." for node in sorted(new)]
 
@@ -85,10 +86,6 @@ def failed_nodes(said: str) -> dict[str, str]:
     last_words = dict(re.findall(r"(?m)^ *(\d+): (?:slurmstepd\S*: error: )?(.+)", said))
     failed = re.findall(r"(?m)^srun: error: (\S+): task (\d+): (.+)", said)
     return {node: last_words.get(task, how).rstrip(".")[:300] for node, task, how in failed}
-
-
-def _last_line(text: str) -> str:
-    return text.strip().rpartition("\n")[2][:300]
 
 
 def cpus_by_node(listed: str) -> list[int]:

@@ -9,6 +9,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from mulambda.platform.workers.base import Task, Workers
+from mulambda.strategies.common.words import last_line
 
 _SHORTEST_WAIT = 4.0  # seconds, below which no task is overdue
 _OVERDUE_FACTOR = 4  # times the longest of the recent tasks
@@ -150,7 +151,7 @@ class ReissuingWorkers(Workers):
         for other in (o for o in failed if o.node != copy.node and not o.node_is_silent):
             self._strikes[other.node] += 1
             if self._strikes[other.node] >= _STRIKES:
-                cause = _last_line(other.failure)
+                cause = _cause_of(other.failure)
                 self._inner.retire(other.node, f"what fails there works on others ({cause})")
 
     def _finish(self, attempts: _Attempts, copy: Task) -> Task:
@@ -196,6 +197,6 @@ class ReissuingWorkers(Workers):
         self._inner.set_spare(stuck + len(self._overtaken) + sum(a.is_suspected for a in overdue))
 
 
-def _last_line(failure: str) -> str:
+def _cause_of(failure: str) -> str:
     """The line of a traceback that names the error, or a dead worker's last words."""
-    return failure.partition("\nThe point was")[0].strip().rpartition("\n")[2].strip()[:200]
+    return last_line(failure.partition("\nThe point was")[0]).strip()[:200]

@@ -20,10 +20,10 @@ from mulambda.experiments.outputs.tables.overview import (
     effects_table,
     ranking_table,
 )
-from mulambda.experiments.outputs.tables.words import counted
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.lines import write_atomically
+from mulambda.strategies.common.words import counted
 
 _LISTED = 10
 _HERE = Path(__file__).parent

@@ -9,9 +9,9 @@ from mulambda.experiments.outputs.tables.layout import (
     ratio_text,
     value_texts,
 )
-from mulambda.experiments.outputs.tables.words import counted
 from mulambda.experiments.results.changes import Change
-from mulambda.experiments.results.statistics import LEVEL
+from mulambda.experiments.results.statistics import are_too_few
+from mulambda.strategies.common.words import counted
 
 
 def change_table(changes: list[Change], most: int | None = None) -> Table:
@@ -56,7 +56,6 @@ def change_finding(changes: list[Change]) -> str:
             f"Of the {cells}, the new campaign is significantly better in {better or 'none'} and "
             f"worse in {worse or 'none'}."
         )
-    runs = min(20, max(min(c.old.runs, c.new.runs) for c in changes))
-    is_hopeless = len(changes) * 2 / math.comb(2 * runs, runs) >= LEVEL
+    is_hopeless = are_too_few(max(min(c.old.runs, c.new.runs) for c in changes), len(changes))
     few = ", but with so few runs they hardly could" * is_hopeless
     return f"The campaigns do not differ significantly in the {cells}{few}."

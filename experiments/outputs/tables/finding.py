@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 
 from mulambda.experiments.outputs.tables.layout import row_texts
-from mulambda.experiments.outputs.tables.words import counted, first_few
 from mulambda.experiments.results.comparison import Comparison, ComparisonRow
 from mulambda.experiments.results.statistics import LEVEL
+from mulambda.strategies.common.words import counted, first_few
 
 
 def finding(comparison: Comparison) -> str:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from mulambda.experiments.config.keys import section_of
-from mulambda.experiments.outputs.tables.words import first_few
 from mulambda.experiments.results.comparison import Comparison, ComparisonEntry, ComparisonRow
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.results.statistics import LEVEL
+from mulambda.experiments.results.statistics import are_too_few
 from mulambda.experiments.results.summary import Summaries
+from mulambda.strategies.common.words import first_few
 
 SHOWN_MARKS = ("best", "tied")
 
@@ -112,9 +112,7 @@ def _comparison_table(comparison: Comparison) -> Table:
         numbers = row_texts(row)
         prefix = "f=" if mixed and row.measure == "value" else ""
         fields = [
-            entry_field(prefix + numbers[v], row, row.entries[v], row.standings.get(v, math.inf))
-            if v in numbers
-            else TableField("–")
+            entry_field(prefix + numbers[v], row, v) if v in numbers else TableField("–")
             for v in variants
         ]
         rows.append((row.problem, fields))
@@ -131,9 +129,8 @@ def rank_field(rank: float, mark: str = "") -> TableField:
     return TableField(f"{rank:.2f}", mark=mark if mark in SHOWN_MARKS else "", order=rank)
 
 
-def entry_field(
-    number: str, row: ComparisonRow, entry: ComparisonEntry, order: float
-) -> TableField:
+def entry_field(number: str, row: ComparisonRow, variant: str) -> TableField:
+    entry, order = row.entries[variant], row.standings.get(variant, math.inf)
     if entry.broken:
         return TableField("failed")
     notes = [f"({entry.successes}/{entry.runs})"] if row.has_target else []
@@ -188,9 +185,7 @@ def caveats(comparison: Comparison) -> Iterator[str]:
 
 
 def _too_few_runs(row: ComparisonRow) -> bool:
-    """Whether two variants whose runs do not overlap at all could still pass as equal."""
-    runs = min(min(entry.runs for entry in row.entries.values()), 20)
-    return (len(row.entries) - 1) * 2 / math.comb(2 * runs, runs) >= LEVEL
+    return are_too_few(min(entry.runs for entry in row.entries.values()), len(row.entries) - 1)
 
 
 def _timing_table(results: CampaignResults, summaries: Summaries) -> Table:

@@ -1,7 +1,5 @@
 """The tables that sum a large sweep up: the ranking, and the settings' effects."""
 
-import math
-
 from mulambda.experiments.outputs.tables.layout import (
     Table,
     TableField,
@@ -10,11 +8,11 @@ from mulambda.experiments.outputs.tables.layout import (
     rank_field,
     row_texts,
 )
-from mulambda.experiments.outputs.tables.words import counted
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.ranking import Ranking
 from mulambda.experiments.results.setting_effects import SettingEffect
 from mulambda.experiments.results.statistics import LEVEL
+from mulambda.strategies.common.words import counted
 
 LEADING_VARIANTS = 12  # in a ranking that is read at a glance
 
@@ -28,10 +26,7 @@ def ranking_table(comparison: Comparison, ranking: Ranking, most: int | None = N
     if len(comparison.rows) == 1:
         (row,) = comparison.rows
         texts = row_texts(row)
-        fields = {
-            v: entry_field(texts[v], row, row.entries[v], row.standings.get(v, math.inf))
-            for v in texts
-        }
+        fields = {v: entry_field(texts[v], row, v) for v in texts}
         rows = [(place.variant, [fields.get(place.variant, TableField("–"))]) for place in shown]
         column = "median best value" if row.measure == "value" else f"expected {row.measure}"
         caption = f"{part}On {row.problem}{' (successes/runs)' * row.has_target}."

@@ -11,6 +11,7 @@ from types import TracebackType
 from mulambda.experiments.planning.manifest import without_passwords
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.tracking.settings import PRIVATE_ENVIRONMENT, TrackingSettings
+from mulambda.strategies.common.words import last_line
 
 _LOG = logging.getLogger("mulambda")
 _PATIENCE_AFTER_INTERRUPT = 8.0
@@ -52,7 +53,7 @@ class TrackingProcess:
         try:
             self._process.communicate(timeout=_PATIENCE_AFTER_INTERRUPT if error else None)
             self._errors.seek(0)
-            cause = self._errors.read().strip().rpartition("\n")[2]
+            cause = last_line(self._errors.read())
         except subprocess.TimeoutExpired:
             pass
         finally:

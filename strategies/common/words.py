@@ -1,4 +1,4 @@
-"""Counts and lists in sentences."""
+"""Counts, lists and last lines in messages."""
 
 from collections.abc import Sequence
 
@@ -9,3 +9,7 @@ def counted(count: int, noun: str) -> str:
 
 def first_few(names: Sequence[str], most: int = 3) -> str:
     return ", ".join(names[:most]) + ", …" * (len(names) > most)
+
+
+def last_line(text: str) -> str:
+    return text.strip().rpartition("\n")[2]
