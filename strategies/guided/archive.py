@@ -1,0 +1,54 @@
+"""The latest results of one descent."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mulambda.strategies.compiled import Matrix, Vector
+
+Mask = NDArray[np.bool_]
+_FLAT_FROM = 3  # equal values
+
+
+class Archive:
+    """Up to `capacity` evaluated points, oldest first, so that a fit never gets dearer.
+
+    A row of `outputs` holds the value and then the constraints; one that failed is not finite.
+    """
+
+    def __init__(self, n: int, capacity: int) -> None:
+        self.capacity = capacity
+        self.points: Matrix = np.zeros((0, n))
+        self.outputs = self._given = np.zeros((0, 1))
+        self._flat: Mask = np.zeros(1, bool)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def succeeded(self) -> Mask:
+        return np.asarray(np.isfinite(self.outputs).all(axis=1))
+
+    def add(self, point: Vector, outputs: Vector) -> None:
+        kept = self._given[1 - self.capacity :]
+        if len(outputs) > kept.shape[1]:  # until now, no result had its constraints
+            kept = np.full((len(kept), len(outputs)), np.nan)
+        elif len(outputs) < kept.shape[1]:
+            outputs = np.full(kept.shape[1], np.nan)
+        self.points = np.concatenate([self.points[1 - self.capacity :], point[None]])
+        self._given = given = np.concatenate([kept, outputs[None]])
+        if given.shape[1] > 1:
+            holds = given <= 0
+            least = np.where(holds, given, np.inf).min(axis=0)
+            self._flat = ((given == least) == holds).all(axis=0) & (holds.sum(axis=0) >= _FLAT_FROM)
+            self._flat[0] = False
+        self.outputs = self.as_modelled(given)
+
+    def as_modelled(self, outputs: Matrix) -> Matrix:
+        """Results as the model takes them.
+
+        A constraint that has one value wherever it holds, as a flag or max(0, g) has, does not show
+        how near its bound is. So it is left out, and breaking it counts as a failure.
+        """
+        if outputs.shape[-1] != len(self._flat) or not self._flat.any():
+            return outputs
+        return np.where(self._flat, np.where(outputs <= 0, -1.0, np.nan), outputs)
