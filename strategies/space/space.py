@@ -10,6 +10,7 @@ import numpy as np
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.values import plain
 from mulambda.strategies.compiled import Indices, Matrix, Vector
+from mulambda.strategies.space.polytope import Polytope
 
 BoundsMode = Literal["none", "clip", "reflect", "wrap", "resample"]
 BOUNDS_MODES: tuple[str, ...] = typing.get_args(BoundsMode)
@@ -35,6 +36,7 @@ class Space:
     ranged: Any = None  # whether a variable's bounds say where to look; by default if finite
     local_steps: Vector | None = None  # those that the start suggests, where far below sigma0
     exact_start: bool = False  # the start must reach the objective without rounding
+    polytope: Polytope | None = None  # linear constraints, within which every point is evaluated
 
     def __post_init__(self) -> None:
         if self.ranged is None:
@@ -127,6 +129,13 @@ class Space:
             return self
         unbounded = np.minimum(np.maximum(self.local_steps, 0.3), self.sigma0)
         return self.with_steps(unbounded)
+
+    def starting_anywhere(self) -> Self:
+        """The space for a later start, which is drawn wherever the bounds say where to look."""
+        first = np.where(self.ranged, self.lower, self.start_lower)
+        last = np.where(self.ranged, self.upper, self.start_upper)
+        changes: dict[str, Any] = {"known": None, "exact_start": False}
+        return dataclasses.replace(self, start_lower=first, start_upper=last, **changes)
 
     def resuming_from(self, points: Matrix) -> Self:
         """Start from a run's own earlier points, which have covered its start."""

@@ -1,41 +1,22 @@
-"""Constraints g(x) ≤ 0, turned into the one score that every strategy ranks by."""
+"""The scores by which any strategy can rank points under constraints."""
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
 
 from mulambda.strategies.common.errors import InputError
-from mulambda.strategies.common.settings import Positive, Settings, Share
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.constraints.settings import ConstraintSettings
 
 _BEHIND_ALL = 1e250  # times a violation of 1e-50 to 1e50: beyond any real value, yet finite
 
 
-class ConstraintSettings(Settings):
-    """How infeasible points are ranked."""
-
-    method: Literal["reject", "penalty", "coevolve"] = Field(
-        default="reject", description="behind all feasible points, or by fixed or adapting weights"
-    )
-    weight: Positive | tuple[Positive, ...] = Field(
-        default=1000.0, description="the penalty's (first) weight, for all constraints or for each"
-    )
-    alpha: Annotated[float, Field(gt=1)] = Field(default=1.1, description="the factor on a weight")
-    share: Share = Field(
-        default=0.5, description="a weight grows if more of the parents violate it"
-    )
-
-    def unused_keys(self) -> set[str]:
-        return {"reject": {"weight", "alpha", "share"}, "penalty": {"alpha", "share"}}.get(
-            self.method, set()
-        )
-
-
 class Penalty:
-    """Scores results, and under `coevolve` adapts the weights and rescores the parents."""
+    """Scores results, and under `coevolve` adapts the weights and rescores the parents.
+
+    Under `lagrangian` it rejects, which serves until there is a generation to learn from.
+    """
 
     def __init__(self, settings: ConstraintSettings) -> None:
         self._settings = settings
@@ -49,7 +30,7 @@ class Penalty:
         total = float(violations.sum())
         if not math.isfinite(total):
             return False, math.inf
-        if self._settings.method == "reject":
+        if self._settings.method in ("reject", "lagrangian"):
             return total == 0, value if total == 0 else _BEHIND_ALL * min(max(total, 1e-50), 1e50)
         score = value + float(weights @ violations)
         if self._settings.method == "coevolve" and math.isfinite(score):

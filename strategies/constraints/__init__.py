@@ -1,0 +1,1 @@
+"""Constraints g(x) ≤ 0, and the scores that rank points under them."""
