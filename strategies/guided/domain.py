@@ -1,0 +1,52 @@
+"""The points that the guided search may evaluate."""
+
+import math
+
+import numpy as np
+
+from mulambda.strategies.compiled import Matrix
+from mulambda.strategies.python.task import OptimizerTask
+from mulambda.strategies.space.box import shared_box
+from mulambda.strategies.space.polytope import Polytope
+from mulambda.strategies.space.space import INTEGER, Space
+
+
+class Domain:
+    """The bounds, whole numbers, categories and linear constraints of the free variables."""
+
+    def __init__(self, task: OptimizerTask, polytope: Polytope | None) -> None:
+        self.n, self.polytope, self.region = task.n, polytope, task.region
+        self.lower = task.lower if task.bounded else np.full(task.n, -np.inf)
+        self.upper = task.upper if task.bounded else np.full(task.n, np.inf)
+        self.integers, self.reals = task.integers, ~(task.integers | task.categories)
+        self.categories = np.flatnonzero(task.categories)
+        self.numeric = numeric = np.flatnonzero(~task.categories)
+        self.choices = (task.upper[self.categories] + 1).astype(int)  # of each category
+        self.size = math.inf if self.reals.any() else math.prod(self.upper - self.lower + 1)
+        if len(numeric):
+            origin, kinds = np.zeros(len(numeric)), INTEGER * task.integers[numeric]
+            ends = (self.lower[numeric], self.upper[numeric])
+            self.box = shared_box(
+                Space(*ends, origin, origin, origin + 1, kinds, "clip"), smooth=False
+            )
+
+    def inside(self, points: Matrix) -> Matrix:
+        """The nearest points within the bounds and the linear constraints."""
+        if (polytope := self.polytope) is None:
+            return np.minimum(np.maximum(points, self.lower), self.upper)
+        points = np.clip(points, self.lower, self.upper)
+        found = map(polytope.project, points)
+        return np.array(
+            [x if near is None else near for x, near in zip(points, found, strict=True)]
+        )
+
+    def rounded(self, points: Matrix) -> Matrix:
+        return points if self.reals.all() else np.where(self.reals, points, np.floor(points + 0.5))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Matrix:
+        """Points spread over the region, with one in each of `count` slices of every variable."""
+        low, high = self.region
+        low, high = low - 0.5 * ~self.reals, high + 0.5 * ~self.reals
+        slices = rng.permuted(np.tile(np.arange(count), (self.n, 1)), axis=1).T
+        shares = (slices + rng.random(slices.shape)) / count
+        return self.rounded(self.inside((1 - shares) * low + shares * high))

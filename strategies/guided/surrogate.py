@@ -1,0 +1,181 @@
+"""The model of the objective, the constraints and the failures round the search's centre."""
+
+import math
+
+import numpy as np
+
+from mulambda.strategies.compiled import Indices, Matrix, Vector
+from mulambda.strategies.constraints.lagrangian import AugmentedLagrangian
+from mulambda.strategies.guided.archive import Archive, Mask
+from mulambda.strategies.guided.domain import Domain
+from mulambda.strategies.guided.regression import JUDGED, LEVELS, NOISY, Regression, Targets
+from mulambda.strategies.guided.sampler import MixedDistribution
+from mulambda.strategies.guided.warping import compress, objective_warps, usual_sizes
+
+CATEGORY_DISTANCE = 1.0  # between two choices, beside 1 from the centre to a typical point
+WIDTHS = (1e6, 1.0)  # beyond which a constraint is compressed, in typical sizes
+WEIGHT = 4.0  # of a constraint: see `_weigh_constraints`
+
+
+class Coordinates:
+    """The space in which the model is fitted: the distribution is round in it, about the origin.
+
+    Each choice of a category has a coordinate of its own.
+    """
+
+    def __init__(self, domain: Domain, distribution: MixedDistribution) -> None:
+        self._domain, self._centre = domain, distribution.mean
+        colouring, whitening = distribution.metric()
+        count = len(domain.numeric)
+        self._firsts = count + domain.choices.cumsum() - domain.choices
+        shape = (domain.n, count + domain.choices.sum())
+        self.whitening, self.colouring = np.zeros(shape), np.zeros(shape[::-1])  # of steps
+        self.whitening[domain.numeric, :count] = whitening
+        self.colouring[:count, domain.numeric] = colouring
+        self.axes = self.colouring[:, domain.numeric] / distribution.deviations[domain.numeric]
+        self.deviation = 1.0  # of the distribution, along any direction
+        self._choice = math.sqrt(max(count, 1) / 2) * CATEGORY_DISTANCE
+
+    def of(self, points: Matrix) -> Matrix:
+        located: Matrix = (points - self._centre) @ self.whitening
+        if len(categories := self._domain.categories):
+            rows, choices = np.arange(len(points))[:, None], points[:, categories].astype(int)
+            located[rows, self._firsts + choices] = self._choice
+            located[:, self._firsts + self._centre[categories].astype(int)] -= self._choice
+        return located
+
+    def nearest(self, points: Matrix, count: int) -> Indices:
+        """The indices of the points nearest to the centre, in their own order."""
+        located = self.of(points)
+        return np.sort(np.argsort((located * located).sum(axis=1))[:count])
+
+    def scale_to(self, points: Matrix) -> None:
+        """Make 1 the typical distance of these points from the centre."""
+        steps = (points - self._centre) @ self.whitening
+        unit = math.sqrt(np.sort((steps * steps).sum(axis=1))[len(steps) // 2]) or 1.0
+        self.whitening, self.colouring = self.whitening / unit, self.colouring * unit
+        self.deviation, self._choice = 1 / unit, CATEGORY_DISTANCE / math.sqrt(2)
+
+
+class Surrogate:
+    """Predicts the merit of points from the results nearest to the distribution.
+
+    The merit is the objective on some rising scale; under constraints, the augmented Lagrangian.
+    """
+
+    _widths: Vector  # under constraints, each output is compressed, shifted and scaled
+    _middles: Vector
+
+    def __init__(
+        self,
+        domain: Domain,
+        distribution: MixedDistribution,
+        archive: Archive,
+        size: int,
+        lagrangian: AugmentedLagrangian | None,
+        level: int | None,
+        noisy: bool,
+    ) -> None:
+        """`level` is that of the last fit's objective, from which this one's stays near."""
+        self.coordinates = coordinates = Coordinates(domain, distribution)
+        self.lagrangian = lagrangian
+        succeeded = archive.succeeded
+        near = np.flatnonzero(succeeded)[coordinates.nearest(archive.points[succeeded], size)]
+        around = near if succeeded.all() else coordinates.nearest(archive.points, size)
+        self.points, self._outputs = archive.points[near], archive.outputs[near]
+        coordinates.scale_to(self.points)
+        self.located = coordinates.of(self.points)
+        levels = [
+            k
+            for k in range(len(LEVELS) if noisy else NOISY + 1)
+            if lagrangian or level is None or abs(k - level) < 2
+        ]
+        targets = self._constrained_targets(lagrangian) if lagrangian else self._plain_targets()
+        self.regression = regression = Regression(self.located, coordinates.axes, targets, levels)
+        self.level = int(regression.levels[0])
+        self._targets = targets.values[:, regression.columns]
+        if lagrangian:
+            self._widths = self._widths[regression.columns]
+            self._middles = self._middles[regression.columns]
+            self._weigh_constraints(lagrangian)
+        latest = self._targets[-JUDGED:, 0]
+        self.tau = kendall_tau(self._outputs[-JUDGED:, 0], latest - regression.errors[:, 0])
+        self._failures: Regression | None = None
+        if not succeeded[around].all():
+            signs = np.where(succeeded[around], -1.0, 1.0)[:, None]
+            failed = Targets(signs, np.ones_like(signs), np.zeros(1, np.int64))
+            located = coordinates.of(archive.points[around])
+            self._failures = Regression(located, coordinates.axes, failed, [NOISY - 1, NOISY])
+
+    def merits(self, points: Matrix) -> Vector:
+        return self._merits_of(self.unscaled(self.regression(self.coordinates.of(points))))
+
+    def merits_of_results(self, outputs: Matrix) -> Vector:
+        """The merits of finite results, on the scale of the predicted ones."""
+        if lagrangian := self.lagrangian:
+            return self._merits_of(compress(self._relevant(outputs, lagrangian), self._widths))
+        order = np.argsort(self._outputs[:, 0])
+        merits: Vector = np.interp(outputs[:, 0], self._outputs[order, 0], self._targets[order, 0])
+        return merits
+
+    def best(self, *, smoothed: bool) -> int:
+        """The index of its best point, by the result itself or by the prediction there."""
+        fitted = self.regression(self.located) if smoothed else self._targets
+        return int(self._merits_of(self.unscaled(fitted)).argmin())
+
+    def outputs_at(self, index: int) -> Vector:
+        outputs: Vector = self._outputs[index]
+        return outputs
+
+    def likely_to_fail(self, points: Matrix) -> Mask:
+        if self._failures is None:
+            return np.zeros(len(points), bool)
+        return self._failures(self.coordinates.of(points))[:, 0] > 0
+
+    def unscaled(self, predicted: Matrix) -> Matrix:
+        """The regression's outputs in the units of the objective and the constraints' ranges."""
+        return predicted * self.scales + self._middles if self.lagrangian else predicted
+
+    def _merits_of(self, outputs: Matrix) -> Vector:
+        penalty = self.lagrangian.penalty(outputs[:, 1:]) if self.lagrangian else 0.0
+        return outputs[:, 0] + penalty
+
+    def _plain_targets(self) -> Targets:
+        values, slopes = objective_warps(self._outputs[:, 0])
+        return Targets(values, slopes, np.zeros(values.shape[1], np.int64))
+
+    def _relevant(self, outputs: Matrix, lagrangian: AugmentedLagrangian) -> Matrix:
+        """The value above a typical one, and each range's own column."""
+        own = outputs[:, 1:][:, lagrangian.ranges.columns]
+        return np.column_stack([outputs[:, 0] - self._typical_value, own])
+
+    def _constrained_targets(self, lagrangian: AugmentedLagrangian) -> Targets:
+        """Each output as it is, and compressed. That leaves its slope at the bound as it is."""
+        self._typical_value = np.sort(self._outputs[:, 0])[len(self._outputs) // 2]
+        relevant = self._relevant(self._outputs, lagrangian)
+        ends = np.r_[0, np.nan_to_num(lagrangian.ranges.widths, posinf=0)]
+        sizes = np.maximum(usual_sizes(relevant), 100 * ends)  # a range's other end stays too
+        self._widths = (sizes[:, None] * WIDTHS).ravel()
+        outputs = np.arange(len(sizes)).repeat(len(WIDTHS))
+        values = compress(relevant[:, outputs], self._widths)
+        self._middles = np.sort(values, axis=0)[len(values) // 2]
+        self.scales = usual_sizes((values - self._middles)[:, :: len(WIDTHS)])
+        slopes = 1 / np.hypot(1, relevant[:, outputs] / self._widths)
+        return Targets((values - self._middles) / self.scales[outputs], slopes, outputs)
+
+    def _weigh_constraints(self, lagrangian: AugmentedLagrangian) -> None:
+        """Let a typical step across a bound cost a few times what such a step can gain."""
+        reach = self.coordinates.deviation * math.sqrt(len(self.located[0]))
+        directions = np.eye(len(self.located[0]))
+        probes = reach * np.vstack([directions, -directions, 0 * directions[:1]])
+        spreads = self.regression(probes).std(axis=0)
+        self.spreads = np.maximum(spreads, 1e-9) * self.scales
+        objective, constraints = self.spreads[0], self.spreads[1:]
+        pull = np.maximum(WEIGHT * objective / constraints, np.abs(lagrangian.multipliers))
+        lagrangian.weights = np.clip(pull / constraints, 1e-150, 1e150)
+
+
+def kendall_tau(first: Vector, second: Vector) -> float:
+    """The share of pairs that two lists put in the same order, less that in opposite orders."""
+    agreement = np.sign(first[:, None] - first) * np.sign(second[:, None] - second)
+    return float(agreement.sum() / max(1, len(first) * (len(first) - 1)))
