@@ -16,6 +16,8 @@ class Start:
 
     budget: int | None = None
     constrained = False
+    open_ended = False  # the run has no budget of any kind
+    own = False  # the problem is a user's own, and no benchmark
 
     def __init__(
         self,

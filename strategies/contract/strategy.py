@@ -6,6 +6,7 @@ base hands out slots, evaluates the first parents and applies the bounds.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -22,7 +23,7 @@ from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.space.box import NONE, RESAMPLE, RESAMPLE_TRIES, WRAP, Box, shared_box
-from mulambda.strategies.space.space import Space
+from mulambda.strategies.space.space import CATEGORY, Space
 
 WAIT = -1
 
@@ -38,6 +39,17 @@ class Migrants:
 
     def __len__(self) -> int:
         return len(self.values)
+
+
+@dataclass(frozen=True)
+class AddedResult:
+    """A result that the strategy never asked for, at a point in its own coordinates."""
+
+    point: Vector
+    value: float
+    score: float
+    constraints: Sequence[float]
+    is_best: bool  # of the whole run
 
 
 class Strategy(Struct):
@@ -187,6 +199,20 @@ class Strategy(Struct):
 
     def fit_workers(self, workers: int) -> None:
         """Adapt to more asynchronous workers than it has had so far."""
+
+    def search_centre(self) -> Vector | None:
+        """The point round which it searches, if it has one: by default, the parents' mean."""
+        parents, known = self.parents, np.flatnonzero(self.values[: len(self.parents)] < np.inf)
+        if not len(known) or parents.shape[1] != self.n:
+            return None
+        best = parents[known[self.values[known].argmin()]]
+        centre: Vector = np.where(self.box.kinds == CATEGORY, best, parents[known].mean(axis=0))
+        return centre
+
+    def add_result(self, added: AddedResult) -> None:
+        """Learn from a result of the user's own, if it has a way: by default, as a migrant."""
+        if self.migrates and added.score < self.values.max():
+            self.immigrate(Migrants(added.point[None], np.array([added.score]), np.zeros((1, 0))))
 
     def reseed(self, seed: Seed) -> None:
         """Give a copied strategy a random stream of its own."""

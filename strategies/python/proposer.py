@@ -9,6 +9,7 @@ import numpy as np
 
 from mulambda.strategies.common.settings import MAX_POPULATION
 from mulambda.strategies.compiled import Indices, Matrix, Vector
+from mulambda.strategies.contract.stop import StopReason
 
 
 class ToldRows(NamedTuple):
@@ -24,7 +25,11 @@ class ToldRows(NamedTuple):
 class Proposer(ABC):
     """Proposes points and learns their results. None of the user's code runs before `ask`."""
 
-    has_converged = False  # by its own account, once it has ended
+    has_converged = False  # by its own account
+    stop_reason = StopReason.RUNNING  # why it proposes no more, if it can say
+    proposes_start = False  # its first point is the given start
+    first_step_size = math.nan  # before any result
+    restarts = False  # it starts afresh once it has converged, and ends an open run itself
 
     @abstractmethod
     def ask(self) -> Matrix:
@@ -33,9 +38,21 @@ class Proposer(ABC):
     @abstractmethod
     def tell(self, rows: ToldRows) -> None: ...
 
+    def more(self, count: int) -> Matrix:
+        """Up to this many further points for the generation that is out, if it can grow."""
+        return np.zeros((0, 0))
+
     @property
     def step_size(self) -> float:
         return math.nan
+
+    @property
+    def centre(self) -> Vector | None:
+        """The point round which it searches, if it has one."""
+        return None
+
+    def add(self, point: Vector, value: float, constraints: Vector) -> None:  # noqa: B027
+        """Learn of a result that it never asked for."""
 
     def close(self) -> None:  # noqa: B027
         """Called when the run has stopped."""

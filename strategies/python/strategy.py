@@ -1,7 +1,6 @@
 """The strategy whose points come from Python."""
 
 import dataclasses
-import math
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.contract.settings import SyncOrAsyncSettings
 from mulambda.strategies.contract.start import Start
-from mulambda.strategies.contract.strategy import Strategy
+from mulambda.strategies.contract.strategy import AddedResult, Strategy
 from mulambda.strategies.python.proposer import Proposer, ToldRows
 from mulambda.strategies.python.settings import OptimizerSettings
 from mulambda.strategies.python.supervision import Supervision
@@ -35,7 +34,7 @@ class PythonStrategy(Strategy):
 
     def __init__(self, proposer: Proposer, supervision: Supervision, start: Start) -> None:
         self.proposer, self.supervision = proposer, supervision
-        self._step, self._proposed = math.nan, 0
+        self._step, self._proposed = proposer.first_step_size, 0
         self._generation: Matrix | None = None  # while its results are coming in
         self._queued: deque[Vector] = deque()  # in a steady state: proposed, and in no slot yet
         self._number_in: dict[int, int] = {}  # by slot, likewise
@@ -54,12 +53,17 @@ class PythonStrategy(Strategy):
         raise NotImplementedError
 
     @classmethod
+    def make_for(cls, settings: Any, task: OptimizerTask, start: Start) -> Proposer:
+        """`make`, for one of the package's own that needs more than a user's optimiser is told."""
+        return cls.make(settings, task)
+
+    @classmethod
     def build(cls, settings: OptimizerSettings, start: Start) -> Strategy:
         if isinstance(settings, SyncOrAsyncSettings) and settings.asynchronous:
             start.workers = max(1, start.workers)
         task = OptimizerTask.of(start)
         supervision = Supervision(task.seed, settings.max_pause)
-        return PythonStrategy(cls.make(settings, task), supervision, start)
+        return PythonStrategy(cls.make_for(settings, task, start), supervision, start)
 
     @classmethod
     def box_for(cls, space: Space) -> Box:
@@ -68,7 +72,7 @@ class PythonStrategy(Strategy):
         return shared_box(dataclasses.replace(space, sigma0=alike), smooth=False)
 
     def evaluates_first(self, point: Vector) -> bool:
-        return self._start is not None
+        return self._start is not None or self.proposer.proposes_start
 
     def check_setup(self) -> None:
         pass
@@ -76,6 +80,16 @@ class PythonStrategy(Strategy):
     @property
     def says_converged(self) -> bool:
         return self.proposer.has_converged
+
+    @property
+    def restarts(self) -> bool:
+        return self.proposer.restarts
+
+    def search_centre(self) -> Vector | None:
+        return self.proposer.centre
+
+    def add_result(self, added: AddedResult) -> None:
+        self.proposer.add(added.point, added.value, np.array(added.constraints, float))
 
     @property
     def awaits_results(self) -> bool:
@@ -90,6 +104,15 @@ class PythonStrategy(Strategy):
             self.points[: self.batch] = self._generation = points
             self._learnt_at = self.generations
         return 0 if self._generation is None else count
+
+    def extend(self, count: int) -> None:
+        """Let the generation grow, if the proposer can, until this many points are left to ask."""
+        if self._generation is None or count <= (left := self.points_to_ask()):
+            return
+        if len(points := self.proposer.more(count - left)):
+            self._generation = np.vstack([self._generation, points])
+            self.set_batch(len(self._generation))
+            self.points[: self.batch] = self._generation
 
     def set_batch(self, size: int) -> None:
         if size != self.batch:

@@ -1,0 +1,78 @@
+"""How far one descent has got, and when it should end."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from mulambda.strategies.compiled import Vector
+from mulambda.strategies.contract.stop import StopReason
+
+PRECISION = 1e-12  # values that differ by less than this share are the same
+PRECISION_CONSTRAINED = 1e-9  # a point must keep some distance from a constraint's bound
+BEHIND = 0.1  # or by this share of their distance from an earlier descent's best value
+CONFIRMATIONS = 3  # optima of the model in a row that gain nothing, though they are within reach
+PATIENCE = 40  # results for each variable, without a better one
+
+
+class Progress:
+    """A descent's best result, and the signs that it can get no further."""
+
+    def __init__(self, n: int, to_beat: float) -> None:
+        self._n, self._to_beat = n, to_beat
+        self.best_point: Vector | None = None
+        self.best = (math.inf, math.inf)  # the violation, and then the value
+        self.results = self._improved_at = self._confirmations = 0
+        self._latest: deque[tuple[float, float]] = deque(maxlen=10 + n)
+        self._highest, self._precision = -math.inf, PRECISION
+
+    @property
+    def best_value(self) -> float:
+        """Infinite until a feasible point has had a value."""
+        return math.inf if self.best[0] else self.best[1]
+
+    @property
+    def negligible(self) -> float:
+        """A difference of values that is nothing beside the way that it has come."""
+        return PRECISION * max(0.0, self._highest - self.best[1])
+
+    def excuse_stall(self) -> None:
+        self._improved_at = self.results
+
+    def add(self, point: Vector, outputs: Vector) -> None:
+        standing = (math.inf, math.inf)
+        if np.isfinite(outputs).all():
+            standing = (float(np.maximum(outputs[1:], 0).sum()), float(outputs[0]))
+        self.results += 1
+        if len(outputs) > 1:
+            self._precision = PRECISION_CONSTRAINED
+        self._latest.append(standing)
+        if standing < self.best:
+            self.best, self.best_point, self._improved_at = standing, point, self.results
+        if self.results <= self._n + 2 and standing[1] < math.inf:
+            self._highest = max(self._highest, standing[1])
+
+    def note_optimum(self, gain: float, reach: float) -> None:
+        """Take what the model's optimum gained, and how far into its trust region it lay."""
+        is_same = abs(gain) <= self._tolerance(0.1 * BEHIND) and reach < 0.5
+        self._confirmations = self._confirmations + 1 if is_same else 0
+
+    def stop_reason(self, generation_size: int) -> StopReason:
+        if self._confirmations >= CONFIRMATIONS and self.results > 2 * self._n + 10:
+            return StopReason.MIN_STEP
+        violations, values = zip(*self._latest, strict=True) if self._latest else ((), ())
+        if len(values) == self._latest.maxlen and max(values) < math.inf:
+            is_settled = not self.best[0] or max(violations) <= (1 + 1e-3) * self.best[0]
+            if is_settled and max(values) - min(values) <= self._tolerance(BEHIND):
+                return StopReason.FLAT
+        if self.results - self._improved_at > PATIENCE * self._n + 10 * generation_size:
+            return StopReason.STAGNATION
+        return StopReason.RUNNING
+
+    def _tolerance(self, share: float) -> float:
+        """A change of value that does not matter. Polishing a worse optimum gains nothing."""
+        value = self.best[1]
+        if value == math.inf:
+            return 0.0
+        size = max(abs(value), self.negligible)
+        return max(self._precision * size, share * (value - self._to_beat))

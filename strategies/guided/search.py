@@ -1,0 +1,206 @@
+"""The guided search: descents from one start after another."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from mulambda.strategies.common.blas_threads import one_blas_thread
+from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.guided.descent import Candidate, Descent
+from mulambda.strategies.guided.domain import Domain
+from mulambda.strategies.guided.progress import Progress
+from mulambda.strategies.guided.sampler import MixedDistribution
+from mulambda.strategies.guided.settings import GuidedSettings
+from mulambda.strategies.python.proposer import Proposer, ToldRows
+from mulambda.strategies.python.task import OptimizerTask
+
+WIDER = 2.0  # the first steps, where no start says where to look
+_TRIES_FOR_FEASIBILITY = 9  # restarts of a run without a budget
+_REPEATS_SKIPPED = 30  # known points in a row, after which a descent has nothing left to find
+
+
+class GuidedSearch(Proposer):
+    """Proposes the points of the current descent, and starts another when that one ends.
+
+    Without a budget it ends too, once a descent has found nothing better than the earlier ones.
+    """
+
+    proposes_start = restarts = True
+
+    def __init__(self, settings: GuidedSettings, task: OptimizerTask, start: Start) -> None:
+        space, free = start.space, start.box.free
+        self._task, self._batch, self._open_ended = task, settings.batch, start.open_ended
+        self._domain = domain = Domain(task, space.polytope and space.polytope.over(free))
+        self._known_values = space.polytope.value_count if space.polytope else 0
+        self._size = settings.lambda_ or 6 + int(4.5 * math.log(task.n))
+        self._out: dict[int, tuple[Descent, Candidate]] = {}  # by number
+        self._seen: dict[bytes, Vector | None] = {}  # in a finite space: results, or None if out
+        self._visited: deque[Vector] = deque(maxlen=64)  # where descents began and ended
+        self.best_reason = StopReason.STAGNATION  # why the best descent ended
+        self._proposed = self._restarts = self._unlearnt = 0
+        self._noisy, self._best = False, Progress(task.n, math.inf)  # of the ended descents
+        drawn = (space.start_lower < space.start_upper)[free] & (space.known is None)
+        mean, steps = task.x0, task.steps
+        if not settings.sigma0:
+            steps = np.where(
+                drawn & ~np.broadcast_to(space.steps_given, space.dimension)[free],
+                WIDER * steps,
+                steps,
+            )
+        if start.own:  # the middle of a user's range is their best guess
+            middle = (space.start_lower / 2 + space.start_upper / 2)[free]
+            mean = np.where(drawn & ~task.categories, middle, mean)
+        first = mean[None] if space.known is None else space.known[: task.n + 2, free]
+        self._given = deque(domain.rounded(domain.inside(first)))
+        self._begin_descent(self._given[0], steps)
+        self.first_step_size = self.step_size
+
+    @property
+    def step_size(self) -> float:
+        domain, task = self._domain, self._task
+        counted = domain.reals if domain.reals.any() else slice(None)
+        shares = (self._descent.distribution.deviations / task.steps)[counted]
+        return task.sigma0 * math.hypot(*shares) / math.sqrt(len(shares))
+
+    @property
+    def centre(self) -> Vector:
+        """The centre of the descent that has the best point."""
+        ended = self._best.best < self._descent.progress.best and not self._noisy
+        mean = self._best_centre if ended else self._descent.distribution.mean
+        centre: Vector = self._domain.rounded(self._domain.inside(mean[None]))[0]
+        return centre
+
+    def unfinished(self) -> MixedDistribution | None:
+        """The current distribution, if its descent is ahead of all that have ended."""
+        descent = self._descent
+        return (
+            descent.distribution if descent.progress.best < self._best.best or self._noisy else None
+        )
+
+    def ask(self) -> Matrix:
+        descent, count = self._descent, 1
+        if not self._task.workers:  # until there is a model, and while it ranks badly: several
+            unmodelled = min(self._task.n + 2, descent.size) - len(descent.archive)
+            count = max(self._batch, unmodelled, (descent.evaluated + 1) // 3)
+        return self._propose(count)
+
+    def more(self, count: int) -> Matrix:
+        return self._propose(min(count, self._descent.size - len(self._out)))
+
+    def _propose(self, count: int) -> Matrix:
+        points: list[Vector] = []
+        with one_blas_thread, np.errstate(all="ignore"):
+            while len(points) < count and (candidate := self._next_candidate()):
+                self._out[self._proposed] = (self._descent, candidate)
+                self._proposed += 1
+                points.append(candidate.point)
+        return np.array(points).reshape(-1, self._task.n)
+
+    def tell(self, rows: ToldRows) -> None:
+        modelled = rows.constraints[:, : max(0, rows.constraints.shape[1] - self._known_values)]
+        with one_blas_thread, np.errstate(all="ignore"):
+            for number, outputs in zip(
+                rows.numbers.tolist(), np.c_[rows.values, modelled], strict=True
+            ):
+                descent, candidate = self._out.pop(number)
+                self._record(descent, candidate, outputs)
+            # With many points out, one result changes little, and the workers must not wait.
+            if self._unlearnt > len(self._out) // 16:
+                self._learn()
+
+    def add(self, point: Vector, value: float, constraints: Vector) -> None:
+        descent, outputs = self._descent, np.r_[value, constraints]
+        self._given = deque(given for given in self._given if (given != point).any())
+        with one_blas_thread, np.errstate(all="ignore"):
+            descent.add(point, outputs)
+        self._remember(point, outputs)
+        self._note_convergence()
+
+    def allow_for_noise(self) -> None:
+        self._noisy = self._descent.noisy = True
+        self._open_ended = False  # a lucky draw would pass for a gain
+
+    def widen(self) -> None:
+        """Lengthen the steps, since noise hides all progress."""
+        self._descent.distribution.widen(2.0)
+        self._descent.progress.excuse_stall()
+
+    def _next_candidate(self) -> Candidate | None:
+        """The next point. In a finite space, one that is known takes its result from memory."""
+        domain = self._domain
+        for attempt in range(10 * _REPEATS_SKIPPED):
+            if len(self._seen) >= domain.size and not self._noisy:
+                self.stop_reason, self.has_converged = StopReason.FINISHED, True
+            if self.stop_reason:
+                return None
+            descent = self._descent
+            candidate = descent.given(self._given.popleft()) if self._given else descent.propose()
+            if attempt > 2 * _REPEATS_SKIPPED:
+                candidate = descent.given(domain.draw(1, self._task.rng)[0])
+            key = (candidate.point + 0.0).tobytes()
+            if key not in self._seen or self._noisy:
+                self._remember(candidate.point, None)
+                return candidate
+            descent.recall(candidate, self._seen[key])
+            if attempt == _REPEATS_SKIPPED and descent.progress.results:
+                self._end_descent(StopReason.FLAT)
+        return candidate
+
+    def _remember(self, point: Vector, outputs: Vector | None) -> None:
+        if not self._domain.reals.any():
+            self._seen[(point + 0.0).tobytes()] = outputs
+
+    def _record(self, descent: Descent, candidate: Candidate, outputs: Vector) -> None:
+        self._remember(candidate.point, outputs)
+        if descent is self._descent:
+            descent.record(candidate, outputs)
+            self._unlearnt += 1
+
+    def _learn(self) -> None:
+        descent, self._unlearnt = self._descent, 0
+        descent.size = max(descent.size, len(self._out) // 2)
+        descent.learn()
+        distribution = descent.distribution
+        if not np.abs([distribution.mean, distribution.deviations]).max() < 1e300:
+            self.stop_reason = StopReason.DIVERGED
+        elif distribution.has_collapsed:
+            self._end_descent(StopReason.COLLAPSED)
+        elif reason := descent.progress.stop_reason(descent.size + len(self._out) // 10):
+            self._end_descent(reason)
+        self._note_convergence()
+
+    def _note_convergence(self) -> None:
+        """It has converged while no later descent has got beyond one that has ended."""
+        self.has_converged = self._best.best_value < math.inf and not self._has_gained()
+
+    def _has_gained(self) -> bool:
+        progress, earlier = self._descent.progress, self._best.best_value
+        negligible = 1e-6 * abs(earlier) + progress.negligible if earlier < math.inf else 0.0
+        return progress.best_value < earlier - negligible
+
+    def _begin_descent(self, mean: Vector, steps: Vector) -> None:
+        distribution = MixedDistribution(self._domain, mean, steps)
+        progress = Progress(self._task.n, self._best.best_value)
+        self._descent = Descent(self._domain, distribution, progress, self._size, self._task.rng)
+        self._descent.noisy = self._noisy
+        self._visited.append(mean)
+
+    def _end_descent(self, reason: StopReason) -> None:
+        task, descent = self._task, self._descent
+        gained = self._has_gained()
+        if descent.progress.best < self._best.best:
+            self._best, self._best_centre = descent.progress, descent.distribution.mean
+            self.best_reason = reason
+        tries = 1 if self._best.best_value < math.inf else _TRIES_FOR_FEASIBILITY
+        if self._open_ended and self._restarts >= tries and not gained:
+            self.stop_reason = self.best_reason
+            return
+        self._restarts += 1
+        self._visited.append(descent.distribution.mean)
+        drawn = self._domain.draw(4, task.rng)
+        offsets = (drawn[:, None] - np.array(self._visited)) / task.steps
+        farthest = drawn[(offsets**2).sum(axis=2).min(axis=1).argmax()]
+        self._begin_descent(farthest, task.steps)

@@ -1,0 +1,38 @@
+"""The settings of the guided search."""
+
+from typing import Self
+
+from pydantic import Field
+
+from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.common.settings import Maybe, Size
+from mulambda.strategies.python.settings import AsyncOptimizerSettings
+
+MOST_VARIABLES = 200
+
+
+class ModelSettings(AsyncOptimizerSettings):
+    """The settings that `guided` and `auto` share."""
+
+    batch: Size = Field(
+        default=1, description="the fewest points that the model proposes at once, for `sync`"
+    )
+    detect_noise: bool = Field(
+        default=True, description="measure a point again, and allow for noise if it differs"
+    )
+
+    def unused_keys(self) -> set[str]:
+        return {"batch"} if self.asynchronous else set()
+
+
+class GuidedSettings(ModelSettings):
+    lambda_: Maybe[Size] = Field(
+        default=None, description="the most evaluations of a generation: 6 + ⌊4.5 ln n⌋"
+    )
+
+    def resolved(self, n: int) -> Self:
+        if self.lambda_ and self.lambda_ < 4:
+            raise Impossible("guided needs lambda ≥ 4")
+        if n > MOST_VARIABLES:
+            raise Impossible(f"guided takes up to {MOST_VARIABLES} variables: use cmaes")
+        return self

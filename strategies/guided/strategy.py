@@ -1,0 +1,23 @@
+"""The guided search behind the strategy contract."""
+
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.guided.settings import GuidedSettings
+from mulambda.strategies.python.proposer import Proposer
+from mulambda.strategies.python.strategy import PythonStrategy
+from mulambda.strategies.python.task import OptimizerTask
+
+
+class Guided(PythonStrategy):
+    Settings = GuidedSettings
+    about = About(
+        "CMA-ES guided by a model of its results: the most from a few hundred dear evaluations.",
+        "milliseconds",
+        "after Hansen's lq-CMA-ES, 2019",
+    )
+
+    @classmethod
+    def make_for(cls, settings: GuidedSettings, task: OptimizerTask, start: Start) -> Proposer:
+        from mulambda.strategies.guided.search import GuidedSearch  # it imports much of SciPy
+
+        return GuidedSearch(settings, task, start)

@@ -1,0 +1,149 @@
+"""The guided search as its users meet it."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen
+
+import mulambda
+from mulambda import InputError
+from tests.support import sphere
+
+BOX = [(-5, 5)]
+MIXED = {
+    "rate": {"type": "log", "lower": 1e-6, "upper": 1},
+    "layers": {"type": "integer", "lower": 1, "upper": 40},
+    "kind": ["a", "b", "c", "d"],
+    "share": [0, 1],
+}
+
+
+def guided(f, x0=None, **given):
+    return mulambda.minimize(f, x0, strategy="guided", **{"seed": 0} | given)
+
+
+def rotated_ellipsoid(n):
+    rotation = np.linalg.qr(np.random.default_rng(n).normal(size=(n, n)))[0]
+    return lambda x: float(np.logspace(0, 5, n) @ (rotation @ (x - 1)) ** 2)
+
+
+def mixed(p):
+    best = {"a": 3, "b": 1, "c": 0, "d": 2}[p["kind"]]
+    return best + np.log10(p["rate"] / 1e-2) ** 2 + (p["layers"] - 7) ** 2 / 50 + p["share"]
+
+
+def in_any_order(opt, f, workers, seed=0):
+    rng, flying = np.random.default_rng(seed), opt.ask(workers)
+    while not opt.done:
+        assert len(flying) == workers
+        opt.tell(trial := flying.pop(rng.integers(workers)), f(trial.x))
+        flying += opt.ask(1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("f", "saving"), [(rotated_ellipsoid(5), 10), (rosen, 2), (lambda x: sphere(x - 1) ** 0.5, 3)]
+)
+def test_it_needs_a_fraction_of_the_evaluations_of_cmaes(f, saving, seed):
+    given = {"x0": [-0.5] * 5, "bounds": BOX * 5, "target": 1e-8, "budget": 9000, "seed": seed}
+    assert (result := guided(f, **given)).success
+    assert saving * result.nfev < mulambda.minimize(f, strategy="cmaes", **given).nfev
+
+
+@pytest.mark.parametrize("workers", [3, 40])
+def test_it_takes_results_in_any_order_and_leaves_no_worker_idle(workers):
+    given = {"bounds": BOX * 4, "options": {"asynchronous": True}, "budget": 2000, "seed": 1}
+    in_any_order(opt := mulambda.optimizer("guided", target=1e-8, **given), rosen, workers)
+    assert opt.stop_reason == "target"
+
+
+def test_an_optimum_in_a_corner_is_met_exactly():
+    result = guided(lambda x: x @ [1, -2, 3], bounds=[(0, 1)] * 3, budget=40)
+    assert result.x.tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_mixed_variables(seed):
+    found = guided(mixed, bounds=MIXED, budget=250, seed=seed).x
+    assert found == {"rate": pytest.approx(1e-2, 1e-2), "layers": 7, "kind": "c", "share": 0}
+
+
+def test_a_finite_space_is_searched_without_repeats_and_then_the_run_ends():
+    seen, space = [], {"a": ["x", "y", "z"], "b": {"type": "integer", "lower": 0, "upper": 6}}
+
+    def f(p):
+        seen.append((p["a"], p["b"]))
+        return (p["b"] * 5 + ord(p["a"])) % 11
+
+    result = guided(f, bounds=space, budget=100, options={"detect_noise": False})
+    assert sorted(seen) == list(itertools.product("xyz", range(7)))
+    assert (result.stop_reason, result.success) == ("finished", True)
+
+
+@pytest.mark.parametrize("failure", [np.nan, np.inf, 1e30])
+def test_it_converges_beside_a_region_without_usable_values(failure):
+    values = []
+
+    def f(x):
+        values.append(failure if x[0] + x[1] > 2.2 else rosen(x))
+        return values[-1]
+
+    assert guided(f, [0.0, 0, 0], bounds=BOX * 3, budget=900, target=1e-8).success
+    assert np.mean(np.array(values) < 1e30) > 0.6
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e12])
+@pytest.mark.parametrize("factor", [1e-150, 1e150])
+def test_units_do_not_matter(size, factor):
+    bounds = [(0, 4 * size), (0, 3)]
+    result = guided(lambda x: factor * rosen(x / [size, 1]), bounds=bounds, budget=300)
+    assert result.x / [size, 1] == pytest.approx(1, abs=1e-3)
+
+
+def test_without_a_budget_it_ends_once_another_start_gains_nothing():
+    result = guided(rosen, [0.0] * 3)
+    assert result.success
+    assert result.fun < 1e-12
+    assert result.nfev < 1000
+    assert result.x_mean == pytest.approx(1, abs=1e-3)
+    assert guided(lambda x: 1.0, [0.0] * 2).stop_reason == "flat"
+    assert guided(lambda x: x[0], [0.0] * 2, budget=20_000).stop_reason == "diverged"
+
+
+def test_with_a_budget_it_leaves_a_local_optimum():
+    def two_wells(x):
+        return min(sphere(x + 3) + 1, sphere(x - 3))
+
+    assert guided(two_wells, [-3.5, -3], sigma0=0.5, bounds=BOX * 2, budget=200).fun < 1e-8
+
+
+def test_batch_sets_the_fewest_points_of_a_generation():
+    sizes = []
+    given = {"vectorized": True, "options": {"batch": 6, "detect_noise": False}, "budget": 120}
+    guided(lambda xs: sizes.append(len(xs)) or rosen(xs.T), [0.0] * 3, **given)
+    assert min(sizes[:-1]) >= 6
+
+
+def test_a_generation_grows_for_a_caller_who_asks_for_more():
+    opt = mulambda.optimizer("guided", bounds=BOX * 4, budget=400, target=1e-8, seed=0)
+    while not opt.done:
+        trials = [*opt.ask(1), *opt.ask(1), *opt.ask(3), *opt.ask(10**6)]
+        assert len(trials) <= 12
+        for trial in trials:
+            opt.tell(trial, sphere(trial.x - 1))
+        assert len(trials) >= 5 or len(trials) == 1  # one checks for noise
+    assert opt.stop_reason == "target"
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"options": {"lambda": 3}}, "lambda ≥ 4"),
+        ({"x0": np.zeros(201)}, "up to 200 variables"),
+        ({"penalty": {"method": "penalty"}}, "no method but lagrangian"),
+    ],
+)
+def test_what_it_cannot_do_is_refused(given, cause):
+    with pytest.raises(InputError, match=cause):
+        guided(sphere, **{"x0": [1.0]} | given)
