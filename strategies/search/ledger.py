@@ -58,6 +58,9 @@ class Ledger(Struct):
     _last_score: float
     _equal_scores: int
     _at_any_scale: bool  # steps must also be small beside the best point before they have converged
+    _is_noisy: bool
+    _inner: Vector  # Python cannot pass arrays to a kernel
+    _outer: Vector
     _patience: int  # results without a finite value, after which there is no hope of one
 
     def __init__(self, rules: StopSettings, space: Space, levels: Vector) -> None:
@@ -84,11 +87,31 @@ class Ledger(Struct):
             self.min_step = rules.min_step or 1e-12 * strategy.sigma0
             self.flat_limit = self._patience + 10 * strategy.n
             self._at_any_scale = at_any_scale and rules.min_step is None
+        if self._is_noisy:
+            self.distrust_single_values()
         self.reserve(len(strategy.scores))
 
     def is_stalled(self) -> bool:
         """Whether the best value has long stopped improving."""
-        return self.evaluations - self._improved_at >= self._patience
+        return self.results_since_progress() >= self._patience
+
+    def note_progress(self) -> None:
+        """Count the present as an improvement, for the rule of stagnation."""
+        self._improved_at = self.evaluations
+
+    def results_since_progress(self) -> int:
+        return self.evaluations - self._improved_at
+
+    def distrust_single_values(self) -> None:
+        """Drop the stop rules that one lucky draw would mislead."""
+        self._is_noisy, self.target = True, math.nan
+        self.stagnation = self.flat_limit = UNLIMITED
+
+    def end_after(self, count: int, reason: StopReason) -> None:
+        """Put a stop off for up to this many more points, and let no other come between."""
+        self.budget, self._reason_at_budget = min(self.budget, self.asked + count), reason
+        self.last_generation, self.min_step, self.f_spread = UNLIMITED, math.nan, math.nan
+        self.reason = self.strategy.halt = StopReason.RUNNING
 
     def reserve(self, count: int) -> None:
         """Make room to ask for this many points at once."""
@@ -201,6 +224,16 @@ class Ledger(Struct):
     @kernel
     def step_size(self) -> float:
         return self.strategy.step_size()
+
+    def to_outer(self, point: Vector) -> Vector:
+        """A point of the strategy's, as the objective would get it."""
+        self._inner, self._outer = np.array(point, float), np.empty_like(self.best_x)
+        self._convert()
+        return self._outer
+
+    @kernel
+    def _convert(self) -> None:
+        self.strategy.box.to_outer(self._inner, self._outer)
 
     @kernel
     def magnitude(self) -> float:

@@ -10,17 +10,21 @@ from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
-from mulambda.strategies.search.constraints import ConstraintSettings, Penalty
+from mulambda.strategies.contract.strategy import AddedResult
+from mulambda.strategies.search.constraint_handler import ConstraintHandler
 from mulambda.strategies.search.doubts import find_doubt
+from mulambda.strategies.search.given_points import GivenPoints
 from mulambda.strategies.search.ledger import Ledger
-from mulambda.strategies.search.opening import GivenPoints, Opening
+from mulambda.strategies.search.opening import Opening
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.task import SearchTask
 
 FusedStepMaker = Callable[[], Callable[[], bool] | None]  # making one may compile a kernel
 _NO_CONTEXT = contextlib.nullcontext()
+_REJECT = ConstraintSettings.model_construct()
 _WORTH_FITTING = 1.2  # times as many workers
 
 
@@ -45,6 +49,10 @@ class SearchState(Protocol):
         """The best point, which means nothing while `best_f` is infinite."""
 
     @property
+    def standard_error(self) -> float:
+        """That of `best_f` if it is the mean of several measurements, and else NaN."""
+
+    @property
     def error(self) -> Exception | None:
         """What a plugin's kernel raised, if that ended it."""
 
@@ -66,9 +74,11 @@ class Search:
         self, choice: StrategyChoice, goal: SearchTask, seed: Seed, workers: int = 0
     ) -> None:
         self._open_ended, self._at_any_scale = goal.stop.open_ended, goal.settings.find_scale
-        self._constraints = goal.constraints or ConstraintSettings()
-        self._penalty: Penalty | None = None
+        self._polytope = goal.space.polytope
+        self._constraints = ConstraintHandler(goal.constraints or _REJECT, self._polytope)
         self._has_restarted = False
+        self._added: list[tuple[Vector, float, Sequence[float] | None]] = []  # during the opening
+        self.description = choice.name
         # The trials in flight tell of the workers, in a replay just as in the run itself.
         follows = workers and goal.settings.follow_workers and choice.settings.is_sized_by_workers
         self._fitted_to = workers if follows else math.inf
@@ -98,6 +108,19 @@ class Search:
     def best_x(self) -> Vector:
         return self.ledger.best_x
 
+    @property
+    def standard_error(self) -> float:
+        return math.nan
+
+    def centre(self) -> Vector:
+        """The point round which it searches; for a strategy without one, the best point."""
+        inner = None if self._opening else self.strategy.search_centre()
+        if inner is None:
+            return self.best_x.copy()
+        centre = self.ledger.to_outer(inner)
+        near = self._polytope.project(centre) if self._polytope else None
+        return centre if near is None else near
+
     def halt(self, reason: StopReason) -> None:
         """Stop for a reason from outside, unless it has stopped already."""
         self.ledger.reason = self.ledger.reason or reason
@@ -126,6 +149,8 @@ class Search:
         except Exception as error:
             self.fail(error)
             return first, ledger.outbox[:0]
+        if self._polytope:
+            self._constraints.project(points, first)
         self.keep_pending(first, len(points))
         return first, points
 
@@ -144,6 +169,18 @@ class Search:
         if number not in self.pending:
             told = 0 <= number < self.ledger.asked
             raise InputError(f"Trial {number} was {'told already' if told else 'never asked for'}.")
+        if not self._polytope:
+            return self._tell(number, value, constraints, ordered)
+        best_before = self.ledger.best_f
+        counts = self._tell(number, value, constraints, ordered)
+        moved = self._constraints.close_trial(number)
+        if moved is not None and self.ledger.best_f < best_before:
+            self.ledger.best_x[:] = moved
+        return counts
+
+    def _tell(
+        self, number: int, value: float, constraints: Sequence[float] | None, ordered: bool
+    ) -> bool:
         ledger, score = self.ledger, value
         if ledger.reason:
             slot = self.pending.pop(number)
@@ -155,28 +192,48 @@ class Search:
             self.strategy.fit_workers(len(self.pending))
         before = None
         if constraints is not None:
-            self._penalty = self._penalty or Penalty(self._constraints)
-            feasible, score = self._penalty.score(value, constraints)
+            feasible, score = self._constraints.score(self.strategy, number, value, constraints)
             value, before = value if feasible else math.nan, self.strategy.generations
         try:
             ledger.tell(self.pending.pop(number), value, score)
         except Exception as error:
             self.fail(error)
-        if self._penalty and before not in (None, self.strategy.generations):
-            self._penalty.adapt(self.strategy.values)
+        if before not in (None, self.strategy.generations):
+            self._constraints.end_generation(self.strategy, ledger)
         if ledger.reason:
             self._restart_if_halted()
         elif self._opening:
             self._continue_opening()
         return True
 
+    def add(self, x: Vector, value: float, constraints: Sequence[float] | None = None) -> None:
+        """Take a result that it never asked for. That costs none of the budget."""
+        ledger, score = self.ledger, value
+        feasible = all(g <= 0 for g in constraints or ())
+        if constraints is not None:
+            score = self._constraints.plain_score(value, constraints)
+        if feasible and value < ledger.best_f:
+            ledger.best_f, ledger.best_x[:] = value, x
+        if self._opening:
+            self._added.append((x, value, constraints))
+        elif not ledger.reason:
+            is_best = feasible and value <= ledger.best_f < math.inf
+            point = self.strategy.box.inner(x[None])[0]
+            result = AddedResult(point, value, score, constraints or (), is_best)
+            self.strategy.add_result(result)
+        if feasible and value <= ledger.target:
+            self.halt(StopReason.TARGET)
+
     def ask_generation(self, most: int) -> Matrix:
         """Ask for a generation without copying it. `tell_in_order` or `keep_pending` follows."""
         try:
-            return self.ledger.outbox[: self.ledger.ask_generation(most)]
+            points = self.ledger.outbox[: self.ledger.ask_generation(most)]
         except Exception as error:
             self.fail(error)
             return self.ledger.outbox[:0]
+        if self._polytope:
+            self._constraints.project(points, self.ledger.asked - len(points))
+        return points
 
     def keep_pending(self, first: int, count: int) -> None:
         """Keep the last ask's trials open, to be told one by one."""
@@ -238,7 +295,10 @@ class Search:
         if self._opening and (strategy := self._opening.next_strategy()):
             self.ledger.adopt(strategy, at_any_scale=self._at_any_scale)
             self.strategy = strategy
-            self._opening = self._opening if isinstance(strategy, GivenPoints) else None
+            if not isinstance(strategy, GivenPoints):
+                self._space, self._opening = self._opening.space, None
+                while self._added:
+                    self.add(*self._added.pop(0))
 
     def fail(self, error: Exception) -> None:
         """Stop for an error of a plugin's."""
@@ -253,5 +313,6 @@ class Search:
             with deferring_ctrl_c():
                 if strategy.restart(ledger.evaluations, open_ended=self._open_ended):
                     self._has_restarted = True
+                    self._constraints.restart()
                     ledger.reason = strategy.halt = StopReason.RUNNING
                     ledger.reserve(len(strategy.scores))

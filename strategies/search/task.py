@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
-from mulambda.strategies.search.constraints import ConstraintSettings
 from mulambda.strategies.search.settings import SearchSettings
 from mulambda.strategies.space.space import Space
 
@@ -23,4 +23,5 @@ class SearchTask:
     )  # the trace notes their first hits
     settings: SearchSettings = SearchSettings.model_construct()  # noqa: RUF009 (it is frozen)
     constrained: bool = False  # whether results are known to come with constraint values
+    own: bool = False  # the problem is a user's own, and no benchmark
     probing: bool = True  # populations that exchange points must not each find scales of their own

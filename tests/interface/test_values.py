@@ -126,16 +126,19 @@ def test_a_function_of_columns_is_refused_even_if_the_batch_is_square(n):
         NonlinearConstraint(lambda x: x[0], 1, np.inf, keep_feasible=True),
     ],
 )
-def test_keep_feasible_spares_the_objective(constraint, vectorized):
+@pytest.mark.parametrize("penalty", [None, {"method": "reject"}])
+def test_keep_feasible_spares_the_objective(constraint, vectorized, penalty):
     seen = []
 
     def f(x):
         seen.extend(np.atleast_2d(x))
         return (x * x).sum(-1)
 
-    result = minimize(f, [2, 2], constraints=constraint, vectorized=vectorized, budget=900, seed=1)
+    given = {"vectorized": vectorized, "penalty": penalty, "budget": 900, "seed": 1}
+    result = minimize(f, [2, 2], constraints=constraint, **given)
     assert 1 <= min(x[0] for x in seen) <= result.x[0] < 1.01
-    assert min(x[1] for x in seen) < 1
+    is_projected = isinstance(constraint, LinearConstraint) and not penalty
+    assert (min(x[1] for x in seen) >= 1) == is_projected
 
 
 def test_a_function_may_return_its_gradient_too():
