@@ -26,6 +26,7 @@ class Distribution(Struct):
     path: Vector  # of y, for C
     step_path: Vector  # of z, for σ
     regularised: bool  # whether C has needed help to stay positive definite
+    centres_integers: bool  # the mean is that of the parents as they were rounded
     _box: Box
     _path_deficit: (
         float  # (1 − c_σ)^(2·updates): the share of its variance that the step path lacks
@@ -92,6 +93,8 @@ class Distribution(Struct):
                 weight *= n / (dot(z[k], z[k]) + 1e-9)
             copy(y[k], self._steps[place])
             scale(rates.c_mu * weight, y[k], self._weighted[place])
+        if self.centres_integers:
+            self._centre_integers(y, order)
         add(self.sigma, mean_y, self.mean)
         blend(
             1 - c_sigma, self.step_path, math.sqrt(c_sigma * (2 - c_sigma) * rates.mu_eff), mean_z
@@ -113,6 +116,18 @@ class Distribution(Struct):
         return self._factorise_and_check() if self._until_factorisation == 0 else StopReason.RUNNING
 
     @kernel
+    def _centre_integers(self, y: Matrix, order: Indices) -> None:
+        """Round the parents (Marty and others, 2024), or the mean would drift between integers."""
+        box, mean = self._box, self.mean
+        for i in range(len(mean)):
+            if box.kinds[i] != REAL:
+                shift = 0.0
+                for place in range(self.rates.mu):
+                    x = (mean[i] + self.sigma * y[order[place], i]) * box.scales[i]
+                    shift += self.rates.weights[place] * (np.floor(x + 0.5) - x)
+                mean[i] += shift / box.scales[i]
+
+    @kernel
     def _factorise_and_check(self) -> StopReason:
         self._until_factorisation = self.rates.factorise_every
         health = self.covariance.factorise()
@@ -131,9 +146,10 @@ class Distribution(Struct):
     def _limit_deviations(self) -> None:
         """Keep each coordinate's deviation within its bounds, and an integer's above a floor."""
         box, n = self._box, len(self.mean)
+        floor = min(0.3 if self.centres_integers else 0.2, self.rates.mu_eff / n)
         for i in range(n):
             deviation = self.sigma * math.sqrt(self.covariance.variances[i])
-            least = 0.0 if box.kinds[i] == REAL else min(0.2, self.rates.mu_eff / n) / box.scales[i]
+            least = 0.0 if box.kinds[i] == REAL else floor / box.scales[i]
             most = math.inf if box.mode == NONE else (box.upper[i] - box.lower[i]) / 3
             if deviation > 0 and not least <= deviation <= most:
                 factor = min(max(deviation, least), most) / deviation

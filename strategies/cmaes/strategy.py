@@ -16,9 +16,9 @@ from mulambda.strategies.compiled.vectors import argsort, copy, fill, with_rows
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
-from mulambda.strategies.contract.strategy import Migrants, Strategy
+from mulambda.strategies.contract.strategy import AddedResult, Migrants, Strategy
 
-_MOST_NUMBERS = 2**24  # λ·n of a restart
+MOST_NUMBERS = 2**24  # λ·n of a restart
 _shared_rates = functools.lru_cache(maxsize=64)(
     LearningRates
 )  # they never change, so runs share them
@@ -34,7 +34,7 @@ class CmaEs(Strategy):
     tries_start = True
     steps_can_grow = False  # beyond the bounds, that is: see `Distribution`
     about = About(
-        "The first choice for real variables, up to a few hundred of them.",
+        "Real variables, up to a few hundred of them, when evaluations are cheap.",
         "n², or n if diagonal",
         "Hansen, arXiv 1604.00772",
     )
@@ -48,6 +48,7 @@ class CmaEs(Strategy):
     _born: Indices  # by slot: the value of `_updates` when it was drawn
     _updates: int
     _try_mean: bool  # the first point is the given start itself
+    _next_mean: Vector  # where the mean goes after this generation; NaN if it is not moved
     _sampled_z: Matrix
     _sampled_y: Matrix
     _samples_left: int
@@ -60,9 +61,10 @@ class CmaEs(Strategy):
     def __init__(self, settings: CmaSettings, start: Start) -> None:
         n, offspring = start.n, settings.offspring(start.n, start.workers)
         self._settings, self._start = settings, start
-        self._restarts = RestartSchedule(settings, offspring, _MOST_NUMBERS // n)
+        self._restarts = RestartSchedule(settings, offspring, MOST_NUMBERS // n)
         self._parent_share = settings.mu / offspring if settings.mu else 0.5
-        self._best_before = math.inf
+        self._best_before, self._next_mean = math.inf, np.full(n, np.nan)
+        self._best_centre: Vector | None = None  # where the best of the earlier starts ended
         self._z, self._y, self._born = np.zeros((0, n)), np.zeros((0, n)), np.zeros(0, np.int64)
         self._pool_z, self._pool_y, self._pool_scores = self._z, self._y, np.zeros(0)
         steady = settings.steady(start)
@@ -108,9 +110,43 @@ class CmaEs(Strategy):
         planned = self._restarts.next(evaluations, start.generator, open_ended=open_ended)
         if planned is None:
             return False
-        self._best_before = min(self._best_before, self._termination.best)
+        self.note_earlier_start(self.distribution.mean, self._termination.best)
         self._start_at(start.points(1, known=False)[0], planned[1] * self.sigma0, planned[0])
         return True
+
+    def note_earlier_start(self, centre: Vector, best: float) -> None:
+        if best < self._best_before:
+            self._best_before, self._best_centre = best, centre
+
+    def fit_to(self, points: Matrix) -> None:
+        """Go on with the distribution that these points were drawn from."""
+        mean, paths = points.mean(axis=0), np.zeros(2 * self.n)
+        covariance = (points - mean).T @ (points - mean) / len(points)
+        covariance += np.diag(1e-13 * covariance.diagonal() + (1e-13 * self.sigma0) ** 2)
+        self.distribution.load_state(np.concatenate([mean, paths, covariance.ravel()]))
+
+    def search_centre(self) -> Vector | None:
+        is_behind = self._best_before < self._termination.best
+        return self._best_centre if is_behind else self.distribution.mean
+
+    def add_result(self, added: AddedResult) -> None:
+        """Move to a new best point, as soon as no generation is under way."""
+        if added.is_best and (self.steady or not self._asked):
+            self.distribution.mean[:], self._try_mean = added.point, False
+            self._forget_drawn_points()
+        elif added.is_best:
+            self._next_mean[:] = added.point
+
+    def forget_scores(self) -> None:
+        """Judge stagnation afresh, since points are now scored in another way."""
+        self._termination.forget_best()
+
+    def widen(self, most: int) -> None:
+        """Between generations: double λ up to `most`, and lengthen the steps, against noise."""
+        self.distribution.sigma *= 1.5
+        self._raise_population(min(2 * self.batch, most, MOST_NUMBERS // self.n))
+        self._forget_drawn_points()
+        self.forget_scores()
 
     def fit_workers(self, workers: int) -> None:
         """Raise λ, since most results would otherwise be too old to use when they arrive."""
@@ -119,6 +155,10 @@ class CmaEs(Strategy):
             self._restarts.raise_first_population(offspring)
             if self._settings.mu:  # the user's stays
                 self._parent_share *= self.batch / offspring
+            self._raise_population(offspring)
+
+    def _raise_population(self, offspring: int) -> None:
+        if offspring > self.batch:
             self.distribution.set_rates(self._rates_for(offspring))
             self._resize(offspring)
 
@@ -163,6 +203,10 @@ class CmaEs(Strategy):
 
     @kernel
     def draw(self, slot: int, point: Vector) -> None:
+        self._draw_normal(slot, point)
+
+    @kernel
+    def _draw_normal(self, slot: int, point: Vector) -> None:
         if self._samples_left == 0:
             self._sample_batch()
         self._samples_left -= 1
@@ -180,8 +224,8 @@ class CmaEs(Strategy):
         argsort(scores, order)
         for place in range(len(self.values)):
             self.values[place] = scores[order[place]]
-        halt = distribution.update(z, y, order)
         best, median, worst = scores[order[0]], scores[order[len(order) // 2]], scores[order[-1]]
+        halt = distribution.update(z, y, order)
         if halt == StopReason.RUNNING:
             halt = termination.check_generation(best, median, worst)
         if not termination.varied:  # it started on a plateau, or where f is undefined: look further
@@ -193,6 +237,9 @@ class CmaEs(Strategy):
                 halt = StopReason.COLLAPSED
         if halt != StopReason.RUNNING:
             self.halt = halt
+        if self._next_mean[0] == self._next_mean[0]:
+            copy(self._next_mean, distribution.mean)
+            fill(self._next_mean, math.nan)
         self._samples_left = 0
         self._updates += 1
 
@@ -202,6 +249,10 @@ class CmaEs(Strategy):
 
     @kernel
     def absorb(self, slot: int) -> None:
+        self._pool_result(slot)
+
+    @kernel
+    def _pool_result(self, slot: int) -> None:
         age = self._updates - self._born[slot]
         # Using older results diverges once workers exceed about 2λ.
         if age > 1 or self.halt != StopReason.RUNNING:
