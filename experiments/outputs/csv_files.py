@@ -35,6 +35,7 @@ def runs(results: CampaignResults) -> CsvTable:
     later = ["workers", "utilisation"] if models != {"none"} or simulated else []
     later += ["simulated_seconds"] * simulated + ["migrations"] * ("islands" in models)
     later += ["error_count"] if any(record.errors for _, record in results) else []
+    later += ["standard_error"] * any(record.standard_error >= 0 for _, record in results)
     figures = operator.attrgetter(*(_ATTRIBUTES.get(key, key) for key in [*_OF_RUN, *later]))
 
     def rows() -> Iterator[list[Any]]:

@@ -1,5 +1,6 @@
 """Results as the terminal shows them."""
 
+import math
 import os
 import sys
 import textwrap
@@ -120,6 +121,10 @@ def show_points(best: dict[str, RunResult]) -> None:
     for problem, record in best.items():
         state = f"stop_reason {record.stop_reason.label}" if record.stop_reason else "unfinished"
         print_line(f"\nBest of {problem} ({state}): f = {record.best_f:.10g}")
+        if not math.isnan(error := record.standard_error):
+            print_line(
+                f"It is noisy: that is a mean of fresh values, with standard error {error:.2g}."
+            )
         if record.doubt:
             print_line(DOUBTS.get(record.doubt, record.doubt))
         point = list(record.named_point().items())

@@ -1,5 +1,6 @@
 """A run's result as a line of records.jsonl."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,8 @@ def to_line(record: RunResult) -> dict[str, Any]:
     trace = dict(zip(_TRACE_COLUMNS, [list(map(int, evaluations)), *others], strict=True))
     line = {key: getattr(record, key) for key in _KEYS}
     line |= {"doubt": record.doubt} if record.doubt else {}
+    if not math.isnan(record.standard_error):
+        line["standard_error"] = record.standard_error
     return line | {"stop_reason": record.stop_reason.label, "trace": trace}
 
 
@@ -44,6 +47,7 @@ def from_line(line: dict[str, Any]) -> RunResult:
     given = {key: line[key] for key in _KEYS}
     status, error, extra = (given.pop(key) for key in ("status", "error", "extra_evaluations"))
     record = RunResult(**given, doubt=line.get("doubt", ""))
+    record.standard_error = float(line.get("standard_error", math.nan))
     record.stop_reason = StopReason.from_label(line["stop_reason"])
     record.best_f, record.calls = float(record.best_f), record.evaluations + extra
     record.exception = ObjectiveError(error) if status == "failed" else None

@@ -58,7 +58,7 @@ def _replay_last_attempt(spec: RunSpec, workers: Workers, journal: Journal) -> M
 class _EarlierAttempts:
     """The results in a journal that can no longer be replayed, but still count for the run."""
 
-    error = None
+    error, standard_error = None, math.nan
 
     def __init__(self, spec: RunSpec, entries: list[JournalEntry]) -> None:
         self._spec, rules = spec, spec.goal.stop

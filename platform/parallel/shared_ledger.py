@@ -21,6 +21,8 @@ class SharedLedger:
     An epoch reserves its share of the budget when it starts, so those in flight cannot exceed it.
     """
 
+    standard_error = math.nan
+
     def __init__(self, engine: Engine, rules: StopSettings, populations: int) -> None:
         self.evaluations = self.generations = 0
         self.best_f, self.best_x = math.inf, np.zeros(0)

@@ -44,6 +44,7 @@ class RunResult:
     evaluations: int = 0  # those that count against the budget
     generations: int = 0
     best_f: float = math.nan
+    standard_error: float = math.nan  # of best_f, if noise was found and it was measured again
     best_x: Any = None  # a list, or a dict by name
     trace: Matrix = field(default_factory=lambda: np.zeros((0, 3)))  # see `SearchState.trace`
     calls: int = 0
@@ -84,7 +85,9 @@ class RunResult:
             trace[:, 1] = np.fmin(trace[:, 1], sign * self.best_f)
         trace[:, 1] *= sign
         self.trace = np.vstack([self.trace, trace]) if self.evaluations else trace
-        if search.best_f < math.inf and not sign * self.best_f <= search.best_f:
+        is_measured = not math.isnan(search.standard_error)  # and so worth more than any draw
+        if search.best_f < math.inf and (is_measured or not sign * self.best_f <= search.best_f):
+            self.standard_error = search.standard_error
             self.best_f, self.best_x = sign * float(search.best_f), units.user_point(search.best_x)
             self.doubt = search.doubt() if search.reason not in _NOT_IN_DOUBT else ""
         elif search.evaluations and math.isnan(self.best_f) and units.may_be_infeasible:

@@ -12,8 +12,9 @@ DOUBTS = {
     "unmoved": "No point was better than the start, which may be an optimum or on a plateau.",
     "unconverged": "The search had not converged.",
     "elsewhere": "The search settled at a worse place, so the best point was never refined.",
+    "lucky": "The objective is noisy, and the best value is a lucky draw: measure its point again.",
 }
-_CONVERGED = (
+CONVERGED = (
     StopReason.STAGNATION,
     StopReason.F_SPREAD,
     StopReason.MIN_STEP,
@@ -33,7 +34,7 @@ def find_doubt(ledger: Ledger, step: float, *, has_restarted: bool) -> str:
     # After restarts, or in another's optimiser, the last points may be anywhere.
     if has_restarted or ledger.strategy.says_converged:
         return ""
-    if ledger.reason not in _CONVERGED and not _has_converged(ledger, step):
+    if ledger.reason not in CONVERGED and not _has_converged(ledger, step):
         return "unconverged"
     if ledger.min_step >= ledger.strategy.sigma0:  # the rule held from the first
         return "unconverged"

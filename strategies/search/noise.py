@@ -1,0 +1,219 @@
+"""Noticing noise, searching through it, and measuring the result afresh."""
+
+import enum
+import math
+from collections import deque
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.contract.stop import UNLIMITED, StopReason
+from mulambda.strategies.search.given_points import Measurements
+from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.task import SearchTask
+from mulambda.strategies.space.space import CATEGORY, REAL
+
+_LEAST_BUDGET = 20  # below which no evaluation is spared for this
+_SECOND_CHECK_FROM = 200  # a budget
+_ROUNDING = 1e-12  # values that differ by this share are the same
+_REPEATS = 4  # of the centre, to learn how large the noise is there
+_STALLS_TO_END = 3  # in a row, of a run without a budget
+_GENERATIONS_PER_LOOK = 4
+_HIDDEN = 3.0  # noise hides the ranking once the values spread by no more than this times it
+
+
+class NoisySearch(Protocol):
+    """What the noise handler needs of its search."""
+
+    ledger: Ledger
+    pending: dict[int, int]
+
+    def centre(self) -> Vector: ...
+    def step_size(self) -> float: ...
+    def halt(self, reason: StopReason) -> None: ...
+    def allow_for_noise(self) -> None: ...
+    def widen(self) -> None: ...
+
+
+class Estimate(NamedTuple):
+    """A point, with the mean of fresh measurements there."""
+
+    x: Vector
+    value: float
+    standard_error: float
+
+    @classmethod
+    def of(cls, measured: Measurements) -> "Estimate | None":
+        """None unless most of the measurements have a value."""
+        draws = measured.draws()
+        if len(draws) < 2 or 2 * len(draws) <= len(measured.values):
+            return None
+        error = float(draws.std(ddof=1)) / math.sqrt(len(draws))
+        return cls(measured.measured[0], float(draws.mean()), error)
+
+
+class _Phase(enum.Enum):
+    CHECKING = enum.auto()  # whether there is any noise
+    SEARCHING = enum.auto()
+    SELECTING = enum.auto()  # among the candidates for the result
+    MEASURING = enum.auto()  # the one that was selected, since selecting favours luck
+
+
+class NoiseHandler:
+    """Decides, at a few moments of a search, which points to measure again.
+
+    A deterministic objective costs it two evaluations at most. The search calls `look` between
+    generations once `due` points are asked for, and never lets its strategy ask beyond `limit`.
+    """
+
+    def __init__(self, goal: SearchTask) -> None:
+        self._rules, self._kinds, self._n = goal.stop, goal.space.kinds, goal.space.free_dimension
+        self._phase, self._checks = _Phase.CHECKING, 0
+        self._round: Measurements | None = None
+        self._centres: deque[Vector] = deque(maxlen=6)  # since the values last fell
+        self._level, self._stalls = math.inf, 0  # the median value at the last look
+        self.has_stalled = False  # noise has hidden all progress
+        budget = goal.stop.evaluations or UNLIMITED
+        # A lucky draw would pass for the target, so then it must know early.
+        first = self._n + 2 if goal.stop.target is not None else 10 * self._n + 10
+        self.due = min(first, budget // 3) if budget >= _LEAST_BUDGET else UNLIMITED
+        self.limit = UNLIMITED
+
+    @property
+    def found_noise(self) -> bool:
+        return self._phase != _Phase.CHECKING
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """The result, once it has been measured."""
+        is_final = self._phase == _Phase.MEASURING
+        return Estimate.of(self._round) if is_final and self._round else None
+
+    def look(self, search: NoisySearch) -> Measurements | None:
+        """Draw conclusions from the last measurements, and return the next ones, if any."""
+        ledger, last = search.ledger, self._round
+        if ledger.asked >= self.limit:
+            is_searching = self._phase == _Phase.SEARCHING
+            self._round = self._select(search) if is_searching else self._measure(search)
+        elif last and not last.done:
+            self.due = ledger.asked + 1
+            return None
+        elif self._phase == _Phase.CHECKING:
+            self._round = None if last else self._check(search)
+            if last:
+                self._judge_check(search, last)
+        else:
+            self._round = self._judge_stall(search, last) if last else self._watch(search)
+        return None if self._round is last else self._round
+
+    def close(self, search: NoisySearch, reason: StopReason) -> None:
+        """Put this stop off until the result is measured."""
+        if self._phase == _Phase.SEARCHING:
+            search.ledger.end_after(_reserve(search.ledger.asked), reason)
+            self.limit = search.ledger.asked
+        else:
+            search.ledger.end_after(UNLIMITED, reason)
+
+    def _check(self, search: NoisySearch) -> Measurements | None:
+        ledger = search.ledger
+        if not math.isfinite(ledger.best_f):
+            self.due = ledger.asked + 10 * self._n
+            return None
+        self._checked, self.due = ledger.best_f, ledger.asked + 1
+        return Measurements(ledger.best_x[None].copy(), 1, search.step_size())
+
+    def _judge_check(self, search: NoisySearch, last: Measurements) -> None:
+        ledger, first = search.ledger, self._checked
+        gain = ledger.first_value - first if math.isfinite(ledger.first_value) else 0.0
+        if (
+            np.abs(last.draws() - first) > _ROUNDING * max(abs(first), min(gain, 1e3 * abs(first)))
+        ).any():
+            self._phase = _Phase.SEARCHING
+            ledger.distrust_single_values()
+            search.allow_for_noise()
+            self._plan_next_look(search)
+            return
+        # Two draws of a count or a share may well be equal, and noise may begin elsewhere.
+        self._checks += 1
+        again = self._checks < 2 and ledger.budget >= _SECOND_CHECK_FROM
+        self.due = min(10 * ledger.asked, ledger.budget * 3 // 4) if again else UNLIMITED
+
+    def _watch(self, search: NoisySearch) -> Measurements | None:
+        """Measure the centre if the values have stopped falling, or if the target is in reach."""
+        ledger, rules = search.ledger, self._rules
+        self._plan_next_look(search)
+        if ledger.results_since_progress() >= (rules.stagnation or UNLIMITED):
+            self.close(search, StopReason.STAGNATION)
+            return None
+        recent = ledger.recent_values[np.isfinite(ledger.recent_values)]
+        if len(recent) < 4:
+            return None
+        low, level, high = np.quantile(recent, [0.16, 0.5, 0.84])
+        self._spread = (high - low) / 2
+        self._fell = self._level - level > 2.5 * self._spread / math.sqrt(len(recent))
+        self._level = level
+        if self._fell:
+            self._centres.clear()
+        self._centres.append(search.centre())
+        in_reach = rules.target is not None and low <= rules.target
+        if (self._fell and not in_reach) or ledger.asked + _REPEATS > self.limit:
+            return None
+        self.due = ledger.asked + _REPEATS
+        return Measurements(self._centres[-1][None], _REPEATS, search.step_size())
+
+    def _judge_stall(self, search: NoisySearch, last: Measurements) -> Measurements | None:
+        found, target = Estimate.of(last), self._rules.target
+        if found and target is not None and found.value + 2 * found.standard_error <= target:
+            self._phase = _Phase.MEASURING
+            search.halt(StopReason.TARGET)
+            return last
+        noise = found.standard_error * math.sqrt(_REPEATS) if found else 0.0
+        if not self._fell and _HIDDEN * noise >= self._spread:
+            self._stalls, self.has_stalled = self._stalls + 1, True
+            if self._rules.open_ended and self._stalls >= _STALLS_TO_END:
+                self.close(search, StopReason.STAGNATION)
+                return None
+            search.widen()
+        self._plan_next_look(search)
+        return None
+
+    def _plan_next_look(self, search: NoisySearch) -> None:
+        ledger = search.ledger
+        generation = max(ledger.strategy.batch, self._n)
+        self.due = ledger.asked + max(len(ledger.recent_values), _GENERATIONS_PER_LOOK * generation)
+        if ledger.budget < UNLIMITED:  # results that are out must be back in time
+            self.limit = ledger.budget - _reserve(ledger.budget) - len(search.pending)
+
+    def _select(self, search: NoisySearch) -> Measurements | None:
+        ledger = search.ledger
+        self._phase, self.due = _Phase.SELECTING, UNLIMITED
+        self._candidates = self._candidates_for_result(search)
+        left = min(ledger.budget - ledger.asked, _reserve(ledger.budget))
+        repeats = left // 2 // len(self._candidates) if len(self._candidates) > 1 else 0
+        self.limit = ledger.budget - (left - repeats * len(self._candidates))
+        return Measurements(self._candidates, repeats, search.step_size()) if repeats else None
+
+    def _measure(self, search: NoisySearch) -> Measurements:
+        ledger, chosen = search.ledger, 0
+        if last := self._round:
+            draws = map(last.draws, range(len(self._candidates)))
+            counts, means = np.array([(len(d), d.sum() / max(1, len(d))) for d in draws]).T
+            chosen = np.lexsort((means, 2 * counts <= counts.max()))[0]
+        self._phase, self.limit = _Phase.MEASURING, UNLIMITED
+        left = ledger.budget - ledger.asked
+        return Measurements(self._candidates[[chosen]], left, search.step_size())
+
+    def _candidates_for_result(self, search: NoisySearch) -> Matrix:
+        """The mean of the latest centres, the centre, and the best draw."""
+        centres = np.array([*self._centres, search.centre()])
+        mean = np.clip(centres.mean(axis=0), centres.min(axis=0), centres.max(axis=0))
+        mean = np.where(self._kinds == REAL, mean, np.floor(mean + 0.5))
+        mean = np.where(self._kinds == CATEGORY, centres[-1], mean)
+        points = (mean, centres[-1], search.ledger.best_x)
+        return np.array(list({point.tobytes(): point for point in points}.values()))
+
+
+def _reserve(budget: int) -> int:
+    """The evaluations that select and measure the result."""
+    return min(max(budget // 16, 6), 100)

@@ -1,0 +1,100 @@
+"""Noise that nobody has declared."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen
+
+import mulambda
+from tests.support import results_of, sphere
+
+BOX = [(-5, 5)]
+
+
+def noisy(size, seed=0, f=sphere):
+    rng = np.random.default_rng(seed)
+    return lambda x: f(x) + size * rng.normal()
+
+
+def minimize(f, **given):
+    return mulambda.minimize(f, **{"x0": [2.0] * 3, "bounds": BOX * 3, "seed": 0} | given)
+
+
+@pytest.mark.parametrize(("budget", "runs"), [(100, 30), (3000, 60), (None, 60)])
+def test_the_value_is_unbiased_and_its_standard_error_is_honest(budget, runs):
+    results = [minimize(noisy(1, seed), budget=budget, seed=seed) for seed in range(runs)]
+    errors = np.array([result.fun - sphere(result.x) for result in results])
+    assert abs(errors.mean()) < 3 * errors.std() / runs**0.5
+    stated = np.sqrt(np.mean([result.standard_error**2 for result in results]))
+    assert 0.7 < errors.std() / stated < 1.4
+    assert not budget or {result.nfev for result in results} == {budget}
+
+
+def test_it_gets_far_below_the_noise():
+    def median(**given):
+        runs = (minimize(noisy(1, s), budget=10_000, seed=s, **given) for s in range(9))
+        return np.median([sphere(result.x) for result in runs])
+
+    assert median() < 0.03 < median(options={"detect_noise": False})
+
+
+@pytest.mark.parametrize("budget", [19, 60, 600, 6000])
+def test_a_deterministic_objective_pays_two_evaluations_at_most(budget):
+    seen = []
+    result = minimize(lambda x: seen.append(x.tobytes()) or rosen(x), budget=budget, target=1e-6)
+    assert len(seen) - len(set(seen)) == {19: 0, 60: 1}.get(budget, 2)
+    assert math.isnan(result.standard_error)
+
+
+def test_rounding_is_no_noise_and_slight_noise_does_not_hold_the_search_back():
+    assert math.isnan(minimize(noisy(1e-14, f=lambda x: sphere(x) + 5), budget=99).standard_error)
+    assert rosen(minimize(noisy(1e-8, f=rosen), budget=5000).x) < 1e-7
+
+
+def test_no_point_is_evaluated_twice_without_retries():
+    seen, f = [], noisy(1)
+    minimize(lambda x: seen.append(x.tobytes()) or f(x), budget=100, retries=0)
+    assert len(set(seen)) == 100
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_lucky_draw_does_not_pass_for_the_target(seed):
+    assert not minimize(noisy(1, seed), budget=3000, target=-1.5, seed=seed).success
+    result = minimize(noisy(1, seed), budget=3000, target=1.5, seed=seed)
+    assert (result.stop_reason, result.fun <= 1.5, result.nfev < 500) == ("target", True, True)
+
+
+def test_a_run_that_is_cut_short_says_that_its_value_is_lucky():
+    calls = iter(range(10**6))
+    result = minimize(noisy(1), budget=9000, callback=lambda x: next(calls) > 30)
+    assert "lucky draw" in result.message
+    assert math.isnan(result.standard_error)
+
+
+@pytest.mark.parametrize("stop", [{"generations": 40}, {"stagnation": 200}, {"min_step": 0.2}])
+def test_the_result_is_measured_after_other_stops_too(stop):
+    result = minimize(noisy(1), stop=stop, budget=10**6)
+    assert result.stop_reason in stop
+    assert abs(result.fun - sphere(result.x)) < 4 * result.standard_error
+
+
+@pytest.mark.parametrize("budget", [300, 3000])
+def test_maximising_under_a_constraint(budget):
+    f = noisy(0.1, f=lambda x: -sphere(x))
+    result = minimize(f, maximize=True, constraints=lambda x: 1 - x[0], budget=budget)
+    assert 1 <= result.x[0] < 1.2
+    assert abs(result.fun + sphere(result.x)) < 4 * result.standard_error
+
+
+@pytest.mark.parametrize("strategy", ["guided", "auto"])
+@pytest.mark.parametrize("model", ["none", "sync", "async"])
+def test_a_noisy_benchmark_on_workers(strategy, model):
+    words = ("problem=b2", "problem.dimension=3", "problem.noise=0.1", "stop.evaluations=400")
+    words += (f"strategy={strategy}", "strategy.guided_evaluations=100", "stop.target=-9")
+    (result,) = results_of(*words, f"parallel={model}", "simulate=uneven", runs=1)
+    assert result.evaluations == 400
+    assert result.standard_error > 0
+    assert (np.diff(result.trace[:, 1]) <= 0).all()
+    if model == "sync":
+        assert result.best_f == results_of(*words, runs=1)[0].best_f
