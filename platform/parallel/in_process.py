@@ -13,12 +13,20 @@ from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.search.search import Search
 
 
-def run_serially(spec: RunSpec, on_generation: Callable[[Search], None] | None = None) -> RunResult:
-    """Do a whole run with no parallel model."""
-    began, search = run_clock(), spec.search()
+def run_search(
+    search: Search, spec: RunSpec, on_generation: Callable[[Search], None] | None = None
+) -> RunResult:
+    """Take a run's only search to its end."""
     epoch = Epoch(seconds=spec.goal.stop.seconds or math.inf)
     result = advance(search, spec.objective, epoch, on_generation)
     result.add_search(search, spec.objective)
+    return result
+
+
+def run_serially(spec: RunSpec) -> RunResult:
+    """Do a whole run with no parallel model."""
+    began = run_clock()
+    result = run_search(spec.search(), spec)
     result.seconds = run_clock() - began
     return result
 

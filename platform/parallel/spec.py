@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.parallel.settings import ParallelSettings
 from mulambda.strategies.common.seed import Seed
-from mulambda.strategies.search.python_search import start_search
 from mulambda.strategies.search.registry import StrategyChoice, choose_strategy
 from mulambda.strategies.search.search import Search
+from mulambda.strategies.search.starting import start_search
 from mulambda.strategies.search.task import SearchTask
 
 _STREAM_BITS = 36  # trial numbers of one population

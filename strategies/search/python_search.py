@@ -4,21 +4,13 @@ import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.python.own_loop import OwnLoop
 from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.search.direct_loop import DirectLoop
-from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.search import FusedStepMaker, Search
-from mulambda.strategies.search.task import SearchTask
-
-
-def start_search(choice: StrategyChoice, goal: SearchTask, seed: Seed, workers: int = 0) -> Search:
-    kind = PythonSearch if issubclass(choice.kind, PythonStrategy) else Search
-    return kind(choice, goal, seed, workers)
 
 
 class PythonSearch(Search):
@@ -42,7 +34,7 @@ class PythonSearch(Search):
         return super().points_to_ask() if self.strategy.steady or self._prepare(1) else 0
 
     def ask(self, count: int) -> tuple[int, Matrix]:
-        return super().ask(self._prepare(count))
+        return super().ask(self._prepare(count, extend=True))
 
     def ask_generation(self, most: int) -> Matrix:
         return super().ask_generation(self._prepare(1 if self.strategy.steady else most))
@@ -93,7 +85,7 @@ class PythonSearch(Search):
         self.halt(StopReason.FINISHED)
         return True
 
-    def _prepare(self, count: int) -> int:
+    def _prepare(self, count: int, *, extend: bool = False) -> int:
         """Get up to this many points from the optimiser, and return how many may be asked for."""
         ledger, strategy = self.ledger, self._python
         if strategy is None:
@@ -102,6 +94,8 @@ class PythonSearch(Search):
             return 0
         try:
             count = strategy.prepare(count)
+            if extend:
+                strategy.extend(count)
         except Exception as error:
             self.fail(error)
             count = 0
@@ -109,7 +103,7 @@ class PythonSearch(Search):
             self._largest_batch = strategy.batch
             ledger.adopt(strategy, at_any_scale=self._at_any_scale)
         if not count and not strategy.awaits_results:
-            self.halt(StopReason.FINISHED)
+            self.halt(strategy.proposer.stop_reason or StopReason.FINISHED)
         return count
 
     def _learn(self) -> None:

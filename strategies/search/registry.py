@@ -1,6 +1,6 @@
 """The strategies by name, and a strategy with validated settings."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,19 +21,20 @@ from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.es.strategy import EvolutionStrategy
+from mulambda.strategies.guided.strategy import Guided
 from mulambda.strategies.peers.optuna_samplers import OptunaSamplers
 from mulambda.strategies.peers.pycma import Pycma
 from mulambda.strategies.peers.scipy_methods import ScipyMethods
 from mulambda.strategies.python.registration import UserOptimizer, strategy_from
-from mulambda.strategies.space.space import CATEGORY, REAL
+from mulambda.strategies.search.auto import Auto
 
 MAX_BYTES_PER_RUN = 4 * 2**30
-# Steady-state, so that it can run asynchronously.
-MIXED_ES: dict[str, Any] = {"adaptation": "mixed", "selection": "median", "mu": 20}
 
 STRATEGIES: dict[str, type[Strategy]] = {
+    "auto": Auto,
     "es": EvolutionStrategy,
     "cmaes": CmaEs,
+    "guided": Guided,
     "de": DifferentialEvolution,
     "ga": GeneticAlgorithm,
     "ep": EvolutionaryProgramming,
@@ -101,14 +102,3 @@ def choose_strategy(name: str, options: Mapping[str, Any] | None = None) -> Stra
     foreign = set(general.all_keys()) - set(model.keys())
     own = {key: value for key, value in given.items() if key not in foreign}
     return StrategyChoice(name, parse_settings(model, own, "strategy"))
-
-
-def choose_strategy_for(
-    space_kinds: Collection[int], name: str | None, options: Mapping[str, Any]
-) -> StrategyChoice:
-    """Choose the strategy for a user's variables: CMA-ES, or the mixed ES for categories."""
-    if name is None and CATEGORY in space_kinds:
-        return choose_strategy("es", MIXED_ES | dict(options))
-    if str(name).lower() == "es" and set(space_kinds) != {REAL}:
-        return choose_strategy("es", {"adaptation": "mixed"} | dict(options))
-    return choose_strategy(name or "cmaes", options)

@@ -158,8 +158,11 @@ def test_an_offset_changes_nothing_beyond_rounding(name, options):
     def coarse(x):  # 1e6 can be added to it exactly
         return round(tilted(x) * 2**30) / 2**30
 
-    plain = observed(name, options, coarse, budget=250)[1]
-    assert np.allclose(plain, observed(name, options, lambda x: coarse(x) + 1e6, budget=250)[1])
+    _, plain, values = observed(name, options, coarse, budget=250)
+    shifted = observed(name, options, lambda x: coarse(x) + 1e6, budget=250)[1]
+    # A strategy that restarts may do so once values differ in their last digits alone.
+    count = np.argmax([*(values < 1e-5), True])
+    assert np.allclose(plain[:count], shifted[:count])
 
 
 def test_a_flat_objective_stops_for_a_named_reason(name, options):

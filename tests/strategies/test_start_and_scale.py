@@ -132,7 +132,7 @@ def needle(x):
         (lambda x: sphere(x - 1), {"target": -1}, "target was missed"),
         (lambda x: sphere(x - 1), {"tol": 5}, "had not converged"),
         (needle, {}, "better than the start"),
-        (lambda x: sphere(x - 1), {"budget": 30}, "had not converged"),
+        (lambda x: np.abs(x - 1).sum(), {"budget": 30}, "had not converged"),
         (lambda x: sphere(x - 1), {"stop": {"generations": 3}}, "had not converged"),
     ],
 )
@@ -144,7 +144,8 @@ def test_success_is_false_with_its_reason(f, more, reason):
 
 def test_a_lucky_point_that_the_search_left_is_no_success():
     calls = iter(range(10**6))
-    result = minimize(lambda x: -1 if next(calls) == 20 else sphere(x - 2), [0.0, 0.0], seed=1)
+    given = {"x0": [0.0, 0.0], "strategy": "cmaes", "seed": 1}
+    result = minimize(lambda x: -1 if next(calls) == 20 else sphere(x - 2), **given)
     assert (result.fun, result.success) == (-1, False)
     assert "settled at a worse place" in result.message
 

@@ -1,0 +1,76 @@
+"""`strategy=auto`: its settings, and the rule by which it chooses."""
+
+from typing import Any, Self
+
+from pydantic import Field
+
+from mulambda.strategies.cmaes.global_search import GlobalCmaEs
+from mulambda.strategies.cmaes.settings import CmaSettings
+from mulambda.strategies.cmaes.strategy import CmaEs
+from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.common.settings import Maybe, Whole, parse_settings
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.contract.strategy import Strategy
+from mulambda.strategies.es.settings import EsSettings
+from mulambda.strategies.es.strategy import EvolutionStrategy
+from mulambda.strategies.guided.settings import MOST_VARIABLES, ModelSettings
+from mulambda.strategies.space.space import CATEGORY
+
+GUIDED_PER_VARIABLE = 300  # evaluations, after which a model no longer repays its time
+MODEL_PAYS_UP_TO = 40  # variables
+# Steady-state, so that it can run asynchronously.
+MIXED_ES: dict[str, Any] = {"adaptation": "mixed", "selection": "median", "mu": 20}
+
+
+class AutoSettings(ModelSettings):
+    guided_evaluations: Maybe[Whole] = Field(
+        default=None, description="evaluations under guided, before compiled code takes over"
+    )
+
+    def unused_keys(self) -> set[str]:
+        return super().unused_keys() if self.guided_evaluations != 0 else {"batch", "max_pause"}
+
+    def decided(self, n: int, stop: StopSettings, *, dear: bool) -> Self:
+        """Choose how long the model leads. `dear` holds under constraints, and in a campaign."""
+        if self.guided_evaluations is not None:
+            return self
+        most = GUIDED_PER_VARIABLE * n
+        # These two rules are meant for whole generations, which guided does not evaluate.
+        suits = n <= MODEL_PAYS_UP_TO and stop.generations is None and stop.f_spread is None
+        pays = dear or (stop.evaluations is not None and stop.evaluations <= most)
+        return self.model_copy(update={"guided_evaluations": most if suits and pays else 0})
+
+    def resolved(self, n: int) -> Self:
+        if self.guided_evaluations and n > MOST_VARIABLES:
+            raise Impossible(f"guided takes up to {MOST_VARIABLES} variables")
+        return self
+
+    def memory_in_floats(self, n: int, workers: int) -> float:
+        return CmaSettings().memory_in_floats(n, workers)
+
+    @property
+    def is_sized_by_workers(self) -> bool:
+        return True
+
+
+class Auto(Strategy):
+    """Describes `auto`, and builds its compiled stage. `AutoStages` puts `guided` before that."""
+
+    Settings = AutoSettings
+    about = About(
+        "The default for your own problem: guided first where that pays, then cmaes with restarts.",
+        "that of its choice",
+        "ours",
+    )
+
+    @classmethod
+    def build(cls, settings: AutoSettings, start: Start) -> Strategy:
+        if CATEGORY in start.space.kinds:
+            mixed = parse_settings(EsSettings.for_options(MIXED_ES), MIXED_ES, "strategy")
+            return EvolutionStrategy.build(mixed.resolved(start.n), start)
+        shared = settings.model_dump(include={"asynchronous", "sigma0"})
+        if start.open_ended:
+            return CmaEs(CmaSettings(**shared), start)
+        return GlobalCmaEs(CmaSettings(**shared, restarts="bipop"), start)
