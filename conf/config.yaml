@@ -1,4 +1,4 @@
-# A group left at null follows the problem: es on one worker for a benchmark, and cmaes with
+# A group left at null follows the problem: es on one worker for a benchmark, and auto with
 # parallel=async for a user's own. `mulambda run --cfg job` shows every resolved value.
 defaults:
   - strategy: null

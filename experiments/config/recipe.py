@@ -57,12 +57,14 @@ class Recipe:
     merges_mappings: bool = True  # in format 1, a later mapping replaced an earlier one
     config_dirs: list[str] = field(default_factory=list)  # for options that a resume may add
     model_rule: ModelRule | None = None  # its first plan decides, for all later cells too
+    automatic: bool = True  # false from before `auto` and `lagrangian` were the defaults
     safeguards: list[str] = field(default_factory=SearchSettings.keys)  # all that existed then
 
     @classmethod
     def from_saved(cls, saved: dict[str, Any], folder_format: int) -> "Recipe":
         """A folder's recipe, which goes on making cells as it did when it was saved."""
         recipe = cls(**saved)
+        recipe.automatic = saved.get("automatic", False)
         if folder_format == 1:
             recipe.safeguards, recipe.merges_mappings, recipe.model_rule = [], False, "fastest"
         elif "safeguards" not in saved:

@@ -23,9 +23,9 @@ from mulambda.strategies.common.settings import (
     choices_of,
     parse_settings,
 )
+from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.es.schemes.registry import SCHEMES
-from mulambda.strategies.search.constraints import ConstraintSettings
 from mulambda.strategies.search.registry import STRATEGIES
 from mulambda.strategies.search.settings import SearchSettings
 from mulambda.strategies.space.space import BoundsMode

@@ -13,8 +13,8 @@ from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.simulated import SimulateSettings
 from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
-from mulambda.strategies.search.constraints import ConstraintSettings
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.settings import SearchSettings
 from mulambda.strategies.search.task import SearchTask
@@ -77,7 +77,13 @@ class CellSpec:
         if problem.maximised and rules.target is not None:
             rules = rules.model_copy(update={"target": -rules.target})
         goal = SearchTask(
-            space, rules, self.constraints, problem.traced_targets, self.search, problem.constrained
+            space,
+            rules,
+            self.constraints,
+            problem.traced_targets,
+            self.search,
+            problem.constrained,
+            problem.own,
         )
         return RunSpec(self.choice, goal, objective, seed.child(0), self.parallel)
 

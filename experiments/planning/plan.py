@@ -12,6 +12,9 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.planning.validation import CellValidator
 from mulambda.strategies.common.errors import Impossible, InputError
+from mulambda.strategies.guided.settings import ModelSettings
+from mulambda.strategies.search.auto import AutoSettings
+from mulambda.strategies.search.stages import describe_stages
 
 MAX_RUNS = 1_000_000
 _ALWAYS_READ = (*GROUPS, "runs", "resume", "suite.problems", *NO_SAFEGUARDS)
@@ -47,7 +50,7 @@ def _check_run_limit(runs: int) -> None:
 def make_plan(recipe: Recipe) -> Plan:
     """Expand a recipe into validated cells. A wrong value, or no possible cell, is an error."""
     recipe.model_rule = recipe.model_rule or _choose_model_rule(recipe)
-    validator = CellValidator(recipe.model_rule)
+    validator = CellValidator(recipe.model_rule, automatic=recipe.automatic)
     plan = Plan(recipe, CampaignSettings.of(recipe.whole_campaign(validator.defaults)))
     skipped, twins = Counter[str](), dict[str, None]()
     for name, flat, links in recipe.combinations(validator.defaults):
@@ -76,7 +79,7 @@ def make_plan(recipe: Recipe) -> Plan:
         plan.notes.append(
             f"Skipped {sum(n for _, n in rest)} more cells, for {len(rest)} like reasons."
         )
-    plan.notes += [*twins, *_unused_key_notes(plan), *_rotation_notes(plan)]
+    plan.notes += [*twins, *_unused_key_notes(plan), *_rotation_notes(plan), *_auto_notes(plan)]
     return plan
 
 
@@ -91,6 +94,26 @@ def _choose_model_rule(recipe: Recipe) -> ModelRule:
     runs = [layer["runs"] for layer in (*layers, recipe.fixed) if "runs" in layer]
     several = recipe.size() > 1 or runs[-1:] not in ([], [1], [None], [REMOVED])
     return "repeatable" if several else "fastest"
+
+
+def _auto_notes(plan: Plan) -> list[str]:
+    """What `auto` has chosen for the user's own problems, and where workers would wait for it."""
+    notes = []
+    for spec in (spec for spec in plan.cell_specs.values() if spec.problem.own):
+        settings = spec.choice.settings
+        is_guided = isinstance(settings, ModelSettings)
+        if isinstance(settings, AutoSettings):
+            is_guided = bool(settings.guided_evaluations)
+            notes.append(
+                f"auto runs {describe_stages(settings, spec.space, spec.stop.evaluations)}."
+            )
+        workers = spec.parallel.workers or 0 if spec.parallel.name == "sync" else 0
+        if is_guided and workers > 2 * getattr(settings, "batch", 1):
+            notes.append(
+                "Under parallel=sync, guided often proposes one point at a time: to keep the "
+                "workers busy, use parallel=async or raise strategy.batch."
+            )
+    return list(dict.fromkeys(notes))[:5]
 
 
 def _rotation_notes(plan: Plan) -> list[str]:

@@ -20,13 +20,19 @@ from mulambda.platform.parallel.spec import island_choice
 from mulambda.platform.workers.simulated import SimulateSettings
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.settings import match_option, parse_settings
+from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
-from mulambda.strategies.search.constraints import ConstraintSettings
+from mulambda.strategies.search.defaults import (
+    check_constraint_method,
+    choose_constraint_method,
+    choose_strategy_for,
+    default_strategy,
+    fitted_to_problem,
+)
 from mulambda.strategies.search.registry import (
     STRATEGIES,
     StrategyChoice,
     choose_strategy,
-    choose_strategy_for,
 )
 from mulambda.strategies.search.settings import SearchSettings
 from mulambda.strategies.space.space import REAL, Space
@@ -37,8 +43,8 @@ SIMULATED_WORKERS = 16
 class CellValidator:
     """Turns a cell's flat settings into a `CellSpec`, and reads each problem's files only once."""
 
-    def __init__(self, model_rule: ModelRule = "fastest") -> None:
-        self._model_rule = model_rule
+    def __init__(self, model_rule: ModelRule = "fastest", *, automatic: bool = True) -> None:
+        self._model_rule, self._automatic = model_rule, automatic
         self._problems: dict[str, tuple[Problem, str]] = {}
         self._space = functools.cache(self._make_space)
 
@@ -52,7 +58,16 @@ class CellValidator:
         key = to_json(given["problem"])
         search = parse_settings(SearchSettings, given.get("search", {}), "search")
         space = self._space(key, usual_bounds if own.bounds == "auto" else own.bounds, search)
-        chosen = _parse_strategy(given.get("strategy", {}), problem, space)
+        penalty = given.get("constraints", {}) if problem.constrained else {}
+        alone = str(given.get("parallel", {}).get("name")).lower() not in ("islands", "nested")
+        automatic = self._automatic and alone and not penalty
+        chosen = _parse_strategy(given.get("strategy", {}), problem, space, automatic=automatic)
+        rules = parse_settings(StopSettings, problem.default_stop() | given.get("stop", {}), "stop")
+        constraints = self._constraints(chosen, problem, given.get("constraints", {}), alone=alone)
+        may_repeat = getattr(problem, "retries", 1) > 0
+        chosen = fitted_to_problem(
+            chosen, space, rules, constraints, dear=True, may_repeat=may_repeat
+        )
         simulate = parse_settings(SimulateSettings, given.get("simulate", {}), "simulate")
         usual = _usual_model(self._model_rule, chosen, given, simulate) if problem.own else "none"
         parallel = _parse_parallel({"name": usual} | given.get("parallel", {}), simulate)
@@ -61,10 +76,6 @@ class CellValidator:
             variety = island_choice(chosen, parallel, island)
             variety.checked_settings(space.free_dimension, workers, parallel.populations)
         parallel.check(chosen)
-        rules = parse_settings(StopSettings, problem.default_stop() | given.get("stop", {}), "stop")
-        constraints = parse_settings(
-            ConstraintSettings, given.get("constraints", {}), "constraints"
-        )
         may_grow = parallel.name == "async" and simulate.name == "none"
         return CellSpec(
             chosen,
@@ -72,7 +83,7 @@ class CellValidator:
             space,
             rules,
             _safeguards_that_matter(search, chosen, problem, space, rules, may_grow),
-            constraints if problem.constrained else None,
+            constraints,
             parallel,
             simulate,
             own.seed,
@@ -93,6 +104,17 @@ class CellValidator:
             cell_spec = self.validate(flat)
             found |= cell_spec.effective() | {"runs": cell_spec.runs}
         return found
+
+    def _constraints(
+        self, chosen: StrategyChoice, problem: Problem, given: dict[str, Any], *, alone: bool
+    ) -> ConstraintSettings | None:
+        if not self._automatic and chosen.name == "cmaes":
+            given = {"method": "reject"} | given
+        constraints = choose_constraint_method(chosen, given, "constraints", alone=alone)
+        if not problem.constrained:
+            return None
+        check_constraint_method(chosen, constraints, alone=alone)
+        return constraints
 
     def _problem(
         self, given: dict[str, Any], problem: Problem | None = None
@@ -129,17 +151,16 @@ def _parse_problem(given: dict[str, Any]) -> Problem:
     return parse_settings(kind, own | {"name": name}, "problem").with_data_digest()
 
 
-def _parse_strategy(given: dict[str, Any], problem: Problem, space: Space) -> StrategyChoice:
-    name = given.get("name") and match_option(given["name"], tuple(STRATEGIES), "strategy")
-    kinds = set(space.kinds.tolist())
-    usual = choose_strategy_for(kinds, name, {}).name if problem.own else name or "es"
-    known = STRATEGIES[usual].Settings.all_keys()
+def _parse_strategy(
+    given: dict[str, Any], problem: Problem, space: Space, *, automatic: bool
+) -> StrategyChoice:
+    named = given.get("name") and match_option(given["name"], tuple(STRATEGIES), "strategy")
+    name = named or (default_strategy(space, given, automatic=automatic) if problem.own else "es")
+    known = STRATEGIES[name].Settings.all_keys()
     options = {key: value for key, value in given.items() if key in known}
-    return (
-        choose_strategy_for(kinds, name, options)
-        if problem.own
-        else choose_strategy(usual, options)
-    )
+    if not problem.own:
+        return choose_strategy(name, options)
+    return choose_strategy_for(space, name, options, named=bool(named))
 
 
 def _safeguards_that_matter(

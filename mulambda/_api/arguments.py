@@ -3,13 +3,14 @@
 import contextlib
 import reprlib
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from mulambda._api import scipy_forms
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
@@ -17,13 +18,20 @@ from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.common.values import plain, plain_by_name
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopReason, StopSettings
-from mulambda.strategies.search.constraints import ConstraintSettings
+from mulambda.strategies.search.auto import AutoSettings
+from mulambda.strategies.search.defaults import (
+    check_constraint_method,
+    choose_constraint_method,
+    choose_strategy_for,
+    default_strategy,
+    fitted_to_problem,
+)
 from mulambda.strategies.search.doubts import DOUBTS
-from mulambda.strategies.search.registry import StrategyChoice, choose_strategy_for, setting_name
+from mulambda.strategies.search.registry import StrategyChoice, setting_name
 from mulambda.strategies.search.search import Search
 from mulambda.strategies.search.settings import SearchSettings
 from mulambda.strategies.search.task import SearchTask
-from mulambda.strategies.space.space import BOUNDS_MODES, Space
+from mulambda.strategies.space.space import BOUNDS_MODES, REAL, Space
 from mulambda.strategies.space.variables import Variables
 
 if TYPE_CHECKING:
@@ -71,22 +79,43 @@ class SearchRequest:
     def user_point(self, x: Vector) -> Any:
         return self.variables.decode(x) if self.variables else x.copy()
 
-    def as_user_point(self, x: Any) -> Any:
+    def centre(self, search: Search) -> Any:
+        """The centre of the search as the user knows points; None while there is none."""
+        centre = search.centre()
+        return self.user_point(centre) if np.isfinite(centre).all() else None
+
+    def coordinates(self, x: Any) -> Vector:
+        """The coordinates of a point of the user's own, which must lie in the space."""
+        space, x = self.goal.space, self.as_user_point(plain_by_name(x), "x")
+        names = list(x) if self.variables else [f"x[{i}]" for i in range(len(x))]
+        point = (
+            np.array([self.variables.coordinate(*each) for each in x.items()])
+            if self.variables
+            else x
+        )
+        valid = (space.lower <= point) & (point <= space.upper) & np.isfinite(point)
+        if not (valid := valid & ((space.kinds == REAL) | (point == np.floor(point)))).all():
+            name = names[wrong := int(valid.argmin())]
+            value = x[name] if self.variables else x[wrong]
+            raise InputError(f"{name}={value} lies outside its bounds, or is not of its type.")
+        return point
+
+    def as_user_point(self, x: Any, name: str = "trial.x") -> Any:
         """A checked copy of a point that the user has made."""
         if self.variables:
             if isinstance(x, Mapping) and set(x) >= set(self.variables.by_name):
-                return {name: x[name] for name in self.variables.by_name}
+                return {key: x[key] for key in self.variables.by_name}
         else:
             with contextlib.suppress(TypeError, ValueError):
                 return np.array(plain(x), float).reshape(self.goal.space.dimension)
-        raise InputError(f"trial.x needs a value for each variable, but is {reprlib.repr(x)}.")
+        raise InputError(f"{name} needs a value for each variable, but is {reprlib.repr(x)}.")
 
     def result_so_far(self, search: Search, late_results: int = 0) -> "OptimizeResult":
         result = RunResult(calls=search.evaluations + late_results)
         result.add_search(search, self)
-        return self.scipy_result(result)
+        return self.scipy_result(result, search)
 
-    def scipy_result(self, result: RunResult) -> "OptimizeResult":
+    def scipy_result(self, result: RunResult, search: Search) -> "OptimizeResult":
         """A run's result in SciPy's form.
 
         It is a success if it has reached its target or, without one, converged at its best point.
@@ -102,6 +131,9 @@ class SearchRequest:
         converted: OptimizeResult = kind(
             x=np.asarray(result.best_x) if found and not self.variables else result.best_x,
             fun=result.best_f,
+            standard_error=result.standard_error,
+            x_mean=self.centre(search),
+            strategy=search.description,
             success=success,
             status=int(not success),
             message=message if found else "No feasible point had a finite value.",
@@ -127,7 +159,8 @@ def parse_request(
     repair: str,
     penalty: Mapping[str, Any] | None,
     warm_start: Any,
-    constrained: bool,
+    constraints: Sequence[Callable[..., Any]] = (),
+    may_repeat: bool = True,
 ) -> SearchRequest:
     mode = match_option(repair, BOUNDS_MODES[1:], "repair")
     options, maximize = as_mapping(options, "options"), as_flag(maximize, "maximize")
@@ -154,12 +187,20 @@ def parse_request(
     sign, stop = -1.0 if maximize else 1.0, parse_settings(StopSettings, rules, "stop")
     if stop.target is not None:
         stop = stop.model_copy(update={"target": sign * stop.target})
-    constraints = parse_settings(ConstraintSettings, as_mapping(penalty, "penalty"), "penalty")
-    goal = SearchTask(SearchSettings().prepare(space), stop, constraints, constrained=constrained)
-    chosen = choose_strategy_for(set(space.kinds.tolist()), strategy, options)
+    penalty = as_mapping(penalty, "penalty")
+    automatic = not penalty and {*map(setting_name, options)} <= {*AutoSettings.keys()}
+    name = strategy or default_strategy(space, options, automatic=automatic)
+    chosen = choose_strategy_for(space, name, options, named=strategy is not None)
     if unknown := {key for key in options if setting_name(key) not in chosen.settings.keys()}:
         names = ", ".join(sorted(unknown))
         raise InputError(f"With these options, {chosen.name} has no use for {names}.")
+    method, constrained = choose_constraint_method(chosen, penalty, "penalty"), bool(constraints)
+    check_constraint_method(chosen, method)
+    chosen = fitted_to_problem(chosen, space, stop, method, dear=constrained, may_repeat=may_repeat)
+    space = SearchSettings().prepare(space)
+    if method.method == "lagrangian" and not variables:
+        space = replace(space, polytope=scipy_forms.polytope_of(constraints, space))
+    goal = SearchTask(space, stop, method, constrained=constrained, own=True)
     return SearchRequest(chosen, goal, _parse_seed(seed), variables, sign)
 
 

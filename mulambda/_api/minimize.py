@@ -13,7 +13,7 @@ from mulambda._api.arguments import SearchRequest, as_flag, as_mapping, parse_re
 from mulambda.platform.objectives.caller_state import CallerState, pickle_objective
 from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.python import PythonObjective
-from mulambda.platform.parallel.in_process import run_serially
+from mulambda.platform.parallel.in_process import run_search
 from mulambda.platform.parallel.run import ParallelRun
 from mulambda.platform.parallel.settings import MAX_WORKERS, ParallelSettings, best_model
 from mulambda.platform.parallel.spec import RunSpec
@@ -70,21 +70,26 @@ def minimize(
     bounds: (lower, upper) pairs or a `Bounds`; or a dict of named variables, and then `f` gets a
         dict too. `repair` says how they are enforced: reflect, clip, wrap or resample.
     strategy, options: a name and its settings from `mulambda list strategies`. By default
-        "cmaes", or the mixed ES if there are categories.
+        "auto": a model guides the search if the budget is at most 300 for each variable, or under
+        constraints, and else compiled CMA-ES runs. The result's `strategy` says which it was.
     budget, target, stop: the most evaluations, the value that is good enough, and other stop
-        rules by name. With no budget, the run ends when it has converged.
+        rules by name. A budget is spent, on restarts if need be. With none, the run ends when it
+        has converged.
     workers: more than 1 evaluates on Ray (−1: on all cores), with `parallel` "async" if the
         strategy can, else "sync", which gives the very result of one worker.
     callback: called after each generation with the best point, or with the result so far if its
         parameter is named `intermediate_result`. It stops the run by StopIteration or True.
     constraints: functions whose values must be ≤ 0, or SciPy's forms. `penalty` holds the
-        settings of `constraints.*`.
+        settings of `constraints.*`, in place of the default augmented Lagrangian.
     vectorized: `f` takes one row per point, and returns one value for each.
     on_error, timeout: "worst" ranks a point last when `f` raises or takes longer than this.
     repeats: calls whose mean is one evaluation, against noise.
     retries: further calls for a point whose worker died or is far overdue. With 0, no point is
         evaluated twice.
     warm_start: a campaign folder or a CSV file of known points.
+
+    The result also has `x_mean`, the centre of the search. If "auto" or "guided" finds noise, `fun`
+    is the mean of fresh values at `x`, and `standard_error` is a number instead of NaN.
     """
     if not callable(f):
         raise InputError(f"The objective must be callable, not {f!r}.")
@@ -93,6 +98,9 @@ def minimize(
     model = match_option(parallel, _MODELS, "parallel") if parallel else None
     if model in _MODELS[3:] or (model == "none" and workers != 1):
         raise InputError(f"parallel={model}: use sync or async here, or `mulambda.run` for others.")
+    given = {"on_error": on_error, "timeout": timeout, "repeats": repeats, "retries": retries}
+    policy = parse_settings(CallPolicy, given, "")
+    limits = scipy_forms.constraint_functions(constraints)
     asked = parse_request(
         strategy,
         x0,
@@ -110,8 +118,11 @@ def minimize(
         repair=repair,
         penalty=penalty,
         warm_start=warm_start,
-        constrained=bool(limits := scipy_forms.constraint_functions(constraints)),
+        constraints=limits,
+        may_repeat=policy.retries > 0,
     )
+    if asked.goal.constraints and asked.goal.constraints.method == "lagrangian":
+        limits = scipy_forms.one_sided(limits)
     plain = PythonObjective(
         scipy_forms.WithoutGradient(f) if scipy_options.get("jac") is True else f,
         asked.goal.space.dimension,
@@ -120,11 +131,7 @@ def minimize(
         asked.variables,
         as_flag(vectorized, "vectorized"),
         asked.sign,
-        policy=parse_settings(
-            CallPolicy,
-            {"on_error": on_error, "timeout": timeout, "repeats": repeats, "retries": retries},
-            "",
-        ),
+        policy=policy,
     )
     objective: Objective = plain
     caller = CallerState.of_objective(plain) if timeout or workers != 1 else None
@@ -134,14 +141,13 @@ def minimize(
         objective = IsolatedObjective(plain, caller)
     spec = RunSpec(asked.choice, asked.goal, objective, asked.seed)
     on_generation = _wrap_callback(callback, asked) if callback else None
-    result = (
-        run_serially(spec, on_generation)
-        if workers == 1 or caller is None
-        else _run_on_ray(f, caller, spec, workers, model, on_generation)
-    )
+    if workers == 1 or caller is None:
+        result = run_search(search := spec.search(), spec, on_generation)
+    else:
+        result, search = _run_on_ray(f, caller, spec, workers, model, on_generation)
     if (failure := result.failure) and (result.exception or result.errors == result.evaluations):
         raise failure
-    return asked.scipy_result(result)
+    return asked.scipy_result(result, search)
 
 
 def _stop_rules_from_scipy(given: dict[str, Any]) -> dict[str, Any]:
@@ -178,7 +184,7 @@ def _run_on_ray(
     workers: int,
     model: str | None,
     on_generation: _OnGeneration | None,
-) -> RunResult:
+) -> tuple[RunResult, Search]:
     from mulambda.platform.cluster.pools import Cluster
     from mulambda.platform.cluster.settings import ClusterSettings
     from mulambda.platform.cluster.task_server import WorkerSetup
@@ -211,4 +217,7 @@ def _run_on_ray(
                 on_generation(search)
 
         dispatch(pool, [job], tick)
-    return results[0]
+    if not job.started:
+        raise results[0].failure or AssertionError
+    assert isinstance(job.model.state, Search)
+    return results[0], job.model.state

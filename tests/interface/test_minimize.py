@@ -113,9 +113,11 @@ def test_a_vectorised_objective_gives_the_same_run_in_one_call_per_generation():
         shapes.append(points.shape)
         return [sphere(x) for x in points]
 
-    result = minimize(many, [1.0] * 3, vectorized=True, budget=71, seed=0)
+    minimize(many, [1.0] * 3, strategy="cmaes", vectorized=True, budget=71, seed=0)
     assert shapes == [(7, 3)] * 10 + [(1, 3)]
-    assert result.fun == minimize(sphere, [1.0] * 3, budget=71, seed=0).fun
+    for strategy in ("cmaes", "auto"):
+        given = {"x0": [1.0] * 3, "strategy": strategy, "budget": 71, "seed": 0}
+        assert minimize(many, vectorized=True, **given).fun == minimize(sphere, **given).fun
     with pytest.raises(ObjectiveError, match="one number for each of its 7 rows"):
         minimize(lambda points: points.sum(), [1.0] * 3, vectorized=True)
 
@@ -299,7 +301,8 @@ def test_no_global_random_state_is_read_or_changed():
 def test_a_seed_gives_the_first_run_of_a_campaign():
     write("bowl.py", "def f(x): return float(x @ x)")
     found = campaign("problem.function=bowl.py:f", "problem.start=[1,2]", "parallel=none", "seed=5")
-    assert found.runs.best_f[0] == minimize(sphere, [1.0, 2.0], seed=5).fun
+    guided_first = {"guided_evaluations": 600}
+    assert found.runs.best_f[0] == minimize(sphere, [1.0, 2.0], options=guided_first, seed=5).fun
 
 
 def test_a_result_told_twice_or_never_asked_for_changes_nothing():

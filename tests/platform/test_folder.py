@@ -9,12 +9,14 @@ import signal
 import time
 from collections import Counter
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import mulambda
+from mulambda.experiments.planning.validation import CellValidator
 from mulambda.platform.folder.campaign import CampaignFolder
 from tests.support import (
     DATA,
@@ -340,9 +342,13 @@ def test_a_run_without_any_value_starts_afresh_once_it_is_mended(cli):
     assert cli("resume", "out").code == 0
 
 
+def validator_before_auto(rule, automatic):
+    return CellValidator(rule, automatic=False)
+
+
 def as_format_1(folder):
     manifest = json.loads(Path(folder, "campaign.json").read_text())
-    for key in ("defaults", "merges_mappings", "model_rule", "config_dirs"):
+    for key in ("defaults", "merges_mappings", "model_rule", "config_dirs", "automatic"):
         del manifest["recipe"][key]
     for key in [key for key in manifest["recipe"]["fixed"] if key.startswith("search.")]:
         del manifest["recipe"]["fixed"][key]
@@ -357,7 +363,8 @@ def test_format_1_goes_on_without_the_later_safeguards(cli):
         f"search.{key}=false"
         for key in ("evaluate_start", "limit_steps", "find_scale", "follow_workers")
     ]
-    campaign(*own, *off, "output=old"), as_format_1("old")
+    with mock.patch("mulambda.experiments.planning.plan.CellValidator", validator_before_auto):
+        campaign(*own, *off, "output=old"), as_format_1("old")
     assert cli("resume", "old", "runs=2").code == 0
     assert cli("resume", "old", "strategy=es").code == 0
     both = (*own, "runs=2", "strategy=cmaes,es")
