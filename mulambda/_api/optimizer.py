@@ -13,8 +13,11 @@ from mulambda._api.arguments import SearchRequest, as_mapping, parse_request
 from mulambda.platform.objectives.returned import as_constraint_values, as_value
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import MAX_POPULATION
+from mulambda.strategies.common.values import plain_by_name
 from mulambda.strategies.contract.stop import StopReason
-from mulambda.strategies.search.python_search import start_search
+from mulambda.strategies.search.auto import Auto
+from mulambda.strategies.search.starting import start_search
+from mulambda.strategies.space.space import CATEGORY
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -43,16 +46,21 @@ class Optimizer:
 
     def __init__(self, asked: SearchRequest) -> None:
         self._request, self._sign = asked, asked.sign
-        self._search = start_search(asked.choice, asked.goal, asked.seed.child(0))
+        # With categories it hands out any number of points, as the mixed ES that it leads to does.
+        steady = asked.choice.kind is Auto and CATEGORY in asked.goal.space.kinds
+        self._search = start_search(asked.choice, asked.goal, asked.seed.child(0), int(steady))
+        self._open: dict[int, Trial] = {}
         self._identity = uuid.uuid4().int
         self._deadline = time.time() + (asked.goal.stop.seconds or math.inf)
         self._late = 0
         self._assigned_best: Any = None  # the best point, if the user put it in place of ours
+        self._latest: tuple[int, Any] = (-1, None)  # the last trial, and any point put in its place
         self._lock = threading.RLock()
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            return vars(self) | {"_search": copy.deepcopy(self._search), "_lock": None}
+            copies = {"_search": copy.deepcopy(self._search), "_open": dict(self._open)}
+            return vars(self) | copies | {"_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
@@ -69,10 +77,12 @@ class Optimizer:
             if time.time() >= self._deadline:
                 search.halt(StopReason.SECONDS)
             first, points = search.ask(search.points_to_ask() if count is None else count)
+            given = map(variables.decode, points) if variables else points
+            trials = [Trial(number, x, self._identity) for number, x in enumerate(given, first)]
+            self._open.update(enumerate(trials, first))
         if search.error:
             raise search.error
-        given = map(variables.decode, points) if variables else points
-        return [Trial(number, x, self._identity) for number, x in enumerate(given, first)]
+        return trials
 
     def tell(self, trial: Trial, value: Any, constraints: Sequence[float] | None = None) -> None:
         """Report a result, in any order. Constraints hold where they are at most 0."""
@@ -87,12 +97,26 @@ class Optimizer:
         with self._lock:
             best_before = search.ledger.best_f
             self._late += not search.tell(trial.number, self._sign * value, constraints)
+            del self._open[trial.number]
+            if trial.number > self._latest[0]:
+                self._latest = trial.number, assigned
             if search.ledger.best_f != best_before:
                 self._assigned_best = assigned
                 if assigned is None:
                     self._warn_if_changed_in_place(trial)
         if search.error:
             raise search.error
+
+    def add(self, x: Any, value: Any, constraints: Sequence[float] | None = None) -> None:
+        """Report the result of a point of your own. It costs none of the budget."""
+        point, value = self._request.coordinates(x), self._sign * as_value(value)
+        if constraints is not None:
+            constraints = as_constraint_values(constraints)
+        with self._lock:
+            best_before = self._search.ledger.best_f
+            self._search.add(point, value, constraints)
+            if self._search.ledger.best_f != best_before:
+                self._assigned_best = self._request.as_user_point(plain_by_name(x))
 
     def _warn_if_changed_in_place(self, trial: Trial) -> None:
         """Warn of a change that may be a repair, or just the objective's scratch work."""
@@ -108,6 +132,18 @@ class Optimizer:
                 "If you evaluated the changed point, assign it: trial.x = trial.x.copy().",
                 stacklevel=3,
             )
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that were asked for and not yet told, oldest first."""
+        with self._lock:
+            return list(self._open.values())
+
+    @property
+    def x_mean(self) -> Any:
+        """The centre of the search; for a strategy that has none, the best point."""
+        with self._lock:
+            return self._request.centre(self._search)
 
     @property
     def done(self) -> bool:
@@ -130,17 +166,19 @@ class Optimizer:
     @property
     def best_f(self) -> float:
         """NaN until a feasible point has had a value."""
-        best = self._search.ledger.best_f
+        best = self._search.best_f
         return self._sign * best if best < math.inf else math.nan
 
     @property
     def best_x(self) -> Any:
         """None until a feasible point has had a value."""
-        ledger = self._search.ledger
+        search = self._search
         with self._lock:
-            if self._assigned_best is not None:
-                return self._assigned_best.copy()
-            return self._request.user_point(ledger.best_x) if ledger.best_f < math.inf else None
+            # Under noise, the last trials are those that measure the result.
+            assigned = self._assigned_best if math.isnan(search.standard_error) else self._latest[1]
+            if assigned is not None:
+                return assigned.copy()
+            return self._request.user_point(search.best_x) if search.best_f < math.inf else None
 
     def result(self) -> "OptimizeResult":
         """The run so far, as `minimize` would return it."""
@@ -186,6 +224,5 @@ def optimizer(
             repair=repair,
             penalty=penalty,
             warm_start=warm_start,
-            constrained=False,
         )
     )
