@@ -1,5 +1,7 @@
 """The latest results of one descent."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,6 +22,7 @@ class Archive:
         self.points: Matrix = np.zeros((0, n))
         self.outputs = self._given = np.zeros((0, 1))
         self._flat: Mask = np.zeros(1, bool)
+        self._penalty = math.nan
 
     def __len__(self) -> int:
         return len(self.points)
@@ -41,14 +44,29 @@ class Archive:
             least = np.where(holds, given, np.inf).min(axis=0)
             self._flat = ((given == least) == holds).all(axis=0) & (holds.sum(axis=0) >= _FLAT_FROM)
             self._flat[0] = False
+        self._penalty = _penalty_value(given[:, 0], constrained=given.shape[1] > 1)
         self.outputs = self.as_modelled(given)
 
     def as_modelled(self, outputs: Matrix) -> Matrix:
         """Results as the model takes them.
 
         A constraint that has one value wherever it holds, as a flag or max(0, g) has, does not show
-        how near its bound is. So it is left out, and breaking it counts as a failure.
+        how near its bound is. So it is left out, and breaking it counts as a failure. So does a
+        value that the objective returns in place of none.
         """
+        if self._penalty == self._penalty:
+            outputs = np.where(outputs[..., :1] == self._penalty, np.nan, outputs)
         if outputs.shape[-1] != len(self._flat) or not self._flat.any():
             return outputs
         return np.where(self._flat, np.where(outputs <= 0, -1.0, np.nan), outputs)
+
+
+def _penalty_value(values: Vector, *, constrained: bool) -> float:
+    """The worst value if it recurs exactly, far above the others; else NaN."""
+    values = values[np.isfinite(values)]
+    others = values[values < (worst := values.max(initial=-math.inf))]
+    if not len(others) or len(values) - len(others) < 2:
+        return math.nan
+    # Under constraints, the worst value may be the only feasible one.
+    least_gap = (100 if constrained else 1) * (others.max() - others.min())
+    return float(worst) if worst - others.max() > least_gap > 0 else math.nan

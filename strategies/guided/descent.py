@@ -1,6 +1,7 @@
 """One start of the guided search: which point comes next, and when a generation ends."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from mulambda.strategies.constraints.lagrangian import AugmentedLagrangian
 from mulambda.strategies.constraints.ranges import ConstraintRanges
 from mulambda.strategies.guided.archive import Archive
 from mulambda.strategies.guided.domain import Domain
-from mulambda.strategies.guided.progress import Progress
+from mulambda.strategies.guided.progress import Progress, violation
 from mulambda.strategies.guided.sampler import MixedDistribution
 from mulambda.strategies.guided.surrogate import Surrogate
 from mulambda.strategies.guided.trust_region import model_optimum
@@ -34,6 +35,7 @@ class Candidate:
     generation: int
     rival: Vector | None = None  # of the model's optimum: the result that it should beat
     reach: float = 0.0  # and how much of the trust region's radius it went
+    is_given: bool = False  # it was not drawn
 
 
 class Descent:
@@ -74,7 +76,7 @@ class Descent:
         return len(self._results)
 
     def given(self, point: Vector) -> Candidate:
-        return Candidate(point, point, self._generation)
+        return Candidate(point, point, self._generation, is_given=True)
 
     def propose(self) -> Candidate:
         """The next point, however many are still out."""
@@ -137,7 +139,9 @@ class Descent:
         model = self.model
         enough = RANKS_CONSTRAINED if self._lagrangian else RANKS
         trusted = model and model.tau >= enough and len(model.points) > self._domain.n + 3
-        if self.evaluated >= self.size or (trusted and self._may_end and not self._wants_optimum):
+        if self.evaluated >= self.size or (
+            trusted and self._results and self._may_end and not self._wants_optimum
+        ):
             self._end_generation()
 
     def _begin_generation(self) -> None:
@@ -229,9 +233,9 @@ class Descent:
         if rest > len(drawn):
             drawn = np.vstack([drawn, self.distribution.sample(rest - len(drawn), self._rng)])
             inside = self._domain.inside(drawn)
-        own = np.array([candidate.drawn for candidate, _ in results]).reshape(-1, self._domain.n)
+        own = np.array([candidate.drawn for candidate, _ in results])
         drawn, inside = np.vstack([own, drawn]), np.vstack([self._domain.inside(own), inside])
-        order = self._order(drawn, inside, [self.archive.as_modelled(row) for _, row in results])
+        order = self._order(drawn, inside, [outputs for _, outputs in results])
         self.distribution.update(drawn[order[:size]])
         if model and self._leads:
             self.distribution.move_towards(model.points[model.best(smoothed=self.noisy)], MOVE)
@@ -240,9 +244,11 @@ class Descent:
         self._generation += 1
         self._begin_generation()
 
-    def _order(self, drawn: Matrix, inside: Matrix, results: list[Vector] | None = None) -> Indices:
+    def _order(self, drawn: Matrix, inside: Matrix, results: Sequence[Vector] = ()) -> Indices:
         """The indices of points, best first. The first ones may have results."""
-        model, results = self.model, results or []
+        model, violations = self.model, np.zeros(len(drawn))
+        violations[: len(results)] = [violation(row) for row in results]
+        results = [self.archive.as_modelled(row) for row in results]
         merits, fails = np.zeros(len(drawn)), np.zeros(len(drawn), bool)
         if model:
             points = self._domain.rounded(inside)
@@ -258,7 +264,8 @@ class Descent:
         if outside.any() and (model or results):
             spread = np.diff(np.sort(merits)[[len(merits) // 4, 3 * len(merits) // 4]])[0]
             merits = merits + outside * (spread + 1e-300) / math.sqrt(self._domain.n)
-        return np.lexsort((merits, fails))
+        # Of points without a value, one that is nearer to feasibility is better.
+        return np.lexsort((merits, np.where(fails, violations, 0.0), fails))
 
 
 def _plain_ranks(outputs: Matrix) -> Vector:

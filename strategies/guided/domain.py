@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mulambda.strategies.compiled import Matrix
+from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.python.task import OptimizerTask
 from mulambda.strategies.space.box import shared_box
 from mulambda.strategies.space.polytope import Polytope
@@ -42,6 +42,17 @@ class Domain:
 
     def rounded(self, points: Matrix) -> Matrix:
         return points if self.reals.all() else np.where(self.reals, points, np.floor(points + 0.5))
+
+    def neighbours(self, point: Vector) -> Matrix:
+        """The points that differ in one category, or by 1 in one integer."""
+        found = []
+        for i in np.flatnonzero(~self.reals):
+            values = (
+                point[i] + np.array([-1, 1]) if self.integers[i] else np.arange(self.upper[i] + 1)
+            )
+            allowed = (self.lower[i] <= values) & (values <= self.upper[i]) & (values != point[i])
+            found += [np.where(np.arange(self.n) == i, value, point) for value in values[allowed]]
+        return np.array(found).reshape(-1, self.n)
 
     def draw(self, count: int, rng: np.random.Generator) -> Matrix:
         """Points spread over the region, with one in each of `count` slices of every variable."""

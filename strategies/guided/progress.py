@@ -15,6 +15,12 @@ CONFIRMATIONS = 3  # optima of the model in a row that gain nothing, though they
 PATIENCE = 40  # results for each variable, without a better one
 
 
+def violation(outputs: Vector) -> float:
+    """The sum of a result's violations; infinite if it failed without breaking a constraint."""
+    total = float(np.maximum(outputs[1:], 0).sum())
+    return total if total > 0 or np.isfinite(outputs).all() else math.inf
+
+
 class Progress:
     """A descent's best result, and the signs that it can get no further."""
 
@@ -40,14 +46,17 @@ class Progress:
         self._improved_at = self.results
 
     def add(self, point: Vector, outputs: Vector) -> None:
-        standing = (math.inf, math.inf)
-        if np.isfinite(outputs).all():
-            standing = (float(np.maximum(outputs[1:], 0).sum()), float(outputs[0]))
+        standing = (
+            violation(outputs),
+            float(outputs[0]) if np.isfinite(outputs).all() else math.inf,
+        )
         self.results += 1
         if len(outputs) > 1:
             self._precision = PRECISION_CONSTRAINED
         self._latest.append(standing)
         if standing < self.best:
+            if standing[1] < self.best[1] - 1e3 * self._tolerance(BEHIND):
+                self._confirmations = 0
             self.best, self.best_point, self._improved_at = standing, point, self.results
         if self.results <= self._n + 2 and standing[1] < math.inf:
             self._highest = max(self._highest, standing[1])

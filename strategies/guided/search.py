@@ -19,6 +19,7 @@ from mulambda.strategies.python.task import OptimizerTask
 
 WIDER = 2.0  # the first steps, where no start says where to look
 _TRIES_FOR_FEASIBILITY = 9  # restarts of a run without a budget
+_MOST_NEIGHBOURS = 100
 _REPEATS_SKIPPED = 30  # known points in a row, after which a descent has nothing left to find
 
 
@@ -38,6 +39,7 @@ class GuidedSearch(Proposer):
         self._size = settings.lambda_ or 6 + int(4.5 * math.log(task.n))
         self._out: dict[int, tuple[Descent, Candidate]] = {}  # by number
         self._seen: dict[bytes, Vector | None] = {}  # in a finite space: results, or None if out
+        self._surrounded: set[bytes] = set()  # discrete parts whose neighbours were tried
         self._visited: deque[Vector] = deque(maxlen=64)  # where descents began and ended
         self.best_reason = StopReason.STAGNATION  # why the best descent ended
         self._proposed = self._restarts = self._unlearnt = 0
@@ -121,6 +123,8 @@ class GuidedSearch(Proposer):
 
     def allow_for_noise(self) -> None:
         self._noisy = self._descent.noisy = True
+        if self.stop_reason == StopReason.FINISHED:  # one value of each point is not enough
+            self.stop_reason = StopReason.RUNNING
         self._open_ended = False  # a lucky draw would pass for a gain
 
     def widen(self) -> None:
@@ -188,8 +192,22 @@ class GuidedSearch(Proposer):
         self._descent.noisy = self._noisy
         self._visited.append(mean)
 
+    def _tries_neighbours(self) -> bool:
+        """Whether the descent goes on, since one discrete change may yet improve the best point."""
+        progress, domain = self._descent.progress, self._domain
+        if domain.reals.all() or self._noisy or progress.best_point is None:
+            return False
+        discrete = progress.best_point[~domain.reals].tobytes()
+        if progress.best < self._best.best and discrete not in self._surrounded:
+            self._surrounded.add(discrete)
+            neighbours = self._task.rng.permutation(domain.neighbours(progress.best_point))
+            self._given.extend(neighbours[:_MOST_NEIGHBOURS])
+        return bool(self._given) or any(out.is_given for _, out in self._out.values())
+
     def _end_descent(self, reason: StopReason) -> None:
         task, descent = self._task, self._descent
+        if self._tries_neighbours():
+            return
         gained = self._has_gained()
         if descent.progress.best < self._best.best:
             self._best, self._best_centre = descent.progress, descent.distribution.mean

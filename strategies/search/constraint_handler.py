@@ -11,7 +11,6 @@ from mulambda.strategies.constraints.adaptive import AdaptiveLagrangian
 from mulambda.strategies.constraints.penalty import Penalty
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.strategy import Strategy
-from mulambda.strategies.search.given_points import Measurements
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.space.polytope import Polytope
 
@@ -40,12 +39,10 @@ class ConstraintHandler:
     ) -> tuple[bool, float]:
         """Whether a result is feasible, and the score that this strategy should rank it by."""
         feasible, score = self._penalty.score(value, constraints)
-        if isinstance(strategy, Measurements):
-            return feasible, value if feasible else math.inf
         if self._is_adaptive and isinstance(strategy, CmaEs):
             outputs = np.array([value, *constraints[: len(constraints) - self._known_values]])
             if not np.isfinite(outputs).all():
-                return feasible, score if outputs[0] < math.inf else math.inf
+                return feasible, score
             self._adaptive = self._adaptive or AdaptiveLagrangian(strategy.n)
             distance = self._moved[number][1] if number in self._moved else 0.0
             if (adapted := self._adaptive.score(outputs, distance)) is not None:

@@ -81,6 +81,26 @@ def test_a_finite_space_is_searched_without_repeats_and_then_the_run_ends():
     assert (result.stop_reason, result.success) == ("finished", True)
 
 
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("kind", ["integer", "real"])
+def test_it_does_not_end_where_one_other_choice_is_better(kind, seed):
+    space = {name: {"type": kind, "lower": 0, "upper": 20} for name in "xyz"}
+    space |= {"c": list("abcde"), "d": list("abcde")}
+
+    def f(p):
+        return sum((p[name] - 7) ** 2 for name in "xyz") + (p["c"] != "b") + (p["d"] != "e")
+
+    assert guided(f, bounds=space, seed=seed, target=1e-6).success
+
+
+@pytest.mark.parametrize("penalty", [np.inf, 1e3, 1e300])
+def test_an_optimum_at_the_edge_of_a_fixed_penalty(penalty):
+    def f(x):
+        return penalty if x[0] < 1 else sphere(x)
+
+    assert guided(f, [3.0] * 3, bounds=BOX * 3, budget=300).fun < 1 + 1e-5
+
+
 @pytest.mark.parametrize("failure", [np.nan, np.inf, 1e30])
 def test_it_converges_beside_a_region_without_usable_values(failure):
     values = []
