@@ -1,5 +1,7 @@
 """Points that a search evaluates outside its strategy."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mulambda.strategies.common.seed import Seed
@@ -31,11 +33,21 @@ class Measurements(GivenPoints):
     def __init__(self, points: Matrix, repeats: int, step: float) -> None:
         super().__init__(np.tile(points, (repeats, 1)))
         self.measured, self._step = points, step
+        self.constrained: dict[int, tuple[float, Sequence[float]]] = {}  # results, by slot
 
     def draws(self, index: int = 0) -> Vector:
-        """The values of one point so far, but for those that failed or were infeasible."""
-        values = self.values[index :: len(self.measured)]
-        return values[np.isfinite(values)]
+        """The finite values of one point so far. It has none if it is infeasible on average."""
+        values, slots = self.values.copy(), range(index, len(self.values), len(self.measured))
+        if results := {slot: self.constrained[slot] for slot in slots if slot in self.constrained}:
+            values[list(results)], constraints = zip(*results.values(), strict=True)
+            if not (np.mean(constraints, axis=0) <= 0).all():
+                return values[:0]
+        return values[slots][np.isfinite(values[slots])]
+
+    def outputs(self) -> list[Vector]:
+        """Each result so far: its value, and then any constraints."""
+        results = (self.constrained.get(slot, (f, ())) for slot, f in enumerate(self.values))
+        return [np.array([value, *constraints]) for value, constraints in results]
 
     @kernel
     def step_size(self) -> float:

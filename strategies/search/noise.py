@@ -2,6 +2,7 @@
 
 import enum
 import math
+import warnings
 from collections import deque
 from typing import NamedTuple, Protocol
 
@@ -14,11 +15,12 @@ from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.task import SearchTask
 from mulambda.strategies.space.space import CATEGORY, REAL
 
-_LEAST_BUDGET = 20  # below which no evaluation is spared for this
-_SECOND_CHECK_FROM = 200  # a budget
+# The checks do not depend on the budget, so that a run with a larger one begins alike.
+_FIRST_CHECK, _SECOND_CHECK = 10, 200
 _ROUNDING = 1e-12  # values that differ by this share are the same
 _REPEATS = 4  # of the centre, to learn how large the noise is there
-_STALLS_TO_END = 3  # in a row, of a run without a budget
+_STALLS_TO_END = 3  # a run without a budget
+_LOOKS_TO_END = 12  # it, if none of them saw the values reach a new low
 _GENERATIONS_PER_LOOK = 4
 _HIDDEN = 3.0  # noise hides the ranking once the values spread by no more than this times it
 
@@ -29,6 +31,12 @@ class NoisySearch(Protocol):
     ledger: Ledger
     pending: dict[int, int]
 
+    @property
+    def best_outputs(self) -> Vector:
+        """The value and the constraints of the best draw."""
+
+    @property
+    def best_is_added(self) -> bool: ...
     def centre(self) -> Vector: ...
     def step_size(self) -> float: ...
     def halt(self, reason: StopReason) -> None: ...
@@ -63,22 +71,28 @@ class _Phase(enum.Enum):
 class NoiseHandler:
     """Decides, at a few moments of a search, which points to measure again.
 
-    A deterministic objective costs it two evaluations at most. The search calls `look` between
+    A deterministic objective costs it two checks at most. The search calls `look` between
     generations once `due` points are asked for, and never lets its strategy ask beyond `limit`.
     """
 
     def __init__(self, goal: SearchTask) -> None:
         self._rules, self._kinds, self._n = goal.stop, goal.space.kinds, goal.space.free_dimension
-        self._phase, self._checks = _Phase.CHECKING, 0
+        self._phase = _Phase.CHECKING
         self._round: Measurements | None = None
         self._centres: deque[Vector] = deque(maxlen=6)  # since the values last fell
         self._level, self._stalls = math.inf, 0  # the median value at the last look
+        self._lowest, self._lowest_at, self._looks = math.inf, 0, 0
         self.has_stalled = False  # noise has hidden all progress
-        budget = goal.stop.evaluations or UNLIMITED
-        # A lucky draw would pass for the target, so then it must know early.
-        first = self._n + 2 if goal.stop.target is not None else 10 * self._n + 10
-        self.due = min(first, budget // 3) if budget >= _LEAST_BUDGET else UNLIMITED
+        counts = np.where(self._kinds == REAL, np.inf, goal.space.upper - goal.space.lower + 1)
+        points = math.prod(counts[goal.space.lower < goal.space.upper][:9].tolist())
+        self._due = int(min(_FIRST_CHECK, points))  # before it ends for having seen them all
         self.limit = UNLIMITED
+
+    @property
+    def due(self) -> int:
+        if self._round and self._phase in (_Phase.CHECKING, _Phase.SEARCHING):
+            return 0 if self._round.done else UNLIMITED
+        return self._due
 
     @property
     def found_noise(self) -> bool:
@@ -96,9 +110,6 @@ class NoiseHandler:
         if ledger.asked >= self.limit:
             is_searching = self._phase == _Phase.SEARCHING
             self._round = self._select(search) if is_searching else self._measure(search)
-        elif last and not last.done:
-            self.due = ledger.asked + 1
-            return None
         elif self._phase == _Phase.CHECKING:
             self._round = None if last else self._check(search)
             if last:
@@ -116,28 +127,36 @@ class NoiseHandler:
             search.ledger.end_after(UNLIMITED, reason)
 
     def _check(self, search: NoisySearch) -> Measurements | None:
+        """Measure the best point again."""
         ledger = search.ledger
         if not math.isfinite(ledger.best_f):
-            self.due = ledger.asked + 10 * self._n
+            self._due = ledger.asked + 10
             return None
-        self._checked, self.due = ledger.best_f, ledger.asked + 1
-        return Measurements(ledger.best_x[None].copy(), 1, search.step_size())
+        # What the user has added may come from another version of the objective, or be rounded.
+        self._checked, self._checks_added = search.best_outputs, search.best_is_added
+        levels = np.unique(ledger.recent_values[np.isfinite(ledger.recent_values)])
+        repeats = _REPEATS if 1 < len(levels) <= 3 else 1 + self._checks_added  # or equal by chance
+        return Measurements(ledger.best_x[None].copy(), repeats, search.step_size())
 
     def _judge_check(self, search: NoisySearch, last: Measurements) -> None:
-        ledger, first = search.ledger, self._checked
-        gain = ledger.first_value - first if math.isfinite(ledger.first_value) else 0.0
-        if (
-            np.abs(last.draws() - first) > _ROUNDING * max(abs(first), min(gain, 1e3 * abs(first)))
-        ).any():
+        ledger, known = search.ledger, self._checked
+        results = [known] * (not self._checks_added) + last.outputs()
+        results = [row for row in results if np.isfinite(row).all()]
+        results = [row for row in results if len(row) == len(results[0])]
+        if len(results) > 1 and _differ(np.array(results), ledger.first_value):
             self._phase = _Phase.SEARCHING
             ledger.distrust_single_values()
             search.allow_for_noise()
             self._plan_next_look(search)
             return
-        # Two draws of a count or a share may well be equal, and noise may begin elsewhere.
-        self._checks += 1
-        again = self._checks < 2 and ledger.budget >= _SECOND_CHECK_FROM
-        self.due = min(10 * ledger.asked, ledger.budget * 3 // 4) if again else UNLIMITED
+        if results and not math.isclose(results[0][0], known[0], rel_tol=1e-3):
+            warnings.warn(
+                f"The best point was added with a value of size {abs(known[0]):g}, but its trial "
+                f"gave {abs(results[0][0]):g}. The added value stays the best until it is beaten.",
+                stacklevel=2,
+            )
+        # The first check may have met a plateau, or a place without noise.
+        self._due = _SECOND_CHECK if ledger.asked < _SECOND_CHECK else UNLIMITED
 
     def _watch(self, search: NoisySearch) -> Measurements | None:
         """Measure the centre if the values have stopped falling, or if the target is in reach."""
@@ -146,12 +165,19 @@ class NoiseHandler:
         if ledger.results_since_progress() >= (rules.stagnation or UNLIMITED):
             self.close(search, StopReason.STAGNATION)
             return None
+        self._looks += 1
+        if rules.open_ended and self._looks > 1.5 * self._lowest_at + _LOOKS_TO_END:
+            self.close(search, StopReason.STAGNATION)
+            return None
         recent = ledger.recent_values[np.isfinite(ledger.recent_values)]
         if len(recent) < 4:
             return None
         low, level, high = np.quantile(recent, [0.16, 0.5, 0.84])
         self._spread = (high - low) / 2
-        self._fell = self._level - level > 2.5 * self._spread / math.sqrt(len(recent))
+        margin = 2.5 * self._spread / math.sqrt(len(recent))
+        self._fell = level < self._level - margin
+        if level < self._lowest - margin:
+            self._lowest, self._lowest_at = level, self._looks
         self._level = level
         if self._fell:
             self._centres.clear()
@@ -159,7 +185,6 @@ class NoiseHandler:
         in_reach = rules.target is not None and low <= rules.target
         if (self._fell and not in_reach) or ledger.asked + _REPEATS > self.limit:
             return None
-        self.due = ledger.asked + _REPEATS
         return Measurements(self._centres[-1][None], _REPEATS, search.step_size())
 
     def _judge_stall(self, search: NoisySearch, last: Measurements) -> Measurements | None:
@@ -181,13 +206,15 @@ class NoiseHandler:
     def _plan_next_look(self, search: NoisySearch) -> None:
         ledger = search.ledger
         generation = max(ledger.strategy.batch, self._n)
-        self.due = ledger.asked + max(len(ledger.recent_values), _GENERATIONS_PER_LOOK * generation)
+        self._due = ledger.asked + max(
+            len(ledger.recent_values), _GENERATIONS_PER_LOOK * generation
+        )
         if ledger.budget < UNLIMITED:  # results that are out must be back in time
             self.limit = ledger.budget - _reserve(ledger.budget) - len(search.pending)
 
     def _select(self, search: NoisySearch) -> Measurements | None:
         ledger = search.ledger
-        self._phase, self.due = _Phase.SELECTING, UNLIMITED
+        self._phase, self._due = _Phase.SELECTING, UNLIMITED
         self._candidates = self._candidates_for_result(search)
         left = min(ledger.budget - ledger.asked, _reserve(ledger.budget))
         repeats = left // 2 // len(self._candidates) if len(self._candidates) > 1 else 0
@@ -212,6 +239,14 @@ class NoiseHandler:
         mean = np.where(self._kinds == CATEGORY, centres[-1], mean)
         points = (mean, centres[-1], search.ledger.best_x)
         return np.array(list({point.tobytes(): point for point in points}.values()))
+
+
+def _differ(results: Matrix, first_value: float) -> bool:
+    """Whether the results at one point differ by more than rounding."""
+    sizes = np.abs(results).max(axis=0)
+    sizes[0] = max(sizes[0], min(np.nan_to_num(first_value - sizes[0]), 1e3 * sizes[0]))
+    sizes[1:] += 100  # near its bound, a constraint is a small difference of larger numbers
+    return bool((np.ptp(results, axis=0) > _ROUNDING * sizes).any())
 
 
 def _reserve(budget: int) -> int:

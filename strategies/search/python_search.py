@@ -102,7 +102,7 @@ class PythonSearch(Search):
         if strategy.batch > self._largest_batch:
             self._largest_batch = strategy.batch
             ledger.adopt(strategy, at_any_scale=self._at_any_scale)
-        if not count and not strategy.awaits_results:
+        if not (count or strategy.awaits_results or self.pending):
             self.halt(strategy.proposer.stop_reason or StopReason.FINISHED)
         return count
 

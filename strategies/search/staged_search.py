@@ -14,13 +14,14 @@ from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.guided.settings import ModelSettings
+from mulambda.strategies.guided.strategy import Guided
 from mulambda.strategies.search.auto import AutoSettings
 from mulambda.strategies.search.doubts import CONVERGED
 from mulambda.strategies.search.given_points import Measurements
 from mulambda.strategies.search.noise import Estimate, NoiseHandler
 from mulambda.strategies.search.python_search import PythonSearch
 from mulambda.strategies.search.registry import StrategyChoice
-from mulambda.strategies.search.stages import AutoStages, describe_stages
+from mulambda.strategies.search.stages import AutoStages, compiled_stage_name
 from mulambda.strategies.search.task import SearchTask
 
 if TYPE_CHECKING:
@@ -48,14 +49,14 @@ class StagedSearch(PythonSearch):
         self._stages: AutoStages | None = None
         self._round: Measurements | None = None  # while it has points to ask for, or is waited for
         self._owners: dict[int, Strategy] = {}  # of the trials that are not the strategy's own
-        description = choice.name
+        self._best_constraints: Sequence[float] = ()
+        self._added_best = math.nan
         if isinstance(settings, AutoSettings):
             settings = settings.decided(goal.space.free_dimension, goal.stop, dear=goal.constrained)
             self._stages = AutoStages(settings, goal, seed)
             choice = self._stages.first
-            description = describe_stages(settings, goal.space, goal.stop.evaluations)
         super().__init__(choice, goal, seed, workers)
-        self.description = description
+        self.description = "guided" if choice.kind is Guided else compiled_stage_name(goal.space)
         self._fitted_to = workers if workers and goal.settings.follow_workers else math.inf
 
     @property
@@ -74,9 +75,17 @@ class StagedSearch(PythonSearch):
     def standard_error(self) -> float:
         return found.standard_error if (found := self._estimate) else math.nan
 
+    @property
+    def best_outputs(self) -> Vector:
+        return np.array([self.ledger.best_f, *self._best_constraints])
+
+    @property
+    def best_is_added(self) -> bool:
+        return self.ledger.best_f == self._added_best
+
     def doubt(self) -> str:
         if not (self._noise and self._noise.found_noise):
-            return super().doubt()
+            return "" if self.reason == StopReason.FINISHED else super().doubt()  # it has seen all
         if not self._estimate:
             return "lucky"
         return "" if self._noise.has_stalled or self.reason in CONVERGED else super().doubt()
@@ -117,12 +126,22 @@ class StagedSearch(PythonSearch):
         *,
         ordered: bool = False,
     ) -> bool:
-        owner = self._owners.get(number)
+        owner, best = self._owners.get(number), self.ledger.best_f
+        if isinstance(owner, Measurements) and constraints is not None:
+            owner.constrained[self.pending[number]] = value, constraints
         counts = self._as(owner, super().tell, number, value, constraints, ordered=ordered)
         self._owners.pop(number, None)
+        if self.ledger.best_f < best:
+            self._best_constraints = constraints or ()
         if counts:
             self._review_stop()
         return counts
+
+    def add(self, x: Vector, value: float, constraints: Sequence[float] | None = None) -> None:
+        best = self.ledger.best_f
+        super().add(x, value, constraints)
+        if self.ledger.best_f < best:
+            self._added_best, self._best_constraints = value, constraints or ()
 
     def tell_in_order(self, values: Sequence[float]) -> None:
         self._as(self._round, super().tell_in_order, values)
@@ -156,7 +175,9 @@ class StagedSearch(PythonSearch):
 
     @property
     def _due(self) -> int:
-        return min(part.due if part else UNLIMITED for part in (self._noise, self._stages))
+        """The number of trials after which a look is due. None is before the first result."""
+        due = min(part.due if part else UNLIMITED for part in (self._noise, self._stages))
+        return due if self.ledger.evaluations else max(due, self.ledger.asked + 1)
 
     def _as(self, other: Strategy | None, method: Callable[..., T], *given: Any, **named: Any) -> T:
         """Call a method with another strategy before the ledger, if one is given."""
@@ -207,6 +228,8 @@ class StagedSearch(PythonSearch):
             self.halt(guided.best_reason if guided else StopReason.FINISHED)
         elif new is not old:
             self._owners = dict.fromkeys(self.pending, old) | self._owners
+            if guided:
+                self.description = f"guided, then {compiled_stage_name(self._space)}"
             self._has_restarted |= guided is None or guided.has_converged
             self.strategy, new.generations = new, old.generations
             ledger.adopt(new, at_any_scale=self._at_any_scale)

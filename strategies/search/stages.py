@@ -23,9 +23,13 @@ if TYPE_CHECKING:
 _SAMPLES_PER_VARIABLE = 100  # from which CMA-ES takes over a distribution
 
 
+def compiled_stage_name(space: Space) -> str:
+    return "the mixed ES" if CATEGORY in space.kinds else "cmaes"
+
+
 def describe_stages(settings: AutoSettings, space: Space, budget: int | None) -> str:
     """What `auto` runs, in words."""
-    compiled = "the mixed ES" if CATEGORY in space.kinds else "cmaes"
+    compiled = compiled_stage_name(space)
     if not (guided := settings.guided_evaluations):
         return compiled
     is_reached = (budget or UNLIMITED) > guided

@@ -27,7 +27,7 @@ CHOICES = {"a": [0, 1], "b": ["x", "y"]}
         ({"stop": {"seconds": 9}}, "cmaes"),
         ({"budget": 99, "maxiter": 9}, "cmaes"),
         ({"budget": 99, "bounds": BOX * 41}, "cmaes"),
-        ({"constraints": sum}, "guided, then cmaes after 600 evaluations"),
+        ({"constraints": sum}, "guided"),
         ({"constraints": sum, "budget": 99, "penalty": {"method": "penalty"}}, "cmaes"),
         ({"budget": 99, "options": {"lambda": 8}}, "cmaes"),
         ({"budget": 99, "options": {"asynchronous": True}}, "guided"),
@@ -60,7 +60,7 @@ def test_the_hand_over_keeps_what_guided_has_learnt(asynchronous):
         opt.tell(trial, values[-1])
         if len(values) in (198, 202):
             opt = pickle.loads(pickle.dumps(opt))
-    assert opt.stop_reason == "target"
+    assert (opt.stop_reason, opt.result().strategy) == ("target", "guided, then cmaes")
     assert np.median(values[210:240]) < 10 * np.median(values[160:190]) < np.median(values[:30]) / 9
 
 
@@ -165,3 +165,10 @@ def test_a_journal_replays_through_noise_and_the_hand_over(cli, model):
     assert Path("calls").stat().st_size == 403
     assert "standard error" in results[-1].out
     assert 0 < mulambda.load("out").runs.standard_error[0] < 1
+
+
+def test_a_larger_budget_goes_on_from_the_journal(cli, own):
+    campaign(*own, "stop.evaluations=15", "output=out")
+    for budget in (100, 300):
+        result = cli("resume", "out", f"stop.evaluations={budget}")
+        assert (result.code, "no longer matches" in result.err) == (0, False)

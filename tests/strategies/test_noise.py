@@ -39,11 +39,11 @@ def test_it_gets_far_below_the_noise():
     assert median() < 0.03 < median(options={"detect_noise": False})
 
 
-@pytest.mark.parametrize("budget", [19, 60, 600, 6000])
+@pytest.mark.parametrize("budget", [10, 60, 6000])
 def test_a_deterministic_objective_pays_two_evaluations_at_most(budget):
     seen = []
-    result = minimize(lambda x: seen.append(x.tobytes()) or rosen(x), budget=budget, target=1e-6)
-    assert len(seen) - len(set(seen)) == {19: 0, 60: 1}.get(budget, 2)
+    result = minimize(lambda x: seen.append(x.tobytes()) or rosen(x), budget=budget, target=1e-9)
+    assert len(seen) - len(set(seen)) == {10: 0, 60: 1}.get(budget, 2)
     assert math.isnan(result.standard_error)
 
 
@@ -98,3 +98,38 @@ def test_a_noisy_benchmark_on_workers(strategy, model):
     assert (np.diff(result.trace[:, 1]) <= 0).all()
     if model == "sync":
         assert result.best_f == results_of(*words, runs=1)[0].best_f
+
+
+@pytest.mark.parametrize("given", [{"strategy": "guided"}, {"constraints": lambda x: x[0] + 1}])
+def test_without_a_budget_the_run_ends(given):
+    result = minimize(noisy(1), **given)
+    assert (result.nfev < 5000, result.standard_error > 0) == (True, True)
+
+
+@pytest.mark.parametrize("count", [2, 9, 10, 20])
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_noise_is_noticed_in_a_space_of_few_points(count, asynchronous):
+    space, f = {"k": {"type": "integer", "lower": 1, "upper": count}}, noisy(1, f=lambda p: p["k"])
+    opt = mulambda.optimizer(
+        bounds=space, budget=200, options={"asynchronous": asynchronous}, seed=0
+    )
+    while not opt.done:
+        for trial in opt.ask(4):
+            opt.tell(trial, f(trial.x))
+    assert (opt.evaluations, opt.result().standard_error > 0) == (200, True)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_noisy_constraint_is_not_met_by_luck(seed):
+    result = minimize(sphere, constraints=noisy(0.3, seed, lambda x: 1 - x[0]), budget=1500)
+    assert result.x[0] > 0.85 or ("lucky draw" in result.message and not result.success)
+
+
+def test_an_added_value_that_does_not_recur_is_no_noise():
+    opt = mulambda.optimizer(bounds=BOX * 3, budget=100, seed=0)
+    opt.add([4, 4, 4], -5.0)
+    with pytest.warns(UserWarning, match="size 5, but its trial gave 48"):
+        while not opt.done:
+            for trial in opt.ask():
+                opt.tell(trial, sphere(trial.x))
+    assert math.isnan(opt.result().standard_error)
