@@ -86,17 +86,17 @@ class SearchRequest:
 
     def coordinates(self, x: Any) -> Vector:
         """The coordinates of a point of the user's own, which must lie in the space."""
-        space, x = self.goal.space, self.as_user_point(plain_by_name(x), "x")
-        names = list(x) if self.variables else [f"x[{i}]" for i in range(len(x))]
-        point = (
-            np.array([self.variables.coordinate(*each) for each in x.items()])
-            if self.variables
-            else x
-        )
+        space, x = self.goal.space, plain_by_name(x)
+        own = self.as_user_point(x, "x")
+        if variables := self.variables:
+            coordinates = {name: variables.coordinate(name, value) for name, value in x.items()}
+            point = np.array([coordinates[name] for name in own])
+        else:
+            point, own = own, {f"x[{i}]": value for i, value in enumerate(own)}
         valid = (space.lower <= point) & (point <= space.upper) & np.isfinite(point)
-        if not (valid := valid & ((space.kinds == REAL) | (point == np.floor(point)))).all():
-            name = names[wrong := int(valid.argmin())]
-            value = x[name] if self.variables else x[wrong]
+        valid &= (space.kinds == REAL) | (point == np.floor(point))
+        if not valid.all():
+            name, value = list(own.items())[valid.argmin()]
             raise InputError(f"{name}={value} lies outside its bounds, or is not of its type.")
         return point
 
@@ -198,7 +198,9 @@ def parse_request(
     check_constraint_method(chosen, method)
     chosen = fitted_to_problem(chosen, space, stop, method, dear=constrained, may_repeat=may_repeat)
     space = SearchSettings().prepare(space)
-    if method.method == "lagrangian" and not variables:
+    if variables and any(map(scipy_forms.is_linear, constraints)):
+        raise InputError("A LinearConstraint needs a vector: with named variables, use a function.")
+    if method.method == "lagrangian":
         space = replace(space, polytope=scipy_forms.polytope_of(constraints, space))
     goal = SearchTask(space, stop, method, constrained=constrained, own=True)
     return SearchRequest(chosen, goal, _parse_seed(seed), variables, sign)

@@ -53,6 +53,7 @@ class Optimizer:
         self._identity = uuid.uuid4().int
         self._deadline = time.time() + (asked.goal.stop.seconds or math.inf)
         self._late = 0
+        self._constrained = self._added_bare = False
         self._assigned_best: Any = None  # the best point, if the user put it in place of ours
         self._latest: tuple[int, Any] = (-1, None)  # the last trial, and any point put in its place
         self._lock = threading.RLock()
@@ -95,6 +96,7 @@ class Optimizer:
         if trial.x is not trial._asked:
             assigned = self._request.as_user_point(trial.x)
         with self._lock:
+            self._note_constraints(constraints is not None)
             best_before = search.ledger.best_f
             self._late += not search.tell(trial.number, self._sign * value, constraints)
             del self._open[trial.number]
@@ -113,10 +115,18 @@ class Optimizer:
         if constraints is not None:
             constraints = as_constraint_values(constraints)
         with self._lock:
+            self._note_constraints(constraints is not None, added=value < math.inf)
             best_before = self._search.ledger.best_f
             self._search.add(point, value, constraints)
             if self._search.ledger.best_f != best_before:
                 self._assigned_best = self._request.as_user_point(plain_by_name(x))
+
+    def _note_constraints(self, given: bool, *, added: bool = False) -> None:
+        """Refuse to mix constraints with added points that lack them: those pass as feasible."""
+        constrained, bare = self._constrained or given, self._added_bare or (added and not given)
+        if constrained and bare:
+            raise InputError("Results have constraint values, so `add` needs them for each point.")
+        self._constrained, self._added_bare = constrained, bare
 
     def _warn_if_changed_in_place(self, trial: Trial) -> None:
         """Warn of a change that may be a repair, or just the objective's scratch work."""

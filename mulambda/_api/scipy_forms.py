@@ -1,5 +1,6 @@
 """SciPy's constraints and options, in our terms."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -42,7 +43,8 @@ class OneSidedConstraints:
     def __init__(self, given: RangeConstraint) -> None:
         self._given, kept = given, given.keep_feasible
         self._lower, self._upper, kept = np.broadcast_arrays(given.lower, given.upper, kept)
-        self._slack = EQUALITY_TOLERANCE * (self._lower == self._upper)
+        rounding = np.maximum(EQUALITY_TOLERANCE, 1e-13 * np.abs(self._lower))
+        self._slack = np.where(self._lower == self._upper, rounding, 0.0)
         self._finite = np.isfinite([self._lower, self._upper]).reshape(2, -1)
         self.keep_feasible = None
         if given.keep_feasible is not None:
@@ -77,14 +79,14 @@ def one_sided(functions: Sequence[Callable[[Any], Any]]) -> list[Callable[[Any],
     """The constraints as a Lagrangian needs them, and the linear ones last."""
     return [
         OneSidedConstraints(each) if isinstance(each, RangeConstraint) else each
-        for each in sorted(functions, key=_is_linear)
+        for each in sorted(functions, key=is_linear)
     ]
 
 
 def polytope_of(functions: Sequence[Callable[[Any], Any]], space: Space) -> Polytope | None:
     """The points that the linear constraints allow; None without either."""
     blocks = []
-    for each in filter(_is_linear, functions):
+    for each in filter(is_linear, functions):
         assert isinstance(each, RangeConstraint)
         matrix = each.matrix.toarray() if hasattr(each.matrix, "toarray") else each.matrix
         rows = np.array(matrix, float, ndmin=2)
@@ -98,10 +100,13 @@ def polytope_of(functions: Sequence[Callable[[Any], Any]], space: Space) -> Poly
         return None
     table, units = np.vstack(blocks), np.where(space.lower < space.upper, space.sigma0, 1.0)
     polytope = Polytope(table[:, :-2], table[:, -2], table[:, -1], space.lower, space.upper, units)
-    return None if polytope.project(space.start_lower) is None else polytope
+    if polytope.project(space.start_lower) is None:
+        warnings.warn("The linear constraints and the bounds leave no room.", stacklevel=4)
+        return None
+    return polytope
 
 
-def _is_linear(function: Callable[[Any], Any]) -> bool:
+def is_linear(function: Callable[[Any], Any]) -> bool:
     return isinstance(function, RangeConstraint) and function.matrix is not None
 
 

@@ -39,7 +39,7 @@ class Polytope:
         for _ in range(3):  # a long way leaves rounding errors, which a short one mends
             values, slack = self.rows @ x, _ROUNDING * (np.abs(self.rows) @ np.abs(x))
             below, above = self.low - values, values - self.high
-            if (np.maximum(below, above) <= np.where(equal, 100 * slack, -slack / 4)).all():
+            if (np.maximum(below, above) <= np.where(equal, 2 * slack, -slack / 4)).all():
                 break
             slack = np.where(equal, -slack, np.minimum(slack, (self.high - self.low) / 4))
             step = self._shortest_step(x, normals, np.concatenate([below + slack, above + slack]))

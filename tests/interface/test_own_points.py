@@ -63,7 +63,12 @@ def test_named_points_constraints_and_the_target():
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"n": 10}, "n=10 lies"), ({"n": 2.5}, "n=2.5 lies"), ({"kind": "c"}, "not one of")],
+    [
+        ({"n": 10}, "n=10 lies"),
+        ({"n": 2.5}, "n=2.5 lies"),
+        ({"kind": "c"}, "not one of"),
+        ({"m": 1}, "Unknown variable"),
+    ],
 )
 def test_a_point_outside_the_space_is_refused(change, cause):
     with pytest.raises(InputError, match=cause):
@@ -94,3 +99,13 @@ def test_x_mean_is_where_the_search_has_settled_in_the_users_units(strategy):
         f, strategy=strategy, budget=300 if strategy == "guided" else 4000, **given
     )
     assert result.x_mean == pytest.approx({"a": 3, "b": 100}, rel=0.01)
+
+
+def test_an_added_point_cannot_pass_as_feasible_for_lack_of_constraints():
+    first, second = (mulambda.optimizer(bounds=BOX) for _ in range(2))
+    first.add([1, 1, 1], 0.0)
+    with pytest.raises(InputError, match="`add` needs them"):
+        first.tell(first.ask()[0], 1.0, [0.5])
+    second.tell(second.ask()[0], 1.0, [0.5])
+    with pytest.raises(InputError, match="`add` needs them"):
+        second.add([1, 1, 1], 0.0)

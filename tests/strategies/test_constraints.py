@@ -8,7 +8,9 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from mulambda import InputError, minimize, optimizer
+from mulambda._api.arguments import parse_request
 from mulambda.strategies.constraints.ranges import ConstraintRanges
+from mulambda.strategies.search.starting import start_search
 from mulambda.strategies.space.polytope import Polytope
 from tests.support import cell_spec_of, hits, results_of, sphere
 
@@ -104,10 +106,45 @@ def test_the_objective_sees_no_point_beyond_a_linear_constraint(strategy, form):
 
 def test_linear_constraints_that_leave_no_point_give_no_result():
     nothing = LinearConstraint([[1, 1]], 3, 4)
-    result = minimize(sphere, bounds=[(0, 1)] * 2, constraints=nothing, budget=30, seed=0)
+    with pytest.warns(UserWarning, match="leave no room"):
+        result = minimize(sphere, bounds=[(0, 1)] * 2, constraints=nothing, budget=30, seed=0)
     assert (result.x, result.success) == (None, False)
     with pytest.raises(InputError, match="2 columns, for 3 variables"):
         minimize(sphere, [0.0] * 3, constraints=nothing)
+    with pytest.raises(InputError, match="with named variables"):
+        minimize(sphere, bounds={"a": [0, 1], "b": [0, 1]}, constraints=nothing)
+
+
+@both
+@pytest.mark.parametrize("total", [1e-9, 1e9, 1e15])
+def test_a_linear_equality_of_any_size(strategy, total):
+    given = {"bounds": [(0, total)] * 3, "constraints": LinearConstraint([[1, 1, 1]], total, total)}
+    result = minimize(lambda x: sphere(x / total), strategy=strategy, budget=600, seed=0, **given)
+    assert result.x / total == pytest.approx(1 / 3, abs=1e-3)
+
+
+def test_linear_constraints_with_results_in_any_order():
+    limits = [LinearConstraint([[1, 1, 1]], 1, 1)]
+    given = {"sigma0": None, "options": {}, "seed": 0, "maximize": False, "repair": "reflect"}
+    given |= {"bounds": [(-5, 5)] * 3, "rules": {"evaluations": 300}, "penalty": None}
+    asked = parse_request(None, None, warm_start=None, constraints=limits, **given)
+    search, rng = start_search(asked.choice, asked.goal, asked.seed, 6), np.random.default_rng(0)
+    flying = dict(enumerate(search.ask(6)[1]))
+    while flying:
+        x = flying.pop(number := int(rng.choice(list(flying))))
+        search.tell(number, np.abs(x).sum() + sphere(x), [x.sum() - 1 - 1e-6, 1 - x.sum() - 1e-6])
+        first, points = search.ask(1)
+        flying.update(enumerate(points, first))
+    assert (search.error, search.evaluations) == (None, 300)
+    assert search.best_x == pytest.approx(1 / 3, abs=1e-4)
+
+
+@both
+@pytest.mark.parametrize("seed", range(4))
+def test_a_constraint_leads_the_way_where_the_objective_may_not_be_called(strategy, seed):
+    ball = NonlinearConstraint(lambda x: sphere(x - 3), -np.inf, 1, keep_feasible=True)
+    given = {"bounds": [(-5, 5)] * 3, "constraints": ball, "strategy": strategy, "seed": seed}
+    assert minimize(sphere, budget=600, **given).fun < (27**0.5 - 1) ** 2 + 0.3
 
 
 @pytest.mark.parametrize("name", ["g4", "g6", "g7", "g11"])
