@@ -18,7 +18,8 @@ from mulambda.strategies.python.proposer import Proposer, ToldRows
 from mulambda.strategies.python.task import OptimizerTask
 
 WIDER = 2.0  # the first steps, where no start says where to look
-_TRIES_FOR_FEASIBILITY = 9  # restarts of a run without a budget
+_TRIES = 4  # descents in a row that gain nothing, after which a run without a budget ends
+_TRIES_FOR_FEASIBILITY = 10
 _MOST_NEIGHBOURS = 100
 _REPEATS_SKIPPED = 30  # known points in a row, after which a descent has nothing left to find
 
@@ -26,7 +27,7 @@ _REPEATS_SKIPPED = 30  # known points in a row, after which a descent has nothin
 class GuidedSearch(Proposer):
     """Proposes the points of the current descent, and starts another when that one ends.
 
-    Without a budget it ends too, once a descent has found nothing better than the earlier ones.
+    Without a budget it ends too, once several descents have found nothing better than the rest.
     """
 
     proposes_start = restarts = True
@@ -42,7 +43,7 @@ class GuidedSearch(Proposer):
         self._surrounded: set[bytes] = set()  # discrete parts whose neighbours were tried
         self._visited: deque[Vector] = deque(maxlen=64)  # where descents began and ended
         self.best_reason = StopReason.STAGNATION  # why the best descent ended
-        self._proposed = self._restarts = self._unlearnt = 0
+        self._proposed = self._fruitless = self._unlearnt = 0
         self._noisy, self._best = False, Progress(task.n, math.inf)  # of the ended descents
         drawn = (space.start_lower < space.start_upper)[free] & (space.known is None)
         mean, steps = task.x0, task.steps
@@ -195,12 +196,12 @@ class GuidedSearch(Proposer):
     def _tries_neighbours(self) -> bool:
         """Whether the descent goes on, since one discrete change may yet improve the best point."""
         progress, domain = self._descent.progress, self._domain
-        if domain.reals.all() or self._noisy or progress.best_point is None:
+        if domain.reals.all() or self._noisy or (best := progress.best_point) is None:
             return False
-        discrete = progress.best_point[~domain.reals].tobytes()
+        discrete = best[~domain.reals].tobytes()
         if progress.best < self._best.best and discrete not in self._surrounded:
             self._surrounded.add(discrete)
-            neighbours = self._task.rng.permutation(domain.neighbours(progress.best_point))
+            neighbours = self._task.rng.permutation(domain.neighbours(best))
             self._given.extend(neighbours[:_MOST_NEIGHBOURS])
         return bool(self._given) or any(out.is_given for _, out in self._out.values())
 
@@ -212,11 +213,11 @@ class GuidedSearch(Proposer):
         if descent.progress.best < self._best.best:
             self._best, self._best_centre = descent.progress, descent.distribution.mean
             self.best_reason = reason
-        tries = 1 if self._best.best_value < math.inf else _TRIES_FOR_FEASIBILITY
-        if self._open_ended and self._restarts >= tries and not gained:
+        self._fruitless = 0 if gained else self._fruitless + 1
+        tries = _TRIES if self._best.best_value < math.inf else _TRIES_FOR_FEASIBILITY
+        if self._open_ended and self._fruitless >= tries:
             self.stop_reason = self.best_reason
             return
-        self._restarts += 1
         self._visited.append(descent.distribution.mean)
         drawn = self._domain.draw(4, task.rng)
         offsets = (drawn[:, None] - np.array(self._visited)) / task.steps

@@ -121,11 +121,11 @@ def test_units_do_not_matter(size, factor):
     assert result.x / [size, 1] == pytest.approx(1, abs=1e-3)
 
 
-def test_without_a_budget_it_ends_once_another_start_gains_nothing():
+def test_without_a_budget_it_ends_once_further_starts_gain_nothing():
     result = guided(rosen, [0.0] * 3)
     assert result.success
     assert result.fun < 1e-12
-    assert result.nfev < 1000
+    assert result.nfev < 1500
     assert result.x_mean == pytest.approx(1, abs=1e-3)
     assert guided(lambda x: 1.0, [0.0] * 2).stop_reason == "flat"
     assert guided(lambda x: x[0], [0.0] * 2, budget=20_000).stop_reason == "diverged"
