@@ -1,5 +1,6 @@
 """Points that a search evaluates outside its strategy."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,13 +13,17 @@ from mulambda.strategies.space.box import Box
 from mulambda.strategies.space.space import Space
 
 
+@functools.lru_cache(maxsize=4)  # nothing is ever drawn from it
+def _plain_start(dimension: int) -> Start:
+    space = Space.of(dimension, x0=0.0)
+    return Start(space, Box(space, smooth=False), 1.0, Seed(0), 0)
+
+
 class GivenPoints(Strategy):
     """Evaluates points in the objective's coordinates as its first parents, and draws none."""
 
     def __init__(self, points: Matrix) -> None:
-        space = Space.of(points.shape[1], x0=0.0)
-        start = Start(space, Box(space, smooth=False), 1.0, Seed(0), 0)
-        self.begin(start, points, batch=0)
+        self.begin(_plain_start(points.shape[1]), points, batch=0)
 
     @property
     def done(self) -> bool:

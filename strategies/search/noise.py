@@ -95,6 +95,11 @@ class NoiseHandler:
         return self._due
 
     @property
+    def has_finished(self) -> bool:
+        """Whether its checks are over, and have found no noise."""
+        return not (self.found_noise or self._round) and self._due == UNLIMITED
+
+    @property
     def found_noise(self) -> bool:
         return self._phase != _Phase.CHECKING
 

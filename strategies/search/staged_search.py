@@ -21,6 +21,7 @@ from mulambda.strategies.search.given_points import Measurements
 from mulambda.strategies.search.noise import Estimate, NoiseHandler
 from mulambda.strategies.search.python_search import PythonSearch
 from mulambda.strategies.search.registry import StrategyChoice
+from mulambda.strategies.search.search import Search
 from mulambda.strategies.search.stages import AutoStages, compiled_stage_name
 from mulambda.strategies.search.task import SearchTask
 
@@ -51,6 +52,7 @@ class StagedSearch(PythonSearch):
         self._owners: dict[int, Strategy] = {}  # of the trials that are not the strategy's own
         self._best_constraints: Sequence[float] = ()
         self._added_best = math.nan
+        self._is_plain = False  # only a compiled strategy is left, whose calls should be quick
         if isinstance(settings, AutoSettings):
             settings = settings.decided(goal.space.free_dimension, goal.stop, dear=goal.constrained)
             self._stages = AutoStages(settings, goal, seed)
@@ -97,12 +99,16 @@ class StagedSearch(PythonSearch):
         return rows
 
     def points_to_ask(self) -> int:
+        if self._is_plain:
+            return Search.points_to_ask(self)
         room = self._take_turns()
         if self._round or not room:
             return min(room, 1) if self.strategy.steady else room
         return min(super().points_to_ask(), room)
 
     def ask(self, count: int) -> tuple[int, Matrix]:
+        if self._is_plain:
+            return Search.ask(self, count)
         count, room = min(count, self.ledger.budget), self._take_turns() if count else 0
         first, points = self._as(self._round, super().ask, min(count, room))
         if self.strategy.steady and 0 < len(points) < count:  # the turn has passed
@@ -126,6 +132,8 @@ class StagedSearch(PythonSearch):
         *,
         ordered: bool = False,
     ) -> bool:
+        if self._is_plain:
+            return Search.tell(self, number, value, constraints, ordered=ordered)
         owner, best = self._owners.get(number), self.ledger.best_f
         if isinstance(owner, Measurements) and constraints is not None:
             owner.constrained[self.pending[number]] = value, constraints
@@ -203,6 +211,9 @@ class StagedSearch(PythonSearch):
             ):
                 return 0
             self._round, due = None, self._due
+            self._is_plain = due == UNLIMITED and not (
+                self._owners or self._python or (noise and not noise.has_finished)
+            )
             if asked < limit and not (asked >= due and (steady or self._between_generations())):
                 return (min(limit, due) if steady else limit) - asked
             with deferring_ctrl_c():
