@@ -22,9 +22,9 @@ def test_the_defaults_for_an_own_problem():
             cell.value, ("strategy", "strategy.adaptation", "parallel", "bounds")
         ), cell.runs
 
-    assert defaults(*BOX) == ("cmaes", None, "async", "reflect", 1)
+    assert defaults(*BOX) == ("auto", None, "async", "reflect", 1)
     assert defaults("problem.start=[1]", "strategy=es") == ("es", "separate", "sync", "none", 1)
-    assert defaults("problem.variables={a: [x, y]}") == ("es", "mixed", "async", "reflect", 1)
+    assert defaults("problem.variables={a: [x, y]}") == ("auto", None, "async", "reflect", 1)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_the_best_point_is_printed_and_saved_by_name_in_the_users_sign(cli):
     result = cli("run", *LIGHT, *own, "output=out")
     assert "f = 9\n  k = 3\n  kind = =b\n" in result.out
     (cell,) = mulambda.load("out").runs.cell
-    assert Path("out/best.csv").read_text().splitlines()[1] == f"es,f,{cell},0,9.0,3,'=b"
+    assert Path("out/best.csv").read_text().splitlines()[1] == f"auto,f,{cell},0,9.0,3,'=b"
     assert pd.read_csv("out/traces.csv").best_f.is_monotonic_increasing
     assert pd.read_csv("out/summary.csv").median_best_f[0] == 9
     assert campaign(*own, "problem.warm_start=out/best.csv").runs.evaluations[0] == 1
@@ -102,7 +102,7 @@ def test_constraints_and_vectorised_functions():
 def test_a_warm_start_goes_on_from_an_earlier_campaign():
     write("bowl.py", BOWL)
     own = ("problem.function=bowl.py:f", *BOX, "stop.evaluations=150")
-    first = campaign(*own, "output=first").runs.best_f[0]
+    first = campaign(*own, "strategy=cmaes", "output=first").runs.best_f[0]
     warm = campaign(*own, "problem.warm_start=first", "seed=1", "strategy=cmaes,es,de,pattern")
     assert (warm.runs.best_f <= first * (1 + 1e-6)).all()
     assert warm.runs.best_f[0] < first / 100
@@ -154,8 +154,8 @@ def test_a_program_that_hangs_crashes_or_prints_nonsense_is_still_optimised():
     """
     write("flaky.sh", script)
     own = ("problem.command=sh flaky.sh {trial} {x} {folder}", *BOX, "problem.timeout=1")
-    found = campaign(*own, "problem.on_error=worst", "stop.target=1e-8")
-    assert found.runs.reached_target[0]
+    found = campaign(*own, "problem.on_error=worst", "stop.evaluations=60")
+    assert found.runs.best_f[0] < 1e-8
     journal = next(found.path.glob("journals/*")).read_text()
     for cause in ("took over 1 s", "exited with code 3", "mesh broke", "not converged", "signal 9"):
         assert cause in journal

@@ -92,6 +92,7 @@ def test_four_evaluators_listen_on_loopback_survive_ctrl_c_and_kill_9_and_resume
             return float(x @ x)
     """
     own = (f"problem.function={write('slow.py', source)}:f", "problem.start=[3,3,3]")
+    own += ("strategy.detect_noise=false",)  # so that no point is meant to come twice
     words = ("run", *UNTRACKED, *own, "stop.evaluations=250", "cluster.cpus=4", "output=my out")
     process, family = under_way(*words, journalled=60)
     sockets = [connection for member in alive(family) for connection in member.net_connections()]

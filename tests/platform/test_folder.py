@@ -194,8 +194,9 @@ def test_after_kill_9_resuming_gives_the_unbroken_tables(cli):
 def test_after_kill_9_no_journalled_point_is_evaluated_again(cli):
     write("logged.py", LOGGED)
     overrides = (*SLOW, "problem.options.pause=0.004", "stop.evaluations=200", "runs=2")
+    overrides += ("strategy.detect_noise=false",)  # so that no point is meant to come twice
     kept = [
-        {x: calls[x] for x in journalled("out")}
+        {x: calls[x] for x in journalled("out") if x != "[0.5, 0.5, 0.5]"}  # both runs start there
         for _ in kill_at_random_moments(overrides, "calls", 400)
         for calls in [Counter(Path("calls").read_text().splitlines())]
     ]

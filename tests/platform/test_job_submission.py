@@ -30,5 +30,5 @@ def test_a_campaign_sent_with_ray_job_submit(tmp_path):
         "RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S": "0",
     }
     out, _ = finish(*loopback_only(), "sh", write("submit.sh", SCRIPT), env=environment)
-    assert "cmaes reached the target in 1 of 1 run" in out
+    assert "auto reached the target in 1 of 1 run" in out
     assert mulambda.load("out").runs.workers[0] == 2
