@@ -2,6 +2,7 @@
 
 import dataclasses
 import typing
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -37,6 +38,8 @@ class Space:
     local_steps: Vector | None = None  # those that the start suggests, where far below sigma0
     exact_start: bool = False  # the start must reach the objective without rounding
     polytope: Polytope | None = None  # linear constraints, within which every point is evaluated
+    repair: Callable[[Vector], Vector] | None = None  # the user's, which moves every point
+    initialise: Callable[[np.random.Generator], Vector] | None = None  # the user's, draws a start
 
     def __post_init__(self) -> None:
         if self.ranged is None:
@@ -54,9 +57,11 @@ class Space:
         start_range: tuple[float, float] | None = None,
         bounds: str = "none",
         kinds: Indices | None = None,
+        integrality: Any = None,
     ) -> Self:
         """Build a space from the user's values and defaults. A number stands for all variables."""
         given = {"the start": x0, "sigma0": sigma0, "lower": lower, "upper": upper}
+        given["integrality"] = integrality
         arrays = {
             name: _as_float_array(name, value) for name, value in given.items() if value is not None
         }
@@ -66,6 +71,11 @@ class Space:
         _raise_if_any(
             (low > high) | (low == np.inf) | (high == -np.inf), "lower is above upper", low
         )
+        kinds = np.zeros(n, np.int64) if kinds is None else kinds
+        if integrality is not None:
+            kinds = np.where(full["integrality"], INTEGER, REAL)
+            low, high = np.where(kinds, [np.ceil(low), np.floor(high)], [low, high])
+            _raise_if_any(low > high, "The bounds hold no whole number", full.get("lower", low))
         if (low == high).all():
             raise InputError("Equal bounds fix every variable: leave one free.")
         ranged = np.isfinite(low) & np.isfinite(high)
@@ -80,10 +90,11 @@ class Space:
             _raise_if_any((first < low) | (last > high), "The start lies outside the bounds", first)
         with np.errstate(invalid="ignore"):
             usual = np.where(ranged, 0.1 * high - 0.1 * low, 0.3 * np.maximum(1, np.abs(first)))
+        if kinds.any():
+            usual = np.where(kinds, np.maximum(usual, 0.5), usual)  # or no step would arrive
         steps = full.get("sigma0", usual)
         usable = (np.isfinite(steps) & (steps > 0)) | (low == high)
         _raise_if_any(~usable, "sigma0 is not a positive number", steps)
-        kinds = np.zeros(n, np.int64) if kinds is None else kinds
         return cls(low, high, first, last, steps, kinds, bounds, steps_given=sigma0 is not None)
 
     @property

@@ -1,77 +1,122 @@
-"""Named variables in the user's units: real, log-scaled, integer and categorical."""
+"""Named variables in the user's units: real, log-scaled, stepped, integer and categorical."""
 
 import dataclasses
 import math
-import numbers
 import re
-import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.common.settings import Positive, Settings, parse_settings
 from mulambda.strategies.common.values import plain_by_name
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.space.choices import (
+    as_choice,
+    choice_index,
+    choice_labels,
+    is_number,
+    own_copy,
+)
 from mulambda.strategies.space.space import CATEGORY, INTEGER, REAL, Space
 
 Bound = Annotated[float, Field(allow_inf_nan=True)]
-
-
-def _check_choice(value: Any) -> Any:
-    if not isinstance(value, numbers.Number | str | None):
-        raise ValueError(f"must hold numbers, words, truth values or None, not {value!r}")
-    return value
-
-
-Choice = Annotated[Any, AfterValidator(_check_choice)]  # a union would convert it to a member
+_ON_A_STEP = 1e-9  # a value within this share of a step of one lies on it
+_MOST_STEPS = 2**52
 
 
 class Variable(Settings):
-    """One variable. A log-scaled one is searched by its logarithm, a category by its index."""
+    """One variable, and the coordinate by which it is searched.
+
+    That is its logarithm on a log scale, the count of its steps, or a choice's index.
+    """
 
     type: Literal["real", "log", "integer", "category"] = "real"
     lower: Bound = -math.inf
     upper: Bound = math.inf
-    choices: tuple[Choice, ...] = ()
-    start: Choice = None
-    sigma0: Positive | None = None  # for a log-scaled variable, in decades
+    log: bool = False
+    step: Positive | None = None
+    choices: tuple[Any, ...] = ()
+    start: Any = None
+    sigma0: Positive | None = None  # on a log scale, in decades
 
     @property
     def has_start(self) -> bool:
-        return self.start is not None or ("start" in self.model_fields_set and None in self.choices)
+        if self.start is not None:
+            return True
+        return "start" in self.model_fields_set and any(each is None for each in self.choices)
+
+    @property
+    def is_log(self) -> bool:
+        return self.log or self.type == "log"
+
+    @property
+    def kind(self) -> int:
+        """The kind of its coordinate. The logarithm of an integer is real."""
+        if self.type == "category":
+            return CATEGORY
+        return INTEGER if self.step or (self.type == "integer" and not self.log) else REAL
 
     def encode(self, value: Any) -> float:
         """The coordinate of a value, which may be text from a file."""
         if self.type == "category":
-            for matches in (_equal_with_same_kind, _equal_as_text):
-                for index, option in enumerate(self.choices):
-                    if matches(option, value):
-                        return float(index)
-            raise ValueError(f"is not one of {list(self.choices)}")
+            return float(choice_index(self.choices, as_choice(value)))
         number = float(value)
-        if self.type == "log" and not number > 0:
+        if self.step:
+            count = (number - self._origin) / self.step
+            slack = _ON_A_STEP + 1e-15 * abs(number) / self.step
+            return whole if abs((whole := float(np.round(count))) - count) <= slack else count
+        if self.is_log and not number > 0:
             raise ValueError("must be above 0 on a log scale")
-        return math.log10(number) if self.type == "log" else number
+        return math.log10(number) if self.is_log else number
 
     def decode(self, coordinate: float) -> Any:
         if self.type == "category":
-            return self.choices[int(coordinate)]
-        if self.type == "log":
-            if self.start is not None and coordinate == self.encode(self.start):
-                return float(self.start)  # to the last digit
-            return min(max(10 ** min(coordinate, 308), self.lower), self.upper)
+            return own_copy(self.choices[int(coordinate)])
+        if self.step:  # in decimals, so that three steps of 0.1 make 0.3
+            value = Decimal(repr(self._origin)) + round(coordinate) * Decimal(repr(self.step))
+            return int(value) if self.type == "integer" else float(value)
+        if self.is_log:
+            return self._from_logarithm(coordinate)
         return int(coordinate) if self.type == "integer" else coordinate
 
     def range(self) -> tuple[float, float]:
+        """The ends of its coordinate."""
         if self.type == "category":
             return 0, len(self.choices) - 1
+        low, high = self.ends() if self.type == "integer" else (self.lower, self.upper)
+        if self.step:
+            ends = (self.encode(end) if math.isfinite(end) else end for end in (low, high))
+            return float(np.ceil(next(ends))), float(np.floor(next(ends)))
+        if self.type == "integer" and self.log and low < high:  # each end gets its full share
+            low, high = low - 0.5, high + 0.5
+        return self.encode(low), self.encode(high)
+
+    def ends(self) -> tuple[float, float]:
+        """The least and the largest of a number's values."""
         if self.type == "integer":
             return float(np.ceil(self.lower)), float(np.floor(self.upper))
-        return self.encode(self.lower), self.encode(self.upper)
+        return self.lower, self.upper
+
+    @property
+    def _origin(self) -> float:
+        """The value from which steps are counted."""
+        return next(filter(math.isfinite, self.ends()), 0.0)
+
+    def _from_logarithm(self, coordinate: float) -> float:
+        value = 10 ** min(coordinate, 308)
+        if self.type == "integer":
+            low, high = self.ends()
+            return int(min(max(round(value), low), high))
+        for given in (self.start, f"{value:.10g}"):  # a value that was given keeps its digits
+            if given is not None and coordinate == math.log10(float(given) or math.nan):
+                value = float(given)
+                break
+        return float(min(max(value, self.lower), self.upper))
 
 
 @dataclass(frozen=True)
@@ -86,7 +131,7 @@ class Variables:
         """Parse variables by name: `[lower, upper]`, a list of words, or `Variable`'s keys."""
         if not given:
             raise InputError(f"{group} is empty: name at least one variable.")
-        specs = {str(name): plain_by_name(spec) for name, spec in given.items()}
+        specs = {str(name): _plain_spec(spec) for name, spec in given.items()}
         doubts = (
             f"{group}.{name}=[{spec[0]}, {spec[1]}] is a choice between two words. For a range, "
             "write plain numbers; for a choice, {choices: [...]}."
@@ -109,12 +154,33 @@ class Variables:
             cause = "is not a number" if "float" in str(error) else error
             raise InputError(f"{name}={value!r} {cause}.") from None
 
+    def labelled(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """A point as a file can hold it, with each choice by its label."""
+        return {
+            name: choice_labels(choices)[choice_index(choices, value)]
+            if (choices := self.by_name[name].choices)
+            else value
+            for name, value in point.items()
+        }
+
+    def as_settings(self) -> dict[str, dict[str, Any]]:
+        """The variables as `of` reads them, and as a file can hold them."""
+        found = {}
+        for name, variable in self.by_name.items():
+            keys = sorted(variable.model_fields_set - {"start"})
+            found[name] = {key: getattr(variable, key) for key in keys}
+            if variable.choices:
+                found[name]["choices"] = choice_labels(variable.choices)
+            if variable.has_start:
+                found[name]["start"] = self.labelled({name: variable.start})[name]
+        return found
+
     def starting_at(self, start: Mapping[str, Any] | None) -> Self:
         """The same variables with these starts."""
         by_name = dict(self.by_name)
         for name, value in (start or {}).items():
             self.coordinate(name, value)
-            by_name[name] = by_name[name].model_copy(update={"start": value})
+            by_name[name] = by_name[name].model_copy(update={"start": as_choice(value)})
         return dataclasses.replace(self, by_name=by_name)
 
     def space(self, bounds: str) -> Space:
@@ -124,29 +190,43 @@ class Variables:
         coordinates = {name: self.coordinate(name, value) for name, value in starts.items()}
         lower, upper = np.array([variable.range() for variable in variables], float).T
         first, last = lower.copy(), upper.copy()
-        for i, name in enumerate(self.by_name):
+        for i, (name, variable) in enumerate(self.by_name.items()):
             if name in coordinates:
                 first[i] = last[i] = coordinates[name]
                 if not lower[i] <= first[i] <= upper[i]:
                     raise InputError(f"The start {name}={starts[name]!r} lies outside its bounds.")
+                if variable.step and not coordinates[name].is_integer():
+                    raise InputError(f"The start {name}={starts[name]!r} lies between two steps.")
             elif not (math.isfinite(lower[i]) and math.isfinite(upper[i])):
                 raise InputError(f"The variable {name} needs two finite bounds, or a start.")
-        codes = {"integer": INTEGER, "category": CATEGORY}
-        kinds = np.array([codes.get(variable.type, REAL) for variable in variables])
-        usual = Space.of(x0=first, lower=lower, upper=upper, bounds=bounds).sigma0
-        usual = np.where(kinds == REAL, usual, np.maximum(usual, 0.5))  # or no step would arrive
-        steps = np.array([v.sigma0 or step for v, step in zip(variables, usual, strict=True)])
-        given = np.array([v.sigma0 is not None or v.type == "log" for v in variables])
+        kinds = np.array([variable.kind for variable in variables])
+        usual = Space.of(x0=first, lower=lower, upper=upper, bounds=bounds, kinds=kinds).sigma0
+        own = [(v.sigma0 or 0) / (v.step or 1) for v in variables]
+        steps = np.where(own, own, usual)
+        given = np.array([v.sigma0 is not None or v.is_log for v in variables])
         return Space(lower, upper, first, last, steps, kinds, bounds, steps_given=given)
+
+
+def _plain_spec(spec: Any) -> Any:
+    """A variable's description in built-in types, but for its choices."""
+    if isinstance(spec, Mapping):
+        return {
+            str(key).lower(): _plain_spec(value)
+            if str(key).lower() == "choices"
+            else as_choice(value)
+            for key, value in spec.items()
+        }
+    is_listed = isinstance(spec, Sequence) and not isinstance(spec, str | bytes)
+    return list(map(as_choice, spec)) if is_listed else plain_by_name(spec)
 
 
 def _parse_variable(spec: Any, key: str) -> Variable:
     if isinstance(spec, list | tuple):
-        is_range = len(spec) == 2 and all(_is_number(end) or end is None for end in spec)
+        is_range = len(spec) == 2 and all(is_number(end) or end is None for end in spec)
         if is_range:
             ends = zip(("lower", "upper"), spec, strict=True)
             spec = {name: end for name, end in ends if end is not None}
-        elif not any(map(_is_number, spec)):
+        elif not any(map(is_number, spec)):
             spec = {"choices": spec}
     if not isinstance(spec, Mapping):
         raise InputError(f"{key} must be [lower, upper] or a mapping such as {{choices: [...]}}.")
@@ -156,34 +236,32 @@ def _parse_variable(spec: Any, key: str) -> Variable:
     )
     if (variable.type == "category") != bool(variable.choices):
         raise InputError(f"{key}: a category needs choices, and no other type takes them.")
-    if variable.type == "log" and not variable.lower > 0:
-        raise InputError(f"{key} is log-scaled, so its lower bound must be above 0.")
-    low, high = variable.range()
-    if not low <= high:
-        raise InputError(f"{key} has no value from {variable.lower:g} to {variable.upper:g}.")
+    if variable.choices:  # validating has turned the user's objects into built-in ones
+        own = {name: spec[name] for name in ("choices", "start") if name in spec}
+        variable = variable.model_copy(update=own | {"choices": tuple(spec["choices"])})
+    if cause := _contradiction(variable):
+        raise InputError(f"{key} {cause}.")
     return variable
 
 
+def _contradiction(variable: Variable) -> str:
+    if variable.choices and (variable.log or variable.step):
+        return "is a category, which takes neither log nor step"
+    if variable.is_log and variable.step:
+        return "cannot have both a log scale and a step: list its values as choices"
+    if variable.is_log and not variable.lower > 0:
+        return "is log-scaled, so its lower bound must be above 0"
+    if variable.type == "integer" and not (variable.step or 1.0).is_integer():
+        return "is an integer, so its step must be whole"
+    if not variable.ends()[0] <= variable.ends()[1]:
+        return f"has no value from {variable.lower:g} to {variable.upper:g}"
+    low, high = variable.range()
+    if variable.step and _MOST_STEPS < high - low < math.inf:
+        return "has more steps than can be counted: leave its step out"
+    return ""
+
+
 def _looks_like_range_with_units(spec: Any) -> bool:
-    if not isinstance(spec, list | tuple) or len(spec) != 2 or any(map(_is_number, spec)):
+    if not isinstance(spec, list | tuple) or len(spec) != 2 or any(map(is_number, spec)):
         return False
     return all(isinstance(end, str) and re.match(r"[-+−]?\.?\d", end) for end in spec)
-
-
-def _is_number(value: Any) -> bool:
-    try:
-        float(value)
-    except (TypeError, ValueError):
-        return False
-    return not isinstance(value, bool)
-
-
-def _equal_with_same_kind(option: Any, value: Any) -> bool:
-    return bool(option == value) and isinstance(option, bool) == isinstance(value, bool)
-
-
-def _equal_as_text(option: Any, value: Any) -> bool:
-    if _is_number(option) and _is_number(value):
-        return float(option) == float(value)
-    written = (unicodedata.normalize("NFC", str(v)).strip().casefold() for v in (option, value))
-    return len(set(written)) == 1
