@@ -93,6 +93,8 @@ class GlobalCmaEs(CmaEs):
         generator, spent = self._start.generator, self._spent
         shares = generator.uniform(0.1, 0.9, self.n)
         mean, sigma = (1 - shares) * self._low + shares * self._high, self._width / 8
+        if self._start.space.initialise:
+            mean = self._start.points(1, known=False)[0]
         small_share = {"small": 1.0, "large": 0.25}.get(self._winner, 0.5)
         if self._is_on_plateau:  # no two values have differed yet
             sigma = self._width / 3

@@ -53,18 +53,23 @@ class Start:
     @property
     def is_given(self) -> bool:
         """Whether the first of `points` is the user's, and must be evaluated as it is."""
-        return self.space.known is not None or self.space.exact_start
+        space = self.space
+        return space.known is not None or space.exact_start or space.initialise is not None
 
     def points(self, count: int, *, known: bool = True) -> Matrix:
-        """Start points: any known ones, else draws from the start range or copies of the start."""
+        """Start points: any known ones, else the user's own draws, ours, or copies of the start."""
         space = self.space
         if known and space.known is not None:
             return self.box.inner(space.known[np.arange(count) % len(space.known)])
+        if space.initialise:
+            return self._initialised(count, with_start=known)
         return self.box.inner(self._draw_uniform(space.start_lower, space.start_upper, count))
 
     def spread_points(self, count: int) -> Matrix:
         """Start points that all differ: any known ones or the start, then draws from `range`."""
         space = self.space
+        if space.initialise and space.known is None:
+            return self._initialised(count, with_start=True)
         points = self._draw_uniform(*self._outer_range(), count)
         if space.known is not None:
             points[: len(space.known)] = space.known[:count]
@@ -84,6 +89,14 @@ class Start:
             whole = self.box.kinds != REAL
             inner = np.where(whole, [self.box.lower, self.box.upper], inner)
         return inner[0], inner[1]
+
+    def _initialised(self, count: int, *, with_start: bool) -> Matrix:
+        """Points from the user's `initialise`, after any start that they have given."""
+        space = self.space
+        assert space.initialise is not None
+        first = [space.start_point] if with_start and space.exact_start else []
+        drawn = [space.initialise(self._start_generator) for _ in range(count - len(first))]
+        return self.box.inner(np.array([*first, *drawn]))
 
     def _outer_range(self) -> tuple[Vector, Vector]:
         space = self.space

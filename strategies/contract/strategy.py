@@ -214,6 +214,11 @@ class Strategy(Struct):
         if self.migrates and added.score < self.values.max():
             self.immigrate(Migrants(added.point[None], np.array([added.score]), np.zeros((1, 0))))
 
+    def replace_point(self, slot: int, point: Vector) -> None:
+        """Put a repaired point in the place of one that is out."""
+        self.repairs[slot] += point - self.points[slot]
+        self.points[slot] = point
+
     def reseed(self, seed: Seed) -> None:
         """Give a copied strategy a random stream of its own."""
         self.rng.reseed(seed.child(0))

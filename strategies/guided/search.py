@@ -53,10 +53,13 @@ class GuidedSearch(Proposer):
                 WIDER * steps,
                 steps,
             )
-        if start.own:  # the middle of a user's range is their best guess
+        self._start = start if space.initialise else None
+        if start.own and not space.initialise:  # the middle of a user's range is their best guess
             middle = (space.start_lower / 2 + space.start_upper / 2)[free]
             mean = np.where(drawn & ~task.categories, middle, mean)
         first = mean[None] if space.known is None else space.known[: task.n + 2, free]
+        if space.initialise and space.known is None:
+            first = np.vstack([first, start.points(task.n + 1, known=False)])
         self._given = deque(domain.rounded(domain.inside(first)))
         self._begin_descent(self._given[0], steps)
         self.first_step_size = self.step_size
@@ -219,7 +222,9 @@ class GuidedSearch(Proposer):
             self.stop_reason = self.best_reason
             return
         self._visited.append(descent.distribution.mean)
-        drawn = self._domain.draw(4, task.rng)
+        own = self._start
+        drawn = own.points(4, known=False) if own else self._domain.draw(4, task.rng)
         offsets = (drawn[:, None] - np.array(self._visited)) / task.steps
         farthest = drawn[(offsets**2).sum(axis=2).min(axis=1).argmax()]
+        self._given.extend([farthest] if own else [])
         self._begin_descent(farthest, task.steps)

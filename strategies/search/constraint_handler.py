@@ -1,4 +1,4 @@
-"""A search's constraints: what its points must satisfy, and how its results rank."""
+"""How a search's results rank under constraints."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from mulambda.strategies.cmaes.strategy import CmaEs
-from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.constraints.adaptive import AdaptiveLagrangian
 from mulambda.strategies.constraints.penalty import Penalty
 from mulambda.strategies.constraints.settings import ConstraintSettings
@@ -16,35 +15,28 @@ from mulambda.strategies.space.polytope import Polytope
 
 
 class ConstraintHandler:
-    """Moves points within the linear constraints, and scores results by the chosen method."""
+    """Scores results by the chosen method."""
 
     def __init__(self, settings: ConstraintSettings, polytope: Polytope | None) -> None:
-        self._penalty, self._polytope = Penalty(settings), polytope
+        self._penalty = Penalty(settings)
         self._is_adaptive = settings.method == "lagrangian"
         self._known_values = polytope.value_count if polytope else 0
-        self._moved: dict[int, tuple[Vector, float]] = {}  # by trial: where to, and how far
         self._adaptive: AdaptiveLagrangian | None = None
         self._step_at_progress = math.inf
 
-    def project(self, points: Matrix, first: int) -> None:
-        """Move these trials' points, in place."""
-        assert self._polytope is not None
-        for number, point in enumerate(points, first):
-            if (near := self._polytope.project(point)) is not None and (near != point).any():
-                self._moved[number] = near, math.hypot(*(near - point) / self._polytope.units)
-                point[:] = near
-
     def score(
-        self, strategy: Strategy, number: int, value: float, constraints: Sequence[float]
+        self, strategy: Strategy, value: float, constraints: Sequence[float], distance: float
     ) -> tuple[bool, float]:
-        """Whether a result is feasible, and the score that this strategy should rank it by."""
+        """Whether a result is feasible, and the score that this strategy should rank it by.
+
+        `distance` is how far its point was moved before it was evaluated.
+        """
         feasible, score = self._penalty.score(value, constraints)
         if self._is_adaptive and isinstance(strategy, CmaEs):
             outputs = np.array([value, *constraints[: len(constraints) - self._known_values]])
             if not np.isfinite(outputs).all():
                 return feasible, score
             self._adaptive = self._adaptive or AdaptiveLagrangian(strategy.n)
-            distance = self._moved[number][1] if number in self._moved else 0.0
             if (adapted := self._adaptive.score(outputs, distance)) is not None:
                 return feasible, adapted
         return feasible, score
@@ -52,10 +44,6 @@ class ConstraintHandler:
     def plain_score(self, value: float, constraints: Sequence[float]) -> float:
         """The score of a result that belongs to no generation."""
         return self._penalty.score(value, constraints)[1]
-
-    def close_trial(self, number: int) -> Vector | None:
-        """The point to which a trial was moved, if it was."""
-        return self._moved.pop(number, (None,))[0]
 
     def end_generation(self, strategy: Strategy, ledger: Ledger) -> None:
         if not (self._adaptive and isinstance(strategy, CmaEs)):

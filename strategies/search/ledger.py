@@ -19,6 +19,7 @@ CHECKPOINTS = np.array(
 )
 
 _RECENT = 32  # a power of two
+MOST_SPARED = 10_000  # points in a row, after which there is no hope of another evaluation
 
 
 class Ledger(Struct):
@@ -32,6 +33,7 @@ class Ledger(Struct):
     asked: int
     stream: int  # added to trial numbers, so that each island meets noise of its own
     evaluations: int
+    spared: int  # points that the objective never saw. `budget` grows by one for each
     best_f: float
     best_x: Vector
     start: Vector  # NaN if it was drawn
@@ -61,6 +63,8 @@ class Ledger(Struct):
     _is_noisy: bool
     _inner: Vector  # Python cannot pass arrays to a kernel
     _outer: Vector
+    _spared_in_a_row: int
+    _last_spared_at: int
     _patience: int  # results without a finite value, after which there is no hope of one
 
     def __init__(self, rules: StopSettings, space: Space, levels: Vector) -> None:
@@ -128,7 +132,7 @@ class Ledger(Struct):
         if not all_finite(self.strategy.points[slot]):
             # Results in flight still count, just as they would have one by one.
             self.budget, self._reason_at_budget = self.asked, StopReason.DIVERGED
-            if self.evaluations == self.asked:
+            if self.evaluations + self.spared == self.asked:
                 self.reason = StopReason.DIVERGED
             return WAIT
         self.asked += 1
@@ -177,6 +181,21 @@ class Ledger(Struct):
             self._sample_trace()
         self.reason = self._reason_after_result(value)
         if self.reason == StopReason.RUNNING and strategy.generations != before:
+            self.reason = self._reason_after_generation()
+
+    @kernel
+    def tell_spared(self, slot: int, score: float) -> None:
+        """Take the score of a point that was not evaluated, and so is not counted."""
+        strategy, before = self.strategy, self.strategy.generations
+        self.spared += 1
+        self.budget += self.budget < UNLIMITED
+        is_next = self._last_spared_at == self.evaluations
+        self._spared_in_a_row = self._spared_in_a_row + 1 if is_next else 1
+        self._last_spared_at = self.evaluations
+        strategy.observe(slot, score if score == score else math.inf)
+        if self._spared_in_a_row >= MOST_SPARED:
+            self.reason = StopReason.STAGNATION if self.evaluations else StopReason.NO_VALUE
+        elif strategy.generations != before:
             self.reason = self._reason_after_generation()
 
     @kernel
@@ -265,7 +284,7 @@ class Ledger(Struct):
             return StopReason.TARGET
         if value == -math.inf:
             return StopReason.DIVERGED
-        if self.evaluations >= self.budget:
+        if self.evaluations + self.spared >= self.budget:
             return self._reason_at_budget
         if self._best_score == math.inf and self.evaluations >= self._patience:
             return StopReason.NO_VALUE

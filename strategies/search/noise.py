@@ -38,6 +38,7 @@ class NoisySearch(Protocol):
     @property
     def best_is_added(self) -> bool: ...
     def centre(self) -> Vector: ...
+    def allowed(self, x: Vector) -> Vector: ...
     def step_size(self) -> float: ...
     def halt(self, reason: StopReason) -> None: ...
     def allow_for_noise(self) -> None: ...
@@ -122,6 +123,10 @@ class NoiseHandler:
         else:
             self._round = self._judge_stall(search, last) if last else self._watch(search)
         return None if self._round is last else self._round
+
+    def postpone(self) -> None:
+        """Allow for a trial that took no evaluation."""
+        self._due, self.limit = min(self._due + 1, UNLIMITED), min(self.limit + 1, UNLIMITED)
 
     def close(self, search: NoisySearch, reason: StopReason) -> None:
         """Put this stop off until the result is measured."""
@@ -242,7 +247,7 @@ class NoiseHandler:
         mean = np.clip(centres.mean(axis=0), centres.min(axis=0), centres.max(axis=0))
         mean = np.where(self._kinds == REAL, mean, np.floor(mean + 0.5))
         mean = np.where(self._kinds == CATEGORY, centres[-1], mean)
-        points = (mean, centres[-1], search.ledger.best_x)
+        points = (search.allowed(mean), centres[-1], search.ledger.best_x)
         return np.array(list({point.tobytes(): point for point in points}.values()))
 
 

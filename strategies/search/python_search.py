@@ -46,10 +46,11 @@ class PythonSearch(Search):
         constraints: Sequence[float] | None = None,
         *,
         ordered: bool = False,
+        spared: bool = False,
     ) -> bool:
         if constraints is not None and number in self.pending and self._python:
             self._python.note_constraints(self.pending[number], value, constraints)
-        counts = super().tell(number, value, constraints, ordered=ordered)
+        counts = super().tell(number, value, constraints, ordered=ordered, spared=spared)
         self._learn()
         return counts
 

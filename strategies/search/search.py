@@ -16,8 +16,9 @@ from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.contract.strategy import AddedResult
 from mulambda.strategies.search.constraint_handler import ConstraintHandler
 from mulambda.strategies.search.doubts import find_doubt
-from mulambda.strategies.search.given_points import GivenPoints
+from mulambda.strategies.search.given_points import GivenPoints, Measurements
 from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.moves import PointMover
 from mulambda.strategies.search.opening import Opening
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.task import SearchTask
@@ -74,8 +75,8 @@ class Search:
         self, choice: StrategyChoice, goal: SearchTask, seed: Seed, workers: int = 0
     ) -> None:
         self._open_ended, self._at_any_scale = goal.stop.open_ended, goal.settings.find_scale
-        self._polytope = goal.space.polytope
-        self._constraints = ConstraintHandler(goal.constraints or _REJECT, self._polytope)
+        self.mover = PointMover.of(goal.space)
+        self._constraints = ConstraintHandler(goal.constraints or _REJECT, goal.space.polytope)
         self._has_restarted = False
         self._added: list[tuple[Vector, float, Sequence[float] | None]] = []  # during the opening
         self.description = choice.name
@@ -117,9 +118,15 @@ class Search:
         inner = None if self._opening else self.strategy.search_centre()
         if inner is None:
             return self.best_x.copy()
-        centre = self.ledger.to_outer(inner)
-        near = self._polytope.project(centre) if self._polytope else None
-        return centre if near is None else near
+        return self.allowed(self.ledger.to_outer(inner))
+
+    def allowed(self, x: Vector) -> Vector:
+        """A point as it would be evaluated: within any linear constraints, and repaired."""
+        try:
+            return self.mover.moved(x) if self.mover else x
+        except Exception as error:
+            self.fail(error)
+            return x
 
     def halt(self, reason: StopReason) -> None:
         """Stop for a reason from outside, unless it has stopped already."""
@@ -146,11 +153,11 @@ class Search:
                 ledger.reserve(count)
         try:
             points = ledger.outbox[: ledger.ask(min(count, len(ledger.slots)))].copy()
+            if self.mover:
+                self._move(points, first)
         except Exception as error:
             self.fail(error)
             return first, ledger.outbox[:0]
-        if self._polytope:
-            self._constraints.project(points, first)
         self.keep_pending(first, len(points))
         return first, points
 
@@ -161,25 +168,44 @@ class Search:
         constraints: Sequence[float] | None = None,
         *,
         ordered: bool = False,
+        spared: bool = False,
     ) -> bool:
         """Take a trial's result; false if it came after the stop, and so does not count.
 
-        Even then it can be the best, unless the run is `ordered` to repeat a serial one.
+        Even then it can be the best, unless the run is `ordered` to repeat a serial one. If the
+        objective was `spared` the point, the strategy learns of it at no cost to the budget.
         """
         if number not in self.pending:
             told = 0 <= number < self.ledger.asked
             raise InputError(f"Trial {number} was {'told already' if told else 'never asked for'}.")
-        if not self._polytope:
-            return self._tell(number, value, constraints, ordered)
-        best_before = self.ledger.best_f
-        counts = self._tell(number, value, constraints, ordered)
-        moved = self._constraints.close_trial(number)
+        if not self.mover:
+            return self._tell(number, value, constraints, ordered, spared)
+        (moved, distance), best_before = self.mover.close_trial(number), self.ledger.best_f
+        if moved is not None and self._repair_is_kept():
+            inner = self.strategy.box.inner(moved[None])[0]
+            self.strategy.replace_point(self.pending[number], inner)
+        counts = self._tell(number, value, constraints, ordered, spared, distance)
         if moved is not None and self.ledger.best_f < best_before:
             self.ledger.best_x[:] = moved
         return counts
 
+    def _repair_is_kept(self) -> bool:
+        """Whether a moved point takes the drawn one's place, as it does at the bounds."""
+        return not (self.strategy.keeps_drawn or self._opening)
+
+    def _move(self, points: Matrix, first: int) -> None:
+        assert self.mover is not None
+        if not isinstance(self.strategy, Measurements):  # a second repair may move them on
+            self.mover.move_trials(points, first)
+
     def _tell(
-        self, number: int, value: float, constraints: Sequence[float] | None, ordered: bool
+        self,
+        number: int,
+        value: float,
+        constraints: Sequence[float] | None,
+        ordered: bool,
+        spared: bool,
+        distance: float = 0.0,
     ) -> bool:
         ledger, score = self.ledger, value
         if ledger.reason:
@@ -192,10 +218,13 @@ class Search:
             self.strategy.fit_workers(len(self.pending))
         before = None
         if constraints is not None:
-            feasible, score = self._constraints.score(self.strategy, number, value, constraints)
+            feasible, score = self._constraints.score(self.strategy, value, constraints, distance)
             value, before = value if feasible else math.nan, self.strategy.generations
         try:
-            ledger.tell(self.pending.pop(number), value, score)
+            if spared:
+                ledger.tell_spared(self.pending.pop(number), score)
+            else:
+                ledger.tell(self.pending.pop(number), value, score)
         except Exception as error:
             self.fail(error)
         if before not in (None, self.strategy.generations):
@@ -228,11 +257,11 @@ class Search:
         """Ask for a generation without copying it. `tell_in_order` or `keep_pending` follows."""
         try:
             points = self.ledger.outbox[: self.ledger.ask_generation(most)]
+            if self.mover:
+                self._move(points, self.ledger.asked - len(points))
         except Exception as error:
             self.fail(error)
             return self.ledger.outbox[:0]
-        if self._polytope:
-            self._constraints.project(points, self.ledger.asked - len(points))
         return points
 
     def keep_pending(self, first: int, count: int) -> None:
@@ -301,7 +330,7 @@ class Search:
                     self.add(*self._added.pop(0))
 
     def fail(self, error: Exception) -> None:
-        """Stop for an error of a plugin's."""
+        """Stop for an error of a plugin's, or of a user's rule."""
         self.error, self.ledger.reason = self.error or error, StopReason.ERROR
 
     def _restart_if_halted(self) -> None:

@@ -131,13 +131,19 @@ class StagedSearch(PythonSearch):
         constraints: Sequence[float] | None = None,
         *,
         ordered: bool = False,
+        spared: bool = False,
     ) -> bool:
         if self._is_plain:
-            return Search.tell(self, number, value, constraints, ordered=ordered)
+            return Search.tell(self, number, value, constraints, ordered=ordered, spared=spared)
         owner, best = self._owners.get(number), self.ledger.best_f
         if isinstance(owner, Measurements) and constraints is not None:
             owner.constrained[self.pending[number]] = value, constraints
-        counts = self._as(owner, super().tell, number, value, constraints, ordered=ordered)
+        if spared and self._noise:
+            self._noise.postpone()
+        if spared and self._stages:
+            self._stages.postpone()
+        how = {"ordered": ordered, "spared": spared}
+        counts = self._as(owner, super().tell, number, value, constraints, **how)
         self._owners.pop(number, None)
         if self.ledger.best_f < best:
             self._best_constraints = constraints or ()
@@ -251,7 +257,7 @@ class StagedSearch(PythonSearch):
         ledger, noise = self.ledger, self._noise
         if not (noise and ledger.reason and noise.found_noise):
             return
-        if ledger.reason in _LEAVE_TIME and ledger.evaluations < ledger.budget:
+        if ledger.reason in _LEAVE_TIME and ledger.evaluations + ledger.spared < ledger.budget:
             noise.close(self, ledger.reason)
         if (found := self._estimate) and self._target is not None and found.value <= self._target:
             ledger.reason = StopReason.TARGET

@@ -68,6 +68,10 @@ class AutoStages:
         self._best_parent = math.inf
         return self._build(space.starting_anywhere(), workers)
 
+    def postpone(self) -> None:
+        """Allow for a trial that took no evaluation."""
+        self.due = min(self.due + 1, UNLIMITED)
+
     def _take_over(
         self, guided: "GuidedSearch", ledger: Ledger, space: Space, workers: int
     ) -> Strategy | None:
