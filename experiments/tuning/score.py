@@ -44,11 +44,8 @@ class TuningObjective(Objective):
     """
 
     cell_specs: list[CellSpec]
-    variables: Variables
+    variables: Variables = dataclasses.field()  # it has no default here
     repeats: int
-
-    def user_point(self, x: Vector) -> Any:
-        return self.variables.decode(x)
 
     def call(self, x: Vector, number: int) -> Evaluation:
         scores, first = [], _FIRST_RUN + number * self.repeats

@@ -1,10 +1,13 @@
 """An objective's errors, as users read them and as they travel between processes."""
 
 import traceback
+from typing import Any
 
 
 class ObjectiveError(RuntimeError):
     """The objective gave no usable value. The message holds the cause and the point."""
+
+    outputs: dict[str, Any] | None = None  # those that it gave nonetheless
 
 
 def describe_error(error: BaseException) -> str:

@@ -30,18 +30,16 @@ class IsolatedObjective(Objective):
     def __init__(self, inner: PythonObjective, caller: CallerState | None = None) -> None:
         self._caller = CallerState.installed or caller
         self._inner, self.policy, self.sign = inner, inner.policy, inner.sign
-        self.delay = inner.delay
+        self.delay, self.variables = inner.delay, inner.variables
+        self.named_outputs = inner.named_outputs
         self._child: _ObjectiveProcess | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return IsolatedObjective, (self._inner,)
 
-    def user_point(self, x: Vector) -> Any:
-        return self._inner.user_point(x)
-
     def _start_child(self) -> "_ObjectiveProcess":
         if self._caller is None:
-            named = (self._inner.function, *self._inner.constraints)
+            named = (self._inner.function, self._inner.feasible, *self._inner.constraints)
             modules = (each.module() for each in named if isinstance(each, FunctionReference))
             self._caller = CallerState.of_modules(modules)
         return _ObjectiveProcess(self._inner, self._caller)

@@ -1,17 +1,20 @@
 """The objective as the platform sees it: picklable, minimised, and safe to call."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from mulambda.platform.objectives.errors import ObjectiveError, describe_error
-from mulambda.platform.objectives.evaluation import Evaluation
+from mulambda.platform.objectives.evaluation import Evaluation, OutputValues
+from mulambda.platform.objectives.named_outputs import NamedOutputs
+from mulambda.platform.objectives.returned import as_verdict
 from mulambda.strategies.common.settings import Count, Maybe, Positive, Settings, Whole
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.function import Function
+from mulambda.strategies.space.variables import Variables
 
 
 class CallPolicy(Settings):
@@ -39,6 +42,9 @@ class Objective:
     sign = 1.0  # −1 maximises
     delay = 0.0  # seconds that each call is made to take
     may_be_infeasible = False  # a run that finds no feasible point is a miss, and no failure
+    named_outputs: NamedOutputs | None = None
+    feasible: Callable[[Any], Any] | None = None  # the user's cheap test of a point
+    variables: Variables | None = None
 
     def compiled(self) -> Function | None:
         """The same function for the fused loop, with the sign applied."""
@@ -50,7 +56,16 @@ class Objective:
 
     def user_point(self, x: Vector) -> Any:
         """A point as the user knows it: a list, or a dict by name."""
-        return x.tolist()
+        return self.variables.decode(x) if self.variables else x.tolist()
+
+    def place_calls(self, name: str, folder: str | None) -> None:
+        """Learn the name of its run and the campaign's folder, for any files that calls leave."""
+
+    def refuses(self, x: Vector) -> bool:
+        """Whether the user's `feasible` spares the function this point."""
+        if self.feasible is None:
+            return False
+        return not as_verdict(self.feasible(self.user_point(x) if self.variables else x.copy()))
 
     def evaluate(
         self, points: Matrix, trials: Sequence[int], target: float = math.nan
@@ -67,8 +82,12 @@ class Objective:
         """Evaluate one point, as the mean of the policy's `repeats` calls. It raises nothing."""
         repeats, done = self.policy.repeats, list[Evaluation]()
         try:
+            if self.feasible is not None and self.refuses(x):
+                return Evaluation(calls=0, spared=True)
             for repeat in range(repeats):
                 done.append(self.call(x.copy(), number * repeats + repeat))
+                if done[-1].spared:
+                    return done[-1]
             return done[0] if repeats == 1 else _mean_of_repeats(done)
         except (Exception, SystemExit) as error:
             return self.failed_evaluation(error, x, calls=min(len(done) + 1, repeats))
@@ -78,9 +97,20 @@ class Objective:
         if not isinstance(error, Exception):
             error = ObjectiveError(f"The objective called sys.exit({error}).")
         error.add_note(f"The point was {self.user_point(x)}")
+        outputs = error.outputs if isinstance(error, ObjectiveError) else None
         if self.policy.on_error == "fail":
-            return Evaluation(calls=calls, exception=error)
-        return Evaluation(calls=calls, error=describe_error(error))
+            return Evaluation(calls=calls, exception=error, outputs=outputs)
+        return Evaluation(calls=calls, error=describe_error(error), outputs=outputs)
+
+
+def mean_outputs(results: Sequence[OutputValues]) -> OutputValues:
+    """The mean of each output that is a number and varies; the last value of any other."""
+    means = dict(results[-1])
+    for name in means:
+        values: list[Any] = [outputs.get(name) for outputs in results]
+        if all(isinstance(value, int | float) for value in values) and len(set(values)) > 1:
+            means[name] = float(np.mean(values))
+    return means
 
 
 def _mean_of_repeats(repeats: list[Evaluation]) -> Evaluation:
@@ -88,4 +118,6 @@ def _mean_of_repeats(repeats: list[Evaluation]) -> Evaluation:
     mean.streams = tuple(stream for each in repeats for stream in each.streams)
     if constraints := [each.constraints for each in repeats if each.constraints is not None]:
         mean.constraints = np.mean(constraints, axis=0).tolist()
+    if outputs := [each.outputs for each in repeats if each.outputs is not None]:
+        mean.outputs = mean_outputs(outputs)
     return mean

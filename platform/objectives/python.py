@@ -12,10 +12,17 @@ import numpy as np
 
 from mulambda.platform.objectives.callback import PythonCallback
 from mulambda.platform.objectives.caller_state import CallerState, check_caller_state
-from mulambda.platform.objectives.evaluation import Evaluation
+from mulambda.platform.objectives.evaluation import Evaluation, OutputValues
+from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.reference import FunctionReference
-from mulambda.platform.objectives.returned import as_constraint_values, as_value, as_values
+from mulambda.platform.objectives.returned import (
+    as_constraint_values,
+    as_outputs,
+    as_outputs_by_row,
+    as_value,
+    as_values,
+)
 from mulambda.strategies.common.clock import pause_run_clock, resume_run_clock
 from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.compiled.interpreter import INTERPRETING
@@ -36,10 +43,14 @@ class PythonObjective(Objective):
     sign: float = 1.0
     delay: float = 0.0
     policy: CallPolicy = field(default_factory=CallPolicy)
+    named_outputs: NamedOutputs | None = None
+    feasible: Callable[[Any], Any] | None = None
     _takes_rows: bool = False  # a batch that was not square has shown it
 
     def compiled(self) -> Function | None:
         if self.constraints or self.vectorized or self.delay or self.policy.repeats > 1:
+            return None
+        if self.named_outputs or self.feasible is not None:
             return None
         if INTERPRETING:  # `call` does in Python what the wrappers below do in machine code
             return None
@@ -54,18 +65,19 @@ class PythonObjective(Objective):
             (lambda x: function(x, *args)) if args else function, self.dimension, self.sign
         )
 
-    def user_point(self, x: Vector) -> Any:
-        return self.variables.decode(x) if self.variables else x.tolist()
-
     def call(self, x: Vector, number: int) -> Evaluation:
         if self.delay:
             time.sleep(self.delay)
         if self.vectorized:
-            return self._evaluate_together(x[None])[0]
-        evaluation, allowed = self._constrained(x)
-        if allowed:
+            return self._evaluate_together(x[None], [self._constrained(x)])[0]
+        evaluation = self._constrained(x)
+        if not evaluation.spared:
             returned = self._callable()(self._user_argument(x), *self.args)
-            evaluation.value, evaluation.streams = self.sign * as_value(returned), _streams_used()
+            if self.named_outputs:
+                evaluation = self._with_outputs(evaluation, as_outputs(returned))
+            else:
+                evaluation.value = self.sign * as_value(returned)
+            evaluation.streams = _streams_used()
         return evaluation
 
     def evaluate(
@@ -75,7 +87,11 @@ class PythonObjective(Objective):
             return super().evaluate(points, trials, target)
         try:
             time.sleep(self.delay * len(points))
-            return self._evaluate_together(points)
+            before = [
+                Evaluation(calls=0, spared=True) if self.refuses(x) else self._constrained(x)
+                for x in points
+            ]
+            return self._evaluate_together(points, before)
         except Exception:  # one by one, to find the points at fault
             evaluations = super().evaluate(points, trials, target)
             if not any(each.exception or each.error for each in evaluations):
@@ -96,31 +112,48 @@ class PythonObjective(Objective):
             return x.copy()
         return self.variables.decode(x) if x.ndim == 1 else [*map(self.variables.decode, x)]
 
-    def _constrained(self, x: Vector) -> tuple[Evaluation, bool]:
-        """An evaluation with its constraints alone, and whether the function may see the point."""
+    def _constrained(self, x: Vector) -> Evaluation:
+        """An evaluation with its constraints alone; spared if the function must not see it."""
         if not self.constraints:
-            return Evaluation(), True
+            return Evaluation()
         values, allowed = list[float](), True
         for g in self.constraints:
             values += (found := as_constraint_values(g(self._user_argument(x))))
             if (kept := getattr(g, "keep_feasible", None)) is not None:
                 allowed &= bool(np.all(np.less_equal(found, 0) | ~kept))
-        return Evaluation(constraints=values), allowed
+        if allowed:
+            return Evaluation(constraints=values)
+        unknown = self.named_outputs.constraints({}) if self.named_outputs else []
+        return Evaluation(constraints=unknown + values, calls=0, spared=True)
 
-    def _evaluate_together(self, points: Matrix) -> list[Evaluation]:
-        evaluations, allowed = zip(*map(self._constrained, points), strict=True)
-        places = np.flatnonzero(allowed)
+    def _with_outputs(self, constrained: Evaluation, outputs: OutputValues) -> Evaluation:
+        """The limits' values come first, since a search expects the linear constraints last."""
+        assert self.named_outputs is not None
+        evaluation = self.named_outputs.evaluation(outputs, self.sign)
+        if constrained.constraints is not None:
+            evaluation.constraints = (evaluation.constraints or []) + constrained.constraints
+        return evaluation
+
+    def _evaluate_together(self, points: Matrix, evaluations: list[Evaluation]) -> list[Evaluation]:
+        """Add the function's results to the evaluations that were not spared."""
+        places = np.flatnonzero([not each.spared for each in evaluations])
         batches = [places]
         if len(places) == self.dimension and not self._takes_rows:
             batches = [places[:1], places[1:]]  # a square would hide a function that takes columns
         for batch in filter(len, batches):
             returned = self._callable()(self._user_argument(points[batch]), *self.args)
-            values = self.sign * as_values(returned, len(batch))
-            for place, value in zip(batch.tolist(), values.tolist(), strict=True):
-                evaluations[place].value = value
+            if self.named_outputs:
+                for place, outputs in zip(
+                    batch.tolist(), as_outputs_by_row(returned, len(batch)), strict=True
+                ):
+                    evaluations[place] = self._with_outputs(evaluations[place], outputs)
+            else:
+                values = self.sign * as_values(returned, len(batch))
+                for place, value in zip(batch.tolist(), values.tolist(), strict=True):
+                    evaluations[place].value = value
             self._takes_rows = True
         evaluations[0].streams = _streams_used()
-        return list(evaluations)
+        return evaluations
 
 
 def _streams_used() -> tuple[str, ...]:

@@ -1,15 +1,22 @@
 """Reading what a user's objective or constraint has returned."""
 
 import contextlib
+import dataclasses
+import itertools
+import math
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from mulambda.platform.objectives.errors import ObjectiveError
-from mulambda.strategies.common.values import plain
+from mulambda.platform.objectives.evaluation import OutputValues
+from mulambda.strategies.common.values import plain, plain_by_name
 from mulambda.strategies.compiled import Vector
+
+MAX_OUTPUTS = 1000
+_LONGEST_TEXT, _DEEPEST = 2000, 8
 
 
 def as_value(result: Any) -> float:
@@ -20,7 +27,45 @@ def as_value(result: Any) -> float:
     if len(found) == 1 and not isinstance(found[0], str | bytes | np.complexfloating):
         with contextlib.suppress(TypeError, ValueError, OverflowError):
             return float(found[0])
-    raise ObjectiveError(f"The objective must return one number, not {reprlib.repr(result)}.")
+    remedy = " Name the one to optimise with `objective`." * isinstance(result, Mapping)
+    raise ObjectiveError(
+        f"The objective must return one number, not {reprlib.repr(result)}.{remedy}"
+    )
+
+
+def as_outputs(result: Any) -> OutputValues:
+    """An objective's outputs by name, from a dict or the like. Nested names are joined by dots."""
+    if (named := _by_name(result)) is None:
+        raise ObjectiveError(
+            f"With `objective` set, the function must return a dict, not {reprlib.repr(result)}."
+        )
+    outputs = dict(itertools.islice(_flattened(named, ""), MAX_OUTPUTS + 1))
+    if len(outputs) > MAX_OUTPUTS:
+        raise ObjectiveError(f"The objective has over {MAX_OUTPUTS:,} outputs, which is the limit.")
+    return outputs
+
+
+def as_outputs_by_row(result: Any, count: int) -> list[OutputValues]:
+    """A vectorised objective's outputs, from a dict for each row, or a column for each name."""
+    rows = result.to_dict("records") if hasattr(result, "columns") else result
+    if isinstance(rows, Mapping):
+        columns = {name: plain(column) for name, column in rows.items()}
+        if all(isinstance(c, list | tuple) and len(c) == count for c in columns.values()):
+            rows = [{name: column[k] for name, column in columns.items()} for k in range(count)]
+    if not isinstance(rows, list | tuple) or len(rows) != count:
+        raise ObjectiveError(
+            f"A vectorised objective must return each output for each of its {count} rows, not "
+            f"{reprlib.repr(result)}."
+        )
+    return list(map(as_outputs, rows))
+
+
+def as_verdict(result: Any) -> bool:
+    """What `feasible` has returned: a truth value, or several that must all hold."""
+    found = list(_items(plain(result)))
+    if not found or not all(isinstance(item, bool) for item in found):
+        raise ObjectiveError(f"`feasible` must return True or False, not {reprlib.repr(result)}.")
+    return all(found)
 
 
 def as_values(result: Any, count: int) -> Vector:
@@ -49,6 +94,39 @@ def as_constraint_values(result: Any) -> list[float]:
         raise ObjectiveError(
             f"A constraint must return numbers, not {reprlib.repr(result)}."
         ) from None
+
+
+def _by_name(result: Any) -> Mapping[Any, Any] | None:
+    if dataclasses.is_dataclass(result) and not isinstance(result, type):
+        return {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    if isinstance(result, tuple) and hasattr(result, "_asdict"):
+        return dict(result._asdict())
+    if hasattr(result, "to_dict") and not isinstance(result, type):
+        result = plain_by_name(result)
+    return result if isinstance(result, Mapping) else None
+
+
+def _flattened(named: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, value in named.items():
+        if isinstance(value, Mapping) and prefix.count(".") < _DEEPEST:
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", _as_output(value)
+
+
+def _as_output(value: Any) -> Any:
+    """A number, a truth value or None as it is, and anything else as a text of bounded length."""
+    if isinstance(value, str):
+        return str(value)[:_LONGEST_TEXT]
+    if math.prod(getattr(value, "shape", ()) if hasattr(value, "tolist") else ()) > _LONGEST_TEXT:
+        return f"an array of the shape {tuple(value.shape)}"
+    value = plain(value)
+    found = list(itertools.islice(_items(value), 2))
+    if len(found) == 1 and type(found[0]) in (bool, int, type(None)):
+        return found[0]
+    with contextlib.suppress(ObjectiveError):
+        return as_value(value)
+    return " ".join(repr(value)[:_LONGEST_TEXT].split())
 
 
 def _items(value: Any) -> Iterator[Any]:
