@@ -2,14 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mulambda.platform.folder.lines import JsonLinesAppender, JsonLinesReader
+from mulambda.platform.folder.lines import JsonLinesAppender, JsonLinesReader, with_non_finite
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.strategies.common.clock import run_clock
+
+_OF_EVALUATION = ("value", "constraints", "error", "outputs")
 
 
 @dataclass(slots=True)
@@ -22,23 +24,38 @@ class JournalEntry:
     asked: int = 0  # the trials that its population had handed out by then
     x: list[float] | None = None
     late: bool = False  # it arrived after its population had stopped
+    fatal_trial: int | None = None  # whose error ended the run, so that a resume tries it again
+    seconds: float = 0.0  # since the run began
+    node: str = ""
+    busy: float = math.nan  # the worker's seconds. Format 1 has neither these nor the node
 
     @classmethod
     def from_line(cls, line: dict[str, Any]) -> "JournalEntry":
-        constraints = line.get("constraints")
+        constraints, outputs = line.get("constraints"), line.get("outputs")
         evaluation = Evaluation(
             float(line.get("value", math.nan)),
             constraints and [float(g) for g in constraints],
             line.get("calls", 1),
             line.get("error"),
+            outputs=outputs and with_non_finite(outputs),
+            spared=line.get("spared", False),
         )
         return cls(evaluation, **{key: line[key] for key in cls.__slots__[1:] if key in line})
 
     def to_line(self) -> dict[str, Any]:
-        line = {key: getattr(self, key) for key in ("population", "trial", "asked", "x")}
-        line |= {key: getattr(self.evaluation, key) for key in ("value", "constraints", "error")}
-        line |= {"late": self.late or None, "calls": self.evaluation.calls}
+        evaluation = self.evaluation
+        line = {key: getattr(self, key) for key in self.__slots__[1:]}
+        line |= {key: getattr(evaluation, key) for key in _OF_EVALUATION}
+        line |= {"late": self.late or None, "spared": evaluation.spared or None}
+        line["calls"] = evaluation.calls
         return {key: value for key, value in line.items() if value is not None}
+
+
+def read_points(path: Path) -> Iterator[JournalEntry]:
+    """A journal's entries that have a point, from all attempts, without holding them in memory."""
+    return (
+        JournalEntry.from_line(line) for line in JsonLinesReader(path).new_lines() if "x" in line
+    )
 
 
 class Journal:
@@ -47,8 +64,10 @@ class Journal:
     A line with `workers` begins an attempt; only the last attempt is replayed.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(
+        self, path: Path, on_write: Callable[[list[JournalEntry]], None] | None = None
+    ) -> None:
+        self.path, self._on_write = path, on_write
         self.earlier: list[JournalEntry] = []
         self.entries: list[JournalEntry] = []
         self.workers, self.seconds = 0, 0.0
@@ -76,8 +95,14 @@ class Journal:
         """Add one task's entries, each with its share of the worker's seconds."""
         if entries:
             seconds = round(self.seconds + run_clock() - self.began, 3)
-            spent = {"seconds": seconds, "node": node, "busy": round(busy / len(entries), 6)}
-            self._append([entry.to_line() | spent for entry in entries])
+            paid = [entry for entry in entries if not entry.evaluation.spared] or entries
+            for entry in entries:
+                entry.seconds, entry.node, entry.busy = seconds, node, 0.0
+            for entry in paid:
+                entry.busy = round(busy / len(paid), 6)
+            self._append([entry.to_line() for entry in entries])
+            if self._on_write:
+                self._on_write(entries)
 
     def note_workers(self, count: int) -> None:
         if count > self.most_workers:

@@ -31,6 +31,11 @@ def _non_finite_as_text(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def with_non_finite(values: dict[str, Any]) -> dict[str, Any]:
+    """Values by name as they were before `to_json`."""
+    return {k: float(v) if v in ("nan", "inf", "-inf") else v for k, v in values.items()}
+
+
 class JsonLinesReader:
     """Reads a file's whole JSON lines, and on later calls those that have been added since."""
 

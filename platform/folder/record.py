@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mulambda.platform.folder.lines import with_non_finite
 from mulambda.platform.objectives.errors import ObjectiveError, picklable_error
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.system.cpu import cpu_name
@@ -15,13 +16,14 @@ _KEYS = (
     *("best_f", "best_x", "stop_reason", "seconds", "workers", "utilisation", "simulated_seconds"),
     *("migrations", "errors", "first_errors", "nodes", "cpu"),
 )
+_IF_ANY = ("doubt", "outputs", "details")
 _TRACE_COLUMNS = ("evaluations", "best_f", "step_size")
 
 
 def as_record(result: RunResult, cell: str, run: int) -> RunResult:
     """Give a result its place in a campaign, and reduce it to what a line can hold."""
     result.cell, result.run, result.cpu = cell, run, cpu_name()
-    result.exception = picklable_error(result.exception)
+    result.exception, result.tally = picklable_error(result.exception), None
     steps = result.trace[:, 2]
     steps[:] = [float(f"{step:.4g}") for step in steps.tolist()]  # shorter lines
     return result
@@ -36,7 +38,7 @@ def to_line(record: RunResult) -> dict[str, Any]:
     evaluations, *others = record.trace.T.tolist()
     trace = dict(zip(_TRACE_COLUMNS, [list(map(int, evaluations)), *others], strict=True))
     line = {key: getattr(record, key) for key in _KEYS}
-    line |= {"doubt": record.doubt} if record.doubt else {}
+    line |= {key: value for key in _IF_ANY if (value := getattr(record, key))}
     if not math.isnan(record.standard_error):
         line["standard_error"] = record.standard_error
     return line | {"stop_reason": record.stop_reason.label, "trace": trace}
@@ -46,7 +48,8 @@ def from_line(line: dict[str, Any]) -> RunResult:
     """The record in a line. A damaged one raises KeyError, TypeError or ValueError."""
     given = {key: line[key] for key in _KEYS}
     status, error, extra = (given.pop(key) for key in ("status", "error", "extra_evaluations"))
-    record = RunResult(**given, doubt=line.get("doubt", ""))
+    record = RunResult(**given, **{key: line[key] for key in _IF_ANY if key in line})
+    record.outputs = with_non_finite(record.outputs)
     record.standard_error = float(line.get("standard_error", math.nan))
     record.stop_reason = StopReason.from_label(line["stop_reason"])
     record.best_f, record.calls = float(record.best_f), record.evaluations + extra

@@ -33,7 +33,9 @@ def _error(evaluations: list[Evaluation]) -> str:
     for each in evaluations:
         if each.error or each.exception:
             return each.error or str(each.exception)
-        if not each.value < math.inf and all(g <= 0 for g in each.constraints or ()):
+        if not (each.value < math.inf or each.spared) and all(
+            g <= 0 for g in each.constraints or ()
+        ):
             return "the objective returns no finite value"
     return ""
 
@@ -87,9 +89,10 @@ class EvaluationEngine(Engine):
             evaluations, lost_calls = self._after_loss(trials, task)
         else:
             evaluations, lost_calls = task.result or [Evaluation(calls=0, exception=task.error)], 0
-            self._measure_speed(task.seconds / len(evaluations))
-        lost_calls += task.copies * len(trials)
-        self.result.count(evaluations)
+            if paid := sum(not evaluation.spared for evaluation in evaluations):
+                self._measure_speed(task.seconds / paid)
+        lost_calls += task.copies * (len(trials) - sum(each.spared for each in evaluations))
+        self.result.count(evaluations, [t.x for t in trials], [t.number for t in trials])
         self.result.calls += lost_calls
         failed = evaluations.pop() if evaluations and evaluations[-1].exception else None
         entries = []
@@ -98,8 +101,8 @@ class EvaluationEngine(Engine):
                 entries.append(queue.journal_entry(trial, evaluation))
             queue.receive(trial, evaluation)
         if self._journal:
-            if calls := lost_calls + (failed.calls if failed else 0):
-                entries.append(JournalEntry(Evaluation(calls=calls)))
+            entries += [JournalEntry(Evaluation(calls=lost_calls))] if lost_calls else []
+            entries += [queue.fatal_entry(trials[len(evaluations)], failed)] if failed else []
             self._journal.write(entries, task.node, task.seconds)
         if failed:
             self.halt(StopReason.ERROR)
@@ -109,12 +112,15 @@ class EvaluationEngine(Engine):
     def replay(self, entry: JournalEntry) -> bool:
         """Take a journal's entry in place of an evaluation; false if the search never asked so."""
         evaluation = entry.evaluation
-        if entry.trial is not None and not self._deliver_entry(entry):
+        if entry.trial is None:
+            self.result.calls += evaluation.calls
+            return True
+        if not self._deliver_entry(entry):
             if not entry.late:
                 return False
             if not self._ordered and entry.trial in self._latest_search.pending:
                 self._latest_search.tell(entry.trial, evaluation.value, evaluation.constraints)
-        self.result.count([evaluation])
+        self.result.count([evaluation], [np.array(entry.x)], [entry.trial])
         return True
 
     def _batch_size(self, queue: PopulationQueue, workers: int) -> int:

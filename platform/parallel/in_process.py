@@ -14,11 +14,15 @@ from mulambda.strategies.search.search import Search
 
 
 def run_search(
-    search: Search, spec: RunSpec, on_generation: Callable[[Search], None] | None = None
+    search: Search,
+    spec: RunSpec,
+    on_generation: Callable[[Search], None] | None = None,
+    counts: RunResult | None = None,
+    on_step: Callable[[], None] | None = None,
 ) -> RunResult:
-    """Take a run's only search to its end."""
+    """Take a run's only search to its end. The result is `counts`, if the caller watches one."""
     epoch = Epoch(seconds=spec.goal.stop.seconds or math.inf)
-    result = advance(search, spec.objective, epoch, on_generation)
+    result = advance(search, spec.objective, epoch, on_generation, counts, on_step)
     result.add_search(search, spec.objective)
     return result
 

@@ -1,9 +1,10 @@
 """One population's trials on their way to workers and back."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mulambda.platform.folder.journal import JournalEntry
+from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.runs.advance import Epoch
 from mulambda.strategies.compiled import Vector
@@ -52,12 +53,22 @@ class PopulationQueue:
 
     def receive(self, trial: QueuedTrial, evaluation: Evaluation) -> None:
         if not self._ordered:
-            self.search.tell(trial.number, evaluation.value, evaluation.constraints)
+            self._tell(trial.number, evaluation)
             return
         self._arrived_early[trial.number] = evaluation
         while due := self._arrived_early.pop(self._next_to_tell, None):
-            self.search.tell(self._next_to_tell, due.value, due.constraints, ordered=True)
+            self._tell(self._next_to_tell, due)
             self._next_to_tell += 1
+
+    def _tell(self, number: int, result: Evaluation) -> None:
+        how = {"ordered": self._ordered, "spared": result.spared}
+        self.search.tell(number, result.value, result.constraints, **how)
+
+    def fatal_entry(self, trial: QueuedTrial, failed: Evaluation) -> JournalEntry:
+        """The entry for a point whose error ends the run."""
+        assert failed.exception is not None
+        kept = replace(failed, error=describe_error(failed.exception), exception=None)
+        return JournalEntry(kept, self.population, x=trial.x.tolist(), fatal_trial=trial.number)
 
     def journal_entry(self, trial: QueuedTrial, evaluation: Evaluation) -> JournalEntry:
         """The entry for a result that is about to be received."""

@@ -44,8 +44,11 @@ def _replay_last_attempt(spec: RunSpec, workers: Workers, journal: Journal) -> M
         model = _FinishedModel(IslandEngine(spec.objective), earlier)
     else:
         model = start_model(earlier.rest_of_run(), workers, journal.workers, journal)
-        if earlier.evaluations:
-            model.engine.result.add_search(earlier, spec.objective)
+    for entry in journal.earlier:
+        if entry.trial is not None:
+            model.engine.result.note(np.array(entry.x), entry.trial, entry.evaluation)
+    if earlier.evaluations and not earlier.reason:
+        model.engine.result.add_search(earlier, spec.objective)
     model.engine.result.calls += sum(entry.evaluation.calls for entry in journal.earlier)
     for entry in journal.entries:
         if not entry.late:
@@ -62,7 +65,9 @@ class _EarlierAttempts:
 
     def __init__(self, spec: RunSpec, entries: list[JournalEntry]) -> None:
         self._spec, rules = spec, spec.goal.stop
-        self._results = [entry for entry in entries if entry.trial is not None]
+        self._results = [
+            entry for entry in entries if entry.trial is not None and not entry.evaluation.spared
+        ]
         feasible = [entry for entry in self._results if entry.evaluation.feasible]
         feasible.sort(key=lambda entry: entry.evaluation.value)
         self._points = np.array([entry.x for entry in feasible])

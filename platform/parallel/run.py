@@ -12,6 +12,7 @@ from mulambda.platform.parallel.settings import MAX_WORKERS
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.parallel.utilisation import UtilisationMeter
 from mulambda.platform.runs.result import RunResult
+from mulambda.platform.runs.tally import progress_text
 from mulambda.platform.workers.base import Task, Workers
 from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.common.errors import InputError
@@ -77,8 +78,16 @@ class ParallelRun:
         if not self.started:
             return 0, sign * math.inf
         earlier, state = self.model.engine.result, self.model.state
+        if self.done:
+            return earlier.evaluations, earlier.best_f
         best = min(state.best_f, sign * earlier.best_f)  # in this order, min passes over a NaN
         return earlier.evaluations + state.evaluations, sign * best
+
+    def status(self) -> str:
+        """How far it has got, in words."""
+        evaluations, best = self.progress()
+        tally = self.model.engine.result.tally if self.started else None
+        return progress_text(evaluations, best, tally, self._spec.objective.named_outputs)
 
     def begin(self) -> None:
         journal, self._seconds_before = self._journal, 0.0

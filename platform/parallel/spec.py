@@ -28,13 +28,18 @@ class RunSpec:
         choice = island_choice(self.choice, self.parallel, population)
         goal = self.goal if self.parallel.populations == 1 else replace(self.goal, probing=False)
         search = start_search(choice, goal, self.seed.child(population), workers)
-        search.ledger.stream = population << _STREAM_BITS
+        search.ledger.stream = numbered_across_populations(population, 0)
         return search
 
     def reseed_copy(self, search: Search, population: int) -> None:
         """Give a copy of a search the streams of a new population."""
         search.strategy.reseed(self.seed.child(population))
-        search.ledger.stream = population % 2**20 << _STREAM_BITS
+        search.ledger.stream = numbered_across_populations(population % 2**20, 0)
+
+
+def numbered_across_populations(population: int, trial: int) -> int:
+    """A population's trial by the number that the objective knows it by."""
+    return (population << _STREAM_BITS) + trial
 
 
 def island_choice(

@@ -31,9 +31,11 @@ def advance(
     objective: Objective,
     epoch: Epoch,
     on_generation: Callable[[Search], None] | None = None,
+    counts: RunResult | None = None,
+    on_step: Callable[[], None] | None = None,
 ) -> RunResult:
     """Run a search to the end of the epoch or to a stop, and return its calls and errors."""
-    stepper = _Stepper(search, objective, epoch, on_generation)
+    stepper = _Stepper(search, objective, epoch, on_generation, counts or RunResult(), on_step)
     is_whole_run = epoch.evaluations == epoch.until_generation == UNLIMITED
     while stepper.goes_on():
         with search.running():
@@ -55,14 +57,19 @@ class _Stepper:
         objective: Objective,
         epoch: Epoch,
         on_generation: Callable[[Search], None] | None,
+        result: RunResult,
+        on_step: Callable[[], None] | None,
     ) -> None:
         self._search, self._ledger, self._objective = search, search.ledger, objective
         self._until_generation, self._on_generation = epoch.until_generation, on_generation
         self._last_trial = search.ledger.asked + epoch.evaluations
         self._deadline, self._is_timed = run_clock() + epoch.seconds, epoch.seconds < math.inf
-        self._function, self._chunk, self.result = objective.compiled(), 1, RunResult()
-        # With a deadline, a slow objective must not be held to a whole generation.
-        self._singly = self._is_timed and not getattr(objective, "vectorized", False)
+        self._function = None if search.mover else objective.compiled()
+        self._chunk, self.result, self._on_step = 1, result, on_step
+        # A deadline or a progress bar must not wait for a whole generation of a slow objective.
+        self._singly = (self._is_timed or bool(on_step)) and not getattr(
+            objective, "vectorized", False
+        )
 
     def goes_on(self) -> bool:
         if self._ledger.reason or self._ledger.asked >= self._last_trial:
@@ -82,6 +89,8 @@ class _Stepper:
             self._chunk = max(1, min(int(self._chunk * growth), _MOST_PER_CALL))
         if self._on_generation and search.generations != generation:
             self._on_generation(search)
+        if self._on_step:
+            self._on_step()
         if self._is_timed and run_clock() >= self._deadline:
             search.halt(StopReason.SECONDS)
 
@@ -91,7 +100,7 @@ class _Stepper:
         There is none if each step needs a look at the time, or a callback.
         """
         function, result = self._function, self.result
-        if function is None or self._on_generation or self._is_timed:
+        if function is None or self._on_generation or self._on_step or self._is_timed:
             return None
         run_one = self._search.fused("run_one", function)
 
@@ -141,12 +150,12 @@ class _Stepper:
 
     def _tell(self, first: int, evaluations: list[Evaluation]) -> None:
         search, result = self._search, self.result
-        result.count(evaluations)
+        result.count(evaluations, self._ledger.outbox, range(first, first + len(evaluations)))
         told = evaluations[:-1] if result.exception else evaluations
-        if any(each.constraints is not None for each in told):
+        if search.mover or any(each.constraints is not None or each.spared for each in told):
             search.keep_pending(first, len(told))
             for number, each in enumerate(told, first):
-                search.tell(number, each.value, each.constraints, ordered=True)
+                search.tell(number, each.value, each.constraints, ordered=True, spared=each.spared)
         else:
             search.tell_in_order([each.value for each in told])
         if result.exception:

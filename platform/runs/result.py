@@ -1,15 +1,17 @@
 """The result of one run."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
 from mulambda.platform.objectives.errors import ObjectiveError, describe_error, picklable_error
-from mulambda.platform.objectives.evaluation import Evaluation
+from mulambda.platform.objectives.evaluation import Evaluation, OutputValues
+from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.random_streams import warn_if_repeated
+from mulambda.platform.runs.tally import EvaluationTally
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import SearchState
@@ -26,6 +28,9 @@ class UserUnits(Protocol):
 
     @property
     def may_be_infeasible(self) -> bool: ...
+
+    @property
+    def named_outputs(self) -> NamedOutputs | None: ...
 
     def user_point(self, x: Vector) -> Any: ...
 
@@ -46,6 +51,7 @@ class RunResult:
     best_f: float = math.nan
     standard_error: float = math.nan  # of best_f, if noise was found and it was measured again
     best_x: Any = None  # a list, or a dict by name
+    outputs: OutputValues = field(default_factory=dict)  # at best_x, if they have names
     trace: Matrix = field(default_factory=lambda: np.zeros((0, 3)))  # see `SearchState.trace`
     calls: int = 0
     exception: Exception | None = None  # the error that ended it
@@ -59,10 +65,16 @@ class RunResult:
     utilisation: float | None = None
     nodes: dict[str, float] = field(default_factory=dict)  # busy seconds, summed over its workers
     cpu: str = ""
+    details: dict[str, Any] = field(default_factory=dict)  # what else `minimize` returns
+    tally: EvaluationTally | None = None  # while it runs, once there is more than plain values
+    why_infeasible: str = ""
 
-    def count(self, evaluations: Iterable[Evaluation]) -> None:
-        """Count these evaluations' calls and errors."""
-        for evaluation in evaluations:
+    def count(self, evaluations: Sequence[Evaluation], points: Any, trials: Sequence[int]) -> None:
+        """Count the calls and errors of these points' evaluations."""
+        for k, evaluation in enumerate(evaluations):
+            is_plain = evaluation.constraints is None and evaluation.outputs is None
+            if not (is_plain and evaluation.value < math.inf):
+                self.note(points[k], trials[k], evaluation)
             self.calls += evaluation.calls
             self.exception = self.exception or evaluation.exception
             if evaluation.streams:
@@ -70,11 +82,19 @@ class RunResult:
             if evaluation.error is not None:
                 self._add_errors(1, [evaluation.error])
 
+    def note(self, x: Vector, trial: int, evaluation: Evaluation) -> None:
+        """Put an evaluation in the tally."""
+        self.tally = self.tally or EvaluationTally()
+        self.tally.add(x, trial, evaluation)
+
     def add_counts(self, part: "RunResult") -> None:
         """Add the calls and errors of a part of the run that a worker did."""
         self.calls += part.calls
         self.exception = self.exception or part.exception
         self._add_errors(part.errors, part.first_errors)
+        if part.tally:
+            self.tally = self.tally or EvaluationTally()
+            self.tally.merge(part.tally)
 
     def add_search(self, search: SearchState, units: UserUnits) -> None:
         """Add a search's evaluations, best point and trace to those of any earlier one."""
@@ -90,8 +110,13 @@ class RunResult:
             self.standard_error = search.standard_error
             self.best_f, self.best_x = sign * float(search.best_f), units.user_point(search.best_x)
             self.doubt = search.doubt() if search.reason not in _NOT_IN_DOUBT else ""
+            if self.tally:
+                mean = search.best_f if is_measured else None
+                self.outputs = self.tally.outputs_at(search.best_x, mean)
         elif search.evaluations and math.isnan(self.best_f) and units.may_be_infeasible:
             self.best_f = sign * math.inf
+        if self.tally and self.best_x is None:
+            self.why_infeasible = self.tally.why_infeasible(units.named_outputs, units.user_point)
         self.evaluations += search.evaluations
         self.generations += search.generations
         self.stop_reason = StopReason.ERROR if self.exception else search.reason
@@ -119,6 +144,7 @@ class RunResult:
         if self.exception or not self.failed:
             return self.exception
         cause = f"No feasible point with a finite value in {self.evaluations} evaluations."
+        cause += f"\n{self.why_infeasible}" * bool(self.why_infeasible)
         return ObjectiveError("\nThe first error: ".join([cause, *self.first_errors[:1]]))
 
     @property
