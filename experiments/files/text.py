@@ -1,20 +1,14 @@
 """Text in whatever encoding and line endings it was saved with, and the numbers in it."""
 
-import codecs
 import logging
 import re
 from pathlib import Path
 
+from mulambda.platform.system.encodings import wide_encoding
 from mulambda.strategies.common.errors import InputError
 
 _LOG = logging.getLogger("mulambda")
 MAX_BYTES = 256 * 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
@@ -37,12 +31,8 @@ def read_text(path: Path) -> str:
 
 
 def _decode_bytes(data: bytes, path: Path) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    head = data[:400]
-    if head.count(0) > len(head) // 4:  # UTF-16 without its mark
-        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    if encoding := wide_encoding(data):
+        return data.decode(encoding)
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:

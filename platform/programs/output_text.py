@@ -1,0 +1,100 @@
+"""A program's output as text, in bounded memory whatever its size and encoding."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from mulambda.platform.system.encodings import wide_encoding
+
+SHOWN_BYTES = 4000
+LONGEST_MATCH = 2**16  # letters
+_LONGEST_LINE = 2**24
+_WINDOW = 2**22
+_CONTEXT = 256  # letters before a match that a pattern may look back at
+_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+_ODD_SIGNS = {"\ufeff": "", "\0": "", "\xa0": " ", "\u2212": "-"}
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    if error.encoding != "utf-8":
+        return "\ufffd", error.end
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("mulambda-1252", _as_windows_1252)
+
+
+class OutputText:
+    """A file's text with plain newlines and no colours. A missing file is an empty one."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.size, self._encoding = path, 0, "utf-8"
+        self.exists = path.is_file()
+        if self.exists:
+            with path.open("rb") as file:
+                self._encoding = wide_encoding(file.read(400)) or "utf-8"
+                self.size = file.seek(0, io.SEEK_END)
+
+    def tail(self, size: int = SHOWN_BYTES) -> str:
+        """Its last bytes."""
+        return "".join(self._pieces(self.size - size)).strip()
+
+    def last_line(self) -> str:
+        """Its last line that is not blank."""
+        size = SHOWN_BYTES
+        while "\n" not in (text := self.tail(size)) and size < min(self.size, _LONGEST_LINE):
+            size *= 16
+        return text.rpartition("\n")[2].strip()
+
+    def whole(self) -> str | None:
+        """All of it, unless that is too much to hold."""
+        return self.tail(self.size) if self.size <= _LONGEST_LINE else None
+
+    def matches(self, pattern: re.Pattern[str], start: int = 0) -> Iterator[re.Match[str]]:
+        """A pattern's matches in order. From a later byte, those that may be cut are left out."""
+        text, position = "", _CONTEXT if start > 0 else 0
+        pieces = self._pieces(start)
+        upcoming = next(pieces, None)
+        while upcoming is not None:
+            text, upcoming = text + upcoming, next(pieces, None)
+            safe = len(text) + 1 if upcoming is None else len(text) - LONGEST_MATCH
+            for found in pattern.finditer(text, position):
+                if found.start() >= safe:
+                    break
+                position = found.end()
+                yield found
+            position = max(position, safe)
+            dropped = max(0, position - _CONTEXT)
+            text, position = text[dropped:], position - dropped
+
+    def last_match(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        """A pattern's last match. That is mostly near the end, which spares reading the rest."""
+        found = None
+        for start in dict.fromkeys([max(0, self.size - _WINDOW), 0]):
+            for found in self.matches(pattern, start):  # noqa: B007
+                pass
+            if found:
+                break
+        return found
+
+    def _pieces(self, start: int) -> Iterator[str]:
+        if not self.exists:
+            return
+        with self.path.open("rb") as file:
+            file.seek(max(0, start) // 4 * 4)  # a letter's first byte, in a wide encoding too
+            text = io.TextIOWrapper(file, self._encoding, "mulambda-1252", newline="")
+            while piece := text.read(_WINDOW):
+                if piece[-1] == "\r" or "\x1b" in piece[-32:]:  # a line's end or a colour goes on
+                    piece += text.readline(32)
+                yield _cleaned(piece)
+
+
+def _cleaned(text: str) -> str:
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    for sign, plain in _ODD_SIGNS.items():
+        text = text.replace(sign, plain)
+    return _COLOUR.sub("", text) if "\x1b" in text else text
