@@ -1,0 +1,67 @@
+"""The folder in which one call of a program runs."""
+
+import itertools
+import os
+import tempfile
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mulambda.platform.programs.templates import Template
+
+
+@dataclass(frozen=True)
+class CallFiles:
+    """What each call's folder begins with, by paths within it."""
+
+    templates: dict[str, Template] = field(default_factory=dict)
+    links: dict[str, str] = field(default_factory=dict)  # their targets may hold {folder}
+    results: tuple[str, ...] = ()  # the program writes these, so no older copy may stand there
+
+    def write(self, place: Path, values: Mapping[str, Any], folder: str) -> None:
+        for name, template in self.templates.items():
+            template.write(place / name, values)
+        results = [place / name for name in self.results]
+        for name, target in self.links.items():
+            _link(place / name, Path(target.replace("{folder}", folder)), results)
+
+
+def new_call_folder(name: str, parents: Collection[str | None]) -> Path:
+    """Make a folder of this name in the first parent that allows it. None is a temporary place."""
+    *others, last = parents
+    for parent in others:
+        try:
+            return _numbered_folder(name, parent)
+        except OSError:  # this node may not see the driver's disk
+            continue
+    return _numbered_folder(name, last)
+
+
+def _numbered_folder(name: str, parent: str | None) -> Path:
+    if parent is None:
+        parent, name, mode = tempfile.gettempdir(), f"mulambda-{name}", 0o700
+    else:
+        Path(parent).mkdir(parents=True, exist_ok=True)
+        mode = 0o777
+    for attempt in itertools.count(1):  # a trial may be called again
+        try:
+            (place := Path(parent, name if attempt == 1 else f"{name}.{attempt}")).mkdir(mode)
+            break
+        except FileExistsError:
+            continue
+    return place
+
+
+def _link(link: Path, target: Path, results: list[Path]) -> None:
+    """Link to a file or folder, but never such that a call would write to the user's own files."""
+    if link in results:
+        return
+    if target.is_dir() and (link.is_dir() or any(link in path.parents for path in results)):
+        if not link.is_symlink():
+            link.mkdir(parents=True, exist_ok=True)
+            for entry in target.iterdir():
+                _link(link / entry.name, entry, results)
+    elif not os.path.lexists(link):
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.symlink_to(target)

@@ -1,0 +1,82 @@
+"""Input files with {{name}} in them, filled in for each call."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from mulambda.platform.objectives.errors import ObjectiveError
+from mulambda.platform.system.encodings import wide_encoding
+
+_PLACEHOLDER = re.compile(
+    r"\{\{[ \t\xa0]*([^{}:\r\n]{1,200}?)[ \t\xa0]*(?::([^{}\r\n]{0,40}))?\}\}"
+)
+_WIDEST = 1000
+
+
+@dataclass(frozen=True)
+class Placeholder:
+    name: str
+    format: str
+    start: int
+    end: int
+
+    def filled(self, value: Any) -> str:
+        """A value's text. Raises ValueError or TypeError if the format does not suit it."""
+        if any(int(width) > _WIDEST for width in re.findall(r"\d+", self.format)):
+            raise ValueError(f"a width or precision is at most {_WIDEST:,}")
+        # A space before the braces is padding, but one after the colon is Python's sign.
+        return format(value, self.format.rstrip()) if self.format.strip() else str(value)
+
+
+@dataclass(frozen=True)
+class Template:
+    """A file's contents. All but its placeholders is written again byte for byte."""
+
+    text: str
+    encoding: str
+    mode: int
+    placeholders: tuple[Placeholder, ...]  # also those that name nothing, and stay as they are
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        data = path.read_bytes()
+        for encoding in (wide_encoding(data) or "utf-8", "cp1252"):
+            try:
+                text = data.decode(
+                    encoding, "surrogateescape" if encoding == "cp1252" else "strict"
+                )
+                break
+            except UnicodeDecodeError:
+                continue
+        found = (
+            Placeholder(normal_name(match[1]), match[2] or "", *match.span())
+            for match in _PLACEHOLDER.finditer(text)
+        )
+        return cls(text, encoding, path.stat().st_mode & 0o777 | 0o600, tuple(found))
+
+    def line_of(self, placeholder: Placeholder) -> int:
+        return len(re.findall(r"\r+\n?|\n", self.text[: placeholder.start])) + 1
+
+    def write(self, path: Path, values: Mapping[str, Any]) -> None:
+        """Write the file, with these values by their normal names."""
+        pieces, position = [], 0
+        for each in self.placeholders:
+            if each.name in values:
+                pieces += [self.text[position : each.start], each.filled(values[each.name])]
+                position = each.end
+        try:
+            data = "".join([*pieces, self.text[position:]]).encode(self.encoding, "surrogateescape")
+        except UnicodeEncodeError as error:
+            sign = error.object[error.start]
+            raise ObjectiveError(f"{path.name} is in Windows-1252, which has no {sign}.") from None
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(data)
+        path.chmod(self.mode)
+
+
+def normal_name(name: str) -> str:
+    """A name as it compares, however an editor has stored its accents."""
+    return unicodedata.normalize("NFC", name)
