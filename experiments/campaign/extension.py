@@ -4,7 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mulambda.experiments.config.compose import extend_recipe
-from mulambda.experiments.config.keys import GROUPS, PATHS, WHOLE_CAMPAIGN, Flat, section_of
+from mulambda.experiments.config.keys import (
+    GROUPS,
+    PATHS,
+    PROGRAM_FILES,
+    WHOLE_CAMPAIGN,
+    Flat,
+    section_of,
+)
 from mulambda.experiments.config.layers import REMOVED
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import UNSET, Recipe
@@ -40,7 +47,7 @@ def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Seque
     _amend_error_policy(manifest, {key: typed.get(key) for key in amended})
     adding = (key for key in keys if section_of(key) not in (*WHOLE_CAMPAIGN, "runs"))
     if changed := [key for key in adding if key not in amended]:
-        if set(changed) & {*PATHS, "problem.command"}:  # typed here
+        if set(changed) & {*PATHS, *PROGRAM_FILES, "problem.command"}:  # typed here
             recipe.folder = str(Path.cwd())
         with recipe.in_original_folder():
             _add_cells(manifest, make_plan(recipe), plan)

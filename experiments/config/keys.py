@@ -16,7 +16,11 @@ SECTIONS = (*GROUPS, "stop", "search", "constraints", "table", "tune")
 UNGROUPED = ("output", "resume", "plugins", "figures")
 WHOLE_CAMPAIGN = ("cluster", "tracking", "table", "tune", *UNGROUPED)
 TOP_LEVEL = (*SECTIONS, *UNGROUPED, "runs", "seed", "bounds", "experiment")
-PATHS = ("problem.function", "problem.constraints", "problem.file", "problem.warm_start")
+FUNCTIONS = tuple(
+    f"problem.{key}" for key in ("function", "constraints", "feasible", "repair", "initialise")
+)
+PATHS = (*FUNCTIONS, "problem.file", "problem.warm_start")
+PROGRAM_FILES = ("problem.templates", "problem.files")
 ROW_SECTIONS = ("problem", "stop")
 
 

@@ -9,6 +9,8 @@ from typing import Any
 from mulambda.experiments.config.keys import Flat, lookup
 from mulambda.platform.folder.lines import to_json
 
+CALLABLE = "callable"  # the problem of a tracked `minimize`, which no file holds
+
 
 @dataclass
 class Cell:
@@ -49,7 +51,13 @@ class Cell:
     @property
     def own(self) -> bool:
         """Whether the problem is a user's function or program."""
-        return self.problem in ("python", "command")
+        return self.problem in ("python", "command", CALLABLE)
+
+    @property
+    def slow(self) -> bool:
+        """Whether its runs keep journals."""
+        is_real = self.settings.get("simulate", "none") == "none"
+        return is_real and (self.own or bool(self.settings.get("problem.delay")))
 
     @property
     def dimension(self) -> int:

@@ -68,12 +68,13 @@ class CellSpec:
         """Whether a whole run happens on one worker."""
         return self.simulate.name != "none" or (self.parallel.name == "none" and not self.slow)
 
-    def run_spec(self, run: int) -> RunSpec:
+    def run_spec(self, run: int, cell: str = "cell", folder: str | None = None) -> RunSpec:
         """The specification of one run, whose randomness follows from the seed and its number."""
         seed, problem, rules = Seed((self.seed, run)), self.problem, self.stop
         if self.simulate.name != "none":  # the delay passes in virtual time
             problem = problem.model_copy(update={"delay": 0.0})
         space, objective = problem.instance(self.space, run, seed.child(1))
+        objective.place_calls(f"{cell}-{run}", folder)
         if problem.maximised and rules.target is not None:
             rules = rules.model_copy(update={"target": -rules.target})
         goal = SearchTask(
@@ -98,6 +99,6 @@ def run_record(cell_specs: dict[str, CellSpec], item: tuple[str, int]) -> RunRes
     """Do one self-contained run on a worker, and return its record."""
     cell, run = item
     try:
-        return as_record(cell_specs[cell].perform(cell_specs[cell].run_spec(run)), cell, run)
+        return as_record(cell_specs[cell].perform(cell_specs[cell].run_spec(run, cell)), cell, run)
     except Exception as error:  # a plugin's, while the run was set up
         return failed_record(cell, run, describe_error(error))

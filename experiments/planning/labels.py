@@ -16,6 +16,7 @@ _SPEAK_FOR_THEMSELVES = ("strategy", "strategy.selection", "strategy.adaptation"
 _MAKE_ANOTHER_VARIANT = (*_SPEAK_FOR_THEMSELVES, "simulate")
 _PEERS_CHOICE = {"scipy": "strategy.method", "optuna": "strategy.sampler"}
 _LONGEST_VALUE = 40
+LIMITS = "problem.limits."
 _SHORT = {"problem.dimension": "n", "stop.evaluations": "budget"}
 
 
@@ -86,6 +87,8 @@ def is_row_key(key: str) -> bool:
 
 
 def short_key(key: str) -> str:
+    if key.startswith(LIMITS):
+        return key.removeprefix(LIMITS)
     return _SHORT.get(key, key.rpartition(".")[2])
 
 
@@ -93,6 +96,8 @@ def problem_name(cell: Cell) -> str:
     """The name of a benchmark, or of the user's function, program or tour."""
     if function := cell.value("problem.function"):
         return str(function).rpartition(":")[2]
+    if templates := cell.value("problem.templates"):
+        return PurePath(next(iter(templates))).name
     if command := cell.value("problem.command"):
         return PurePath(next((word for word in command if "{folder}" in word), command[0])).name
     return PurePath(cell.value("problem.file")).stem if cell.problem == "tsp" else cell.problem

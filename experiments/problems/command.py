@@ -4,25 +4,39 @@ import logging
 import os
 import shlex
 import shutil
-from pathlib import Path
+from functools import cached_property
+from pathlib import Path, PurePath
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
+from mulambda.experiments.problems.command_paths import CommandPaths, relative_to_placeholder
 from mulambda.experiments.problems.problem import AbsolutePath
-from mulambda.experiments.problems.user import UserProblem
-from mulambda.platform.objectives.command import (
-    BUILT_IN_PLACEHOLDERS,
-    OWN_FILES,
-    PLACEHOLDER,
-    CommandObjective,
+from mulambda.experiments.problems.program_files import (
+    by_name_in_call,
+    check_placeholders,
+    read_templates,
+    short_names,
 )
+from mulambda.experiments.problems.user import UserProblem
+from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.sources import local_path
+from mulambda.platform.programs.call_folder import CallFiles
+from mulambda.platform.programs.command import (
+    BUILT_IN_PLACEHOLDERS,
+    PLACEHOLDER,
+    CommandObjective,
+    template_values,
+)
+from mulambda.platform.programs.output_search import OutputSource, parse_outputs
+from mulambda.platform.programs.templates import normal_name
 from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Whole
-from mulambda.strategies.space.space import Space
+from mulambda.strategies.common.words import first_few
+from mulambda.strategies.space.space import CATEGORY, Space
 
 _LOG = logging.getLogger("mulambda")
 
@@ -51,56 +65,157 @@ class CommandProblem(UserProblem):
     links: dict[str, str] | None = Field(
         default=None, description="set for you: what each call's folder links to; {} for nothing"
     )
+    templates: Any = Field(
+        default=None,
+        description="files or folders, written into each call's with {{name}} filled in",
+    )
+    files: Any = Field(default=None, description="files or folders that the program only reads")
+    outputs: Any = Field(
+        default=None, description="their names, or for each a file, a pattern, a key and a take"
+    )
 
-    def unused_keys(self) -> set[str]:
-        return super().unused_keys() | (set() if self.links is not None else {"links"})
+    _later_keys = (*UserProblem._later_keys, "links", "templates", "files", "outputs")
 
     def resolved(self) -> Self:
         """Check the command, and anchor its relative files: each call has a folder of its own."""
-        known = [
-            *BUILT_IN_PLACEHOLDERS,
-            *(self.named_variables.by_name if self.named_variables else ()),
-        ]
-        for word in self.command:
-            if (found := PLACEHOLDER.fullmatch(word.rpartition("=")[2])) and found[1] not in known:
-                raise unknown_name_error("placeholder in problem.command", found[1], known)
-        files = [word for word in self.command if _is_local_file(word)]
-        own = (Path(word).parent for word in files if not Path(word).is_symlink())
-        folder = Path(self.folder or next(own, Path.cwd())).resolve()
-        words = tuple(_anchored(word, folder) for word in self.command)
-        program = words[0].replace("{folder}", str(folder))
-        if shutil.which(program) is None:
-            cause = "is not executable" if Path(program).is_file() else "was not found"
-            raise InputError(f"problem.command: the program {program} {cause}.")
-        links = _find_links(words, folder) or None if self.links is None else self.links
+        problem = self._with_outputs_checked()._with_files_anchored()
+        problem = super(CommandProblem, problem).resolved()
+        problem._check_command()
+        if templates := problem.call_files.templates:
+            check_placeholders(templates, problem._sample_values(), problem._needing_templates())
+        return problem
+
+    def _with_outputs_checked(self) -> Self:
+        sources, objective = self._output_sources(), self.objective
+        if sources and objective is None:
+            if len(sources) > 1:
+                raise InputError(f"Set problem.objective to one of {first_few(list(sources), 12)}.")
+            (objective,) = sources
+        named = NamedOutputs.of(objective, self.limits, "problem.")
+        for name in named.needed if named and sources else ():
+            if name not in (sources or ()):
+                raise unknown_name_error("output", name, sources or ())
+        if named and self.constraints:
+            raise InputError("With named outputs, use problem.limits instead of .constraints.")
+        outputs = {n: s.model_dump(exclude_defaults=True) for n, s in (sources or {}).items()}
+        return self.model_copy(update={"objective": objective, "outputs": outputs or None})
+
+    def _with_files_anchored(self) -> Self:
+        templates, files = self._found("templates"), self._found("files")
+        for name in templates.keys() & set(self._result_files()):
+            raise InputError(f"{name} is a template, and so cannot hold an output as well.")
+        names = [*templates, *files, *self._result_files()]
+        own = {*names, *short_names([*templates, *files])}
+        own |= {str(parent) for name in names for parent in PurePath(name).parents}
+        paths = CommandPaths(own, {path.resolve(): name for name, path in templates.items()})
+        beside = [*map(Path, filter(paths.is_local_file, self.command)), *files.values()]
+        homes = (p.parent for p in (*beside, *templates.values()) if not p.is_symlink())
+        folder = Path(self.folder or next(homes, Path.cwd())).resolve()
+        words = tuple(paths.anchored(word, folder) for word in self.command)
+        links = paths.links(words, folder) or None if self.links is None else self.links
         if links and self.links is None:
             _LOG.warning(
                 "All calls share %s, which the command names. If the program writes there, set "
                 "problem.links={}.",
                 ", ".join(links),
             )
-        anchored = self.model_copy(update={"command": words, "folder": str(folder), "links": links})
-        return super(CommandProblem, anchored).resolved()
+        update: dict[str, Any] = {"command": words, "folder": str(folder), "links": links}
+        for key, found in (("templates", templates), ("files", files)):
+            update[key] = {
+                n: relative_to_placeholder(str(p), folder) for n, p in found.items()
+            } or None
+        return self.model_copy(update=update)
+
+    def _found(self, key: str) -> dict[str, Path]:
+        """The sources of `templates` or `files`, by their paths in a call's folder."""
+        found = {}
+        for name, text in by_name_in_call(getattr(self, key) or [], f"problem.{key}").items():
+            path = Path(text.replace("{folder}", str(self.folder))).expanduser()
+            found[name] = path if path.exists() or not self.folder else self.folder / path
+            if not found[name].exists():
+                raise InputError(f"problem.{key}: there is no {path}.")
+        return found
+
+    def _output_sources(self) -> dict[str, OutputSource] | None:
+        return None if self.outputs is None else parse_outputs(self.outputs, "problem.outputs")
+
+    def _result_files(self) -> tuple[str, ...]:
+        return tuple(os.path.normpath(s.file) for s in (self._output_sources() or {}).values())
+
+    @cached_property
+    def call_files(self) -> CallFiles:
+        """What each call's folder begins with. The templates are read once, and travel with it."""
+        results, files = self._result_files(), self.files or {}
+        templates = read_templates(self._found("templates"), results)
+        short = short_names([*(self.templates or {}), *files])
+        return CallFiles(templates, files | short | (self.links or {}), results)
+
+    def _check_command(self) -> None:
+        named = self.named_variables
+        known = [*BUILT_IN_PLACEHOLDERS, *(named.by_name if named else ())]
+        for word in self.command:
+            if (found := PLACEHOLDER.fullmatch(word.rpartition("=")[2])) and found[1] not in known:
+                raise unknown_name_error("placeholder in problem.command", found[1], known)
+        if self._is_call_file(self.command[0]):
+            return
+        program = self.command[0].replace("{folder}", str(self.folder))
+        if shutil.which(program) is None:
+            cause = "is not executable" if Path(program).is_file() else "was not found"
+            raise InputError(f"problem.command: the program {program} {cause}.")
+
+    def _is_call_file(self, word: str) -> bool:
+        files = self.call_files
+        return "/" in word and os.path.normpath(word) in (files.templates | files.links)
+
+    def _sample_values(self) -> list[dict[str, Any]]:
+        """Values for the templates' placeholders, with every choice among them."""
+        built_in: dict[str, Any] = dict.fromkeys(BUILT_IN_PLACEHOLDERS, "") | {"trial": 0}
+        space, named = self.space("none"), self.named_variables
+        if named is None:
+            return [template_values(space.start_lower.tolist(), built_in)]
+        is_choice = space.kinds == CATEGORY
+        count = int(space.upper[is_choice].max(initial=0)) + 1
+        points = (
+            np.where(is_choice, np.minimum(k, space.upper), space.start_lower) for k in range(count)
+        )
+        return [template_values(named.decode(x), built_in) for x in points]
+
+    def _needing_templates(self) -> list[str]:
+        """The variables that the command's own words do not pass on."""
+        passed = {name for word in self.command for name in PLACEHOLDER.findall(word)}
+        named = self.named_variables
+        names = list(named.by_name) if named else [f"x{i + 1}" for i in range(self.n)]
+        if "input" in passed or ("x" in passed and "x" not in names):
+            return []
+        return [normal_name(name) for name in names if name not in passed]
 
     @property
     def constrained(self) -> bool:
-        return self.constraints > 0
+        return self.constraints > 0 or super().constrained
 
     @property
     def folders(self) -> tuple[str, ...]:
-        paths = (*self.command, *(self.links or {}).values())
-        return (str(self.folder),) if any("{folder}" in path for path in paths) else ()
+        files = self.call_files
+        is_used = any("{folder}" in path for path in (*self.command, *files.links.values()))
+        is_used |= any(p.name == "folder" for t in files.templates.values() for p in t.placeholders)
+        return tuple(dict.fromkeys([*[str(self.folder)] * is_used, *super().folders]))
 
     @property
     def source_files(self) -> list[Path]:
-        named = (word for word in self.command if word.startswith("{folder}/"))
+        named = [word for word in self.command if word.startswith("{folder}/")]
+        named += [*(self.templates or {}).values()]
         paths = (Path(word.replace("{folder}", str(self.folder))) for word in named)
-        return [path for path in paths if path.is_file()]
+        return [*filter(Path.is_file, paths), *super().source_files]
 
     def check_node(self) -> None:
-        program = self.command[0].replace("{folder}", str(local_path(str(self.folder))))
-        if shutil.which(program) is None:
+        super().check_node()
+        folder = str(local_path(str(self.folder)))
+        program = self.command[0].replace("{folder}", folder)
+        if shutil.which(program) is None and not self._is_call_file(program):
             raise FileNotFoundError(f"there is no program {program}")
+        for path in (self.files or {}).values():
+            if not Path(path := path.replace("{folder}", folder)).exists():
+                raise FileNotFoundError(f"there is no {path}")
 
     def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
         return space, CommandObjective(
@@ -113,37 +228,8 @@ class CommandProblem(UserProblem):
             self.sign,
             self.delay,
             self.policy,
-            self.links or {},
+            self.call_files,
+            self.named_outputs,
+            self._output_sources(),
+            self.function_of("feasible"),
         )
-
-
-def _is_local(path: str) -> bool:
-    """Whether a path leads to something here, and not to a call's own folder or files."""
-    own = os.path.normpath(path) in (".", *OWN_FILES)
-    return not own and not Path(path).is_absolute() and os.path.exists(path)  # noqa: PTH110
-
-
-def _is_local_file(word: str) -> bool:
-    return _is_local(word) and Path(word).is_file()
-
-
-def _anchored(word: str, folder: Path) -> str:
-    """A word with its relative path anchored, if it is a file or plainly a path."""
-    if _is_local_file(word):
-        return _relative_to_placeholder(word, folder)
-    option, equals, path = word.rpartition("=")
-    if "/" in path and _is_local(path):
-        return f"{option}{equals}{_relative_to_placeholder(path, folder)}{'/' * path.endswith('/')}"
-    return word
-
-
-def _find_links(words: tuple[str, ...], folder: Path) -> dict[str, str]:
-    """What bare names may stand for. They may as well be plain words, so they stay as they are."""
-    names = (word.rpartition("=")[2] for word in words[1:])
-    local = (name for name in names if "/" not in name and name != ".." and _is_local(name))
-    return {name: _relative_to_placeholder(name, folder) for name in local}
-
-
-def _relative_to_placeholder(word: str, folder: Path) -> str:
-    path = Path(word).parent.resolve() / Path(word).name  # a link may lead out, as python does
-    return f"{{folder}}/{path.relative_to(folder)}" if path.is_relative_to(folder) else str(path)

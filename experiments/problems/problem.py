@@ -9,6 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from mulambda.experiments.problems.warm_start import KnownPoints, read_known_points
+from mulambda.platform.objectives.caller_state import CallerState
+from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.reference import FunctionReference
 from mulambda.platform.objectives.user_modules import user_file
@@ -71,6 +73,10 @@ class Problem(Settings):
         return None
 
     @property
+    def named_outputs(self) -> NamedOutputs | None:
+        return None
+
+    @property
     def maximised(self) -> bool:
         return False
 
@@ -98,6 +104,10 @@ class Problem(Settings):
         """The files of the user's code that it names."""
         return [file for each in self.references if (file := user_file(each.module()))]
 
+    def caller_state(self) -> CallerState | None:
+        """What workers need of this process, if the objective travels as a pickle."""
+        return None
+
     def check_node(self) -> None:
         """Raise if this machine lacks something that the objective needs."""
         for reference in self.references:
@@ -113,9 +123,8 @@ class Problem(Settings):
         """The points of a warm start, best first."""
         if self.warm_start is None:
             return None
-        return read_known_points(
-            Path(self.warm_start), self.n, self.named_variables, maximised=self.maximised
-        )
+        how: dict[str, Any] = {"maximised": self.maximised, "outputs": self.named_outputs}
+        return read_known_points(Path(self.warm_start), self.n, self.named_variables, **how)
 
     @property
     def n(self) -> int:

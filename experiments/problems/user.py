@@ -2,14 +2,25 @@
 
 import logging
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from mulambda.experiments.problems.problem import Numbers, Problem
+from mulambda.experiments.problems.references import (
+    function_reference,
+    load_or_explain,
+    with_absolute_file,
+)
+from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import CallPolicy
+from mulambda.platform.objectives.reference import FunctionReference
+from mulambda.platform.objectives.sources import folder_to_send
+from mulambda.platform.objectives.user_modules import import_root
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.space.points import UserPoints
 from mulambda.strategies.space.space import Space
 from mulambda.strategies.space.variables import Variables
 
@@ -32,9 +43,57 @@ class UserProblem(CallPolicy, Problem):
         default=None, description="the start point; by default anywhere within the bounds"
     )
     maximize: bool = Field(default=False, description="look for the largest value")
+    integrality: bool | tuple[bool, ...] | None = Field(
+        default=None, description="which variables of a vector are whole numbers"
+    )
+    objective: Annotated[str, BeforeValidator(str)] | None = Field(
+        default=None, description="the output to optimise, if the outputs have names"
+    )
+    limits: dict[str, Any] | None = Field(
+        default=None, description="for any output: min, max, or equals with a tolerance"
+    )
+    feasible: str | None = Field(
+        default=None,
+        description="FILE.py:NAME of a cheap test; a point that fails is not evaluated",
+    )
+    repair: str | None = Field(default=None, description="likewise; mends a point before its call")
+    initialise: str | None = Field(
+        default=None, description="likewise; draws a first point from a NumPy Generator"
+    )
+    folder: str | None = Field(
+        default=None, description="set for you: where modules and a program's files are found"
+    )
+
+    function_keys: ClassVar[tuple[str, ...]] = ("feasible", "repair", "initialise")
+    # Older campaigns lack these keys, and their cells must keep their identities.
+    _later_keys: ClassVar[tuple[str, ...]] = ("integrality", "objective", "limits", *function_keys)
 
     def unused_keys(self) -> set[str]:
-        return {"lower", "upper", "sigma0"} if self.variables is not None else set()
+        unset = {key for key in self._later_keys if getattr(self, key) is None}
+        of_vector = {"lower", "upper", "sigma0", "integrality"}
+        return unset | (of_vector if self.variables is not None else set())
+
+    @cached_property
+    def named_outputs(self) -> NamedOutputs | None:
+        return NamedOutputs.of(self.objective, self.limits, "problem.")
+
+    @property
+    def constrained(self) -> bool:
+        return bool(self.named_outputs and self.named_outputs.limits)
+
+    def function_of(self, key: str) -> FunctionReference | None:
+        """The function that a setting names, if it is set."""
+        return function_reference(text, self.folder) if (text := getattr(self, key)) else None
+
+    @property
+    def references(self) -> list[FunctionReference]:
+        return list(filter(None, map(self.function_of, self.function_keys)))
+
+    @property
+    def folders(self) -> tuple[str, ...]:
+        places = [reference.text.rpartition(":")[0] for reference in self.references]
+        found = (folder_to_send(Path(p)) if p.endswith(".py") else self.folder for p in places)
+        return tuple(dict.fromkeys(filter(None, found)))
 
     @cached_property
     def named_variables(self) -> Variables | None:
@@ -57,7 +116,24 @@ class UserProblem(CallPolicy, Problem):
         return CallPolicy(**{key: getattr(self, key) for key in CallPolicy.model_fields})
 
     def resolved(self) -> Self:
-        lists = (self.start, self.lower, self.upper, self.sigma0)
+        return self._with_functions_found()._with_dimension()
+
+    def _with_functions_found(self) -> Self:
+        """Check that the named functions load, and note where they are."""
+        update: dict[str, Any] = {"folder": self.folder}
+        for key in self.function_keys:
+            if text := getattr(self, key):
+                text = update[key] = with_absolute_file(text)
+                found = load_or_explain(function_reference(text, self.folder), f"problem.{key}")
+                if not text.rpartition(":")[0].endswith(".py"):
+                    update["folder"] = update["folder"] or import_root(found)
+        if outputs := self.named_outputs:
+            limits = {n: each.model_dump(exclude_none=True) for n, each in outputs.limits.items()}
+            update["limits"] = limits or None
+        return self.model_copy(update=update)
+
+    def _with_dimension(self) -> Self:
+        lists = (self.start, self.lower, self.upper, self.sigma0, self.integrality)
         if (
             not self.named_variables
             and not self.dimension
@@ -73,12 +149,18 @@ class UserProblem(CallPolicy, Problem):
 
     def default_bounds(self) -> str:
         space = self.space("none")
-        return "reflect" if np.isfinite([space.lower, space.upper]).any() else "none"
+        is_bounded = np.isfinite([space.lower, space.upper]).any() or space.kinds.any()
+        return "reflect" if is_bounded else "none"
 
     def space(self, bounds: str) -> Space:
+        points = UserPoints(self._space_without_rules(bounds), self.named_variables)
+        return points.with_rules(self.function_of("repair"), self.function_of("initialise"))
+
+    def _space_without_rules(self, bounds: str) -> Space:
         if self.named_variables is None:
             if self.start is None and self.lower is None and self.upper is None:
                 raise InputError("Set problem.start, or problem.lower and problem.upper.")
             given = {"sigma0": self.sigma0, "lower": self.lower, "upper": self.upper}
+            given["integrality"] = self.integrality
             return Space.of(self.dimension, x0=self.start, bounds=bounds, **given)  # type: ignore[arg-type]
         return self.named_variables.space(bounds)
