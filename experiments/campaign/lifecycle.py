@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import importlib.util
 import logging
+import shutil
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -13,13 +14,15 @@ import yaml
 
 from mulambda.experiments.campaign.extension import extend_manifest
 from mulambda.experiments.campaign.journals import copy_journals_to_larger_budgets
-from mulambda.experiments.campaign.runner import CampaignRunner, ProgressListener
+from mulambda.experiments.campaign.listener import ProgressListener
+from mulambda.experiments.campaign.runner import CampaignRunner
 from mulambda.experiments.config.keys import Flat, nest
 from mulambda.experiments.config.plugins import plugin_files
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tracking.process import TrackingProcess
+from mulambda.experiments.planning.cell import CALLABLE
 from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.manifest import Manifest, library_versions, without_passwords
 from mulambda.experiments.planning.plan import Plan, make_plan
@@ -92,7 +95,9 @@ def new_manifest(plan: Plan, command: str) -> Manifest:
 
 
 @contextlib.contextmanager
-def begin_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
+def begin_campaign(
+    plan: Plan, command: str, checksums: Sequence[list[str]] = ()
+) -> Iterator[OpenCampaign]:
     """Open a new campaign; with `resume=true`, the one in its folder if that is the same."""
     if _is_tracked(plan.settings) and importlib.util.find_spec("mlflow") is None:
         raise InputError("MLflow is not installed: pip install mlflow, or set tracking=none.")
@@ -101,11 +106,12 @@ def begin_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
             yield campaign
         return
     manifest = new_manifest(plan, command)
+    manifest.checksums += checksums
     folder = CampaignFolder.create(plan.settings.output, manifest.name)
     with folder.locked():
         folder.refuse_if_used()  # two commands may have named one output at once
         _write_manifest_and_config(folder, manifest)
-        yield OpenCampaign(folder, plan, CampaignResults(manifest))
+        yield OpenCampaign(folder, plan, CampaignResults(manifest, (), folder.journal_path))
 
 
 @contextlib.contextmanager
@@ -128,15 +134,16 @@ def _same_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
         for key, cell in again.cells.items():
             cells[key].runs = max(cells[key].runs, cell.runs)
         changed = Plan(Recipe(**manifest.recipe), plan.settings, cells)
-        yield _go_on(folder, manifest, changed, command)
+        yield go_on(folder, manifest, changed, command)
 
 
-def _go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) -> OpenCampaign:
+def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) -> OpenCampaign:
     """Prepare the unfinished runs of a locked folder, and save what a command has changed."""
     if any(cell.campaign for cell in manifest.cells):
         raise InputError(f"{folder.path} compares two campaigns: resume those, and compare again.")
     manifest.settings = _settings_to_save(plan.settings)
-    results, validator = CampaignResults(manifest, folder.records()), CellValidator()
+    results = CampaignResults(manifest, folder.records(), folder.journal_path)
+    validator = CellValidator()
     for cell in manifest.cells:
         if cell.id not in plan.cell_specs and results.unfinished(cell):
             plan.cell_specs[cell.id] = validator.validate_saved(cell)
@@ -165,8 +172,10 @@ def resume_campaign(
     folder.read_manifest()
     with folder.locked():
         manifest = Manifest.read(folder)
+        if any(cell.problem == CALLABLE for cell in manifest.cells):
+            raise InputError(f"{folder.path} was begun by `mulambda.minimize`: call that again.")
         plan = extend_manifest(manifest, overrides, folders)
-        yield _go_on(folder, manifest, plan, command if overrides else "")
+        yield go_on(folder, manifest, plan, command if overrides else "")
 
 
 def save_copy(results: CampaignResults, output: Path | None) -> CampaignFolder:
@@ -175,6 +184,9 @@ def save_copy(results: CampaignResults, output: Path | None) -> CampaignFolder:
     with contextlib.closing(JsonLinesAppender(folder.records_path)) as records:
         for cell in results.cells:
             records.append(to_line(record) for record in results.of(cell))
+            for run, path in results.journals(cell):
+                folder.journal_path(cell.id, run).parent.mkdir(exist_ok=True)
+                shutil.copyfile(path, folder.journal_path(cell.id, run))
     _write_manifest_and_config(folder, results.manifest)
     return folder
 

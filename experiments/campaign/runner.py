@@ -1,20 +1,24 @@
 """Doing a campaign's unfinished runs, and keeping each as it ends."""
 
 import contextlib
+import functools
 import logging
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.config.plugins import plugin_locations
+from mulambda.experiments.outputs.evaluations import LiveEvaluations
 from mulambda.experiments.planning.cell_spec import CellSpec, run_record
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.cluster.task_server import WorkerSetup
 from mulambda.platform.folder.campaign import CampaignFolder
-from mulambda.platform.folder.journal import Journal
+from mulambda.platform.folder.journal import Journal, read_points
 from mulambda.platform.folder.lines import JsonLinesAppender
 from mulambda.platform.folder.record import as_record, failed_record, to_line
 from mulambda.platform.objectives.caller_state import CallerState, pickle_objective
@@ -33,19 +37,6 @@ from mulambda.strategies.contract.stop import StopReason
 
 _LOG = logging.getLogger("mulambda")
 RunKey = tuple[str, int]  # a cell's id, and a run's number
-
-
-class ProgressListener:
-    """Receives a campaign's progress. This base class ignores it."""
-
-    def start(self, done: int, total: int) -> None:
-        """Called before the first run."""
-
-    def update(self, done: float, note: str) -> None:
-        """Called as work goes on. `done` counts runs, with a share for each that is under way."""
-
-    def stop(self) -> None:
-        """Called after the last run, or an error."""
 
 
 class CampaignRunner:
@@ -72,6 +63,7 @@ class CampaignRunner:
         for item in self._items:
             phases[self._cell_specs[item[0]].parallel.worker_resources].append(item)
         self._records = JsonLinesAppender(self._folder.records_path)
+        self._evaluations = LiveEvaluations(self._results, self._folder.path)
         self._progress.start(self._done, self._done + len(self._items))
         try:
             for resources, items in phases.items():
@@ -90,6 +82,7 @@ class CampaignRunner:
                 if journal:
                     journal.close()
             self._records.close()
+            self._evaluations.close()
 
     def _jobs(
         self, workers: Workers, cell_specs: dict[str, CellSpec], items: list[RunKey]
@@ -108,7 +101,7 @@ class CampaignRunner:
             if cell_specs[item[0]].self_contained:
                 continue
             try:
-                spec = cell_specs[item[0]].run_spec(item[1])
+                spec = cell_specs[item[0]].run_spec(item[1], item[0], str(self._folder.path))
             except Exception as error:  # a plugin's
                 self._save_failure(item, describe_error(error))
             else:
@@ -120,7 +113,9 @@ class CampaignRunner:
         def keep(result: RunResult) -> None:
             if journal:
                 journal.close()
+            self._report_progress()
             del self._active[item]
+            self._progress.end_run(job, result)
             self._save_record(as_record(result, *item))
 
         self._active[item] = (job := ParallelRun(spec, workers, keep, journal), journal)
@@ -129,11 +124,17 @@ class CampaignRunner:
     def _open_journal(self, item: RunKey) -> Journal:
         """Open a run's journal: a fresh one if the last attempt found no usable value."""
         path, last = self._folder.journal_path(*item), self._results.record(*item)
-        if last and last.stop_reason != StopReason.ERROR and path.exists():
+        named = self._cell_specs[item[0]].problem.named_outputs
+        is_fruitless = last and last.stop_reason != StopReason.ERROR and path.exists()
+        if is_fruitless and named and named.limits:  # values beyond them are true results
+            is_fruitless = all(
+                entry.evaluation.violation == math.inf for entry in read_points(path)
+            )
+        if last and is_fruitless:
             path.replace(path.with_suffix(".failed"))
             # From now on it counts as cut short, so that the next resume keeps the new journal.
             self._records.append([to_line(failed_record(*item, last.error))])
-        return Journal(path)
+        return Journal(path, functools.partial(self._evaluations.add, *item))
 
     def _save_whole_run(self, record: RunResult, node: str) -> None:
         record.nodes = {node: record.seconds}
@@ -150,10 +151,9 @@ class CampaignRunner:
     def _report_progress(self) -> None:
         done, note = float(self._done), ""
         for (cell, _), (job, _) in self._active.items():
-            cell_spec, (evaluations, best) = self._cell_specs[cell], job.progress()
-            done += evaluations / (cell_spec.stop.evaluations or float("inf"))
-            if evaluations and not note:
-                note = f"best {best:.6g} after {evaluations:,}"
+            done += job.progress()[0] / (self._cell_specs[cell].stop.evaluations or float("inf"))
+            note = note or job.status()
+            self._progress.watch(job)
         self._progress.update(done, note)
 
 
@@ -175,7 +175,10 @@ def _worker_setup(cell_specs: dict[str, CellSpec], plugins: list[str]) -> Worker
     folders = [folder_to_send(Path(name)) for name in plugins if name.endswith(".py")]
     folders += [folder for problem in problems.values() for folder in problem.folders]
     references = (each for problem in problems.values() for each in problem.references)
-    caller = CallerState.of_modules(reference.module() for reference in references)
+    callers = (problem.caller_state() for problem in problems.values())
+    caller = next(filter(None, callers), None) or CallerState.of_modules(
+        reference.module() for reference in references
+    )
     checks = pickle_objective([problem.check_node for problem in problems.values() if problem.own])
     sources = tuple(map(SourceFolder, dict.fromkeys(folders)))
     return WorkerSetup(sources, plugin_locations(plugins), caller, checks)

@@ -27,11 +27,14 @@ class Sheet:
     header: list[str]  # empty if the file starts with numbers
     rows: list[SheetRow]
     marks: set[str]
+    written: list[str]  # the header in its own letter case
 
     def column(self, *names: str) -> int | None:
         """The place of the first of these names that the header has."""
-        for name in map(_normalise_heading, names):
-            if self.header.count(name) > 1:
+        for given in names:
+            if self.header.count(name := _normalise_heading(given)) > 1:
+                if self.written.count(given) == 1 and len({*self.written}) == len(self.written):
+                    return self.written.index(given)  # such as R beside r
                 raise InputError(f"{self.path} has two columns named {name}: remove one.")
             if name in self.header:
                 return self.header.index(name)
@@ -105,7 +108,7 @@ def read_sheet(path: Path, names: Sequence[str], further_names: Sequence[str] = 
             raise InputError(f"{path}, line {line}: {len(cells)} values, but {width} columns.")
         cells += [""] * (width - len(cells))
     marks = {mark for _, cells in rows for cell in cells if (mark := decimal_mark(cell))}
-    return Sheet(path, [_normalise_heading(name) for name in header], rows, marks)
+    return Sheet(path, [_normalise_heading(name) for name in header], rows, marks, header)
 
 
 def _parse_rows(text: str, delimiter: str, path: Path) -> list[SheetRow]:

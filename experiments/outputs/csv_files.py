@@ -2,8 +2,10 @@
 
 import csv
 import io
+import itertools
 import math
 import operator
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import astuple, fields
 from pathlib import Path
@@ -13,14 +15,17 @@ from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.outputs.tables.layout import ratio_text, row_texts
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import problem_name
+from mulambda.experiments.problems.journalled import JournalDecoder
 from mulambda.experiments.results.changes import Change
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.ranking import RankedVariant, Ranking
 from mulambda.experiments.results.results import CampaignResults
+from mulambda.experiments.results.study import best_of_journal
 from mulambda.experiments.results.summary import ALWAYS, IF_PARALLEL, Summaries
 from mulambda.platform.folder.lines import open_atomically
 
 CsvTable: TypeAlias = tuple[list[str], Iterable[list[Any]]]
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f]")
 _NAMES = ["variant", "problem", "dimension"]
 _LABELS = ["variant", "problem", "cell"]
 _OF_RUN = ["run", "status", "error", "evaluations", "extra_evaluations", "generations", "best_f"]
@@ -68,19 +73,39 @@ def summary(results: CampaignResults, summaries: Summaries) -> CsvTable:
 
 
 def best(results: CampaignResults) -> CsvTable:
-    """The table of each run's best point, under its variables' names or as x1, x2, …"""
-    names = list({name: None for _, record in results for name in record.named_point()})
+    """The table of each run's best point and its outputs; of a slow run's so far, if unfinished."""
+    found = list(results)
+    for cell in results.cells:
+        for run, path in results.journals(cell):
+            if results.record(cell.id, run) is None:
+                found.append(
+                    (cell, best_of_journal(cell, run, JournalDecoder(cell.settings).read(path)))
+                )
+    names = {name: None for _, record in found for name in record.named_point()}
+    outputs = {name: None for _, record in found for name in record.outputs}
+    state = ["finished"] * any(not record.stop_reason for _, record in found)
     rows = (
         [
             *_label_columns(results, cell),
             record.run,
             record.best_f,
             *map(record.named_point().get, names),
+            *map(record.outputs.get, outputs),
+            *[bool(record.stop_reason)] * len(state),
         ]
-        for cell, record in results
+        for cell, record in found
     )
     own = [*_LABELS, "run", "best_f"]
-    return [*own, *(f"x.{name}" if name.lower() in own else name for name in names)], rows
+    return [*own, *itertools.chain(*headings([*own, *state], names, outputs)), *state], rows
+
+
+def headings(
+    own: list[str], variables: Iterable[str], outputs: Iterable[str]
+) -> tuple[list[str], list[str]]:
+    """The headings of the user's variables and outputs, with a prefix where a name is taken."""
+    first = [f"x.{name}" if name.lower() in own else name for name in variables]
+    taken = {*own, *map(str.lower, first)}
+    return first, [f"output.{name}" if name.lower() in taken else name for name in outputs]
 
 
 def traces(results: CampaignResults) -> CsvTable:
@@ -128,8 +153,12 @@ def changes(found: list[Change]) -> CsvTable:
 def write_csv(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:
     with open_atomically(path) as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_safe_csv_value, header))
-        writer.writerows([_safe_csv_value(value) for value in row] for row in rows)
+        writer.writerow(safe_row(header))
+        writer.writerows(map(safe_row, rows))
+
+
+def safe_row(row: list[Any]) -> list[Any]:
+    return list(map(_safe_csv_value, row))
 
 
 def write_traces(path: Path, results: CampaignResults) -> None:
@@ -164,5 +193,8 @@ def _swept_columns(cell: Cell, keys: list[str]) -> list[Any]:
 def _safe_csv_value(value: Any) -> Any:
     """A value as it goes into a CSV file: no NaN, and no text that a spreadsheet would run."""
     if isinstance(value, str):
-        return f"'{value}" if value.lstrip(" ")[:1] in tuple("=+-@\t\r") else value
+        is_formula = value[:1] in ("\t", "\r") or value.lstrip()[:1] in tuple("=+-@")
+        if not value.isprintable():  # a lone carriage return would begin a row
+            value = _CONTROL.sub(" ", re.sub(r"\r\n?", "\n", value))
+        return f"'{value}" if is_formula else value
     return "" if value != value else value

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs import coco, csv_files
+from mulambda.experiments.outputs.evaluations import EvaluationTable
 from mulambda.experiments.outputs.tables import latex, markdown
 from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.outputs.tables.overview import effects_table, ranking_table
@@ -31,6 +32,8 @@ class Outputs(Analysis):
         csv_files.write_csv(path / "summary.csv", *csv_files.summary(results, self.summaries))
         csv_files.write_csv(path / "best.csv", *csv_files.best(results))
         csv_files.write_csv(path / "table.csv", *csv_files.comparison(self.comparison))
+        if evaluations := EvaluationTable(results):
+            evaluations.write(path)
         csv_files.write_traces(path / "traces.csv", results)
         write_atomically(path / "table.md", markdown.render(self.tables))
         write_atomically(path / "table.tex", latex.render(self.tables))

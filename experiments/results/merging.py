@@ -49,7 +49,12 @@ def merge_campaigns(paths: Sequence[Path], command: str, *, apart: bool = False)
     for path, part in zip(paths[1:], parts[1:], strict=True):
         for difference in _campaign_differences(parts[0], part):
             _LOG.warning("%s and %s differ in %s.", paths[0], path, difference)
-    return CampaignResults(manifest, (record for part in parts for _, record in part))
+
+    def journal_path(cell: str, run: int) -> Path | None:
+        paths = (part.journal_path(cell, run) for part in reversed(parts))
+        return next((path for path in paths if path and path.exists()), None)
+
+    return CampaignResults(manifest, (record for part in parts for _, record in part), journal_path)
 
 
 def _tagged(results: CampaignResults, campaign: str) -> CampaignResults:
@@ -60,7 +65,12 @@ def _tagged(results: CampaignResults, campaign: str) -> CampaignResults:
         dataclasses.replace(cell, id=ids[cell.id], campaign=campaign) for cell in results.cells
     ]
     records = (dataclasses.replace(record, cell=ids[cell.id]) for cell, record in results)
-    return CampaignResults(dataclasses.replace(results.manifest, cells=cells), records)
+    own = {tagged: cell for cell, tagged in ids.items()}
+    return CampaignResults(
+        dataclasses.replace(results.manifest, cells=cells),
+        records,
+        lambda cell, run: results.journal_path(own[cell], run) if cell in own else None,
+    )
 
 
 def _values_of_key(key: str, cells: Iterable[Cell]) -> set[str]:

@@ -1,8 +1,9 @@
 """A campaign's finished runs, read from one folder or merged from several."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from pathlib import Path
 
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import Labels
@@ -17,15 +18,20 @@ class CampaignResults:
     Each run is held once: its last record, unless that would trade a success for a failure.
     """
 
-    def __init__(self, manifest: Manifest, records: Iterable[RunResult] = ()) -> None:
-        self.manifest = manifest
+    def __init__(
+        self,
+        manifest: Manifest,
+        records: Iterable[RunResult] = (),
+        journal_path: Callable[[str, int], Path | None] = lambda cell, run: None,
+    ) -> None:
+        self.manifest, self.journal_path = manifest, journal_path
         self._records: dict[str, dict[int, RunResult]] = defaultdict(dict)
         for record in records:
             self.add(record)
 
     @classmethod
     def read(cls, folder: CampaignFolder) -> "CampaignResults":
-        return cls(Manifest.read(folder), folder.records())
+        return cls(Manifest.read(folder), folder.records(), folder.journal_path)
 
     def add(self, record: RunResult) -> None:
         held = self._records[record.cell].get(record.run)
@@ -48,6 +54,16 @@ class CampaignResults:
     def record(self, cell: str, run: int) -> RunResult | None:
         return self._records[cell].get(run)
 
+    def forget(self, cell: str, run: int) -> None:
+        """Count a run as unfinished, so that it goes on from its journal."""
+        self._records[cell].pop(run, None)
+
+    def journals(self, cell: Cell) -> Iterator[tuple[int, Path]]:
+        """The journal of each run that has one, finished or not."""
+        for run in range(cell.runs if cell.slow else 0):
+            if (path := self.journal_path(cell.id, run)) and path.exists():
+                yield run, path
+
     def __iter__(self) -> Iterator[tuple[Cell, RunResult]]:
         return ((cell, record) for cell in self.cells for record in self.of(cell))
 
@@ -55,16 +71,6 @@ class CampaignResults:
         """The runs that a resume would do: those missing, and those that failed."""
         done = {run for run, record in self._records[cell.id].items() if not record.failed}
         return [run for run in range(cell.runs) if run not in done]
-
-    def best_points(self) -> dict[str, RunResult]:
-        """The best run on each of the user's own problems."""
-        best: dict[str, RunResult] = {}
-        for cell, record in self:
-            if cell.own and record.best_x is not None:
-                leader = best.setdefault(problem := self.labels.problem[cell.id], record)
-                if cell.sign * record.best_f < cell.sign * leader.best_f:
-                    best[problem] = record
-        return best
 
     @property
     def missing(self) -> int:

@@ -1,0 +1,80 @@
+"""A journal's evaluations in the user's names, units and sign."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mulambda.platform.folder.journal import JournalEntry, read_points
+from mulambda.platform.objectives.evaluation import OutputValues
+from mulambda.platform.objectives.named_outputs import NamedOutputs, as_float
+from mulambda.platform.parallel.spec import numbered_across_populations
+from mulambda.strategies.space.variables import Variables
+
+
+@dataclass(slots=True)
+class EvaluatedPoint:
+    trial: int  # as {trial} and a kept folder's name have it
+    point: Any  # a list, or a dict by name
+    value: float
+    outputs: OutputValues
+    constraints: list[float]  # besides those of the limits
+    violation: float  # infinite if it failed
+    error: str
+    entry: JournalEntry
+
+    @property
+    def named_point(self) -> dict[str, Any]:
+        if isinstance(self.point, dict):
+            return self.point
+        return {f"x{i}": value for i, value in enumerate(self.point, 1)}
+
+
+class JournalDecoder:
+    """Reads the journals of a cell with these settings."""
+
+    def __init__(self, settings: dict[str, Any]) -> None:
+        self.sign = -1.0 if settings.get("problem.maximize") else 1.0
+        self.variables: Variables | None = None
+        if named := settings.get("problem.variables"):
+            self.variables = Variables.of(named).starting_at(settings.get("problem.start"))
+        self.named_outputs = NamedOutputs.of(
+            settings.get("problem.objective"), settings.get("problem.limits")
+        )
+        self._limited = len(self.named_outputs.constraints({})) if self.named_outputs else 0
+
+    def read(self, path: Path) -> Iterator[EvaluatedPoint]:
+        """The points that the objective was called at, in the order of their results."""
+        return filter(None, map(self.decode, read_points(path)))
+
+    def decode(self, entry: JournalEntry) -> EvaluatedPoint | None:
+        evaluation, trial = (
+            entry.evaluation,
+            entry.fatal_trial if entry.trial is None else entry.trial,
+        )
+        if entry.x is None or trial is None or evaluation.spared:
+            return None
+        violation, outputs = evaluation.violation, evaluation.outputs or {}
+        error = (evaluation.error or "").rpartition("\nThe point was ")[0] or evaluation.error
+        return EvaluatedPoint(
+            numbered_across_populations(entry.population, trial),
+            self.variables.decode(np.array(entry.x)) if self.variables else entry.x,
+            self.sign * evaluation.value,
+            outputs,
+            (evaluation.constraints or [])[self._limited :],
+            violation,
+            error or (self._what_is_missing(entry) if violation == math.inf else ""),
+            entry,
+        )
+
+    def _what_is_missing(self, entry: JournalEntry) -> str:
+        evaluation = entry.evaluation
+        if not evaluation.value < math.inf:
+            return f"The objective is {self.sign * evaluation.value}."
+        for name in self.named_outputs.limits if self.named_outputs else ():
+            if not math.isfinite(value := as_float((evaluation.outputs or {}).get(name))):
+                return f"The output {name} is {value}."
+        return "A constraint has no finite value."
