@@ -1,17 +1,23 @@
 """What a campaign's records show, worked out once for the terminal, the files and the report."""
 
+import itertools
 from functools import cached_property
 
 from mulambda.experiments.config.schema import TableSettings
 from mulambda.experiments.outputs.tables.change_table import change_finding
 from mulambda.experiments.outputs.tables.finding import finding
 from mulambda.experiments.outputs.tables.layout import Table, tables_of
+from mulambda.experiments.outputs.tables.study_text import study_finding, trade_off_finding
 from mulambda.experiments.results.changes import Change, find_changes
 from mulambda.experiments.results.comparison import Comparison, compare
 from mulambda.experiments.results.ranking import Ranking, rank_variants
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.setting_effects import SettingEffect, setting_effects
+from mulambda.experiments.results.study import ProblemStudy, studies_of
 from mulambda.experiments.results.summary import Summaries, summarise_all
+from mulambda.experiments.results.trade_off import TradeOff, trade_offs
+
+MOST_STUDIES = 10
 
 
 class Analysis:
@@ -39,6 +45,20 @@ class Analysis:
         return setting_effects(self.comparison, self.results.manifest.swept)
 
     @cached_property
+    def studies(self) -> list[ProblemStudy]:
+        """Those of the first of the user's own problems."""
+        return list(itertools.islice(studies_of(self.results), MOST_STUDIES))
+
+    @cached_property
+    def trade_offs(self) -> list[TradeOff]:
+        return trade_offs(self.results)
+
+    @property
+    def is_design_study(self) -> bool:
+        """Whether it asks for the best points of the user's problems, and compares no variants."""
+        return len(self.comparison.variants) == 1 and all(cell.own for cell in self.results.cells)
+
+    @cached_property
     def changes(self) -> list[Change] | None:
         """None, unless it compares two campaigns."""
         is_comparing = any(cell.campaign for cell in self.results.cells)
@@ -51,4 +71,10 @@ class Analysis:
 
     @property
     def finding(self) -> str:
-        return finding(self.comparison) if self.changes is None else change_finding(self.changes)
+        if self.changes is not None:
+            return change_finding(self.changes)
+        if self.is_design_study and len(self.trade_offs) == 1:
+            return trade_off_finding(self.trade_offs[0]) or finding(self.comparison)
+        if self.is_design_study and len(self.studies) == 1 and self.studies[0].best is None:
+            return study_finding(self.studies[0]) or finding(self.comparison)
+        return finding(self.comparison)

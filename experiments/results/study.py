@@ -1,0 +1,177 @@
+"""What the evaluations of one of the user's own problems show."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
+from mulambda.experiments.results.results import CampaignResults
+from mulambda.platform.folder.journal import read_points
+from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.space.variables import Variable
+
+_MOST_KEPT, _MOST_NUMBERS = 20_000, 1_000_000  # of the evaluations that figures draw
+_MOST_CAUSES = 200
+_AT_BOUND = 1e-3  # of the range that was searched
+_FRAME = re.compile(r"(?m)^Traceback \(most recent call last\):\n(?: .*\n)*")
+
+
+@dataclass
+class FailureGroup:
+    """The failed evaluations with one cause."""
+
+    cause: str
+    first: EvaluatedPoint
+    count: int = 0
+
+
+class ProblemStudy:
+    """One problem's best point, counts and failures, over all of its cells and runs."""
+
+    def __init__(self, label: str, cells: list[Cell], results: CampaignResults) -> None:
+        self.label, self.cells = label, cells
+        decoder = JournalDecoder(cells[0].settings)
+        self.sign, self.named = decoder.sign, decoder.named_outputs
+        self.variables = decoder.variables.by_name if decoder.variables else _of_vector(cells[0])
+        self.counts = Counter[str]()  # feasible, infeasible, failed and refused
+        self.nearest: EvaluatedPoint | None = None  # of the infeasible ones
+        self.never_met = list(self.named.limits) if self.named else []
+        self.sample: list[tuple[int, EvaluatedPoint]] = []  # each with its place in its run
+        self.runs, self._stride, self._groups = 0, 1, dict[str, FailureGroup]()
+        found = [record for cell in cells for record in results.of(cell)]
+        for cell in cells:
+            for run, path in results.journals(cell):
+                so_far = best_of_journal(cell, run, self._read(decoder, path))
+                held = results.record(cell.id, run)
+                found += [so_far] if held is None or held.best_x is None else []
+        self.best = min(
+            (record for record in found if record.best_x is not None),
+            key=lambda record: (record.doubt == "lucky", self.sign * record.best_f),
+            default=None,
+        )
+
+    @property
+    def objective(self) -> str:
+        return self.named.objective if self.named else "f"
+
+    @property
+    def evaluations(self) -> int:
+        return self.counts.total() - self.counts["refused"]
+
+    @property
+    def failures(self) -> list[FailureGroup]:
+        return sorted(self._groups.values(), key=lambda group: -group.count)
+
+    @property
+    def shown_point(self) -> tuple[dict[str, Any], dict[str, Any]] | None:
+        """The variables and outputs of the best point or, with none, of the nearest."""
+        if self.best:
+            return self.best.named_point(), self.best.outputs
+        return (self.nearest.named_point, self.nearest.outputs) if self.nearest else None
+
+    @cached_property
+    def at_bounds(self) -> dict[str, str]:
+        """The variables of that point that sit at a bound, each with `lower` or `upper`."""
+        found, point = {}, self.shown_point[0] if self.shown_point else {}
+        tried = np.array([each.entry.x for _, each in self.sample]).reshape(-1, len(self.variables))
+        spreads = np.ptp(tried, axis=0) if len(tried) else np.zeros(len(self.variables))
+        for (name, variable), spread in zip(self.variables.items(), spreads, strict=True):
+            low, high = variable.range()
+            if name not in point or variable.choices or low == high:
+                continue
+            if variable.type == "integer" and variable.log:
+                (low, high), x, slack = variable.ends(), point[name], 0.0
+            else:
+                x, slack = variable.encode(point[name]), _AT_BOUND * min(spread, high - low)
+            if min(x - low, high - x) <= slack:
+                found[name] = "lower" if x - low < high - x else "upper"
+        return found
+
+    def _read(self, decoder: JournalDecoder, path: Path) -> Iterator[EvaluatedPoint]:
+        """A run's evaluations, which are counted and sampled as they pass."""
+        self.runs, number, best = self.runs + 1, 0, math.inf
+        most = min(_MOST_KEPT, _MOST_NUMBERS // len(self.variables))
+        for each in map(decoder.decode, read_points(path)):
+            if each is None:
+                self.counts["refused"] += 1
+                continue
+            number += 1
+            self._count(each)
+            if leads := not each.violation and self.sign * each.value < best:
+                best = self.sign * each.value
+            if leads or self.evaluations % self._stride == 0:
+                self.sample.append((number, each))
+            if len(self.sample) > most:
+                self.sample, self._stride = self.sample[::-2][::-1], 2 * self._stride
+            yield each
+
+    def _count(self, each: EvaluatedPoint) -> None:
+        self.counts[status_of(each)] += 1
+        if each.error:
+            cause = cause_of(each.error)
+            kind = re.sub(r"(?<![\w.])(?<!code )(?<!signal )[-+]?\.?\d[\w.+-]*|/\S+", "#", cause)
+            if kind not in self._groups and len(self._groups) >= _MOST_CAUSES:
+                cause = kind = "Further causes"
+            self._groups.setdefault(kind, FailureGroup(cause, each)).count += 1
+        elif each.violation and (self.nearest is None or each.violation < self.nearest.violation):
+            self.nearest = each
+        if self.named and self.never_met:
+            self.never_met = [n for n in self.named.unmet(each.outputs) if n in self.never_met]
+
+
+def status_of(each: EvaluatedPoint) -> str:
+    return "failed" if each.error else "infeasible" if each.violation else "feasible"
+
+
+def cause_of(error: str) -> str:
+    """An error in one line: the exception, or our message and the program's last words."""
+    lines = [line for line in _FRAME.split(error)[-1].split("\n") if line.strip()] or [error]
+    lines = [line for line in lines if not line.startswith("Its files are in ")]
+    is_quoted = lines[0].startswith("The program ") and lines[1:2] and lines[1].endswith("with:")
+    is_exit = is_quoted and " exited with code " in lines[0]
+    return (f"{lines[0]} {lines[-1].strip()}" if is_exit else lines[0])[:200]
+
+
+def best_of_journal(cell: Cell, run: int, evaluations: Iterator[EvaluatedPoint]) -> RunResult:
+    """The best point of a run that has no record, or none with a point."""
+    best = RunResult(cell.id, run)
+    for each in evaluations:
+        if each.violation:
+            continue
+        if each.point == best.best_x and not math.isclose(each.value, best.best_f, rel_tol=1e-6):
+            best.doubt = "lucky"
+        if not cell.sign * best.best_f <= cell.sign * each.value:
+            best.best_f, best.best_x, best.outputs = each.value, each.point, each.outputs
+    return best
+
+
+def studies_of(results: CampaignResults) -> Iterator[ProblemStudy]:
+    """A study of each of the user's own problems, made when it is reached."""
+    cells = defaultdict(list)
+    for cell in (cell for cell in results.cells if cell.own):
+        cells[results.labels.problem[cell.id]].append(cell)
+    return (ProblemStudy(label, same, results) for label, same in cells.items())
+
+
+def _of_vector(cell: Cell) -> dict[str, Variable]:
+    def each(key: str, default: float) -> list[float]:
+        given = default if (value := cell.value(f"problem.{key}")) is None else value
+        return list(np.broadcast_to(np.array(given, float), cell.dimension).tolist())
+
+    columns = zip(
+        each("lower", -math.inf), each("upper", math.inf), each("integrality", 0), strict=True
+    )
+    return {
+        f"x{i}": Variable.model_construct(
+            type="integer" if whole else "real", lower=low, upper=high
+        )
+        for i, (low, high, whole) in enumerate(columns, 1)
+    }

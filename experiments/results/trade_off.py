@@ -1,0 +1,53 @@
+"""What a limit costs: the best value against each of its swept values."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.labels import LIMITS, Labels, short_key
+from mulambda.experiments.results.results import CampaignResults
+
+
+@dataclass(frozen=True)
+class TradeOff:
+    """The curves of one swept limit: one for each choice of the other swept settings."""
+
+    key: str
+    objective: str
+    curves: dict[str, dict[float, float]]  # by label: the best value, NaN if none was feasible
+
+    @property
+    def limit(self) -> str:
+        return short_key(self.key)
+
+
+def trade_offs(results: CampaignResults) -> list[TradeOff]:
+    found, manifest = [], results.manifest
+    limited = [cell for cell in results.cells if cell.value("problem.limits") and results.of(cell)]
+    ends: dict[str, dict[str, float]] = defaultdict(dict)  # by key and cell
+    for cell in limited:
+        for name, limit in cell.value("problem.limits").items():
+            for end in limit.keys() - {"tolerance"}:
+                ends[f"{LIMITS}{name}.{end}"][cell.id] = limit[end]
+    for key, by_cell in sorted(ends.items()):
+        if len(set(by_cell.values())) < 2:
+            continue
+        cells = sorted((c for c in limited if c.id in by_cell), key=lambda c: by_cell[c.id])
+        others = [[k for k in keys if k != key] for keys in (manifest.given, manifest.swept)]
+        labels = Labels([_without(cell, key) for cell in cells], *others, distinct=False)
+        several = len(set(labels.variant.values())) > 1
+        curves: dict[str, dict[float, float]] = defaultdict(dict)
+        for cell in cells:
+            label = labels.problem[cell.id] + f", {labels.variant[cell.id]}" * several
+            values = (cell.sign * r.best_f for r in results.of(cell) if r.best_x is not None)
+            curves[label][by_cell[cell.id]] = cell.sign * min(values, default=math.nan)
+        found.append(TradeOff(key, cells[0].value("problem.objective"), dict(curves)))
+    return found
+
+
+def _without(cell: Cell, key: str) -> Cell:
+    name, _, end = key.removeprefix(LIMITS).rpartition(".")
+    limits = cell.value("problem.limits")
+    rest = limits | {name: {other: value for other, value in limits[name].items() if other != end}}
+    return Cell(cell.id, cell.settings | {"problem.limits": rest}, cell.runs, cell.name, cell.links)
