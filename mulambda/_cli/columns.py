@@ -5,6 +5,7 @@ import textwrap
 from rich.cells import cell_len
 from rich.text import Text
 
+from mulambda._api.printing import printable
 from mulambda.experiments.outputs.tables.layout import Table, TableField
 
 _MARKS = {"best": ("*", "bold green"), "tied": ("~", "green"), "": ("", "")}
@@ -74,7 +75,3 @@ def _format_line(name: str, side: int, cells: list[Text], block: list[_TextColum
         line.append(_GAP + " " * (column.width - cell.cell_len)).append(cell)
     line.rstrip()
     return line
-
-
-def printable(text: str) -> str:
-    return "".join(sign if sign.isprintable() else " " for sign in text)

@@ -7,9 +7,10 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
+from mulambda._api.printing import print_line
+from mulambda._api.progress import progress_display
 from mulambda._cli import listing, terminal
 from mulambda._cli.exit_codes import DONE, RUN_FAILED
-from mulambda._cli.progress import progress_display
 from mulambda.experiments.campaign import lifecycle
 from mulambda.experiments.config.compose import compose
 from mulambda.experiments.config.keys import format_value, key_of, section_of
@@ -21,10 +22,10 @@ from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import make_plan
 from mulambda.experiments.results.merging import merge_campaigns
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.results.unfinished import best_so_far
 from mulambda.experiments.tuning.stages import STATE, Tuning
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.contract.stop import StopReason
 
 
 def run_command(arguments: Namespace) -> int:
@@ -73,9 +74,7 @@ def report_command(arguments: Namespace) -> int:
     )
     outputs = Outputs(results, settings, paths[0].absolute())
     terminal.show_results(outputs)
-    if not merging:
-        terminal.show_points(best_so_far(CampaignFolder(paths[0]), results))
-    else:
+    if merging:
         results.manifest.settings = settings.effective()
         outputs.path = lifecycle.save_copy(results, settings.output).path
     outputs.write_tables()
@@ -123,7 +122,7 @@ def ui_command(arguments: Namespace) -> int:
         raise InputError(f"--port {arguments.port} must be from 1 to 65535.")
     tracking = CampaignSettings.of(_parse_single_values(arguments.words, "tracking")).tracking
     with contextlib.suppress(KeyboardInterrupt):
-        serve_ui(tracking, arguments.port, terminal.print_line, browser=not arguments.no_browser)
+        serve_ui(tracking, arguments.port, print_line, browser=not arguments.no_browser)
     return DONE
 
 
@@ -133,11 +132,12 @@ def _run_and_show(campaign: lifecycle.OpenCampaign) -> int:
         try:
             campaign.run(progress_display(results.manifest.name), terminal.show_results)
         except KeyboardInterrupt:
-            terminal.show_points(best_so_far(folder, results))
+            terminal.show_points(results)
             raise
     terminal.show_output_paths(folder.path, tracked=campaign.plan.settings.tracking.name != "none")
-    if any(cell.value("problem.on_error") == "fail" for cell, _ in results.failed):
-        terminal.print_line(
+    ended = (cell for cell, record in results.failed if record.stop_reason == StopReason.ERROR)
+    if any(cell.value("problem.on_error") == "fail" for cell in ended):
+        print_line(
             "\nMend the cause, or add problem.on_error=worst to rank such points last, and go on:"
             f"\n  {_resume_command_text(folder.path)}",
             sys.stderr,
@@ -153,13 +153,13 @@ def _tune_and_show(tuning: Tuning, path: Path) -> int:
     with _with_resume_hint(path):
         winner, confirmed = tuning.run(path, progress_display)
     terminal.show_results(confirmed)
-    terminal.print_line(
+    print_line(
         "\nTuned: " + " ".join(f"{key}={format_value(value)}" for key, value in winner.items())
     )
     if len(confirmed.comparison.variants) == 1:
-        terminal.print_line("Those are the defaults.")
+        print_line("Those are the defaults.")
     experiment = shlex.quote(terminal.relative_path(path / "tuned.yaml"))
-    terminal.print_line(f"Run it: mulambda run experiment={experiment}")
+    print_line(f"Run it: mulambda run experiment={experiment}")
     return RUN_FAILED if confirmed.results.failed else DONE
 
 

@@ -7,7 +7,7 @@ import textwrap
 from rich.cells import set_cell_size
 from rich.text import Text
 
-from mulambda._cli.columns import printable
+from mulambda._api.printing import printable
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.ranking import ratios_to_best
 from mulambda.strategies.common.words import first_few

@@ -1,18 +1,15 @@
 """Results as the terminal shows them."""
 
-import math
-import os
 import sys
 import textwrap
 from collections import Counter
 from pathlib import Path
-from typing import TextIO
 
 from rich.console import Console
 
-from mulambda._cli.columns import printable, table_lines
+from mulambda._api.printing import print_line, printable, study_lines
+from mulambda._cli.columns import table_lines
 from mulambda._cli.heat_map import heat_map_lines
-from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tables.change_table import change_table
 from mulambda.experiments.outputs.tables.layout import Table, cost_text
@@ -21,25 +18,16 @@ from mulambda.experiments.outputs.tables.overview import (
     effects_table,
     ranking_table,
 )
+from mulambda.experiments.outputs.tables.study_text import trade_off_table
 from mulambda.experiments.results.results import CampaignResults
+from mulambda.experiments.results.study import studies_of
 from mulambda.experiments.results.summary import duration
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.words import counted
-from mulambda.strategies.search.doubts import DOUBTS
 
 _MOST_CELLS = 2000
 _MOST_ROWS = 40
 _MOST_ERRORS = 3
-_MOST_VARIABLES = 50
-
-
-def print_line(text: str, stream: TextIO | None = None) -> None:
-    """Print a line. A reader that has gone, such as `head`, must not end the campaign."""
-    stream = stream or sys.stdout
-    try:
-        print(text, file=stream, flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def relative_path(path: Path) -> str:
@@ -68,7 +56,8 @@ def show_results(outputs: Outputs) -> None:
     with console.capture() as captured:
         _print_tables(outputs, console)
     print_line(captured.get().rstrip("\n"))
-    show_points(outputs.results.best_points())
+    _show_errors(outputs.results)
+    show_points(outputs.results)
     _show_failures(outputs.results)
 
 
@@ -77,6 +66,9 @@ def _print_tables(outputs: Outputs, console: Console) -> None:
     if first.own and not others and first.runs == 1:  # there is nothing to compare
         for record in outputs.results.of(first):
             console.print(f"\n{_run_cost_text(record)}")
+    elif outputs.is_design_study and outputs.trade_offs:
+        for trade_off in outputs.trade_offs:
+            _print_table(trade_off_table(trade_off), console)
     elif outputs.changes:
         _print_table(change_table(outputs.changes, _MOST_ROWS), console)
     elif outputs.leads_with_ranking:
@@ -117,21 +109,10 @@ def _run_cost_text(record: RunResult) -> str:
     return f"{text}."
 
 
-def show_points(best: dict[str, RunResult]) -> None:
-    for problem, record in best.items():
-        state = f"stop_reason {record.stop_reason.label}" if record.stop_reason else "unfinished"
-        print_line(f"\nBest of {problem} ({state}): f = {record.best_f:.10g}")
-        if not math.isnan(error := record.standard_error):
-            print_line(
-                f"It is noisy: that is a mean of fresh values, with standard error {error:.2g}."
-            )
-        if record.doubt:
-            print_line(DOUBTS.get(record.doubt, record.doubt))
-        point = list(record.named_point().items())
-        for name, value in point[:_MOST_VARIABLES]:
-            print_line(f"  {name} = {format_value(value)}")
-        if len(point) > _MOST_VARIABLES:
-            print_line(f"  … see {'best.csv' if record.stop_reason else 'journals/'}")
+def show_points(results: CampaignResults) -> None:
+    for study in studies_of(results):
+        if lines := list(study_lines(study)):
+            print_line("\n" + "\n".join(map(printable, lines)))
 
 
 def show_output_paths(path: Path, *, tracked: bool) -> None:
@@ -153,11 +134,14 @@ def _show_failures(results: CampaignResults) -> None:
             print_line(f"\nRun {record.run} of {where} failed:\n{record.error}", sys.stderr)
     if seen.total() > 1:
         print_line(f"\n{seen.total():,} runs failed: see the error column of runs.csv.", sys.stderr)
+    if results.missing:
+        print_line(f"\nRuns that have not finished: {results.missing:,}.", sys.stderr)
+
+
+def _show_errors(results: CampaignResults) -> None:
     if erring := [record for _, record in results if record.errors and not record.failed]:
         count = sum(record.errors for record in erring)
         first = erring[0].first_errors[0]
         print_line(
             f"\nErrors ranked {counted(count, 'point')} last. The first:\n{first}", sys.stderr
         )
-    if results.missing:
-        print_line(f"\nRuns that have not finished: {results.missing:,}.", sys.stderr)

@@ -104,13 +104,12 @@ class MlflowStore:
         metrics = list(metrics)
         keys = _distinct_keys(name for name, _, _ in metrics)
         points = [Metric(keys[k], v, now, step) for k, v, step in metrics if not math.isnan(v)]
-        marks = [RunTag(k, v[:_LONGEST_VALUE]) for k, v in (tags or {}).items()]
+        marks = [RunTag(_valid_mlflow_key(k), v[:_LONGEST_VALUE]) for k, v in (tags or {}).items()]
         while pairs or points or marks:
-            last = len(pairs) <= _PARAMS_PER_BATCH - len(marks) and len(points) <= _BATCH
-            self._client.log_batch(
-                run.id, points[:_BATCH], pairs[:_PARAMS_PER_BATCH], marks if last else []
-            )
-            pairs, points, marks = pairs[_PARAMS_PER_BATCH:], points[_BATCH:], [] if last else marks
+            is_last = len(pairs) <= _PARAMS_PER_BATCH and len(points) <= _BATCH
+            room = _PARAMS_PER_BATCH - len(pairs) if is_last else 0
+            self._client.log_batch(run.id, points[:_BATCH], pairs[:_PARAMS_PER_BATCH], marks[:room])
+            pairs, points, marks = pairs[_PARAMS_PER_BATCH:], points[_BATCH:], marks[room:]
         run.tags |= tags or {}
         run.params |= texts
 

@@ -19,7 +19,7 @@ from mulambda.experiments.outputs.report.panels import (
     tick_text,
 )
 from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.planning.labels import Labels, is_row_key, short_key
+from mulambda.experiments.planning.labels import LIMITS, Labels, is_row_key, short_key
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import Summaries
@@ -47,6 +47,7 @@ class EffectFigures:
     def pictures(self) -> Iterator[ReportFigure]:
         numeric = [key for key in self.results.manifest.swept if len(self._swept_numbers(key)) > 1]
         settings = [key for key in numeric if key not in (_WORKERS, _DIMENSION, "seed")]
+        settings = [key for key in settings if not key.startswith(LIMITS)]  # see `TradeOff`
         if len(settings) == 2 and (picture := self._heat_map(*settings)):
             yield picture
         elif len(settings) != 2 and self._is_readable(settings):

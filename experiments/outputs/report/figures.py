@@ -14,8 +14,12 @@ from mulambda.experiments.outputs.report.effects import EffectFigures
 from mulambda.experiments.outputs.report.line_styles import variant_styles
 from mulambda.experiments.outputs.report.page import SavedFigure
 from mulambda.experiments.outputs.report.panels import RC, ReportFigure
+from mulambda.experiments.outputs.report.study_figures import StudyFigures, trade_off_figure
+from mulambda.experiments.outputs.report.study_section import MOST_DETAILED
 from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.results.curves import STEP
+
+_DPI = 200  # of crowded marks, which are drawn as pixels
 
 
 def save_figures(path: Path, analysis: Analysis) -> list[SavedFigure]:
@@ -29,6 +33,10 @@ def save_figures(path: Path, analysis: Analysis) -> list[SavedFigure]:
 def _draw_figures(analysis: Analysis) -> Iterator[ReportFigure | None]:
     results, comparison, ranking = analysis.results, analysis.comparison, analysis.ranking
     rows, styles = comparison.rows, variant_styles(comparison)
+    for number, trade_off in enumerate(analysis.trade_offs[:MOST_DETAILED]):
+        yield trade_off_figure(trade_off, number)
+    for number, study in enumerate(analysis.studies[:MOST_DETAILED]):
+        yield from StudyFigures(study, number).pictures()
     if not rows:
         return
     if ranking.is_large and analysis.effects:
@@ -45,9 +53,11 @@ def _draw_figures(analysis: Analysis) -> Iterator[ReportFigure | None]:
 
 
 def _save_figure(picture: ReportFigure, folder: Path) -> SavedFigure:
-    picture.figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
+    picture.figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None}, dpi=_DPI)
     (folder / f"{picture.name}.svg").write_bytes(svg.getvalue())
-    picture.figure.savefig(folder / f"{picture.name}.pdf", metadata={"CreationDate": None})
+    picture.figure.savefig(
+        folder / f"{picture.name}.pdf", metadata={"CreationDate": None}, dpi=_DPI
+    )
     return SavedFigure(
         picture.name,
         picture.title,

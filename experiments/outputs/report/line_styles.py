@@ -18,13 +18,14 @@ class LineStyle:
     colour: str
     dashes: tuple[float, ...]
     marker: str = ""
+    has_line: bool = True
 
     @classmethod
     def of(cls, index: int) -> "LineStyle":
         return cls(COLOURS[index % len(COLOURS)], DASHES[index // len(COLOURS) % len(DASHES)])
 
     def plot_options(self) -> dict[str, Any]:
-        style = (0, self.dashes) if self.dashes else "-"
+        style = (0, self.dashes) if self.dashes else "-" if self.has_line else "none"
         return {"color": self.colour, "linestyle": style, "marker": self.marker or None}
 
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.outputs.report.line_styles import MOST_PANELS, LineStyle, variant_styles
+from mulambda.experiments.outputs.report.study_section import StudySection
 from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.outputs.tables.change_table import change_table
 from mulambda.experiments.outputs.tables.layout import Table, TableField
@@ -20,6 +20,7 @@ from mulambda.experiments.outputs.tables.overview import (
     effects_table,
     ranking_table,
 )
+from mulambda.experiments.outputs.tables.study_text import study_finding, trade_off_table
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.lines import write_atomically
@@ -53,13 +54,22 @@ def write_page(path: Path, analysis: Analysis, figures: list[SavedFigure]) -> No
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
+    sections = [StudySection(study, number) for number, study in enumerate(analysis.studies)]
+    by_name = {f.name: _with_limits(f, analysis.comparison, styles) for f in figures}
+    curves = [by_name.pop(name) for name in list(by_name) if name.startswith("trade_off")]
+    own = {n: by_name.pop(n) for section in sections for n in section.figure_names if n in by_name}
+    is_single = analysis.is_design_study and len(sections) == 1
     page = environment.get_template("page.html").render(
         manifest=results.manifest,
-        finding=analysis.finding,
+        finding=(is_single and study_finding(sections[0].study)) or analysis.finding,
         notices=list(_page_warnings(results)),
         leading=list(_leading_tables(analysis)),
-        figures=[_with_limits(figure, analysis.comparison, styles) for figure in figures],
-        points=list(_best_points(results)),
+        figures=by_name.values(),
+        is_design_study=analysis.is_design_study,
+        trade_offs=[_laid_out("", trade_off_table(each)) for each in analysis.trade_offs],
+        curves=curves,
+        sections=sections,
+        own_figures=own,
         following=list(_full_tables(analysis)),
         styles=styles if figures else {},
         failures=[(results.labels, cell, record) for cell, record in results.failed[:_LISTED]],
@@ -81,7 +91,12 @@ def _leading_tables(analysis: Analysis) -> Iterator[_ShownTable]:
         if analysis.effects:
             yield _laid_out("The settings' effects", effects_table(analysis.effects))
     else:
-        yield from (_laid_out("", table) for table in analysis.tables)
+        has_more = any(
+            cell.runs > 1 or cell.target == cell.target for cell in analysis.results.cells
+        )
+        said = analysis.is_design_study and not has_more  # by the best points
+        said &= len(analysis.results.cells) == 1 or bool(analysis.trade_offs)
+        yield from (_laid_out("", table) for table in analysis.tables[said:])
 
 
 def _full_tables(analysis: Analysis) -> Iterator[_ShownTable]:
@@ -120,7 +135,9 @@ def _page_warnings(results: CampaignResults) -> Iterator[str]:
     if results.missing:
         yield f"The campaign is not complete: it lacks {counted(results.missing, 'run')}."
     if results.failed:
-        yield f"{counted(len(results.failed), 'run')} failed. A failed run counts as a miss."
+        is_compared = len(set(results.labels.variant.values())) > 1 or not results.cells[0].own
+        miss = " A failed run counts as a miss." * is_compared
+        yield f"{counted(len(results.failed), 'run')} failed.{miss}"
 
 
 def _with_limits(
@@ -134,15 +151,6 @@ def _with_limits(
     if has_panels and problems > MOST_PANELS:
         caption += f" It shows the first {MOST_PANELS} of {problems:,} problems."
     return figure._replace(caption=caption)
-
-
-def _best_points(results: CampaignResults) -> Iterator[tuple[str, float, dict[str, str]]]:
-    for problem, record in list(results.best_points().items())[:_LISTED]:
-        yield (
-            problem,
-            record.best_f,
-            {name: format_value(v) for name, v in record.named_point().items()},
-        )
 
 
 def _busiest_nodes(results: CampaignResults) -> list[tuple[str, Any]]:

@@ -74,8 +74,9 @@ def new_panel_grid(
 
 def set_scale(panel: Axes, side: str, scale: str) -> None:
     """Make an axis linear, log or symlog, with few and plain ticks. Call it after drawing."""
-    panel.set(**{f"{side}scale": scale})
     axis = panel.xaxis if side == "x" else panel.yaxis
+    if axis.get_scale() != scale:
+        panel.set(**{f"{side}scale": scale})
     low, high = sorted(axis.get_view_interval())
     if scale == "log" and high / low >= 100:
         axis.set_major_locator(LogLocator(numticks=6))

@@ -1,17 +1,20 @@
 """What a campaign's parent run holds, by which MLflow compares campaigns."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, format_value, section_of
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.tables.analysis import Analysis
+from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.system.git import CHANGED
 
-_MOST_VARIANTS = 500
+_MOST_VARIANTS, _MOST_OF_A_POINT = 500, 200
 _MERGED = ("merged", "compared")  # their recipe is only that of their first part
 
 
@@ -57,3 +60,19 @@ def parent_metrics(results: CampaignResults) -> Iterator[tuple[str, float]]:
             values = (cell.sign * record.best_f for cell in cells for record in results.of(cell))
             best = cells[0].sign * min(filter(math.isfinite, values), default=math.nan)
             yield "best_f" if len(rows) == 1 else f"best_f/{row.problem}", best
+
+
+def best_point_entries(cells: Iterable[Cell], results: CampaignResults) -> dict[str, Any]:
+    """The best point of these cells and its outputs, if they share a problem of the user's own."""
+    cells = list(cells)
+    if not cells[0].own or len({results.labels.problem[cell.id] for cell in cells}) > 1:
+        return {}
+    records = (record for cell in cells for record in results.of(cell) if record.best_x is not None)
+    if (best := min(records, key=lambda r: cells[0].sign * r.best_f, default=None)) is None:
+        return {}
+    groups = {"best_x": best.named_point(), "best_outputs": best.outputs}
+    return {
+        f"{group}/{name}": value
+        for group, named in groups.items()
+        for name, value in itertools.islice(named.items(), _MOST_OF_A_POINT)
+    }

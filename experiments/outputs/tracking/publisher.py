@@ -11,7 +11,12 @@ from pathlib import Path
 from filelock import FileLock
 
 from mulambda.experiments.config.keys import format_value
-from mulambda.experiments.outputs.tracking.parent import parent_metrics, parent_params, parent_tags
+from mulambda.experiments.outputs.tracking.parent import (
+    best_point_entries,
+    parent_metrics,
+    parent_params,
+    parent_tags,
+)
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.results.curves import quartile_curves
@@ -34,6 +39,7 @@ _ARTIFACTS = (
     "summary.csv",
     "runs.csv",
     "best.csv",
+    "evaluations.csv",
     "config.yaml",
     "report.html",
 )
@@ -83,6 +89,7 @@ class MlflowPublisher:
                 self._send_cell(self._cells[key])
         step = sum(1 for _ in results)  # so that the figures of a longer campaign come later
         self._store.log(self._parent, metrics=[(*pair, step) for pair in parent_metrics(results)])
+        self._send_best_point(self._parent, results.cells, step)
         paths = (self._folder.path / name for name in _ARTIFACTS)
         self._store.attach(self._parent, filter(Path.exists, paths))
         self._store.set_status(self._parent, status)
@@ -90,7 +97,7 @@ class MlflowPublisher:
     def _read_new_records(self) -> None:
         for record in self._folder.records(self._reader):
             if record.cell in self._cells:
-                record.best_x = None
+                record.best_x = record.best_x if self._cells[record.cell].own else None
                 self._results.add(record)
                 self._unsent_cells[record.cell] = None
 
@@ -129,11 +136,19 @@ class MlflowPublisher:
             metrics += [("median_convergence", f, int(n)) for f, n in curve if math.isfinite(f)]
             failed = [record.error for record in records if record.failed]
             status = "KILLED" if len(records) < cell.runs else "FAILED" if failed else "FINISHED"
+            self._send_best_point(child, [cell], 0)
             self._store.set_status(child, status)
             tags = {_SENT: self._cell_status_text(cell)} | ({"error": failed[0]} if failed else {})
             params = {key: format_value(value) for key, value in cell.settings.items()}
             self._store.log(child, params=params, metrics=metrics, tags=tags)
         self._unsent_cells.pop(cell.id, None)
+
+    def _send_best_point(self, run: TrackedRun, cells: list[Cell], step: int) -> None:
+        """Numbers go in as metrics, and all else as tags, since a param could never change."""
+        entries = best_point_entries(cells, self._results)
+        numbers = {k: float(v) for k, v in entries.items() if type(v) in (int, float)}
+        tags = {k: format_value(v) for k, v in entries.items() if k not in numbers}
+        self._store.log(run, metrics=[(*pair, step) for pair in numbers.items()], tags=tags)
 
     def _send_progress(self, only: Cell | None = None) -> None:
         for path in sorted(self._folder.path.glob(f"journals/{only.id if only else '*'}-*.jsonl")):
@@ -159,7 +174,7 @@ class _JournalImprovements:
 
     def read(self) -> None:
         for entry in map(JournalEntry.from_line, self._reader.new_lines()):
-            self.count += entry.trial is not None
+            self.count += entry.trial is not None and not entry.evaluation.spared
             if entry.evaluation.feasible and (
                 not self._improvements or entry.evaluation.value < self._improvements[-1][1]
             ):

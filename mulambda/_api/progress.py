@@ -1,18 +1,24 @@
-"""A progress bar with the time left, or plain lines when standard error is no terminal."""
+"""A progress bar with the time left, in a terminal or a notebook; or else plain lines."""
 
+import html
+import importlib
 import sys
 import time
+from typing import Any
 
 from rich import progress as bars
 from rich.console import Console
 from rich.table import Column
 
-from mulambda._cli.terminal import print_line
-from mulambda.experiments.campaign.runner import ProgressListener
+from mulambda._api.printing import print_line, printable
+from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.strategies.common.words import counted
 
 
 def progress_display(name: str) -> ProgressListener:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if getattr(shell, "kernel", None):
+        return _NotebookBar(name)
     return _ProgressBar(name) if sys.stderr.isatty() else _ProgressLines(name)
 
 
@@ -32,12 +38,12 @@ class _ProgressLines(ProgressListener):
         print_line(text, sys.stderr)
 
     def update(self, done: float, note: str) -> None:
-        now = time.monotonic()
+        now, self._latest = time.monotonic(), (done, note)
         if self._began is None and done > self._before:  # starting and compiling predict nothing
             self._began, self._before = now, done
         if now - self._shown >= self.interval(now - self._opened):
             self._shown = now
-            status = ", ".join(filter(None, [self._time_left(done, now), note]))
+            status = ", ".join(filter(None, [self._time_left(done, now), printable(note)]))
             self.show(done, status or ("" if self._began else "starting, and compiling if need be"))
 
     def interval(self, elapsed: float) -> float:
@@ -60,7 +66,7 @@ class _ProgressBar(_ProgressLines):
                 "{task.description}", markup=False, table_column=Column(max_width=16, no_wrap=True)
             ),
             bars.BarColumn(bar_width=None),
-            bars.MofNCompleteColumn(),
+            bars.MofNCompleteColumn() if self.total > 1 else bars.TaskProgressColumn(),
             bars.TextColumn("{task.fields[status]}", markup=False),
             console=Console(stderr=True),
             transient=True,
@@ -80,3 +86,26 @@ class _ProgressBar(_ProgressLines):
 
     def stop(self) -> None:
         self._bar.stop()
+
+
+class _NotebookBar(_ProgressLines):
+    """One output of a cell that is updated in place, which needs no widgets."""
+
+    def announce(self, text: str) -> None:
+        self._latest = (self._before, "")
+        display: Any = importlib.import_module("IPython.display").display
+        self._handle = display(self._bundle(self._before, "starting"), raw=True, display_id=True)
+
+    def interval(self, elapsed: float) -> float:
+        return 0.3
+
+    def show(self, done: float, status: str) -> None:
+        self._handle.update(self._bundle(done, status), raw=True)
+
+    def stop(self) -> None:
+        self.show(*self._latest)
+
+    def _bundle(self, done: float, status: str) -> dict[str, str]:
+        text = f"{self.name}: {done / self.total:.0%} {status}"
+        bar = f'<progress max="{self.total}" value="{done:.4f}"></progress> {html.escape(text)}'
+        return {"text/plain": text, "text/html": bar}

@@ -1,0 +1,107 @@
+"""The report's section on one of the user's own problems."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mulambda.experiments.config.keys import format_value
+from mulambda.experiments.outputs.tables import study_text
+from mulambda.experiments.results.importance import Importance, importance_of
+from mulambda.experiments.results.study import ProblemStudy
+from mulambda.platform.objectives.named_outputs import as_float
+from mulambda.strategies.common.words import first_few
+from mulambda.strategies.space.choices import choice_labels
+from mulambda.strategies.space.variables import Variable
+
+MOST_DETAILED = 4  # problems that get figures, and whose variables are ranked
+_MOST_RANKED_OUTPUTS, _MOST_FAILURES, _MOST_VARIABLES = 6, 20, 200
+
+
+class VariableRow(NamedTuple):
+    name: str
+    value: str
+    exact: str
+    range: str
+    bound: str  # lower or upper, if it sits there
+
+
+class StudySection:
+    """The texts that `study.html` lays out."""
+
+    def __init__(self, study: ProblemStudy, number: int) -> None:
+        self.study, self.label = study, study.label
+        self.figure_names = figure_names(number)
+        self.finding = study_text.study_finding(study) or f"{study.label} has no result."
+        self.remarks = list(study_text.remarks(study))
+        self.counts = study_text.counts_text(study) if study.runs else ""
+        self.outputs = study_text.output_rows(study)[:_MOST_VARIABLES]
+        point = study.shown_point[0] if study.shown_point else {}
+        self.variables = [
+            VariableRow(
+                name,
+                study_text.short_value(point[name]),
+                str(point[name]),
+                _range_text(variable),
+                side,
+            )
+            for name, variable in list(study.variables.items())[:_MOST_VARIABLES]
+            for side in [study.at_bounds.get(name, "")]
+            if name in point
+        ]
+        self.variables_left_out = len(point) - len(self.variables)
+        self.failures = study.failures[:_MOST_FAILURES]
+        self.failures_left_out = sum(group.count for group in study.failures[_MOST_FAILURES:])
+        self.importances = _importances(study) if study.runs and number < MOST_DETAILED else {}
+
+    @property
+    def ranked(self) -> dict[str, Importance]:
+        """The outputs whose variables could be ranked."""
+        return {name: found for name, found in self.importances.items() if not found.doubt}
+
+    @property
+    def ranked_variables(self) -> list[str]:
+        shares = next(iter(self.ranked.values())).shares
+        return sorted(shares, key=lambda name: -shares[name])
+
+    @property
+    def importance_sentences(self) -> list[str]:
+        (name, found), *others = self.importances.items()
+        if found.doubt:
+            sentences = [found.doubt if not self.ranked else f"For {name}: {found.doubt}"]
+        elif found.mattering:
+            sentences = [f"What matters for {name}: {', '.join(found.mattering)}."]
+        else:
+            sentences = [f"No single variable stands out for {name}."]
+        unclear = [other for other, result in others if result.doubt and self.ranked]
+        return sentences + [
+            f"The evaluations are too few or too rough to tell for {first_few(unclear, 6)}."
+        ] * bool(unclear)
+
+
+def figure_names(number: int) -> list[str]:
+    """The names of a problem's figures, by its place among the user's problems."""
+    return [f"{name}_{number + 1}" if number else name for name in ("evaluations", "variables")]
+
+
+def _range_text(variable: Variable) -> str:
+    if variable.choices:
+        return first_few(list(map(format_value, choice_labels(variable.choices))), 6)
+    step = f", in steps of {variable.step:g}" if variable.step else ""
+    return f"{variable.lower:g} to {variable.upper:g}{step}{', log' * variable.is_log}"
+
+
+def _importances(study: ProblemStudy) -> dict[str, Importance]:
+    """How the objective and the limited outputs depend on the variables that are not fixed."""
+    variables = list(study.variables.values())
+    free = np.array([variable.range()[0] < variable.range()[1] for variable in variables])
+    points = np.array([each.entry.x for _, each in study.sample]).reshape(-1, len(free))[:, free]
+    names = [name for name, is_free in zip(study.variables, free, strict=True) if is_free]
+    choices = np.array([bool(variable.choices) for variable in variables])[free]
+    columns = {study.objective: [each.value for _, each in study.sample]}
+    most = min(_MOST_RANKED_OUTPUTS, 72 // len(names))  # with many variables, a fit takes seconds
+    for name in study.named.needed[1:most] if study.named else ():
+        columns[name] = [as_float(each.outputs.get(name)) for _, each in study.sample]
+    return {
+        name: importance_of(points, np.array(values), names, choices)
+        for name, values in columns.items()
+    }
