@@ -1,6 +1,5 @@
 """The arguments that `minimize` and `optimizer` share, in SciPy's forms and in ours."""
 
-import contextlib
 import reprlib
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -11,6 +10,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from mulambda._api import scipy_forms
+from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
@@ -31,7 +31,8 @@ from mulambda.strategies.search.registry import StrategyChoice, setting_name
 from mulambda.strategies.search.search import Search
 from mulambda.strategies.search.settings import SearchSettings
 from mulambda.strategies.search.task import SearchTask
-from mulambda.strategies.space.space import BOUNDS_MODES, REAL, Space
+from mulambda.strategies.space.points import UserPoints
+from mulambda.strategies.space.space import BOUNDS_MODES, Space
 from mulambda.strategies.space.variables import Variables
 
 if TYPE_CHECKING:
@@ -74,48 +75,27 @@ class SearchRequest:
     seed: Seed
     variables: Variables | None
     sign: float
+    named_outputs: NamedOutputs | None = None
     may_be_infeasible = False
 
+    @property
+    def points(self) -> UserPoints:
+        return UserPoints(self.goal.space, self.variables)
+
     def user_point(self, x: Vector) -> Any:
-        return self.variables.decode(x) if self.variables else x.copy()
+        return self.points.decode(x)
 
     def centre(self, search: Search) -> Any:
         """The centre of the search as the user knows points; None while there is none."""
         centre = search.centre()
         return self.user_point(centre) if np.isfinite(centre).all() else None
 
-    def coordinates(self, x: Any) -> Vector:
-        """The coordinates of a point of the user's own, which must lie in the space."""
-        space, x = self.goal.space, plain_by_name(x)
-        own = self.as_user_point(x, "x")
-        if variables := self.variables:
-            coordinates = {name: variables.coordinate(name, value) for name, value in x.items()}
-            point = np.array([coordinates[name] for name in own])
-        else:
-            point, own = own, {f"x[{i}]": value for i, value in enumerate(own)}
-        valid = (space.lower <= point) & (point <= space.upper) & np.isfinite(point)
-        valid &= (space.kinds == REAL) | (point == np.floor(point))
-        if not valid.all():
-            name, value = list(own.items())[valid.argmin()]
-            raise InputError(f"{name}={value} lies outside its bounds, or is not of its type.")
-        return point
-
-    def as_user_point(self, x: Any, name: str = "trial.x") -> Any:
-        """A checked copy of a point that the user has made."""
-        if self.variables:
-            if isinstance(x, Mapping) and set(x) >= set(self.variables.by_name):
-                return {key: x[key] for key in self.variables.by_name}
-        else:
-            with contextlib.suppress(TypeError, ValueError):
-                return np.array(plain(x), float).reshape(self.goal.space.dimension)
-        raise InputError(f"{name} needs a value for each variable, but is {reprlib.repr(x)}.")
-
     def result_so_far(self, search: Search, late_results: int = 0) -> "OptimizeResult":
         result = RunResult(calls=search.evaluations + late_results)
         result.add_search(search, self)
-        return self.scipy_result(result, search)
+        return self.scipy_result(result, self.centre(search), search.description)
 
-    def scipy_result(self, result: RunResult, search: Search) -> "OptimizeResult":
+    def scipy_result(self, result: RunResult, centre: Any, strategy: str) -> "OptimizeResult":
         """A run's result in SciPy's form.
 
         It is a success if it has reached its target or, without one, converged at its best point.
@@ -127,16 +107,18 @@ class SearchRequest:
         success = found and not missed and reason not in _UNSUCCESSFUL and not result.doubt
         sentences = (_MESSAGES[reason], DOUBTS.get(result.doubt), "The target was missed." * missed)
         message = " ".join(filter(None, sentences))
+        why = " ".join(result.why_infeasible.split("\n"))
         kind: Any = OptimizeResult  # its stubs know none of its keywords
         converted: OptimizeResult = kind(
             x=np.asarray(result.best_x) if found and not self.variables else result.best_x,
             fun=result.best_f,
             standard_error=result.standard_error,
-            x_mean=self.centre(search),
-            strategy=search.description,
+            outputs=result.outputs,
+            x_mean=centre,
+            strategy=strategy,
             success=success,
             status=int(not success),
-            message=message if found else "No feasible point had a finite value.",
+            message=message if found else f"No feasible point had a finite value. {why}".strip(),
             stop_reason=reason.label,
             nfev=result.evaluations + result.extra_evaluations,
             nit=result.generations,
@@ -156,33 +138,45 @@ def parse_request(
     rules: Mapping[str, Any],
     seed: Any,
     maximize: bool,
-    repair: str,
+    repair: str | Callable[..., Any],
     penalty: Mapping[str, Any] | None,
     warm_start: Any,
     constraints: Sequence[Callable[..., Any]] = (),
     may_repeat: bool = True,
+    integrality: Any = None,
+    initialise: Callable[..., Any] | None = None,
+    named_outputs: NamedOutputs | None = None,
+    dear: bool = False,
 ) -> SearchRequest:
-    mode = match_option(repair, BOUNDS_MODES[1:], "repair")
+    own_repair = repair if callable(repair) else None
+    mode = match_option("reflect" if callable(repair) else repair, BOUNDS_MODES[1:], "repair")
+    check_callable(initialise, "initialise")
     options, maximize = as_mapping(options, "options"), as_flag(maximize, "maximize")
-    bounds = plain_by_name(bounds)
+    bounds = bounds if isinstance(bounds, Mapping) else plain_by_name(bounds)
     variables = Variables.of(bounds, "bounds") if isinstance(bounds, Mapping) else None
     if variables:
         for doubt in variables.doubts:
             warnings.warn(doubt, stacklevel=3)
-        x0 = plain_by_name(x0)
+        x0 = x0 if isinstance(x0, Mapping) else plain_by_name(x0)
+        if integrality is not None:
+            raise InputError("With named variables, write {'type': 'integer'} for integrality.")
         if sigma0 is not None or not isinstance(x0, Mapping | None):
             raise InputError("With named variables, x0 is a dict, and each has its own sigma0.")
         space = (variables := variables.starting_at(x0)).space(mode)
     else:
         lower, upper = _parse_bounds(bounds, has_start=x0 is not None)
         mode = "none" if bounds is None else mode
-        space = Space.of(x0=x0, sigma0=sigma0, lower=lower, upper=upper, bounds=mode)
+        given = {"x0": x0, "sigma0": sigma0, "integrality": integrality}
+        space = Space.of(lower=lower, upper=upper, bounds=mode, **given)
+    space = UserPoints(space, variables).with_rules(own_repair, initialise)
     if warm_start is not None:
         from pathlib import Path
 
         from mulambda.experiments.problems.warm_start import read_known_points
 
-        known = read_known_points(Path(warm_start), space.dimension, variables, maximised=maximize)
+        known = read_known_points(
+            Path(warm_start), space.dimension, variables, maximised=maximize, outputs=named_outputs
+        )
         space = space.starting_from(known.usable(), narrow=sigma0 is None)
     sign, stop = -1.0 if maximize else 1.0, parse_settings(StopSettings, rules, "stop")
     if stop.target is not None:
@@ -194,16 +188,19 @@ def parse_request(
     if unknown := {key for key in options if setting_name(key) not in chosen.settings.keys()}:
         names = ", ".join(sorted(unknown))
         raise InputError(f"With these options, {chosen.name} has no use for {names}.")
-    method, constrained = choose_constraint_method(chosen, penalty, "penalty"), bool(constraints)
+    method = choose_constraint_method(chosen, penalty, "penalty")
+    constrained = bool(constraints or (named_outputs and named_outputs.limits))
     check_constraint_method(chosen, method)
-    chosen = fitted_to_problem(chosen, space, stop, method, dear=constrained, may_repeat=may_repeat)
+    chosen = fitted_to_problem(
+        chosen, space, stop, method, dear=dear or constrained, may_repeat=may_repeat
+    )
     space = SearchSettings().prepare(space)
     if variables and any(map(scipy_forms.is_linear, constraints)):
         raise InputError("A LinearConstraint needs a vector: with named variables, use a function.")
-    if method.method == "lagrangian":
+    if method.method == "lagrangian" and not space.kinds.any():  # a projection is never whole
         space = replace(space, polytope=scipy_forms.polytope_of(constraints, space))
     goal = SearchTask(space, stop, method, constrained=constrained, own=True)
-    return SearchRequest(chosen, goal, _parse_seed(seed), variables, sign)
+    return SearchRequest(chosen, goal, _parse_seed(seed), variables, sign, named_outputs)
 
 
 def as_mapping(given: Any, name: str) -> dict[str, Any]:
@@ -212,6 +209,11 @@ def as_mapping(given: Any, name: str) -> dict[str, Any]:
     if not isinstance(found, dict) and found not in ((), []):
         raise InputError(f"{name} must be a dict, not {reprlib.repr(given)}.")
     return dict(found)
+
+
+def check_callable(given: Any, name: str) -> None:
+    if given is not None and not callable(given):
+        raise InputError(f"{name} must be a function, not {reprlib.repr(given)}.")
 
 
 def as_flag(given: Any, name: str) -> bool:

@@ -1,24 +1,24 @@
-"""`minimize`, in this process or on Ray."""
+"""`minimize`: its arguments, in SciPy's forms and in ours."""
 
-import dataclasses
-import functools
 import inspect
+import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mulambda._api import scipy_forms
-from mulambda._api.arguments import SearchRequest, as_flag, as_mapping, parse_request
-from mulambda.platform.objectives.caller_state import CallerState, pickle_objective
-from mulambda.platform.objectives.objective import CallPolicy, Objective
+from mulambda._api.arguments import (
+    SearchRequest,
+    as_flag,
+    as_mapping,
+    check_callable,
+    parse_request,
+)
+from mulambda._api.call import MinimizeCall
+from mulambda.platform.objectives.named_outputs import NamedOutputs
+from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.platform.objectives.python import PythonObjective
-from mulambda.platform.parallel.in_process import run_search
-from mulambda.platform.parallel.run import ParallelRun
-from mulambda.platform.parallel.settings import MAX_WORKERS, ParallelSettings, best_model
-from mulambda.platform.parallel.spec import RunSpec
-from mulambda.platform.runs.result import RunResult
-from mulambda.platform.workers.dispatch import dispatch
 from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.contract.stop import StopReason
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 _MODELS = ("sync", "async", "none", "islands", "nested")
-_OnGeneration = Callable[[Search], None]
 
 
 def minimize(
@@ -49,7 +48,7 @@ def minimize(
     vectorized: bool = False,
     maximize: bool = False,
     stop: Mapping[str, Any] | None = None,
-    repair: str = "reflect",
+    repair: str | Callable[..., Any] = "reflect",
     penalty: Mapping[str, Any] | None = None,
     parallel: str | None = None,
     on_error: str = "fail",
@@ -57,6 +56,14 @@ def minimize(
     repeats: int = 1,
     warm_start: Any = None,
     retries: int = 2,
+    objective: str | None = None,
+    limits: Mapping[str, Any] | None = None,
+    feasible: Callable[..., Any] | None = None,
+    initialise: Callable[..., Any] | None = None,
+    integrality: Any = None,
+    output: str | os.PathLike[str] | None = None,
+    campaign: Mapping[str, Any] | None = None,
+    progress: bool | None = None,
     **scipy_options: Any,
 ) -> "OptimizeResult":
     """Find the smallest value of `f(x, *args)`. It also serves as a `method=` of SciPy's own.
@@ -69,6 +76,12 @@ def minimize(
         0.3·max(1, |x0|).
     bounds: (lower, upper) pairs or a `Bounds`; or a dict of named variables, and then `f` gets a
         dict too. `repair` says how they are enforced: reflect, clip, wrap or resample.
+    integrality: true for each variable of a vector that is a whole number.
+    objective, limits: if `f` returns a dict, the entry to optimise, and for any entry a dict with
+        "min", "max", or "equals" and "tolerance". The result's `outputs` are those at `x`.
+    feasible: a cheap test of a point. Where it is False, `f` is not called and no budget is spent.
+    repair, initialise: a function that mends each point before `f` gets it, and one that draws a
+        first point from a NumPy Generator.
     strategy, options: a name and its settings from `mulambda list strategies`. By default
         "auto": a model guides the search if the budget is at most 300 for each variable, or under
         constraints, and else compiled CMA-ES runs. The result's `strategy` says which it was.
@@ -87,9 +100,14 @@ def minimize(
     retries: further calls for a point whose worker died or is far overdue. With 0, no point is
         evaluated twice.
     warm_start: a campaign folder or a CSV file of known points.
+    output: a folder in which every evaluation is kept, with a report and in MLflow. The same call
+        goes on where it stopped, also with a larger budget. The result's `campaign` opens it.
+    campaign: with `output`, settings such as {"tracking": "none", "figures": False}.
+    progress: whether to show a progress bar; by default with `output`.
 
     The result also has `x_mean`, the centre of the search. If "auto" or "guided" finds noise, `fun`
     is the mean of fresh values at `x`, and `standard_error` is a number instead of NaN.
+    After Ctrl-C, the KeyboardInterrupt has the result so far as its `result`.
     """
     if not callable(f):
         raise InputError(f"The objective must be callable, not {f!r}.")
@@ -100,7 +118,10 @@ def minimize(
         raise InputError(f"parallel={model}: use sync or async here, or `mulambda.run` for others.")
     given = {"on_error": on_error, "timeout": timeout, "repeats": repeats, "retries": retries}
     policy = parse_settings(CallPolicy, given, "")
-    limits = scipy_forms.constraint_functions(constraints)
+    functions = scipy_forms.constraint_functions(constraints)
+    check_callable(feasible, "feasible")
+    if output is None and campaign:
+        raise InputError("campaign holds the settings of a tracked run: give output=… too.")
     asked = parse_request(
         strategy,
         x0,
@@ -118,36 +139,38 @@ def minimize(
         repair=repair,
         penalty=penalty,
         warm_start=warm_start,
-        constraints=limits,
+        constraints=functions,
         may_repeat=policy.retries > 0,
+        integrality=integrality,
+        initialise=initialise,
+        named_outputs=NamedOutputs.of(objective, limits),
+        dear=output is not None,
     )
     if asked.goal.constraints and asked.goal.constraints.method == "lagrangian":
-        limits = scipy_forms.one_sided(limits)
+        functions = scipy_forms.one_sided(functions)
     plain = PythonObjective(
         scipy_forms.WithoutGradient(f) if scipy_options.get("jac") is True else f,
         asked.goal.space.dimension,
         args if isinstance(args, tuple) else (args,),
-        limits,
+        functions,
         asked.variables,
         as_flag(vectorized, "vectorized"),
         asked.sign,
         policy=policy,
+        named_outputs=asked.named_outputs,
+        feasible=feasible,
     )
-    objective: Objective = plain
-    caller = CallerState.of_objective(plain) if timeout or workers != 1 else None
-    if timeout:
-        from mulambda.platform.objectives.isolated import IsolatedObjective
+    call = MinimizeCall(
+        asked, plain, workers, model, _wrap_callback(callback, asked) if callback else None
+    )
+    shows = output is not None if progress is None else as_flag(progress, "progress")
+    if output is None:
+        return call.run(shows)
+    from mulambda._api.tracked import run_tracked
 
-        objective = IsolatedObjective(plain, caller)
-    spec = RunSpec(asked.choice, asked.goal, objective, asked.seed)
-    on_generation = _wrap_callback(callback, asked) if callback else None
-    if workers == 1 or caller is None:
-        result = run_search(search := spec.search(), spec, on_generation)
-    else:
-        result, search = _run_on_ray(f, caller, spec, workers, model, on_generation)
-    if (failure := result.failure) and (result.exception or result.errors == result.evaluations):
-        raise failure
-    return asked.scipy_result(result, search)
+    rules = {"repair": repair if callable(repair) else None, "initialise": initialise}
+    rules |= {"seed": seed, "x0": x0, "warm_start": warm_start}
+    return run_tracked(call, rules, output, as_mapping(campaign, "campaign"), shows)
 
 
 def _stop_rules_from_scipy(given: dict[str, Any]) -> dict[str, Any]:
@@ -159,7 +182,7 @@ def _stop_rules_from_scipy(given: dict[str, Any]) -> dict[str, Any]:
     return {rules[k]: v for k, v in given.items() if k in rules and v is not None}
 
 
-def _wrap_callback(callback: Callable[..., Any], asked: SearchRequest) -> _OnGeneration:
+def _wrap_callback(callback: Callable[..., Any], asked: SearchRequest) -> Callable[[Search], None]:
     try:
         wants_result = "intermediate_result" in inspect.signature(callback).parameters
     except (TypeError, ValueError):  # written in C
@@ -175,49 +198,3 @@ def _wrap_callback(callback: Callable[..., Any], asked: SearchRequest) -> _OnGen
             search.halt(StopReason.CALLBACK)
 
     return on_generation
-
-
-def _run_on_ray(
-    f: Any,
-    caller: CallerState,
-    spec: RunSpec,
-    workers: int,
-    model: str | None,
-    on_generation: _OnGeneration | None,
-) -> tuple[RunResult, Search]:
-    from mulambda.platform.cluster.pools import Cluster
-    from mulambda.platform.cluster.settings import ClusterSettings
-    from mulambda.platform.cluster.task_server import WorkerSetup
-    from mulambda.platform.objectives.sources import SourceFolder
-    from mulambda.platform.objectives.user_modules import import_root
-
-    given = {
-        "name": model or best_model(spec.choice),
-        "workers": None if workers == -1 else workers,
-    }
-    parallel = parse_settings(ParallelSettings, given, "")
-    parallel.check(spec.choice)
-    spec.choice.checked_settings(spec.goal.space.free_dimension)
-    checks = pickle_objective([functools.partial(id, spec.objective)])  # unpickling loads it
-    roots = dict.fromkeys(filter(None, [*caller.roots.values(), import_root(f)]))
-    setup = WorkerSetup(tuple(map(SourceFolder, roots)), caller=caller, checks=checks)
-    results: list[RunResult] = []
-    with (
-        Cluster(ClusterSettings(cpus=parallel.workers), shipped_suffix=".py") as cluster,
-        cluster.workers(parallel.worker_resources, setup, parallel.workers or MAX_WORKERS) as pool,
-    ):
-        job = ParallelRun(dataclasses.replace(spec, parallel=parallel), pool, results.append)
-        reported = 0
-
-        def tick() -> None:
-            nonlocal reported
-            search = job.model.state if job.started else None
-            if on_generation and isinstance(search, Search) and search.generations != reported:
-                reported = search.generations
-                on_generation(search)
-
-        dispatch(pool, [job], tick)
-    if not job.started:
-        raise results[0].failure or AssertionError
-    assert isinstance(job.model.state, Search)
-    return results[0], job.model.state

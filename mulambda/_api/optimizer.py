@@ -6,14 +6,13 @@ import threading
 import time
 import uuid
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mulambda._api.arguments import SearchRequest, as_mapping, parse_request
 from mulambda.platform.objectives.returned import as_constraint_values, as_value
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import MAX_POPULATION
-from mulambda.strategies.common.values import plain_by_name
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.auto import Auto
 from mulambda.strategies.search.starting import start_search
@@ -94,7 +93,7 @@ class Optimizer:
             constraints = as_constraint_values(constraints)
         search, assigned = self._search, None
         if trial.x is not trial._asked:
-            assigned = self._request.as_user_point(trial.x)
+            assigned = self._request.points.checked_copy(trial.x, "trial.x")
         with self._lock:
             self._note_constraints(constraints is not None)
             best_before = search.ledger.best_f
@@ -111,7 +110,7 @@ class Optimizer:
 
     def add(self, x: Any, value: Any, constraints: Sequence[float] | None = None) -> None:
         """Report the result of a point of your own. It costs none of the budget."""
-        point, value = self._request.coordinates(x), self._sign * as_value(value)
+        point, value = self._request.points.encode(x, "x"), self._sign * as_value(value)
         if constraints is not None:
             constraints = as_constraint_values(constraints)
         with self._lock:
@@ -119,7 +118,7 @@ class Optimizer:
             best_before = self._search.ledger.best_f
             self._search.add(point, value, constraints)
             if self._search.ledger.best_f != best_before:
-                self._assigned_best = self._request.as_user_point(plain_by_name(x))
+                self._assigned_best = self._request.points.checked_copy(x, "x")
 
     def _note_constraints(self, given: bool, *, added: bool = False) -> None:
         """Refuse to mix constraints with added points that lack them: those pass as feasible."""
@@ -210,9 +209,11 @@ def optimizer(
     seed: Any = None,
     stop: Mapping[str, Any] | None = None,
     maximize: bool = False,
-    repair: str = "reflect",
+    repair: str | Callable[..., Any] = "reflect",
     penalty: Mapping[str, Any] | None = None,
     warm_start: Any = None,
+    integrality: Any = None,
+    initialise: Callable[..., Any] | None = None,
 ) -> Optimizer:
     """A strategy to drive by ask and tell. The arguments are those of `minimize`.
 
@@ -234,5 +235,7 @@ def optimizer(
             repair=repair,
             penalty=penalty,
             warm_start=warm_start,
+            integrality=integrality,
+            initialise=initialise,
         )
     )

@@ -41,7 +41,7 @@ class OneSidedConstraints:
     """A range constraint with a value for each finite end, so that none has a kink."""
 
     def __init__(self, given: RangeConstraint) -> None:
-        self._given, kept = given, given.keep_feasible
+        self.given, kept = given, given.keep_feasible
         self._lower, self._upper, kept = np.broadcast_arrays(given.lower, given.upper, kept)
         rounding = np.maximum(EQUALITY_TOLERANCE, 1e-13 * np.abs(self._lower))
         self._slack = np.where(self._lower == self._upper, rounding, 0.0)
@@ -51,7 +51,7 @@ class OneSidedConstraints:
             self.keep_feasible = kept.all() or np.array([kept, kept])[self._finite]
 
     def __call__(self, x: Any) -> Vector:
-        values = np.array(as_constraint_values(self._given.function(x, *self._given.args)))
+        values = np.array(as_constraint_values(self.given.function(x, *self.given.args)))
         with np.errstate(invalid="ignore"):
             sides = np.array([self._lower - values, values - self._upper]) - self._slack
         finite: Vector = sides[np.broadcast_to(self._finite, sides.shape)]
@@ -104,6 +104,15 @@ def polytope_of(functions: Sequence[Callable[[Any], Any]], space: Space) -> Poly
         warnings.warn("The linear constraints and the bounds leave no room.", stacklevel=4)
         return None
     return polytope
+
+
+def constraint_parts(function: Any) -> tuple[Any, tuple[Any, ...]]:
+    """The user's own function within a constraint, and the numbers that go with it."""
+    function = function.given if isinstance(function, OneSidedConstraints) else function
+    if not isinstance(function, RangeConstraint):
+        return function, ()
+    ends = (np.asarray(function.lower), np.asarray(function.upper))
+    return function.function, (*ends, function.args, function.matrix)
 
 
 def is_linear(function: Callable[[Any], Any]) -> bool:

@@ -85,10 +85,10 @@ def has_changed(module: ModuleType) -> bool:
     if not _may_have_changed(module, file):
         return False
     try:
-        written = set(map(_meaning, _all_code(compile(file.read_bytes(), file, "exec"))))
+        written = set(map(code_meaning, _all_code(compile(file.read_bytes(), file, "exec"))))
     except (SyntaxError, ValueError):
         return True
-    return any(_meaning(code) not in written for code in own_code(module))
+    return any(code_meaning(code) not in written for code in own_code(module))
 
 
 def constants_unlike_the_file(module: ModuleType) -> list[str]:
@@ -128,10 +128,16 @@ def _all_code(code: CodeType) -> Iterator[CodeType]:
             yield from _all_code(constant)
 
 
-def _meaning(code: CodeType) -> tuple[Any, ...]:
+def code_meaning(code: CodeType) -> tuple[Any, ...]:
     """A function's code without its place in the file."""
-    constants = tuple(_meaning(c) if isinstance(c, CodeType) else c for c in code.co_consts)
+    constants = tuple(map(_constant_meaning, code.co_consts))
     return code.co_qualname, code.co_code, code.co_names, constants
+
+
+def _constant_meaning(constant: Any) -> Any:
+    if isinstance(constant, frozenset):  # its order differs between processes
+        return tuple(sorted(map(repr, constant)))
+    return code_meaning(constant) if isinstance(constant, CodeType) else constant
 
 
 def modules_named_in(codes: Iterable[CodeType]) -> set[str]:

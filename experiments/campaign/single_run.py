@@ -1,0 +1,101 @@
+"""The campaign of a tracked `minimize`: one run, which the same call goes on with."""
+
+import contextlib
+import logging
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from mulambda.experiments.campaign import lifecycle
+from mulambda.experiments.config.keys import format_value, section_of
+from mulambda.experiments.planning.cell import CALLABLE, Cell
+from mulambda.experiments.planning.manifest import Manifest
+from mulambda.experiments.planning.plan import Plan
+from mulambda.experiments.results.results import CampaignResults
+from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
+from mulambda.platform.folder.journal import read_points
+from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.words import first_few
+from mulambda.strategies.contract.stop import StopReason
+
+_LOG = logging.getLogger("mulambda")
+_CODE = "(code)"  # among the checksums, where a file's name would stand
+# These say how the calls that remain are made, and how many.
+_MAY_CHANGE = ("stop", "parallel", "problem.on_error", "problem.timeout", "problem.retries")
+
+
+def stored_cell(output: Path) -> Cell | None:
+    """The cell of the run that a folder holds, if it holds any campaign."""
+    if not (output / MANIFEST).exists():
+        return None
+    manifest = Manifest.read(folder := CampaignFolder(output))
+    if [cell.problem for cell in manifest.cells] != [CALLABLE]:
+        raise InputError(
+            f"{folder.path} holds another campaign, begun by `{manifest.commands[0]}`. Choose "
+            "another output."
+        )
+    return manifest.cells[0]
+
+
+@contextlib.contextmanager
+def open_single_run(plan: Plan, command: str, code: str) -> Iterator[lifecycle.OpenCampaign]:
+    """Begin the plan's only run, or go on with it. `code` is a checksum of the user's functions."""
+    output, (cell,) = Path(str(plan.settings.output)), plan.cells.values()
+    if stored_cell(output) is None:
+        with lifecycle.begin_campaign(plan, command, [[_CODE, code]]) as campaign:
+            yield campaign
+        return
+    with (folder := CampaignFolder(output)).locked():
+        manifest = Manifest.read(folder)
+        (before,) = manifest.cells
+        changed = _changed_keys(before, cell, folder)
+        if dict(manifest.checksums).get(_CODE) != code:
+            _LOG.warning(
+                "Warning: the objective's code or constants have changed since %s began. Earlier "
+                "values are kept as they are: if it now gives others, choose another output, with "
+                "this one as its warm_start.",
+                output,
+            )
+        record = CampaignResults(manifest, folder.records()).record(before.id, 0)
+        is_done = record and not record.failed and record.stop_reason != StopReason.CALLBACK
+        if is_done and not any(section_of(key) == "stop" for key in changed):
+            plan.cell_specs.clear()
+        elif changed:
+            _replace_cell(folder, manifest, cell)
+        campaign = lifecycle.go_on(folder, manifest, plan, command)
+        if plan.cell_specs and record and record.stop_reason == StopReason.CALLBACK:
+            campaign.results.forget(cell.id, 0)
+        yield campaign
+
+
+def _changed_keys(before: Cell, cell: Cell, folder: CampaignFolder) -> list[str]:
+    keys = dict.fromkeys([*before.settings, *cell.settings])
+    changed = [key for key in keys if before.settings.get(key) != cell.settings.get(key)]
+    fixed = [key for key in changed if not {key, section_of(key)} & {*_MAY_CHANGE}]
+    if fixed := [key for key in fixed if not _follows_from_others(key, changed)]:
+        differences = [f"{key} was {format_value(before.settings.get(key))[:200]}" for key in fixed]
+        raise InputError(
+            f"{folder.path} holds a run with other arguments: {first_few(differences)}. Choose "
+            "another output, which may have this one as its warm_start."
+        )
+    return changed
+
+
+def _follows_from_others(key: str, changed: list[str]) -> bool:
+    return key == "strategy.detect_noise" and "problem.retries" in changed
+
+
+def _replace_cell(folder: CampaignFolder, manifest: Manifest, cell: Cell) -> None:
+    """Hand the run's journal on. At each step, the folder holds a whole campaign."""
+    old, budget = folder.journal_path(manifest.cells[0].id, 0), cell.value("stop.evaluations")
+    paid = sum(
+        e.trial is not None and not (e.evaluation.spared or e.late) for e in read_points(old)
+    )
+    if budget and budget < paid:
+        raise InputError(f"{folder.path} already holds {paid:,} evaluations: raise the budget.")
+    if old.exists():
+        shutil.copyfile(old, folder.journal_path(cell.id, 0))
+    folder.records_path.unlink(missing_ok=True)
+    manifest.cells = [cell]
+    manifest.write(folder)
+    old.unlink(missing_ok=True)
