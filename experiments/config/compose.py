@@ -1,9 +1,11 @@
 """From overrides and an experiment to a recipe, and from a recipe to a larger one."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from mulambda.experiments.config.beside import with_files_beside
 from mulambda.experiments.config.interpolation import freeze_resolvers
 from mulambda.experiments.config.keys import (
     SECTIONS,
@@ -28,11 +30,12 @@ from mulambda.strategies.common.words import first_few
 _CHOOSE_PROBLEMS = ("problem", "suite", "suite.problems")
 _NOT_SWEPT = (*WHOLE_CAMPAIGN, "runs", "experiment")
 _IMPLY_PROBLEM = {"problem.function": "python", "problem.command": "command"}
+_OF_EXPERIMENTS = ("sweep", "variants")
 DEMO, USUAL_SUITE = "demo", "quick"
 
 
 def compose(
-    texts: Sequence[str], folders: Sequence[Path] = (), *, tuning: bool = False
+    texts: Sequence[str | Override], folders: Sequence[Path] = (), *, tuning: bool = False
 ) -> tuple[Recipe, list[Override]]:
     """Compose overrides into a recipe. When tuning, also return the settings to search."""
     begin_afresh()
@@ -40,10 +43,13 @@ def compose(
     early = {o.key: o for o in _parse_overrides(library, (t for t in texts if _is_read_first(t)))}
     plugins = load_plugins(_override_value(early.get("plugins")))
     experiment = _override_value(early.get("experiment"))
-    if experiment is None and all(section_of(key_of(t)) in (*_NOT_SWEPT, "seed") for t in texts):
+    if experiment is None and all(section_of(_key_of(t)) in (*_NOT_SWEPT, "seed") for t in texts):
         experiment = DEMO
     replaced = [key for text in texts if (key := _group_key(library, text))]
     saved = library.experiment(experiment and str(experiment), replaced)
+    if experiment and Path(str(experiment)).is_file():
+        saved = with_files_beside(saved, Path(str(experiment)).parent)
+    saved |= {key: _override_value(early[key]) for key in _OF_EXPERIMENTS if key in early}
     sweep, variants = _pop_mapping(saved, "sweep"), _pop_mapping(saved, "variants")
     plugins = plugins or load_plugins(saved.pop("plugins", None))
     recipe = Recipe(
@@ -92,24 +98,35 @@ def extend_recipe(
     return extended, [override.key for override in overrides]
 
 
-def _is_read_first(text: str) -> bool:
+def _key_of(text: str | Override) -> str:
+    return key_of(text) if isinstance(text, str) else text.key
+
+
+def _is_read_first(text: str | Override) -> bool:
     """Whether an override must be read before the others, since it decides which names exist."""
-    return key_of(text) in ("experiment", "plugins")
+    is_of_experiment = isinstance(text, Override) and text.key in _OF_EXPERIMENTS
+    return is_of_experiment or _key_of(text) in ("experiment", "plugins")
 
 
 def _is_tunable(key: str) -> bool:
     return key.startswith("strategy.")
 
 
-def _parse_overrides(library: ConfigLibrary, texts: Iterable[str]) -> list[Override]:
+def _parse_overrides(library: ConfigLibrary, texts: Iterable[str | Override]) -> list[Override]:
     def options(key: str) -> list[str]:
         return library.options(key) if is_choice(key) or key == "experiment" else options_of(key)
 
-    return [parse_override(text, options, _group_key(library, text)) for text in texts]
+    return [
+        parse_override(text, options, _group_key(library, text))
+        if isinstance(text, str)
+        else dataclasses.replace(text, key=_group_key(library, text) or text.key)
+        for text in texts
+    ]
 
 
-def _group_key(library: ConfigLibrary, text: str) -> str | None:
+def _group_key(library: ConfigLibrary, text: str | Override) -> str | None:
     """The key of an override that chooses an option of a group of the user's own."""
+    text = text if isinstance(text, str) else f"{text.key}={text.values[0]}"
     name, _, value = text.partition("=")
     name = name.strip().lstrip("+~/")
     own = not is_choice(name.lower()) and name != "experiment" and not value.startswith("{")

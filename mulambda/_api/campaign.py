@@ -2,19 +2,24 @@
 
 import os
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from mulambda._api.progress import progress_display
 from mulambda.experiments.campaign.lifecycle import begin_campaign
-from mulambda.experiments.campaign.runner import ProgressListener
+from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.config.compose import compose
+from mulambda.experiments.config.mapping import overrides_of
+from mulambda.experiments.config.overrides import Override
 from mulambda.experiments.outputs import csv_files
+from mulambda.experiments.outputs.evaluations import EvaluationTable
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tables import markdown
 from mulambda.experiments.outputs.tables.overview import LEADING_VARIANTS, ranking_table
 from mulambda.experiments.planning.plan import make_plan
+from mulambda.strategies.common.values import plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +49,11 @@ class Campaign:
     def best(self) -> "pd.DataFrame":
         """Each run's best point."""
         return _to_data_frame(csv_files.best(self._outputs.results))
+
+    @cached_property
+    def evaluations(self) -> "pd.DataFrame":
+        """Every evaluation of its slow runs so far, in your names and units."""
+        return _to_data_frame(EvaluationTable(self._outputs.results).table())
 
     @cached_property
     def traces(self) -> "pd.DataFrame":
@@ -77,19 +87,32 @@ class Campaign:
 
 
 def run(
-    overrides: Sequence[str] | str = (), *, config_dir: str | os.PathLike[str] | None = None
+    overrides: Sequence[str] | str | Mapping[str, Any] = (),
+    *,
+    config_dir: str | os.PathLike[str] | None = None,
+    progress: bool = False,
 ) -> Campaign:
     """Run a campaign, as `mulambda run` does. A failed run shows in `runs`, and raises nothing.
 
     >>> mulambda.run(["problem=f6", "strategy.mu=5,10"]).summary.ert
+    >>> mulambda.run({"problem": "f6", "strategy": {"mu": [5, 10]}}).summary.ert
+
+    In a mapping, a list sweeps unless its key takes a list, as `problem.lower` does.
     """
-    texts = shlex.split(overrides) if isinstance(overrides, str) else list(overrides)
-    flags = ["--config-dir", str(config_dir)] if config_dir else []
+    texts: Sequence[str | Override]
+    if isinstance(overrides, Mapping):
+        texts = overrides_of(overrides)
+        folder = f", config_dir={str(config_dir)!r}" if config_dir else ""
+        command = f"mulambda.run({plain(overrides)!r}{folder})"
+    else:
+        texts = words = shlex.split(overrides) if isinstance(overrides, str) else list(overrides)
+        flags = ["--config-dir", str(config_dir)] if config_dir else []
+        command = shlex.join(["mulambda", "run", *words, *flags])
     recipe, _ = compose(texts, [Path(config_dir)] if config_dir else [])
-    with begin_campaign(
-        make_plan(recipe), shlex.join(["mulambda", "run", *texts, *flags])
-    ) as campaign:
-        return Campaign(campaign.run(ProgressListener()))
+    with begin_campaign(make_plan(recipe), command) as campaign:
+        return Campaign(
+            campaign.run(progress_display(recipe.name) if progress else ProgressListener())
+        )
 
 
 def load(path: str | os.PathLike[str]) -> Campaign:
