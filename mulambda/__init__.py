@@ -1,6 +1,7 @@
 """Evolution strategies on Ray: Hydra sweeps in, comparison tables out.
 
-The names here and in `mulambda.extend` are the public interface. All other modules are private.
+The names here, in `mulambda.extend` and in `mulambda.integrations` are the public interface. All
+other modules are private.
 """
 
 import importlib as _importlib
@@ -50,10 +51,12 @@ _HOMES = {
 if not _typing.TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name == "integrations":
+            return _importlib.import_module("mulambda.integrations")
         if name not in _HOMES:
             raise AttributeError(f"module 'mulambda' has no attribute '{name}'")
         globals()[name] = getattr(_importlib.import_module(f"mulambda.{_HOMES[name]}"), name)
         return globals()[name]
 
     def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+        return [*__all__, "__version__", "integrations"]

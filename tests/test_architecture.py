@@ -9,9 +9,9 @@ from tests.support import ROOT
 LAYERS = ["mulambda", "experiments", "platform", "strategies"]  # imports point down this list
 # Within a layer too, a folder imports only those after it. Its own subfolders count as after it.
 FOLDERS = {
-    "mulambda": "_cli _api",
+    "mulambda": "_cli integrations _api",
     "experiments": "tuning campaign outputs results planning config problems files",
-    "platform": "cluster tracking parallel workers folder runs objectives system",
+    "platform": "cluster tracking parallel workers folder runs programs objectives system",
     "strategies": "search guided peers python es cmaes baselines operators constraints contract "
     "space compiled common",
 }
@@ -23,10 +23,10 @@ VERSION_READERS = {
     "platform/cluster/worker.py",
 }
 HOMES = {
-    "ray": ("platform/cluster/",),
+    "ray": ("platform/cluster/", "mulambda/integrations/_tune.py"),
     "mlflow": ("platform/tracking/",),
-    "hydra": ("experiments/config/",),
-    "omegaconf": ("experiments/config/",),
+    "hydra": ("experiments/config/", "mulambda/integrations/_hydra.py"),
+    "omegaconf": ("experiments/config/", "mulambda/integrations/_hydra.py"),
     "pandas": ("mulambda/",),
     "matplotlib": ("experiments/outputs/report/",),
     "numba": ("strategies/compiled/", "platform/objectives/python.py"),

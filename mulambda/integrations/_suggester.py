@@ -1,0 +1,128 @@
+"""Ask and tell for a tool that wants a point whenever it asks, for as long as it likes."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mulambda._api.arguments import parse_request
+from mulambda._api.optimizer import Optimizer, Trial
+from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.search.registry import choose_strategy
+
+_NO_BUDGET = 10**9  # with a budget, a search that has converged starts afresh
+_MOST_CARRIED_OVER = 300  # results that a new search is given
+Result = tuple[Mapping[str, Any], float, Sequence[float] | None]
+
+
+class Suggester:
+    """An asynchronous search over named variables, whose evaluations count as dear.
+
+    With `is_first`, it begins in the middle of the ranges. One that joins others must not.
+    """
+
+    def __init__(
+        self,
+        variables: Mapping[str, Any],
+        *,
+        maximize: bool,
+        seed: Any,
+        strategy: str | None = None,
+        options: Mapping[str, Any] | None = None,
+        budget: int | None = None,
+        is_first: bool = True,
+    ) -> None:
+        self._variables, self._maximize, self._budget = variables, maximize, budget
+        self._strategy, self._options = strategy, _asynchronous(strategy, options or {})
+        self._generator = np.random.default_rng(seed)
+        self._trials: dict[Hashable, tuple[Optimizer, Trial]] = {}
+        self._drawn: dict[Hashable, dict[str, Any]] = {}  # while the search had no point
+        self._begin(is_first=is_first)
+
+    @property
+    def has_seen_all(self) -> bool:
+        """Whether every point of a finite space has been evaluated."""
+        return self.optimizer.stop_reason == "finished"
+
+    def is_out(self, key: Hashable) -> bool:
+        return key in self._trials or key in self._drawn
+
+    def suggest(self, key: Hashable) -> dict[str, Any] | None:
+        """A point, whose result is reported under this key; None while the search waits."""
+        if self.optimizer.done and not self.has_seen_all and self._budget is None:
+            self._begin(is_first=False)
+        for trial in self.optimizer.ask(1):
+            self._trials[key] = self.optimizer, trial
+            return dict(trial.x)
+        return None
+
+    def suggest_at_once(self, key: Hashable) -> dict[str, Any]:
+        """Like `suggest`, but with a random point where that has none."""
+        if (point := self.suggest(key)) is None:
+            space = self._request.goal.space
+            whole = 0.5 * (space.kinds != 0)
+            x = self._generator.uniform(space.lower - whole, space.upper + whole)
+            x = np.clip(np.where(whole, np.round(x), x), space.lower, space.upper)
+            point = self._drawn[key] = self._request.user_point(x)
+        return dict(point)
+
+    def report(
+        self, key: Hashable, value: float, constraints: Sequence[float] | None = None
+    ) -> None:
+        """Take the result of a suggestion. NaN stands for a failure."""
+        if key in self._drawn:
+            self.add([(self._drawn.pop(key), value, constraints)])
+        elif key in self._trials:
+            optimizer, trial = self._trials.pop(key)
+            optimizer.tell(trial, value, constraints)
+
+    def add(self, results: Sequence[Result]) -> None:
+        """Take results that it never suggested; of very many, the best."""
+        sign = -1 if self._maximize else 1
+
+        def standing(index: int) -> tuple[float, float]:
+            _, value, constraints = results[index]
+            violation = sum(max(g, 0) for g in constraints or ())
+            return (math.inf, 0) if math.isnan(value) else (violation, sign * value)
+
+        for index in sorted(sorted(range(len(results)), key=standing)[:_MOST_CARRIED_OVER]):
+            with contextlib.suppress(InputError):  # it lies outside today's ranges
+                self.optimizer.add(*results[index])
+
+    def _begin(self, *, is_first: bool) -> None:
+        request = parse_request(
+            self._strategy,
+            None,
+            sigma0=None,
+            bounds=self._variables,
+            options=self._options,
+            rules={"evaluations": self._budget or _NO_BUDGET},
+            seed=self._generator,
+            maximize=self._maximize,
+            repair="reflect",
+            penalty=None,
+            warm_start=None,
+            dear=True,
+        )
+        if not request.choice.settings.can_async:
+            raise InputError(f"{request.choice.name} cannot take its results in any order.")
+        goal = dataclasses.replace(request.goal, own=is_first)
+        self._request = dataclasses.replace(request, goal=goal)
+        self.optimizer = Optimizer(self._request)
+
+
+def check_strategy(strategy: str | None, options: Mapping[str, Any] | None) -> None:
+    """Raise for a wrong name or option now, and not within a tool's first trial."""
+    Suggester(
+        dict.fromkeys("xy", (0, 1)), maximize=False, seed=0, strategy=strategy, options=options
+    )
+
+
+def _asynchronous(strategy: str | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    settings = choose_strategy(strategy or "auto", {}).settings
+    if "asynchronous" in settings.keys():
+        return {"asynchronous": True, **options}
+    return {"selection": "median", **options} if "selection" in settings.keys() else dict(options)

@@ -1,0 +1,111 @@
+"""`OptunaSampler`, through Optuna itself."""
+
+import math
+import pickle
+import sys
+
+import optuna
+import pytest
+from optuna.testing import pytest_samplers as theirs
+from optuna.trial import TrialState
+
+import mulambda
+from mulambda.integrations import OptunaSampler
+from tests.support import start, write
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+
+class TestByOptuna(
+    theirs.BasicSamplerTestCase, theirs.RelativeSamplerTestCase, theirs.SingleOnlySamplerTestCase
+):
+    @pytest.fixture
+    def sampler(self):
+        return lambda: OptunaSampler(seed=1)
+
+
+def loss(trial):
+    x, rate = trial.suggest_float("x", -5, 5), trial.suggest_float("rate", 1e-6, 1, log=True)
+    units, gap = (
+        trial.suggest_int("units", 8, 512, log=True),
+        trial.suggest_float("gap", 0, 2, step=0.1),
+    )
+    kind = trial.suggest_categorical("kind", [None, "a", 2.5])
+    if trial.number % 10 == 7:
+        raise RuntimeError("out of memory")
+    misses = (x - 1, math.log10(rate) + 2, math.log2(units / 100), gap - 0.3, kind != 2.5)
+    return sum(miss**2 for miss in misses)
+
+
+def study_of(objective, trials, sampler=None, **options):
+    study = optuna.create_study(sampler=sampler or OptunaSampler(seed=1))
+    study.optimize(objective, trials, catch=RuntimeError, **options)
+    return study
+
+
+@pytest.mark.parametrize("jobs", [1, 4])
+def test_it_finds_the_optimum_although_trials_fail(jobs):
+    study = study_of(loss, 200, n_jobs=jobs)
+    assert len(study.get_trials(states=[TrialState.FAIL])) == 20
+    assert study.best_value < 0.1 < study_of(loss, 200, optuna.samplers.RandomSampler(1)).best_value
+    assert study.best_params["kind"] == 2.5
+
+
+def test_a_seed_repeats_also_after_pickling():
+    whole, halves = study_of(loss, 30), study_of(loss, 15)
+    halves = pickle.loads(pickle.dumps(halves))
+    halves.optimize(loss, 15, catch=RuntimeError)
+    assert [t.params for t in whole.trials] == [t.params for t in halves.trials]
+
+
+def test_it_maximises_under_constraints_and_learns_from_enqueued_trials():
+    def area(trial):
+        x, y = trial.suggest_float("x", 0, 9), trial.suggest_float("y", 0, 9)
+        trial.set_constraint("fence", x + 2 * y - 8)
+        return x * y
+
+    study = optuna.create_study(direction="maximize", sampler=OptunaSampler(seed=1))
+    study.enqueue_trial({"x": 1, "y": 1}), study.enqueue_trial({"x": 2})
+    study.optimize(area, 60)
+    assert study.best_params == pytest.approx({"x": 4, "y": 2}, abs=0.02)
+
+
+def test_pruned_trials_and_parameters_that_only_some_have():
+    def objective(trial):
+        value = sum((trial.suggest_float(name, -5, 5) - 1) ** 2 for name in "abc")
+        if trial.suggest_categorical("deep", [True, False]):
+            value += 1 + trial.suggest_float("extra", 0, 1)
+        for step in range(3):
+            trial.report(value + 2 - step, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    study = study_of(objective, 150)
+    assert len(study.get_trials(states=[TrialState.PRUNED])) > 10
+    assert study.best_value < 0.1
+
+
+def test_it_goes_on_when_all_points_are_known():
+    study = study_of(lambda t: t.suggest_int("a", 0, 2) - t.suggest_int("b", 0, 1), 30)
+    assert (len(study.trials), study.best_value) == (30, -1)
+    with pytest.raises(mulambda.InputError, match="did you mean cmaes"):
+        OptunaSampler(strategy="cmeas")
+
+
+def test_processes_with_one_seed_share_a_study():
+    source = """
+        import optuna, mulambda, os, time
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        sampler = mulambda.integrations.OptunaSampler(seed=1)
+        study = optuna.load_study(study_name="s", storage="sqlite:///s.db", sampler=sampler)
+        open(f"ready{os.getpid()}", "w").close()
+        while sum(name.startswith("ready") for name in os.listdir()) < 2:
+            time.sleep(0.01)
+        study.optimize(lambda t: sum((t.suggest_float(n, -5, 5) - 1) ** 2 for n in "abc"), 25)
+    """
+    study = optuna.create_study(study_name="s", storage="sqlite:///s.db")
+    for process in [start(sys.executable, write("worker.py", source)) for _ in range(2)]:
+        assert process.wait() == 0, process.communicate()
+    assert len({tuple(trial.params.values()) for trial in study.trials}) > 40
+    assert study.best_value < 1e-3
