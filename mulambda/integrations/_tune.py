@@ -1,0 +1,208 @@
+"""A searcher for Ray Tune."""
+
+import copy
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+from ray.tune.search import Searcher, sample
+
+from mulambda.integrations._suggester import Suggester, check_strategy
+from mulambda.platform.objectives.named_outputs import NamedOutputs, as_float
+from mulambda.platform.objectives.returned import as_outputs
+from mulambda.strategies.common.errors import InputError
+
+_DEFAULT_METRIC = "_metric"  # Tune's name for a bare number
+_DEVIATIONS = 4  # of a normal distribution, within which it is searched
+_Place = tuple[Any, ...]  # the keys and indices that lead to a parameter
+
+
+class TuneSearcher(Searcher):
+    """Suggests Tune's trials by mulambda's `auto`, which begins guided.
+
+    >>> searcher = mulambda.integrations.TuneSearcher(seed=1)
+    >>> tune.TuneConfig(search_alg=searcher, metric="loss", mode="min")
+
+    space: Tune's distributions by name; by default those of `param_space`.
+    limits: for any reported metric, a dict with "min", "max", or "equals" and "tolerance".
+    points_to_evaluate: whole configurations that are tried first.
+    strategy, options: as in `mulambda.optimizer`; it must take results in any order.
+    """
+
+    def __init__(
+        self,
+        space: Mapping[str, Any] | None = None,
+        metric: str | None = None,
+        mode: str | None = None,
+        *,
+        seed: int | None = None,
+        limits: Mapping[str, Any] | None = None,
+        points_to_evaluate: Sequence[Mapping[str, Any]] = (),
+        strategy: str | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not isinstance(metric, str | None):
+            raise InputError("TuneSearcher has one metric; `limits` can hold others to a range.")
+        super().__init__(metric, mode)
+        check_strategy(strategy, options)
+        self._settings: dict[str, Any] = {"seed": seed, "strategy": strategy, "options": options}
+        self._named = NamedOutputs.of("", limits) if limits else None
+        self._waiting = [dict(point) for point in points_to_evaluate]
+        self._given: dict[str, Mapping[str, Any]] = {}  # by trial, while they run
+        self._space: Mapping[str, Any] = {}
+        self._domains: dict[str, tuple[_Place, sample.Domain]] = {}
+        self._made: Suggester | None = None
+        self._set_space(space or {})
+
+    def set_search_properties(
+        self, metric: str | None, mode: str | None, config: dict[str, Any], **spec: Any
+    ) -> bool:
+        self._metric, self._mode = metric or self._metric, mode or self._mode
+        if self._domains:  # Tune refuses a second space
+            return False
+        self._set_space(config)
+        return True
+
+    def suggest(self, trial_id: str) -> Any:
+        if self._waiting:
+            given = self._given[trial_id] = self._point_of(self._waiting.pop(0))
+            return self._config_of(given)
+        if (point := self._suggester.suggest(trial_id)) is None:
+            return Searcher.FINISHED if self._suggester.has_seen_all else None
+        return self._config_of(point)
+
+    def on_trial_complete(
+        self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
+    ) -> None:
+        value, constraints = math.nan, None
+        if result and not error:
+            value = as_float(self._reported(result, self.metric or _DEFAULT_METRIC))
+            if named := self._named:
+                constraints = named.constraints(
+                    {n: self._reported(result, n) for n in named.limits}
+                )
+        if trial_id in self._given:
+            self._suggester.add([(self._given.pop(trial_id), value, constraints)])
+        else:
+            self._suggester.report(trial_id, value, constraints)
+
+    def add_evaluated_point(
+        self,
+        parameters: dict[str, Any],
+        value: float,
+        error: bool = False,
+        pruned: bool = False,
+        intermediate_values: list[float] | None = None,
+    ) -> None:
+        if self._named:
+            raise InputError("With limits, a value alone does not say whether a point is feasible.")
+        self._suggester.add([(self._point_of(parameters), math.nan if error else value, None)])
+
+    def get_state(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+
+    def save(self, checkpoint_path: str) -> None:
+        Path(checkpoint_path).write_bytes(cloudpickle.dumps(self.get_state()))
+
+    def restore(self, checkpoint_path: str) -> None:
+        self.set_state(cloudpickle.loads(Path(checkpoint_path).read_bytes()))
+
+    @property
+    def _suggester(self) -> Suggester:
+        if self._made is None:
+            if not self._domains or self.mode not in ("min", "max"):
+                raise InputError("TuneSearcher needs a space to search, and a mode of min or max.")
+            variables = {name: _variable_of(name, d) for name, (_, d) in self._domains.items()}
+            self._made = Suggester(variables, maximize=self.mode == "max", **self._settings)
+        return self._made
+
+    def _set_space(self, space: Mapping[str, Any]) -> None:
+        self._space = space
+        self._domains = {"/".join(map(str, at)): (at, d) for at, d in _domains_in(space, ())}
+        for name, (_, domain) in self._domains.items():
+            _variable_of(name, domain)
+
+    def _reported(self, result: dict[str, Any], name: str) -> Any:
+        try:
+            found = result[name] if name in result else _at(result, tuple(name.split("/")))
+        except (KeyError, TypeError):
+            raise InputError(f"A trial has ended without reporting {name}.") from None
+        return as_outputs({name: found}).get(name)
+
+    def _point_of(self, config: Mapping[str, Any]) -> dict[str, Any]:
+        """A configuration's searched values, by nested keys or by their names with slashes."""
+        try:
+            places = self._domains.items()
+            return {
+                name: config[name] if name in config else _at(config, at)
+                for name, (at, _) in places
+            }
+        except (KeyError, IndexError, TypeError):
+            raise InputError(f"{config} needs a value for each of {list(self._domains)}.") from None
+
+    def _config_of(self, point: Mapping[str, Any]) -> Any:
+        values = {at: _quantised(d, point[name]) for name, (at, d) in self._domains.items()}
+        return _filled(self._space, (), values)
+
+
+def _domains_in(value: Any, place: _Place) -> Iterator[tuple[_Place, sample.Domain]]:
+    if isinstance(value, sample.Domain):
+        yield place, value
+    elif isinstance(value, Mapping) and set(value) == {"grid_search"}:
+        raise InputError(f"TuneSearcher takes no grid_search: make {place[-1]} a tune.choice.")
+    elif isinstance(value, Mapping | list | tuple):
+        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _domains_in(item, (*place, key))
+
+
+def _at(value: Any, place: _Place) -> Any:
+    return _at(value[place[0]], place[1:]) if place else value
+
+
+def _filled(value: Any, place: _Place, values: Mapping[_Place, Any]) -> Any:
+    """The space with its values. Constants are left as they are, since they may be large."""
+    if place in values:
+        return values[place]
+    if not any(at[: len(place)] == place for at in values):
+        return copy.copy(value) if isinstance(value, dict | list) else value
+    if isinstance(value, Mapping):
+        return {key: _filled(item, (*place, key), values) for key, item in value.items()}
+    return type(value)(_filled(item, (*place, k), values) for k, item in enumerate(value))
+
+
+def _variable_of(name: str, domain: Any) -> dict[str, Any]:
+    if isinstance(domain, sample.Categorical):
+        if any(_domains_in(domain.categories, (name,))):
+            raise InputError(f"TuneSearcher takes no distributions within the choices of {name}.")
+        return {"choices": list(domain.categories)}
+    if not isinstance(domain, sample.Float | sample.Integer):
+        raise InputError(f"TuneSearcher cannot search {name}, which is no range and no choice.")
+    sampler, step = _sampler_and_step(domain)
+    is_whole, is_log = isinstance(domain, sample.Integer), isinstance(sampler, sample.LogUniform)
+    lower, upper = domain.lower, domain.upper
+    if isinstance(sampler, sample.Normal):
+        lower, upper = (sampler.mean + side * _DEVIATIONS * sampler.sd for side in (-1, 1))
+    if step:  # Tune's values are multiples of it, with the upper end among them
+        lower, upper = step * math.ceil(lower / step - 1e-9), step * math.floor(upper / step + 1e-9)
+        lower, upper = float(f"{lower:.14g}"), float(f"{upper:.14g}")
+    upper -= is_whole and step in (None, 1)
+    variable = {"type": "integer" if is_whole else "real", "lower": lower, "upper": upper}
+    return variable | ({"log": True} if is_log else {"step": step})
+
+
+def _sampler_and_step(domain: Any) -> tuple[Any, Any]:
+    sampler = domain.get_sampler()
+    return (sampler.get_sampler(), sampler.q) if hasattr(sampler, "q") else (sampler, None)
+
+
+def _quantised(domain: Any, value: Any) -> Any:
+    """A value on a log scale, rounded to Tune's step. On any other, the search has the step."""
+    sampler, step = _sampler_and_step(domain)
+    if step and isinstance(sampler, sample.LogUniform):
+        return type(value)(float(f"{round(value / step) * step:.14g}"))
+    return value
