@@ -13,7 +13,7 @@ import pytest
 
 from tests.support import ROOT, finish, needs, plain_environment
 
-PACKAGED = ("mulambda", "platform", "strategies", "experiments", "conf")
+PACKAGED = ("mulambda", "platform", "strategies", "experiments", "conf", "hydra_plugins")
 
 
 @pytest.fixture
@@ -59,7 +59,7 @@ def test_a_read_only_install_runs_a_tracked_campaign_on_ray(source, tmp_path, ki
         (requirement,) = unpacked.glob("dist/*.whl")
         assert {
             name.split("/")[0].split("-")[0] for name in zipfile.ZipFile(requirement).namelist()
-        } == {"mulambda"}
+        } == {"mulambda", "hydra_plugins"}
     site = installed(requirement, environment := tmp_path / "Größe 1" / "env")
     subprocess.run(["chmod", "-R", "a-w", environment], check=True)
     (work := environment.parent / "Läufe 2").mkdir()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import mulambda
 import mulambda.extend
+from hydra_plugins import mulambda_sweeper
 from mulambda._cli.grammar import parser
 from mulambda.experiments.config.keys import GROUPS
 from mulambda.experiments.config.library import ConfigLibrary
@@ -13,7 +14,10 @@ from mulambda.experiments.config.schema import CampaignSettings, all_keys, optio
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.problems.catalogue import BENCHMARKS
 from mulambda.experiments.results.merging import merge_campaigns
+from mulambda.platform.objectives.limits import Limit
+from mulambda.platform.programs.output_search import OutputSource
 from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.space.variables import Variable
 from tests.support import DATA, campaign, cell_spec_of
 
 # Of the classes in `mulambda.extend`, only these members are public.
@@ -49,7 +53,7 @@ def members_for_extensions():
 
 
 def python_names():
-    for module in (mulambda, mulambda.extend):
+    for module in (mulambda, mulambda.extend, mulambda.integrations):
         for name in module.__all__:
             yield f"{module.__name__}.{name}"
     for function in (
@@ -60,6 +64,8 @@ def python_names():
         mulambda.benchmark,
         mulambda.Optimizer.ask,
         mulambda.Optimizer.tell,
+        mulambda.integrations.OptunaSampler,
+        mulambda.integrations.TuneSearcher,
     ):
         for place, parameter in enumerate(inspect.signature(function).parameters.values()):
             position = f"{place}: " if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else ""
@@ -89,7 +95,15 @@ def config_keys():
         yield from [f"{key}=", *(f"{key}={option}" for option in options)]
 
 
+def keys_within_settings():
+    for group, model in (("variable", Variable), ("limit", Limit), ("output", OutputSource)):
+        yield from (f"{group} {key}" for key in model.keys())
+    yield from (f"hydra.sweeper.{key}=" for key in mulambda_sweeper.DEFAULTS)
+
+
 def columns():
+    slow = campaign("problem=b2", "problem.dimension=1", "problem.delay=1e-9", "stop.evaluations=1")
+    yield from (f"evaluations.csv {name}" for name in slow.evaluations)
     cell = ("problem=b2", "problem.dimension=1", "parallel=islands", "simulate=equal", "runs=1")
     found = campaign(*cell).path
     both = Outputs(merge_campaigns([found] * 2, "", apart=True), CampaignSettings.of({}), Path())
@@ -101,6 +115,7 @@ def columns():
 def test_the_public_surface_is_the_promised_one(tmp_path):
     surface = sorted(
         {*python_names(), *members_for_extensions(), *commands(), *config_keys(), *columns()}
+        | {*keys_within_settings()}
     )
     (tmp_path / "surface.txt").write_text("\n".join(surface) + "\n")
     promised = (DATA / "surface.txt").read_text().splitlines()
