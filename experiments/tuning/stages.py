@@ -16,7 +16,7 @@ import numpy as np
 import yaml
 
 from mulambda.experiments.campaign.lifecycle import OpenCampaign, begin_campaign
-from mulambda.experiments.campaign.runner import ProgressListener
+from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, Flat, format_value, section_of
 from mulambda.experiments.config.layers import set_in_layer
 from mulambda.experiments.config.overrides import Override

@@ -11,7 +11,7 @@ import pytest
 
 import mulambda
 from mulambda.experiments.campaign.lifecycle import begin_campaign
-from mulambda.experiments.campaign.runner import ProgressListener
+from mulambda.experiments.campaign.listener import ProgressListener
 from tests.support import LIGHT, campaign, needs, open_in_browser, plan_of, write
 
 HOSTILE = "<script>&_%|=1+1"

@@ -54,7 +54,7 @@ def test_a_page_runs_as_printed(cli, page, monkeypatch):
         else:
             assert language in ("console", "text")
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
-        headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.M)
+        headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(errors="ignore"), re.M)
         assert not anchor or anchor in [
             re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings
         ]

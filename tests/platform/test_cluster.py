@@ -15,7 +15,7 @@ import pytest
 
 import mulambda
 from mulambda.experiments.campaign.lifecycle import begin_campaign
-from mulambda.experiments.campaign.runner import ProgressListener
+from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.platform.cluster import link
 from mulambda.platform.cluster.connection import PRIVATE_ENVIRONMENT, without_ray_services
 from mulambda.platform.cluster.sockets import DriverSocket

@@ -16,7 +16,7 @@ import pytest
 
 import mulambda
 from mulambda.experiments.campaign.lifecycle import begin_campaign
-from mulambda.experiments.campaign.runner import ProgressListener
+from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.platform.system.processes import ProcessGroup
 from mulambda.platform.tracking.settings import TrackingSettings
 from tests.support import (
