@@ -53,7 +53,8 @@ class EvaluationTable:
         return [*_FIRST, *variables, "value", *outputs, *numbered, *_LAST], rows
 
     def decode(self, cell: str, entries: Iterable[JournalEntry]) -> list[EvaluatedPoint]:
-        return list(filter(None, map(self._decoders[cell].decode, entries)))
+        decoder = self._decoders.get(cell)  # none for a cell that the table leaves out
+        return list(filter(None, map(decoder.decode, entries))) if decoder else []
 
     def lacks_columns(self, each: EvaluatedPoint) -> bool:
         has_room = len(self._outputs) < _MOST_OUTPUTS
