@@ -6,8 +6,9 @@ import re
 NUMBER = (
     r"[-+]?(?:\d*\.\d+[-+]\d{3}|(?:\d+\.?\d*|\.\d+)(?:[eEdDqQ][-+]?\d+)?|(?i:inf(?:inity)?|nan))"
 )
+SPACED_EXPONENT = r" [eEdD][-+ ]\d| ?[x×*·] ?10"
 # What may follow is a space or punctuation, but no unit's prefix, decimal comma, date or fraction.
-_LEADING = re.compile(rf"((?>{NUMBER}))(?![\w%#*^]|[-.,:/']\d)")
+_LEADING = re.compile(rf"((?>{NUMBER}))(?![\w%#*^]|[-+.,:/']\d|{SPACED_EXPONENT})")
 _TRUTH = re.compile(r"(?i)(true|false)(?!\w)")
 
 

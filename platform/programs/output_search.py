@@ -5,7 +5,7 @@ import functools
 import json
 import re
 import reprlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path, PurePath
 from typing import Any, Literal, Self
 
@@ -14,7 +14,7 @@ from pydantic import Field
 from mulambda.platform.objectives.errors import ObjectiveError
 from mulambda.platform.objectives.evaluation import OutputValues
 from mulambda.platform.objectives.returned import MAX_OUTPUTS, as_outputs
-from mulambda.platform.programs.numbers import leading_value
+from mulambda.platform.programs.numbers import SPACED_EXPONENT, leading_value
 from mulambda.platform.programs.output_text import OutputText
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import Settings, parse_settings
@@ -89,6 +89,8 @@ def find_outputs(
     if with_all_of_json and isinstance(closing := files[STDOUT].json, dict):
         outputs |= {k: v for k, v in as_outputs(closing).items() if k not in outputs}
     if errors:
+        if others := [name for name in sources if name not in outputs][1:]:
+            errors[0].add_note(f"Also without a value: {', '.join(others[:30])}.")
         errors[0].outputs = outputs
         raise errors[0]
     return outputs
@@ -115,9 +117,9 @@ class _OutputFile:
             error.add_note(f"Its folder holds: {', '.join(files[:30]) or 'nothing'}.")
             raise error
         if source.pattern is not None:
-            patterns = [re.compile(source.pattern, re.MULTILINE)]
+            patterns: Iterable[re.Pattern[str]] = [re.compile(source.pattern, re.MULTILINE)]
         elif (found := _look_up(self.json, source.key or name)) is _ABSENT:
-            patterns = _patterns_of_name(source.key or name)
+            patterns = self._patterns_of_label(source.key or name)
         elif isinstance(found, list) and found:
             return self._take(name, source.take, map(json.dumps, found))
         else:
@@ -131,6 +133,26 @@ class _OutputFile:
             if (value := self._take(name, source.take, texts)) is not None:
                 return value
         raise self._error(f"The output {name} was not found in {self._title}.")
+
+    def _patterns_of_label(self, label: str) -> Iterator[re.Pattern[str]]:
+        """`label = number` and `label: number`: as a whole label, and else as the end of one."""
+        # The label comes before the look behind it, which makes the search several times quicker.
+        word = re.escape(label)
+        start = rf"{word}(?<![\w./*-]{word})"
+        value = rf"""["']?[ \t]*[=:][ \t]*(\S{{0,200}}(?:{SPACED_EXPONENT})?)"""
+        cases = (re.NOFLAG, re.IGNORECASE)
+        yield from (re.compile(rf"{start}(?<![^\W\d_] {word}){value}", case) for case in cases)
+        for pattern in (re.compile(start + value, case) for case in cases):
+            labels = set()
+            for found in self._text.matches(pattern):
+                before = found.string[max(0, found.start() - 40) : found.start()].split()[-1]
+                labels.add(f"{before} {label}".lower())
+                if len(labels) > 1:
+                    raise self._error(
+                        f"The output {label} may be {' or '.join(sorted(labels))} in "
+                        f"{self._title}: give it a key with the whole label."
+                    )
+            yield from [pattern] if labels else []
 
     def _take(self, name: str, take: str, texts: Iterable[str]) -> float | None:
         """One value from all that were found; None if there were none."""
@@ -152,14 +174,6 @@ class _OutputFile:
         error, lines = ObjectiveError(cause), self._text.tail().split("\n")[-_SHOWN_LINES:]
         error.add_note("\n".join(["That ended with:", *lines]) if any(lines) else "That is empty.")
         return error
-
-
-def _patterns_of_name(name: str) -> list[re.Pattern[str]]:
-    """`name = number` and `name: number`, first as the name is written and then in any case."""
-    # The name comes before the look behind it, which makes the search several times quicker.
-    word = re.escape(name)
-    pattern = rf"""{word}(?<![\w.-]{word})["']?[ \t]*[=:][ \t]*(\S{{0,200}})"""
-    return [re.compile(pattern), re.compile(pattern, re.IGNORECASE)]
 
 
 def _look_up(value: Any, path: str) -> Any:

@@ -32,6 +32,8 @@ def found(text, outputs=("gain",), encoding="utf-8"):
         ("gain = 1\ngain = 2\ndone", 2),
         ("gain = 1\ndc_gain = 2\nloop-gain = 3\nx.gain = 4\ngains = 5", 1),
         ("GAIN = 3 dB", 3),
+        ("Gain = 1\npeak gain = 2\npower/gain = 3", 1),
+        ("The gain: 1\nthe gain: 2", 2),
         ("gain = 3\nGAIN = 4", 3),
         ("The gain: 0.5.", 0.5),
         ("gain = 0.25D-04", 0.25e-4),
@@ -53,7 +55,22 @@ def test_by_name(text, value):
 
 @pytest.mark.parametrize(
     "last",
-    ["2.5k", "26dB", "1,5", "1,234.5", "12%", "*****", "failed", "", "1/3", "12:30", "1.#INF"],
+    [
+        "2.5k",
+        "26dB",
+        "1,5",
+        "1,234.5",
+        "12%",
+        "*****",
+        "failed",
+        "",
+        "1/3",
+        "12:30",
+        "1.#INF",
+        "1.5 E+03",
+        "2.5 x 10^3",
+        "1.0+2.0j",
+    ],
 )
 def test_a_last_value_that_could_be_misread_is_never_passed_over(last):
     with pytest.raises(ObjectiveError, match="no plain number"):
@@ -141,3 +158,11 @@ def test_a_gigabyte_is_searched_in_bounded_memory():
         Path("stdout.txt").unlink()
     assert outputs == {"early": 1, "late": 2}
     assert peak < 2**26
+
+
+def test_the_end_of_two_labels_is_not_guessed_at():
+    text = "max stress = 9\nmin stress = 1"
+    with pytest.raises(ObjectiveError, match="may be max stress or min stress") as raised:
+        found(text, ["stress", "mass"])
+    assert "Also without a value: mass." in describe_error(raised.value)
+    assert found(text, {"stress": {"key": "max stress"}}) == {"stress": 9}
