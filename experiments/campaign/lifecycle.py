@@ -174,6 +174,13 @@ def resume_campaign(
         manifest = Manifest.read(folder)
         if any(cell.problem == CALLABLE for cell in manifest.cells):
             raise InputError(f"{folder.path} was begun by `mulambda.minimize`: call that again.")
+        for saved, file in Recipe(**manifest.recipe).files.items():
+            if Path(file).is_file() and checksum(Path(file)) != saved:
+                _LOG.warning(
+                    "%s has changed, but the campaign goes on with the settings that it began "
+                    "with. To change one, give it as an override.",
+                    file,
+                )
         plan = extend_manifest(manifest, overrides, folders)
         yield go_on(folder, manifest, plan, command if overrides else "")
 

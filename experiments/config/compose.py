@@ -24,6 +24,7 @@ from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import UNSET, Recipe, option_key
 from mulambda.experiments.config.schema import check_keys, options_of
 from mulambda.platform.objectives.reference import begin_afresh
+from mulambda.platform.objectives.user_modules import checksum
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.words import first_few
 
@@ -47,12 +48,14 @@ def compose(
         experiment = DEMO
     replaced = [key for text in texts if (key := _group_key(library, text))]
     saved = library.experiment(experiment and str(experiment), replaced)
-    if experiment and Path(str(experiment)).is_file():
-        saved = with_files_beside(saved, Path(str(experiment)).parent)
+    files = {}
+    if experiment and (file := Path(str(experiment))).is_file():
+        saved, files = with_files_beside(saved, file.parent), {checksum(file): str(file.resolve())}
     saved |= {key: _override_value(early[key]) for key in _OF_EXPERIMENTS if key in early}
     sweep, variants = _pop_mapping(saved, "sweep"), _pop_mapping(saved, "variants")
     plugins = plugins or load_plugins(saved.pop("plugins", None))
     recipe = Recipe(
+        files=files,
         config_dirs=[str(folder.absolute()) for folder in folders],
         name=Path(str(experiment)).stem if experiment else "",
         saved=saved | ({"plugins": plugins} if plugins else {}),

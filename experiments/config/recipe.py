@@ -58,6 +58,7 @@ class Recipe:
     config_dirs: list[str] = field(default_factory=list)  # for options that a resume may add
     model_rule: ModelRule | None = None  # its first plan decides, for all later cells too
     automatic: bool = True  # false from before `auto` and `lagrangian` were the defaults
+    files: dict[str, str] = field(default_factory=dict)  # the experiment's own, by its checksum
     safeguards: list[str] = field(default_factory=SearchSettings.keys)  # all that existed then
 
     @classmethod

@@ -18,6 +18,8 @@ from mulambda.experiments.problems.program_files import (
     check_placeholders,
     read_templates,
     short_names,
+    small_files_below,
+    warn_of_unlisted_templates,
 )
 from mulambda.experiments.problems.user import UserProblem
 from mulambda.platform.objectives.named_outputs import NamedOutputs
@@ -83,6 +85,7 @@ class CommandProblem(UserProblem):
         problem._check_command()
         if templates := problem.call_files.templates:
             check_placeholders(templates, problem._sample_values(), problem._needing_templates())
+        warn_of_unlisted_templates(problem._files_of_command(), problem._needing_templates())
         return problem
 
     def _with_outputs_checked(self) -> Self:
@@ -148,7 +151,7 @@ class CommandProblem(UserProblem):
         results, files = self._result_files(), self.files or {}
         templates = read_templates(self._found("templates"), results)
         short = short_names([*(self.templates or {}), *files])
-        return CallFiles(templates, files | short | (self.links or {}), results)
+        return CallFiles(templates, files | short | (self.links or {}), results, (*files.values(),))
 
     def _check_command(self) -> None:
         named = self.named_variables
@@ -168,17 +171,19 @@ class CommandProblem(UserProblem):
         return "/" in word and os.path.normpath(word) in (files.templates | files.links)
 
     def _sample_values(self) -> list[dict[str, Any]]:
-        """Values for the templates' placeholders, with every choice among them."""
+        """Values for the templates' placeholders, with every choice and bound among them."""
         built_in: dict[str, Any] = dict.fromkeys(BUILT_IN_PLACEHOLDERS, "") | {"trial": 0}
         space, named = self.space("none"), self.named_variables
-        if named is None:
-            return [template_values(space.start_lower.tolist(), built_in)]
+        ends = [np.where(np.isfinite(e), e, space.start_lower) for e in (space.lower, space.upper)]
         is_choice = space.kinds == CATEGORY
         count = int(space.upper[is_choice].max(initial=0)) + 1
         points = (
             np.where(is_choice, np.minimum(k, space.upper), space.start_lower) for k in range(count)
         )
-        return [template_values(named.decode(x), built_in) for x in points]
+        return [
+            template_values(named.decode(x) if named else x.tolist(), built_in)
+            for x in (*points, *ends)
+        ]
 
     def _needing_templates(self) -> list[str]:
         """The variables that the command's own words do not pass on."""
@@ -202,10 +207,16 @@ class CommandProblem(UserProblem):
 
     @property
     def source_files(self) -> list[Path]:
-        named = [word for word in self.command if word.startswith("{folder}/")]
-        named += [*(self.templates or {}).values()]
-        paths = (Path(word.replace("{folder}", str(self.folder))) for word in named)
-        return [*filter(Path.is_file, paths), *super().source_files]
+        named = (self.templates or {}) | (self.files or {})
+        inputs = small_files_below({name: self._path_of(text) for name, text in named.items()})
+        return [*self._files_of_command(), *inputs, *super().source_files]
+
+    def _files_of_command(self) -> list[Path]:
+        paths = (self._path_of(word) for word in self.command if word.startswith("{folder}/"))
+        return list(filter(Path.is_file, paths))
+
+    def _path_of(self, word: str) -> Path:
+        return Path(word.replace("{folder}", str(self.folder)))
 
     def check_node(self) -> None:
         super().check_node()

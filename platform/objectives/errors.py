@@ -3,6 +3,8 @@
 import traceback
 from typing import Any
 
+from mulambda.strategies.common.errors import InputError
+
 
 class ObjectiveError(RuntimeError):
     """The objective gave no usable value. The message holds the cause and the point."""
@@ -10,15 +12,27 @@ class ObjectiveError(RuntimeError):
     outputs: dict[str, Any] | None = None  # those that it gave nonetheless
 
 
+class SetupError(ObjectiveError):
+    """A fault of the problem and not of a point, which ends the run whatever `on_error` says."""
+
+
 def describe_error(error: BaseException) -> str:
     """An error as text for the user: their part of the traceback, with its notes."""
-    if isinstance(error, ObjectiveError):
+    if isinstance(error, ObjectiveError | InputError) and not _is_from_user(error):
         return "\n".join([str(error), *getattr(error, "__notes__", ())])
     first = error.__traceback__
     while first and first.tb_frame.f_globals.get("__name__", "").startswith("mulambda."):
         first = first.tb_next
     lines = traceback.format_exception(type(error), error, first or error.__traceback__)
     return "".join(lines).rstrip()
+
+
+def _is_from_user(error: Exception) -> bool:
+    """Whether a wrong argument was passed by the user's code, whose line they then need."""
+    frames = traceback.walk_tb(error.__traceback__) if isinstance(error, InputError) else ()
+    return any(
+        not frame.f_globals.get("__name__", "").startswith("mulambda.") for frame, _ in frames
+    )
 
 
 def picklable_error(error: Exception | None) -> Exception | None:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from mulambda.platform.objectives.errors import ObjectiveError, describe_error
+from mulambda.platform.objectives.errors import ObjectiveError, SetupError, describe_error
 from mulambda.platform.objectives.evaluation import Evaluation, OutputValues
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.returned import as_verdict
@@ -98,7 +98,7 @@ class Objective:
             error = ObjectiveError(f"The objective called sys.exit({error}).")
         error.add_note(f"The point was {self.user_point(x)}")
         outputs = error.outputs if isinstance(error, ObjectiveError) else None
-        if self.policy.on_error == "fail":
+        if self.policy.on_error == "fail" or isinstance(error, SetupError):
             return Evaluation(calls=calls, exception=error, outputs=outputs)
         return Evaluation(calls=calls, error=describe_error(error), outputs=outputs)
 

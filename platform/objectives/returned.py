@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mulambda.platform.objectives.errors import ObjectiveError
+from mulambda.platform.objectives.errors import ObjectiveError, SetupError
 from mulambda.platform.objectives.evaluation import OutputValues
 from mulambda.strategies.common.values import plain, plain_by_name
 from mulambda.strategies.compiled import Vector
@@ -64,7 +64,7 @@ def as_verdict(result: Any) -> bool:
     """What `feasible` has returned: a truth value, or several that must all hold."""
     found = list(_items(plain(result)))
     if not found or not all(isinstance(item, bool) for item in found):
-        raise ObjectiveError(f"`feasible` must return True or False, not {reprlib.repr(result)}.")
+        raise SetupError(f"`feasible` must return True or False, not {reprlib.repr(result)}.")
     return all(found)
 
 

@@ -1,14 +1,18 @@
 """The folder in which one call of a program runs."""
 
+import contextlib
 import itertools
 import os
 import tempfile
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mulambda.platform.objectives.errors import SetupError
 from mulambda.platform.programs.templates import Template
+
+_MOST_WATCHED = 1000
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,7 @@ class CallFiles:
     templates: dict[str, Template] = field(default_factory=dict)
     links: dict[str, str] = field(default_factory=dict)  # their targets may hold {folder}
     results: tuple[str, ...] = ()  # the program writes these, so no older copy may stand there
+    read_only: tuple[str, ...] = ()  # the targets of links that no call may change
 
     def write(self, place: Path, values: Mapping[str, Any], folder: str) -> None:
         for name, template in self.templates.items():
@@ -25,6 +30,37 @@ class CallFiles:
         results = [place / name for name in self.results]
         for name, target in self.links.items():
             _link(place / name, Path(target.replace("{folder}", folder)), results)
+
+    @contextlib.contextmanager
+    def unchanged(self, folder: str) -> Iterator[None]:
+        """Raise if the files that all calls share are changed meanwhile."""
+        targets = [Path(target.replace("{folder}", folder)) for target in self.read_only]
+        before = _stamps(targets)
+        try:
+            yield
+        finally:
+            for path, _ in sorted(before ^ _stamps(targets))[:1]:
+                raise SetupError(
+                    f"{path} changed during a call. All calls share problem.files, and would read "
+                    "each other's results: name it in problem.templates, so that each has a copy."
+                )
+
+
+def _stamps(targets: list[Path]) -> set[tuple[str, tuple[int, int]]]:
+    """The size and time of each file, or of the first of very many."""
+    found = set()
+    for path in itertools.islice(_files_of(targets), _MOST_WATCHED):
+        with contextlib.suppress(OSError):
+            status = path.stat()
+            found.add((str(path), (status.st_size, status.st_mtime_ns)))
+    return found
+
+
+def _files_of(targets: list[Path]) -> Iterator[Path]:
+    yield from filter(Path.is_file, targets)
+    for root, folders, files in itertools.chain.from_iterable(map(os.walk, targets)):
+        folders[:] = sorted(f for f in folders if f != "__pycache__" and not f.startswith("."))
+        yield from (Path(root, file) for file in sorted(files) if not file.startswith("."))
 
 
 def new_call_folder(name: str, parents: Collection[str | None]) -> Path:

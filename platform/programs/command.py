@@ -67,7 +67,9 @@ class CommandObjective(Objective):
         place = new_call_folder(name, [self.workdir] if self.workdir else [*parents, None])
         keep = self.keep
         try:
-            self._run_program(self._write_input(self.user_point(x), number, place), place)
+            arguments = self._write_input(self.user_point(x), number, place)
+            with self.files.unchanged(str(local_path(self.folder))):
+                self._run_program(arguments, place)
             return self._read_output(place)
         except ObjectiveError as error:
             if errors := OutputText(place / "stderr.txt").tail():

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from mulambda.platform.objectives.errors import ObjectiveError
+from mulambda.platform.objectives.errors import ObjectiveError, SetupError
 from mulambda.platform.system.encodings import wide_encoding
 
 _PLACEHOLDER = re.compile(
     r"\{\{[ \t\xa0]*([^{}:\r\n]{1,200}?)[ \t\xa0]*(?::([^{}\r\n]{0,40}))?\}\}"
 )
+_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?([1-9]\d*)")
 _WIDEST = 1000
+_LONGEST_NUMBER = 20  # Fortran programs such as CalculiX cut a longer one short without a word
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,13 @@ class Placeholder:
         """A value's text. Raises ValueError or TypeError if the format does not suit it."""
         if any(int(width) > _WIDEST for width in re.findall(r"\d+", self.format)):
             raise ValueError(f"a width or precision is at most {_WIDEST:,}")
+        if not self.format.strip():
+            return _number_text(value) if isinstance(value, float) else str(value)
         # A space before the braces is padding, but one after the colon is Python's sign.
-        return format(value, self.format.rstrip()) if self.format.strip() else str(value)
+        text, width = format(value, self.format.rstrip()), _WIDTH.match(self.format)
+        if width and len(text) > int(width[1]) and self.name != "trial":
+            raise ValueError(f"{text} is wider than {width[1]}, and would move the next column")
+        return text
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,10 @@ class Template:
         pieces, position = [], 0
         for each in self.placeholders:
             if each.name in values:
-                pieces += [self.text[position : each.start], each.filled(values[each.name])]
+                try:
+                    pieces += [self.text[position : each.start], each.filled(values[each.name])]
+                except ValueError as error:
+                    raise SetupError(f"{path.name}, line {self.line_of(each)}: {error}.") from None
                 position = each.end
         try:
             data = "".join([*pieces, self.text[position:]]).encode(self.encoding, "surrogateescape")
@@ -75,6 +85,11 @@ class Template:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(data)
         path.chmod(self.mode)
+
+
+def _number_text(value: float) -> str:
+    texts = (repr(value), *(f"{value:.{digits}e}" for digits in (14, 13, 12)))
+    return next(text for text in texts if len(text) <= _LONGEST_NUMBER)
 
 
 def normal_name(name: str) -> str:

@@ -4,7 +4,10 @@ import os
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from mulambda.platform.programs.templates import Placeholder
 from tests.support import LIGHT, campaign, write
 
 POINT = "problem.variables={r1: {lower: 0, upper: 9, start: 1.5}, n: {choices: [7], start: 7}}"
@@ -89,6 +92,10 @@ def test_no_call_reads_an_old_result_or_writes_to_the_users_files(key):
         ("{{n}}\n{{rl}}", [], "deck, line 2: 'rl'"),
         ("{{n}} {{r1}}\r\n\r\n{{R1}}", [], "line 3: 'R1': did you mean r1?"),
         ("{{r1:d}}", [], "deck, line 1: r1 cannot take this format"),
+        ("{{n}}{{r1:3.2f}}", [], "1.50 is wider than 3"),
+        ("{{n}}{{r1:3.1f}}", ["problem.variables.r1.upper=10"], "10.0 is wider than 3"),
+        ("{{n}}{{r1:.1f}}", ["problem.variables.r1.lower=0.01"], "0.01 is written as 0.0"),
+        ("{{n}}\n{{r1 * 2}}", [], "line 2: {{r1 * 2}} is not filled in"),
         ("{{r1:99999999999}}", [], "at most 1,000"),
         ("", ["problem.templates=[dekc]"], "there is no dekc"),
         ("", ["problem.outputs=[a,b]"], "Set problem.objective to one of a, b"),
@@ -99,7 +106,7 @@ def test_no_call_reads_an_old_result_or_writes_to_the_users_files(key):
 )
 def test_a_mistake_is_named_before_any_call(cli, deck, more, said):
     Path("deck").write_bytes(deck.encode())
-    done = cli("run", "problem.command=cat deck", "problem.templates=[deck]", *more, *ONE, *LIGHT)
+    done = cli("run", "problem.command=cat deck", "problem.templates=[deck]", *ONE, *more, *LIGHT)
     assert (done.code, Path("out").exists()) == (2, False)
     assert said in done.err
 
@@ -108,6 +115,10 @@ def test_an_unused_variable_a_decks_own_braces_and_a_changed_deck_are_pointed_ou
     words = ("run", "problem.command=cat deck", "problem.templates=[deck]", *ONE, *LIGHT)
     write("deck", "{{r1}}")
     assert "nor a template uses n." in cli(*words, "--dry-run").err
+    write("deck", "{{r1}} {n}")
+    assert "double braces: {{n}}" in cli(*words, "--dry-run").err
+    unlisted = [word for word in words if "templates" not in word]
+    assert "deck holds {{r1}}, which is filled in only" in cli(*unlisted, "--dry-run").err
     write("deck", "set list {{alphabet}} {{n}}\n{{r1}}")
     assert "{{alphabet}} in the templates names no variable" in cli(*words).err
     write("deck", "{{n}}\n{{r1}}")
@@ -131,3 +142,28 @@ def test_an_experiment_finds_the_files_beside_it():
     settings = "command: sh sim.sh deck, templates: [deck], files: [lib], feasible: 'rules.py:fits'"
     write("job/e.yaml", f"problem: {{{settings}, variables: {{a: {{start: 1.5}}}}}}")
     assert campaign("experiment=job/e.yaml", "stop.evaluations=1").runs.best_f[0] == 1.51
+
+
+@given(st.floats(allow_nan=False, min_value=-1e308, max_value=1e308))
+def test_a_number_fits_a_fortran_field(value):
+    text = Placeholder("x", "", 0, 0).filled(value)
+    assert (len(text) <= 20, float(text)) == (True, pytest.approx(value, rel=1e-12, abs=0))
+
+
+@pytest.mark.parametrize("written", ["lib/mesh", "lib/new"])
+def test_a_call_that_writes_to_shared_files_ends_the_run(written):
+    write("lib/mesh", "3"), write("sim.sh", f"echo 1 >> {written}; echo 1")
+    words = ("problem.command=sh sim.sh", "problem.files=[lib]", "problem.on_error=worst")
+    found = campaign(*words, *ONE, "stop.evaluations=5")
+    assert f"{written} changed during a call" in found.runs.error[0]
+    assert len(found.evaluations) == 1
+
+
+def test_a_resume_points_out_changed_inputs_and_settings(cli):
+    write("lib/mesh", "3"), write("e.yaml", "problem: {command: cat lib/mesh, files: [lib]}")
+    assert cli("run", "experiment=e.yaml", *ONE, *LIGHT).code == 0
+    assert "changed" not in cli("resume", "out", "runs=2").err
+    write("lib/mesh", "4"), write("e.yaml", "problem: {command: other}")
+    said = cli("resume", "out", "runs=3").err
+    assert "mesh has changed since" in said
+    assert "e.yaml has changed, but the campaign goes on with" in said
