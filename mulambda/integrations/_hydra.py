@@ -24,6 +24,7 @@ from mulambda.strategies.common.values import plain
 
 _LOG = logging.getLogger("mulambda")
 _USUAL_JOBS = 4  # at once, for a launcher that does not say
+_MOST_CHECKED = 50  # choices of one override
 _HOPELESS = 8  # failures from the start, which show a fault that no point avoids
 
 
@@ -48,12 +49,15 @@ class HydraSweep:
         self._named = NamedOutputs.of(settings.objective, settings.limits, "hydra.sweeper.")
         parser = OverridesParser.create(config_loader=sweeper.hydra_context.config_loader)
         texts = [*(f"{key}={value}" for key, value in (settings.params or {}).items()), *arguments]
-        self._overrides = {o.get_key_element(): o for o in parser.parse_overrides(texts)}
+        latest = {o.get_key_element().lstrip("+"): o for o in parser.parse_overrides(texts)}
+        self._overrides = {o.get_key_element(): o for o in latest.values()}
         swept = {key: o for key, o in self._overrides.items() if o.is_sweep_override()}
         if not swept:
             raise InputError("Nothing is swept: add an override such as 'x=interval(0,1)'.")
+        variables = {key: _variable_of(override) for key, override in swept.items()}
+        self._check_choices(variables)
         self._search = Suggester(
-            {key: _variable_of(override) for key, override in swept.items()},
+            variables,
             maximize=settings.direction == "maximize",
             seed=settings.seed,
             strategy=settings.strategy,
@@ -70,27 +74,52 @@ class HydraSweep:
         OmegaConf.save(self._sweeper.config, self._folder / "multirun.yaml")
         while batch := self._next_batch():
             self._sweeper.validate_batch_is_legal(batch)
-            returned = self._sweeper.launcher.launch(batch, initial_job_idx=self._launched)
-            for job in returned:
-                self._report(job)
+            self._launch(batch)
             summary = self._save_summary()
             if len(self._errors) == self._launched >= min(_HOPELESS, self._settings.budget):
                 raise self._errors[0]
         if len(self._errors) == self._launched:
             raise self._errors[0]
         if summary["best_params"] is None:
-            _LOG.warning("No job had a finite value within the limits.")
-        else:
-            _LOG.info("Best parameters: %s", summary["best_params"])
-            _LOG.info("Best value: %s", summary["best_value"])
+            raise ObjectiveError("No job had a finite value within the limits.")
+        _LOG.info("Best parameters: %s", summary["best_params"])
+        _LOG.info("Best value: %s", summary["best_value"])
         return summary
+
+    def _check_choices(self, variables: Mapping[str, dict[str, Any]]) -> None:
+        """Compose a job with each choice now, since one that Hydra refuses would end the sweep."""
+        values = {key: each.get("choices") or [each["lower"]] for key, each in variables.items()}
+        for index in range(min(max(map(len, values.values())), _MOST_CHECKED)):
+            point = {key: each[index % len(each)] for key, each in values.items()}
+            self._sweeper.validate_batch_is_legal([self._job_of(point)])
+
+    def _job_of(self, point: Mapping[str, Any]) -> list[str]:
+        return [
+            f"{key}={point[key]}" if key in point else str(override.input_line)
+            for key, override in self._overrides.items()
+        ]
+
+    def _launch(self, batch: list[list[str]]) -> None:
+        """Run jobs. One that exits or dies takes the launcher with it, so then try each alone."""
+        try:
+            returned = self._sweeper.launcher.launch(batch, initial_job_idx=self._launched)
+        except (Exception, SystemExit) as error:
+            if len(batch) > 1:
+                for job in batch:
+                    self._launch([job])
+                return
+            if isinstance(error, SystemExit):
+                error = ObjectiveError(f"The task called sys.exit({error}).")
+            returned = [JobReturn(status=JobStatus.FAILED, _return_value=error)]
+        for result in returned:
+            self._report(result)
 
     def _next_batch(self) -> list[list[str]]:
         batch: list[list[str]] = []
         while len(batch) < self._batch_size():
             if (point := self._search.suggest(self._launched + len(batch))) is None:
                 break
-            batch.append([_as_override(key, o, point) for key, o in self._overrides.items()])
+            batch.append(self._job_of(point))
         return batch
 
     def _batch_size(self) -> int:
@@ -144,12 +173,6 @@ class HydraSweep:
         if not isinstance(value, str):
             return value
         return plain(self._parser.parse_overrides([f"key={value}"])[0].value())
-
-
-def _as_override(key: str, override: types.Override, point: Mapping[str, Any]) -> str:
-    if key in point:
-        return f"{key}={point[key]}"
-    return str(override.input_line)
 
 
 def _variable_of(override: types.Override) -> dict[str, Any]:

@@ -67,15 +67,14 @@ class OptunaSampler(BaseSampler):
             identity = (search_space, constraints, study.direction, trials[0].datetime_start)
             search = self._searches.get(study.study_name)
             if search is None or search.identity != identity:
-                # Processes that share a seed and a study must not repeat each other.
-                suggester = Suggester(
-                    {name: _variable_of(each) for name, each in search_space.items()},
-                    maximize=study.direction == StudyDirection.MAXIMIZE,
+                search = self._searches[study.study_name] = _StudySearch(
+                    identity,
+                    trials,
+                    # Processes that share a seed and a study must not repeat each other.
                     seed=None if self._seed is None else [self._seed, trial.number],
                     is_first=trial.number == 1,
-                    **self._settings,  # type: ignore[arg-type]
+                    **self._settings,
                 )
-                search = self._searches[study.study_name] = _StudySearch(identity, suggester)
             search.catch_up(trials)
             point = search.suggester.suggest_at_once(trial.number)
         return {name: _parameter_of(search_space[name], value) for name, value in point.items()}
@@ -103,32 +102,50 @@ class _StudySearch:
     """A search of one study, for as long as its shared parameters and constraints stay the same."""
 
     def __init__(
-        self, identity: tuple[_SearchSpace, list[str], StudyDirection, Any], suggester: Suggester
+        self,
+        identity: tuple[_SearchSpace, list[str], StudyDirection, Any],
+        trials: list[FrozenTrial],
+        **settings: Any,
     ) -> None:
-        self.identity, self.suggester = identity, suggester
+        self.identity = identity
         self._space, self._constraints, direction, _ = identity
-        self._worse = min if direction == StudyDirection.MAXIMIZE else max
+        maximize = direction == StudyDirection.MAXIMIZE
+        self._worse = min if maximize else max
         self._seen: set[int] = set()
         self._values: list[float] = []  # of the complete trials
+        known = self._results_of(self._newly_ended(trials))
+        variables = {name: _variable_of(each) for name, each in self._space.items()}
+        self.suggester = Suggester(variables, maximize=maximize, known=known, **settings)
+        self.suggester.add(known)
 
     def catch_up(self, trials: list[FrozenTrial]) -> None:
         """Learn from the trials that have ended, in whichever process."""
+        others = []
+        for trial in self._newly_ended(trials):
+            if self.suggester.is_out(trial.number):
+                self.suggester.report(trial.number, *self._outcome_of(trial))
+            else:
+                others.append(trial)
+        self.suggester.add(self._results_of(others))
+
+    def _newly_ended(self, trials: list[FrozenTrial]) -> list[FrozenTrial]:
         ended = [t for t in trials if t.number not in self._seen and t.state.is_finished()]
         self._seen.update(trial.number for trial in ended)
         self._values += [t.values[0] for t in ended if t.state == TrialState.COMPLETE]
-        others: list[Result] = []
-        for trial in ended:
-            value = self._value_of(trial)
-            constraints = [trial.constraints.get(name, 0.0) for name in self._constraints]
-            known = constraints if constraints and not math.isnan(value) else None
-            if self.suggester.is_out(trial.number):
-                self.suggester.report(trial.number, value, known)
-            elif all(trial.distributions.get(name) == each for name, each in self._space.items()):
-                point = {
-                    name: _value_of(each, trial.params[name]) for name, each in self._space.items()
-                }
-                others.append((point, value, known))
-        self.suggester.add(others)
+        return ended
+
+    def _results_of(self, trials: list[FrozenTrial]) -> list[Result]:
+        space = self._space.items()
+        return [
+            ({name: _value_of(each, t.params[name]) for name, each in space}, *self._outcome_of(t))
+            for t in trials
+            if all(t.distributions.get(name) == each for name, each in space)
+        ]
+
+    def _outcome_of(self, trial: FrozenTrial) -> tuple[float, list[float] | None]:
+        value = self._value_of(trial)
+        constraints = [trial.constraints.get(name, 0.0) for name in self._constraints]
+        return value, constraints if constraints and not math.isnan(value) else None
 
     def _value_of(self, trial: FrozenTrial) -> float:
         """A pruned trial counts with its last value, but as no better than a typical one."""

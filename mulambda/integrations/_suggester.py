@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import math
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -21,7 +22,8 @@ Result = tuple[Mapping[str, Any], float, Sequence[float] | None]
 class Suggester:
     """An asynchronous search over named variables, whose evaluations count as dear.
 
-    With `is_first`, it begins in the middle of the ranges. One that joins others must not.
+    With `is_first`, it begins in the middle of the ranges. One that joins others must not, and
+    begins at the best of the `known` results.
     """
 
     def __init__(
@@ -34,13 +36,14 @@ class Suggester:
         options: Mapping[str, Any] | None = None,
         budget: int | None = None,
         is_first: bool = True,
+        known: Sequence[Result] = (),
     ) -> None:
         self._variables, self._maximize, self._budget = variables, maximize, budget
         self._strategy, self._options = strategy, _asynchronous(strategy, options or {})
         self._generator = np.random.default_rng(seed)
         self._trials: dict[Hashable, tuple[Optimizer, Trial]] = {}
         self._drawn: dict[Hashable, dict[str, Any]] = {}  # while the search had no point
-        self._begin(is_first=is_first)
+        self._begin(is_first=is_first, known=known)
 
     @property
     def has_seen_all(self) -> bool:
@@ -77,10 +80,17 @@ class Suggester:
             self.add([(self._drawn.pop(key), value, constraints)])
         elif key in self._trials:
             optimizer, trial = self._trials.pop(key)
-            optimizer.tell(trial, value, constraints)
+            with warnings.catch_warnings():  # a tool's earlier trials may well be noisy
+                warnings.filterwarnings("ignore", "The best point was added")
+                optimizer.tell(trial, value, constraints)
 
     def add(self, results: Sequence[Result]) -> None:
         """Take results that it never suggested; of very many, the best."""
+        for index in sorted(self._best_first(results)):
+            with contextlib.suppress(InputError):  # it lies outside today's ranges
+                self.optimizer.add(*results[index])
+
+    def _best_first(self, results: Sequence[Result]) -> list[int]:
         sign = -1 if self._maximize else 1
 
         def standing(index: int) -> tuple[float, float]:
@@ -88,11 +98,9 @@ class Suggester:
             violation = sum(max(g, 0) for g in constraints or ())
             return (math.inf, 0) if math.isnan(value) else (violation, sign * value)
 
-        for index in sorted(sorted(range(len(results)), key=standing)[:_MOST_CARRIED_OVER]):
-            with contextlib.suppress(InputError):  # it lies outside today's ranges
-                self.optimizer.add(*results[index])
+        return sorted(range(len(results)), key=standing)[:_MOST_CARRIED_OVER]
 
-    def _begin(self, *, is_first: bool) -> None:
+    def _begin(self, *, is_first: bool, known: Sequence[Result] = ()) -> None:
         request = parse_request(
             self._strategy,
             None,
@@ -109,7 +117,13 @@ class Suggester:
         )
         if not request.choice.settings.can_async:
             raise InputError(f"{request.choice.name} cannot take its results in any order.")
-        goal = dataclasses.replace(request.goal, own=is_first)
+        space, points = request.goal.space, []
+        for index in self._best_first(known):
+            with contextlib.suppress(InputError):
+                points.append(request.points.encode(known[index][0], "x"))
+        if len(points) > 2 * space.dimension:
+            space = space.starting_from(np.array(points))
+        goal = dataclasses.replace(request.goal, own=is_first, space=space)
         self._request = dataclasses.replace(request, goal=goal)
         self.optimizer = Optimizer(self._request)
 

@@ -19,6 +19,8 @@ TRAIN = """
             print(os.getpid(), cfg.lr, cfg.width, cfg.drop, cfg.note, file=jobs)
         if cfg.act == "broken":
             raise RuntimeError("no such activation")
+        if cfg.act in ("exits", "dies"):
+            (sys.exit if cfg.act == "exits" else os._exit)(3)
         misses = (math.log10(cfg.lr) + 2, cfg.act != "tanh", (cfg.width - 48) / 32, cfg.drop - 0.2)
         loss = sum(miss**2 for miss in misses) + cfg.model.cost
         return {"gain": -loss, "width": cfg.width} if cfg.named else loss
@@ -73,6 +75,23 @@ def test_ranges_limits_and_maximising_from_a_file():
 def test_a_fault_that_every_job_has_ends_the_sweep():
     assert "no such activation" in sweep(LR, "act=broken", code=1)
     assert len(jobs()) == 8
+
+
+@pytest.mark.parametrize("words", [["act=tanh,exits"], ["act=tanh,dies", "hydra/launcher=joblib"]])
+def test_a_job_that_ends_its_process_ranks_last(words):
+    found = sweep(*words, "hydra.sweeper.n_jobs=2", "+hydra.sweeper.params.act='a,b'")
+    assert (found["best_params"], found["failed"]) == ({"act": "tanh"}, 1)
+
+
+def test_a_choice_that_hydra_refuses_is_found_before_any_job():
+    write("conf/model/free.yaml", "other: 1")
+    assert "model.cost" in sweep("model=small,large,free", "model.cost=interval(0,1)", code=1)
+    assert not Path("jobs").exists()
+
+
+def test_a_sweep_with_no_job_within_its_limits_fails():
+    limits = ("hydra.sweeper.objective=gain", "+hydra.sweeper.limits.width.max=1")
+    assert "within the limits" in sweep("named=true", "act=tanh,relu", *limits, code=1)
 
 
 def test_no_program_loads_what_it_does_not_use():

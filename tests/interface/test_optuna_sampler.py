@@ -109,3 +109,11 @@ def test_processes_with_one_seed_share_a_study():
         assert process.wait() == 0, process.communicate()
     assert len({tuple(trial.params.values()) for trial in study.trials}) > 40
     assert study.best_value < 1e-3
+
+
+def test_it_learns_when_each_trial_has_a_process_of_its_own():
+    study = optuna.create_study()
+    for _ in range(50):
+        study.sampler = mulambda.integrations.OptunaSampler(seed=1)
+        study.optimize(lambda t: sum((t.suggest_float(n, -5, 5) - 1) ** 2 for n in "abc"), 1)
+    assert study.best_value < 1e-2
