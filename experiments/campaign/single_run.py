@@ -51,9 +51,9 @@ def open_single_run(plan: Plan, command: str, code: str) -> Iterator[lifecycle.O
         changed = _changed_keys(before, cell, folder)
         if dict(manifest.checksums).get(_CODE) != code:
             _LOG.warning(
-                "Warning: the objective's code or constants have changed since %s began. Earlier "
-                "values are kept as they are: if it now gives others, choose another output, with "
-                "this one as its warm_start.",
+                "Warning: the objective's code, constants or choices have changed since %s began. "
+                "Earlier values are kept as they are: if it now gives others, choose another "
+                "output, with this one as its warm_start.",
                 output,
             )
         record = CampaignResults(manifest, folder.records()).record(before.id, 0)

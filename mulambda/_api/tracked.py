@@ -22,7 +22,12 @@ from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.planning.plan import Plan
 from mulambda.experiments.problems.callable_problem import CallableProblem
 from mulambda.platform.cluster.pools import Cluster
-from mulambda.platform.objectives.fingerprint import code_digest, data_digest, name_of
+from mulambda.platform.objectives.fingerprint import (
+    choice_digest,
+    code_digest,
+    data_digest,
+    name_of,
+)
 from mulambda.platform.parallel.run import ParallelRun
 from mulambda.platform.parallel.settings import ParallelSettings
 from mulambda.platform.runs.result import RunResult
@@ -47,7 +52,9 @@ def run_tracked(
     plan = _plan_of(call, given, Path(output).expanduser(), flatten(settings))
     functions = [call.plain.function, call.plain.feasible, given["repair"], given["initialise"]]
     functions += [function for function, _ in map(constraint_parts, call.plain.constraints)]
-    code = data_digest(tuple(map(code_digest, functions)))
+    variables = call.asked.variables.by_name.values() if call.asked.variables else ()
+    choices = (choice_digest(choice) for each in variables for choice in each.choices)
+    code = data_digest((*map(code_digest, functions), *choices))
     command = f"mulambda.minimize({plan.recipe.name}, …, output={str(output)!r})"
     display = progress_display(plan.recipe.name) if shows_progress else ProgressListener()
     listener = _CallListener(call, display)

@@ -34,6 +34,11 @@ def code_digest(function: Any) -> str:
     return _digest(_parts(function, set(), _DEEPEST))
 
 
+def choice_digest(choice: Any) -> str:
+    """A checksum of a choice's code or attributes, which its label may not tell from another's."""
+    return code_digest(choice) + data_digest(tuple(getattr(choice, "__dict__", {}).values()))
+
+
 def _digest(parts: Iterator[Any]) -> str:
     checksum = hashlib.sha256()
     for part in parts:

@@ -207,3 +207,13 @@ def test_in_a_jupyter_kernel(kernel, workers):
     assert bool(list(Path().glob("results/mlartifacts/*/artifacts/evaluations.csv"))) == (
         workers == 1
     )
+
+
+def test_choices_that_share_a_label_and_have_changed_places_are_pointed_out(caplog):
+    choices = [lambda: 1.0, lambda: 2.0]
+    for order in (choices, choices, choices[::-1]):
+        assert "changed" not in caplog.text
+        mulambda.minimize(
+            lambda p: p["f"](), bounds={"f": order}, output="out", campaign={"tracking": "none"}
+        )
+    assert "choices have changed" in caplog.text
