@@ -29,8 +29,8 @@ def resume_model(spec: RunSpec, workers: Workers, evaluators: int, journal: Jour
         journal.begin(evaluators)
     while (model := _replay_last_attempt(spec, workers, journal)) is None:
         _LOG.warning(
-            "The journal %s no longer matches its strategy (another version or CPU, or a new "
-            "budget under noise?); the run goes on from its best points.",
+            "The journal %s no longer matches its strategy (another version, CPU or number of "
+            "workers, or a new budget under noise?); the run goes on from its best points.",
             journal.path.name,
         )
         journal.begin(evaluators)

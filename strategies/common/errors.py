@@ -6,12 +6,15 @@ from collections.abc import Iterable
 # What people call things elsewhere, and what they may mean here.
 _SYNONYMS = {
     **dict.fromkeys(
-        ("budget", "evaluations", "maxfev", "maxfevals", "max_evals"),
+        ("budget", "evaluations", "maxfev", "maxfevals", "max_evals", "n_trials"),
         ("stop.evaluations", "budget"),
     ),
     **dict.fromkeys(("popsize", "population"), ("strategy.lambda", "strategy.mu")),
     "maxiter": ("stop.generations",),
     "method": ("strategy",),
+    "direction": ("problem.maximize", "maximize"),
+    "n_jobs": ("parallel.workers", "workers"),
+    "cma": ("cmaes",),
     "rosenbrock": ("b5", "f2"),
     "ellipsoid": ("b6", "q1"),
     "ackley": ("f9",),

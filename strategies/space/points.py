@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.common.values import plain, plain_by_name
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.space.space import REAL, Space
@@ -43,6 +43,8 @@ class UserPoints:
         """The coordinates of a point that the user has made, which must lie in the space."""
         space, own = self.space, self.checked_copy(point, name)
         if variables := self.variables:
+            for key in point.keys() - own.keys() if isinstance(point, Mapping) else ():
+                raise unknown_name_error("variable", key, own)
             x = np.array([variables.coordinate(*pair) for pair in own.items()])
             whole = [v.type == "integer" and not v.step for v in variables.by_name.values()]
             pairs = zip(own.values(), whole, strict=True)
@@ -56,7 +58,9 @@ class UserPoints:
         valid &= (space.kinds == REAL) | (inside == np.floor(inside))
         if not valid.all():
             key, value = list(own.items())[valid.argmin()]
-            raise InputError(f"{key}={value} lies outside its bounds, or is not of its type.")
+            step = variables.by_name[key].step if variables else None
+            other = f"between its steps of {step:g}" if step else "is not of its type"
+            raise InputError(f"{key}={value} lies outside its bounds, or {other}.")
         return inside
 
     def with_rules(

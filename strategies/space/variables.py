@@ -235,7 +235,7 @@ def _parse_variable(spec: Any, key: str) -> Variable:
         Variable, ({"type": "category"} if spec.get("choices") else {}) | spec, key
     )
     if (variable.type == "category") != bool(variable.choices):
-        raise InputError(f"{key}: a category needs choices, and no other type takes them.")
+        raise InputError(f"{key}: a category needs {{choices: [...]}}, which no other type takes.")
     if variable.choices:  # validating has turned the user's objects into built-in ones
         own = {name: spec[name] for name in ("choices", "start") if name in spec}
         variable = variable.model_copy(update=own | {"choices": tuple(spec["choices"])})

@@ -86,7 +86,7 @@ def test_it_opens_with_the_best_point_its_margins_and_its_bounds(cli):
     assert "cost = 1.5" in done.out and "≤ 8: margin 6.5 (81%)" in done.out
     assert "At a bound, which may be holding the result back: w (lower)." in done.out
     text, rows = page_text(), mulambda.load("out").evaluations
-    parts = ["The best mass of f is 2.5", "within all 2 limits", "w 1 1 to 5; at lower bound"]
+    parts = ["The best mass of f is 2.5", "within both limits", "w 1 1 to 5; at lower bound"]
     parts += ["≤ 8 6.5 (81%)", f"120 evaluations: {rows.feasible.sum()} feasible,"]
     parts += ["Every evaluation", "mass against each variable", "Which variables matter"]
     parts += [f"{rows.error.str.contains('mesh').sum()} × ValueError: no mesh at t="]

@@ -81,7 +81,9 @@ def study_finding(study: ProblemStudy) -> str:
     if (best := study.best) is None:
         return infeasibility_text(study) if study.nearest else ""
     limits = len(study.named.limits) if study.named else 0
-    within = {0: "", 1: ", within its limit"}.get(limits, f", within all {limits} limits")
+    within = {0: "", 1: ", within its limit", 2: ", within both limits"}.get(
+        limits, f", within all {limits} limits"
+    )
     so_far = "" if best.stop_reason else " so far"
     return f"The best {study.objective} of {study.label}{so_far} is {best.best_f:.6g}{within}."
 
