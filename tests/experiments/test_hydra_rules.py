@@ -185,7 +185,7 @@ def test_hydras_own_keys_in_a_file_are_answered(caplog):
         "hydra.run.dir",
         "hydra.job.chdir",
     ]
-    write("e.yaml", "defaults: [{override /hydra/launcher: submitit_slurm}]")
+    write("e.yaml", "defaults: [{override /hydra/launcher: rq}]")
     with pytest.raises(InputError, match="cluster=ray"):
         plan_of("experiment=e.yaml")
 

@@ -133,7 +133,7 @@ def test_every_way_into_a_program_holds_the_same_point_and_no_shell_sees_it():
     found = campaign("experiment=program.yaml", "stop.evaluations=3")
     assert found.runs.best_f[0] == 1.5
     assert len(list(Path("work").iterdir())) == 3
-    (seen,) = Path("work").glob("*trial-0-*/seen.json")
+    (seen,) = Path("work").glob("*-0-0/seen.json")
     assert json.loads(seen.read_text()) == {
         "argv": ["--w=0.5", "0.5", hostile],
         "stdin": f"0.5\n{hostile}\n",

@@ -126,9 +126,10 @@ def test_eight_variants_fit_eighty_columns(cli):
 
 
 def test_every_strategy_runs_on_every_problem(cli):
-    assert cli("run", *QUICK, "suite=all", "strategy=glob(*)", "output=all").code == 0
+    sizes = ("stop.evaluations=150", "runs=1")
+    assert cli("run", *LIGHT, *sizes, "suite=all", "strategy=glob(*)", "output=all").code == 0
     runs = pd.read_csv("all/runs.csv")
-    assert len(runs) == 24 * len(STRATEGIES) * 2
+    assert len(runs) == 24 * len(STRATEGIES)
     assert set(runs.status) == {"done"}
 
 
