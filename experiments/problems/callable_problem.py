@@ -18,7 +18,7 @@ class CallableProblem(UserProblem):
     constraints: str | None = None
     args: str | None = None  # their checksum
 
-    _later_keys = (*UserProblem._later_keys, "constraints", "args", "folder", "delay")
+    _later_keys = ("constraints", "args", "folder", "delay")
     _objective: Objective = PrivateAttr()
     _caller: CallerState | None = PrivateAttr()
     _folders: tuple[str, ...] = PrivateAttr()

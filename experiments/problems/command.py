@@ -76,7 +76,7 @@ class CommandProblem(UserProblem):
         default=None, description="their names, or for each a file, a pattern, a key and a take"
     )
 
-    _later_keys = (*UserProblem._later_keys, "links", "templates", "files", "outputs")
+    _later_keys = ("links", "templates", "files", "outputs")
 
     def resolved(self) -> Self:
         """Check the command, and anchor its relative files: each call has a folder of its own."""

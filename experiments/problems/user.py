@@ -66,12 +66,10 @@ class UserProblem(CallPolicy, Problem):
 
     function_keys: ClassVar[tuple[str, ...]] = ("feasible", "repair", "initialise")
     # Older campaigns lack these keys, and their cells must keep their identities.
-    _later_keys: ClassVar[tuple[str, ...]] = ("integrality", "objective", "limits", *function_keys)
+    _later_keys = ("integrality", "objective", "limits", *function_keys)
 
     def unused_keys(self) -> set[str]:
-        unset = {key for key in self._later_keys if getattr(self, key) is None}
-        of_vector = {"lower", "upper", "sigma0", "integrality"}
-        return unset | (of_vector if self.variables is not None else set())
+        return set() if self.variables is None else {"lower", "upper", "sigma0", "integrality"}
 
     @cached_property
     def named_outputs(self) -> NamedOutputs | None:

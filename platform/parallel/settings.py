@@ -69,7 +69,7 @@ class ParallelSettings(Settings):
             raise Impossible("parallel=sync needs generations: use parallel=async")
         if name in ("islands", "nested"):
             if not choice.kind.migrates:
-                raise Impossible(f"parallel={name} needs es, cmaes or de, not {choice.name}")
+                raise Impossible(f"parallel={name} needs es, cmaes, de or ga, not {choice.name}")
             if name == "nested" and not self.mix <= self.parents <= self.count:
                 raise Impossible("parallel=nested needs mix ≤ parents ≤ count")
             if name == "islands" and self.topology == "hypercube" and self.count.bit_count() != 1:

@@ -10,7 +10,7 @@ from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.start import Start
-from mulambda.strategies.operators.lognormal import add_normal_step, mutate_step_sizes
+from mulambda.strategies.operators.lognormal import add_normal_step
 
 Side = Annotated[Count, Field(le=1000)]
 
@@ -58,7 +58,7 @@ class Cellular(SelfAdaptive):
         for i in range(self.n):
             point[i] = self.parents[slot if rng.uniform() < 0.5 else mate, i]
             sigmas[i] = (self.sigmas[slot, i] + self.sigmas[mate, i]) / 2
-        mutate_step_sizes(sigmas, rng)
+        self.step_sizes.mutate(sigmas, rng)
         add_normal_step(sigmas, point, rng)
 
     @kernel

@@ -10,7 +10,7 @@ from mulambda.strategies.compiled.vectors import argsort, copy
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.start import Start
-from mulambda.strategies.operators.lognormal import add_normal_step, mutate_step_sizes
+from mulambda.strategies.operators.lognormal import add_normal_step
 
 
 class EpSettings(StrategySettings):
@@ -42,7 +42,7 @@ class EvolutionaryProgramming(SelfAdaptive):
     def draw(self, slot: int, point: Vector) -> None:
         sigmas = self.offspring_sigmas[slot]
         copy(self.sigmas[slot], sigmas)
-        mutate_step_sizes(sigmas, self.rng)
+        self.step_sizes.mutate(sigmas, self.rng)
         copy(self.parents[slot], point)
         add_normal_step(sigmas, point, self.rng)
 

@@ -84,6 +84,7 @@ class GeneticAlgorithm(Strategy):
         "A classic baseline; coarse search within ranges.", "n·bits", "Holland, as in Wakunda 2001"
     )
     smooths_bounds = False
+    migrates = True
 
     _encoding: int
     _crossover: int

@@ -6,17 +6,20 @@ from mulambda.strategies.compiled import Matrix, kernel
 from mulambda.strategies.compiled.vectors import argmin, cap, copy, root_mean_square
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.strategy import Strategy
+from mulambda.strategies.operators.lognormal import LogNormalMutation
 
 
 class SelfAdaptive(Strategy):
     """The base of populations whose members each have n step sizes and one offspring."""
 
+    step_sizes: LogNormalMutation
     sigmas: Matrix
     offspring_sigmas: Matrix
 
     def begin_population(self, start: Start, members: int) -> None:
         self.sigmas = np.full((members, start.n), start.sigma0)
         self.offspring_sigmas = self.sigmas.copy()
+        self.step_sizes = LogNormalMutation(start.n)
         self.begin(start, start.points(members), members)
 
     @kernel

@@ -34,6 +34,7 @@ Whole = Annotated[int, BeforeValidator(as_whole_number), Field(ge=0, lt=2**63)]
 Count = Annotated[int, BeforeValidator(as_whole_number), Field(ge=1, lt=2**62)]
 Size = Annotated[int, BeforeValidator(as_whole_number), Field(ge=1, le=MAX_POPULATION)]
 Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Rate = Annotated[float, Field(gt=0, le=1)]
 T = TypeVar("T")
@@ -46,6 +47,9 @@ class Settings(BaseModel):
     packages: ClassVar[
         tuple[str, ...]
     ] = ()  # those of others that it runs; a campaign records them
+
+    # Keys added after a release. One at its default is left out, so that cells keep their ids.
+    _later_keys: ClassVar[tuple[str, ...]] = ()
 
     model_config = ConfigDict(
         frozen=True,
@@ -66,9 +70,21 @@ class Settings(BaseModel):
 
     def effective(self) -> dict[str, Any]:
         """The settings that have an effect, by key. Two groups that agree on these are equal."""
-        unread = self.unused_keys()
+        left_out = self.unused_keys() | self.keys_left_at_default()
         values = self.model_dump(by_alias=True)
-        return {key: value for key, value in values.items() if key not in unread}
+        return {key: value for key, value in values.items() if key not in left_out}
+
+    def keys_left_at_default(self) -> set[str]:
+        """The later keys that have their defaults."""
+        return {
+            key for key, usual in _later_defaults(type(self)).items() if getattr(self, key) == usual
+        }
+
+
+@functools.cache
+def _later_defaults(model: type[Settings]) -> dict[str, Any]:
+    keys = (key for base in model.__mro__ for key in vars(base).get("_later_keys", ()))
+    return {key: model.model_fields[key].default for key in keys}
 
 
 S = TypeVar("S", bound=Settings)

@@ -14,8 +14,10 @@ StateRecombination = Literal[
     "discrete", "intermediate", "generalised", "global_discrete", "global_intermediate"
 ]
 PointRecombination = Literal[StateRecombination, "continuous"]
-KINDS: tuple[str, ...] = typing.get_args(PointRecombination)
+OwnRecombination = Literal["auto", "none", StateRecombination]
+KINDS: tuple[str, ...] = (*typing.get_args(PointRecombination), "none", "auto")
 DISCRETE, INTERMEDIATE, GENERALISED, GLOBAL_DISCRETE, GLOBAL_INTERMEDIATE, CONTINUOUS = range(6)
+FIRST_MATE, AS_STEPS = 6, 7
 
 
 class Recombination(Struct):
@@ -38,7 +40,7 @@ class Recombination(Struct):
         """Recombine the mates' vectors into `child`, where parent k's is `table[rows[k]]`."""
         rng, rho, mates = self.rng, self.rho, self.mates
         first = table[rows[mates[0]]]
-        if rho == 1:
+        if rho == 1 or kind == FIRST_MATE:
             copy(first, child)
         elif kind in (DISCRETE, GLOBAL_DISCRETE):
             partners = rho if kind == DISCRETE else len(mates)

@@ -39,7 +39,7 @@ class EsSettings(StrategySettings):
     )
     recombine_x: PointRecombination = Field(default="global_discrete", description="for points")
     recombine_steps: StateRecombination = Field(
-        default="intermediate", description="for the whole state"
+        default="intermediate", description="for step sizes, and by default the whole state"
     )
     kappa: Maybe[Count] = Field(
         default=None, description="plus: the generations that a parent may serve"

@@ -7,7 +7,7 @@ from mulambda.strategies.compiled.vectors import add, argmin, copy, scale
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import Migrants, Strategy
-from mulambda.strategies.es.recombination import KINDS, Recombination
+from mulambda.strategies.es.recombination import AS_STEPS, KINDS, Recombination
 from mulambda.strategies.es.schemes.scheme import Scheme
 from mulambda.strategies.es.settings import EsSettings
 from mulambda.strategies.es.states import StatePool
@@ -35,6 +35,8 @@ class Variation(Strategy):
     _has_limits: bool
     _recombine_x: int
     _recombine_state: int
+    _recombine_rest: int
+    _other_state: Vector
     _in_order: Indices
     _categories: Indices
     _step: Vector
@@ -53,6 +55,8 @@ class Variation(Strategy):
         self.recombination = Recombination(mu, settings.rho or 1, n, start.rng)
         self._recombine_x = KINDS.index(settings.recombine_x)
         self._recombine_state = KINDS.index(settings.recombine_steps)
+        self._recombine_rest = KINDS.index(scheme.recombine_rest)
+        self._other_state = np.zeros(0 if self._recombine_rest == AS_STEPS else state_size)
         self.parent_rows, self._in_order = np.arange(mu), np.arange(mu)
         self.born, self.rows = np.zeros(mu, np.int64), np.zeros(0, np.int64)
         self.draws, self.parent_scores = np.zeros((0, draws_size)), np.zeros(0)
@@ -105,6 +109,10 @@ class Variation(Strategy):
             recombination.recombine(
                 self._recombine_state, states.table, self.parent_rows, states.table[row]
             )
+            if self._recombine_rest != AS_STEPS:
+                other = self._other_state
+                recombination.recombine(self._recombine_rest, states.table, self.parent_rows, other)
+                copy(other[self.n :], states.table[row][self.n :])
         else:
             row = states.share(self.parent_rows[scheme.parent])
         self.rows[slot] = row

@@ -47,7 +47,7 @@ class Bench(Struct):
     @kernel
     def xis(self, c: float, sigma: float, gamma: float) -> None:
         for i in range(len(self.values)):
-            self.values[i] = draw_xi(c, sigma, gamma, self.rng)
+            self.values[i] = draw_xi(c, sigma, gamma, False, self.rng)
 
     @kernel
     def sort(self) -> None:

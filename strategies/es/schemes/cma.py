@@ -1,10 +1,12 @@
 """Covariance matrix adaptation in its first form, with one matrix per individual."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
+from mulambda.strategies.common.settings import Maybe, Positive, Rate, Settings
 from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.compiled.intrinsics import as_matrix
 from mulambda.strategies.compiled.vectors import (
@@ -39,12 +41,26 @@ def _add_rank_one(upper: Matrix, keep: float, vector: Vector) -> None:
             row[i], rest[i] = cosine * old + sine * rest[i], cosine * rest[i] - sine * old
 
 
+class CmaSchemeSettings(Settings):
+    path_rate: Maybe[Rate] = Field(default=None, description="c, of the path for C: 1/√n")
+    step_path_rate: Maybe[Rate] = Field(default=None, description="c_δ, of the path for δ: 1/√n")
+    covariance_rate: Maybe[Annotated[float, Field(ge=0, lt=1)]] = Field(
+        default=None, description="the weight of the path in C: 2/n², and at most 1/3"
+    )
+    step_damping: Maybe[Positive] = Field(
+        default=None, description="D in δ′ = δ·exp((‖s_δ‖ − χ)/D): n"
+    )
+
+    _later_keys = ("path_rate", "step_path_rate", "covariance_rate", "step_damping")
+
+
 class Cma(Scheme):
     """Covariance matrix adaptation for each individual.
 
     x′ = x + δAz; C = AAᵀ gains the path of Az, and δ follows the path of z.
     """
 
+    Settings = CmaSchemeSettings
     about = About(
         "Interacting variables under any selection rule.",
         "n²",
@@ -53,12 +69,22 @@ class Cma(Scheme):
     recombinable = False
 
     _rate: float  # k: the weight of the path in C
+    _step_rate: float
+    _step_gain: float
+    _damping: float
     _z: Vector
     _y: Vector
 
     def __init__(self, settings: Any, start: Start) -> None:
         super().__init__(settings, start)
-        self._rate = min(2 / start.n**2, 1 / 3)
+        given = settings.covariance_rate
+        self._rate = min(2 / start.n**2, 1 / 3) if given is None else given
+        self._step_rate = settings.step_path_rate or self.path_rate
+        self.path_rate = settings.path_rate or self.path_rate
+        self.path_gain, self._step_gain = (
+            math.sqrt(c * (2 - c)) for c in (self.path_rate, self._step_rate)
+        )
+        self._damping = settings.step_damping or float(start.n)
         self._z, self._y = np.zeros(start.n), np.zeros(start.n)
 
     @classmethod
@@ -94,10 +120,10 @@ class Cma(Scheme):
             scale(shorter, z, z)
             scale(shorter, y, y)
         blend(1 - self.path_rate, path, self.path_gain, y)
-        blend(1 - self.path_rate, step_path, self.path_gain, z)
+        blend(1 - self._step_rate, step_path, self._step_gain, z)
         scale(math.sqrt(self._rate), path, y)
         _add_rank_one(upper, math.sqrt(1 - self._rate), y)
-        state[0] *= math.exp((norm(step_path) - self.chi) / n)
+        state[0] *= math.exp((norm(step_path) - self.chi) / self._damping)
 
     @kernel
     def step_size(self, state: Vector) -> float:

@@ -9,7 +9,7 @@ from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.es.schemes.scheme import Scheme
-from mulambda.strategies.operators.lognormal import learning_rates
+from mulambda.strategies.operators.lognormal import RateSettings, learning_rates
 from mulambda.strategies.space.box import Box
 from mulambda.strategies.space.space import CATEGORY, INTEGER, REAL
 
@@ -22,14 +22,20 @@ class MixedVariables(Scheme):
     The state holds their logarithms, so that they recombine by their geometric mean.
     """
 
+    Settings = RateSettings
     about = About("Integer and categorical variables.", "n", "Bäck and Schütz, as in Wakunda 2001")
 
     _box: Box
+    _shared_rate: float
+    _own_rate: float
     _floor: float  # of mean steps and rates: below it, a wrong value would stay for good
 
     def __init__(self, settings: Any, start: Start) -> None:
         super().__init__(settings, start)
         self._box, self._floor = start.box, 1 / (3 * start.n)
+        self._shared_rate, self._own_rate = learning_rates(
+            start.n, settings.tau_prime, settings.tau
+        )
 
     @classmethod
     def sizes(cls, settings: Any, n: int) -> tuple[int, int]:
@@ -50,8 +56,7 @@ class MixedVariables(Scheme):
     @kernel
     def mutate(self, logs: Vector, draws: Vector, step: Vector) -> None:
         rng, box = self.rng, self._box
-        shared_rate, own_rate = learning_rates(self.n)
-        shared = shared_rate * rng.normal()
+        shared, own_rate = self._shared_rate * rng.normal(), self._own_rate
         for i in range(self.n):
             own, unit = own_rate * rng.normal(), 1 / box.scales[i]
             width = box.upper[i] - box.lower[i]

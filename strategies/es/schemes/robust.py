@@ -5,8 +5,9 @@ from typing import Any
 
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
 from mulambda.strategies.es.schemes.scheme import Scheme
-from mulambda.strategies.operators.lognormal import learning_rates
+from mulambda.strategies.operators.lognormal import RateSettings, learning_rates
 
 SPARES = 5
 DUPLICATE, DELETE, INVERT = 0.6, 0.3, 0.1
@@ -15,11 +16,21 @@ DUPLICATE, DELETE, INVERT = 0.6, 0.3, 0.1
 class RobustSteps(Scheme):
     """Cauchy steps, where each coordinate keeps one active step size and five spare ones."""
 
+    Settings = RateSettings
     about = About(
         "Rugged problems, where steps shrink too early.",
         "n",
         "Ohkura, Matsumura and Ueda, as in Hildebrand 2001",
     )
+
+    _shared_rate: float
+    _own_rate: float
+
+    def __init__(self, settings: Any, start: Start) -> None:
+        super().__init__(settings, start)
+        self._shared_rate, self._own_rate = learning_rates(
+            start.n, settings.tau_prime, settings.tau
+        )
 
     @classmethod
     def sizes(cls, settings: Any, n: int) -> tuple[int, int]:
@@ -44,8 +55,7 @@ class RobustSteps(Scheme):
     @kernel
     def mutate(self, state: Vector, draws: Vector, step: Vector) -> None:
         rng = self.rng
-        shared_rate, own_rate = learning_rates(self.n)
-        shared = shared_rate * rng.normal()
+        shared, own_rate = self._shared_rate * rng.normal(), self._own_rate
         for i in range(self.n):
             sigmas = state[i * (SPARES + 1) : (i + 1) * (SPARES + 1)]
             self._rearrange_spare_steps(sigmas)

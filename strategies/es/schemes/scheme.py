@@ -31,6 +31,7 @@ class Scheme(Struct):
     recombinable: ClassVar[bool] = True
     least_parents: ClassVar[int] = 1
     needs_spread: ClassVar[bool] = False  # the first parents must differ
+    recombine_rest = "auto"  # for what follows the first n numbers of a state, if not as those
 
     n: int
     sigma0: float
