@@ -41,11 +41,27 @@ def read_distances(path: Path) -> Matrix:
     n, kind = int(header["DIMENSION"]), header["EDGE_WEIGHT_TYPE"]
     if kind == "EXPLICIT":
         return _explicit_distances(path, sections, n, header.get("EDGE_WEIGHT_FORMAT", ""))
-    width = 4 if kind.endswith("3D") else 3
-    nodes = _section_numbers(path, sections, "NODE_COORD_SECTION", n * width).reshape(n, width)
+    cities = _coordinates(path, sections, "NODE_COORD_SECTION", n, 3 if "3D" in kind else 2)
+    return _coordinate_distances(path, cities, kind)
+
+
+def read_map(path: Path) -> Matrix | None:
+    """The cities of a valid file as points to draw, if it has their places."""
+    header, sections = _split_header_and_sections(read_text(path))
+    n, kind = int(header["DIMENSION"]), header["EDGE_WEIGHT_TYPE"]
+    if "DISPLAY_DATA_SECTION" in sections:
+        return _coordinates(path, sections, "DISPLAY_DATA_SECTION", n, 2)
+    if kind == "EXPLICIT":
+        return None
+    cities = _coordinates(path, sections, "NODE_COORD_SECTION", n, 3 if "3D" in kind else 2)
+    return cities[:, ::-1] if kind == "GEO" else cities[:, :2]  # the latitude comes first
+
+
+def _coordinates(path: Path, sections: dict[str, _Words], name: str, n: int, axes: int) -> Matrix:
+    nodes = _section_numbers(path, sections, name, n * (axes + 1)).reshape(n, axes + 1)
     if len(set(nodes[:, 0])) != n:
         raise InputError(f"{path} numbers two cities alike.")
-    return _coordinate_distances(path, nodes[np.argsort(nodes[:, 0]), 1:], kind)
+    return nodes[np.argsort(nodes[:, 0]), 1:]
 
 
 def _split_header_and_sections(text: str) -> tuple[dict[str, str], dict[str, _Words]]:

@@ -126,6 +126,13 @@ class SharpRidge(Function):
 _RADIUS, _FOCUS, _INDEX = 25.0, 75.0, 1.6
 
 
+def lens_rays(x: Vector) -> tuple[Vector, Vector, float]:
+    """The heights at which a lens's rays leave its prisms and meet the screen, and its distance."""
+    height = 2 * _RADIUS / (len(x) - 1)
+    leaving = _RADIUS - height / 2 - height * np.arange(len(x) - 1)
+    return leaving, leaving - _FOCUS / height * (_INDEX - 1) * np.diff(x), _FOCUS
+
+
 class Lens(Function):
     """The cost of a lens of prisms: how far its rays miss the focus, plus its thickness."""
 

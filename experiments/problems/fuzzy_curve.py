@@ -30,6 +30,7 @@ class CurveError(Function):
     their union, or 1/2 if that is empty.
     """
 
+    answers: Vector  # of the last controller
     _wanted: Vector
     _degrees: Matrix  # of each set, at each point of the grid
     _union: Vector
@@ -37,6 +38,7 @@ class CurveError(Function):
 
     def __init__(self, wanted: Vector) -> None:
         super().__init__(DIMENSION)
+        self.answers = np.zeros(len(GRID))
         self._wanted, self._order = wanted, np.zeros(CORNERS, np.int64)
         self._degrees, self._union = np.zeros((2 * RULES, len(GRID))), np.zeros(len(GRID))
 
@@ -67,7 +69,8 @@ class CurveError(Function):
             area = moment = 0.0
             for j in range(len(union)):
                 area, moment = area + union[j], moment + union[j] * GRID[j]
-            error += ((moment / area if area > 0 else 0.5) - self._wanted[i]) ** 2
+            self.answers[i] = moment / area if area > 0 else 0.5
+            error += (self.answers[i] - self._wanted[i]) ** 2
         return error
 
 

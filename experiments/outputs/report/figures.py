@@ -14,6 +14,7 @@ from mulambda.experiments.outputs.report.effects import EffectFigures
 from mulambda.experiments.outputs.report.line_styles import variant_styles
 from mulambda.experiments.outputs.report.page import SavedFigure
 from mulambda.experiments.outputs.report.panels import RC, ReportFigure
+from mulambda.experiments.outputs.report.solutions import solution_figures
 from mulambda.experiments.outputs.report.study_figures import StudyFigures, trade_off_figure
 from mulambda.experiments.outputs.report.study_section import MOST_DETAILED
 from mulambda.experiments.outputs.tables.analysis import Analysis
@@ -50,6 +51,7 @@ def _draw_figures(analysis: Analysis) -> Iterator[ReportFigure | None]:
         yield progress.step_sizes(results, rows, styles)
     yield progress.runtime_distribution(results, rows, styles)
     yield from EffectFigures(results, analysis.summaries, comparison, styles).pictures()
+    yield from solution_figures(results, rows)
 
 
 def _save_figure(picture: ReportFigure, folder: Path) -> SavedFigure:
