@@ -58,9 +58,12 @@ class OpenCampaign:
         settings = self.plan.settings
         for note in self.plan.notes:
             _LOG.warning(note)
+        specs = self.plan.cell_specs
+        if settings.trace == "full":
+            specs = {k: dataclasses.replace(s, traces_generations=True) for k, s in specs.items()}
         with TrackingProcess(self.folder, settings.tracking):
             with contextlib.nullcontext(cluster) if cluster else Cluster(settings.cluster) as own:
-                CampaignRunner(self.folder, self.results, self.plan.cell_specs, progress).run(
+                CampaignRunner(self.folder, self.results, specs, progress).run(
                     own, settings.plugins
                 )
             outputs = Outputs(self.results, settings, self.folder.path)

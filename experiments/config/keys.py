@@ -13,7 +13,7 @@ Flat: TypeAlias = dict[str, Any]
 
 GROUPS = ("strategy", "problem", "suite", "parallel", "simulate", "cluster", "tracking")
 SECTIONS = (*GROUPS, "stop", "search", "constraints", "table", "tune")
-UNGROUPED = ("output", "resume", "plugins", "figures")
+UNGROUPED = ("output", "resume", "plugins", "figures", "trace")
 WHOLE_CAMPAIGN = ("cluster", "tracking", "table", "tune", *UNGROUPED)
 TOP_LEVEL = (*SECTIONS, *UNGROUPED, "runs", "seed", "bounds", "experiment")
 FUNCTIONS = tuple(

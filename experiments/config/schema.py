@@ -66,6 +66,7 @@ class TuneSettings(Settings):
 class _Switches(Settings):
     figures: bool = True
     resume: bool = False
+    trace: Literal["best", "full"] = "best"
 
 
 SECTION_MODELS: dict[str, type[Settings]] = {
@@ -93,6 +94,7 @@ class CampaignSettings:
     plugins: list[str]
     figures: bool
     resume: bool = False
+    trace: str = "best"
 
     @classmethod
     def of(cls, flat: Flat) -> "CampaignSettings":
@@ -112,7 +114,7 @@ class CampaignSettings:
     def effective(self) -> Flat:
         """These settings by their flat keys, without those that have no effect."""
         flat: Flat = {"output": self.output and str(self.output), "plugins": self.plugins}
-        flat["figures"] = self.figures
+        flat |= {"figures": self.figures, "trace": self.trace}
         for name in ("cluster", "tracking", "table"):
             flat |= with_section_prefix(name, getattr(self, name).effective())
         return flat

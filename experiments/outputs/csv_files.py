@@ -18,6 +18,12 @@ from mulambda.experiments.planning.labels import problem_name
 from mulambda.experiments.problems.journalled import JournalDecoder
 from mulambda.experiments.results.changes import Change
 from mulambda.experiments.results.comparison import Comparison
+from mulambda.experiments.results.generations import (
+    COUNTS,
+    OF_COORDINATES,
+    OF_POPULATION,
+    named_generation_trace,
+)
 from mulambda.experiments.results.ranking import RankedVariant, Ranking
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.study import best_of_journal
@@ -115,6 +121,23 @@ def traces(results: CampaignResults) -> CsvTable:
         for evaluations, *values in record.trace.tolist()
     )
     return [*_LABELS, "run", "evaluations", "best_f", "step_size"], rows
+
+
+def generations(results: CampaignResults) -> CsvTable:
+    """The generations that `trace=full` has sampled."""
+    traced = [(c, r.run, named_generation_trace(c, r)) for c, r in results if r.generation_trace]
+    found = dict.fromkeys(name for *_, columns in traced for name in columns)
+    names = [*OF_POPULATION]
+    names += [name for kind in OF_COORDINATES for name in found if name.startswith(f"{kind}:")]
+    rows = (
+        [
+            *(*_label_columns(results, cell), run, *(int(columns[name][k]) for name in COUNTS)),
+            *(columns[name][k] if name in columns else math.nan for name in names),
+        ]
+        for cell, run, columns in traced
+        for k in range(len(columns["generation"]))
+    )
+    return [*_LABELS, "run", *COUNTS, *names], rows
 
 
 def comparison(compared: Comparison) -> CsvTable:

@@ -35,6 +35,8 @@ class Outputs(Analysis):
         if evaluations := EvaluationTable(results):
             evaluations.write(path)
         csv_files.write_traces(path / "traces.csv", results)
+        if any(record.generation_trace for _, record in results):
+            csv_files.write_csv(path / "generations.csv", *csv_files.generations(results))
         write_atomically(path / "table.md", markdown.render(self.tables))
         write_atomically(path / "table.tex", latex.render(self.tables))
         if len(self.comparison.variants) > 1 and self.comparison.rows:

@@ -38,6 +38,7 @@ class CellSpec:
     simulate: SimulateSettings
     seed: int
     runs: int
+    traces_generations: bool = False
 
     def effective(self) -> Flat:
         """The resolved settings that have an effect, which identify the cell."""
@@ -85,6 +86,7 @@ class CellSpec:
             self.search,
             problem.constrained,
             problem.own,
+            traces_generations=self.traces_generations,
         )
         return RunSpec(self.choice, goal, objective, seed.child(0), self.parallel)
 

@@ -61,6 +61,11 @@ class Campaign:
         return _to_data_frame(csv_files.traces(self._outputs.results))
 
     @cached_property
+    def generations(self) -> "pd.DataFrame":
+        """With `trace=full`: each run's population and steps, at evenly spaced generations."""
+        return _to_data_frame(csv_files.generations(self._outputs.results))
+
+    @cached_property
     def ranking(self) -> "pd.DataFrame":
         """One row per variant, the best first."""
         return _to_data_frame(csv_files.ranking(self._outputs.ranking))

@@ -190,6 +190,10 @@ def _wrap_callback(callback: Callable[..., Any], asked: SearchRequest) -> Callab
 
     def on_generation(search: Search) -> None:
         so_far = asked.result_so_far(search)
+        if wants_result:  # by the names of SciPy's differential evolution
+            points, scores = search.population()
+            named = list(map(asked.user_point, points)) if asked.variables else points
+            so_far["population"], so_far["population_energies"] = named, asked.sign * scores
         try:
             answer = callback(intermediate_result=so_far) if wants_result else callback(so_far.x)
         except StopIteration:

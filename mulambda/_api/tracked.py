@@ -38,7 +38,7 @@ from mulambda.strategies.common.values import plain
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-_SETTABLE = ("cluster", "tracking", "figures")
+_SETTABLE = ("cluster", "tracking", "figures", "trace")
 
 
 def run_tracked(

@@ -16,7 +16,7 @@ _KEYS = (
     *("best_f", "best_x", "stop_reason", "seconds", "workers", "utilisation", "simulated_seconds"),
     *("migrations", "errors", "first_errors", "nodes", "cpu"),
 )
-_IF_ANY = ("doubt", "outputs", "details")
+_IF_ANY = ("doubt", "outputs", "details", "generation_trace")
 _TRACE_COLUMNS = ("evaluations", "best_f", "step_size")
 
 
@@ -50,6 +50,8 @@ def from_line(line: dict[str, Any]) -> RunResult:
     status, error, extra = (given.pop(key) for key in ("status", "error", "extra_evaluations"))
     record = RunResult(**given, **{key: line[key] for key in _IF_ANY if key in line})
     record.outputs = with_non_finite(record.outputs)
+    for column in record.generation_trace.values():
+        column[:] = map(float, column)
     record.standard_error = float(line.get("standard_error", math.nan))
     record.stop_reason = StopReason.from_label(line["stop_reason"])
     record.best_f, record.calls = float(record.best_f), record.evaluations + extra

@@ -15,6 +15,7 @@ from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.workers.base import Workers
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
+from mulambda.strategies.search.generation_trace import Columns
 from mulambda.strategies.search.search import Search
 
 _LOG = logging.getLogger("mulambda")
@@ -82,6 +83,9 @@ class _EarlierAttempts:
 
     def doubt(self) -> str:
         return "unconverged"
+
+    def generation_trace(self, sign: float) -> Columns:
+        return {}
 
     def trace(self) -> Matrix:
         return np.array([[len(self._results), self.best_f, math.nan]])

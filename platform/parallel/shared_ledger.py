@@ -8,6 +8,7 @@ from mulambda.platform.parallel.engine import Engine
 from mulambda.platform.runs.advance import Epoch
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason, StopSettings
+from mulambda.strategies.search.generation_trace import Columns
 from mulambda.strategies.search.ledger import CHECKPOINTS
 from mulambda.strategies.search.search import Search
 
@@ -87,6 +88,9 @@ class SharedLedger:
 
     def doubt(self) -> str:
         return self._leader.doubt() if self._leader else ""
+
+    def generation_trace(self, sign: float) -> Columns:
+        return self._leader.generation_trace(sign) if self._leader else {}
 
     def trace(self) -> Matrix:
         earlier = [row for row in self._checkpoints if row[0] < self.evaluations]

@@ -14,6 +14,7 @@ from mulambda.platform.objectives.random_streams import warn_if_repeated
 from mulambda.platform.runs.tally import EvaluationTally
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.search.generation_trace import Columns
 from mulambda.strategies.search.search import SearchState
 
 _KEPT_ERRORS = 3
@@ -53,6 +54,7 @@ class RunResult:
     best_x: Any = None  # a list, or a dict by name
     outputs: OutputValues = field(default_factory=dict)  # at best_x, if they have names
     trace: Matrix = field(default_factory=lambda: np.zeros((0, 3)))  # see `SearchState.trace`
+    generation_trace: Columns = field(default_factory=dict)  # with `trace=full`
     calls: int = 0
     exception: Exception | None = None  # the error that ended it
     errors: int = 0  # points that were ranked last for an error
@@ -105,6 +107,7 @@ class RunResult:
             trace[:, 1] = np.fmin(trace[:, 1], sign * self.best_f)
         trace[:, 1] *= sign
         self.trace = np.vstack([self.trace, trace]) if self.evaluations else trace
+        self.generation_trace = search.generation_trace(sign)
         is_measured = not math.isnan(search.standard_error)  # and so worth more than any draw
         if search.best_f < math.inf and (is_measured or not sign * self.best_f <= search.best_f):
             self.standard_error = search.standard_error

@@ -118,6 +118,7 @@ class DifferentialEvolution(Strategy):
         if self.scores[slot] <= self.values[target]:
             copy(self.points[slot], self.parents[target])
             self.values[target] = self.scores[slot]
+            self.accepted += 1
 
     @kernel
     def update(self) -> None:

@@ -20,6 +20,7 @@ class LocalSearch(Strategy):
     def move_to(self, slot: int) -> None:
         copy(self.points[slot], self.parents[0])
         self.values[0] = self.scores[slot]
+        self.accepted += 1
 
     @kernel
     def scale_step(self, factor: float) -> None:

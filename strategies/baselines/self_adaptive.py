@@ -4,6 +4,7 @@ import numpy as np
 
 from mulambda.strategies.compiled import Matrix, kernel
 from mulambda.strategies.compiled.vectors import argmin, cap, copy, root_mean_square
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.operators.lognormal import LogNormalMutation
@@ -22,12 +23,16 @@ class SelfAdaptive(Strategy):
         self.step_sizes = LogNormalMutation(start.n)
         self.begin(start, start.points(members), members)
 
+    def step_shape(self) -> StepShape:
+        return StepShape.of_steps(self.sigmas[self.values.argmin()])
+
     @kernel
     def replace(self, member: int, slot: int) -> None:
         copy(self.points[slot], self.parents[member])
         copy(self.offspring_sigmas[slot], self.sigmas[member])
         cap(self.sigmas[member], self._step_limits)
         self.values[member] = self.scores[slot]
+        self.accepted += 1
 
     @kernel
     def step_size(self) -> float:

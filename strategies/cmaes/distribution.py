@@ -1,5 +1,6 @@
 """The search distribution N(m, σ²C), and how a ranked generation moves it."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ from mulambda.strategies.cmaes.covariance import REGULARISED, SINGULAR, Covarian
 from mulambda.strategies.cmaes.rates import LearningRates
 from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel
 from mulambda.strategies.compiled.vectors import add, blend, copy, dot, fill, norm, scale
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.space.box import CLIP, NONE, Box
 from mulambda.strategies.space.space import REAL
@@ -56,6 +58,12 @@ class Distribution(Struct):
         """The mean, paths and covariance as one vector, at unit σ so that it can be averaged."""
         scaled = self.sigma**2 * self.covariance.matrix.ravel()
         return np.concatenate([self.mean, self.sigma * self.path, self.step_path, scaled])
+
+    def step_shape(self) -> StepShape:
+        factor = self.sigma * self.covariance.factor
+        is_full = isinstance(self.covariance, FullCovariance)
+        shape = StepShape.of_factor(np.triu(factor)) if is_full else StepShape.of_steps(factor[0])
+        return dataclasses.replace(shape, centre=self.mean)
 
     def load_state(self, packed: Vector) -> None:
         n, matrix = len(self.mean), self.covariance.matrix

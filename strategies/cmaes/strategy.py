@@ -14,6 +14,7 @@ from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel, virtual
 from mulambda.strategies.compiled.vectors import argsort, copy, fill, with_rows
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import AddedResult, Migrants, Strategy
@@ -54,6 +55,7 @@ class CmaEs(Strategy):
     _samples_left: int
     _pool_z: Matrix  # asynchronous results that wait for the next update
     _pool_y: Matrix
+    _pool_points: Matrix
     _pool_scores: Vector
     _pooled: int
     _order: Indices
@@ -67,7 +69,7 @@ class CmaEs(Strategy):
         self._best_centre: Vector | None = None  # where the best of the earlier starts ended
         self._z, self._y, self._born = np.zeros((0, n)), np.zeros((0, n)), np.zeros(0, np.int64)
         self._pool_z, self._pool_y, self._pool_scores = self._z, self._y, np.zeros(0)
-        steady = settings.steady(start)
+        self._pool_points, steady = self._z, settings.steady(start)
         self.begin(start, start.points(1), offspring, steady=steady, evaluate_parents=False)
         # A folded landscape is as good as any other, and needs no repaired steps.
         self.keeps_drawn, self._try_mean = True, start.is_given
@@ -92,7 +94,7 @@ class CmaEs(Strategy):
         if not self.steady:
             self.reserve(offspring)
             return
-        for name in ("_pool_z", "_pool_y", "_pool_scores"):
+        for name in ("_pool_z", "_pool_y", "_pool_points", "_pool_scores"):
             setattr(self, name, with_rows(getattr(self, name)[: self._pooled], offspring))
 
     def _forget_drawn_points(self) -> None:
@@ -128,6 +130,14 @@ class CmaEs(Strategy):
     def search_centre(self) -> Vector | None:
         is_behind = self._best_before < self._termination.best
         return self._best_centre if is_behind else self.distribution.mean
+
+    def step_shape(self) -> StepShape:
+        return self.distribution.step_shape()
+
+    def last_generation(self) -> tuple[Matrix, Vector]:
+        if not self.steady:
+            return super().last_generation()
+        return self._pool_points, self._pool_scores
 
     def add_result(self, added: AddedResult) -> None:
         """Move to a new best point, as soon as no generation is under way."""
@@ -263,6 +273,7 @@ class CmaEs(Strategy):
         else:
             copy(self._z[slot], z)
             copy(self._y[slot], y)
+        copy(self.points[slot], self._pool_points[self._pooled])
         self._pool_scores[self._pooled] = self.scores[slot]
         self._pooled += 1
         if self._pooled == self.batch:

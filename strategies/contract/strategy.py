@@ -20,6 +20,7 @@ from mulambda.strategies.compiled.random import Random
 from mulambda.strategies.compiled.vectors import copy, fill, root_mean_square, with_rows
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.space.box import NONE, RESAMPLE, RESAMPLE_TRIES, WRAP, Box, shared_box
@@ -73,6 +74,7 @@ class Strategy(Struct):
     steady: bool
     batch: int  # the results that make a generation
     generations: int
+    accepted: int  # offspring that took a parent's place; 0 for good if it does not count them
     halt: StopReason  # set by a strategy that can get no further
     parents: Matrix
     values: Vector  # the parents' scores
@@ -208,6 +210,25 @@ class Strategy(Struct):
         best = parents[known[self.values[known].argmin()]]
         centre: Vector = np.where(self.box.kinds == CATEGORY, best, parents[known].mean(axis=0))
         return centre
+
+    def step_shape(self) -> StepShape:
+        """The shape of its steps: by default, the spread of its parents."""
+        if len(self.parents) < 2 or self.parents.shape[1] != self.n:
+            return StepShape()
+        return StepShape.of_steps(self.parents.std(axis=0))
+
+    def population(self) -> tuple[Matrix, Vector]:
+        """Points with their scores: its parents or, if it keeps none, the last generation."""
+        if self._first_parents:
+            return self.parents, self.values[: len(self.parents)]
+        return self.last_generation()
+
+    def last_generation(self) -> tuple[Matrix, Vector]:
+        """The generation that has just ended, with its scores. In a steady state, the parents."""
+        if self.steady and self._first_parents:
+            return self.parents, self.values[: len(self.parents)]
+        count = 0 if self.steady else self.batch
+        return self.points[:count], self.scores[:count]
 
     def add_result(self, added: AddedResult) -> None:
         """Learn from a result of the user's own, if it has a way: by default, as a migrant."""

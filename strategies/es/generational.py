@@ -78,6 +78,7 @@ class GenerationalEs(Variation):
             states.release(row)
         for k, chosen in enumerate(self._chosen):
             if chosen < offspring:
+                self.accepted += 1
                 rows[k] = self.inherit(chosen, rows[k], self._next_points[k])
             else:
                 copy(self.parents[chosen - offspring], self._next_points[k])

@@ -66,6 +66,7 @@ class SteadyEs(Variation):
             self.parent_rows[place] = self.inherit(slot, self.rows[slot], self.parents[place])
             self.rows[slot] = NO_ROW
             self.clock += 1
+            self.accepted += 1
             self.values[place], self.born[place] = self.scores[slot], self.clock
 
     @kernel

@@ -4,6 +4,7 @@ import numpy as np
 
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
 from mulambda.strategies.compiled.vectors import add, argmin, copy, scale
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import Migrants, Strategy
@@ -77,6 +78,15 @@ class Variation(Strategy):
         self.rows[held:] = NO_ROW
         in_flight = len(self.rows) if self._own_state or self.steady else 0
         self.states.reserve(2 * len(self.values) + in_flight)
+
+    def step_shape(self) -> StepShape:
+        """That of the best parent."""
+        if self.scheme.needs_spread:
+            return super().step_shape()
+        state = self.states.table[self.parent_rows[self.values.argmin()]]
+        return self.scheme.step_shape(state) or StepShape.of_steps(
+            np.full(self.n, self.step_size())
+        )
 
     def emigrants(self, count: int) -> Migrants:
         best = np.argsort(self.values, kind="stable")[:count]

@@ -7,6 +7,7 @@ import numpy as np
 
 from mulambda.strategies.common.blas_threads import one_blas_thread
 from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.guided.descent import Candidate, Descent
@@ -78,6 +79,12 @@ class GuidedSearch(Proposer):
         mean = self._best_centre if ended else self._descent.distribution.mean
         centre: Vector = self._domain.rounded(self._domain.inside(mean[None]))[0]
         return centre
+
+    def step_shape(self) -> StepShape:
+        """That of the current descent."""
+        distribution = self._descent.distribution
+        ratio = distribution.normal.step_shape().axis_ratio if distribution.normal else math.nan
+        return StepShape(distribution.deviations, ratio, centre=distribution.mean)
 
     def unfinished(self) -> MixedDistribution | None:
         """The current distribution, if its descent is ahead of all that have ended."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from mulambda.strategies.common.settings import MAX_POPULATION
 from mulambda.strategies.compiled import Indices, Matrix, Vector
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.stop import StopReason
 
 
@@ -50,6 +51,9 @@ class Proposer(ABC):
     def centre(self) -> Vector | None:
         """The point round which it searches, if it has one."""
         return None
+
+    def step_shape(self) -> StepShape:
+        return StepShape()
 
     def add(self, point: Vector, value: float, constraints: Vector) -> None:  # noqa: B027
         """Learn of a result that it never asked for."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.contract.settings import SyncOrAsyncSettings
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.strategy import AddedResult, Strategy
 from mulambda.strategies.python.proposer import Proposer, ToldRows
@@ -87,6 +88,13 @@ class PythonStrategy(Strategy):
 
     def search_centre(self) -> Vector | None:
         return self.proposer.centre
+
+    def step_shape(self) -> StepShape:
+        return self.proposer.step_shape()
+
+    def last_generation(self) -> tuple[Matrix, Vector]:
+        rows = slice(self._last_slot, self._last_slot + 1) if self.steady else slice(self.batch)
+        return self.points[rows], self.scores[rows]
 
     def add_result(self, added: AddedResult) -> None:
         self.proposer.add(added.point, added.value, np.array(added.constraints, float))

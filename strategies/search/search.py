@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Protocol
 
+import numpy as np
+
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.common.seed import Seed
@@ -16,6 +18,7 @@ from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.contract.strategy import AddedResult
 from mulambda.strategies.search.constraint_handler import ConstraintHandler
 from mulambda.strategies.search.doubts import find_doubt
+from mulambda.strategies.search.generation_trace import Columns, GenerationTrace
 from mulambda.strategies.search.given_points import GivenPoints, Measurements
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.moves import PointMover
@@ -63,6 +66,9 @@ class SearchState(Protocol):
     def trace(self) -> Matrix:
         """Rows of evaluations, best value and step size, ending with the present."""
 
+    def generation_trace(self, sign: float) -> Columns:
+        """What `trace=full` has sampled; of several populations, in the one with the best point."""
+
 
 class Search:
     """One population's strategy and ledger, driven from Python by ask and tell.
@@ -85,6 +91,7 @@ class Search:
         self._fitted_to = workers if follows else math.inf
         self.error: Exception | None = None
         self.pending: dict[int, int] = {}  # the slot of each trial that is still out
+        self._generations = GenerationTrace() if goal.traces_generations else None
         self.ledger = Ledger(goal.stop, goal.space, goal.traced_targets)
         self._opening: Opening | None = Opening(choice, goal, seed, workers)
         self._continue_opening()
@@ -229,10 +236,7 @@ class Search:
             self.fail(error)
         if before not in (None, self.strategy.generations):
             self._constraints.end_generation(self.strategy, ledger)
-        if ledger.reason:
-            self._restart_if_halted()
-        elif self._opening:
-            self._continue_opening()
+        self._after_results()
         return True
 
     def add(self, x: Vector, value: float, constraints: Sequence[float] | None = None) -> None:
@@ -276,10 +280,7 @@ class Search:
             ledger.tell_outbox(len(values))
         except Exception as error:
             self.fail(error)
-        if ledger.reason:
-            self._restart_if_halted()
-        elif self._opening:
-            self._continue_opening()
+        self._after_results()
 
     def fused(self, name: str, function: Function) -> Callable[..., Any]:
         """The ledger's `run` or `run_one` for a function, which may need the interpreter."""
@@ -289,16 +290,26 @@ class Search:
 
     def run(self, function: Function, count: int, until_generation: int = UNLIMITED) -> None:
         """Spend up to `count` evaluations in the fused loop. A Python objective may raise."""
+        if self._generations and not isinstance(self.strategy, GivenPoints):
+            until_generation = min(
+                until_generation, max(self._generations.due, self.generations + 1)
+            )
         try:
             self.fused("run", function)(count, until_generation)
         except Exception as error:
             if function.failed:
                 raise
             self.fail(error)
-        if self.ledger.reason:
-            self._restart_if_halted()
-        elif self._opening:
-            self._continue_opening()
+        self._after_results()
+
+    def population(self) -> tuple[Matrix, Vector]:
+        """The strategy's population as the objective gets points, with their scores."""
+        points, scores = self.strategy.population()
+        outer = np.array([self.ledger.to_outer(point) for point in points])
+        return outer.reshape(len(points), len(self.best_x)), scores.copy()
+
+    def generation_trace(self, sign: float) -> Columns:
+        return self._generations.columns(sign) if self._generations else {}
 
     def step_size(self) -> float:
         try:
@@ -319,6 +330,15 @@ class Search:
         rows = ledger.trace[: length + 1].copy()
         rows[-1:] = (ledger.evaluations, ledger.best_f, self.step_size())
         return rows
+
+    def _after_results(self) -> None:
+        trace, strategy = self._generations, self.strategy
+        if trace and strategy.generations >= trace.due and not isinstance(strategy, GivenPoints):
+            trace.sample(self.ledger)
+        if self.ledger.reason:
+            self._restart_if_halted()
+        elif self._opening:
+            self._continue_opening()
 
     def _continue_opening(self) -> None:
         if self._opening and (strategy := self._opening.next_strategy()):

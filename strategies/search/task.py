@@ -25,3 +25,4 @@ class SearchTask:
     constrained: bool = False  # whether results are known to come with constraint values
     own: bool = False  # the problem is a user's own, and no benchmark
     probing: bool = True  # populations that exchange points must not each find scales of their own
+    traces_generations: bool = False

@@ -11,6 +11,7 @@ import numpy as np
 
 from mulambda.experiments.outputs.report import progress, standing
 from mulambda.experiments.outputs.report.effects import EffectFigures
+from mulambda.experiments.outputs.report.inside import inside_figures
 from mulambda.experiments.outputs.report.line_styles import variant_styles
 from mulambda.experiments.outputs.report.page import SavedFigure
 from mulambda.experiments.outputs.report.panels import RC, ReportFigure
@@ -52,6 +53,7 @@ def _draw_figures(analysis: Analysis) -> Iterator[ReportFigure | None]:
     yield progress.runtime_distribution(results, rows, styles)
     yield from EffectFigures(results, analysis.summaries, comparison, styles).pictures()
     yield from solution_figures(results, rows)
+    yield from inside_figures(results)
 
 
 def _save_figure(picture: ReportFigure, folder: Path) -> SavedFigure:

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from mulambda.experiments.outputs.report.line_styles import LineStyle
+from mulambda.strategies.compiled import Vector
 
 RC: Any = {
     "font.size": 9,
@@ -88,6 +90,16 @@ def set_scale(panel: Axes, side: str, scale: str) -> None:
         axis.set_major_locator(MaxNLocator(4))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: tick_text(value)))
+
+
+def scale_to_values(panel: Axes, values: Vector) -> None:
+    """Choose the axis on which a few far values do not squeeze the others into a line."""
+    sizes, scale = np.abs(values), "linear"
+    if len(values) and values.min() > 0:
+        scale = "log" if values.max() > 20 * values.min() else "linear"
+    elif sizes.any() and sizes.max() > 50 * (usual := np.quantile(sizes[sizes > 0], 0.25)):
+        panel.set_yscale(scale := "symlog", linthresh=10 ** math.ceil(math.log10(usual)))
+    set_scale(panel, "y", scale)
 
 
 def tick_text(value: float) -> str:

@@ -12,6 +12,7 @@ from mulambda.experiments.outputs.report.line_styles import COLOURS, MOST_PANELS
 from mulambda.experiments.outputs.report.panels import (
     ReportFigure,
     new_panel_grid,
+    scale_to_values,
     set_scale,
     shorten_text,
 )
@@ -119,17 +120,7 @@ class StudyFigures:
                     at[own], values[own], mew=0, alpha=0.7, **options, **style.plot_options()
                 )
         panel.margins(y=0.08)
-        _scale_to_values(panel, np.r_[values[np.isfinite(values)], ends or []])
-
-
-def _scale_to_values(panel: Axes, values: Vector) -> None:
-    """Choose the axis on which a few far values do not squeeze the others into a line."""
-    sizes, scale = np.abs(values), "linear"
-    if len(values) and values.min() > 0:
-        scale = "log" if values.max() > 20 * values.min() else "linear"
-    elif sizes.any() and sizes.max() > 50 * (usual := np.quantile(sizes[sizes > 0], 0.25)):
-        panel.set_yscale(scale := "symlog", linthresh=10 ** math.ceil(math.log10(usual)))
-    set_scale(panel, "y", scale)
+        scale_to_values(panel, np.r_[values[np.isfinite(values)], ends or []])
 
 
 def _scale_to_variable(panel: Axes, variable: Variable) -> None:
@@ -162,7 +153,7 @@ def trade_off_figure(trade_off: TradeOff, number: int) -> ReportFigure:
     if len(ends) <= 10:
         panel.set_xticks(ends)
     values = np.array([value for curve in curves.values() for value in curve.values()])
-    _scale_to_values(panel, values[np.isfinite(values)])
+    scale_to_values(panel, values[np.isfinite(values)])
     caption = "The best feasible value that each limit's runs found."
     title = f"The trade-off between {trade_off.objective} and {trade_off.limit}"
     return ReportFigure(f"trade_off{f'_{number + 1}' * bool(number)}", title, caption, figure)

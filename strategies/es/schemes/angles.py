@@ -1,6 +1,7 @@
 """Correlated mutations by self-adapted rotation angles."""
 
 import math
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from mulambda.strategies.common.settings import NonNegative
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import cap, fill, root_mean_square
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.es.recombination import OwnRecombination
 from mulambda.strategies.es.schemes.scheme import Scheme
@@ -54,6 +56,16 @@ class RotationAngles(Scheme):
 
     def first_state(self, state: Vector, generator: np.random.Generator) -> None:
         state[: self.n] = self.sigma0
+
+    def step_shape(self, state: Vector) -> StepShape:
+        steps = np.diag(state[: self.n])  # each column is an axis
+        for (i, j), angle in zip(combinations(range(self.n), 2), state[self.n :], strict=True):
+            sine, cosine = math.sin(angle), math.cos(angle)
+            steps[i], steps[j] = (
+                cosine * steps[i] - sine * steps[j],
+                sine * steps[i] + cosine * steps[j],
+            )
+        return StepShape.of_factor(steps.T)
 
     @kernel
     def mutate(self, state: Vector, draws: Vector, step: Vector) -> None:

@@ -11,6 +11,7 @@ from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.random import Random
 from mulambda.strategies.compiled.vectors import root_mean_square
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.es.recombination import OwnRecombination
 from mulambda.strategies.es.schemes.scheme import Scheme
@@ -81,6 +82,9 @@ class Asymmetric(Scheme):
 
     def first_state(self, state: Vector, generator: np.random.Generator) -> None:
         state[: self.n], state[self.n :] = self.sigma0, generator.random(self.n) - 0.5
+
+    def step_shape(self, state: Vector) -> StepShape:
+        return StepShape.of_steps(state[: self.n] ** (self._gamma / 2), state[self.n :])
 
     @kernel
     def mutate(self, state: Vector, draws: Vector, step: Vector) -> None:

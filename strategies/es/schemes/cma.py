@@ -19,6 +19,7 @@ from mulambda.strategies.compiled.vectors import (
     solve_transposed,
 )
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.es.schemes.scheme import Scheme
 
@@ -94,6 +95,9 @@ class Cma(Scheme):
     def first_state(self, state: Vector, generator: np.random.Generator) -> None:
         state[0] = self.sigma0
         np.fill_diagonal(_split_state(state, self.n)[2], 1)
+
+    def step_shape(self, state: Vector) -> StepShape:
+        return StepShape.of_factor(state[0] * state[2 * self.n + 1 :].reshape(self.n, self.n))
 
     @kernel
     def mutate(self, state: Vector, draws: Vector, step: Vector) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import norm, root_mean_square
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.es.schemes.scheme import Scheme, draw_after_repair
 
 
@@ -36,6 +37,9 @@ class CumulativeSteps(Scheme):
     def first_state(self, state: Vector, generator: np.random.Generator) -> None:
         state[0] = self.sigma0
         _split_state(state, self.n)[0][:] = 1
+
+    def step_shape(self, state: Vector) -> StepShape:
+        return StepShape.of_steps(state[0] * state[1 : self.n + 1])
 
     @kernel
     def mutate(self, state: Vector, z: Vector, step: Vector) -> None:

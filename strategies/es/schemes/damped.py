@@ -6,6 +6,7 @@ from typing import Any
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import cap, root_mean_square
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.es.schemes.scheme import MEAN_ABS_NORMAL, Scheme, draw_after_repair
 
 
@@ -24,6 +25,9 @@ class DampedSteps(Scheme):
     @classmethod
     def sizes(cls, settings: Any, n: int) -> tuple[int, int]:
         return n, n + 1
+
+    def step_shape(self, state: Vector) -> StepShape:
+        return StepShape.of_steps(state)
 
     @kernel
     def mutate(self, sigmas: Vector, draws: Vector, step: Vector) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import cap, norm, root_mean_square, scale
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.es.schemes.scheme import MEAN_ABS_NORMAL, Scheme, draw_after_repair
 
 REACH, REACH_PATH = range(2)  # δᵣ and sᵣ: the step size along the direction, and its path
@@ -41,6 +42,11 @@ class LearntDirection(Scheme):
         sigmas[:] = state[REACH] = self.sigma0
         direction[:] = generator.standard_normal(self.n)
         direction /= np.linalg.norm(direction)
+
+    def step_shape(self, state: Vector) -> StepShape:
+        n = self.n
+        along = state[REACH] * state[2 * n + 2 :]
+        return StepShape.of_factor(np.vstack([np.diag(state[2 : n + 2]), along]))
 
     @kernel
     def mutate(self, state: Vector, draws: Vector, step: Vector) -> None:

@@ -11,6 +11,7 @@ from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.compiled.intrinsics import as_matrix
 from mulambda.strategies.compiled.vectors import add, fill, norm, scale
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.es.schemes.scheme import Scheme
 
@@ -56,6 +57,10 @@ class GeneratingSet(Scheme):
     def first_state(self, state: Vector, generator: np.random.Generator) -> None:
         state[DELTA], older = self.sigma0, state[VECTORS + self.n :]
         older[:] = generator.standard_normal(len(older)) / math.sqrt(self.n)
+
+    def step_shape(self, state: Vector) -> StepShape:
+        length = state[DELTA] * (1 + 1 / self._count) / math.sqrt(self._count)
+        return StepShape.of_factor(length * state[VECTORS:].reshape(-1, self.n))
 
     @kernel
     def mutate(self, state: Vector, draws: Vector, step: Vector) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.es.schemes.scheme import Scheme
 from mulambda.strategies.operators.lognormal import RateSettings, learning_rates
@@ -45,6 +46,9 @@ class MixedVariables(Scheme):
         kinds = self._box.kinds
         whole_steps = np.where(kinds == INTEGER, self.sigma0 * self._box.scales, 0.1)
         state[:] = np.log(np.where(kinds == REAL, self.sigma0, whole_steps))
+
+    def step_shape(self, state: Vector) -> StepShape:
+        return StepShape.of_steps(np.exp(state))
 
     @kernel
     def _integer_step(self, mean: float) -> float:

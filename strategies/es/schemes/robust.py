@@ -5,6 +5,7 @@ from typing import Any
 
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.es.schemes.scheme import Scheme
 from mulambda.strategies.operators.lognormal import RateSettings, learning_rates
@@ -35,6 +36,9 @@ class RobustSteps(Scheme):
     @classmethod
     def sizes(cls, settings: Any, n: int) -> tuple[int, int]:
         return n * (SPARES + 1), 0
+
+    def step_shape(self, state: Vector) -> StepShape:
+        return StepShape.of_steps(state[:: SPARES + 1])
 
     @kernel
     def _rearrange_spare_steps(self, sigmas: Vector) -> None:

@@ -10,6 +10,7 @@ from mulambda.strategies.compiled import Matrix, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.kernels import declaration_of
 from mulambda.strategies.compiled.random import Random
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.operators.lognormal import expected_norm
 
@@ -67,6 +68,10 @@ class Scheme(Struct):
     def first_state(self, state: Vector, generator: np.random.Generator) -> None:
         """Fill in a first parent's state, which arrives as zeros."""
         state[:] = self.sigma0
+
+    def step_shape(self, state: Vector) -> StepShape | None:
+        """The shape of a parent's steps, for `trace=full`. None stands for equal ones."""
+        return None
 
     @virtual
     def mutate(self, state: Vector, draws: Vector, step: Vector) -> None:

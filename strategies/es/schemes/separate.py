@@ -5,6 +5,7 @@ from typing import Any
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import cap, root_mean_square
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.es.schemes.fixed import FixedStep, StepSettings
 from mulambda.strategies.operators.lognormal import LogNormalMutation, LogNormalSettings
@@ -31,6 +32,9 @@ class SeparateSteps(FixedStep):
     @classmethod
     def sizes(cls, settings: Any, n: int) -> tuple[int, int]:
         return n, 0
+
+    def step_shape(self, state: Vector) -> StepShape:
+        return StepShape.of_steps(state)
 
     @kernel
     def mutate(self, sigmas: Vector, draws: Vector, step: Vector) -> None:

@@ -1,0 +1,75 @@
+"""A look inside a run: its population and the shape of its steps, generation by generation."""
+
+import math
+
+import numpy as np
+
+from mulambda.strategies.compiled import Vector
+from mulambda.strategies.search.ledger import Ledger
+
+MOST_ROWS, MOST_COORDINATES = 256, 100
+VALUES = ("best", "mean", "worst")
+Columns = dict[str, list[float]]
+
+
+class GenerationTrace:
+    """Samples evenly spaced generations. When it is full, it drops every other one.
+
+    It only reads, and between generations, so the run and its kernels stay as they are.
+    """
+
+    def __init__(self) -> None:
+        self.due = self._stride = 1  # the generation after which the next sample is taken
+        self._rows: list[dict[str, float]] = []
+
+    def sample(self, ledger: Ledger) -> None:
+        strategy = ledger.strategy
+        with np.errstate(all="ignore"):  # a run may have diverged
+            self._rows.append(_describe(ledger))
+        if len(self._rows) == MOST_ROWS:
+            self._rows, self._stride = self._rows[1::2], 2 * self._stride
+        self.due = (strategy.generations // self._stride + 1) * self._stride
+
+    def columns(self, sign: float) -> Columns:
+        """The samples by name, in the user's sign. Coordinates are numbered, as in `step:3`."""
+        names = dict.fromkeys(name for row in self._rows for name in row)
+        found = {name: np.array([row.get(name, math.nan) for row in self._rows]) for name in names}
+        if not found:
+            return {}
+        accepted, offspring = (np.diff(found.pop(n), prepend=0) for n in ("accepted", "offspring"))
+        if accepted.any():  # a restart may begin the counts anew
+            is_known = (accepted >= 0) & (offspring > 0)
+            found["acceptance_rate"] = np.where(is_known, accepted / np.fmax(offspring, 1), np.nan)
+        found |= {name: sign * found[name] for name in VALUES if name in found}
+        return {name: _shortened(name, column) for name, column in found.items()}
+
+
+def _describe(ledger: Ledger) -> dict[str, float]:
+    strategy, shape = ledger.strategy, ledger.strategy.step_shape()
+    row: dict[str, float] = {"generation": strategy.generations, "evaluations": ledger.evaluations}
+    row |= {"accepted": strategy.accepted, "offspring": strategy.generations * strategy.batch}
+    scores = strategy.last_generation()[1]
+    if len(scores := scores[scores < math.inf]):
+        row |= {"best": scores.min(), "mean": scores.mean(), "worst": scores.max()}
+    if not math.isnan(shape.axis_ratio):
+        row["axis_ratio"] = shape.axis_ratio
+    centre, free = (
+        strategy.search_centre() if shape.centre is None else shape.centre,
+        strategy.box.free,
+    )
+    by_coordinate = {
+        "centre": None if centre is None else ledger.to_outer(centre)[free],
+        "step": None if shape.steps is None else shape.steps * strategy.box.scales,
+        "skew": shape.skews,
+    }
+    for kind, values in by_coordinate.items():
+        pairs = zip(free[:MOST_COORDINATES], () if values is None else values, strict=False)
+        row |= {f"{kind}:{index}": value for index, value in pairs}
+    return row
+
+
+def _shortened(name: str, column: Vector) -> list[float]:
+    digits = (
+        4 if name.startswith(("step:", "skew:", "axis_ratio")) else 15 if ":" not in name else 10
+    )
+    return [float(f"{value:.{digits}g}") for value in column.tolist()]
