@@ -131,10 +131,13 @@ def loopback_only():
     return [*words, "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 
 
+BROWSER_FLAGS = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
+BROWSER_FLAGS += ["--disable-component-update", "--disable-sync", "--no-sandbox"]
+
+
 def open_in_browser(path, *more):
     """Load a page in Chromium, with no way to the network. Its output is the page as it then is."""
-    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", "--no-sandbox", "--dump-dom", *more]
+    flags = [*BROWSER_FLAGS, "--dump-dom", *more]
     words = [*loopback_only(), "chromium", *flags, f"--user-data-dir={Path.cwd()}/profile"]
     home = os.environ | {"HOME": str(Path.cwd())}
     return subprocess.run(

@@ -17,6 +17,7 @@ from mulambda.experiments.planning.cell_spec import CellSpec, run_record
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.cluster.task_server import WorkerSetup
+from mulambda.platform.folder.activity import ActivityWriter
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.journal import Journal, read_points
 from mulambda.platform.folder.lines import JsonLinesAppender
@@ -28,7 +29,7 @@ from mulambda.platform.parallel.run import ParallelRun
 from mulambda.platform.parallel.settings import MAX_WORKERS
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.runs.result import RunResult
-from mulambda.platform.workers.base import Workers
+from mulambda.platform.workers.base import Task, Workers
 from mulambda.platform.workers.dispatch import Job, dispatch
 from mulambda.platform.workers.inline import InlineWorkers
 from mulambda.platform.workers.map_job import MapJob
@@ -64,6 +65,7 @@ class CampaignRunner:
             phases[self._cell_specs[item[0]].parallel.worker_resources].append(item)
         self._records = JsonLinesAppender(self._folder.records_path)
         self._evaluations = LiveEvaluations(self._results, self._folder.path)
+        self._activity = ActivityWriter(self._folder.activity_path, self._done)
         self._progress.start(self._done, self._done + len(self._items))
         try:
             for resources, items in phases.items():
@@ -73,9 +75,8 @@ class CampaignRunner:
                 with cluster.workers(resources, setup, most, self._folder.log_path) as workers:
                     _warn_of_shortage(cell_specs, workers)
                     with _single_threaded_blas(cell_specs, workers):
-                        dispatch(
-                            workers, self._jobs(workers, cell_specs, items), self._report_progress
-                        )
+                        self._workers, jobs = workers, self._jobs(workers, cell_specs, items)
+                        dispatch(workers, jobs, self._report_progress, self._note_task)
         finally:
             self._progress.stop()
             for _, journal in self._active.values():
@@ -83,6 +84,7 @@ class CampaignRunner:
                     journal.close()
             self._records.close()
             self._evaluations.close()
+            self._activity.close()
 
     def _jobs(
         self, workers: Workers, cell_specs: dict[str, CellSpec], items: list[RunKey]
@@ -155,6 +157,11 @@ class CampaignRunner:
             note = note or job.status()
             self._progress.watch(job)
         self._progress.update(done, note)
+        self._activity.update(done, self._workers.by_node)
+
+    def _note_task(self, task: Task) -> None:
+        if task.node:
+            self._activity.add_task(task.node, task.seconds)
 
 
 def _error(record: RunResult) -> str:

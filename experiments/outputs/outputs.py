@@ -54,7 +54,7 @@ class Outputs(Analysis):
 
         figures = []
         if self.settings.figures:
-            from mulambda.experiments.outputs.report.figures import save_figures
+            from mulambda.experiments.outputs.report.figures import render_figures
 
-            figures = save_figures(self.path, self)
+            figures = render_figures(self, self.path / "figures")
         write_page(self.path, self, figures)

@@ -33,6 +33,13 @@ class CampaignResults:
     def read(cls, folder: CampaignFolder) -> "CampaignResults":
         return cls(Manifest.read(folder), folder.records(), folder.journal_path)
 
+    def snapshot(self) -> "CampaignResults":
+        """A copy that later records do not change."""
+        copy = CampaignResults(self.manifest, (), self.journal_path)
+        copy._records.update({cell: runs.copy() for cell, runs in self._records.items()})
+        copy.labels = self.labels
+        return copy
+
     def add(self, record: RunResult) -> None:
         held = self._records[record.cell].get(record.run)
         if held is None or held.failed or not record.failed:

@@ -3,6 +3,8 @@
 import contextlib
 import shlex
 import sys
+import threading
+import webbrowser
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
@@ -118,16 +120,41 @@ def list_command(arguments: Namespace) -> int:
 def ui_command(arguments: Namespace) -> int:
     from mulambda.platform.tracking.ui import serve_ui
 
-    if not 0 < arguments.port < 2**16:
-        raise InputError(f"--port {arguments.port} must be from 1 to 65535.")
+    _check_port(arguments.port)
     tracking = CampaignSettings.of(_parse_single_values(arguments.words, "tracking")).tracking
     with contextlib.suppress(KeyboardInterrupt):
         serve_ui(tracking, arguments.port, print_line, browser=not arguments.no_browser)
     return DONE
 
 
+def watch_command(arguments: Namespace) -> int:
+    from mulambda.experiments.outputs.watch.live_page import LivePage
+    from mulambda.experiments.outputs.watch.server import WatchServer
+
+    (path,), overrides = _paths_and_overrides(arguments, single=True)
+    if overrides:
+        raise InputError(f"mulambda watch takes no settings, such as {overrides[0]}.")
+    _check_port(arguments.port)
+    with WatchServer.open(LivePage(CampaignFolder(path)), arguments.port) as server:
+        print_line(f"Watching {path} at {server.address} until you press Ctrl-C.")
+        sys.stdout.flush()
+        if not arguments.no_browser:  # a browser for the terminal would not return
+            threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
+        with contextlib.suppress(KeyboardInterrupt):
+            server.serve_forever()
+    return DONE
+
+
+def _check_port(port: int | None) -> None:
+    if port is not None and not 0 < port < 2**16:
+        raise InputError(f"--port {port} must be from 1 to 65535.")
+
+
 def _run_and_show(campaign: lifecycle.OpenCampaign) -> int:
     folder, results = campaign.folder, campaign.results
+    if any(map(results.unfinished, results.cells)):
+        watch = shlex.join(["mulambda", "watch", terminal.relative_path(folder.path)])
+        print_line(f"To watch it: {watch}", sys.stderr)
     with _with_resume_hint(folder.path):
         try:
             campaign.run(progress_display(results.manifest.name), terminal.show_results)

@@ -68,6 +68,8 @@ def parser() -> argparse.ArgumentParser:
         "--compare", action="store_true", help="say where the second campaign beats the first"
     )
     report.add_argument("--output", metavar="DIR", help="write a new campaign folder there")
+    watch = command("watch", "follow a campaign in the browser, running or finished", "DIR")
+    watch.add_argument("--port", type=int, help="on loopback (default: 8700, or the next free one)")
     command("sync", "send a campaign to MLflow", "DIR [tracking.uri=…]")
     tune = command(
         "tune",
@@ -81,7 +83,8 @@ def parser() -> argparse.ArgumentParser:
     listing = command("list", "show what there is to choose from", "|".join(TOPICS))
     ui = command("ui", "open MLflow's pages", "tracking.uri=…")
     ui.add_argument("--port", type=int, default=5000, help="on loopback (default: 5000)")
-    ui.add_argument("--no-browser", action="store_true", help="only print the address")
+    for serving in (watch, ui):
+        serving.add_argument("--no-browser", action="store_true", help="only print the address")
     for composing in (run, resume, tune, listing):
         composing.add_argument(
             "-cd",

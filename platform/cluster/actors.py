@@ -111,6 +111,9 @@ class RayWorkers(NodeWorkers):
     def clock(self) -> float:
         return run_clock()
 
+    def by_node(self) -> dict[str, int]:
+        return self._nodes.room_by_name(self._resources)
+
     def need(self, count: int) -> None:
         self._needed = max(1, min(count, self._most))
 

@@ -55,4 +55,10 @@ class NodeList:
 
     def room(self, resources: WorkerResources) -> int:
         """How many such workers the usable nodes hold."""
-        return sum(n.room(resources) for n in self.alive.values() if n.id not in self.retired)
+        return sum(self.room_by_name(resources).values())
+
+    def room_by_name(self, resources: WorkerResources) -> dict[str, int]:
+        rooms = Counter[str]()
+        for node in (node for node in self.alive.values() if node.id not in self.retired):
+            rooms[self.names[node.id]] += node.room(resources)
+        return dict(+rooms)

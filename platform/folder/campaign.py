@@ -29,6 +29,7 @@ class CampaignFolder:
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
         self.records_path = self.path / "records.jsonl"
+        self.activity_path = self.path / "activity.jsonl"
         self.log_path = self.path / "workers.log"
 
     @classmethod

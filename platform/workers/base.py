@@ -1,5 +1,6 @@
 """What a parallel model may ask of workers: submit, next finished, and the time."""
 
+import os
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -74,6 +75,10 @@ class Workers(ABC):
     @abstractmethod
     def clock(self) -> float:
         """Seconds since some fixed moment, less those that this process spent compiling."""
+
+    def by_node(self) -> dict[str, int]:
+        """The workers that each usable node has room for."""
+        return {os.uname().nodename: self.size}
 
     def need(self, count: int) -> None:  # noqa: B027
         """Learn how many workers the remaining work could use; the others may be given back."""

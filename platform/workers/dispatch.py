@@ -28,7 +28,12 @@ class Job(Protocol):
     def finish(self, task: Task) -> None: ...
 
 
-def dispatch(workers: Workers, jobs: Iterable[Job], tick: Callable[[], None] | None = None) -> None:
+def dispatch(
+    workers: Workers,
+    jobs: Iterable[Job],
+    tick: Callable[[], None] | None = None,
+    on_task: Callable[[Task], None] | None = None,
+) -> None:
     """Do all jobs, several at once where each can still have its full workers_wanted.
 
     No job holds a worker while it waits for another, so none can starve or deadlock.
@@ -52,5 +57,7 @@ def dispatch(workers: Workers, jobs: Iterable[Job], tick: Callable[[], None] | N
         if tick:
             tick()
         if (owners or not workers.idle) and (finished := workers.next_finished()):
+            if on_task:
+                on_task(finished)
             owners.pop(finished).finish(finished)
         active = [job for job in active if not job.done]

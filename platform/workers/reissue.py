@@ -93,6 +93,9 @@ class ReissuingWorkers(Workers):
     def clock(self) -> float:
         return self._inner.clock()
 
+    def by_node(self) -> dict[str, int]:
+        return self._inner.by_node()
+
     def need(self, count: int) -> None:
         self._inner.need(count)
 

@@ -8,9 +8,9 @@ from pydantic import Field
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Count, Maybe, Settings, Share, Size, match_option
 from mulambda.strategies.contract.settings import StrategySettings
-from mulambda.strategies.es.recombination import PointRecombination, StateRecombination
 from mulambda.strategies.es.schemes.registry import SCHEMES
 from mulambda.strategies.es.schemes.scheme import Scheme
+from mulambda.strategies.operators.recombination import PointRecombination, StateRecombination
 
 _READ_BY_SELECTION = {
     "comma": {"lambda"},

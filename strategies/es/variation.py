@@ -8,10 +8,10 @@ from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import Migrants, Strategy
-from mulambda.strategies.es.recombination import AS_STEPS, KINDS, Recombination
 from mulambda.strategies.es.schemes.scheme import Scheme
 from mulambda.strategies.es.settings import EsSettings
 from mulambda.strategies.es.states import StatePool
+from mulambda.strategies.operators.recombination import AS_STEPS, KINDS, Recombination
 from mulambda.strategies.space.space import CATEGORY
 
 NO_ROW = -1

@@ -24,9 +24,10 @@ from mulambda.experiments.results.curves import STEP
 _DPI = 200  # of crowded marks, which are drawn as pixels
 
 
-def save_figures(path: Path, analysis: Analysis) -> list[SavedFigure]:
-    """Draw a campaign's figures, and save them under figures/ as SVG and PDF."""
-    (folder := path / "figures").mkdir(exist_ok=True)
+def render_figures(analysis: Analysis, folder: Path | None = None) -> list[SavedFigure]:
+    """Draw a campaign's figures for its page, and save them in any folder as SVG and PDF."""
+    if folder:
+        folder.mkdir(exist_ok=True)
     with mpl.rc_context(RC), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # such as for a letter that the font lacks
         return [_save_figure(picture, folder) for picture in _draw_figures(analysis) if picture]
@@ -56,12 +57,13 @@ def _draw_figures(analysis: Analysis) -> Iterator[ReportFigure | None]:
     yield from inside_figures(results)
 
 
-def _save_figure(picture: ReportFigure, folder: Path) -> SavedFigure:
+def _save_figure(picture: ReportFigure, folder: Path | None) -> SavedFigure:
     picture.figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None}, dpi=_DPI)
-    (folder / f"{picture.name}.svg").write_bytes(svg.getvalue())
-    picture.figure.savefig(
-        folder / f"{picture.name}.pdf", metadata={"CreationDate": None}, dpi=_DPI
-    )
+    if folder:
+        (folder / f"{picture.name}.svg").write_bytes(svg.getvalue())
+        picture.figure.savefig(
+            folder / f"{picture.name}.pdf", metadata={"CreationDate": None}, dpi=_DPI
+        )
     return SavedFigure(
         picture.name,
         picture.title,

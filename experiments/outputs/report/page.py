@@ -1,7 +1,9 @@
 """report.html: one file that needs no network."""
 
 import base64
+import functools
 import hashlib
+import time
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
@@ -11,6 +13,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from mulambda.experiments.outputs.report.line_styles import MOST_PANELS, LineStyle, variant_styles
+from mulambda.experiments.outputs.report.nodes import NodeSection
 from mulambda.experiments.outputs.report.study_section import StudySection
 from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.outputs.tables.change_table import change_table
@@ -23,6 +26,8 @@ from mulambda.experiments.outputs.tables.overview import (
 from mulambda.experiments.outputs.tables.study_text import study_finding, trade_off_table
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.results import CampaignResults
+from mulambda.platform.folder.activity import Activity
+from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.lines import write_atomically
 from mulambda.strategies.common.words import counted
 
@@ -48,21 +53,52 @@ class _ShownTable(NamedTuple):
     is_dense: bool  # notes stand below their numbers
 
 
-def write_page(path: Path, analysis: Analysis, figures: list[SavedFigure]) -> None:
-    results, styles = analysis.results, variant_styles(analysis.comparison)
-    script = (_HERE / "sorting.js").read_text(encoding="utf-8")
-    environment = jinja2.Environment(
+@functools.cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
+
+
+def render(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(values)
+
+
+def render_page(name: str, parts: dict[str, str], *, is_live: bool = False) -> str:
+    """A whole page round these parts, by their ids. A live one keeps them fresh."""
+    scripts = ["sorting.js", *["refresh.js"] * is_live]
+    script = "".join((_HERE / file).read_text(encoding="utf-8") for file in scripts)
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return render(
+        "page.html", name=name, parts=parts, is_live=is_live, script=script, script_hash=digest
+    )
+
+
+def write_page(path: Path, analysis: Analysis, figures: list[SavedFigure]) -> None:
+    nodes = NodeSection(Activity(CampaignFolder(path).activity_path))
+    sections = render_sections(analysis, figures, nodes if len(nodes.rows) > 1 else None)
+    page = render_page(analysis.results.manifest.name, {"report": sections})
+    write_atomically(path / "report.html", page)
+
+
+def render_sections(
+    analysis: Analysis,
+    figures: list[SavedFigure],
+    node_section: NodeSection | None = None,
+    *,
+    is_live: bool = False,
+) -> str:
+    results, styles = analysis.results, variant_styles(analysis.comparison)
     sections = [StudySection(study, number) for number, study in enumerate(analysis.studies)]
     by_name = {f.name: _with_limits(f, analysis.comparison, styles) for f in figures}
     curves = [by_name.pop(name) for name in list(by_name) if name.startswith("trade_off")]
     own = {n: by_name.pop(n) for section in sections for n in section.figure_names if n in by_name}
     is_single = analysis.is_design_study and len(sections) == 1
-    page = environment.get_template("page.html").render(
+    return render(
+        "sections.html",
         manifest=results.manifest,
         finding=(is_single and study_finding(sections[0].study)) or analysis.finding,
-        notices=list(_page_warnings(results)),
+        notices=[] if is_live else list(_page_warnings(results)),
         leading=list(_leading_tables(analysis)),
         figures=by_name.values(),
         is_design_study=analysis.is_design_study,
@@ -76,10 +112,10 @@ def write_page(path: Path, analysis: Analysis, figures: list[SavedFigure]) -> No
         runs=counted(sum(1 for _ in results), "run"),
         processors=sorted({record.cpu for _, record in results if record.cpu}),
         nodes=_busiest_nodes(results),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        node_section=node_section,
+        is_live=is_live,
+        clock=time.strftime("%H:%M:%S"),
     )
-    write_atomically(path / "report.html", page)
 
 
 def _leading_tables(analysis: Analysis) -> Iterator[_ShownTable]:

@@ -13,13 +13,13 @@ from mulambda.strategies.compiled.vectors import cap, fill, root_mean_square
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
-from mulambda.strategies.es.recombination import OwnRecombination
 from mulambda.strategies.es.schemes.scheme import Scheme
 from mulambda.strategies.operators.lognormal import (
     LogNormalMutation,
     LogNormalSettings,
     add_normal_step,
 )
+from mulambda.strategies.operators.recombination import OwnRecombination
 
 
 class AngleSettings(LogNormalSettings):

@@ -1,0 +1,1 @@
+"""`mulambda watch`: the report of a campaign, kept fresh from its folder."""

@@ -1,0 +1,114 @@
+"""The parts of the live page, each kept as fresh as its cost allows."""
+
+import contextlib
+import html
+import logging
+import math
+import os
+import secrets
+import threading
+import time
+from collections.abc import Iterator
+
+from mulambda.experiments.config.schema import CampaignSettings
+from mulambda.experiments.outputs.report.page import SavedFigure, render_page, render_sections
+from mulambda.experiments.outputs.tables.analysis import Analysis
+from mulambda.experiments.outputs.watch.follower import FolderFollower
+from mulambda.experiments.outputs.watch.live_section import render_live
+from mulambda.platform.folder.campaign import CampaignFolder
+from mulambda.strategies.common.errors import InputError
+
+_LOG = logging.getLogger("mulambda")
+_LEAST_PAUSE = 1.0
+# Seconds of rest for each second of work on the tables, and likewise on the figures.
+_REST_IF_BUSY, _REST_IF_IDLE = 50, 2
+
+
+class LivePage:
+    """Reads on when it is asked for its parts, and works out the report's sections meanwhile."""
+
+    def __init__(self, folder: CampaignFolder) -> None:
+        self._follower, self._lock = FolderFollower(folder), threading.Lock()
+        self._report = {"version": "", "html": ""}
+        self._figures: list[SavedFigure] = []
+        self._tables_pace, self._figures_pace = _Pace(), _Pace()
+        self._worker: threading.Thread | None = None
+
+    def frame(self) -> str:
+        name = self._follower.results.manifest.name
+        return render_page(name, {"live": "", "report": ""}, is_live=True)
+
+    def parts(self, report_version: str) -> dict[str, dict[str, str]]:
+        """The top of the page, and the report's sections unless the browser has these."""
+        with self._lock:
+            try:
+                self._follower.read_on()
+                live = render_live(self._follower)
+            except (InputError, OSError) as error:
+                live = _notice(str(error))
+            else:
+                self._refresh_report_if_due()
+        report = self._report
+        news = {"report": report} if report["version"] != report_version else {}
+        return {"live": {"version": "", "html": live}, **news}
+
+    def _refresh_report_if_due(self) -> None:
+        if self._worker and self._worker.is_alive():
+            return
+        follower, has_idle_core = self._follower, _has_idle_core()
+        rest = _REST_IF_IDLE if has_idle_core else _REST_IF_BUSY
+        rest *= follower.activity.is_running
+        tables, figures = (
+            pace.is_due(follower.version, rest) for pace in (self._tables_pace, self._figures_pace)
+        )
+        if tables or figures:
+            table = CampaignSettings.of(follower.results.manifest.settings).table
+            work = (Analysis(follower.results.snapshot(), table), follower.version, figures)
+            self._worker = threading.Thread(target=self._render_report, args=work, daemon=True)
+            self._worker.start()
+
+    def _render_report(self, analysis: Analysis, version: int, with_figures: bool) -> None:
+        from mulambda.experiments.outputs.report.figures import render_figures
+
+        try:
+            if self._tables_pace.version != version:
+                with self._tables_pace.working(version):
+                    self._publish(render_sections(analysis, self._figures, is_live=True))
+            if with_figures:
+                with self._figures_pace.working(version):
+                    self._figures = render_figures(analysis)
+                    self._publish(render_sections(analysis, self._figures, is_live=True))
+        except Exception as error:  # the folder may have changed meanwhile; the next result retries
+            _LOG.warning("The results so far cannot be shown: %r", error)
+            self._publish(_notice(f"The results so far cannot be shown: {error!r}"))
+
+    def _publish(self, text: str) -> None:
+        self._report = {"version": secrets.token_hex(8), "html": text}
+
+
+class _Pace:
+    """When a piece of work was last done, on which results, and what it cost."""
+
+    def __init__(self) -> None:
+        self.version, self._ended, self._cost = -1, -math.inf, 0.0
+
+    def is_due(self, version: int, rest: float) -> bool:
+        rested = time.monotonic() - self._ended >= max(_LEAST_PAUSE, rest * self._cost)
+        return version != self.version and rested
+
+    @contextlib.contextmanager
+    def working(self, version: int) -> Iterator[None]:
+        began = time.thread_time()
+        try:
+            yield
+        finally:
+            self.version, self._ended = version, time.monotonic()
+            self._cost = time.thread_time() - began
+
+
+def _has_idle_core() -> bool:
+    return bool(os.getloadavg()[0] < (os.cpu_count() or 1) - 1)
+
+
+def _notice(text: str) -> str:
+    return f'<p class="notice">{html.escape(text)}</p>'
