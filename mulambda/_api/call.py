@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from mulambda._api.arguments import SearchRequest
+from mulambda._api.callback import Callback
 from mulambda.platform.objectives.caller_state import CallerState, pickle_objective
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.python import PythonObjective
@@ -33,7 +34,7 @@ class MinimizeCall:
         plain: PythonObjective,
         workers: int,
         model: str | None,
-        on_generation: Callable[[Search], None] | None,
+        on_generation: Callback | None,
     ) -> None:
         self.asked, self.plain, self.workers, self._model = asked, plain, workers, model
         self._on_generation, self._reported = on_generation, 0
@@ -71,22 +72,24 @@ class MinimizeCall:
         if not isinstance(search := job.model.state, Search):  # its journal has already ended it
             return
         if self.search is None:  # the generations before are a journal's
-            self.search, self.counts, self._reported = (
-                search,
-                job.model.engine.result,
-                search.generations,
-            )
+            self._follow(search)
+            self.counts, self._reported = job.model.engine.result, search.generations
         if self._on_generation and search.generations != self._reported:
             self._reported = search.generations
             self._on_generation(search)
+
+    def _follow(self, search: Search) -> None:
+        self.search = search
+        if self._on_generation:
+            self._on_generation.attach(search)
 
     def run(self, shows_progress: bool) -> "OptimizeResult":
         asked = self.asked
         with self.keeping_the_best(), self._progress(shows_progress) as show:
             if self.workers == 1:
                 spec = RunSpec(asked.choice, asked.goal, self.objective, asked.seed)
-                self.search = spec.search()
-                result = run_search(self.search, spec, self._on_generation, self.counts, show)
+                self._follow(search := spec.search())
+                result = run_search(search, spec, self._on_generation, self.counts, show)
             else:
                 result = self._run_on_ray(show)
         raise_if_failed(result)

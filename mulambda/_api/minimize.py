@@ -5,24 +5,20 @@ import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from mulambda._api import scipy_forms
 from mulambda._api.arguments import (
-    SearchRequest,
     as_flag,
     as_mapping,
     check_callable,
     parse_request,
 )
 from mulambda._api.call import MinimizeCall
+from mulambda._api.callback import Callback
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.platform.objectives.python import PythonObjective
 from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.common.settings import match_option, parse_settings
-from mulambda.strategies.contract.stop import StopReason
-from mulambda.strategies.search.search import Search
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -90,8 +86,9 @@ def minimize(
         has converged.
     workers: more than 1 evaluates on Ray (−1: on all cores), with `parallel` "async" if the
         strategy can, else "sync", which gives the very result of one worker.
-    callback: called after each generation with the best point, or with the result so far if its
-        parameter is named `intermediate_result`. It stops the run by StopIteration or True.
+    callback: called after each generation with the best point, or with the result so far and the
+        `population` if its parameter is named `intermediate_result`. It stops the run by
+        StopIteration or True.
     constraints: functions whose values must be ≤ 0, or SciPy's forms. `penalty` holds the
         settings of `constraints.*`, in place of the default augmented Lagrangian.
     vectorized: `f` takes one row per point, and returns one value for each.
@@ -161,7 +158,7 @@ def minimize(
         feasible=feasible,
     )
     call = MinimizeCall(
-        asked, plain, workers, model, _wrap_callback(callback, asked) if callback else None
+        asked, plain, workers, model, Callback(callback, asked) if callback else None
     )
     shows = output is not None if progress is None else as_flag(progress, "progress")
     if output is None:
@@ -180,25 +177,3 @@ def _stop_rules_from_scipy(given: dict[str, Any]) -> dict[str, Any]:
             own = set(inspect.signature(minimize).parameters) - {"scipy_options"}
             raise unknown_name_error("argument", name, [*own, *rules])
     return {rules[k]: v for k, v in given.items() if k in rules and v is not None}
-
-
-def _wrap_callback(callback: Callable[..., Any], asked: SearchRequest) -> Callable[[Search], None]:
-    try:
-        wants_result = "intermediate_result" in inspect.signature(callback).parameters
-    except (TypeError, ValueError):  # written in C
-        wants_result = False
-
-    def on_generation(search: Search) -> None:
-        so_far = asked.result_so_far(search)
-        if wants_result:  # by the names of SciPy's differential evolution
-            points, scores = search.population()
-            named = list(map(asked.user_point, points)) if asked.variables else points
-            so_far["population"], so_far["population_energies"] = named, asked.sign * scores
-        try:
-            answer = callback(intermediate_result=so_far) if wants_result else callback(so_far.x)
-        except StopIteration:
-            answer = True
-        if isinstance(answer, bool | np.bool_) and answer:
-            search.halt(StopReason.CALLBACK)
-
-    return on_generation

@@ -10,6 +10,7 @@ from mulambda.strategies.compiled import Vector
 from mulambda.strategies.constraints.settings import ConstraintSettings
 
 _BEHIND_ALL = 1e250  # times a violation of 1e-50 to 1e50: beyond any real value, yet finite
+REJECTED = 1e199  # a score above this only ranks an infeasible point, and is no value
 
 
 class Penalty:

@@ -83,7 +83,12 @@ class GuidedSearch(Proposer):
     def step_shape(self) -> StepShape:
         """That of the current descent."""
         distribution = self._descent.distribution
-        ratio = distribution.normal.step_shape().axis_ratio if distribution.normal else math.nan
+        first_steps = self._task.steps[self._domain.numeric]
+        ratio = (
+            StepShape.of_factor(distribution.colouring / first_steps).axis_ratio
+            if len(first_steps)
+            else math.nan
+        )
         return StepShape(distribution.deviations, ratio, centre=distribution.mean)
 
     def unfinished(self) -> MixedDistribution | None:

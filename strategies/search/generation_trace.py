@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.constraints.penalty import REJECTED
 from mulambda.strategies.search.ledger import Ledger
 
 MOST_ROWS, MOST_COORDINATES = 256, 100
+_RECENT = 10
 VALUES = ("best", "mean", "worst")
 Columns = dict[str, list[float]]
 
@@ -49,7 +51,10 @@ def _describe(ledger: Ledger) -> dict[str, float]:
     row: dict[str, float] = {"generation": strategy.generations, "evaluations": ledger.evaluations}
     row |= {"accepted": strategy.accepted, "offspring": strategy.generations * strategy.batch}
     scores = strategy.last_generation()[1]
-    if len(scores := scores[scores < math.inf]):
+    if len(scores) < 2:  # one point has no spread
+        last = np.arange(max(0, ledger.evaluations - _RECENT), ledger.evaluations)
+        scores = ledger.recent_values.take(last, mode="wrap")
+    if len(scores := scores[scores < REJECTED]):
         row |= {"best": scores.min(), "mean": scores.mean(), "worst": scores.max()}
     if not math.isnan(shape.axis_ratio):
         row["axis_ratio"] = shape.axis_ratio

@@ -12,6 +12,7 @@ from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.constraints.penalty import REJECTED
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
@@ -92,6 +93,9 @@ class Search:
         self.error: Exception | None = None
         self.pending: dict[int, int] = {}  # the slot of each trial that is still out
         self._generations = GenerationTrace() if goal.traces_generations else None
+        # On request, as the last generation left it: by a callback's turn, the next may be drawn.
+        self.keeps_population, self._kept_generation = False, 0
+        self.population = np.zeros((0, goal.space.dimension)), np.zeros(0)
         self.ledger = Ledger(goal.stop, goal.space, goal.traced_targets)
         self._opening: Opening | None = Opening(choice, goal, seed, workers)
         self._continue_opening()
@@ -302,12 +306,6 @@ class Search:
             self.fail(error)
         self._after_results()
 
-    def population(self) -> tuple[Matrix, Vector]:
-        """The strategy's population as the objective gets points, with their scores."""
-        points, scores = self.strategy.population()
-        outer = np.array([self.ledger.to_outer(point) for point in points])
-        return outer.reshape(len(points), len(self.best_x)), scores.copy()
-
     def generation_trace(self, sign: float) -> Columns:
         return self._generations.columns(sign) if self._generations else {}
 
@@ -333,12 +331,20 @@ class Search:
 
     def _after_results(self) -> None:
         trace, strategy = self._generations, self.strategy
-        if trace and strategy.generations >= trace.due and not isinstance(strategy, GivenPoints):
-            trace.sample(self.ledger)
+        if (trace or self.keeps_population) and not isinstance(strategy, GivenPoints):
+            if trace and strategy.generations >= trace.due:
+                trace.sample(self.ledger)
+            if self.keeps_population and strategy.generations != self._kept_generation:
+                self._keep_population()
         if self.ledger.reason:
             self._restart_if_halted()
         elif self._opening:
             self._continue_opening()
+
+    def _keep_population(self) -> None:
+        (points, scores), self._kept_generation = self.strategy.population(), self.generations
+        outer = np.array(list(map(self.ledger.to_outer, points))).reshape(-1, len(self.best_x))
+        self.population = outer, np.where(scores < REJECTED, scores, math.inf)
 
     def _continue_opening(self) -> None:
         if self._opening and (strategy := self._opening.next_strategy()):

@@ -95,7 +95,10 @@ def test_it_has_the_users_names_units_and_sign():
         ("cmaes", {"lambda": 9, "asynchronous": True}, 9),
     ],
 )
-def test_a_callback_reads_the_population(strategy, options, size):
+@pytest.mark.parametrize(
+    "tracked", [{}, {"output": "out", "campaign": {"tracking": "none", "figures": False}}]
+)
+def test_a_callback_reads_the_population(strategy, options, size, tracked):
     seen = []
 
     def f(x):
@@ -105,7 +108,35 @@ def test_a_callback_reads_the_population(strategy, options, size):
         seen.append((intermediate_result.population, intermediate_result.population_energies))
 
     given = {"strategy": strategy, "options": options, "callback": callback, "maximize": True}
-    mulambda.minimize(f, bounds=[(-1, 9), (2, 3)], budget=400, seed=0, **given)
+    mulambda.minimize(f, bounds=[(-1, 9), (2, 3)], budget=400, seed=0, **given, **tracked)
     assert len(seen) > 2
     for points, values in seen:
         assert (points.shape, list(map(f, points))) == ((size, 2), values.tolist())
+
+
+def test_an_infeasible_point_has_no_value():
+    write("f.py", "def f(x): return x @ x\ndef g(x): return 1 - x[0]")
+    words = ("problem.function=f.py:f", "problem.constraints=f.py:g", "problem.dimension=2")
+    words += ("problem.lower=-5", "problem.upper=5", "stop.evaluations=60", "trace=full")
+    rows = campaign(*words, "strategy=es,guided", "strategy.mu=2", "strategy.lambda=8").generations
+    assert 1 <= rows.best.min() < rows.worst.max() <= 50
+    seen = []
+    mulambda.minimize(
+        lambda x: x @ x,
+        bounds=[(-5, 5)] * 2,
+        constraints=[lambda x: 1 - x[0]],
+        strategy="de",
+        budget=90,
+        seed=0,
+        callback=lambda intermediate_result: seen.append(intermediate_result),
+    )
+    assert np.isinf(seen[0].population_energies).any()
+    assert (np.isinf(seen[0].population_energies) == (seen[0].population[:, 0] < 1)).all()
+
+
+def test_the_guided_search_begins_round_and_shows_a_spread_of_values():
+    write("f.py", "def f(p): return (p['a'] / 1000 - 2) ** 2 + (p['b'] - 0.3) ** 2")
+    words = ("problem.function=f.py:f", "problem.variables={a: [0, 9000], b: [0, 1]}")
+    rows = campaign(*words, "stop.evaluations=25", "trace=full").generations
+    assert rows.axis_ratio[0] == pytest.approx(1)
+    assert (rows.best < rows.worst)[2:].all()

@@ -21,7 +21,7 @@ from mulambda.strategies.search.generation_trace import VALUES
 
 _MOST_CELLS, _MOST_NAMED = 8, 2 * len(COLOURS)
 _TITLES = {
-    "values": "the generation's best, mean and worst",
+    "values": "best, mean and worst value",
     "acceptance_rate": "acceptance rate",
     "axis_ratio": "axis ratio",
     "centre": "mean of each coordinate",
@@ -62,6 +62,7 @@ def _inside_figure(
         _draw_lines(panel, columns["evaluations"], found, styles if kind != "values" else {})
         if kind == "acceptance_rate":
             panel.set_ylim(bottom=0, top=1.15 * panel.get_ylim()[1])
+    caption += " The best value is black, and the worst light grey."
     if "step" in lines:
         caption += " A coordinate whose step falls far below the others' has frozen."
     return ReportFigure(name, title, caption, figure)

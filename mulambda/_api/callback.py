@@ -1,0 +1,41 @@
+"""The user's callback of `minimize`, in either of SciPy's forms."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mulambda._api.arguments import SearchRequest
+from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.search.search import Search
+
+
+class Callback:
+    """Calls the user after each generation, and stops the search if they say so."""
+
+    def __init__(self, function: Callable[..., Any], asked: SearchRequest) -> None:
+        self._function, self._asked = function, asked
+        try:
+            self._wants_result = "intermediate_result" in inspect.signature(function).parameters
+        except (TypeError, ValueError):  # written in C
+            self._wants_result = False
+
+    def attach(self, search: Search) -> None:
+        search.keeps_population = self._wants_result
+
+    def __call__(self, search: Search) -> None:
+        asked, function = self._asked, self._function
+        so_far = asked.result_so_far(search)
+        if self._wants_result:  # by the names of SciPy's differential evolution
+            points, scores = search.population
+            named = list(map(asked.user_point, points)) if asked.variables else points
+            so_far["population"], so_far["population_energies"] = named, asked.sign * scores
+        try:
+            answer = (
+                function(intermediate_result=so_far) if self._wants_result else function(so_far.x)
+            )
+        except StopIteration:
+            answer = True
+        if isinstance(answer, bool | np.bool_) and answer:
+            search.halt(StopReason.CALLBACK)
