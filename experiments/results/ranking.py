@@ -53,7 +53,9 @@ def rank_variants(comparison: Comparison) -> Ranking:
             ranks_differ = difference and (comparison.friedman_p or 0) < LEVEL
             is_behind = ranks_differ and rank - least > (difference or 0)
             places[variant].mark = "best" if rank == least else "worse" if is_behind else "tied"
-    order = sorted(places, key=lambda v: (ranks.get(v, math.inf), -places[v].wins))
+    # Until every variant has run some problem there are no ranks, and the first problem decides.
+    so_far = ranks or next((row.standings for row in comparison.rows), {})
+    order = sorted(places, key=lambda v: (so_far.get(v, math.inf), -places[v].wins))
     return Ranking([places[variant] for variant in order], difference)
 
 

@@ -134,6 +134,8 @@ def watch_command(arguments: Namespace) -> int:
     (path,), overrides = _paths_and_overrides(arguments, single=True)
     if overrides:
         raise InputError(f"mulambda watch takes no settings, such as {overrides[0]}.")
+    if (path / STATE).exists():
+        raise InputError(f"{path} holds a tuning: watch one of its stages, such as {path}/search.")
     _check_port(arguments.port)
     with WatchServer.open(LivePage(CampaignFolder(path)), arguments.port) as server:
         print_line(f"Watching {path} at {server.address} until you press Ctrl-C.")

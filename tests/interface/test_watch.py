@@ -13,6 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+import mulambda
 from mulambda.experiments.outputs.report.nodes import NodeSection
 from mulambda.experiments.outputs.watch.follower import FolderFollower
 from mulambda.experiments.outputs.watch.live_page import LivePage
@@ -86,7 +87,7 @@ def test_it_tells_a_stopped_campaign_from_a_running_one(running, ending):
     assert "To watch it: mulambda watch out" in running.communicate()[1]
     (journal,) = Path("out/journals").iterdir()
     assert "· stopped" in (text := text_of(page))
-    assert f"\n{journal.read_text().count('trial')} evaluations" in text
+    assert f"\n{journal.read_text().count('trial')} of up to 5,000" in text
 
 
 def test_it_follows_a_resume_and_writes_nothing(cli):
@@ -100,7 +101,7 @@ def test_it_follows_a_resume_and_writes_nothing(cli):
     assert "report" not in page.parts(page.parts("")["report"]["version"])
     assert cli("resume", "out", "runs=4").code == 0
     assert "8 of 8 runs, 800 evaluations" in text_of(page)
-    wait_for(lambda: "From 8 runs" in text_of(page, "report"))
+    wait_for(lambda: "from 8 runs" in text_of(page, "report"))
     shutil.rmtree("out")
     assert "is no campaign folder" in text_of(page)
 
@@ -180,3 +181,10 @@ def test_work_joins_losses_and_time_left_from_the_log():
     assert activity.seconds_left(10**9) + activity.quiet_seconds == pytest.approx(
         20 * (10**9 - 7), abs=2
     )
+
+
+def test_the_ranking_so_far_is_in_order_before_every_variant_has_run():
+    campaign("problem=b2", "strategy.mu=40,5,15,20", "runs=3", "output=out")
+    records = Path("out/records.jsonl")
+    records.write_text("".join(records.read_text().splitlines(keepends=True)[:9]))
+    assert mulambda.load("out").ranking.variant.tolist() == ["mu=5", "mu=15", "mu=40", "mu=20"]

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import socket
 import sys
@@ -112,6 +113,10 @@ def test_a_campaign_outlives_a_node_and_uses_a_new_one(nodes, caplog):
     disturbed(nodes, *cells, after=8)
     assert_as_inline("out", *cells)
     assert "has joined, with 1 CPUs" in caplog.text
+    assert re.search(
+        r"was lost after .*joined after|joined after .*was lost after",
+        Path("out/report.html").read_text(),
+    )
 
 
 def test_an_asynchronous_run_outlives_a_node(nodes):

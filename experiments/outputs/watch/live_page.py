@@ -76,7 +76,9 @@ class LivePage:
                     self._publish(render_sections(analysis, self._figures, is_live=True))
             if with_figures:
                 with self._figures_pace.working(version):
-                    self._figures = render_figures(analysis)
+                    drawn = f" Drawn at {time.strftime('%H:%M:%S')}."
+                    figures = render_figures(analysis)
+                    self._figures = [f._replace(caption=f.caption + drawn) for f in figures]
                     self._publish(render_sections(analysis, self._figures, is_live=True))
         except Exception as error:  # the folder may have changed meanwhile; the next result retries
             _LOG.warning("The results so far cannot be shown: %r", error)

@@ -8,6 +8,7 @@ from mulambda.experiments.outputs.report.nodes import NodeSection
 from mulambda.experiments.outputs.report.page import render
 from mulambda.experiments.outputs.tables.study_text import short_value
 from mulambda.experiments.outputs.watch.follower import FolderFollower, LatestEvaluation
+from mulambda.experiments.planning.cell import CALLABLE
 from mulambda.experiments.results.study import cause_of, status_of
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.words import counted, duration_text
@@ -36,6 +37,9 @@ class LiveSection:
         evaluations = counted(follower.evaluations, "evaluation")
         runs = f"{follower.runs:,} of {counted(total, 'run')}"
         self.count = f"{runs}, {evaluations}" if total > 1 else evaluations
+        budget = follower.results.cells[0].value("stop.evaluations")
+        if total == 1 and budget and not is_whole:
+            self.count = f"{follower.evaluations:,} of up to {counted(budget, 'evaluation')}"
         self.kind = "evaluations" if follower.latest_evaluations else "runs"
         self.rows = [self._evaluation_row(each) for each in reversed(follower.latest_evaluations)]
         self.rows = self.rows or [self._run_row(each) for each in reversed(follower.latest_runs)]
@@ -53,7 +57,9 @@ class LiveSection:
     @property
     def notices(self) -> Iterator[str]:
         if self.state == "stopped":
-            yield "It is not complete, and nothing is running it: `mulambda resume` goes on."
+            is_call = self._follower.results.cells[0].problem == CALLABLE
+            remedy = "call mulambda.minimize again" if is_call else "use mulambda resume"
+            yield f"It is not complete, and nothing is running it. To go on, {remedy}."
         if self._follower.failed:
             yield f"{counted(self._follower.failed, 'run')} failed."
 
