@@ -8,8 +8,13 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import matplotlib
+
 import mulambda
 from benchmarks.pages import ROOT, machine, write_part
+from mulambda.experiments.outputs.outputs import Outputs
+from mulambda.experiments.outputs.report.inside import inside_figures
+from mulambda.experiments.outputs.report.panels import RC
 from mulambda.experiments.outputs.tables.markdown import escape_markdown, markdown_table
 from mulambda.experiments.problems.bbob import TARGETS
 from mulambda.platform.cluster.connection import embedded_ray
@@ -104,7 +109,7 @@ def overlap() -> str:
 
 def single_parent() -> str:
     published = {
-        "b5": "(1,10) about 30,000; (1+1) about 40,000; median r_p=0.15 about 21,000",
+        "f2": "(1,10) about 30,000; (1+1) about 40,000; median r_p=0.15 about 21,000",
         "lens": "(1,10) 12,339; (1+1) over 20,000; median r_p=0.1 10,194",
     }
     return _study("single_parent", "mean_evaluations", published)
@@ -142,7 +147,69 @@ def far_start() -> str:
 
 
 def dimensions() -> str:
-    return _study("dimensions", "median_generations", None, "runs=5")
+    summary = _run("experiment=dimensions").summary
+    summary["size"] = summary.variant.str.extract(r"(\(\d+,\d+\))")
+    rows = []
+    for (problem, n), cells in summary.groupby(["problem", "dimension"], sort=False):
+        schemes = [own for _, own in cells.groupby("strategy.adaptation", sort=False)]
+        best = [own.sort_values("ert").iloc[0] for own in schemes]
+        usual = [own[own["size"] == "(15,100)"].iloc[0].median_generations for own in schemes]
+        rows.append(
+            [
+                *(str(problem), str(n)),
+                *(f"{c.ert:,.0f} by {c['size']}" if c.successes else "none" for c in best),
+                " and ".join("none" if math.isnan(g) else f"{g:,.0f}" for g in usual),
+            ]
+        )
+    header = ["problem", "n", "separate", "asymmetric", "their generations with (15,100)"]
+    return markdown_table(header, rows, "lrrrr")
+
+
+def skews() -> str:
+    entries = _entries(_run("experiment=skews"), "median_generations")
+    rows = [[escape_markdown(problem), *own.values()] for problem, own in entries.items()]
+    return markdown_table(["problem", *next(iter(entries.values()))], rows, "lrrrrrr")
+
+
+def long_valley() -> str:
+    words = ("problem=b5", "problem.sigma0=1", "stop.evaluations=1000000", "runs=10")
+    first, second = _run(*words, "strategy.adaptation=separate,asymmetric").summary.successes
+    return (
+        f"On Rosenbrock (`b5`) with a first step of 1 and 1,000,000 evaluations, `asymmetric` hits "
+        f"in {second} of 10 runs, and `separate` in {first}."
+    )
+
+
+def stall() -> str:
+    """Draw the figure of a run that stalls, and count the skews that point away."""
+    words = ("problem=sphere", "problem.dimension=50", "strategy.adaptation=asymmetric")
+    campaign = _run(*words, "runs=10", "trace=full")
+    with matplotlib.rc_context(RC):
+        (picture,) = inside_figures(Outputs.read(campaign.path).results)
+        picture.figure.savefig(ROOT / "docs/asymmetry.png", dpi=90)
+    rows = campaign.generations.query("generation > 500")
+    away = rows.filter(like="skew:").to_numpy() * rows.filter(like="centre:").to_numpy() > 0
+    share = f"{away.mean():.0%} of the skews"
+    return f"After generation 500 of ten such runs, {share} point away from the optimum."
+
+
+def _final_values(experiment: str, names: list[str]) -> str:
+    """The median best value of each cell, with its successes; one row for each of these names."""
+    runs = _run(f"experiment={experiment}").runs
+    texts = [
+        f"{own.best_f.median():.2g} ({own.reached_target.sum()})"
+        for _, own in runs.groupby("cell", sort=False)
+    ]
+    rows = [[name, *texts[2 * k : 2 * k + 2]] for k, name in enumerate(names)]
+    return markdown_table(["", *runs.variant.unique()], rows, "lrr")
+
+
+def fuzzy_curve() -> str:
+    return _final_values("fuzzy_curve", ["linear", "step", "linear, inverse", "step, inverse"])
+
+
+def fuzzy_colour() -> str:
+    return _final_values("fuzzy_colour", ["start on the histogram", "start beside it"])
 
 
 def rotation() -> str:
@@ -199,7 +266,8 @@ def main() -> None:
         single_parent,
         tuned_lambda,
     ]
-    studies += [asymmetric, far_start, dimensions, rotation, asynchronous_cmaes, bbob]
+    studies += [asymmetric, far_start, dimensions, skews, long_valley, stall]
+    studies += [fuzzy_curve, fuzzy_colour, rotation, asynchronous_cmaes, bbob]
     parts: dict[str, Callable[[], str]] = {study.__name__: study for study in studies}
     if arguments.tour:
         parts["tour"] = lambda: tour(arguments.tour.absolute())

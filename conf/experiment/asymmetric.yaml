@@ -1,5 +1,5 @@
 # @package _global_
-# Asymmetric mutation against one and n step sizes (Hildebrand 2001, chapter 7).
+# Asymmetric mutation against one step size, n of them, and angles (Hildebrand 2001, chapter 7).
 suite:
   problems: [
     sphere, {problem: sphere, problem.start: far}, alternating_sphere, rising_sphere,
@@ -9,4 +9,4 @@ suite:
 runs: 20
 strategy: es
 sweep:
-  strategy.adaptation: [global, separate, asymmetric]
+  strategy.adaptation: [global, separate, angles, asymmetric]

@@ -2,7 +2,7 @@
 # Selection rules with one parent, on Rosenbrock and the lens (Wakunda 2001).
 suite:
   problems:
-    - {problem: b5, problem.dimension: 20, stop.target: 1e-20}
+    - f2
     - lens
 runs: 20
 strategy: {name: es, adaptation: cma, mu: 1}
