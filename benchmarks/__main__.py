@@ -10,13 +10,24 @@ for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE", "PYTHONDONTWRITEBYTECODE")
 
 
 def main(names: list[str]) -> None:
-    from benchmarks import campaigns, cluster, guided, kernels, pages, plain_python, soak, start_up
+    from benchmarks import (
+        campaigns,
+        cluster,
+        guided,
+        kernels,
+        pages,
+        plain_python,
+        soak,
+        start_up,
+        watching,
+    )
 
     measurements = [
         *(pages.machine, kernels.built_in, kernels.python_objective, kernels.other_strategies),
         *(plain_python.ledger_cost, guided.guided_cost),
         *(kernels.peer_settings, kernels.growth, campaigns.memory_and_budget, start_up.start_up),
         *(campaigns.two_cores, campaigns.many_runs, campaigns.against_tune),
+        *(watching.live_page, watching.full_trace),
         *(cluster.utilisation, cluster.simulation, cluster.driver_capacity, soak.soak),
     ]
     parts = {measure.__name__: measure for measure in measurements}

@@ -38,7 +38,10 @@ def cell_spec_of(*overrides: str) -> CellSpec:
 
 def whole_run(*overrides: str) -> Callable[[int], int]:
     """A campaign's run, with its set-up, stop rules and trace."""
-    cell_spec = cell_spec_of(*overrides)
+    return run_of(cell_spec_of(*overrides))
+
+
+def run_of(cell_spec: CellSpec) -> Callable[[int], int]:
     return lambda run: cell_spec.perform(cell_spec.run_spec(run)).evaluations
 
 

@@ -84,7 +84,7 @@ class CampaignRunner:
                     journal.close()
             self._records.close()
             self._evaluations.close()
-            self._activity.close()
+            self._activity.close(self._done)
 
     def _jobs(
         self, workers: Workers, cell_specs: dict[str, CellSpec], items: list[RunKey]

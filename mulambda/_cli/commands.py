@@ -1,6 +1,7 @@
 """What each command does."""
 
 import contextlib
+import gc
 import shlex
 import sys
 import threading
@@ -140,6 +141,7 @@ def watch_command(arguments: Namespace) -> int:
     with WatchServer.open(LivePage(CampaignFolder(path)), arguments.port) as server:
         print_line(f"Watching {path} at {server.address} until you press Ctrl-C.")
         sys.stdout.flush()
+        gc.set_threshold(50_000)  # the records that it gathers hold no cycles to look for
         if not arguments.no_browser:  # a browser for the terminal would not return
             threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
         with contextlib.suppress(KeyboardInterrupt):

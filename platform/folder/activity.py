@@ -42,7 +42,8 @@ class ActivityWriter:
         elif self._work and now - self._written > (now - self._began) / _RESOLUTION:
             self._write({})
 
-    def close(self) -> None:
+    def close(self, done: int) -> None:
+        self._done = max(self._done, done)
         try:
             self._write({"ended": True})
         finally:

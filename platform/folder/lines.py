@@ -10,6 +10,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
+import pydantic_core
+
 _LOG = logging.getLogger("mulambda")
 _SYNC_SECONDS = 1.0
 
@@ -36,6 +38,13 @@ def with_non_finite(values: dict[str, Any]) -> dict[str, Any]:
     return {k: float(v) if v in ("nan", "inf", "-inf") else v for k, v in values.items()}
 
 
+def _from_json(line: bytes) -> Any:
+    try:
+        return pydantic_core.from_json(line)  # several times quicker on a trace's numbers
+    except ValueError:  # it refuses a lone surrogate, which a file's name may hold
+        return json.loads(line)
+
+
 class JsonLinesReader:
     """Reads a file's whole JSON lines, and on later calls those that have been added since."""
 
@@ -52,7 +61,7 @@ class JsonLinesReader:
                     return
                 self._offset, self._line = self._offset + len(line), self._line + 1
                 try:
-                    found = json.loads(line) if line.strip() else {}
+                    found = _from_json(line) if line.strip() else {}
                 except ValueError:
                     found = None
                 if not isinstance(found, dict):

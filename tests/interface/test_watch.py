@@ -95,6 +95,7 @@ def test_it_follows_a_resume_and_writes_nothing(cli):
     Path("out/.lock").unlink(missing_ok=True)
     before = {path: path.stat().st_mtime_ns for path in (Path("out"), *Path("out").rglob("*"))}
     page = page_of()
+    assert Activity(Path("out/activity.jsonl")).done == 6
     assert "finished\n6 of 6 runs, 600 evaluations" in text_of(page)
     wait_for(lambda: "Convergence" in text_of(page, "report"))
     assert {path: path.stat().st_mtime_ns for path in before} == before

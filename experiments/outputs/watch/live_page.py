@@ -4,11 +4,12 @@ import contextlib
 import html
 import logging
 import math
-import os
 import secrets
 import threading
 import time
 from collections.abc import Iterator
+
+import psutil
 
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.report.page import SavedFigure, render_page, render_sections
@@ -21,7 +22,7 @@ from mulambda.strategies.common.errors import InputError
 _LOG = logging.getLogger("mulambda")
 _LEAST_PAUSE = 1.0
 # Seconds of rest for each second of work on the tables, and likewise on the figures.
-_REST_IF_BUSY, _REST_IF_IDLE = 50, 2
+_REST_IF_BUSY, _REST_IF_IDLE = 100, 2
 
 
 class LivePage:
@@ -33,6 +34,7 @@ class LivePage:
         self._figures: list[SavedFigure] = []
         self._tables_pace, self._figures_pace = _Pace(), _Pace()
         self._worker: threading.Thread | None = None
+        self._idle = time.monotonic(), psutil.cpu_times().idle
 
     def frame(self) -> str:
         name = self._follower.results.manifest.name
@@ -55,8 +57,7 @@ class LivePage:
     def _refresh_report_if_due(self) -> None:
         if self._worker and self._worker.is_alive():
             return
-        follower, has_idle_core = self._follower, _has_idle_core()
-        rest = _REST_IF_IDLE if has_idle_core else _REST_IF_BUSY
+        follower, rest = self._follower, _REST_IF_IDLE if self._has_idle_core() else _REST_IF_BUSY
         rest *= follower.activity.is_running
         tables, figures = (
             pace.is_due(follower.version, rest) for pace in (self._tables_pace, self._figures_pace)
@@ -66,6 +67,11 @@ class LivePage:
             work = (Analysis(follower.results.snapshot(), table), follower.version, figures)
             self._worker = threading.Thread(target=self._render_report, args=work, daemon=True)
             self._worker.start()
+
+    def _has_idle_core(self) -> bool:
+        """Whether most of a core has been idle since it last looked."""
+        (then, before), self._idle = self._idle, (time.monotonic(), psutil.cpu_times().idle)
+        return self._idle[1] - before > 0.7 * (self._idle[0] - then)
 
     def _render_report(self, analysis: Analysis, version: int, with_figures: bool) -> None:
         from mulambda.experiments.outputs.report.figures import render_figures
@@ -106,10 +112,6 @@ class _Pace:
         finally:
             self.version, self._ended = version, time.monotonic()
             self._cost = time.thread_time() - began
-
-
-def _has_idle_core() -> bool:
-    return bool(os.getloadavg()[0] < (os.cpu_count() or 1) - 1)
 
 
 def _notice(text: str) -> str:
