@@ -15,24 +15,27 @@ from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.strategies.common.words import counted
 
 
-def progress_display(name: str) -> ProgressListener:
+def progress_display(name: str, hint: str = "") -> ProgressListener:
+    """The display that suits this terminal or notebook. It prints any `hint` as the work begins."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if getattr(shell, "kernel", None):
         return _NotebookBar(name)
-    return _ProgressBar(name) if sys.stderr.isatty() else _ProgressLines(name)
+    return (_ProgressBar if sys.stderr.isatty() else _ProgressLines)(name, hint)
 
 
 class _ProgressLines(ProgressListener):
     """Shows progress as plain lines, at growing intervals so that a log stays short."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, hint: str = "") -> None:
+        self.name, self._hint = name, hint
 
     def start(self, done: int, total: int) -> None:
         self._before, self.total = float(done), total
         self._began: float | None = None
         self._opened = self._shown = time.monotonic()
         self.announce(f"{self.name}: {counted(total - done, 'run')} to do")
+        if self._hint and done < total:
+            print_line(self._hint, sys.stderr)
 
     def announce(self, text: str) -> None:
         print_line(text, sys.stderr)

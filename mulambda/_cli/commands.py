@@ -156,12 +156,11 @@ def _check_port(port: int | None) -> None:
 
 def _run_and_show(campaign: lifecycle.OpenCampaign) -> int:
     folder, results = campaign.folder, campaign.results
-    if any(map(results.unfinished, results.cells)):
-        watch = shlex.join(["mulambda", "watch", terminal.relative_path(folder.path)])
-        print_line(f"To watch it: {watch}", sys.stderr)
+    watch = shlex.join(["mulambda", "watch", terminal.relative_path(folder.path)])
+    progress = progress_display(results.manifest.name, f"To watch it: {watch}")
     with _with_resume_hint(folder.path):
         try:
-            campaign.run(progress_display(results.manifest.name), terminal.show_results)
+            campaign.run(progress, terminal.show_results)
         except KeyboardInterrupt:
             terminal.show_points(results)
             raise

@@ -58,7 +58,8 @@ def test_ray_gives_the_runs_of_inline_for_every_repeatable_model_and_a_plugin():
     assert set(on_ray.workers) == {2}
     lines = [line for line in err.splitlines() if not re.match(r"[\w:, /]+ runs|Compiling", line)]
     assert lines == [
-        "parallel.workers=9, but the cluster holds 2. Raise cluster.cpus, or simulate."
+        "To watch it: mulambda watch ray",
+        "parallel.workers=9, but the cluster holds 2. Raise cluster.cpus, or simulate.",
     ]
 
 
