@@ -66,7 +66,7 @@ def test_the_folder_holds_what_the_manual_says():
     assert {path.name for path in found.path.iterdir()} - {".lock"} == {
         *("campaign.json", "config.yaml", "records.jsonl", "report.html", "table.md", "table.tex"),
         *("runs.csv", "summary.csv", "best.csv", "traces.csv", "table.csv"),
-        *("ranking.csv", "ranking.md", "ranking.tex"),
+        *("ranking.csv", "ranking.md", "ranking.tex", "activity.jsonl"),
     }
     for name in ("runs", "summary", "best", "traces"):
         saved = pd.read_csv(found.path / f"{name}.csv").drop(columns="error", errors="ignore")
