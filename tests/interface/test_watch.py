@@ -66,7 +66,7 @@ def page_of(path="out"):
 
 @needs("chromium")
 def test_in_a_browser_the_count_rises_without_a_reload(running):
-    script = f"import runpy, sys; sys.path.append({str(ROOT)!r}); "
+    script = f"import runpy, sys; sys.path.insert(0, {str(ROOT)!r}); "
     script += "runpy.run_module('tests.browser', run_name='__main__')"
     out, _ = finish(*loopback_only(), sys.executable, "-c", script, "out")
     seen = json.loads(out)
