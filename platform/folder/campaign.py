@@ -11,9 +11,9 @@ from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
-from mulambda.platform.folder.lines import JsonLinesReader, to_json, write_atomically
-from mulambda.platform.folder.record import from_line
-from mulambda.platform.runs.result import RunResult
+from mulambda.platform.folder.cache import FolderCache
+from mulambda.platform.folder.lines import to_json, write_atomically
+from mulambda.platform.folder.record_file import RecordFile
 from mulambda.strategies.common.errors import InputError
 
 FORMAT = 2
@@ -77,14 +77,9 @@ class CampaignFolder:
     def journal_path(self, cell: str, run: int) -> Path:
         return self.path / "journals" / f"{cell}-{run}.jsonl"
 
-    def records(self, reader: JsonLinesReader | None = None) -> Iterator[RunResult]:
-        """All whole records, or those that are new to the reader. A run's last record counts."""
-        reader = reader or JsonLinesReader(self.records_path)
-        for line in reader.new_lines():
-            try:
-                yield from_line(line)
-            except (KeyError, TypeError, ValueError):
-                reader.warn_of_damaged_line()
+    def records(self, *, caching: bool = False) -> RecordFile:
+        """Read its records so far. Unless it is `caching`, that changes nothing in the folder."""
+        return RecordFile(self.records_path, FolderCache(self.path / "cache", writes=caching))
 
     def in_use(self) -> bool:
         """Whether a process is adding to it now."""

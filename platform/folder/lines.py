@@ -1,6 +1,7 @@
 """Files of JSON lines that are only appended to, and survive being cut at any byte."""
 
 import contextlib
+import io
 import json
 import logging
 import math
@@ -8,7 +9,7 @@ import os
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, BinaryIO, TextIO
 
 import pydantic_core
 
@@ -25,6 +26,15 @@ def to_json(value: Any, indent: int | None = None) -> str:
         return to_json(_non_finite_as_text(value), indent)
 
 
+def to_json_line(value: Any) -> bytes:
+    """Like `to_json`, with the end of a line, and several times quicker on plain numbers."""
+    with contextlib.suppress(ValueError):
+        text = pydantic_core.to_json(value, inf_nan_mode="constants")
+        if text.isascii() and b"NaN" not in text and b"Infinity" not in text:
+            return text + b"\n"
+    return f"{to_json(value)}\n".encode()
+
+
 def _non_finite_as_text(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _non_finite_as_text(item) for key, item in value.items()}
@@ -38,7 +48,7 @@ def with_non_finite(values: dict[str, Any]) -> dict[str, Any]:
     return {k: float(v) if v in ("nan", "inf", "-inf") else v for k, v in values.items()}
 
 
-def _from_json(line: bytes) -> Any:
+def from_json(line: bytes) -> Any:
     try:
         return pydantic_core.from_json(line)  # several times quicker on a trace's numbers
     except ValueError:  # it refuses a lone surrogate, which a file's name may hold
@@ -49,29 +59,34 @@ class JsonLinesReader:
     """Reads a file's whole JSON lines, and on later calls those that have been added since."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._offset, self._line = path, 0, 0
+        self._path = path
+        self.offset = self.line = 0  # how far it has got, in bytes and in lines
 
     def new_lines(self) -> Iterator[dict[str, Any]]:
+        return filter(None, map(self.parse, self.new_texts()))
+
+    def new_texts(self) -> Iterator[bytes]:
         if not self._path.exists():
             return
         with self._path.open("rb") as file:
-            file.seek(self._offset)
-            for line in file:
-                if not line.endswith(b"\n"):  # cut short, or still being written
+            file.seek(self.offset)
+            for text in file:
+                if not text.endswith(b"\n"):  # cut short, or still being written
                     return
-                self._offset, self._line = self._offset + len(line), self._line + 1
-                try:
-                    found = _from_json(line) if line.strip() else {}
-                except ValueError:
-                    found = None
-                if not isinstance(found, dict):
-                    self.warn_of_damaged_line()
-                elif found:
-                    yield found
+                self.offset, self.line = self.offset + len(text), self.line + 1
+                yield text
+
+    def parse(self, text: bytes) -> dict[str, Any]:
+        """The contents of the line just read; nothing if it is blank or damaged."""
+        with contextlib.suppress(ValueError):
+            if isinstance(found := {} if text.isspace() else from_json(text), dict):
+                return found
+        self.warn_of_damaged_line()
+        return {}
 
     def warn_of_damaged_line(self) -> None:
         """Warn that the line just read is damaged and left out."""
-        _LOG.warning("Line %d of %s is damaged, and is left out.", self._line, self._path)
+        _LOG.warning("Line %d of %s is damaged, and is left out.", self.line, self._path)
 
 
 class JsonLinesAppender:
@@ -86,7 +101,10 @@ class JsonLinesAppender:
         self._drop_half_line()
 
     def append(self, values: Iterable[Any]) -> None:
-        data = memoryview("".join(f"{to_json(value)}\n" for value in values).encode())
+        self.append_text(b"".join(map(to_json_line, values)))
+
+    def append_text(self, text: bytes) -> None:
+        data = memoryview(text)
         while data:
             data = data[self._file.write(data) :]
         if time.monotonic() - self._synced > _SYNC_SECONDS:
@@ -109,17 +127,25 @@ class JsonLinesAppender:
 
 
 @contextlib.contextmanager
-def open_atomically(path: Path) -> Iterator[TextIO]:
+def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write a whole file, such that a reader sees the old one or the new."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        with draft.open("wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def open_atomically(path: Path) -> Iterator[TextIO]:
+    """`replacing`, for text."""
+    with replacing(path) as file:
+        yield (text := io.TextIOWrapper(file, "utf-8", "backslashreplace", newline=""))
+        text.detach()
 
 
 def write_atomically(path: Path, text: str) -> None:

@@ -1,23 +1,47 @@
 """A run's result as a line of records.jsonl."""
 
 import math
-from typing import Any
+import operator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mulambda.platform.folder.lines import with_non_finite
+from mulambda.platform.folder.lines import to_json_line, with_non_finite
 from mulambda.platform.objectives.errors import ObjectiveError, picklable_error
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.system.cpu import cpu_name
 from mulambda.strategies.contract.stop import StopReason
 
+MAX_RUNS = 10_000_000  # in a campaign
 _KEYS = (
     *("cell", "run", "status", "error", "evaluations", "extra_evaluations", "generations"),
     *("best_f", "best_x", "stop_reason", "seconds", "workers", "utilisation", "simulated_seconds"),
-    *("migrations", "errors", "first_errors", "nodes", "cpu"),
+    *("migrations", "errors", "first_errors", "cpu"),
 )
 _IF_ANY = ("doubt", "outputs", "details", "generation_trace")
 _TRACE_COLUMNS = ("evaluations", "best_f", "step_size")
+
+
+class RecordLine(NamedTuple):
+    """A record as its line. A worker makes it, so that the driver need only append it."""
+
+    cell: str
+    run: int
+    failed: bool
+    error: str  # if one ended the run
+    seconds: float
+    text: bytes
+
+    @classmethod
+    def of(cls, record: RunResult) -> "RecordLine":
+        error = record.error if record.stop_reason == StopReason.ERROR else ""
+        text = to_json_line(_to_line(record))
+        return cls(record.cell, record.run, record.failed, error, record.seconds, text)
+
+    def on_node(self, node: str) -> "RecordLine":
+        """The same run with all of its seconds on one node, whose name only the driver knows."""
+        start = self.text[: self.text.rindex(b'"nodes":')]
+        return RecordLine(*self[:-1], start + to_json_line({"nodes": {node: self.seconds}})[1:])
 
 
 def as_record(result: RunResult, cell: str, run: int) -> RunResult:
@@ -25,7 +49,7 @@ def as_record(result: RunResult, cell: str, run: int) -> RunResult:
     result.cell, result.run, result.cpu = cell, run, cpu_name()
     result.exception, result.tally = picklable_error(result.exception), None
     steps = result.trace[:, 2]
-    steps[:] = [float(f"{step:.4g}") for step in steps.tolist()]  # shorter lines
+    steps[:] = ("%.4g " * len(steps) % tuple(steps.tolist())).split()  # shorter lines
     return result
 
 
@@ -34,27 +58,47 @@ def failed_record(cell: str, run: int, error: str) -> RunResult:
     return RunResult(cell, run, StopReason.ERROR, exception=ObjectiveError(error))
 
 
-def to_line(record: RunResult) -> dict[str, Any]:
+def _to_line(record: RunResult) -> dict[str, Any]:
     evaluations, *others = record.trace.T.tolist()
     trace = dict(zip(_TRACE_COLUMNS, [list(map(int, evaluations)), *others], strict=True))
     line = {key: getattr(record, key) for key in _KEYS}
     line |= {key: value for key in _IF_ANY if (value := getattr(record, key))}
     if not math.isnan(record.standard_error):
         line["standard_error"] = record.standard_error
-    return line | {"stop_reason": record.stop_reason.label, "trace": trace}
+    return line | {"stop_reason": record.stop_reason.label, "trace": trace, "nodes": record.nodes}
 
 
 def from_line(line: dict[str, Any]) -> RunResult:
     """The record in a line. A damaged one raises KeyError, TypeError or ValueError."""
-    given = {key: line[key] for key in _KEYS}
-    status, error, extra = (given.pop(key) for key in ("status", "error", "extra_evaluations"))
-    record = RunResult(**given, **{key: line[key] for key in _IF_ANY if key in line})
-    record.outputs = with_non_finite(record.outputs)
-    for column in record.generation_trace.values():
-        column[:] = map(float, column)
-    record.standard_error = float(line.get("standard_error", math.nan))
-    record.stop_reason = StopReason.from_label(line["stop_reason"])
-    record.best_f, record.calls = float(record.best_f), record.evaluations + extra
-    record.exception = ObjectiveError(error) if status == "failed" else None
-    record.trace = np.array([line["trace"][name] for name in _TRACE_COLUMNS], float).T
+    trace, failed = line["trace"], line["status"] == "failed"
+    if not (isinstance(line["cell"], str) and 0 <= operator.index(line["run"]) < MAX_RUNS):
+        raise ValueError("no run has this name")
+    record = RunResult(
+        cell=line["cell"],
+        run=line["run"],
+        stop_reason=StopReason.from_label(line["stop_reason"]),
+        evaluations=line["evaluations"],
+        generations=line["generations"],
+        best_f=float(line["best_f"]),
+        best_x=line["best_x"],
+        trace=np.array([trace[name] for name in _TRACE_COLUMNS], float).T,
+        calls=line["evaluations"] + line["extra_evaluations"],
+        exception=ObjectiveError(line["error"]) if failed else None,
+        errors=line["errors"],
+        first_errors=line["first_errors"],
+        doubt=line.get("doubt", ""),
+        migrations=line["migrations"],
+        seconds=line["seconds"],
+        simulated_seconds=line["simulated_seconds"],
+        workers=line["workers"],
+        utilisation=line["utilisation"],
+        nodes=line["nodes"],
+        cpu=line["cpu"],
+        standard_error=float(line.get("standard_error", math.nan)),
+        details=line.get("details", {}),
+    )
+    if "outputs" in line:
+        record.outputs = with_non_finite(line["outputs"])
+    for name, column in line.get("generation_trace", {}).items():
+        record.generation_trace[name] = list(map(float, column))
     return record

@@ -1,5 +1,6 @@
 """Many independent items, handed out in batches that each take a fraction of a second."""
 
+import itertools
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
@@ -31,20 +32,22 @@ class MapJob(Generic[Item]):
         function: Callable[[Any, Item], Any],
         shared: Any,
         items: Iterable[Item],
-        on_result: Callable[[Any, str], None],
+        count: int,
+        on_results: Callable[[list[Any], str], None],
         on_failure: Callable[[Item, str], None],
         error_in: Callable[[Any], str] = lambda result: "",
     ) -> None:
         self._error_in = error_in
         self._workers, self._function, self._shared = workers, function, SharedValue(shared)
-        self._on_result, self._on_failure = on_result, on_failure
-        self._queue, self._suspects = deque(items), deque[Item]()
+        self._on_results, self._on_failure = on_results, on_failure
+        self._items, self._queued = iter(items), count  # they are made only as they go out
+        self._returned, self._suspects = deque[Item](), deque[Item]()
         self._losses = Counter[Item]()
         self._size, self._in_flight = 1, 0
 
     @property
     def workers_usable(self) -> int:
-        return len(self._queue) + len(self._suspects) + self._in_flight
+        return self._queued + len(self._suspects) + self._in_flight
 
     @property
     def workers_wanted(self) -> int:
@@ -52,7 +55,7 @@ class MapJob(Generic[Item]):
 
     @property
     def done(self) -> bool:
-        return not (self._queue or self._suspects or self._in_flight)
+        return not (self._queued or self._suspects or self._in_flight)
 
     def begin(self) -> None:
         pass
@@ -60,9 +63,11 @@ class MapJob(Generic[Item]):
     def next_task(self) -> Task | None:
         if self._suspects:  # alone, so that an item that kills its worker takes no other along
             items = [self._suspects.popleft()]
-        elif self._queue:
-            share = -(-len(self._queue) // (2 * max(1, self._workers.size)))
-            items = [self._queue.popleft() for _ in range(min(self._size, share))]
+        elif self._queued:
+            size = min(self._size, -(-self._queued // (2 * max(1, self._workers.size))))
+            items = [self._returned.popleft() for _ in range(min(size, len(self._returned)))]
+            items += itertools.islice(self._items, size - len(items))
+            self._queued -= size
         else:
             return None
         self._in_flight += 1
@@ -85,9 +90,9 @@ class MapJob(Generic[Item]):
                     self._on_failure(item, task.lost or str(task.error))
             return
         results = task.result
-        self._queue.extendleft(reversed(items[len(results) :]))
+        self._returned.extendleft(reversed(items[len(results) :]))
+        self._queued += len(items) - len(results)
         self._size = (
             max(self._size, 4 * len(results)) if len(results) == len(items) else 2 * len(results)
         )
-        for result in results:
-            self._on_result(result, task.node)
+        self._on_results(results, task.node)
