@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import importlib.util
 import logging
-import shutil
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -23,16 +22,17 @@ from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tracking.process import TrackingProcess
 from mulambda.experiments.planning.cell import CALLABLE
+from mulambda.experiments.planning.disk import disk_notes
 from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.manifest import Manifest, library_versions, without_passwords
 from mulambda.experiments.planning.plan import Plan, make_plan
 from mulambda.experiments.planning.validation import CellValidator
 from mulambda.experiments.results.comparison import find_baseline
+from mulambda.experiments.results.merging import Merger
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
-from mulambda.platform.folder.lines import JsonLinesAppender, write_atomically
-from mulambda.platform.folder.record import to_line
+from mulambda.platform.folder.lines import write_atomically
 from mulambda.platform.objectives.user_modules import checksum
 from mulambda.platform.system.git import checked_out_commit
 from mulambda.strategies.common.errors import InputError
@@ -58,18 +58,19 @@ class OpenCampaign:
         settings = self.plan.settings
         for note in self.plan.notes:
             _LOG.warning(note)
+        for note in disk_notes(self.plan, self.results.count_unfinished, self.folder.path):
+            _LOG.warning(note)
         specs = self.plan.cell_specs
         if settings.trace == "full":
             specs = {k: dataclasses.replace(s, traces_generations=True) for k, s in specs.items()}
         with TrackingProcess(self.folder, settings.tracking):
             with contextlib.nullcontext(cluster) if cluster else Cluster(settings.cluster) as own:
-                CampaignRunner(self.folder, self.results, specs, progress).run(
-                    own, settings.plugins
-                )
-            outputs = Outputs(self.results, settings, self.folder.path)
+                CampaignRunner(self.results, specs, progress).run(own, settings.plugins)
+            outputs = Outputs(self.results, settings)
             outputs.write_tables()
             if on_tables:
                 on_tables(outputs)
+            outputs.write_run_files()
             outputs.write_report()
         return outputs
 
@@ -114,7 +115,7 @@ def begin_campaign(
     with folder.locked():
         folder.refuse_if_used()  # two commands may have named one output at once
         _write_manifest_and_config(folder, manifest)
-        yield OpenCampaign(folder, plan, CampaignResults(manifest, (), folder.journal_path))
+        yield OpenCampaign(folder, plan, CampaignResults(manifest, folder, caching=True))
 
 
 @contextlib.contextmanager
@@ -145,10 +146,10 @@ def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) 
     if any(cell.campaign for cell in manifest.cells):
         raise InputError(f"{folder.path} compares two campaigns: resume those, and compare again.")
     manifest.settings = _settings_to_save(plan.settings)
-    results = CampaignResults(manifest, folder.records(), folder.journal_path)
+    results = CampaignResults(manifest, folder, caching=True)
     validator = CellValidator()
     for cell in manifest.cells:
-        if cell.id not in plan.cell_specs and results.unfinished(cell):
+        if cell.id not in plan.cell_specs and results.count_unfinished(cell):
             plan.cell_specs[cell.id] = validator.validate_saved(cell)
     _note_checksums(manifest, plan)
     _note_versions(manifest, plan)
@@ -188,17 +189,14 @@ def resume_campaign(
         yield go_on(folder, manifest, plan, command if overrides else "")
 
 
-def save_copy(results: CampaignResults, output: Path | None) -> CampaignFolder:
-    """Save results as a new campaign folder, such as those of several merged."""
-    folder = CampaignFolder.create(output, results.manifest.name)
-    with contextlib.closing(JsonLinesAppender(folder.records_path)) as records:
-        for cell in results.cells:
-            records.append(to_line(record) for record in results.of(cell))
-            for run, path in results.journals(cell):
-                folder.journal_path(cell.id, run).parent.mkdir(exist_ok=True)
-                shutil.copyfile(path, folder.journal_path(cell.id, run))
-    _write_manifest_and_config(folder, results.manifest)
-    return folder
+def save_merged(merger: Merger, settings: CampaignSettings) -> CampaignResults:
+    """Save merged campaigns as a new folder."""
+    manifest = merger.manifest
+    _check_baseline(manifest, settings)
+    manifest.settings = settings.effective()
+    merger.write(folder := CampaignFolder.create(settings.output, manifest.name))
+    _write_manifest_and_config(folder, manifest)
+    return CampaignResults(manifest, folder, caching=True)
 
 
 def _settings_to_save(settings: CampaignSettings) -> Flat:

@@ -4,8 +4,9 @@ import contextlib
 import functools
 import logging
 import math
-from collections import defaultdict
-from collections.abc import Iterator
+import operator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -18,10 +19,8 @@ from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.cluster.task_server import WorkerSetup
 from mulambda.platform.folder.activity import ActivityWriter
-from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.journal import Journal, read_points
-from mulambda.platform.folder.lines import JsonLinesAppender
-from mulambda.platform.folder.record import as_record, failed_record, to_line
+from mulambda.platform.folder.record import RecordLine, as_record, failed_record
 from mulambda.platform.objectives.caller_state import CallerState, pickle_objective
 from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.objectives.sources import SourceFolder, folder_to_send
@@ -47,61 +46,57 @@ class CampaignRunner:
     """
 
     def __init__(
-        self,
-        folder: CampaignFolder,
-        results: CampaignResults,
-        cell_specs: dict[str, CellSpec],
-        progress: ProgressListener,
+        self, results: CampaignResults, cell_specs: dict[str, CellSpec], progress: ProgressListener
     ) -> None:
-        self._folder, self._results, self._cell_specs = folder, results, cell_specs
-        self._progress = progress
-        self._items = [(cell.id, run) for cell in results.cells for run in results.unfinished(cell)]
-        self._done = sum(cell.runs for cell in results.cells) - len(self._items)
+        self._folder, self._results, self._cell_specs = results.folder, results, cell_specs
+        self._progress, self._cells = progress, {cell.id: cell for cell in results.cells}
+        self._left = +Counter({cell.id: results.count_unfinished(cell) for cell in results.cells})
+        self._done = sum(cell.runs for cell in results.cells) - self._left.total()
         self._active: dict[RunKey, tuple[ParallelRun, Journal | None]] = {}
 
     def run(self, cluster: Cluster, plugins: list[str]) -> None:
-        phases: dict[WorkerResources, list[RunKey]] = defaultdict(list)
-        for item in self._items:
-            phases[self._cell_specs[item[0]].parallel.worker_resources].append(item)
-        self._records = JsonLinesAppender(self._folder.records_path)
+        phases: dict[WorkerResources, dict[str, CellSpec]] = defaultdict(dict)
+        for cell in self._left:
+            phases[self._cell_specs[cell].parallel.worker_resources][cell] = self._cell_specs[cell]
         self._evaluations = LiveEvaluations(self._results, self._folder.path)
         self._activity = ActivityWriter(self._folder.activity_path, self._done)
-        self._progress.start(self._done, self._done + len(self._items))
+        self._progress.start(self._done, self._done + self._left.total())
         try:
-            for resources, items in phases.items():
-                cell_specs = {cell: self._cell_specs[cell] for cell, _ in items}
-                most = min(MAX_WORKERS, sum(_max_workers(cell_specs[cell]) for cell, _ in items))
+            for resources, cell_specs in phases.items():
+                usable = (_max_workers(spec) * self._left[key] for key, spec in cell_specs.items())
+                most = min(MAX_WORKERS, sum(usable))
                 setup = WorkerSetup() if cluster.is_inline else _worker_setup(cell_specs, plugins)
                 with cluster.workers(resources, setup, most, self._folder.log_path) as workers:
                     _warn_of_shortage(cell_specs, workers)
                     with _single_threaded_blas(cell_specs, workers):
-                        self._workers, jobs = workers, self._jobs(workers, cell_specs, items)
+                        self._workers, jobs = workers, self._jobs(workers, cell_specs)
                         dispatch(workers, jobs, self._report_progress, self._note_task)
         finally:
             self._progress.stop()
             for _, journal in self._active.values():
                 if journal:
                     journal.close()
-            self._records.close()
+            self._results.records.close()
+            self._results.cache_summaries()
             self._evaluations.close()
             self._activity.close(self._done)
 
-    def _jobs(
-        self, workers: Workers, cell_specs: dict[str, CellSpec], items: list[RunKey]
-    ) -> Iterator[Job]:
-        if whole := [item for item in items if cell_specs[item[0]].self_contained]:
+    def _unfinished(self, cells: Iterable[str]) -> Iterator[RunKey]:
+        return ((key, run) for key in cells for run in self._results.unfinished(self._cells[key]))
+
+    def _jobs(self, workers: Workers, cell_specs: dict[str, CellSpec]) -> Iterator[Job]:
+        if whole := {key: spec for key, spec in cell_specs.items() if spec.self_contained}:
             yield MapJob(
                 workers,
                 run_record,
-                cell_specs,
                 whole,
-                self._save_whole_run,
+                self._unfinished(whole),
+                sum(self._left[key] for key in whole),
+                self._save_whole_runs,
                 self._save_failure,
-                _error,
+                operator.attrgetter("error"),
             )
-        for item in items:
-            if cell_specs[item[0]].self_contained:
-                continue
+        for item in self._unfinished(key for key in cell_specs if key not in whole):
             try:
                 spec = cell_specs[item[0]].run_spec(item[1], item[0], str(self._folder.path))
             except Exception as error:  # a plugin's
@@ -118,14 +113,14 @@ class CampaignRunner:
             self._report_progress()
             del self._active[item]
             self._progress.end_run(job, result)
-            self._save_record(as_record(result, *item))
+            self._save([RecordLine.of(as_record(result, *item))])
 
         self._active[item] = (job := ParallelRun(spec, workers, keep, journal), journal)
         return job
 
     def _open_journal(self, item: RunKey) -> Journal:
         """Open a run's journal: a fresh one if the last attempt found no usable value."""
-        path, last = self._folder.journal_path(*item), self._results.record(*item)
+        path, last = self._folder.journal_path(*item), self._results.records.record(*item)
         named = self._cell_specs[item[0]].problem.named_outputs
         is_fruitless = last and last.stop_reason != StopReason.ERROR and path.exists()
         if is_fruitless and named and named.limits:  # values beyond them are true results
@@ -135,20 +130,22 @@ class CampaignRunner:
         if last and is_fruitless:
             path.replace(path.with_suffix(".failed"))
             # From now on it counts as cut short, so that the next resume keeps the new journal.
-            self._records.append([to_line(failed_record(*item, last.error))])
+            self._results.records.append([RecordLine.of(failed_record(*item, last.error))])
         return Journal(path, functools.partial(self._evaluations.add, *item))
 
-    def _save_whole_run(self, record: RunResult, node: str) -> None:
-        record.nodes = {node: record.seconds}
-        self._save_record(record)
+    def _save_whole_runs(self, lines: list[RecordLine], node: str) -> None:
+        self._save([line.on_node(node) for line in lines])
 
     def _save_failure(self, item: RunKey, cause: str) -> None:
-        self._save_record(failed_record(*item, cause))
+        self._save([RecordLine.of(failed_record(*item, cause))])
 
-    def _save_record(self, record: RunResult) -> None:
-        self._records.append([to_line(record)])
-        self._results.add(record)
-        self._done += 1
+    def _save(self, lines: list[RecordLine]) -> None:
+        self._results.records.append(lines)
+        self._done += len(lines)
+        for cell, count in Counter(line.cell for line in lines).items():
+            self._left[cell] -= count
+            if not self._left[cell]:
+                self._results.summary(self._cells[cell])
 
     def _report_progress(self) -> None:
         done, note = float(self._done), ""
@@ -162,10 +159,6 @@ class CampaignRunner:
     def _note_task(self, task: Task) -> None:
         if task.node:
             self._activity.add_task(task.node, task.seconds)
-
-
-def _error(record: RunResult) -> str:
-    return record.error if record.stop_reason == StopReason.ERROR else ""
 
 
 def _max_workers(cell_spec: CellSpec) -> int:

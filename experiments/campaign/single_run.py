@@ -11,7 +11,6 @@ from mulambda.experiments.config.keys import format_value, section_of
 from mulambda.experiments.planning.cell import CALLABLE, Cell
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.plan import Plan
-from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
 from mulambda.platform.folder.journal import read_points
 from mulambda.strategies.common.errors import InputError
@@ -56,7 +55,7 @@ def open_single_run(plan: Plan, command: str, code: str) -> Iterator[lifecycle.O
                 "output, with this one as its warm_start.",
                 output,
             )
-        record = CampaignResults(manifest, folder.records()).record(before.id, 0)
+        record = folder.records().record(before.id, 0)
         is_done = record and not record.failed and record.stop_reason != StopReason.CALLBACK
         if is_done and not any(section_of(key) == "stop" for key in changed):
             plan.cell_specs.clear()
@@ -64,7 +63,7 @@ def open_single_run(plan: Plan, command: str, code: str) -> Iterator[lifecycle.O
             _replace_cell(folder, manifest, cell)
         campaign = lifecycle.go_on(folder, manifest, plan, command)
         if plan.cell_specs and record and record.stop_reason == StopReason.CALLBACK:
-            campaign.results.forget(cell.id, 0)
+            campaign.results.records.cells.pop(cell.id, None)  # so that it counts as unfinished
         yield campaign
 
 

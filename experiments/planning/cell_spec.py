@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mulambda.experiments.config.keys import Flat
 from mulambda.experiments.config.schema import with_section_prefix
 from mulambda.experiments.problems.problem import Problem
-from mulambda.platform.folder.record import as_record, failed_record
+from mulambda.platform.folder.record import RecordLine, as_record, failed_record
 from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.parallel.in_process import run_serially, run_simulated
 from mulambda.platform.parallel.settings import ParallelSettings
@@ -97,10 +97,13 @@ class CellSpec:
         return run_simulated(spec, self.simulate, self.problem.delay or 1.0)
 
 
-def run_record(cell_specs: dict[str, CellSpec], item: tuple[str, int]) -> RunResult:
+def run_record(cell_specs: dict[str, CellSpec], item: tuple[str, int]) -> RecordLine:
     """Do one self-contained run on a worker, and return its record."""
     cell, run = item
     try:
-        return as_record(cell_specs[cell].perform(cell_specs[cell].run_spec(run, cell)), cell, run)
+        record = as_record(
+            cell_specs[cell].perform(cell_specs[cell].run_spec(run, cell)), cell, run
+        )
     except Exception as error:  # a plugin's, while the run was set up
-        return failed_record(cell, run, describe_error(error))
+        record = failed_record(cell, run, describe_error(error))
+    return RecordLine.of(record)

@@ -104,7 +104,8 @@ def _rows(count: int) -> str:
 def _points_in_campaign(path: Path, ranking: _PointRanking) -> Iterator[KnownPoint]:
     folder = CampaignFolder(path)
     cells = folder.read_manifest()["cells"]
-    for record in folder.records():
+    records = folder.records()
+    for record in (record for cell in cells for record in records.of(cell["id"])):
         if record.best_x is not None:
             yield record.best_x, ranking.standing(record.best_f, record.outputs, 0.0)
     for cell in cells:

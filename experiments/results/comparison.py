@@ -11,9 +11,9 @@ import numpy as np
 from mulambda.experiments.config.schema import TableSettings
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results import statistics
-from mulambda.experiments.results.curves import sample_trace
+from mulambda.experiments.results.curves import BEST, sample_traces
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.results.summary import charged_evaluations, duration, minimised
+from mulambda.experiments.results.summary import RunArray, charged_evaluations, minimised
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import unknown_name_error
 from mulambda.strategies.compiled import Vector
@@ -35,7 +35,8 @@ class ComparisonEntry:
     p_value: float = math.nan  # against the best, with Holm's correction
     ratio: float = math.nan  # to the baseline
     repeats_itself: bool = False  # its runs are all the same
-    run_standings: Vector = field(default_factory=lambda: np.zeros(0))  # among all of its row
+    # Among all runs of its row; kept only where two campaigns are compared.
+    run_standings: Vector = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass
@@ -72,12 +73,11 @@ def compare(results: CampaignResults, settings: TableSettings) -> Comparison:
     labels = results.labels
     variants = list(dict.fromkeys(labels.variant[cell.id] for cell in results.cells))
     baseline = None if settings.baseline is None else find_baseline(settings.baseline, variants)
-    grouped: dict[str, dict[str, tuple[Cell, list[RunResult]]]] = defaultdict(dict)
-    for cell in results.cells:
-        if records := results.of(cell):
-            grouped[labels.problem[cell.id]][labels.variant[cell.id]] = (cell, records)
+    grouped: dict[str, dict[str, Cell]] = defaultdict(dict)
+    for cell in filter(results.count, results.cells):
+        grouped[labels.problem[cell.id]][labels.variant[cell.id]] = cell
     rows = [
-        _compare_on_problem(problem, cells, settings, baseline)
+        _compare_on_problem(results, problem, cells, settings, baseline)
         for problem, cells in grouped.items()
     ]
     comparison = Comparison(variants, rows, settings, baseline)
@@ -95,49 +95,40 @@ def compare(results: CampaignResults, settings: TableSettings) -> Comparison:
 
 
 def _compare_on_problem(
+    results: CampaignResults,
     problem: str,
-    cells: dict[str, tuple[Cell, list[RunResult]]],
+    cells: dict[str, Cell],
     settings: TableSettings,
     baseline: str | None,
 ) -> ComparisonRow:
     """Compare the variants on one problem, by the cost of reaching the target or by value."""
-    any_hit = any(record.reached_target for _, records in cells.values() for record in records)
+    any_hit = any(results.summary(cell).row["successes"] for cell in cells.values())
     measure = settings.measure if any_hit and not settings.budget else "value"
-    entries, runs = {}, []
-    dearest = max(
-        _run_cost(cell, r, measure, 0) for cell, records in cells.values() for r in records
-    )
-    for variant, (cell, records) in cells.items():
-        budget = settings.budget or math.inf
-        hits = np.array([r.reached_target and r.evaluations <= budget for r in records])
-        best = minimised(cell, [_best_within(record, budget) for record in records])
+    all_runs = {variant: results.arrays(cell).runs for variant, cell in cells.items()}
+    dearest = max(_costs(cells[v], runs, measure, 0).max() for v, runs in all_runs.items())
+    entries, ranked_by, cut = {}, [], []
+    for variant, cell in cells.items():
+        runs, budget = all_runs.pop(variant), settings.budget or math.inf
+        reasons, spent = runs["stop_reason"], runs["evaluations"]
+        hits = (reasons == StopReason.TARGET) & (spent <= budget)
+        best = minimised(cell, _best_within(results, cell, runs, budget))
         if len(cells) > 1:  # a run ends at its target, so how far beyond it got is mere luck
             best = np.where(hits, cell.sign * cell.target, best)
-        costs = np.array([_run_cost(cell, record, measure, dearest) for record in records], float)
+        costs = _costs(cell, runs, measure, dearest)
         median_best = cell.sign * float(statistics.median(best))
         value = median_best if measure == "value" else float(statistics.expected_cost(costs, hits))
-        failed = sum(record.failed for record in records)
-        if broken := all(record.stop_reason == StopReason.ERROR for record in records):
+        if broken := bool((reasons == StopReason.ERROR).all()):
             value = math.nan
-        entries[variant] = ComparisonEntry(
-            cell, value, median_best, int(hits.sum()), len(records), failed, broken
-        )
-        entries[variant].repeats_itself = len(records) > 1 and not failed and _are_alike(records)
-        runs.append((costs, hits & (measure != "value"), best))
-    has_target = any(not math.isnan(cell.target) for cell, _ in cells.values())
+        counts = int(hits.sum()), len(runs), int(runs["failed"].sum())
+        entries[variant] = ComparisonEntry(cell, value, median_best, *counts, broken)
+        entries[variant].repeats_itself = results.summary(cell).repeats_itself
+        ranked_by.append((costs, hits & (measure != "value"), best))
+        if len(spent := spent[reasons == StopReason.GENERATIONS]):
+            cut += [int(spent.min()), int(spent.max())]
+    has_target = any(not math.isnan(cell.target) for cell in cells.values())
     row = ComparisonRow(problem, measure, has_target, entries)
-    cut = [
-        r.evaluations
-        for _, rs in cells.values()
-        for r in rs
-        if r.stop_reason == StopReason.GENERATIONS
-    ]
     row.cut_off_at = min(cut, default=0), max(cut, default=0)
-    order = statistics.standings(*map(np.concatenate, zip(*runs, strict=True)))
-    ends = np.cumsum([entry.runs for entry in entries.values()])[:-1]
-    for entry, standings in zip(entries.values(), np.split(order, ends), strict=True):
-        entry.run_standings = standings
-    _mark_best_and_tied(row)
+    _mark_best_and_tied(row, _run_standings(entries, ranked_by) if len(cells) > 1 else {})
     for entry in entries.values():
         if entry.failed == entry.runs or (entry.failed and entry.mark == "worse"):
             entry.mark = "failed"
@@ -147,7 +138,20 @@ def _compare_on_problem(
     return row
 
 
-def _mark_best_and_tied(row: ComparisonRow) -> None:
+def _run_standings(
+    entries: dict[str, ComparisonEntry], ranked_by: list[tuple[Any, ...]]
+) -> dict[str, Vector]:
+    """The places of each variant's runs among all of the row."""
+    order = statistics.standings(*map(np.concatenate, zip(*ranked_by, strict=True)))
+    ends = np.cumsum([entry.runs for entry in entries.values()])[:-1]
+    found = dict(zip(entries, np.split(order, ends), strict=True))
+    for variant, entry in entries.items():
+        if entry.cell.campaign:
+            entry.run_standings = found[variant]
+    return found
+
+
+def _mark_best_and_tied(row: ComparisonRow, of_runs: dict[str, Vector]) -> None:
     entries = {variant: entry for variant, entry in row.entries.items() if not entry.broken}
     if not entries:
         return
@@ -159,8 +163,7 @@ def _mark_best_and_tied(row: ComparisonRow) -> None:
         return
     winner = min(entries, key=row.standings.__getitem__)
     others = [variant for variant in entries if variant != winner]
-    leading = entries[winner].run_standings
-    tests = [statistics.rank_sum(leading, entries[variant].run_standings) for variant in others]
+    tests = [statistics.rank_sum(of_runs[winner], of_runs[variant]) for variant in others]
     entries[winner].mark = "best"
     for variant, (_, behind), p in zip(
         others, tests, statistics.holm([p for p, _ in tests]), strict=True
@@ -172,22 +175,23 @@ def _mark_best_and_tied(row: ComparisonRow) -> None:
         )
 
 
-def _are_alike(records: list[RunResult]) -> bool:
-    def end_of(record: RunResult) -> tuple[Any, ...]:
-        return record.evaluations, record.best_f, record.best_x
+def _best_within(results: CampaignResults, cell: Cell, runs: RunArray, budget: float) -> Vector:
+    """Each run's best value after this many evaluations."""
 
-    return records[0].best_x is not None and all(end_of(r) == end_of(records[0]) for r in records)
+    def best_of(record: RunResult) -> float:
+        if record.evaluations <= budget:
+            return record.best_f
+        return float(sample_traces([record.trace], np.array([budget]))[0, 0, BEST])
+
+    if runs["evaluations"].max() <= budget:
+        return runs["best_f"]
+    return np.fromiter(map(best_of, results.of(cell)), float)
 
 
-def _best_within(record: RunResult, budget: float) -> float:
-    if record.evaluations <= budget:
-        return record.best_f
-    return float(sample_trace(record, np.array([budget]))[0])
-
-
-def _run_cost(cell: Cell, record: RunResult, measure: str, dearest: float) -> float:
+def _costs(cell: Cell, runs: RunArray, measure: str, dearest: float) -> Vector:
     """A failed run costs its budget, or where that says nothing, as much as the dearest run."""
     if measure == "evaluations" and cell.value("stop.evaluations"):
-        return charged_evaluations(cell, record)
-    spent = {"seconds": duration(record), "generations": record.generations}
-    return max(spent.get(measure, record.evaluations), record.failed * dearest)
+        return charged_evaluations(cell, runs)
+    spent = runs["evaluations" if measure == "value" else measure]
+    costs: Vector = np.maximum(spent, runs["failed"] * float(dearest))
+    return costs

@@ -3,39 +3,44 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.search.ledger import CHECKPOINTS
 
 BEST, STEP = 1, 2  # a trace's columns, after the evaluations
+MOST_CURVE_RUNS = 2000  # of a cell. All runs are alike in kind, and more would not move a curve
 
 
-def sample_trace(record: RunResult, at: Vector, column: int = BEST) -> Vector:
-    """A run's best value or step size after each count of evaluations; NaN before the first."""
-    entries = np.concatenate([[np.nan], record.trace[:, column]])
-    return entries[np.searchsorted(record.trace[:, 0], at, side="right")]
+def sample_traces(traces: Sequence[Matrix], at: Vector) -> NDArray[np.float64]:
+    """Each trace's last row up to each count of evaluations; NaN before its first."""
+    rows = np.concatenate([np.full((1, 3), np.nan), *traces])
+    lengths = np.array([len(trace) for trace in traces])
+    owners = np.repeat(np.arange(len(traces)), lengths)
+    places = owners * (len(at) + 1) + np.searchsorted(at, rows[1:, 0])
+    counts = np.bincount(places, minlength=len(traces) * (len(at) + 1))
+    seen = counts.reshape(len(traces), -1)[:, :-1].cumsum(axis=1)
+    return rows[np.where(seen, seen + (lengths.cumsum() - lengths)[:, None], 0)]
 
 
-def quartile_curves(
-    records: Sequence[RunResult], sign: float, column: int = BEST
-) -> tuple[Vector, Matrix]:
-    """The quartiles of several runs' traces, and the evaluations at which they are sampled.
+def quartile_curves(traces: Sequence[Matrix], evaluations: Vector, sign: float) -> Matrix:
+    """Rows of evaluations, of the three quartiles of the best value, and of those of the step size.
 
     A run that has ended keeps its last value. The curves end when half of the runs have.
     """
-    if not records:
-        return np.zeros(0), np.zeros((3, 0))
-    end = sorted(record.evaluations for record in records)[len(records) // 2]
-    at = np.append(CHECKPOINTS[end > CHECKPOINTS], end).astype(float)
-    values = sign * np.array([sample_trace(record, at, column) for record in records])
-    ordered, last = np.sort(np.where(np.isnan(values), np.inf, values), axis=0), len(records) - 1
-    middle = ordered[last // 2] / 2 + ordered[(last + 1) // 2] / 2
-    return at, sign * np.array([ordered[last // 4], middle, ordered[last - last // 4]])
+    if not traces:
+        return np.zeros((7, 0))
+    end, last = np.sort(evaluations)[len(traces) // 2], len(traces) - 1
+    curves = [at := np.append(CHECKPOINTS[end > CHECKPOINTS], end).astype(float)]
+    sampled = sample_traces(traces, at)
+    for column, factor in ((BEST, sign), (STEP, 1.0)):
+        values = factor * sampled[..., column]
+        ordered = factor * np.sort(np.where(np.isnan(values), np.inf, values), axis=0)
+        middle = ordered[last // 2] / 2 + ordered[(last + 1) // 2] / 2
+        curves += [ordered[last // 4], middle, ordered[last - last // 4]]
+    return np.array(curves)
 
 
-def first_hits(record: RunResult, sign: float, targets: Vector) -> Vector:
-    """The traced count of evaluations at which each minimised target had been reached, or inf."""
-    best = np.nan_to_num(sign * record.trace[:, BEST], nan=np.inf)
-    counts = np.append(record.trace[:, 0], np.inf)
-    return counts[np.searchsorted(-best, -targets)]
+def quartiles_of(curves: Matrix, column: int) -> Matrix:
+    """The three rows of `quartile_curves` for BEST or STEP."""
+    return curves[3 * column - 2 : 3 * column + 1].copy()

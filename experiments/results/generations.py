@@ -1,5 +1,7 @@
 """The traces of `trace=full`, by the names of the user's variables."""
 
+from collections.abc import Iterable
+
 from mulambda.experiments.planning.cell import Cell
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.search.generation_trace import Columns
@@ -9,8 +11,8 @@ OF_POPULATION = ("best", "mean", "worst", "acceptance_rate", "axis_ratio")
 OF_COORDINATES = ("centre", "step", "skew")
 
 
-def named_generation_trace(cell: Cell, record: RunResult) -> Columns:
-    """A run's columns, those of a coordinate as in `step:width`."""
+def column_names(cell: Cell, columns: Iterable[str]) -> dict[str, str]:
+    """The user's name for each column of a trace, that of a coordinate as in `step:width`."""
     names = list(cell.settings.get("problem.variables") or ())
 
     def named(column: str) -> str:
@@ -19,4 +21,9 @@ def named_generation_trace(cell: Cell, record: RunResult) -> Columns:
             return kind
         return f"{kind}:{names[int(index)] if names else f'x{int(index) + 1}'}"
 
-    return {named(column): values for column, values in record.generation_trace.items()}
+    return {column: named(column) for column in columns}
+
+
+def named_generation_trace(cell: Cell, record: RunResult) -> Columns:
+    trace = record.generation_trace
+    return {name: trace[column] for column, name in column_names(cell, trace).items()}

@@ -1,44 +1,90 @@
 """Merging the results of several campaigns."""
 
+import contextlib
 import dataclasses
+import heapq
+import itertools
 import logging
-from collections import defaultdict
+import shutil
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from mulambda.experiments.config.keys import format_value, section_of
+from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, format_value, section_of
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import is_row_key
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.results.changes import NEW, OLD
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.campaign import CampaignFolder
+from mulambda.platform.folder.record import RecordLine
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import InputError
 
 _LOG = logging.getLogger("mulambda")
+_BATCH = 200
 
 
-def merge_campaigns(paths: Sequence[Path], command: str, *, apart: bool = False) -> CampaignResults:
-    """Read several campaigns as one, with a warning for each way in which they differ.
+class Merger:
+    """Several campaigns as one, with a warning for each way in which they differ.
 
     With `apart` there are two, an old and a new one, whose equal cells stay separate.
     """
-    parts = [CampaignResults.read(CampaignFolder(path)) for path in paths]
-    if apart:
-        parts = [_tagged(part, tag) for part, tag in zip(parts, (OLD, NEW), strict=True)]
-    cells: dict[str, Cell] = {}
-    for cell in (cell for part in parts for cell in part.cells):
-        first = cells.setdefault(cell.id, dataclasses.replace(cell))
-        first.runs = max(first.runs, cell.runs)
+
+    def __init__(self, paths: Sequence[Path], command: str, *, apart: bool = False) -> None:
+        self._paths, parts = paths, [CampaignResults.read(CampaignFolder(path)) for path in paths]
+        self._sources = defaultdict(list)  # by merged cell: each part's number, and its own cell
+        self._parts, cells = parts, dict[str, Cell]()
+        for number, part in enumerate(parts):
+            for own in part.cells:
+                cell = _tagged(own, (OLD, NEW)[number]) if apart else dataclasses.replace(own)
+                cell = cells.setdefault(cell.id, cell)
+                cell.runs = max(cell.runs, own.runs)
+                self._sources[cell.id].append((number, own))
+        name = "compared" if apart else "merged"
+        self.manifest = _merged_manifest(name, list(cells.values()), parts, command)
+
+    def write(self, folder: CampaignFolder) -> None:
+        """Put the records and the journals into a new folder."""
+        disagreements = Counter[int]()  # by part
+        with contextlib.closing(folder.records(caching=True)) as records:
+            for cell in self.manifest.cells:
+                lines = map(RecordLine.of, self._records_of(cell, disagreements))
+                while batch := list(itertools.islice(lines, _BATCH)):
+                    records.append(batch)
+                for number, own in self._sources[cell.id]:
+                    for run, path in self._parts[number].journals(own):
+                        folder.journal_path(cell.id, run).parent.mkdir(exist_ok=True)
+                        shutil.copyfile(path, folder.journal_path(cell.id, run))
+        for number, part in enumerate(self._parts[1:], 1):
+            for text in _campaign_differences(self._parts[0], part, disagreements[number]):
+                _LOG.warning("%s and %s differ in %s.", self._paths[0], self._paths[number], text)
+
+    def _records_of(self, cell: Cell, disagreements: Counter[int]) -> Iterator[RunResult]:
+        """Each run's last record, unless that would trade a success for a failure."""
+        sources = self._sources[cell.id]
+        streams = (zip(itertools.repeat(k), self._parts[k].of(own)) for k, own in sources)
+        by_run = heapq.merge(*streams, key=lambda pair: pair[1].run)
+        for _, pairs in itertools.groupby(by_run, lambda pair: pair[1].run):
+            twins = dict(pairs)
+            if 0 in twins:
+                disagreements.update(k for k, twin in twins.items() if _disagree(twins[0], twin))
+            record = min(reversed(twins.values()), key=lambda twin: twin.failed)
+            record.cell = cell.id
+            yield record
+
+
+def _merged_manifest(
+    name: str, cells: list[Cell], parts: list[CampaignResults], command: str
+) -> Manifest:
     manifests = [part.manifest for part in parts]
     given = list(dict.fromkeys(key for manifest in manifests for key in manifest.given))
     swept = [key for manifest in manifests for key in manifest.swept]
     swept += [key for key in given if _varies_between(key, parts)]
     commands = [*dict.fromkeys(c for manifest in manifests for c in manifest.commands), command]
-    manifest = Manifest(
-        "compared" if apart else "merged",
-        list(cells.values()),
+    return Manifest(
+        name,
+        cells,
         given,
         list(dict.fromkeys(swept)),
         commands,
@@ -46,31 +92,12 @@ def merge_campaigns(paths: Sequence[Path], command: str, *, apart: bool = False)
         manifests[0].settings,
         versions=manifests[0].versions,
     )
-    for path, part in zip(paths[1:], parts[1:], strict=True):
-        for difference in _campaign_differences(parts[0], part):
-            _LOG.warning("%s and %s differ in %s.", paths[0], path, difference)
-
-    def journal_path(cell: str, run: int) -> Path | None:
-        paths = (part.journal_path(cell, run) for part in reversed(parts))
-        return next((path for path in paths if path and path.exists()), None)
-
-    return CampaignResults(manifest, (record for part in parts for _, record in part), journal_path)
 
 
-def _tagged(results: CampaignResults, campaign: str) -> CampaignResults:
-    if any(cell.campaign for cell in results.cells):
+def _tagged(cell: Cell, campaign: str) -> Cell:
+    if cell.campaign:
         raise InputError("--compare takes two campaigns, and no earlier comparison.")
-    ids = {cell.id: Cell.of({campaign: cell.id}, 0).id for cell in results.cells}
-    cells = [
-        dataclasses.replace(cell, id=ids[cell.id], campaign=campaign) for cell in results.cells
-    ]
-    records = (dataclasses.replace(record, cell=ids[cell.id]) for cell, record in results)
-    own = {tagged: cell for cell, tagged in ids.items()}
-    return CampaignResults(
-        dataclasses.replace(results.manifest, cells=cells),
-        records,
-        lambda cell, run: results.journal_path(own[cell], run) if cell in own else None,
-    )
+    return dataclasses.replace(cell, id=Cell.of({campaign: cell.id}, 0).id, campaign=campaign)
 
 
 def _values_of_key(key: str, cells: Iterable[Cell]) -> set[str]:
@@ -78,7 +105,7 @@ def _values_of_key(key: str, cells: Iterable[Cell]) -> set[str]:
 
 
 def _varies_between(key: str, parts: list[CampaignResults]) -> bool:
-    if key in ("problem", "suite", "runs") or section_of(key) in ("cluster", "tracking", "table"):
+    if key in ("problem", "suite", "runs") or section_of(key) in WHOLE_CAMPAIGN:
         return False
     return len({frozenset(_values_of_key(key, part.cells)) for part in parts}) > 1
 
@@ -88,7 +115,9 @@ def _disagree(record: RunResult, twin: RunResult) -> bool:
     return not (is_same or record.failed or twin.failed)
 
 
-def _campaign_differences(first: CampaignResults, other: CampaignResults) -> Iterator[str]:
+def _campaign_differences(
+    first: CampaignResults, other: CampaignResults, disagreements: int
+) -> Iterator[str]:
     problems = [{cell.problem for cell in part.cells} for part in (first, other)]
     if problems[0] != problems[1]:
         yield f"their problems: only one has {', '.join(sorted(problems[0] ^ problems[1]))}"
@@ -102,11 +131,10 @@ def _campaign_differences(first: CampaignResults, other: CampaignResults) -> Ite
                 found[key].append(problem)
     for key, names in found.items():
         yield f"{key} on {', '.join(names)}, so those runs get rows of their own"
-    twins = ((record, first.record(cell.id, record.run)) for cell, record in other)
-    if count := sum(_disagree(record, twin) for record, twin in twins if twin):
+    if disagreements:
         yield (
-            f"the results of {count:,} of the runs that both have. Only the later folder's count; "
-            "--compare keeps both"
+            f"the results of {disagreements:,} of the runs that both have. Only the later "
+            "folder's count; --compare keeps both"
         )
     if first.manifest.versions["mulambda"] != other.manifest.versions["mulambda"]:
         yield "their version of mulambda"

@@ -1,49 +1,42 @@
-"""A campaign's finished runs, read from one folder or merged from several."""
+"""A campaign's finished runs, as its folder holds them."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+import copy
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.manifest import Manifest
+from mulambda.experiments.results.summary import CellArrays, CellSummary, summarise
 from mulambda.platform.folder.campaign import CampaignFolder
+from mulambda.platform.folder.cell_index import DONE
 from mulambda.platform.runs.result import RunResult
 
 
 class CampaignResults:
-    """A campaign's manifest and the records of its finished runs.
+    """A campaign's manifest, and its cells' summaries. Records are read whenever they are wanted.
 
-    Each run is held once: its last record, unless that would trade a success for a failure.
+    With `caching`, a large campaign's summaries are kept in its folder.
     """
 
     def __init__(
-        self,
-        manifest: Manifest,
-        records: Iterable[RunResult] = (),
-        journal_path: Callable[[str, int], Path | None] = lambda cell, run: None,
+        self, manifest: Manifest, folder: CampaignFolder, *, caching: bool = False
     ) -> None:
-        self.manifest, self.journal_path = manifest, journal_path
-        self._records: dict[str, dict[int, RunResult]] = defaultdict(dict)
-        for record in records:
-            self.add(record)
+        self.manifest, self.folder = manifest, folder
+        self.records = folder.records(caching=caching)
+        # By cell: the key of the records behind it, its summary, and any arrays that no cache has.
+        self._summaries: dict[str, tuple[list[int], CellSummary, CellArrays | None]] = {}
 
     @classmethod
-    def read(cls, folder: CampaignFolder) -> "CampaignResults":
-        return cls(Manifest.read(folder), folder.records(), folder.journal_path)
+    def read(cls, folder: CampaignFolder, *, caching: bool = False) -> "CampaignResults":
+        return cls(Manifest.read(folder), folder, caching=caching)
 
     def snapshot(self) -> "CampaignResults":
         """A copy that later records do not change."""
-        copy = CampaignResults(self.manifest, (), self.journal_path)
-        copy._records.update({cell: runs.copy() for cell, runs in self._records.items()})
-        copy.labels = self.labels
-        return copy
-
-    def add(self, record: RunResult) -> None:
-        held = self._records[record.cell].get(record.run)
-        if held is None or held.failed or not record.failed:
-            self._records[record.cell][record.run] = record
+        other = copy.copy(self)
+        other.records, other.labels = self.records.snapshot(), self.labels
+        return other
 
     @property
     def cells(self) -> list[Cell]:
@@ -53,36 +46,70 @@ class CampaignResults:
     def labels(self) -> Labels:
         return Labels(self.cells, self.manifest.given, self.manifest.swept)
 
-    def of(self, cell: Cell) -> list[RunResult]:
+    def of(self, cell: Cell) -> Iterator[RunResult]:
         """A cell's records, by run."""
-        records = self._records[cell.id]
-        return [records[run] for run in sorted(records)]
+        return self.records.of(cell.id)
 
-    def record(self, cell: str, run: int) -> RunResult | None:
-        return self._records[cell].get(run)
-
-    def forget(self, cell: str, run: int) -> None:
-        """Count a run as unfinished, so that it goes on from its journal."""
-        self._records[cell].pop(run, None)
+    def failures(self) -> Iterator[tuple[Cell, RunResult]]:
+        return ((c, record) for c in self.cells for record in self.records.of(c.id, failed=True))
 
     def journals(self, cell: Cell) -> Iterator[tuple[int, Path]]:
         """The journal of each run that has one, finished or not."""
         for run in range(cell.runs if cell.slow else 0):
-            if (path := self.journal_path(cell.id, run)) and path.exists():
+            if (path := self.folder.journal_path(cell.id, run)).exists():
                 yield run, path
 
-    def __iter__(self) -> Iterator[tuple[Cell, RunResult]]:
-        return ((cell, record) for cell in self.cells for record in self.of(cell))
+    def count(self, *cells: Cell) -> int:
+        """The runs of these cells that have a record."""
+        indices = (self.records.cells[cell.id] for cell in cells)
+        return sum(index.done + index.failed for index in indices)
 
-    def unfinished(self, cell: Cell) -> list[int]:
+    def unfinished(self, cell: Cell) -> Iterator[int]:
         """The runs that a resume would do: those missing, and those that failed."""
-        done = {run for run, record in self._records[cell.id].items() if not record.failed}
-        return [run for run in range(cell.runs) if run not in done]
+        index = self.records.cells[cell.id]
+        return (run for run in range(cell.runs) if index.state(run) != DONE)
+
+    def count_unfinished(self, cell: Cell) -> int:
+        return cell.runs - self.records.cells[cell.id].count_done(cell.runs)
 
     @property
     def missing(self) -> int:
-        return sum(max(0, cell.runs - len(self._records[cell.id])) for cell in self.cells)
+        return sum(max(0, cell.runs - self.count(cell)) for cell in self.cells)
 
     @property
-    def failed(self) -> list[tuple[Cell, RunResult]]:
-        return [(cell, record) for cell, record in self if record.failed]
+    def failed(self) -> int:
+        return sum(self.records.cells[cell.id].failed for cell in self.cells)
+
+    def summary(self, cell: Cell) -> CellSummary:
+        key, held = self._key(cell), self._summaries.get(cell.id)
+        if held and held[0] == key:
+            return held[1]
+        if (cache := self.records.cache) and (saved := cache.value(cell.id, key)):
+            self._summaries[cell.id] = key, (summary := CellSummary(**saved)), None
+            return summary
+        return self._summarise(cell)[0]
+
+    def arrays(self, cell: Cell) -> CellArrays:
+        key, held = self._key(cell), self._summaries.get(cell.id)
+        if held and held[0] == key and held[2]:
+            return held[2]
+        if (cache := self.records.cache) and (data := cache.data(cell.id, key)) is not None:
+            return CellArrays.from_bytes(data, self.count(cell))
+        return self._summarise(cell)[1]
+
+    def cache_summaries(self) -> None:
+        """Cache those that were made while the campaign was still too small for a cache."""
+        for cell, (key, summary, arrays) in self._summaries.items():
+            cache = self.records.cache
+            if arrays and cache and cache.put(cell, key, vars(summary), arrays.to_bytes()):
+                self._summaries[cell] = key, summary, None
+
+    def _key(self, cell: Cell) -> list[int]:
+        return [self.count(cell), self.records.cells[cell.id].checksum]
+
+    def _summarise(self, cell: Cell) -> tuple[CellSummary, CellArrays]:
+        key, cache = self._key(cell), self.records.cache
+        summary, arrays = summarise(cell, self.of(cell))
+        is_kept = cache and cache.put(cell.id, key, vars(summary), arrays.to_bytes())
+        self._summaries[cell.id] = key, summary, None if is_kept else arrays
+        return summary, arrays

@@ -14,6 +14,7 @@ from mulambda.strategies.compiled import Matrix, Vector
 LEVEL = 0.05
 _RESAMPLES = 1000
 _LARGEST_CACHED = 200
+_MOST_AT_ONCE = 50_000  # resampled numbers, which then stay in the processor's cache
 Hits = NDArray[np.bool_]
 
 
@@ -38,8 +39,9 @@ def bootstrap_interval(statistic: Callable[..., Any], *samples: Any) -> tuple[fl
 
 
 def _resamples(count: int) -> Any:
-    generator, parts = np.random.default_rng(0), 1 if count <= 1000 else 100
-    return (generator.integers(count, size=(_RESAMPLES // parts, count)) for _ in range(parts))
+    generator, rows = np.random.default_rng(0), max(1, _MOST_AT_ONCE // count)
+    for first in range(0, _RESAMPLES, rows):
+        yield generator.integers(count, size=(min(rows, _RESAMPLES - first), count))
 
 
 @functools.cache
@@ -55,8 +57,10 @@ def median(values: Any) -> Any:
 
 def standings(costs: Vector, hits: Hits, values: Vector) -> Vector:
     """Rank runs: hits by their cost, then misses by their best value."""
-    keys = np.column_stack([~hits, np.where(hits, costs, values)])
-    return np.unique(keys, axis=0, return_inverse=True)[1].ravel().astype(float)
+    places = np.zeros(len(hits))
+    distinct, places[hits] = np.unique(costs[hits], return_inverse=True)
+    places[~hits] = len(distinct) + np.unique(values[~hits], return_inverse=True)[1]
+    return places
 
 
 def rank_sum(best: Vector, other: Vector) -> tuple[float, bool]:

@@ -1,5 +1,6 @@
 """What the evaluations of one of the user's own problems show."""
 
+import itertools
 import math
 import re
 from collections import Counter, defaultdict
@@ -46,12 +47,13 @@ class ProblemStudy:
         self.never_met = list(self.named.limits) if self.named else []
         self.sample: list[tuple[int, EvaluatedPoint]] = []  # each with its place in its run
         self.runs, self._stride, self._groups = 0, 1, dict[str, FailureGroup]()
-        found = [record for cell in cells for record in results.of(cell)]
+        unfinished = []
         for cell in cells:
             for run, path in results.journals(cell):
                 so_far = best_of_journal(cell, run, self._read(decoder, path))
-                held = results.record(cell.id, run)
-                found += [so_far] if held is None or held.best_x is None else []
+                held = results.records.record(cell.id, run)
+                unfinished += [so_far] if held is None or held.best_x is None else []
+        found = itertools.chain(*map(results.of, cells), unfinished)
         self.best = min(
             (record for record in found if record.best_x is not None),
             key=lambda record: (record.doubt == "lucky", self.sign * record.best_f),

@@ -1,19 +1,34 @@
-"""A cell's runs in a few numbers."""
+"""A cell's runs in a few numbers, from one pass over its records."""
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.results.results import CampaignResults
+from mulambda.experiments.results.curves import BEST, MOST_CURVE_RUNS, quartile_curves
 from mulambda.experiments.results.statistics import bootstrap_interval, expected_cost, median
 from mulambda.platform.runs.result import RunResult
-from mulambda.strategies.compiled import Vector
+from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.contract.stop import StopReason
 
-Summaries: TypeAlias = dict[str, dict[str, float]]  # by cell
+Summaries: TypeAlias = dict[str, dict[str, float]]  # rows of summary.csv, by cell
+RunArray: TypeAlias = NDArray[np.void]  # of `_RUN`
+_RUN = np.dtype(
+    [
+        ("evaluations", "<i8"),
+        ("generations", "<i8"),
+        ("first_f", "<f8"),
+        ("best_f", "<f8"),
+        ("seconds", "<f8"),
+        ("stop_reason", "i1"),
+        ("failed", "?"),
+    ]
+)
 ALWAYS = (
     "runs",
     "successes",
@@ -33,63 +48,148 @@ ALWAYS = (
 IF_PARALLEL = ("workers", "expected_seconds", "speedup", "utilisation")
 
 
+@dataclass
+class CellSummary:
+    """What the outputs need to know of a cell. Its size does not grow with the runs."""
+
+    row: dict[str, float] = field(default_factory=dict)  # of summary.csv
+    best_f: float = math.nan  # of the runs that have a point
+    evaluations: int = 0
+    failed_evaluations: int = 0  # those of them in runs that failed
+    repeats_itself: bool = False  # its runs are all the same
+    has_errors: bool = False
+    ranked_last: int = 0  # points, for an error, in runs that did not fail
+    first_error: str = ""  # of those
+    has_standard_errors: bool = False
+    has_step_sizes: bool = False
+    traced_runs: int = 0  # with `trace=full`
+    nodes: dict[str, float] = field(default_factory=dict)  # busy seconds
+    processors: dict[str, None] = field(default_factory=dict)
+    # The columns of best.csv and generations.csv:
+    coordinates: int = 0  # of points without names
+    variables: dict[str, None] = field(default_factory=dict)
+    outputs: dict[str, None] = field(default_factory=dict)
+    traced: dict[str, None] = field(default_factory=dict)
+
+    def add(self, record: RunResult, sign: float) -> None:
+        self.evaluations += record.evaluations
+        self.failed_evaluations += record.evaluations * record.failed
+        if record.best_x is not None and not sign * self.best_f <= sign * record.best_f:
+            self.best_f = record.best_f
+        self.has_errors |= record.errors > 0
+        if record.errors and not record.failed:
+            self.ranked_last += record.errors
+            self.first_error = self.first_error or record.first_errors[0]
+        self.has_standard_errors |= record.standard_error >= 0
+        for node, seconds in record.nodes.items():
+            self.nodes[node] = self.nodes.get(node, 0.0) + seconds
+        self.processors[record.cpu] = None
+        if isinstance(record.best_x, dict):
+            self.variables |= dict.fromkeys(record.best_x)
+        elif record.best_x:
+            self.coordinates = len(record.best_x)
+        if record.outputs or record.generation_trace:
+            self.outputs |= dict.fromkeys(record.outputs)
+            self.traced |= dict.fromkeys(record.generation_trace)
+            self.traced_runs += bool(record.generation_trace)
+
+
+@dataclass(frozen=True)
+class CellArrays:
+    """The few numbers of each run that a comparison needs, and the cell's `quartile_curves`."""
+
+    runs: RunArray
+    curves: Matrix
+
+    def to_bytes(self) -> bytes:
+        return b"".join([self.runs.view(np.uint8).data, self.curves.astype("<f8").tobytes()])
+
+    @classmethod
+    def from_bytes(cls, data: bytes, count: int) -> "CellArrays":
+        runs = np.frombuffer(data, _RUN, count)
+        return cls(runs, np.frombuffer(data[runs.nbytes :], "<f8").reshape(7, -1))
+
+
 def duration(record: RunResult) -> float:
     """A run's time: virtual if it was simulated."""
     return record.seconds if record.simulated_seconds is None else record.simulated_seconds
 
 
-def charged_evaluations(cell: Cell, record: RunResult) -> int:
-    """A run's evaluations; the whole budget if it failed, or a crash would be a cheap miss."""
-    return max(record.evaluations, record.failed * (cell.value("stop.evaluations") or 0))
+def charged_evaluations(cell: Cell, runs: RunArray) -> Vector:
+    """Each run's evaluations; the whole budget if it failed, or a crash would be a cheap miss."""
+    budget = float(cell.value("stop.evaluations") or 0)
+    charged: Vector = np.maximum(runs["evaluations"], runs["failed"] * budget)
+    return charged
 
 
-def minimised(cell: Cell, values: Sequence[float]) -> Vector:
+def minimised(cell: Cell, values: Vector) -> Vector:
     """A cell's values with the sign that makes lower better, and NaN as the worst."""
-    signed = cell.sign * np.array(values, np.float64)
-    return np.where(np.isnan(signed), np.inf, signed)
+    return np.where(np.isnan(values), np.inf, cell.sign * values)
 
 
-def summarise(cell: Cell, records: Sequence[RunResult]) -> dict[str, float]:
+def summarise(cell: Cell, records: Iterable[RunResult]) -> tuple[CellSummary, CellArrays]:
+    summary, sign, traces = CellSummary(), cell.sign, list[Matrix]()
+    first_end: tuple[Any, ...] = ()
+    workers, utilisation, timed, alike = 1, 0.0, 0, 0
+
+    def numbers_of(record: RunResult) -> tuple[Any, ...]:
+        nonlocal first_end, workers, utilisation, timed, alike
+        summary.add(record, sign)
+        end, trace = (record.evaluations, record.best_f, record.best_x), record.trace
+        first_end = first_end or end
+        alike += end == first_end and record.best_x is not None and not record.failed
+        if record.utilisation is not None:
+            workers, timed = max(workers, record.workers or 1), timed + 1
+            utilisation += record.utilisation
+        if len(traces) < MOST_CURVE_RUNS:
+            traces.append(trace)
+        return (
+            *(record.evaluations, record.generations, trace[0, BEST] if len(trace) else math.nan),
+            *(record.best_f, duration(record), record.stop_reason, record.failed),
+        )
+
+    runs = np.fromiter(map(numbers_of, records), _RUN)
+    curves = quartile_curves(traces, runs["evaluations"][: len(traces)], sign)
+    summary.row, summary.repeats_itself = _row(cell, runs), alike == len(runs) > 1
+    summary.has_step_sizes = bool(np.isfinite(curves[4:]).any())
+    if timed:
+        summary.row |= _timing(cell, runs) | {"workers": workers}
+        summary.row["utilisation"] = utilisation / timed
+    return summary, CellArrays(runs, curves)
+
+
+def _row(cell: Cell, runs: RunArray) -> dict[str, float]:
     """A cell's row of summary.csv. Means and medians of effort cover the hits alone."""
-    summary = dict.fromkeys(ALWAYS, math.nan)
-    hits = np.array([record.reached_target for record in records], bool)
-    failed = sum(record.failed for record in records)
-    summary |= {"runs": len(records), "successes": int(hits.sum()), "failed": failed}
-    if not records:
-        return summary
-    spent = np.array([charged_evaluations(cell, record) for record in records], float)
-    summary["median_best_f"] = cell.sign * float(
-        median(minimised(cell, [r.best_f for r in records]))
-    )
+    row = dict.fromkeys(ALWAYS, math.nan)
+    hits = runs["stop_reason"] == StopReason.TARGET
+    row |= {"runs": len(runs), "successes": int(hits.sum()), "failed": int(runs["failed"].sum())}
+    if not len(runs):
+        return row
+    spent = charged_evaluations(cell, runs)
+    row["median_best_f"] = cell.sign * float(median(minimised(cell, runs["best_f"])))
     if not math.isnan(cell.target):
-        summary["ert"] = float(expected_cost(spent, hits))
-        summary["ert_low"], summary["ert_high"] = bootstrap_interval(expected_cost, spent, hits)
+        row["ert"] = float(expected_cost(spent, hits))
+        rows = slice(None if hits.any() else 2)  # without a hit, all resamples are alike
+        row["ert_low"], row["ert_high"] = bootstrap_interval(expected_cost, spent[rows], hits[rows])
     if hits.any():
         for name, statistic in (("mean", lambda v: v.mean(axis=-1)), ("median", median)):
             key = f"{name}_evaluations"
-            summary[key] = float(statistic(spent[hits]))  # type: ignore[no-untyped-call]
-            summary[f"{key}_low"], summary[f"{key}_high"] = bootstrap_interval(
-                statistic, spent[hits]
-            )
-        summary["median_generations"] = float(
-            median(np.array([r.generations for r in records])[hits])
-        )
-    if timed := [record for record in records if record.utilisation is not None]:
-        seconds = np.array([duration(record) for record in records])
-        summary["workers"] = max(record.workers or 1 for record in timed)
-        summary["expected_seconds"] = float(
-            seconds.mean() if math.isnan(cell.target) else expected_cost(seconds, hits)
-        )
-        summary["mean_seconds"] = float(seconds.mean())
-        summary["utilisation"] = float(np.mean([record.utilisation or 0 for record in timed]))
-    return summary
+            row[key] = float(statistic(spent[hits]))  # type: ignore[no-untyped-call]
+            row[f"{key}_low"], row[f"{key}_high"] = bootstrap_interval(statistic, spent[hits])
+        row["median_generations"] = float(median(runs["generations"][hits]))
+    return row
 
 
-def summarise_all(results: CampaignResults) -> Summaries:
-    """Summarise every cell, with a parallel one's speed-up over that with the fewest workers."""
-    summaries = {cell.id: summarise(cell, results.of(cell)) for cell in results.cells}
-    families = defaultdict(list)
-    for cell in results.cells:
+def _timing(cell: Cell, runs: RunArray) -> dict[str, float]:
+    seconds, hits = runs["seconds"], runs["stop_reason"] == StopReason.TARGET
+    expected = seconds.mean() if math.isnan(cell.target) else expected_cost(seconds, hits)
+    return {"expected_seconds": float(expected), "mean_seconds": float(seconds.mean())}
+
+
+def with_speedups(cells: list[Cell], rows: Mapping[str, dict[str, float]]) -> Summaries:
+    """The cells' rows, with a parallel one's speed-up over that with the fewest workers."""
+    summaries, families = {key: dict(row) for key, row in rows.items()}, defaultdict(list)
+    for cell in cells:
         if "workers" in summaries[cell.id]:
             families[cell.identity_without("parallel.workers")].append(summaries[cell.id])
     for family in families.values():

@@ -1,6 +1,5 @@
 """What a limit costs: the best value against each of its swept values."""
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -24,7 +23,9 @@ class TradeOff:
 
 def trade_offs(results: CampaignResults) -> list[TradeOff]:
     found, manifest = [], results.manifest
-    limited = [cell for cell in results.cells if cell.value("problem.limits") and results.of(cell)]
+    limited = [
+        cell for cell in results.cells if cell.value("problem.limits") and results.count(cell)
+    ]
     ends: dict[str, dict[str, float]] = defaultdict(dict)  # by key and cell
     for cell in limited:
         for name, limit in cell.value("problem.limits").items():
@@ -40,8 +41,7 @@ def trade_offs(results: CampaignResults) -> list[TradeOff]:
         curves: dict[str, dict[float, float]] = defaultdict(dict)
         for cell in cells:
             label = labels.problem[cell.id] + f", {labels.variant[cell.id]}" * several
-            values = (cell.sign * r.best_f for r in results.of(cell) if r.best_x is not None)
-            curves[label][by_cell[cell.id]] = cell.sign * min(values, default=math.nan)
+            curves[label][by_cell[cell.id]] = results.summary(cell).best_f
         found.append(TradeOff(key, cells[0].value("problem.objective"), dict(curves)))
     return found
 

@@ -144,7 +144,7 @@ class Tuning:
         plan.settings = dataclasses.replace(plan.settings, output=path)
         if (path / MANIFEST).exists():
             with (folder := CampaignFolder(path)).locked():
-                yield OpenCampaign(folder, plan, CampaignResults.read(folder))
+                yield OpenCampaign(folder, plan, CampaignResults.read(folder, caching=True))
         else:
             with begin_campaign(plan, self.command) as campaign:
                 yield campaign
@@ -166,8 +166,8 @@ class Tuning:
 
     def _finalists(self, search: Outputs, base: Plan) -> dict[str, Flat]:
         """The distinct settings with the best mean scores, by their labels."""
-        if failed := search.results.failed:
-            raise InputError(f"The search failed: {failed[0][1].error}")
+        if failure := next(search.results.failures(), None):
+            raise InputError(f"The search failed: {failure[1].error}")
         journal = Journal(CampaignFolder(search.path).journal_path(search.results.cells[0].id, 0))
         variables, cell_spec = Variables.of(self.variables), next(iter(base.cell_specs.values()))
         scores, points = defaultdict(list), {}

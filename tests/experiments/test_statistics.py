@@ -1,5 +1,7 @@
 import math
+import tempfile
 from dataclasses import astuple
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +16,8 @@ from mulambda.experiments.results import statistics
 from mulambda.experiments.results.comparison import compare
 from mulambda.experiments.results.ranking import ratios_to_best
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.results.summary import summarise
+from mulambda.platform.folder.campaign import CampaignFolder
+from mulambda.platform.folder.record import RecordLine
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.contract.stop import StopReason
 from tests.support import campaign
@@ -33,12 +36,15 @@ def made_up(rows):
                 records.append(
                     RunResult(cell.id, number, evaluations=cost, best_f=value, stop_reason=reason)
                 )
-    return CampaignResults(Manifest("test", cells, [], [], [], {}, {}, versions={}), records)
+    with tempfile.TemporaryDirectory() as place:
+        folder = CampaignFolder(Path(place))
+        folder.records_path.write_bytes(b"".join(RecordLine.of(r).text for r in records))
+        return CampaignResults(Manifest("test", cells, [], [], [], {}, {}, versions={}), folder)
 
 
 def summary_of(*runs):
     results = made_up({"p": {"a": runs}})
-    return summarise(results.cells[0], results.of(results.cells[0]))
+    return results.summary(results.cells[0]).row
 
 
 def row_of(**variants):
