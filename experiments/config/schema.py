@@ -55,6 +55,12 @@ class TableSettings(Settings):
     )
 
 
+class CsvSettings(Settings):
+    runs: bool = Field(default=True, description="write runs.csv")
+    best: bool = Field(default=True, description="write best.csv")
+    traces: bool = Field(default=True, description="write traces.csv, by far the largest")
+
+
 class TuneSettings(Settings):
     evaluations: Count = Field(default=300, description="the settings that the search tries")
     repeats: Count = Field(default=5, description="runs of each, on each problem")
@@ -78,6 +84,7 @@ SECTION_MODELS: dict[str, type[Settings]] = {
     "cluster": ClusterSettings,
     "tracking": TrackingSettings,
     "table": TableSettings,
+    "csv": CsvSettings,
     "tune": TuneSettings,
 }
 
@@ -89,6 +96,7 @@ class CampaignSettings:
     cluster: ClusterSettings
     tracking: TrackingSettings
     table: TableSettings
+    csv: CsvSettings
     tune: TuneSettings
     output: Path | None
     plugins: list[str]
@@ -101,7 +109,7 @@ class CampaignSettings:
         nested = nest(flat)
         sections: dict[str, Any] = {
             name: parse_settings(SECTION_MODELS[name], nested.get(name, {}), name)
-            for name in ("cluster", "tracking", "table", "tune")
+            for name in ("cluster", "tracking", "table", "csv", "tune")
         }
         output = Path(str(flat["output"])).expanduser() if flat.get("output") else None
         switches = parse_settings(
@@ -115,7 +123,7 @@ class CampaignSettings:
         """These settings by their flat keys, without those that have no effect."""
         flat: Flat = {"output": self.output and str(self.output), "plugins": self.plugins}
         flat |= {"figures": self.figures, "trace": self.trace}
-        for name in ("cluster", "tracking", "table"):
+        for name in ("cluster", "tracking", "table", "csv"):
             flat |= with_section_prefix(name, getattr(self, name).effective())
         return flat
 

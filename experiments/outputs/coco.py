@@ -3,6 +3,7 @@
 import re
 import shutil
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
 from mulambda.experiments.planning.cell import Cell
@@ -29,7 +30,8 @@ def write_coco_data(folder: Path, results: CampaignResults) -> None:
     for number, ((suite, variant), cells) in enumerate(variants.items(), 1):
         name = f"{number}_{re.sub(r'[^A-Za-z0-9]+', '_', variant).strip('_')[:40]}"
         for cell in cells:
-            if records := [record for record in results.of(cell) if len(record.trace)]:
+            if results.summary(cell).evaluations:
+                records = (record for record in results.of(cell) if len(record.trace))
                 _write_cell(folder / suite / name, cell, records)
 
 
@@ -40,19 +42,17 @@ def _algorithm_name(labels: Labels, cell: Cell) -> str:
     return " ".join([labels.variant[cell.id], *others])
 
 
-def _write_cell(folder: Path, cell: Cell, records: list[RunResult]) -> None:
+def _write_cell(folder: Path, cell: Cell, records: Iterable[RunResult]) -> None:
     function, suite = cell.problem.rpartition("_f")[2], COCO_PROBLEMS[cell.problem].suite
     stem = f"data_f{function}/bbobexp_{cell.id}_f{function}_DIM{cell.dimension}"
     (folder / stem).parent.mkdir(parents=True, exist_ok=True)
-    data = "".join(
-        _RUN_HEADER
-        + "".join(f"{n:.0f} 0 {f:+.16e} {f:+.16e} {f:+.16e}\n" for n, f, _ in record.trace)
-        for record in records
-    )
-    for suffix in ("dat", "tdat"):
-        (folder / f"{stem}.{suffix}").write_text(data)
-    instance = cell.value("problem.instance")
-    runs = (f"{instance or r.run + 1}:{r.evaluations}|{r.best_f:.1e}" for r in records)
+    instance, runs = cell.value("problem.instance"), []
+    with (folder / f"{stem}.dat").open("w") as data:
+        for r in records:
+            data.write(_RUN_HEADER)
+            data.writelines(f"{n:.0f} 0{f' {f:+.16e}' * 3}\n" for n, f, _ in r.trace.tolist())
+            runs.append(f"{instance or r.run + 1}:{r.evaluations}|{r.best_f:.1e}")
+    shutil.copyfile(folder / f"{stem}.dat", folder / f"{stem}.tdat")
     (folder / f"bbobexp_{cell.id}_f{function}.info").write_text(
         f"suite = '{suite}', funcId = {function}, DIM = {cell.dimension}, Precision = 1.000e-08, "
         f"algId = '{folder.name}', logger = 'bbob', data_format = 'bbob-new2'\n"

@@ -1,42 +1,42 @@
 """Everything that is derived from a campaign's records."""
 
+import zlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs import coco, csv_files
 from mulambda.experiments.outputs.evaluations import EvaluationTable
+from mulambda.experiments.outputs.run_tables import RUN_TABLES, write_run_tables
 from mulambda.experiments.outputs.tables import latex, markdown
 from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.outputs.tables.overview import effects_table, ranking_table
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.platform.folder.campaign import CampaignFolder
+from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
 from mulambda.platform.folder.lines import write_atomically
+
+_RUN_FILES = (*(f"{name}.csv" for name in (*RUN_TABLES, "generations", "evaluations")), "coco/**/*")
+_REPORT_FILES = ("report.html", "figures/*", "activity.jsonl")
 
 
 class Outputs(Analysis):
     """The files that are derived from a campaign's results, and never read back."""
 
-    def __init__(self, results: CampaignResults, settings: CampaignSettings, path: Path) -> None:
+    def __init__(self, results: CampaignResults, settings: CampaignSettings) -> None:
         super().__init__(results, settings.table)
-        self.settings, self.path = settings, path
+        self.settings, self.path = settings, results.folder.path
 
     @classmethod
     def read(cls, path: Path) -> "Outputs":
         """Load a folder's results, with the table settings that it was run with."""
-        results = CampaignResults.read(folder := CampaignFolder(path))
-        return cls(results, CampaignSettings.of(results.manifest.settings), folder.path)
+        results = CampaignResults.read(CampaignFolder(path))
+        return cls(results, CampaignSettings.of(results.manifest.settings))
 
     def write_tables(self) -> None:
-        results, path = self.results, self.path
-        csv_files.write_csv(path / "runs.csv", *csv_files.runs(results))
-        csv_files.write_csv(path / "summary.csv", *csv_files.summary(results, self.summaries))
-        csv_files.write_csv(path / "best.csv", *csv_files.best(results))
+        path = self.path
+        csv_files.write_csv(path / "summary.csv", *csv_files.summary(self.results, self.summaries))
         csv_files.write_csv(path / "table.csv", *csv_files.comparison(self.comparison))
-        if evaluations := EvaluationTable(results):
-            evaluations.write(path)
-        csv_files.write_traces(path / "traces.csv", results)
-        if any(record.generation_trace for _, record in results):
-            csv_files.write_csv(path / "generations.csv", *csv_files.generations(results))
         write_atomically(path / "table.md", markdown.render(self.tables))
         write_atomically(path / "table.tex", latex.render(self.tables))
         if len(self.comparison.variants) > 1 and self.comparison.rows:
@@ -47,9 +47,30 @@ class Outputs(Analysis):
             write_atomically(path / "ranking.tex", latex.render(overview))
         if self.changes is not None:
             csv_files.write_csv(path / "changes.csv", *csv_files.changes(self.changes))
-        coco.write_coco_data(path / "coco", results)
+
+    def write_run_files(self) -> None:
+        """Write the files that grow with the runs."""
+        self._unless_current("files", self._write_run_files, _RUN_FILES, repr(self.settings.csv))
 
     def write_report(self) -> None:
+        settings = repr((self.settings.table, self.settings.figures))
+        self._unless_current("report", self._write_report, _REPORT_FILES, settings)
+
+    def _write_run_files(self) -> None:
+        results, path, tables = self.results, self.path, {}
+        for name, is_wanted in self.settings.csv:
+            if is_wanted:
+                tables[path / f"{name}.csv"] = RUN_TABLES[name](results)
+            else:  # an earlier one may lack runs
+                (path / f"{name}.csv").unlink(missing_ok=True)
+        write_run_tables(results, tables)
+        if evaluations := EvaluationTable(results):
+            evaluations.write(path)
+        if any(results.summary(cell).traced for cell in results.cells):
+            csv_files.write_csv(path / "generations.csv", *csv_files.generations(results))
+        coco.write_coco_data(path / "coco", results)
+
+    def _write_report(self) -> None:
         from mulambda.experiments.outputs.report.page import write_page
 
         figures = []
@@ -58,3 +79,23 @@ class Outputs(Analysis):
 
             figures = render_figures(self, self.path / "figures")
         write_page(self.path, self, figures)
+
+    def _unless_current(
+        self, name: str, write: Callable[[], None], files: tuple[str, ...], settings: str
+    ) -> None:
+        """Write some files, unless the cache shows that they and their sources are unchanged."""
+        if not (cache := self.results.records.cache):
+            return write()
+        sources = self._stamp((MANIFEST, "journals/*"))
+        key = [self.results.records.checksum, sources, settings]
+        if cache.value(name, key) != self._stamp(files):
+            write()
+            cache.put(name, key, self._stamp(files))
+
+    def _stamp(self, patterns: tuple[str, ...]) -> int:
+        """A checksum of these files' names, sizes and times."""
+        found: list[Any] = []
+        for path in sorted(path for pattern in patterns for path in self.path.glob(pattern)):
+            status = path.stat()
+            found.append((path.name, status.st_size, status.st_mtime_ns))
+        return zlib.crc32(ascii(found).encode())

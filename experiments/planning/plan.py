@@ -11,12 +11,12 @@ from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.planning.validation import CellValidator
+from mulambda.platform.folder.record import MAX_RUNS
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.guided.settings import ModelSettings
 from mulambda.strategies.search.auto import AutoSettings
 from mulambda.strategies.search.stages import describe_stages
 
-MAX_RUNS = 1_000_000
 _ALWAYS_READ = (*GROUPS, "runs", "resume", "suite.problems", *NO_SAFEGUARDS)
 
 

@@ -16,6 +16,7 @@ from mulambda.experiments.config.overrides import Override
 from mulambda.experiments.outputs import csv_files
 from mulambda.experiments.outputs.evaluations import EvaluationTable
 from mulambda.experiments.outputs.outputs import Outputs
+from mulambda.experiments.outputs.run_tables import RUN_TABLES
 from mulambda.experiments.outputs.tables import markdown
 from mulambda.experiments.outputs.tables.overview import LEADING_VARIANTS, ranking_table
 from mulambda.experiments.planning.plan import make_plan
@@ -38,7 +39,7 @@ class Campaign:
     @cached_property
     def runs(self) -> "pd.DataFrame":
         """One row per run."""
-        return _to_data_frame(csv_files.runs(self._outputs.results))
+        return self._frame_of("runs")
 
     @cached_property
     def summary(self) -> "pd.DataFrame":
@@ -48,7 +49,7 @@ class Campaign:
     @cached_property
     def best(self) -> "pd.DataFrame":
         """Each run's best point."""
-        return _to_data_frame(csv_files.best(self._outputs.results))
+        return self._frame_of("best")
 
     @cached_property
     def evaluations(self) -> "pd.DataFrame":
@@ -58,7 +59,7 @@ class Campaign:
     @cached_property
     def traces(self) -> "pd.DataFrame":
         """Each run's best value and step size as its evaluations grew."""
-        return _to_data_frame(csv_files.traces(self._outputs.results))
+        return self._frame_of("traces")
 
     @cached_property
     def generations(self) -> "pd.DataFrame":
@@ -79,6 +80,14 @@ class Campaign:
     def finding(self) -> str:
         """The result in one sentence."""
         return self._outputs.finding
+
+    def _frame_of(self, name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        table = RUN_TABLES[name](self._outputs.results)
+        columns = {k: found for k, found in enumerate(table.whole_columns()) if len(found)}
+        frame = pd.DataFrame(columns, columns=range(len(table.header)), copy=False)
+        return frame.set_axis(table.header, axis="columns")
 
     def __repr__(self) -> str:
         return f"Campaign({str(self.path)!r})"
@@ -121,7 +130,10 @@ def run(
 
 
 def load(path: str | os.PathLike[str]) -> Campaign:
-    """Open a campaign folder, finished or not. Nothing in it is changed."""
+    """Open a campaign folder, finished or not. Nothing in it is changed.
+
+    Each table is read when you first ask for it, and holds the runs that had ended by now.
+    """
     return Campaign(Outputs.read(Path(path)))
 
 

@@ -70,7 +70,7 @@ def run_tracked(
             f"Every evaluation is kept in {output}. The same call goes on from there."
         )
         raise
-    ((_, record),) = campaign.results
+    (record,) = campaign.results.of(campaign.results.cells[0])
     if listener.failure:
         listener.failure.add_note(f"Earlier evaluations are kept in {output}, for the same call.")
         raise listener.failure

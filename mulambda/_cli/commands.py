@@ -1,7 +1,6 @@
 """What each command does."""
 
 import contextlib
-import gc
 import shlex
 import sys
 import threading
@@ -21,9 +20,10 @@ from mulambda.experiments.config.library import ConfigLibrary
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.schema import CampaignSettings, check_keys
 from mulambda.experiments.outputs.outputs import Outputs
+from mulambda.experiments.planning.disk import disk_notes
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import make_plan
-from mulambda.experiments.results.merging import merge_campaigns
+from mulambda.experiments.results.merging import Merger
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.tuning.stages import STATE, Tuning
 from mulambda.platform.folder.campaign import CampaignFolder
@@ -37,9 +37,8 @@ def run_command(arguments: Namespace) -> int:
         print(lifecycle.resolved_config(lifecycle.new_manifest(plan, arguments.typed)), end="")
         return DONE
     if arguments.dry_run:
-        terminal.show_plan(
-            CampaignResults(lifecycle.new_manifest(plan, arguments.typed)), plan.notes
-        )
+        disk = disk_notes(plan, lambda cell: cell.runs, plan.settings.output or Path("results"))
+        terminal.show_plan(lifecycle.new_manifest(plan, arguments.typed), [*plan.notes, *disk])
         return DONE
     with lifecycle.begin_campaign(plan, arguments.typed) as campaign:
         return _run_and_show(campaign)
@@ -60,27 +59,24 @@ def resume_command(arguments: Namespace) -> int:
 def report_command(arguments: Namespace) -> int:
     paths, overrides = _paths_and_overrides(arguments, single=False)
     flags = {f"table.{key}": getattr(arguments, key) for key in ("baseline", "measure", "budget")}
-    given = _parse_single_values(overrides, "table", "output", "figures") | {
+    given = _parse_single_values(overrides, "table", "csv", "output", "figures") | {
         k: v for k, v in flags.items() if v is not None
     }
     given |= {"output": arguments.output} if arguments.output else {}
     if arguments.compare and len(paths) != 2:
         raise InputError("Name two campaign folders: mulambda report OLD NEW --compare")
-    merging = len(paths) > 1 or "output" in given
-    results = (
-        merge_campaigns(paths, arguments.typed, apart=arguments.compare)
-        if merging
-        else CampaignResults.read(CampaignFolder(paths[0]))
-    )
-    settings = CampaignSettings.of(
-        results.manifest.settings | {"output": None, "figures": True} | given
-    )
-    outputs = Outputs(results, settings, paths[0].absolute())
-    terminal.show_results(outputs)
-    if merging:
-        results.manifest.settings = settings.effective()
-        outputs.path = lifecycle.save_copy(results, settings.output).path
+    given = {"output": None, "figures": True} | given
+    if len(paths) > 1 or given["output"]:
+        merger = Merger(paths, arguments.typed, apart=arguments.compare)
+        settings = CampaignSettings.of(merger.manifest.settings | given)
+        results = lifecycle.save_merged(merger, settings)
+    else:
+        manifest = Manifest.read(folder := CampaignFolder(paths[0]))
+        settings = CampaignSettings.of(manifest.settings | given)
+        results = CampaignResults(manifest, folder, caching=True)
+    terminal.show_results(outputs := Outputs(results, settings))
     outputs.write_tables()
+    outputs.write_run_files()
     outputs.write_report()
     terminal.show_output_paths(outputs.path, tracked=False)
     return DONE
@@ -141,7 +137,6 @@ def watch_command(arguments: Namespace) -> int:
     with WatchServer.open(LivePage(CampaignFolder(path)), arguments.port) as server:
         print_line(f"Watching {path} at {server.address} until you press Ctrl-C.")
         sys.stdout.flush()
-        gc.set_threshold(50_000)  # the records that it gathers hold no cycles to look for
         if not arguments.no_browser:  # a browser for the terminal would not return
             threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
         with contextlib.suppress(KeyboardInterrupt):
@@ -165,8 +160,9 @@ def _run_and_show(campaign: lifecycle.OpenCampaign) -> int:
             terminal.show_points(results)
             raise
     terminal.show_output_paths(folder.path, tracked=campaign.plan.settings.tracking.name != "none")
-    ended = (cell for cell, record in results.failed if record.stop_reason == StopReason.ERROR)
-    if any(cell.value("problem.on_error") == "fail" for cell in ended):
+    strict = (cell for cell in results.cells if cell.value("problem.on_error") == "fail")
+    failures = (record for cell in strict for record in results.records.of(cell.id, failed=True))
+    if any(record.stop_reason == StopReason.ERROR for record in failures):
         print_line(
             "\nMend the cause, or add problem.on_error=worst to rank such points last, and go on:"
             f"\n  {_resume_command_text(folder.path)}",

@@ -1,5 +1,6 @@
 """Results as the terminal shows them."""
 
+import itertools
 import sys
 import textwrap
 from collections import Counter
@@ -19,6 +20,8 @@ from mulambda.experiments.outputs.tables.overview import (
     ranking_table,
 )
 from mulambda.experiments.outputs.tables.study_text import trade_off_table
+from mulambda.experiments.planning.labels import Labels
+from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.study import studies_of
 from mulambda.experiments.results.summary import duration
@@ -27,7 +30,7 @@ from mulambda.strategies.common.words import counted
 
 _MOST_CELLS = 2000
 _MOST_ROWS = 40
-_MOST_ERRORS = 3
+_MOST_ERRORS, _MOST_FAILURES_READ = 3, 10_000
 
 
 def relative_path(path: Path) -> str:
@@ -35,8 +38,8 @@ def relative_path(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
-def show_plan(results: CampaignResults, notes: list[str]) -> None:
-    labels, cells = results.labels, results.cells
+def show_plan(manifest: Manifest, notes: list[str]) -> None:
+    labels, cells = Labels(manifest.cells, manifest.given, manifest.swept), manifest.cells
     width = max(len(label) for label in labels.problem.values())
     for cell in cells:
         print(f"{labels.problem[cell.id]:{width}}  {cell.runs:>4} × {labels.variant[cell.id]}")
@@ -127,21 +130,22 @@ def _wrap_text(text: str, width: int) -> str:
 
 def _show_failures(results: CampaignResults) -> None:
     labels, seen = results.labels, Counter[str]()
-    for cell, record in results.failed:
+    for cell, record in itertools.islice(results.failures(), _MOST_FAILURES_READ):
         seen[kind := record.error.partition("The point was")[0]] += 1
         if seen[kind] == 1 and len(seen) <= _MOST_ERRORS:
             where = f"{labels.variant[cell.id]} on {labels.problem[cell.id]}"
             print_line(f"\nRun {record.run} of {where} failed:\n{record.error}", sys.stderr)
-    if seen.total() > 1:
-        print_line(f"\n{seen.total():,} runs failed: see the error column of runs.csv.", sys.stderr)
+    if results.failed > 1:
+        print_line(
+            f"\n{results.failed:,} runs failed: see the error column of runs.csv.", sys.stderr
+        )
     if results.missing:
         print_line(f"\nRuns that have not finished: {results.missing:,}.", sys.stderr)
 
 
 def _show_errors(results: CampaignResults) -> None:
-    if erring := [record for _, record in results if record.errors and not record.failed]:
-        count = sum(record.errors for record in erring)
-        first = erring[0].first_errors[0]
+    if erring := [each for each in map(results.summary, results.cells) if each.ranked_last]:
+        count, first = sum(each.ranked_last for each in erring), erring[0].first_error
         print_line(
             f"\nErrors ranked {counted(count, 'point')} last. The first:\n{first}", sys.stderr
         )

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import matplotlib as mpl
-import numpy as np
 
 from mulambda.experiments.outputs.report import progress, standing
 from mulambda.experiments.outputs.report.effects import EffectFigures
@@ -19,7 +18,6 @@ from mulambda.experiments.outputs.report.solutions import solution_figures
 from mulambda.experiments.outputs.report.study_figures import StudyFigures, trade_off_figure
 from mulambda.experiments.outputs.report.study_section import MOST_DETAILED
 from mulambda.experiments.outputs.tables.analysis import Analysis
-from mulambda.experiments.results.curves import STEP
 
 _DPI = 200  # of crowded marks, which are drawn as pixels
 
@@ -49,7 +47,7 @@ def _draw_figures(analysis: Analysis) -> Iterator[ReportFigure | None]:
     yield standing.critical_difference_diagram(comparison, ranking)
     yield standing.performance_profile(comparison, styles)
     yield progress.convergence(results, rows, styles)
-    if any(np.isfinite(record.trace[:, STEP]).any() for _, record in results):
+    if any(results.summary(cell).has_step_sizes for cell in results.cells):
         yield progress.step_sizes(results, rows, styles)
     yield progress.runtime_distribution(results, rows, styles)
     yield from EffectFigures(results, analysis.summaries, comparison, styles).pictures()

@@ -32,16 +32,15 @@ _TITLES = {
 
 def inside_figures(results: CampaignResults) -> Iterator[ReportFigure]:
     """A figure for each of the first cells that have such traces, of its least successful run."""
-    traced = ((cell, [r for r in results.of(cell) if r.generation_trace]) for cell in results.cells)
-    shown = itertools.islice((pair for pair in traced if pair[1]), _MOST_CELLS)
-    for number, (cell, records) in enumerate(shown, 1):
-        labels = results.labels
+    traced = (cell for cell in results.cells if results.summary(cell).traced)
+    for number, cell in enumerate(itertools.islice(traced, _MOST_CELLS), 1):
+        labels, count = results.labels, results.summary(cell).traced_runs
         record = max(
-            records,
+            (record for record in results.of(cell) if record.generation_trace),
             key=lambda r: (-np.inf if r.reached_target else cell.sign * r.best_f, r.evaluations),
         )
         title = f"Inside a run of {labels.variant[cell.id]} on {labels.problem[cell.id]}"
-        which = f", the least successful of {len(records):,}" * (len(records) > 1)
+        which = f", the least successful of {count:,}" * (count > 1)
         caption = f"Run {record.run}{which}, whose stop reason is {record.stop_reason.label}."
         yield _inside_figure(cell, record, f"inside_{number}", title, caption)
 

@@ -6,7 +6,7 @@ import hashlib
 import time
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +25,7 @@ from mulambda.experiments.outputs.tables.overview import (
 )
 from mulambda.experiments.outputs.tables.study_text import study_finding, trade_off_table
 from mulambda.experiments.results.comparison import Comparison
+from mulambda.experiments.results.curves import MOST_CURVE_RUNS
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.activity import Activity
 from mulambda.platform.folder.campaign import CampaignFolder
@@ -108,9 +109,13 @@ def render_sections(
         own_figures=own,
         following=list(_full_tables(analysis)),
         styles=styles if figures else {},
-        failures=[(results.labels, cell, record) for cell, record in results.failed[:_LISTED]],
-        runs=counted(sum(1 for _ in results), "run"),
-        processors=sorted({record.cpu for _, record in results if record.cpu}),
+        failures=[
+            (results.labels, cell, record) for cell, record in islice(results.failures(), _LISTED)
+        ],
+        runs=counted(results.count(*results.cells), "run"),
+        processors=sorted(
+            {cpu for c in results.cells for cpu in results.summary(c).processors} - {""}
+        ),
         nodes=_busiest_nodes(results),
         node_section=node_section,
         is_live=is_live,
@@ -173,7 +178,7 @@ def _page_warnings(results: CampaignResults) -> Iterator[str]:
     if results.failed:
         is_compared = len(set(results.labels.variant.values())) > 1 or not results.cells[0].own
         miss = " A failed run counts as a miss." * is_compared
-        yield f"{counted(len(results.failed), 'run')} failed.{miss}"
+        yield f"{counted(results.failed, 'run')} failed.{miss}"
 
 
 def _with_limits(
@@ -186,11 +191,14 @@ def _with_limits(
         caption += f" It shows the first {len(styles)} of {variants:,} variants."
     if has_panels and problems > MOST_PANELS:
         caption += f" It shows the first {MOST_PANELS} of {problems:,} problems."
+    most = max((e.runs for row in comparison.rows for e in row.entries.values()), default=0)
+    if most > MOST_CURVE_RUNS and (has_panels or figure.name == "ecdf"):
+        caption += f" It is drawn from the first {MOST_CURVE_RUNS:,} runs of each cell."
     return figure._replace(caption=caption)
 
 
 def _busiest_nodes(results: CampaignResults) -> list[tuple[str, Any]]:
     busy = Counter[str]()
-    for _, record in results:
-        busy.update(record.nodes)
+    for cell in results.cells:
+        busy.update(results.summary(cell).nodes)
     return list(busy.most_common(_LISTED))

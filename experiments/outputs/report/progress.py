@@ -1,15 +1,24 @@
 """Figures of how runs progress: convergence, step sizes and runtime distributions."""
 
+import itertools
 import math
 
 import numpy as np
 
 from mulambda.experiments.outputs.report.line_styles import MOST_PANELS, LineStyle
 from mulambda.experiments.outputs.report.panels import ReportFigure, new_panel_grid, set_scale
+from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems import bbob
 from mulambda.experiments.results.comparison import ComparisonRow
-from mulambda.experiments.results.curves import BEST, STEP, first_hits, quartile_curves
+from mulambda.experiments.results.curves import (
+    BEST,
+    MOST_CURVE_RUNS,
+    STEP,
+    quartiles_of,
+    sample_traces,
+)
 from mulambda.experiments.results.results import CampaignResults
+from mulambda.experiments.results.summary import minimised
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.search.ledger import CHECKPOINTS
 
@@ -51,8 +60,8 @@ def _quartile_figure(
         for variant, entry in row.entries.items():
             if variant not in styles:
                 continue
-            sign = entry.cell.sign if column == BEST else 1.0
-            at, curves = quartile_curves(results.of(entry.cell), sign, column)
+            found = results.arrays(entry.cell).curves
+            at, curves = found[0], quartiles_of(found, column)
             curves[~(np.abs(curves) < 1e300)] = np.nan
             if column == STEP or entry.cell.target > 0:  # an exact 0 has no place on a log scale
                 curves[curves == 0] = np.nan if column == STEP else entry.cell.target
@@ -91,17 +100,15 @@ def runtime_distribution(
     rows = [row for row in rows if row.has_target and set(styles) <= set(row.entries)]
     if not rows:
         return None
-    longest = max(
-        r.evaluations for row in rows for e in row.entries.values() for r in results.of(e.cell)
-    )
+    cells = (entry.cell for row in rows for entry in row.entries.values())
+    longest = max(results.arrays(cell).runs["evaluations"].max() for cell in cells)
     at = np.append(CHECKPOINTS[longest > CHECKPOINTS], longest)
     shares = {variant: np.zeros(len(at)) for variant in styles}
     for row in rows:
         targets = targets_of(results, row)
         for variant in styles:
-            cell = row.entries[variant].cell
-            hits = np.sort([first_hits(r, cell.sign, targets) for r in results.of(cell)], axis=None)
-            shares[variant] += np.searchsorted(hits, at, side="right") / len(hits) / len(rows)
+            reached = _shares_reached(results, row.entries[variant].cell, at, targets)
+            shares[variant] += reached / len(rows)
     title = f"{len(rows)} problems" if len(rows) > 1 else rows[0].problem
     figure, (panel,) = new_panel_grid([title], ("evaluations", "share of targets reached"), styles)
     for variant, style in styles.items():
@@ -116,13 +123,22 @@ def runtime_distribution(
     return ReportFigure("ecdf", "Runtime distribution", caption, figure)
 
 
+def _shares_reached(results: CampaignResults, cell: Cell, at: Vector, targets: Vector) -> Vector:
+    """The share of a cell's runs and of these targets that each count of evaluations reached."""
+    traces = [record.trace for record in itertools.islice(results.of(cell), MOST_CURVE_RUNS)]
+    best = minimised(cell, sample_traces(traces, at)[..., BEST])
+    missed: Vector = np.searchsorted(np.sort(targets), best).mean(axis=0)
+    return 1 - missed / len(targets)
+
+
 def targets_of(results: CampaignResults, row: ComparisonRow) -> Vector:
     """A problem's minimised targets for the runtime distribution, log-spaced where signs allow."""
     cell = next(iter(row.entries.values())).cell
     if cell.problem in bbob.COCO_PROBLEMS:
         return bbob.TARGETS
-    records = [record for entry in row.entries.values() for record in results.of(entry.cell)]
-    firsts = [cell.sign * record.trace[0, BEST] for record in records if len(record.trace)]
+    runs = (results.arrays(entry.cell).runs[:MOST_CURVE_RUNS] for entry in row.entries.values())
+    firsts = np.concatenate([cell.sign * each["first_f"] for each in runs])
     last = cell.sign * cell.target
-    first = max(last, float(np.median([f for f in firsts if math.isfinite(f)] or [last])))
+    finite = firsts[np.isfinite(firsts)]
+    first = max(last, float(np.median(finite))) if len(finite) else last
     return (np.geomspace if first * last > 0 else np.linspace)(first, last, _TARGETS)

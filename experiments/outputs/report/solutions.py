@@ -40,10 +40,10 @@ def solution_figures(results: CampaignResults, rows: list[ComparisonRow]) -> Ite
 
 def _best_of(results: CampaignResults, cell: Cell) -> Iterator[tuple[str, Any, Seed, Vector]]:
     """A cell's title, problem, seed of that and best point, unless its data file has gone."""
-    records = [record for record in results.of(cell) if record.best_x is not None]
-    if not records or cell.value("problem.rotate"):
+    records = (record for record in results.of(cell) if record.best_x is not None)
+    best, labels = min(records, key=lambda record: record.best_f, default=None), results.labels
+    if best is None or cell.value("problem.rotate"):
         return
-    best, labels = min(records, key=lambda record: record.best_f), results.labels
     names = (labels.problem, labels.variant)
     name = ", ".join(each[cell.id] for each in names if len(set(each.values())) > 1)
     with contextlib.suppress(InputError):

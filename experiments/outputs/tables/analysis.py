@@ -14,7 +14,7 @@ from mulambda.experiments.results.ranking import Ranking, rank_variants
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.setting_effects import SettingEffect, setting_effects
 from mulambda.experiments.results.study import ProblemStudy, studies_of
-from mulambda.experiments.results.summary import Summaries, summarise_all
+from mulambda.experiments.results.summary import Summaries, with_speedups
 from mulambda.experiments.results.trade_off import TradeOff, trade_offs
 
 MOST_STUDIES = 10
@@ -26,7 +26,8 @@ class Analysis:
 
     @cached_property
     def summaries(self) -> Summaries:
-        return summarise_all(self.results)
+        cells = self.results.cells
+        return with_speedups(cells, {cell.id: self.results.summary(cell).row for cell in cells})
 
     @cached_property
     def comparison(self) -> Comparison:

@@ -198,7 +198,7 @@ def _timing_table(results: CampaignResults, summaries: Summaries) -> Table:
             continue
         name = labels.variant[cell.id] + (f" on {labels.problem[cell.id]}" if several else "")
         hit, speedup = summary["successes"] > 0, summary["speedup"]
-        spent = sum(record.evaluations for record in results.of(cell)) / summary["runs"]
+        spent = results.summary(cell).evaluations / summary["runs"]
         numbers = (
             f"{summary['workers']:,}",
             cost_text(summary["ert"] if hit else spent),

@@ -46,8 +46,8 @@ def parent_tags(manifest: Manifest) -> dict[str, str]:
 
 def parent_metrics(results: CampaignResults) -> Iterator[tuple[str, float]]:
     """The counts of runs, each variant's standing, and the best values where they are the point."""
-    yield from {"cells": len(results.cells), "runs": sum(1 for _ in results)}.items()
-    yield from {"failed": len(results.failed), "missing": results.missing}.items()
+    yield from {"cells": len(results.cells), "runs": results.count(*results.cells)}.items()
+    yield from {"failed": results.failed, "missing": results.missing}.items()
     analysis = Analysis(results, CampaignSettings.of(results.manifest.settings).table)
     rows = analysis.comparison.rows
     for place in analysis.ranking.places[:_MOST_VARIANTS]:
@@ -57,7 +57,7 @@ def parent_metrics(results: CampaignResults) -> Iterator[tuple[str, float]]:
     for row in rows:
         cells = [entry.cell for entry in row.entries.values()]
         if cells[0].own or not row.has_target:
-            values = (cell.sign * record.best_f for cell in cells for record in results.of(cell))
+            values = (cell.sign * results.summary(cell).best_f for cell in cells)
             best = cells[0].sign * min(filter(math.isfinite, values), default=math.nan)
             yield "best_f" if len(rows) == 1 else f"best_f/{row.problem}", best
 

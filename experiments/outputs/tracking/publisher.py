@@ -19,9 +19,8 @@ from mulambda.experiments.outputs.tracking.parent import (
 )
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest
-from mulambda.experiments.results.curves import quartile_curves
+from mulambda.experiments.results.curves import BEST, quartiles_of
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.results.summary import summarise
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.journal import JournalEntry
 from mulambda.platform.folder.lines import JsonLinesReader
@@ -43,6 +42,7 @@ _ARTIFACTS = (
     "config.yaml",
     "report.html",
 )
+_LARGEST_ARTIFACT = 10**8  # bytes
 _CURVE_POINTS = 30
 _POLL_SECONDS = 2.0
 
@@ -55,10 +55,10 @@ class MlflowPublisher:
 
     def __init__(self, folder: CampaignFolder, uri: str, experiment: str) -> None:
         self._folder, self._store = folder, MlflowStore(uri, experiment)
-        self._reader = JsonLinesReader(folder.records_path)
-        self._results = CampaignResults(manifest := Manifest.read(folder))
+        self._results = CampaignResults(manifest := Manifest.read(folder), folder)
         self._cells = {cell.id: cell for cell in manifest.cells}
-        self._unsent_cells: dict[str, None] = {}  # the cells with records that MLflow may lack
+        # The cells with records that MLflow may lack.
+        self._unsent_cells = {cell.id: None for cell in manifest.cells if self._results.count(cell)}
         self._journals: dict[Path, _JournalImprovements] = {}
         runs = self._store.find(_CAMPAIGN, manifest.id)
         self._children = {run.tags[_CELL]: run for run in runs if _CELL in run.tags}
@@ -73,7 +73,7 @@ class MlflowPublisher:
         self._read_new_records()
         self._send_progress()
         for cell in [self._cells[key] for key in self._unsent_cells]:
-            if len(self._results.of(cell)) >= cell.runs:
+            if self._results.count(cell) >= cell.runs:
                 self._send_cell(cell)
 
     def finish(self) -> None:
@@ -87,18 +87,16 @@ class MlflowPublisher:
         for key in dict.fromkeys([*self._unsent_cells, *self._children]):
             if key in self._cells:
                 self._send_cell(self._cells[key])
-        step = sum(1 for _ in results)  # so that the figures of a longer campaign come later
+        step = results.count(*results.cells)  # so that a longer campaign's figures come later
         self._store.log(self._parent, metrics=[(*pair, step) for pair in parent_metrics(results)])
         self._send_best_point(self._parent, results.cells, step)
         paths = (self._folder.path / name for name in _ARTIFACTS)
-        self._store.attach(self._parent, filter(Path.exists, paths))
+        self._store.attach(self._parent, filter(_is_worth_a_copy, paths))
         self._store.set_status(self._parent, status)
 
     def _read_new_records(self) -> None:
-        for record in self._folder.records(self._reader):
+        for record in self._results.records.read_on():
             if record.cell in self._cells:
-                record.best_x = record.best_x if self._cells[record.cell].own else None
-                self._results.add(record)
                 self._unsent_cells[record.cell] = None
 
     def _open_child_run(self, cell: Cell) -> TrackedRun:
@@ -116,29 +114,31 @@ class MlflowPublisher:
         return self._children[cell.id]
 
     def _cell_status_text(self, cell: Cell) -> str:
-        records = self._results.of(cell)
-        failed = sum(record.failed for record in records)
-        return f"{len(records)} of {cell.runs} runs, {failed} failed"
+        failed = self._results.records.cells[cell.id].failed
+        return f"{self._results.count(cell)} of {cell.runs} runs, {failed} failed"
 
     def _is_sent(self, cell: Cell) -> bool:
         child = self._children.get(cell.id)
         return child is not None and child.tags.get(_SENT) == self._cell_status_text(cell)
 
     def _send_cell(self, cell: Cell) -> None:
-        records = self._results.of(cell)
+        results = self._results
         if not self._is_sent(cell):
             child = self._open_child_run(cell)
             self._send_progress(only=cell)
-            metrics: list[MetricPoint] = [(k, v, 0) for k, v in summarise(cell, records).items()]
-            at, (_, median, _) = quartile_curves(records, cell.sign)
+            metrics: list[MetricPoint] = [(k, v, 0) for k, v in results.summary(cell).row.items()]
+            curves = results.arrays(cell).curves
+            at, median = curves[0], quartiles_of(curves, BEST)[1]
             stride = math.ceil(len(at) / _CURVE_POINTS) or 1
             curve = list(zip(median.tolist(), at.tolist(), strict=True))[::-stride][::-1]
             metrics += [("median_convergence", f, int(n)) for f, n in curve if math.isfinite(f)]
-            failed = [record.error for record in records if record.failed]
-            status = "KILLED" if len(records) < cell.runs else "FAILED" if failed else "FINISHED"
+            failed = next(results.records.of(cell.id, failed=True), None)
+            is_cut_short = results.count(cell) < cell.runs
+            status = "KILLED" if is_cut_short else "FAILED" if failed else "FINISHED"
             self._send_best_point(child, [cell], 0)
             self._store.set_status(child, status)
-            tags = {_SENT: self._cell_status_text(cell)} | ({"error": failed[0]} if failed else {})
+            tags = {_SENT: self._cell_status_text(cell)}
+            tags |= {"error": failed.error} if failed else {}
             params = {key: format_value(value) for key, value in cell.settings.items()}
             self._store.log(child, params=params, metrics=metrics, tags=tags)
         self._unsent_cells.pop(cell.id, None)
@@ -184,6 +184,10 @@ class _JournalImprovements:
         yield from self._improvements
         if self._improvements and self._improvements[-1][0] < self.count:
             yield self.count, self._improvements[-1][1]
+
+
+def _is_worth_a_copy(path: Path) -> bool:
+    return path.exists() and path.stat().st_size <= _LARGEST_ARTIFACT
 
 
 @contextlib.contextmanager

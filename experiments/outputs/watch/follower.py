@@ -1,16 +1,17 @@
 """Following a campaign's folder, by reading only what has been added to it."""
 
+import itertools
 import os
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.activity import Activity
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
+from mulambda.platform.folder.cell_index import DONE
 from mulambda.platform.folder.journal import JournalEntry
 from mulambda.platform.folder.lines import JsonLinesReader
 from mulambda.platform.runs.result import RunResult
@@ -34,27 +35,36 @@ class FolderFollower:
     def _begin(self) -> None:
         folder = self._folder
         stamp = self._manifest_stamp()
-        self.results = CampaignResults(Manifest.read(folder), (), folder.journal_path)
+        self.results = results = CampaignResults.read(folder)
         self._stamp, self.version = stamp, self.version + 1
         self.activity = Activity(folder.activity_path)
-        self.cells = {cell.id: cell for cell in self.results.cells}
-        self.runs = self.failed = 0
-        self.latest_runs = deque[RunResult](maxlen=_LATEST)
+        self.cells = {cell.id: cell for cell in results.cells}
+        latest = (record for record in results.records.latest() if record.cell in self.cells)
+        self.latest_runs = deque(latest, _LATEST)
         self.latest_evaluations = deque[LatestEvaluation](maxlen=_LATEST)
-        self.latest_errors = deque[RunResult | LatestEvaluation](maxlen=_LATEST_ERRORS)
-        self._records = JsonLinesReader(folder.records_path)
+        failed = (record for _, record in itertools.islice(results.failures(), _LATEST_ERRORS))
+        self.latest_errors = deque[RunResult | LatestEvaluation](failed, _LATEST_ERRORS)
         self._journals: dict[tuple[str, int], _OpenJournal] = {}
-        self._ended_evaluations = 0  # of the runs that are done
+        self._done = {key: self._count_done(cell) for key, cell in self.cells.items()}
+
+    @property
+    def runs(self) -> int:
+        return self.results.count(*self.results.cells)
+
+    @property
+    def failed(self) -> int:
+        return self.results.failed
 
     @property
     def evaluations(self) -> int:
-        return self._ended_evaluations + sum(each.count for each in self._journals.values())
+        ended = sum(evaluations for _, evaluations in self._done.values())
+        return ended + sum(each.count for each in self._journals.values())
 
     def read_on(self) -> None:
         if self._manifest_stamp() != self._stamp:  # a resume has changed its cells
             self._begin()
         self.activity.read_on()
-        for record in self._folder.records(self._records):
+        for record in self.results.records.read_on():
             if record.cell in self.cells:
                 self._add_record(record)
         if any(cell.slow for cell in self.cells.values()):
@@ -67,21 +77,26 @@ class FolderFollower:
             return None
         return status.st_mtime_ns, status.st_ino
 
+    def _count_done(self, cell: Cell) -> tuple[int, int]:
+        """The cell's runs that are done, and their evaluations."""
+        if not (done := self.results.records.cells[cell.id].done):
+            return 0, 0
+        summary = self.results.summary(cell)
+        return done, summary.evaluations - summary.failed_evaluations
+
     def _add_record(self, record: RunResult) -> None:
-        held = self.results.record(record.cell, record.run)
-        if held and not held.failed:
-            self._ended_evaluations -= 0 if record.failed else held.evaluations
-        self.results.add(record)
-        self.runs += held is None
-        self.failed += record.failed and held is None
-        self.failed -= bool(held and held.failed and not record.failed)
-        self._ended_evaluations += 0 if record.failed else record.evaluations
+        runs, evaluations = self._done[record.cell]
+        if record.failed:
+            self.latest_errors.append(record)
+        elif self.results.records.cells[record.cell].done > runs:
+            self._done[record.cell] = runs + 1, evaluations + record.evaluations
+        else:  # it replaces an earlier one
+            self._done[record.cell] = self._count_done(self.cells[record.cell])
         self.latest_runs.append(record)
-        self.latest_errors.extend([record] * record.failed)
         self.version += 1
 
     def _is_done(self, cell: str, run: int) -> bool:
-        return (record := self.results.record(cell, run)) is not None and not record.failed
+        return self.results.records.cells[cell].state(run) == DONE
 
     def _read_journals(self) -> None:
         """Read on in those of the runs that are under way, or have just ended."""
