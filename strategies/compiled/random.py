@@ -30,7 +30,27 @@ def _layer_edges() -> Vector:
 
 
 _EDGES = _layer_edges()
-_HEIGHTS = np.exp(-(_EDGES**2) / 2)
+_HEIGHTS, _UNIT_WIDTHS = np.exp(-(_EDGES**2) / 2), _UNIT * _EDGES
+
+
+@kernel
+def _advance(a: Word, b: Word, c: Word, counter: Word) -> tuple[Word, Word, Word, Word, Word]:
+    """One step of SFC64: 64 random bits, and the next state."""
+    bits, rotated = a + b + counter, (c << np.uint64(24)) | (c >> np.uint64(40))
+    a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+    return bits, a, b, rotated + bits, counter + np.uint64(1)
+
+
+@kernel
+def _as_uniform(bits: Word) -> float:
+    return float(np.int64(bits >> np.uint64(11))) * _UNIT
+
+
+@kernel
+def _point_in_layer(bits: Word) -> tuple[int, float]:
+    signed = np.int64(bits)
+    layer = int(signed & (_LAYERS - 1))
+    return layer, float(signed >> 10) * _UNIT_WIDTHS[layer]
 
 
 class Random(Struct):
@@ -45,23 +65,24 @@ class Random(Struct):
         self.reseed(seed)
 
     def reseed(self, seed: Seed) -> None:
-        state = np.random.SFC64(seed.sequence()).state["state"]
-        self.a, self.b, self.c, self.counter = state["state"]
+        self.a, self.b, self.c = seed.sequence().generate_state(3, np.uint64).tolist()
+        self._warm_up()
+
+    @kernel
+    def _warm_up(self) -> None:
+        self.counter = np.uint64(1)
+        for _ in range(12):
+            self._next_bits()
 
     @kernel
     def _next_bits(self) -> Word:
-        b, c, counter = self.b, self.c, self.counter
-        result = self.a + b + counter
-        self.counter = counter + np.uint64(1)
-        self.a = b ^ (b >> np.uint64(11))
-        self.b = c + (c << np.uint64(3))
-        self.c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + result
-        return result
+        bits, self.a, self.b, self.c, self.counter = _advance(self.a, self.b, self.c, self.counter)
+        return bits
 
     @kernel
     def uniform(self) -> float:
         """Draw a uniform number in [0, 1)."""
-        return float(np.int64(self._next_bits() >> np.uint64(11))) * _UNIT
+        return _as_uniform(self._next_bits())
 
     @kernel
     def below(self, count: int) -> int:
@@ -74,12 +95,6 @@ class Random(Struct):
         return factor if self.uniform() < 0.5 else 1 / factor
 
     @kernel
-    def _point_in_layer(self) -> tuple[int, float]:
-        bits = np.int64(self._next_bits())
-        layer = int(bits & (_LAYERS - 1))
-        return layer, float(bits >> 10) * _UNIT * _EDGES[layer]
-
-    @kernel
     def _normal_at_edge(self, layer: int, x: float) -> float:
         while abs(x) >= _EDGES[layer + 1]:
             if layer == 0:
@@ -90,19 +105,37 @@ class Random(Struct):
             low, high = _HEIGHTS[layer], _HEIGHTS[layer + 1]
             if low + self.uniform() * (high - low) < math.exp(-0.5 * x * x):
                 break
-            layer, x = self._point_in_layer()
+            layer, x = _point_in_layer(self._next_bits())
         return x
 
     @kernel
     def normal(self) -> float:
         """Draw a standard normal number."""
-        layer, x = self._point_in_layer()
+        layer, x = _point_in_layer(self._next_bits())
         return x if abs(x) < _EDGES[layer + 1] else self._normal_at_edge(layer, x)
 
     @kernel
     def fill_normal(self, target: Vector) -> None:
+        """Draw the numbers that `normal` would, with the state in registers all the while."""
+        a, b, c, counter = self.a, self.b, self.c, self.counter
         for i in range(len(target)):
-            target[i] = self.normal()
+            bits, a, b, c, counter = _advance(a, b, c, counter)
+            layer, x = _point_in_layer(bits)
+            if abs(x) >= _EDGES[layer + 1]:
+                self.a, self.b, self.c, self.counter = a, b, c, counter
+                x = self._normal_at_edge(layer, x)
+                a, b, c, counter = self.a, self.b, self.c, self.counter
+            target[i] = x
+        self.a, self.b, self.c, self.counter = a, b, c, counter
+
+    @kernel
+    def fill_below(self, count: int, target: Indices) -> None:
+        """Draw the numbers that `below` would."""
+        a, b, c, counter = self.a, self.b, self.c, self.counter
+        for i in range(len(target)):
+            bits, a, b, c, counter = _advance(a, b, c, counter)
+            target[i] = int(_as_uniform(bits) * count)
+        self.a, self.b, self.c, self.counter = a, b, c, counter
 
     @kernel
     def shuffle_front(self, items: Indices, count: int) -> None:

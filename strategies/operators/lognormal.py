@@ -3,11 +3,13 @@
 import math
 from typing import ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from mulambda.strategies.common.settings import Maybe, NonNegative, Settings
 from mulambda.strategies.compiled import Struct, Vector, kernel
 from mulambda.strategies.compiled.random import Random
+from mulambda.strategies.compiled.vectors import exponentiate
 
 
 class RateSettings(Settings):
@@ -49,16 +51,23 @@ class LogNormalMutation(Struct):
     shared_rate: float
     own_rate: float
     floor: float
+    _factors: Vector
 
     def __init__(self, n: int, settings: RateSettings | None = None, floor: float = 0.0) -> None:
         given = (settings.tau_prime, settings.tau) if settings else ()
         (self.shared_rate, self.own_rate), self.floor = learning_rates(n, *given), floor
+        self._factors = np.zeros(n)
 
     @kernel
     def mutate(self, sigmas: Vector, rng: Random) -> None:
         shared, own_rate, floor = self.shared_rate * rng.normal(), self.own_rate, self.floor
-        for i in range(len(sigmas)):
-            sigmas[i] = max(sigmas[i] * math.exp(shared + own_rate * rng.normal()), floor)
+        factors = self._factors
+        rng.fill_normal(factors)
+        for i in range(len(factors)):
+            factors[i] = shared + own_rate * factors[i]
+        exponentiate(factors)
+        for i in range(len(factors)):
+            sigmas[i] = max(sigmas[i] * factors[i], floor)
 
 
 @kernel

@@ -18,6 +18,7 @@ OwnRecombination = Literal["auto", "none", StateRecombination]
 KINDS: tuple[str, ...] = (*typing.get_args(PointRecombination), "none", "auto")
 DISCRETE, INTERMEDIATE, GENERALISED, GLOBAL_DISCRETE, GLOBAL_INTERMEDIATE, CONTINUOUS = range(6)
 FIRST_MATE, AS_STEPS = 6, 7
+_MOST_PICKS = 256  # of parents, drawn at once
 
 
 class Recombination(Struct):
@@ -27,9 +28,11 @@ class Recombination(Struct):
     rho: int
     mates: Indices  # all parents; the first ρ are this offspring's
     _direction: Vector
+    _picks: Indices
 
     def __init__(self, mu: int, rho: int, n: int, rng: Random) -> None:
         self.rng, self.rho, self.mates, self._direction = rng, rho, np.arange(mu), np.zeros(n)
+        self._picks = np.zeros(_MOST_PICKS, np.int64)
 
     @kernel
     def draw_mates(self) -> None:
@@ -43,9 +46,12 @@ class Recombination(Struct):
         if rho == 1 or kind == FIRST_MATE:
             copy(first, child)
         elif kind in (DISCRETE, GLOBAL_DISCRETE):
-            partners = rho if kind == DISCRETE else len(mates)
-            for i in range(len(child)):
-                child[i] = table[rows[mates[rng.below(partners)]], i]
+            for first_column in range(0, len(child), _MOST_PICKS):
+                picks = self._picks[: len(child) - first_column]
+                rng.fill_below(rho if kind == DISCRETE else len(mates), picks)
+                for k in range(len(picks)):  # an unsigned index is not checked for a sign
+                    column, mate = np.uint64(first_column + k), mates[np.uint64(picks[k])]
+                    child[column] = table[np.uint64(rows[np.uint64(mate)]), column]
         elif kind == GLOBAL_INTERMEDIATE:
             for i in range(len(child)):
                 total = 0.0

@@ -17,7 +17,7 @@ from mulambda.strategies.common.clock import paused_seconds
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.random import Random
-from mulambda.strategies.compiled.vectors import argsort
+from mulambda.strategies.compiled.vectors import argsort, exponentiate
 from mulambda.strategies.es.schemes.asymmetric import draw_xi
 from tests.support import ROOT, alive, finish, plain_environment, sphere, start, wait_for, write
 
@@ -43,6 +43,14 @@ class Bench(Struct):
     @kernel
     def normals(self) -> None:
         self.rng.fill_normal(self.values)
+
+    @kernel
+    def picks(self, count: int) -> None:
+        self.rng.fill_below(count, self.order)
+
+    @kernel
+    def exponentials(self) -> None:
+        exponentiate(self.values)
 
     @kernel
     def xis(self, c: float, sigma: float, gamma: float) -> None:
@@ -83,6 +91,23 @@ def test_mistakes_in_a_struct_are_named():
 def test_uniform_numbers_are_those_of_numpy():
     ours, theirs = Random(Seed(7, (1, 2))), np.random.SFC64(Seed(7, (1, 2)).sequence())
     assert [ours.uniform() for _ in range(100)] == list(np.random.Generator(theirs).random(100))
+
+
+def test_numbers_drawn_together_are_those_drawn_singly():
+    bench, single = Bench(5000), Random(Seed(1))
+    bench.order = np.zeros(100, np.int64)
+    bench.normals()
+    bench.picks(7)
+    assert list(bench.values) == [single.normal() for _ in range(5000)]
+    assert list(bench.order) == [single.below(7) for _ in range(100)]
+    assert bench.rng.uniform() == single.uniform()
+
+
+def test_exponentials_are_right_and_always_finite_and_positive():
+    bench, given = Bench(0), np.r_[np.linspace(-700, 700, 9999), np.linspace(-1, 1, 999), -1e9, 1e9]
+    bench.values = given.copy()
+    bench.exponentials()
+    np.testing.assert_allclose(bench.values, np.exp(given.clip(-700, 700)), rtol=2e-13)
 
 
 def test_normal_numbers_are_normal_out_to_the_tails():
@@ -130,7 +155,7 @@ def test_the_cache_spares_numba_and_mends_itself(tmp_path):
         "Compiling for this machine; later runs reuse the result.\n",
     )
     assert finish(sys.executable, "-c", script, **options) == (f"{number} False\n", "")
-    (stored,) = tmp_path.glob("cache/*/*.o")
+    stored = min(tmp_path.glob("cache/*/*.o"))
     stored.write_bytes(stored.read_bytes()[:-9])
     assert finish(sys.executable, "-c", script, **options) == cold
 
@@ -145,7 +170,7 @@ def test_the_callers_numba_settings_never_reach_the_cache_which_follows_the_umas
         environment = plain_environment() | more | {"MULAMBDA_CACHE": name}
         out, _ = finish(sys.executable, "-c", UNIFORM, env=environment, umask=0o002)
         assert float(out) == Random(Seed(1)).uniform()
-    (plain,), (other,) = tmp_path.glob("plain/*/*.o"), tmp_path.glob("odd/*/*.o")
+    plain, other = (min(tmp_path.glob(f"{name}/*/*.o")) for name in ("plain", "odd"))
     assert plain.read_bytes() == other.read_bytes()
     assert (plain.stat().st_mode & 0o777, plain.parent.stat().st_mode & 0o777) == (0o664, 0o775)
 
