@@ -7,8 +7,10 @@ import numpy as np
 from mulambda.strategies.compiled import Matrix, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.blas import BlasRoutines, shared_blas
 from mulambda.strategies.compiled.vectors import scale, solve_transposed
+from mulambda.strategies.contract.shape import StepShape
 
 POSITIVE_DEFINITE, REGULARISED, SINGULAR = range(3)
+_MOST_GATHERED = 256  # steps; more would make their product no quicker
 
 
 class Covariance(Struct):
@@ -20,6 +22,17 @@ class Covariance(Struct):
 
     def __init__(self, n: int) -> None:
         self.matrix, self.factor, self.variances = np.ones((1, n)), np.ones((1, n)), np.ones(n)
+
+    def entries(self) -> Matrix:
+        """C as it is now, in the shape of `matrix`."""
+        return self.matrix
+
+    def load(self, entries: Matrix) -> None:
+        self.matrix[:], self.variances[:] = entries, 0
+        self.factorise()
+
+    def step_shape(self, sigma: float) -> StepShape:
+        return StepShape.of_steps(sigma * self.factor[0])
 
     @virtual
     def correlate(self, z: Matrix, y: Matrix) -> None:
@@ -36,13 +49,16 @@ class Covariance(Struct):
             vector[i] /= self.factor[0, i]
 
     @virtual
-    def learn(self, keep: float, weighted: Matrix, steps: Matrix) -> None:
-        """Update the covariance: C ← keep·C + Σₖ weightedₖ·stepsₖᵀ."""
+    def decay(self, keep: float) -> None:
+        """C ← keep·C."""
+        scale(keep, self.matrix[0], self.matrix[0])
+
+    @virtual
+    def learn(self, weight: float, step: Vector) -> None:
+        """C ← C + weight·step·stepᵀ."""
         diagonal = self.matrix[0]
-        scale(keep, diagonal, diagonal)
-        for k in range(len(steps)):
-            for i in range(len(diagonal)):
-                diagonal[i] += weighted[k, i] * steps[k, i]
+        for i in range(len(diagonal)):
+            diagonal[i] += weight * step[i] * step[i]
 
     @virtual
     def scale_coordinate(self, i: int, factor: float) -> None:
@@ -61,28 +77,73 @@ class Covariance(Struct):
 
 
 class FullCovariance(Covariance):
-    """A full covariance matrix with its Cholesky factor Aᵀ: CMA-ES needs no eigenvectors."""
+    """A full covariance matrix with its Cholesky factor Aᵀ: CMA-ES needs no eigenvectors.
+
+    Only `factorise` reads C, so steps are gathered until then. In the meantime C is
+    keep·(matrix + PᵀP − NᵀN), with a row of P or N for each step of positive or negative weight.
+    Only the upper triangle of `matrix` counts.
+    """
 
     _blas: BlasRoutines
+    _keep: float
+    _gathered: Matrix  # P from the top, and N from the bottom
+    _positive: int
+    _negative: int
 
     def __init__(self, n: int) -> None:
         self.matrix, self.factor, self.variances = np.eye(n), np.eye(n), np.ones(n)
-        self._blas = shared_blas()
+        self._gathered = np.zeros((min(2 * n + 32, _MOST_GATHERED), n))
+        self._blas, self._keep = shared_blas(), 1.0
+
+    def entries(self) -> Matrix:
+        self._add_gathered()
+        return np.triu(self.matrix) + np.triu(self.matrix, 1).T
+
+    def load(self, entries: Matrix) -> None:
+        self._add_gathered()
+        super().load(entries)
+
+    def step_shape(self, sigma: float) -> StepShape:
+        return StepShape.of_factor(sigma * self.factor)
 
     @kernel
     def correlate(self, z: Matrix, y: Matrix) -> None:
-        self._blas.multiply(z, self.factor, y)
+        self._blas.multiply_upper(z, self.factor, y)
 
     @kernel
     def whiten(self, vector: Vector) -> None:
         solve_transposed(self.factor, vector)
 
     @kernel
-    def learn(self, keep: float, weighted: Matrix, steps: Matrix) -> None:
-        self._blas.add_products(weighted, steps, keep, self.matrix)
+    def decay(self, keep: float) -> None:
+        self._keep *= keep
+        if self._keep < 0.1:  # `learn` divides by it
+            self._add_gathered()
+
+    @kernel
+    def learn(self, weight: float, step: Vector) -> None:
+        if self._positive + self._negative == len(self._gathered):
+            self._add_gathered()
+        if weight > 0:
+            row = self._positive
+            self._positive += 1
+        else:
+            self._negative += 1
+            row = len(self._gathered) - self._negative
+        scale(math.sqrt(abs(weight) / self._keep), step, self._gathered[row])
+
+    @kernel
+    def _add_gathered(self) -> None:
+        rows, keep = self._gathered, self._keep
+        self._blas.add_squares(keep, rows[: self._positive], keep, self.matrix)
+        if self._negative:
+            self._blas.add_squares(-keep, rows[len(rows) - self._negative :], 1.0, self.matrix)
+        self._keep, self._positive, self._negative = 1.0, 0, 0
 
     @kernel
     def scale_coordinate(self, i: int, factor: float) -> None:
+        if self._positive + self._negative:
+            self._add_gathered()
         self.variances[i] *= factor * factor
         for j in range(len(self.variances)):
             self.matrix[i, j] *= factor
@@ -91,6 +152,7 @@ class FullCovariance(Covariance):
 
     @kernel
     def factorise(self) -> int:
+        self._add_gathered()
         matrix, factor, ridge = self.matrix, self.factor, 0.0
         while ridge < 1:
             for i in range(len(matrix)):

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from mulambda.strategies.cmaes.covariance import REGULARISED, SINGULAR, Covariance, FullCovariance
+from mulambda.strategies.cmaes.covariance import REGULARISED, SINGULAR, Covariance
 from mulambda.strategies.cmaes.rates import LearningRates
-from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel
-from mulambda.strategies.compiled.vectors import add, blend, copy, dot, fill, norm, scale
+from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel, virtual
+from mulambda.strategies.compiled.vectors import add, blend, dot, fill, norm, scale
 from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.space.box import CLIP, NONE, Box
@@ -30,49 +30,38 @@ class Distribution(Struct):
     regularised: bool  # whether C has needed help to stay positive definite
     centres_integers: bool  # the mean is that of the parents as they were rounded
     _box: Box
-    _path_deficit: (
-        float  # (1 − c_σ)^(2·updates): the share of its variance that the step path lacks
-    )
+    _path_deficit: float  # (1 − c_σ)^(2·updates): the share of variance that the step path lacks
     _until_factorisation: int
-    _steps: Matrix  # the generation's y, then the path
-    _weighted: Matrix
     _mean_y: Vector
     _mean_z: Vector
 
     def __init__(
-        self, mean: Vector, sigma: float, rates: LearningRates, box: Box, *, diagonal: bool
+        self, mean: Vector, sigma: float, covariance: Covariance, rates: LearningRates, box: Box
     ) -> None:
         n = len(mean)
-        self.mean, self.sigma, self._box = mean, sigma, box
-        self.covariance = Covariance(n) if diagonal else FullCovariance(n)
+        self.mean, self.sigma, self.covariance, self._box = mean, sigma, covariance, box
         self.path, self.step_path, self._mean_y, self._mean_z = (np.zeros(n) for _ in range(4))
         self._path_deficit = 1.0
         self.set_rates(rates)
 
     def set_rates(self, rates: LearningRates) -> None:
-        shape = (len(rates.weights) + 1, len(self.mean))
         self.rates, self._until_factorisation = rates, rates.factorise_every
-        self._steps, self._weighted = np.zeros(shape), np.zeros(shape)
 
     def packed(self) -> Vector:
         """The mean, paths and covariance as one vector, at unit σ so that it can be averaged."""
-        scaled = self.sigma**2 * self.covariance.matrix.ravel()
+        scaled = self.sigma**2 * self.covariance.entries().ravel()
         return np.concatenate([self.mean, self.sigma * self.path, self.step_path, scaled])
 
     def step_shape(self) -> StepShape:
-        factor = self.sigma * self.covariance.factor
-        is_full = isinstance(self.covariance, FullCovariance)
-        shape = StepShape.of_factor(np.triu(factor)) if is_full else StepShape.of_steps(factor[0])
-        return dataclasses.replace(shape, centre=self.mean)
+        return dataclasses.replace(self.covariance.step_shape(self.sigma), centre=self.mean)
 
     def load_state(self, packed: Vector) -> None:
-        n, matrix = len(self.mean), self.covariance.matrix
+        n = len(self.mean)
         self.mean[:], path, self.step_path[:], scaled = np.split(packed, [n, 2 * n, 3 * n])
         if scaled.max() > 0:
             self.sigma = math.sqrt(scaled.max())
-            self.path[:], matrix[:] = path / self.sigma, scaled.reshape(matrix.shape) / scaled.max()
-            self.covariance.variances[:] = 0
-            self.covariance.factorise()
+            self.path[:] = path / self.sigma
+            self.covariance.load(scaled.reshape(-1, n) / scaled.max())
 
     @kernel
     def step_to_point(self, point: Vector, z: Vector, y: Vector) -> None:
@@ -88,22 +77,24 @@ class Distribution(Struct):
     @kernel
     def update(self, z: Matrix, y: Matrix, order: Indices) -> StopReason:
         """Learn from a generation, best first in `order`. Return a stop reason, or RUNNING."""
-        rates, n = self.rates, len(self.mean)
-        mean_y, mean_z, c_sigma, c_c = self._mean_y, self._mean_z, rates.c_sigma, rates.c_c
+        weights, mean_y, mean_z = self.rates.weights, self._mean_y, self._mean_z
         fill(mean_y, 0.0)
         fill(mean_z, 0.0)
-        for place, k in enumerate(order):
-            weight = rates.weights[place]
-            if weight > 0:
-                add(weight, y[k], mean_y)
-                add(weight, z[k], mean_z)
-            else:  # however long it is, a bad step removes a bounded variance
-                weight *= n / (dot(z[k], z[k]) + 1e-9)
-            copy(y[k], self._steps[place])
-            scale(rates.c_mu * weight, y[k], self._weighted[place])
+        for place in range(self.rates.mu):
+            add(weights[place], y[order[place]], mean_y)
+            add(weights[place], z[order[place]], mean_z)
         if self.centres_integers:
             self._centre_integers(y, order)
         add(self.sigma, mean_y, self.mean)
+        self._adapt(z, y, order)
+        self._until_factorisation -= 1
+        return self._factorise_and_check() if self._until_factorisation == 0 else StopReason.RUNNING
+
+    @virtual
+    def _adapt(self, z: Matrix, y: Matrix, order: Indices) -> None:
+        """Update the paths, C and σ."""
+        rates, covariance, n = self.rates, self.covariance, len(self.mean)
+        mean_y, mean_z, c_sigma, c_c = self._mean_y, self._mean_z, rates.c_sigma, rates.c_c
         blend(
             1 - c_sigma, self.step_path, math.sqrt(c_sigma * (2 - c_sigma) * rates.mu_eff), mean_z
         )
@@ -115,13 +106,17 @@ class Distribution(Struct):
         paused = length >= (1.4 + 2 / (n + 1)) * math.sqrt(1 - self._path_deficit)
         gain = 0.0 if paused else math.sqrt(c_c * (2 - c_c) * rates.mu_eff)
         blend(1 - c_c, self.path, gain, mean_y)
-        copy(self.path, self._steps[-1])
-        scale(rates.c_1, self.path, self._weighted[-1])
-        keep = 1 - rates.c_1 * (1 - paused * c_c * (2 - c_c)) - rates.c_mu * rates.weight_sum
-        self.covariance.learn(keep, self._weighted, self._steps)
+        covariance.decay(
+            1 - rates.c_1 * (1 - paused * c_c * (2 - c_c)) - rates.c_mu * rates.weight_sum
+        )
+        covariance.learn(rates.c_1, self.path)
+        for place, k in enumerate(order):
+            weight = rates.c_mu * rates.weights[place]
+            if weight < 0:  # however long it is, a bad step removes a bounded variance
+                weight *= n / (dot(z[k], z[k]) + 1e-9)
+            if weight != 0:
+                covariance.learn(weight, y[k])
         self.sigma *= math.exp(min(1.0, c_sigma / rates.d_sigma * (length - 1)))
-        self._until_factorisation -= 1
-        return self._factorise_and_check() if self._until_factorisation == 0 else StopReason.RUNNING
 
     @kernel
     def _centre_integers(self, y: Matrix, order: Indices) -> None:

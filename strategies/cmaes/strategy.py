@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from mulambda.strategies.cmaes.covariance import Covariance, FullCovariance
 from mulambda.strategies.cmaes.distribution import Distribution
 from mulambda.strategies.cmaes.rates import LearningRates
 from mulambda.strategies.cmaes.restarts import RestartSchedule
@@ -68,17 +69,18 @@ class CmaEs(Strategy):
         self._best_before, self._next_mean = math.inf, np.full(n, np.nan)
         self._best_centre: Vector | None = None  # where the best of the earlier starts ended
         self._z, self._y, self._born = np.zeros((0, n)), np.zeros((0, n)), np.zeros(0, np.int64)
-        self._pool_z, self._pool_y, self._pool_scores = self._z, self._y, np.zeros(0)
-        self._pool_points, steady = self._z, settings.steady(start)
+        if steady := settings.steady(start):
+            self._pool_z = self._pool_y = self._pool_points = np.zeros((0, n))
+            self._pool_scores = np.zeros(0)
         self.begin(start, start.points(1), offspring, steady=steady, evaluate_parents=False)
         # A folded landscape is as good as any other, and needs no repaired steps.
         self.keeps_drawn, self._try_mean = True, start.is_given
         self._start_at(self.parents[0].copy(), start.sigma0, offspring)
 
     def _start_at(self, mean: Vector, sigma: float, offspring: int) -> None:
-        self.distribution = Distribution(
-            mean, sigma, self._rates_for(offspring), self.box, diagonal=self._settings.diagonal
-        )
+        covariance = (Covariance if self._settings.diagonal else FullCovariance)(self.n)
+        rates = self._rates_for(offspring)
+        self.distribution = Distribution(mean, sigma, covariance, rates, self.box)
         self._termination = TerminationCheck(
             self.n, offspring, can_restart=self.restarts, to_beat=self._best_before
         )

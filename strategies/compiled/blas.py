@@ -2,15 +2,19 @@
 
 import ctypes
 import functools
+import math
 from typing import Any
 
 from mulambda.strategies.common.clock import run_clock_paused
 from mulambda.strategies.compiled.fields import Matrix
 from mulambda.strategies.compiled.intrinsics import call_fortran
-from mulambda.strategies.compiled.kernels import kernel
+from mulambda.strategies.compiled.kernels import fast_kernel, kernel
 from mulambda.strategies.compiled.struct import Struct
+from mulambda.strategies.compiled.vectors import copy
 
-_PLAIN, _TRANSPOSED, _LOWER = ord("N"), ord("T"), ord("L")
+_PLAIN, _TRANSPOSED, _LOWER, _LEFT = ord("N"), ord("T"), ord("L"), ord("L")
+# Up to these sizes, a special routine takes longer to set up than it saves.
+_SMALL_PRODUCT, _SMALL_FACTOR = 48, 32
 
 
 def _routine_address(name: str) -> int:
@@ -35,32 +39,63 @@ class BlasRoutines(Struct):
 
     dgemm: int
     dpotrf: int
+    dsyrk: int
+    dtrmm: int
 
     def __init__(self) -> None:
-        self.dgemm, self.dpotrf = _routine_address("dgemm"), _routine_address("dpotrf")
+        for name in self._fields:
+            setattr(self, name, _routine_address(name))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return shared_blas, ()
 
     @kernel
-    def multiply(self, left: Matrix, right: Matrix, out: Matrix) -> None:
-        """out = left·right."""
-        rows, inner = left.shape
-        n = right.shape[1]
-        call_fortran(
-            self.dgemm, (_PLAIN, _PLAIN, n, rows, inner, 1.0, right, n, left, inner, 0.0, out, n)
-        )
+    def multiply_upper(self, left: Matrix, upper: Matrix, out: Matrix) -> None:
+        """out = left·upper, where `upper` has zeros below its diagonal."""
+        rows, n = left.shape
+        if n <= _SMALL_PRODUCT:
+            call_fortran(
+                self.dgemm, (_PLAIN, _PLAIN, n, rows, n, 1.0, upper, n, left, n, 0.0, out, n)
+            )
+            return
+        for k in range(rows):
+            copy(left[k], out[k])
+        call_fortran(self.dtrmm, (_LEFT, _LOWER, _PLAIN, _PLAIN, n, rows, 1.0, upper, n, out, n))
 
     @kernel
-    def add_products(self, left: Matrix, right: Matrix, keep: float, out: Matrix) -> None:
-        """out = keep·out + leftᵀ·right, for a square `out`."""
-        rows, n = left.shape
-        call_fortran(
-            self.dgemm, (_PLAIN, _TRANSPOSED, n, n, rows, 1.0, right, n, left, n, keep, out, n)
-        )
+    def add_squares(self, factor: float, rows: Matrix, keep: float, out: Matrix) -> None:
+        """out = keep·out + factor·rowsᵀ·rows, at least in the upper triangle."""
+        count, n = rows.shape
+        if n <= _SMALL_PRODUCT:
+            call_fortran(
+                self.dgemm,
+                (_PLAIN, _TRANSPOSED, n, n, count, factor, rows, n, rows, n, keep, out, n),
+            )
+        else:
+            call_fortran(self.dsyrk, (_LOWER, _PLAIN, n, count, factor, rows, n, keep, out, n))
 
     @kernel
     def cholesky(self, matrix: Matrix) -> bool:
         """Turn the upper triangle into U with UᵀU = matrix; false unless positive definite."""
         n = len(matrix)
+        if n <= _SMALL_FACTOR:
+            return _small_cholesky(matrix)
         return call_fortran(self.dpotrf, (_LOWER, n, matrix, n, 0)) == 0
+
+
+@fast_kernel
+def _small_cholesky(matrix: Matrix) -> bool:
+    n = len(matrix)
+    for i in range(n):
+        row = matrix[i][i:]
+        for k in range(i):
+            above = matrix[k][i:]
+            factor = above[0]
+            for j in range(len(row)):
+                row[j] -= factor * above[j]
+        if not row[0] > 0:
+            return False
+        inverse = 1 / math.sqrt(row[0])
+        for j in range(len(row)):
+            row[j] *= inverse
+    return True

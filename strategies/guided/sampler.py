@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from scipy.linalg import lapack
 
+from mulambda.strategies.cmaes.covariance import FullCovariance
 from mulambda.strategies.cmaes.distribution import Distribution
 from mulambda.strategies.cmaes.ranked import RankedUpdate
 from mulambda.strategies.cmaes.rates import LearningRates
@@ -34,9 +35,10 @@ class MixedDistribution:
         self.has_collapsed = False
         if len(numeric):
             sigma, rates = steps[numeric].max(), _rates(len(numeric), 4)
-            self.normal = Distribution(mean[numeric], sigma, rates, domain.box, diagonal=False)
+            covariance = FullCovariance(len(numeric))
+            self.normal = Distribution(mean[numeric], sigma, covariance, rates, domain.box)
             for i, step in enumerate(steps[numeric]):
-                self.normal.covariance.scale_coordinate(i, max(step / sigma, 1e-140))
+                covariance.scale_coordinate(i, max(step / sigma, 1e-140))
             self._update_normal = RankedUpdate(self.normal)
 
     @property
@@ -59,7 +61,7 @@ class MixedDistribution:
     def colouring(self) -> Matrix:
         """The triangular matrix that turns rows of standard normal numbers into steps."""
         normal = self.normal
-        return normal.sigma * np.triu(normal.covariance.factor) if normal else np.zeros((0, 0))
+        return normal.sigma * normal.covariance.factor if normal else np.zeros((0, 0))
 
     def metric(self) -> tuple[Matrix, Matrix]:
         """The colouring, and its inverse."""

@@ -3,8 +3,10 @@ import numpy as np
 import pytest
 
 import mulambda
+from mulambda.strategies.cmaes.covariance import POSITIVE_DEFINITE, Covariance, FullCovariance
 from mulambda.strategies.cmaes.rates import LearningRates
 from mulambda.strategies.cmaes.restarts import RestartSchedule
+from mulambda.strategies.compiled import Matrix, Struct, Vector, kernel
 from mulambda.strategies.search.registry import choose_strategy
 from tests.support import hits, results_of, sphere
 
@@ -78,6 +80,39 @@ def test_the_weights_follow_the_tutorial():
     assert active.c_1 + active.c_mu * active.weight_sum == pytest.approx(0, abs=1e-12)
     assert not positive.weights[5:].any()
     assert equal.mu_eff == 5
+
+
+class Learner(Struct):
+    covariance: Covariance
+    given: Matrix
+    steps: Matrix
+    weights: Vector
+
+    @kernel
+    def generation(self, keep: float) -> None:
+        self.covariance.decay(keep)
+        for k in range(len(self.steps)):
+            self.covariance.learn(self.weights[k], self.steps[k])
+
+    @kernel
+    def correlate(self) -> None:
+        self.covariance.correlate(self.given, self.steps)
+
+
+@pytest.mark.parametrize("n", [1, 10, 40, 70])
+def test_gathered_steps_give_the_covariance_of_the_formula(n):
+    generator, expected, learner = np.random.default_rng(n), np.eye(n), Learner()
+    learner.covariance = covariance = FullCovariance(n)
+    learner.weights = weights = np.r_[np.full(9, 0.02), np.full(4, -1e-3 / n)]
+    for keep in generator.uniform(0.7, 1, 60):
+        learner.steps = steps = generator.normal(size=(13, n))
+        learner.generation(keep)
+        expected = keep * expected + (weights * steps.T) @ steps
+    assert covariance.factorise() == POSITIVE_DEFINITE
+    learner.given, learner.steps = np.eye(n), np.eye(n)
+    learner.correlate()
+    np.testing.assert_allclose(covariance.entries(), expected, atol=1e-12)
+    np.testing.assert_allclose(learner.steps.T @ learner.steps, expected, atol=1e-12)
 
 
 def test_each_refinement_saves_evaluations():
