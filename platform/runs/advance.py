@@ -14,7 +14,7 @@ from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.search.search import Search
 
 _SECONDS_PER_CALL = 0.01  # of the fused loop, which notices neither a deadline nor Ctrl-C
-_MOST_PER_CALL = 2048  # an objective may turn slow at any point
+_MOST_PER_CALL, _MOST_IF_UNSURE = 50_000, 2048  # evaluations
 
 
 @dataclass(frozen=True)
@@ -85,8 +85,10 @@ class _Stepper:
             began = run_clock()
             until = generation + 1 if self._on_generation else self._until_generation
             self._run_fused_loop(self._function, min(left, self._chunk), until)
-            growth = min(16, _SECONDS_PER_CALL / (run_clock() - began + 1e-9))
-            self._chunk = max(1, min(int(self._chunk * growth), _MOST_PER_CALL))
+            chunk = self._chunk * _SECONDS_PER_CALL / (run_clock() - began + 1e-9)
+            may_turn_slow = self._function.needs_interpreter or self._is_timed
+            most = min(16 * self._chunk, _MOST_IF_UNSURE) if may_turn_slow else _MOST_PER_CALL
+            self._chunk = max(1, int(min(chunk, most)))
         if self._on_generation and search.generations != generation:
             self._on_generation(search)
         if self._on_step:

@@ -34,7 +34,8 @@ _C_TYPES: dict[str, Any] = {
     "float64": ctypes.c_double,
     "boolean": ctypes.c_bool,
 }
-_NO_BYTES = ctypes.c_char * 0
+_NO_BYTES: Any = ctypes.c_char * 0
+_view, _address = _NO_BYTES.from_buffer, ctypes.addressof
 
 
 def layout_of(annotation: Any) -> Layout | None:
@@ -57,7 +58,7 @@ def type_name(annotation: Any) -> str:
 
 def address_of(buffer: Any) -> int:
     """The address of a writable buffer, found many times quicker than by `array.ctypes`."""
-    return ctypes.addressof(_NO_BYTES.from_buffer(buffer))
+    return _address(_view(buffer))
 
 
 class NumberField(property):
@@ -89,16 +90,19 @@ class ArrayField:
 
     def __init__(self, name: str, offset: int, layout: Layout) -> None:
         self.name, self.offset, self.layout = name, offset, layout
-        self._dtype, self._words = np.dtype(layout.dtype), struct.Struct(f"{1 + layout.ndim}Q")
+        self._dtype, self._start = np.dtype(layout.dtype), 8 * offset
+        self._write = struct.Struct(f"{1 + layout.ndim}Q").pack_into
 
     def __set__(self, instance: Any, value: Any) -> None:
-        array = np.asarray(value, self._dtype, order="C")
-        if array.ndim != self.layout.ndim:
-            raise TypeError(f"{self.name} needs {self.layout.ndim} axes, not {array.ndim}")
-        if not array.flags.writeable:
-            array = array.copy()
-        instance.__dict__[self.name] = array
-        self._words.pack_into(instance._memory, 8 * self.offset, address_of(array), *array.shape)
+        array, held = np.asarray(value, self._dtype, "C"), instance.__dict__
+        try:
+            self._write(held["_memory"], self._start, _address(_view(array)), *array.shape)
+        except TypeError:  # it is read-only
+            return self.__set__(instance, array.copy())
+        except struct.error:
+            message = f"{self.name} needs {self.layout.ndim} axes, not {array.ndim}"
+            raise TypeError(message) from None
+        held[self.name] = array
 
 
 class StructField:

@@ -34,6 +34,11 @@ class Struct(StructLayout):
     the same array, but not views of one: a pickle would separate them.
     """
 
+    _memory: bytearray
+    _numbers: Any
+    _address: int
+    _as_parameter_: ctypes.c_void_p
+
     def __init_subclass__(cls) -> None:
         cls._fields, cls._virtual_offsets = dict(cls._fields), dict(cls._virtual_offsets)
         for name, annotation in inspect.get_annotations(cls, eval_str=True).items():
@@ -48,6 +53,7 @@ class Struct(StructLayout):
                 cls._size += 1
 
     @classmethod
+    @functools.cache
     def overrides(cls, base: type, name: str) -> bool:
         """Whether this class has its own version of a base's method."""
         return getattr(cls, name) is not getattr(base, name)
@@ -89,11 +95,10 @@ class Struct(StructLayout):
     def __new__(cls, *_args: Any, **_kwargs: Any) -> Self:
         self = super().__new__(cls)
         blank, numbers = _memory_template(cast(type, cls))
-        memory = bytearray(blank)
-        view = numbers.from_buffer(memory)
-        address = ctypes.addressof(view)
-        held = (memory, view, address, ctypes.c_void_p(address))  # the last is what ctypes passes
-        self.__dict__.update(zip(_MEMORY, held, strict=True))
+        self._memory = memory = bytearray(blank)
+        self._numbers = view = numbers.from_buffer(memory)
+        self._address = ctypes.addressof(view)
+        self._as_parameter_ = ctypes.c_void_p(self._address)  # what ctypes passes
         return self
 
     def __getstate__(self) -> dict[str, Any]:

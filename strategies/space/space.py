@@ -4,6 +4,7 @@ import dataclasses
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -106,7 +107,7 @@ class Space:
         """The number of variables that equal bounds do not fix."""
         return int(np.count_nonzero(self.lower < self.upper))
 
-    @property
+    @cached_property
     def start_point(self) -> Vector | None:
         """The point to start from as the objective gets it, unless the start is drawn."""
         if not np.array_equal(self.start_lower, self.start_upper):
