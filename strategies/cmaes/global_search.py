@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mulambda.strategies.cmaes.axis_scan import AxisScan
-from mulambda.strategies.cmaes.settings import CmaSettings
+from mulambda.strategies.cmaes.settings import PopulationSettings
 from mulambda.strategies.cmaes.strategy import MOST_NUMBERS, CmaEs
 from mulambda.strategies.compiled import Vector, kernel
 from mulambda.strategies.compiled.vectors import copy
@@ -31,7 +31,7 @@ class GlobalCmaEs(CmaEs):
     _best_point: Vector
     _best_step: float
 
-    def __init__(self, settings: CmaSettings, start: Start) -> None:
+    def __init__(self, settings: PopulationSettings, start: Start) -> None:
         super().__init__(settings, start)
         if not (start.is_given or np.any(start.space.steps_given) or settings.sigma0):
             self.distribution.sigma *= 2  # no start says where to look

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mulambda.strategies.cmaes.settings import CmaSettings
+from mulambda.strategies.cmaes.settings import PopulationSettings
 
 
 class RestartSchedule:
@@ -11,7 +11,7 @@ class RestartSchedule:
     IPOP doubles λ each time. BIPOP also spends as much on small, local starts.
     """
 
-    def __init__(self, settings: CmaSettings, offspring: int, most: int) -> None:
+    def __init__(self, settings: PopulationSettings, offspring: int, most: int) -> None:
         self._mixed, self._limit = settings.restarts == "bipop", settings.max_restarts
         self._first, self._most = offspring, max(offspring, most)
         self._doublings = 0

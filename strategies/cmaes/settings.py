@@ -1,7 +1,7 @@
-"""The settings of CMA-ES."""
+"""The settings of CMA-ES and of its limited-memory form."""
 
 import math
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field
 
@@ -10,20 +10,20 @@ from mulambda.strategies.common.settings import Maybe, Size, Whole
 from mulambda.strategies.contract.settings import SyncOrAsyncSettings
 
 
-class CmaSettings(SyncOrAsyncSettings):
+def default_offspring(n: int) -> int:
+    return 4 + int(3 * math.log(n))
+
+
+class PopulationSettings(SyncOrAsyncSettings):
+    """The size of a generation, and how restarts change it."""
+
+    strategy_name: ClassVar[str]
+
     lambda_: Maybe[Size] = Field(
         default=None,
         description="offspring: 4 + ⌊3 ln n⌋, and at least half the asynchronous workers",
     )
     mu: Maybe[Size] = Field(default=None, description="parents: half of lambda")
-    weights: Literal["active", "positive", "equal"] = Field(
-        default="active",
-        description="active also learns from the worse half, with negative weights",
-    )
-    rank_mu: bool = Field(
-        default=True, description="learn from the whole generation, not the path alone"
-    )
-    diagonal: bool = Field(default=False, description="learn variances only, at a cost linear in n")
     restarts: Literal["none", "ipop", "bipop"] = Field(
         default="none",
         description="start afresh on convergence, with larger or with mixed populations",
@@ -45,15 +45,38 @@ class CmaSettings(SyncOrAsyncSettings):
 
     def offspring(self, n: int, workers: int) -> int:
         """The population size λ before any restart."""
-        return self.lambda_ or max(4 + int(3 * math.log(n)), workers // 2, 2 * (self.mu or 0))
+        return self.lambda_ or max(default_offspring(n), workers // 2, 2 * (self.mu or 0))
 
     def resolved(self, n: int) -> Self:
         if self.lambda_ == 1:
-            raise Impossible("cmaes needs lambda ≥ 2")
+            raise Impossible(f"{self.strategy_name} needs lambda ≥ 2")
         if self.mu and self.lambda_ and self.mu >= self.lambda_:
-            raise Impossible(f"cmaes needs lambda > mu, but lambda={self.lambda_} and mu={self.mu}")
+            sizes = f"lambda={self.lambda_} and mu={self.mu}"
+            raise Impossible(f"{self.strategy_name} needs lambda > mu, but {sizes}")
         return self
 
     def memory_in_floats(self, n: int, workers: int) -> float:
-        matrices = 0 if self.diagonal else 3 * n * n
-        return 10.0 * n * (self.offspring(n, workers) + workers) + matrices
+        return 10.0 * n * (self.offspring(n, workers) + workers)
+
+
+class CmaSettings(PopulationSettings):
+    strategy_name = "cmaes"
+
+    weights: Literal["active", "positive", "equal"] = Field(
+        default="active",
+        description="active also learns from the worse half, with negative weights",
+    )
+    rank_mu: bool = Field(
+        default=True, description="learn from the whole generation, not the path alone"
+    )
+    diagonal: bool = Field(default=False, description="learn variances only, at a cost linear in n")
+
+    def memory_in_floats(self, n: int, workers: int) -> float:
+        return super().memory_in_floats(n, workers) + (0 if self.diagonal else 3 * n * n)
+
+
+class LimitedMemorySettings(PopulationSettings):
+    strategy_name = "lmmaes"
+
+    def memory_in_floats(self, n: int, workers: int) -> float:
+        return super().memory_in_floats(n, workers) + n * default_offspring(n)

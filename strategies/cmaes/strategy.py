@@ -2,14 +2,20 @@
 
 import functools
 import math
+from typing import ClassVar
 
 import numpy as np
 
 from mulambda.strategies.cmaes.covariance import Covariance, FullCovariance
 from mulambda.strategies.cmaes.distribution import Distribution
+from mulambda.strategies.cmaes.limited_memory import LimitedMemoryDistribution, limited_memory_rates
 from mulambda.strategies.cmaes.rates import LearningRates
 from mulambda.strategies.cmaes.restarts import RestartSchedule
-from mulambda.strategies.cmaes.settings import CmaSettings
+from mulambda.strategies.cmaes.settings import (
+    CmaSettings,
+    LimitedMemorySettings,
+    PopulationSettings,
+)
 from mulambda.strategies.cmaes.termination import TerminationCheck
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel, virtual
@@ -21,9 +27,13 @@ from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import AddedResult, Migrants, Strategy
 
 MOST_NUMBERS = 2**24  # λ·n of a restart
-_shared_rates = functools.lru_cache(maxsize=64)(
-    LearningRates
-)  # they never change, so runs share them
+
+
+@functools.lru_cache(maxsize=64)  # they never change, so runs share them
+def _shared_rates(settings: PopulationSettings, n: int, offspring: int, mu: int) -> LearningRates:
+    if isinstance(settings, CmaSettings):
+        return LearningRates(settings, n, offspring, mu)
+    return limited_memory_rates(n, offspring, mu)
 
 
 class CmaEs(Strategy):
@@ -32,7 +42,7 @@ class CmaEs(Strategy):
     Points are drawn λ at a time, so that one matrix product shapes them all.
     """
 
-    Settings = CmaSettings
+    Settings: ClassVar[type[PopulationSettings]] = CmaSettings
     tries_start = True
     steps_can_grow = False  # beyond the bounds, that is: see `Distribution`
     about = About(
@@ -61,7 +71,7 @@ class CmaEs(Strategy):
     _pooled: int
     _order: Indices
 
-    def __init__(self, settings: CmaSettings, start: Start) -> None:
+    def __init__(self, settings: PopulationSettings, start: Start) -> None:
         n, offspring = start.n, settings.offspring(start.n, start.workers)
         self._settings, self._start = settings, start
         self._restarts = RestartSchedule(settings, offspring, MOST_NUMBERS // n)
@@ -78,9 +88,12 @@ class CmaEs(Strategy):
         self._start_at(self.parents[0].copy(), start.sigma0, offspring)
 
     def _start_at(self, mean: Vector, sigma: float, offspring: int) -> None:
-        covariance = (Covariance if self._settings.diagonal else FullCovariance)(self.n)
-        rates = self._rates_for(offspring)
-        self.distribution = Distribution(mean, sigma, covariance, rates, self.box)
+        settings, rates = self._settings, self._rates_for(offspring)
+        if isinstance(settings, CmaSettings):
+            covariance = (Covariance if settings.diagonal else FullCovariance)(self.n)
+            self.distribution = Distribution(mean, sigma, covariance, rates, self.box)
+        else:
+            self.distribution = LimitedMemoryDistribution(mean, sigma, rates, self.box)
         self._termination = TerminationCheck(
             self.n, offspring, can_restart=self.restarts, to_beat=self._best_before
         )
@@ -285,3 +298,15 @@ class CmaEs(Strategy):
     @kernel
     def step_size(self) -> float:
         return self.distribution.step_size()
+
+
+class LmMaEs(CmaEs):
+    """Limited-memory matrix adaptation: `CmaEs` with the distribution that its settings choose."""
+
+    Settings = LimitedMemorySettings
+    about = About(
+        "Thousands of real variables that interact.",
+        "n·log n",
+        "Loshchilov, Glasmachers and Beyer, arXiv 1705.06693",
+    )
+    migrates = False

@@ -5,7 +5,11 @@ from typing import Any, Self
 from pydantic import Field
 
 from mulambda.strategies.cmaes.global_search import GlobalCmaEs
-from mulambda.strategies.cmaes.settings import CmaSettings
+from mulambda.strategies.cmaes.settings import (
+    CmaSettings,
+    LimitedMemorySettings,
+    PopulationSettings,
+)
 from mulambda.strategies.cmaes.strategy import CmaEs
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Maybe, Whole, parse_settings
@@ -20,8 +24,14 @@ from mulambda.strategies.space.space import CATEGORY
 
 GUIDED_PER_VARIABLE = 300  # evaluations, after which a model no longer repays its time
 MODEL_PAYS_UP_TO = 40  # variables
+LIMITED_MEMORY_FROM = 1000  # variables; a full matrix would take millions of evaluations to learn
 # Steady-state, so that it can run asynchronously.
 MIXED_ES: dict[str, Any] = {"adaptation": "mixed", "selection": "median", "mu": 20}
+
+
+def settings_class_for(n: int) -> type[PopulationSettings]:
+    """The form of CMA-ES that `auto` runs on this many variables."""
+    return CmaSettings if n < LIMITED_MEMORY_FROM else LimitedMemorySettings
 
 
 class AutoSettings(ModelSettings):
@@ -48,7 +58,7 @@ class AutoSettings(ModelSettings):
         return self
 
     def memory_in_floats(self, n: int, workers: int) -> float:
-        return CmaSettings().memory_in_floats(n, workers)
+        return settings_class_for(n)().memory_in_floats(n, workers)
 
     @property
     def is_sized_by_workers(self) -> bool:
@@ -71,6 +81,7 @@ class Auto(Strategy):
             mixed = parse_settings(EsSettings.for_options(MIXED_ES), MIXED_ES, "strategy")
             return EvolutionStrategy.build(mixed.resolved(start.n), start)
         shared = settings.model_dump(include={"asynchronous", "sigma0"})
+        form = settings_class_for(start.n)
         if start.open_ended:
-            return CmaEs(CmaSettings(**shared), start)
-        return GlobalCmaEs(CmaSettings(**shared, restarts="bipop"), start)
+            return CmaEs(form(**shared), start)
+        return GlobalCmaEs(form(**shared, restarts="bipop"), start)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from mulambda.strategies.cmaes.strategy import CmaEs
+from mulambda.strategies.cmaes.strategy import CmaEs, LmMaEs
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import parse_settings
 from mulambda.strategies.constraints.settings import ConstraintSettings
@@ -19,6 +19,8 @@ from mulambda.strategies.search.registry import (
     setting_name,
 )
 from mulambda.strategies.space.space import CATEGORY, REAL, Space
+
+_ADAPT_LAGRANGIAN = (Auto, Guided, CmaEs, LmMaEs)
 
 
 def default_strategy(space: Space, options: Collection[str], *, automatic: bool) -> str:
@@ -51,7 +53,7 @@ def choose_constraint_method(
     choice: StrategyChoice, given: Mapping[str, Any], group: str, *, alone: bool = True
 ) -> ConstraintSettings:
     """The settings `constraints.*`. Several populations could not compare Lagrangians."""
-    can_adapt = alone and choice.kind in (CmaEs, Guided, Auto)
+    can_adapt = alone and choice.kind in _ADAPT_LAGRANGIAN
     usual = {"method": "lagrangian"} if can_adapt and not given else {}
     return parse_settings(ConstraintSettings, usual | dict(given), group)
 
@@ -59,8 +61,10 @@ def choose_constraint_method(
 def check_constraint_method(
     choice: StrategyChoice, settings: ConstraintSettings, *, alone: bool = True
 ) -> None:
-    if settings.method == "lagrangian" and not (alone and choice.kind in (CmaEs, Guided, Auto)):
-        raise Impossible("the method lagrangian needs one population of auto, guided or cmaes")
+    if settings.method == "lagrangian" and not (alone and choice.kind in _ADAPT_LAGRANGIAN):
+        raise Impossible(
+            "the method lagrangian needs one population of auto, guided, cmaes or lmmaes"
+        )
     if settings.method != "lagrangian" and choice.kind is Guided:
         raise Impossible("guided models the constraints, and takes no method but lagrangian")
 

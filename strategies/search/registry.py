@@ -14,7 +14,7 @@ from mulambda.strategies.baselines.ga import GeneticAlgorithm
 from mulambda.strategies.baselines.gradient import GradientDescent
 from mulambda.strategies.baselines.pattern import PatternSearch
 from mulambda.strategies.baselines.random import RandomSearch
-from mulambda.strategies.cmaes.strategy import CmaEs
+from mulambda.strategies.cmaes.strategy import CmaEs, LmMaEs
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.plugins import is_from_plugin
 from mulambda.strategies.common.settings import match_option, parse_settings
@@ -34,6 +34,7 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "auto": Auto,
     "es": EvolutionStrategy,
     "cmaes": CmaEs,
+    "lmmaes": LmMaEs,
     "guided": Guided,
     "de": DifferentialEvolution,
     "ga": GeneticAlgorithm,

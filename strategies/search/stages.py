@@ -10,7 +10,7 @@ from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.contract.stop import UNLIMITED
 from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.python.strategy import PythonStrategy
-from mulambda.strategies.search.auto import AutoSettings
+from mulambda.strategies.search.auto import AutoSettings, settings_class_for
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.opening import build_strategy
 from mulambda.strategies.search.registry import StrategyChoice, choose_strategy
@@ -24,7 +24,9 @@ _SAMPLES_PER_VARIABLE = 100  # from which CMA-ES takes over a distribution
 
 
 def compiled_stage_name(space: Space) -> str:
-    return "the mixed ES" if CATEGORY in space.kinds else "cmaes"
+    if CATEGORY in space.kinds:
+        return "the mixed ES"
+    return settings_class_for(space.free_dimension).strategy_name
 
 
 def describe_stages(settings: AutoSettings, space: Space, budget: int | None) -> str:

@@ -177,5 +177,5 @@ def test_the_default_method(words, method):
 
 
 def test_a_lagrangian_is_refused_for_other_strategies():
-    with pytest.raises(InputError, match="needs one population of auto, guided or cmaes"):
+    with pytest.raises(InputError, match="needs one population of auto, guided, cmaes or lmmaes"):
         cell_spec_of("problem=g6", "strategy=de", "constraints.method=lagrangian")
