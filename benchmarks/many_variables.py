@@ -5,13 +5,14 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 
 import mulambda
 from benchmarks.harness import rounded, scratch, timed
 from mulambda.experiments.outputs.tables.markdown import markdown_table
 
-_PATIENCE = 120  # seconds for each run
+_PATIENCE = 60  # seconds for each run
 _HUGE = """
 import json, pathlib, sys, time, numpy as np, mulambda
 began = time.perf_counter()
@@ -36,23 +37,29 @@ def _rotated_cigar(n: int) -> Callable[[Any], float]:
     return cigar
 
 
+def _solve(objective: Any, strategy: str, **options: Any) -> tuple[str, Any]:
+    common: dict[str, Any] = {"sigma0": 1, "strategy": strategy, "options": options, "seed": 0}
+    mulambda.minimize(objective, np.ones(1000), budget=100, **common)  # compiles
+    began, stop = time.perf_counter(), {"target": 1e-10, "seconds": _PATIENCE}
+    found = mulambda.minimize(objective, np.ones(1000), stop=stop, **common)
+    return rounded(time.perf_counter() - began), found
+
+
 def many_variables() -> str:
     forms = {
         "`lmmaes`": ("lmmaes", {}),
         "`cmaes`": ("cmaes", {}),
         "`cmaes`, diagonal": ("cmaes", {"diagonal": True}),
     }
-    rows = []
+    cigar, rows = _rotated_cigar(1000), []
     for name, (strategy, options) in forms.items():
-        common: dict[str, Any] = {"sigma0": 1, "strategy": strategy, "options": options, "seed": 0}
-        mulambda.minimize(_rotated_cigar(1000), np.ones(1000), budget=100, **common)  # compiles
-        began, stop = time.perf_counter(), {"target": 1e-10, "seconds": _PATIENCE}
-        found = mulambda.minimize(_rotated_cigar(1000), np.ones(1000), stop=stop, **common)
-        seconds = rounded(time.perf_counter() - began)
-        rows.append([name, seconds, f"{found.nfev:,}", f"{found.fun:.2g}"])
+        compiled, found = _solve(numba.njit(cigar), strategy, **options)
+        plain, _ = _solve(cigar, strategy, **options)
+        rows.append([name, compiled, plain, f"{found.nfev:,}", f"{found.fun:.2g}"])
     with scratch() as folder:
         each, megabytes = json.loads(timed(["-c", _HUGE], folder)[1].splitlines()[-1])
-    table = markdown_table(["n = 1,000", "seconds", "evaluations", "best value"], rows, "lrrr")
+    head = ["n = 1,000", "seconds, Numba", "seconds, NumPy", "evaluations", "best value"]
+    table = markdown_table(head, rows, "lrrrr")
     return (
         f"{table.rstrip()}\n\nAt n = 100,000, an evaluation of `lmmaes` takes "
         f"{1000 * each:.1f} ms, and its process peaks at {megabytes:.0f} MB."

@@ -15,6 +15,7 @@ from mulambda.strategies.cmaes.distribution import Distribution
 from mulambda.strategies.cmaes.rates import LearningRates
 from mulambda.strategies.cmaes.settings import CmaSettings, default_offspring
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
+from mulambda.strategies.compiled.kernels import fast_kernel
 from mulambda.strategies.compiled.vectors import all_finite, blend, copy, dot, fill
 from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.space.box import Box
@@ -28,6 +29,17 @@ def limited_memory_rates(n: int, offspring: int, mu: int) -> LearningRates:
     rates = LearningRates(CmaSettings(weights="positive"), n, offspring, mu)
     rates.c_sigma, rates.factorise_every = min(2 * offspring / n, _HIGHEST_RATE), _VARIANCES_EVERY
     return rates
+
+
+@fast_kernel
+def _add_then_dot(factor: float, source: Vector, target: Vector, other: Vector) -> float:
+    """target += factor·source, and return target·other."""
+    total = 0.0
+    for i in range(len(source)):
+        value = target[i] + factor * source[i]
+        target[i] = value
+        total += value * other[i]
+    return total
 
 
 class LimitedMemoryCovariance(Covariance):
@@ -54,14 +66,18 @@ class LimitedMemoryCovariance(Covariance):
 
     @kernel
     def correlate(self, z: Matrix, y: Matrix) -> None:
-        scales = self.factor[0]
+        """Each stretch shares one pass with the next one's product, and the 1 − cⱼ come last."""
+        paths, scales = self.paths, self.factor[0]
         for k in range(len(z)):
-            step = y[k]
+            step, keep = y[k], 1.0
             copy(z[k], step)
+            along = dot(paths[0], step)
             for j in range(self.used):
-                self._stretch(j, step)
+                c, following = self._stretches[j], paths[(j + 1) % len(paths)]
+                along = _add_then_dot(c / (1 - c) * along, paths[j], step, following)
+                keep *= 1 - c
             for i in range(len(step)):
-                step[i] *= scales[i]
+                step[i] *= keep * scales[i]
 
     @kernel
     def whiten(self, vector: Vector) -> None:

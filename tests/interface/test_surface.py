@@ -8,12 +8,13 @@ import mulambda
 import mulambda.extend
 from hydra_plugins import mulambda_sweeper
 from mulambda._cli.grammar import parser
+from mulambda.experiments.campaign.lifecycle import save_merged
 from mulambda.experiments.config.keys import GROUPS
 from mulambda.experiments.config.library import ConfigLibrary
 from mulambda.experiments.config.schema import CampaignSettings, all_keys, options_of
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.problems.catalogue import BENCHMARKS
-from mulambda.experiments.results.merging import merge_campaigns
+from mulambda.experiments.results.merging import Merger
 from mulambda.platform.objectives.limits import Limit
 from mulambda.platform.programs.output_search import OutputSource
 from mulambda.strategies.contract.stop import StopReason
@@ -106,9 +107,10 @@ def columns():
     yield from (f"evaluations.csv {name}" for name in slow.evaluations)
     cell = ("problem=b2", "problem.dimension=1", "parallel=islands", "simulate=equal", "runs=1")
     found = campaign(*cell).path
-    both = Outputs(merge_campaigns([found] * 2, "", apart=True), CampaignSettings.of({}), Path())
+    settings = CampaignSettings.of({"output": "merged"})
+    both = Outputs(save_merged(Merger([found] * 2, "", apart=True), settings), settings)
     both.write_tables()
-    for path in (*found.glob("*.csv"), Path("ranking.csv"), Path("changes.csv")):
+    for path in (*found.glob("*.csv"), Path("merged/ranking.csv"), Path("merged/changes.csv")):
         yield from (f"{path.name} {name}" for name in path.read_text().splitlines()[0].split(","))
 
 
