@@ -15,6 +15,7 @@ from mulambda.experiments.outputs.tables.overview import effects_table, ranking_
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
 from mulambda.platform.folder.lines import write_atomically
+from mulambda.platform.system.garbage import rare_collections
 
 _RUN_FILES = (*(f"{name}.csv" for name in (*RUN_TABLES, "generations", "evaluations")), "coco/**/*")
 _REPORT_FILES = ("report.html", "figures/*", "activity.jsonl")
@@ -33,6 +34,7 @@ class Outputs(Analysis):
         results = CampaignResults.read(CampaignFolder(path))
         return cls(results, CampaignSettings.of(results.manifest.settings))
 
+    @rare_collections()
     def write_tables(self) -> None:
         path = self.path
         csv_files.write_csv(path / "summary.csv", *csv_files.summary(self.results, self.summaries))
@@ -70,6 +72,7 @@ class Outputs(Analysis):
             csv_files.write_csv(path / "generations.csv", *csv_files.generations(results))
         coco.write_coco_data(path / "coco", results)
 
+    @rare_collections()
     def _write_report(self) -> None:
         from mulambda.experiments.outputs.report.page import write_page
 

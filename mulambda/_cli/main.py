@@ -1,5 +1,7 @@
 """The command line's entry point, which turns errors into messages and exit codes."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -44,6 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return RUN_FAILED
     finally:
         sys.argv = own_argv
+        atexit.register(gc.freeze)  # or Python would search all objects for garbage as it ends
 
 
 class _StderrLogHandler(logging.Handler):

@@ -24,6 +24,7 @@ from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.journal import JournalEntry
 from mulambda.platform.folder.lines import JsonLinesReader
+from mulambda.platform.system.garbage import rare_collections
 from mulambda.platform.tracking.settings import TrackingSettings
 from mulambda.platform.tracking.store import MetricPoint, MlflowStore, TrackedRun
 from mulambda.strategies.common.errors import InputError
@@ -44,7 +45,7 @@ _ARTIFACTS = (
 )
 _LARGEST_ARTIFACT = 10**8  # bytes
 _CURVE_POINTS = 30
-_POLL_SECONDS = 2.0
+_FIRST_POLL_SECONDS, _LAST_POLL_SECONDS = 0.2, 2.0  # a short campaign must not end far ahead of us
 
 
 class MlflowPublisher:
@@ -60,6 +61,7 @@ class MlflowPublisher:
         # The cells with records that MLflow may lack.
         self._unsent_cells = {cell.id: None for cell in manifest.cells if self._results.count(cell)}
         self._journals: dict[Path, _JournalImprovements] = {}
+        self._are_totals_sent = False
         runs = self._store.find(_CAMPAIGN, manifest.id)
         self._children = {run.tags[_CELL]: run for run in runs if _CELL in run.tags}
         parent = next((run for run in runs if _CELL not in run.tags), None)
@@ -75,6 +77,10 @@ class MlflowPublisher:
         for cell in [self._cells[key] for key in self._unsent_cells]:
             if self._results.count(cell) >= cell.runs:
                 self._send_cell(cell)
+        if not (
+            self._results.missing or self._results.failed
+        ):  # now, while the driver writes its report
+            self._send_totals()
 
     def finish(self) -> None:
         """Send all there is. Runs that are missing now were interrupted."""
@@ -87,15 +93,23 @@ class MlflowPublisher:
         for key in dict.fromkeys([*self._unsent_cells, *self._children]):
             if key in self._cells:
                 self._send_cell(self._cells[key])
-        step = results.count(*results.cells)  # so that a longer campaign's figures come later
-        self._store.log(self._parent, metrics=[(*pair, step) for pair in parent_metrics(results)])
-        self._send_best_point(self._parent, results.cells, step)
+        self._send_totals()
         paths = (self._folder.path / name for name in _ARTIFACTS)
         self._store.attach(self._parent, filter(_is_worth_a_copy, paths))
         self._store.set_status(self._parent, status)
 
+    def _send_totals(self) -> None:
+        if self._are_totals_sent:
+            return
+        results = self._results
+        step = results.count(*results.cells)  # so that a longer campaign's figures come later
+        self._store.log(self._parent, metrics=[(*pair, step) for pair in parent_metrics(results)])
+        self._send_best_point(self._parent, results.cells, step)
+        self._are_totals_sent = True
+
     def _read_new_records(self) -> None:
         for record in self._results.records.read_on():
+            self._are_totals_sent = False
             if record.cell in self._cells:
                 self._unsent_cells[record.cell] = None
 
@@ -214,7 +228,7 @@ def short_error_text(error: Exception) -> str:
 def _publish_until_input_closes(folder: CampaignFolder, uri: str, experiment: str) -> None:
     """Publish until standard input closes. After an error, start again from what MLflow holds."""
     publisher: MlflowPublisher | None = None
-    ended, tries = False, 2
+    ended, tries, pause = False, 2, _FIRST_POLL_SECONDS
     while True:
         try:
             publisher = publisher or MlflowPublisher(folder, uri, experiment)
@@ -225,11 +239,12 @@ def _publish_until_input_closes(folder: CampaignFolder, uri: str, experiment: st
             publisher, tries = None, tries - ended
             if not tries or isinstance(error, InputError):
                 sys.exit(short_error_text(error))
-        ended = ended or bool(select.select([sys.stdin], [], [], _POLL_SECONDS)[0])
+        ended = ended or bool(select.select([sys.stdin], [], [], pause)[0])
+        pause = min(1.2 * pause, _LAST_POLL_SECONDS)
 
 
 if __name__ == "__main__":
     os.nice(10)  # the runs come first
-    with _sending_lock(followed := CampaignFolder(Path(sys.argv[1]))):
+    with rare_collections(), _sending_lock(followed := CampaignFolder(Path(sys.argv[1]))):
         _publish_until_input_closes(followed, os.environ["MLFLOW_TRACKING_URI"], sys.argv[2])
     os._exit(0)  # tidying MLflow's modules away takes half a second
