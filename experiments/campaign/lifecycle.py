@@ -63,9 +63,9 @@ class OpenCampaign:
         specs = self.plan.cell_specs
         if settings.trace == "full":
             specs = {k: dataclasses.replace(s, traces_generations=True) for k, s in specs.items()}
-        with TrackingProcess(self.folder, settings.tracking):
-            with contextlib.nullcontext(cluster) if cluster else Cluster(settings.cluster) as own:
-                CampaignRunner(self.results, specs, progress).run(own, settings.plugins)
+        with TrackingProcess(self.folder, settings.tracking), Cluster(settings.cluster) as own:
+            CampaignRunner(self.results, specs, progress).run(cluster or own, settings.plugins)
+            own.release()
             outputs = Outputs(self.results, settings)
             outputs.write_tables()
             if on_tables:

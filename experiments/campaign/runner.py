@@ -11,6 +11,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from mulambda.experiments.campaign.head_start import HeadStart, suits_the_driver
 from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.config.plugins import plugin_locations
 from mulambda.experiments.outputs.evaluations import LiveEvaluations
@@ -53,16 +54,17 @@ class CampaignRunner:
         self._left = +Counter({cell.id: results.count_unfinished(cell) for cell in results.cells})
         self._done = sum(cell.runs for cell in results.cells) - self._left.total()
         self._active: dict[RunKey, tuple[ParallelRun, Journal | None]] = {}
+        self._workers: Workers = InlineWorkers()
+        self._tried: dict[str, int] = {}  # each cell's last run of the head start, failed or not
 
     def run(self, cluster: Cluster, plugins: list[str]) -> None:
-        phases: dict[WorkerResources, dict[str, CellSpec]] = defaultdict(dict)
-        for cell in self._left:
-            phases[self._cell_specs[cell].parallel.worker_resources][cell] = self._cell_specs[cell]
         self._evaluations = LiveEvaluations(self._results, self._folder.path)
         self._activity = ActivityWriter(self._folder.activity_path, self._done)
         self._progress.start(self._done, self._done + self._left.total())
         try:
-            for resources, cell_specs in phases.items():
+            if cluster.allows_head_start and not plugins:
+                self._take_head_start(cluster)
+            for resources, cell_specs in self._phases().items():
                 usable = (_max_workers(spec) * self._left[key] for key, spec in cell_specs.items())
                 most = min(MAX_WORKERS, sum(usable))
                 setup = WorkerSetup() if cluster.is_inline else _worker_setup(cell_specs, plugins)
@@ -81,8 +83,34 @@ class CampaignRunner:
             self._evaluations.close()
             self._activity.close(self._done)
 
+    def _take_head_start(self, cluster: Cluster) -> None:
+        specs = {key: self._cell_specs[key] for key in self._left}
+        if not (own := {key: spec for key, spec in specs.items() if suits_the_driver(spec)}):
+            return
+        if len(own) < len(specs):
+            cluster.start()
+
+        def report(lines: list[RecordLine], node: str, seconds: float) -> None:
+            if lines:
+                self._save_whole_runs(lines, node)
+            self._tried.update((line.cell, line.run) for line in lines)
+            self._activity.add_task(node, seconds)
+            self._report_progress()
+
+        with _single_threaded_blas(own, self._workers):
+            runs = {key: self._results.unfinished(self._cells[key]) for key in own}
+            HeadStart(cluster, self._left, report).run(own, runs)
+
+    def _phases(self) -> dict[WorkerResources, dict[str, CellSpec]]:
+        phases: dict[WorkerResources, dict[str, CellSpec]] = defaultdict(dict)
+        for cell in +self._left:
+            phases[self._cell_specs[cell].parallel.worker_resources][cell] = self._cell_specs[cell]
+        return phases
+
     def _unfinished(self, cells: Iterable[str]) -> Iterator[RunKey]:
-        return ((key, run) for key in cells for run in self._results.unfinished(self._cells[key]))
+        for key in cells:
+            runs, last = self._results.unfinished(self._cells[key]), self._tried.get(key, -1)
+            yield from ((key, run) for run in runs if run > last)
 
     def _jobs(self, workers: Workers, cell_specs: dict[str, CellSpec]) -> Iterator[Job]:
         if whole := {key: spec for key, spec in cell_specs.items() if spec.self_contained}:

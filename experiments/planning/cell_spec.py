@@ -1,5 +1,6 @@
 """A cell's validated settings, from which each of its runs is made."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from mulambda.experiments.config.keys import Flat
@@ -90,20 +91,23 @@ class CellSpec:
         )
         return RunSpec(self.choice, goal, objective, seed.child(0), self.parallel)
 
-    def perform(self, spec: RunSpec) -> RunResult:
+    def perform(self, spec: RunSpec, on_step: Callable[[], None] | None = None) -> RunResult:
         """Do a self-contained run in this process."""
         if self.simulate.name == "none":
-            return run_serially(spec)
+            return run_serially(spec, on_step)
         return run_simulated(spec, self.simulate, self.problem.delay or 1.0)
 
 
-def run_record(cell_specs: dict[str, CellSpec], item: tuple[str, int]) -> RecordLine:
-    """Do one self-contained run on a worker, and return its record."""
+def run_record(
+    cell_specs: dict[str, CellSpec],
+    item: tuple[str, int],
+    on_step: Callable[[], None] | None = None,
+) -> RecordLine:
+    """Do one self-contained run, and return its record."""
     cell, run = item
     try:
-        record = as_record(
-            cell_specs[cell].perform(cell_specs[cell].run_spec(run, cell)), cell, run
-        )
+        spec = cell_specs[cell].run_spec(run, cell)
+        record = as_record(cell_specs[cell].perform(spec, on_step), cell, run)
     except Exception as error:  # a plugin's, while the run was set up
         record = failed_record(cell, run, describe_error(error))
     return RecordLine.of(record)

@@ -5,6 +5,7 @@ import logging
 import pickle
 import resource
 import selectors
+import signal
 import socket
 import subprocess
 import sys
@@ -32,6 +33,11 @@ _SECONDS_TO_CONNECT = 1.0  # after which calls go through Ray, since a firewall 
 _SECONDS_FOR_A_CAUSE = 1.0  # in which Ray may say why an actor hung up
 
 
+def is_ray_connected() -> bool:
+    """Whether the user has called `ray.init` in this process."""
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
 class BrokerLink:
     """Sends messages to a broker, and takes its events. No call waits on Ray for long."""
 
@@ -44,6 +50,7 @@ class BrokerLink:
         self._most_sockets = 0 if is_outside else _spare_files()
         self._process: subprocess.Popen[bytes] | None = None
         self._thread: threading.Thread | None = None
+        self._is_local, self._is_connected = settings.name == "local", False
         self._silence, self._listened = 0.0, time.monotonic()
         patience = min(settings.wait - _SECONDS_TO_END, _LONGEST_SILENCE)
         self._patience = max(_SHORTEST_SILENCE, patience)
@@ -51,7 +58,7 @@ class BrokerLink:
         self._socket, theirs = socket.socketpair()
         self._broker = Connection(self._socket.dup().detach())
         self._events.register(self._broker, selectors.EVENT_READ, None)
-        if "ray" in sys.modules and sys.modules["ray"].is_initialized():  # it stays as it is
+        if is_ray_connected():  # it stays as it is
             broker = Broker(Connection(theirs.detach()))
             self._thread = threading.Thread(target=broker.serve, args=[5], daemon=True)
             self._thread.start()
@@ -67,21 +74,35 @@ class BrokerLink:
             )
         self._broker.send(settings)
 
+    def has_answered(self) -> bool:
+        """Whether `wait_until_connected` would now end soon."""
+        return self._is_connected or self._broker.poll()
+
     def wait_until_connected(self) -> None:
+        if self._is_connected:
+            return
         if self._process:
             self.folder = self._receive()[2]
-        self._listened = time.monotonic()
+        self._is_connected, self._listened = True, time.monotonic()
         while (event := self.next_event(1.0)) is None or event[0] != "nodes":
             pass
 
-    def close(self) -> None:
-        """End the broker, and with it all actors and any Ray of our own."""
+    def hang_up(self) -> None:
+        """Have the broker end, and with it all actors and any Ray of our own."""
+        if self._broker.closed:
+            return
+        if self._process and self._is_local and not self.has_answered():
+            self._kill(self._process)  # it would first finish starting Ray
         for actor in list(self._direct):
             self.disconnect(actor)
         with contextlib.suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)  # a fork may hold a copy of it
         for each in (self._events, self._broker, self._socket):
             each.close()
+
+    def close(self) -> None:
+        """Hang up, and wait for the broker to end."""
+        self.hang_up()
         if self._thread:
             self._thread.join(0 if self._head_is_lost else None)
         if self._process:
@@ -89,9 +110,14 @@ class BrokerLink:
             try:
                 self._process.wait(0 if self._head_is_lost else _SECONDS_TO_LEAVE)
             except subprocess.TimeoutExpired:
-                kill_all(descendants(self._process.pid))
-                self._process.kill()
-                self._process.wait()
+                self._kill(self._process)
+
+    @staticmethod
+    def _kill(process: subprocess.Popen[bytes]) -> None:
+        process.send_signal(signal.SIGSTOP)  # so that it starts nothing more
+        kill_all(descendants(process.pid))
+        process.kill()
+        process.wait()
 
     def send(self, *message: Any) -> None:
         with contextlib.suppress(OSError):  # the next event tells

@@ -25,8 +25,13 @@ class ClusterSettings(Settings):
     reissue: bool = Field(
         default=True, description="give overdue or failed work to a second worker too"
     )
+    head_start: bool = Field(
+        default=True, description="local: do built-in runs at once, and start Ray only if it pays"
+    )
 
     def unused_keys(self) -> set[str]:
         if self.name == "inline":
             return set(self.keys()) - {"name"}
-        return set() if self.name == "ray" else {"address"}
+        return {"ray": {"head_start"}, "local": {"address"}}.get(
+            self.name, {"address", "head_start"}
+        )

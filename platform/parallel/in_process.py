@@ -27,10 +27,10 @@ def run_search(
     return result
 
 
-def run_serially(spec: RunSpec) -> RunResult:
+def run_serially(spec: RunSpec, on_step: Callable[[], None] | None = None) -> RunResult:
     """Do a whole run with no parallel model."""
     began = run_clock()
-    result = run_search(spec.search(), spec)
+    result = run_search(spec.search(), spec, on_step=on_step)
     result.seconds = run_clock() - began
     return result
 

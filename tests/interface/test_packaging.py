@@ -69,6 +69,7 @@ def test_a_read_only_install_runs_a_tracked_campaign_on_ray(source, tmp_path, ki
         script = "import mulambda.platform.runs.advance as module; print(module.__file__)"
         assert finish(environment / "bin/python", "-c", script, **options)[0].startswith(str(site))
         words = ("run", "problem=b2", "strategy=es,cmaes", "runs=4", "cluster.cpus=1", "output=out")
+        words += ("cluster.head_start=false",)
         words += (f"figures={kind == 'wheel'}",)  # once is enough
         out, err = finish(*user, environment / "bin/mulambda", *words, **options)
     finally:

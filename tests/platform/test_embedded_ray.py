@@ -208,7 +208,9 @@ def test_a_default_campaign_tries_no_outside_address():
         "-o",
         "calls",
     ]
-    out, _ = finish(*loopback_only(), *calls, *MULAMBDA, "run", "runs=1")
+    out, _ = finish(
+        *loopback_only(), *calls, *MULAMBDA, "run", "runs=1", "cluster.head_start=false"
+    )
     assert "mean rank" in out
     assert Path("results/mlflow.db").exists()
     found = re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"', Path("calls").read_text())

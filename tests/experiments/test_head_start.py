@@ -1,0 +1,73 @@
+import signal
+
+import pandas as pd
+import psutil
+import pytest
+
+import mulambda
+from mulambda.experiments.campaign import head_start
+from mulambda.platform.cluster.link import BrokerLink
+from mulambda.platform.cluster.pools import Cluster
+from mulambda.platform.cluster.settings import ClusterSettings
+from tests.support import UNTRACKED, campaign, cell_spec_of, runs_csv, wait_for
+
+SWEEP = ("problem=b2,b5", "strategy=es,cmaes", "runs=5", "stop.evaluations=3000")
+
+
+def assert_same_as_inline(found, *words):
+    pd.testing.assert_frame_equal(runs_csv(found.path), runs_csv(campaign(*words).path))
+    assert len((found.path / "records.jsonl").read_text().splitlines()) == len(found.runs)
+
+
+def test_a_short_campaign_starts_no_ray(monkeypatch):
+    monkeypatch.delattr(BrokerLink, "__init__")
+    monkeypatch.setattr(head_start, "_WORTH_RAY", 1e9)
+    monkeypatch.setattr(head_start, "_SECONDS_PER_REPORT", 0)  # also in the midst of a run
+    assert_same_as_inline(mulambda.run([*SWEEP, *UNTRACKED]), *SWEEP)
+
+
+def test_ray_takes_over_in_the_midst_of_a_run(monkeypatch):
+    for name in ("_WORTH_RAY", "_FIRST_ESTIMATE", "_SECONDS_PER_REPORT"):
+        monkeypatch.setattr(head_start, name, 0)
+    begun, run_record, has_started = [], head_start.run_record, Cluster.has_started
+
+    def note(specs, item, on_step):
+        begun.append(item)
+        return run_record(specs, item, on_step)
+
+    def start_in_the_seventh_run(cluster):
+        if len(begun) == 7:
+            wait_for(lambda: has_started(cluster))
+        return len(begun) == 7
+
+    monkeypatch.setattr(head_start, "run_record", note)
+    monkeypatch.setattr(Cluster, "has_started", start_in_the_seventh_run)
+    found = mulambda.run([*SWEEP, *UNTRACKED, "cluster.cpus=2"])
+    assert len(begun) == 7
+    assert len({cell for cell, _ in begun[:4]}) == 4
+    assert_same_as_inline(found, *SWEEP)
+
+
+def test_a_ray_that_is_not_needed_after_all_is_not_waited_for():
+    with Cluster(ClusterSettings(cpus=1)) as cluster:
+        process = cluster.start()._process
+        wait_for(lambda: psutil.Process(process.pid).children())
+        family = psutil.Process(process.pid).children(recursive=True)
+        is_early = not cluster.has_started()
+        cluster.release()
+    assert process.returncode == (-signal.SIGKILL if is_early else 0)
+    wait_for(lambda: all(not p.is_running() or p.status() == "zombie" for p in family))
+
+
+@pytest.mark.parametrize(
+    ("words", "suits"),
+    [
+        ("strategy=cmaes", True),
+        ("strategy=scipy", False),
+        ("strategy=cmaes problem.delay=1", False),
+        ("strategy=es parallel=islands", False),
+        ("strategy=cmaes parallel=async simulate=equal parallel.workers=2", False),
+    ],
+)
+def test_the_driver_runs_only_our_own_compiled_code(words, suits):
+    assert head_start.suits_the_driver(cell_spec_of("problem=b2", *words.split())) == suits
