@@ -27,7 +27,7 @@ def main(names: list[str]) -> None:
         *(pages.machine, kernels.built_in, kernels.python_objective, kernels.other_strategies),
         *(plain_python.ledger_cost, guided.guided_cost),
         *(kernels.peer_settings, kernels.growth, many_variables.many_variables),
-        *(campaigns.memory_and_budget, start_up.start_up),
+        *(campaigns.memory_and_budget, start_up.start_up, campaigns.demonstration),
         *(campaigns.two_cores, campaigns.many_runs, campaigns.against_tune),
         *(watching.live_page, watching.full_trace),
         *(cluster.utilisation, cluster.simulation, cluster.driver_capacity, soak.soak),

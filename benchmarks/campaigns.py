@@ -1,37 +1,40 @@
-"""Whole campaigns: two cores against one, very many runs, and start-up."""
+"""Whole campaigns: two cores against one, very many runs, and the demonstration."""
 
 import json
+import os
+import shutil
 import statistics
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks.harness import rounded, scratch, timed
+from mulambda import __version__
 from mulambda.experiments.outputs.tables.markdown import markdown_table
 
-# Runs a campaign as the command does, and notes Ray's span and the driver's own peak memory.
+# Runs a command, and notes the time of a campaign's runs, and the driver's own CPU time and memory.
 # Linux's VmHWM starts afresh in a new program, while ru_maxrss starts at the parent's peak.
 _DRIVER = """
 import json, pathlib, sys, time
 from mulambda._cli.main import main
 from mulambda.platform.cluster.pools import Cluster
-marks = []
-def marked(method):
+marks = [0, 0]
+def marked(method, place):
     def call(*args):
-        if method.__name__ == "__init__": marks.append(time.perf_counter())
-        result = method(*args)
-        if method.__name__ == "__exit__": marks.append(time.perf_counter())
-        return result
+        marks[place] = time.perf_counter()
+        return method(*args)
     return call
-Cluster.__init__, Cluster.__exit__ = marked(Cluster.__init__), marked(Cluster.__exit__)
-assert main(["run", *sys.argv[1:]]) == 0
+Cluster.__init__ = marked(Cluster.__init__, 0)
+if hasattr(Cluster, "release"): Cluster.release = marked(Cluster.release, 1)
+assert main(sys.argv[1:]) == 0
 peak = int(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
-print(json.dumps({"on_ray": marks[1] - marks[0], "megabytes": peak}), file=sys.stderr)
+found = {"running": marks[1] - marks[0], "cpu": time.process_time(), "megabytes": peak}
+print(json.dumps(found), file=sys.stderr)
 """
 _TUNE = """
 import time, sys
-from mulambda.platform.cluster.connection import connected
-from mulambda.platform.cluster.settings import ClusterSettings
-with connected(ClusterSettings(cpus=2)):
+from mulambda.platform.cluster.connection import embedded_ray
+with embedded_ray(2):
     from ray import tune
     def trials(count):
         began = time.perf_counter()
@@ -44,14 +47,21 @@ with connected(ClusterSettings(cpus=2)):
 """
 _UNTRACKED = ("tracking=none", "figures=false")
 _LIGHT = ("cluster=inline", *_UNTRACKED)
+_ON_RAY = "cluster.head_start=false"
+_FIRST_RELEASE = "13dc78c"
+_CELLS = ("suite=quick", "strategy.mu=range(1,11)", "strategy.lambda=range(20,25)")  # 200
 
 
-def _campaign(*overrides: str) -> dict[str, float]:
-    with scratch() as folder:
-        seconds, err = timed(["-c", _DRIVER, *overrides], folder)
+def _command(folder: Path, *words: str, **options: object) -> dict[str, float]:
+    seconds, err = timed(["-c", _DRIVER, *words], folder, 0, **options)
     if "MLflow at" in err:
         raise RuntimeError(err)
     return {"seconds": seconds, **json.loads(err.splitlines()[-1])}
+
+
+def _campaign(*overrides: str, **options: object) -> dict[str, float]:
+    with scratch() as folder:
+        return _command(folder, "run", *overrides, **options)
 
 
 def _loops_side_by_side() -> float:
@@ -68,30 +78,62 @@ def _loops_side_by_side() -> float:
 def two_cores() -> str:
     study = ("experiment=steady_state", "runs=40")
     _campaign(study[0], "runs=1", *_LIGHT)  # compiles
-    one, two = (_campaign(*study, f"cluster.cpus={cpus}")["on_ray"] for cpus in (1, 2))
+    one, two = (_campaign(*study, f"cluster.cpus={cpus}", _ON_RAY)["running"] for cpus in (1, 2))
     header = ["`cluster.cpus=1`", "`cluster.cpus=2`", "times faster", "for scale: two bare loops"]
     row = [f"{one:.0f} s", f"{two:.0f} s", f"{one / two:.2f}", f"{_loops_side_by_side():.2f}"]
     return markdown_table(header, [row], "rrrr")
 
 
+def demonstration() -> str:
+    forms = {"bare": _LIGHT, "with figures": _LIGHT[:2], "default": (), "on Ray": (_ON_RAY,)}
+    with scratch() as folder:
+        _command(folder, "run")  # compiles, and makes MLflow's database
+        rounds = [[_command(folder, "run", *words) for words in forms.values()] for _ in range(5)]
+    best = [min(found["seconds"] for found in form) for form in zip(*rounds, strict=True)]
+    rows = [
+        [name, f"{seconds:.1f}", f"{seconds / best[0]:.2f}"]
+        for name, seconds in zip(forms, best, strict=True)
+    ]
+    return markdown_table(["`mulambda run`", "seconds", "ratio"], rows, "lrr")
+
+
 def many_runs() -> str:
-    cells = ("suite=quick", "strategy.mu=range(1,11)", "stop.evaluations=1000")
+    cells = (*_CELLS, "stop.evaluations=100")
     _campaign(*cells, "runs=1", *_LIGHT)  # compiles
-    rows, first = [], 0.0
-    for values in (5, 50):
-        found = _campaign(*cells, f"strategy.lambda=range(20,{20 + values})", "runs=50")
-        seconds, first = found["seconds"], first or found["seconds"]
-        sizes = [f"{2000 * values:,}", f"{40 * values:,}"]
-        rows.append(
-            [*sizes, f"{seconds:.0f}", f"{seconds / first:.1f}", f"{found['megabytes']:.0f}"]
-        )
-    return markdown_table(["runs", "cells", "seconds", "ratio", "driver's MB"], rows, "rrrrr")
+    rows = []
+    with scratch() as folder:
+        _unpack_first_release(folder)
+        first = {"env": os.environ | {"PYTHONPATH": str(folder)}}
+        _campaign(*cells, "runs=1", *_LIGHT, **first)
+        rows.append(["0.1.0", *_costs(_campaign(*cells, "runs=500", **first), 100_000), "", ""])
+    for runs in (500, 5000):
+        with scratch() as folder:
+            found = _command(folder, "run", *cells, f"runs={runs}", "output=out")
+            shutil.rmtree(folder / "out" / "cache")
+            reports = [f"{_command(folder, 'report', 'out')['seconds']:.1f}" for _ in range(2)]
+        rows.append([__version__, *_costs(found, 200 * runs), *reports])
+    header = ["version", "runs", "seconds", "driver's MB", "its µs per run", "report", "again"]
+    return markdown_table(header, rows, "lrrrrrr")
+
+
+def _costs(found: dict[str, float], runs: int) -> list[str]:
+    figures = (runs, found["seconds"], found["megabytes"], 1e6 * found["cpu"] / runs)
+    return [f"{figure:,.0f}" for figure in figures]
+
+
+def _unpack_first_release(folder: Path) -> None:
+    root = Path(__file__).parents[1]
+    archive = subprocess.check_output(["git", "-C", root, "archive", _FIRST_RELEASE])
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    # A checkout's folder named platform would hide Python's module of that name.
+    for name in ("conf", "experiments", "platform", "strategies"):
+        (folder / name).rename(folder / "mulambda" / name)
 
 
 def against_tune() -> str:
     trivial = ("problem=b2", "strategy=random", "stop.evaluations=1", *_UNTRACKED)
     _campaign(*trivial, "cluster=inline")
-    few, many = (_campaign(*trivial, f"runs={runs}")["seconds"] for runs in (10, 20_010))
+    few, many = (_campaign(*trivial, _ON_RAY, f"runs={runs}")["seconds"] for runs in (10, 20_010))
     ours = (many - few) / 20_000
     with scratch() as folder:
         theirs = float(timed(["-c", _TUNE, str(folder)], folder)[1].splitlines()[-1])

@@ -8,7 +8,7 @@ import importlib as _importlib
 import os as _os
 import typing as _typing
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # In a checkout the subpackages lie beside this package, not inside it.
 if not _os.path.isdir(_os.path.join(__path__[0], "platform")):
