@@ -101,14 +101,16 @@ def many_runs() -> str:
     cells = (*_CELLS, "stop.evaluations=100")
     _campaign(*cells, "runs=1", *_LIGHT)  # compiles
     rows = []
-    with scratch() as folder:
-        _unpack_first_release(folder)
-        first = {"env": os.environ | {"PYTHONPATH": str(folder)}}
+    with scratch() as source:
+        _unpack_first_release(source)
+        first = {"env": os.environ | {"PYTHONPATH": str(source)}}
         _campaign(*cells, "runs=1", *_LIGHT, **first)
-        rows.append(["0.1.0", *_costs(_campaign(*cells, "runs=500", **first), 100_000), "", ""])
+        for runs in (500, 5000):
+            found = _campaign(*cells, f"runs={runs}", **first)
+            rows.append(["0.1.0", *_costs(found, 200 * runs), "", ""])
     for runs in (500, 5000):
         with scratch() as folder:
-            found = _command(folder, "run", *cells, f"runs={runs}", "output=out")
+            found = _command(folder, "run", *cells, _ON_RAY, f"runs={runs}", "output=out")
             shutil.rmtree(folder / "out" / "cache")
             reports = [f"{_command(folder, 'report', 'out')['seconds']:.1f}" for _ in range(2)]
         rows.append([__version__, *_costs(found, 200 * runs), *reports])

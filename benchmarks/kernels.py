@@ -71,7 +71,8 @@ def built_in() -> str:
 def python_objective() -> str:
     def ours(n: int, budget: int) -> Any:
         f, x0 = python_ellipsoid(n).one, np.ones(n)
-        return lambda seed: mulambda.minimize(f, x0, sigma0=1, budget=budget, seed=seed).nfev
+        settings: dict[str, Any] = {"sigma0": 1, "strategy": "cmaes", "budget": budget}
+        return lambda seed: mulambda.minimize(f, x0, seed=seed, **settings).nfev
 
     return _against_cma_peers(ours, python_ellipsoid)
 
