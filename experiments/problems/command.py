@@ -12,14 +12,16 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from mulambda.experiments.problems.command_paths import CommandPaths, relative_to_placeholder
+from mulambda.experiments.problems.placeholders import (
+    check_placeholders,
+    warn_of_unlisted_templates,
+)
 from mulambda.experiments.problems.problem import AbsolutePath
 from mulambda.experiments.problems.program_files import (
     by_name_in_call,
-    check_placeholders,
     read_templates,
     short_names,
     small_files_below,
-    warn_of_unlisted_templates,
 )
 from mulambda.experiments.problems.user import UserProblem
 from mulambda.platform.objectives.named_outputs import NamedOutputs

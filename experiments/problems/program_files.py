@@ -1,22 +1,16 @@
 """The files of `problem=command`: where they lie, and what they are called in a call's folder."""
 
-import contextlib
-import difflib
 import itertools
-import logging
 import os
-import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePath
 from typing import Any
 
 from mulambda.platform.programs.command import OWN_FILES
-from mulambda.platform.programs.templates import Placeholder, Template
-from mulambda.strategies.common.errors import InputError, unknown_name_error
-from mulambda.strategies.common.words import first_few
+from mulambda.platform.programs.templates import MAX_PLACEHOLDERS, Template
+from mulambda.strategies.common.errors import InputError
 
-_LOG = logging.getLogger("mulambda")
 MAX_TEMPLATE_BYTES, MAX_TEMPLATES = 100 * 2**20, 10_000
 
 
@@ -41,7 +35,7 @@ def name_in_call(path: str) -> str:
 
 def read_templates(sources: Mapping[str, Path], left_out: tuple[str, ...]) -> dict[str, Template]:
     """The templates by their paths in a call's folder. A folder stands for all of its files."""
-    found, size = dict[str, Template](), 0
+    found, size, placeholders = dict[str, Template](), 0, 0
     for name, path in _files_below(sources):
         if name in left_out and name not in sources:  # the result of an earlier call by hand
             continue
@@ -55,6 +49,9 @@ def read_templates(sources: Mapping[str, Path], left_out: tuple[str, ...]) -> di
             found[name] = Template.read(path)
         except OSError as error:
             raise InputError(f"problem.templates: cannot read {path}: {error.strerror}.") from None
+        placeholders += len(found[name].placeholders)
+        if placeholders > MAX_PLACEHOLDERS:
+            raise InputError(f"problem.templates hold over {MAX_PLACEHOLDERS:,} placeholders.")
     return found
 
 
@@ -67,84 +64,10 @@ def short_names(paths: list[str]) -> dict[str, str]:
     }
 
 
-def check_placeholders(
-    templates: Mapping[str, Template], samples: list[dict[str, Any]], needed: list[str]
-) -> None:
-    """Try each placeholder on these values, and tell a misspelt one from a deck's own braces."""
-    known, used = samples[0], {p.name for t in templates.values() for p in t.placeholders}
-    unused = [name for name in needed if name not in used and "x" not in used - set(needed)]
-    strange = set[str]()
-    for file, template in templates.items():
-        for each in template.placeholders:
-            if each.name in known:
-                if cause := _format_fault(each, [values[each.name] for values in samples]):
-                    where = f"{file}, line {template.line_of(each)}"
-                    raise InputError(f"{where}: {each.name} cannot take this format: {cause}.")
-                continue
-            if not re.fullmatch(r"(?!\d)[\w.-]+", each.name):
-                named = set(re.findall(r"\w+", each.name))
-                if named & set(unused):
-                    raise InputError(
-                        f"{file}, line {template.line_of(each)}: {{{{{each.name}}}}} is not filled "
-                        "in. A placeholder holds one name, and no arithmetic."
-                    )
-                strange.update([each.name] if named & set(known) else [])
-                continue
-            if each.name in strange:
-                continue
-            if unused or difflib.get_close_matches(
-                each.name.lower(), map(str.lower, known), 1, 0.5
-            ):
-                where = f"placeholder in {file}, line {template.line_of(each)}:"
-                raise unknown_name_error(where, each.name, known)
-            strange.add(each.name)
-    if strange:
-        names = first_few([f"{{{{{name}}}}}" for name in sorted(strange)])
-        _LOG.warning("Warning: %s in the templates names no variable, and stays as it is.", names)
-    if unused:
-        single = [n for n in unused if any(f"{{{n}}}" in t.text for t in templates.values())]
-        _LOG.warning(
-            "Warning: neither the command nor a template uses %s.%s",
-            first_few(unused, 8),
-            f" A placeholder has double braces: {{{{{single[0]}}}}}." if single else "",
-        )
-
-
-def warn_of_unlisted_templates(files: Iterable[Path], names: Collection[str]) -> None:
-    """Point out a file of the command that has placeholders, but is no template."""
-    for path in files:
-        with contextlib.suppress(OSError):
-            found = Template.read(path).placeholders if path.stat().st_size < 2**20 else ()
-            for name in [each.name for each in found if each.name in names][:1]:
-                _LOG.warning(
-                    "Warning: %s holds {{%s}}, which is filled in only if problem.templates "
-                    "names the file.",
-                    path.name,
-                    name,
-                )
-
-
 def small_files_below(sources: Mapping[str, Path]) -> list[Path]:
     """The first files of these files and folders that are quick to read."""
     found = (path for _, path in _files_below(sources) if "__pycache__" not in path.parts)
     return [p for p in itertools.islice(found, 100) if p.is_file() and p.stat().st_size < 2**24]
-
-
-def _format_fault(placeholder: Placeholder, values: list[Any]) -> str:
-    """Why a format does not suit a variable with these values, which include its ends."""
-    try:
-        texts = [placeholder.filled(value) for value in values]
-    except (TypeError, ValueError) as error:
-        is_whole = placeholder.format.rstrip().endswith("d") and "code 'd'" in str(error)
-        return "only a variable of type: integer takes d" if is_whole else str(error)
-    if not all(isinstance(value, float) for value in values):
-        return ""
-    if len(set(texts)) == 1 < len(set(values)):
-        return f"all of its values are written as {texts[0].strip()}"
-    for value, text in zip(values, texts, strict=True):
-        if (min(values) > 0 or max(values) < 0) and not re.search("[1-9]", text):
-            return f"{value:g} is written as {text.strip()}"
-    return ""
 
 
 def _stays_inside(path: str) -> bool:

@@ -120,6 +120,8 @@ def _as_output(value: Any) -> Any:
         return str(value)[:_LONGEST_TEXT]
     if math.prod(getattr(value, "shape", ()) if hasattr(value, "tolist") else ()) > _LONGEST_TEXT:
         return f"an array of the shape {tuple(value.shape)}"
+    if isinstance(value, list | tuple) and len(value) > _LONGEST_TEXT:
+        return f"a list of {len(value):,} items"
     value = plain(value)
     found = list(itertools.islice(_items(value), 2))
     if len(found) == 1 and type(found[0]) in (bool, int, type(None)):

@@ -135,7 +135,10 @@ class CommandObjective(Objective):
 
     def _parse_last_line(self, line: str) -> Evaluation:
         try:  # a comma with no space after it may be a decimal mark
-            numbers = [read_number(word) for word in re.split(r",?\s+", line)]
+            numbers = [
+                read_number(word)
+                for word in re.split(r",?\s+", line, maxsplit=1 + self.constraints)
+            ]
         except ValueError:
             numbers = []
         if len(numbers) != 1 + self.constraints:

@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field
 
-from mulambda.platform.objectives.errors import ObjectiveError
+from mulambda.platform.objectives.errors import ObjectiveError, SetupError
 from mulambda.platform.objectives.evaluation import OutputValues
 from mulambda.platform.objectives.returned import MAX_OUTPUTS, as_outputs
 from mulambda.platform.programs.numbers import SPACED_EXPONENT, leading_value
@@ -20,6 +20,7 @@ from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import Settings, parse_settings
 
 STDOUT = "stdout.txt"
+MAX_PATTERN = 10_000
 _SHOWN_LINES = 20
 _ABSENT = object()
 _COMBINE: dict[str, Callable[[float, float], float]] = {
@@ -50,9 +51,11 @@ class OutputSource(Settings):
         if source.pattern is not None:
             if source.key is not None:
                 raise InputError(f"{key} takes a pattern or a key, and not both.")
+            if len(source.pattern) > MAX_PATTERN:
+                raise InputError(f"{key}.pattern has over {MAX_PATTERN:,} characters.")
             try:
                 groups = re.compile(source.pattern).groups
-            except (re.error, RecursionError, OverflowError) as error:
+            except (re.error, RecursionError, OverflowError, ValueError) as error:
                 raise InputError(f"{key}.pattern is no regular expression: {error}.") from None
             if groups > 1:
                 raise InputError(
@@ -84,6 +87,8 @@ def find_outputs(
     for name, source in sources.items():
         try:
             outputs[name] = files[source.file].find(name, source)
+        except SetupError:
+            raise
         except ObjectiveError as error:
             errors.append(error)
     if with_all_of_json and isinstance(closing := files[STDOUT].json, dict):
@@ -179,7 +184,8 @@ class _OutputFile:
 def _look_up(value: Any, path: str) -> Any:
     """The entry of JSON that a name leads to, with a dot for each level."""
     if isinstance(value, list):
-        value = dict(zip(map(str, range(len(value))), value, strict=True))
+        place = int(digits[0]) if (digits := re.match(r"[0-9]{1,9}", path)) else len(value)
+        value = {str(place): value[place]} if place < len(value) else {}
     if not isinstance(value, dict):
         return _ABSENT
     if path in value:

@@ -2,16 +2,20 @@
 
 import codecs
 import io
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from mulambda.platform.objectives.errors import SetupError
+from mulambda.platform.system.cpu_limit import cpu_limit
 from mulambda.platform.system.encodings import wide_encoding
 
 SHOWN_BYTES = 4000
 LONGEST_MATCH = 2**16  # letters
+SEARCH_SECONDS = 2.0  # of processor time, for the next matches within one window
 _LONGEST_LINE = 2**24
-_WINDOW = 2**22
+_WINDOW = 2**19
 _CONTEXT = 256  # letters before a match that a pattern may look back at
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _ODD_SIGNS = {"\ufeff": "", "\0": "", "\xa0": " ", "\u2212": "-"}
@@ -61,7 +65,7 @@ class OutputText:
         while upcoming is not None:
             text, upcoming = text + upcoming, next(pieces, None)
             safe = len(text) + 1 if upcoming is None else len(text) - LONGEST_MATCH
-            for found in pattern.finditer(text, position):
+            for found in _search(pattern, text, position):
                 if found.start() >= safe:
                     break
                 position = found.end()
@@ -90,6 +94,24 @@ class OutputText:
                 if piece[-1] == "\r" or "\x1b" in piece[-32:]:  # a line's end or a colour goes on
                     piece += text.readline(32)
                 yield _cleaned(piece)
+
+
+def _search(pattern: re.Pattern[str], text: str, position: int) -> Iterator[re.Match[str]]:
+    """A pattern's matches, unless it backtracks without end."""
+    matches = pattern.finditer(text, position)
+    while True:
+        try:
+            with cpu_limit(SEARCH_SECONDS):
+                found = list(itertools.islice(matches, 1000))
+        except TimeoutError:
+            raise SetupError(
+                f"The pattern '{pattern.pattern}' took over {SEARCH_SECONDS:g} s for "
+                f"{len(text):,} letters of output. Begin it with fixed text or ^, and put no + or "
+                "* round a part that has one itself."
+            ) from None
+        if not found:
+            return
+        yield from found
 
 
 def _cleaned(text: str) -> str:

@@ -1,5 +1,6 @@
 """Input files with {{name}} in them, filled in for each call."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -10,15 +11,14 @@ from typing import Any, Self
 from mulambda.platform.objectives.errors import ObjectiveError, SetupError
 from mulambda.platform.system.encodings import wide_encoding
 
-_PLACEHOLDER = re.compile(
-    r"\{\{[ \t\xa0]*([^{}:\r\n]{1,200}?)[ \t\xa0]*(?::([^{}\r\n]{0,40}))?\}\}"
-)
+MAX_PLACEHOLDERS = 500_000  # in all templates together
+_PLACEHOLDER = re.compile(r"\{\{([^{}:\r\n]{1,300}+)(?::([^{}\r\n]{0,40}+))?\}\}")
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?([1-9]\d*)")
 _WIDEST = 1000
 _LONGEST_NUMBER = 20  # Fortran programs such as CalculiX cut a longer one short without a word
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Placeholder:
     name: str
     format: str
@@ -49,6 +49,7 @@ class Template:
 
     @classmethod
     def read(cls, path: Path) -> Self:
+        """Read a file. It stops at the first placeholder beyond the limit."""
         data = path.read_bytes()
         for encoding in (wide_encoding(data) or "utf-8", "cp1252"):
             try:
@@ -59,13 +60,14 @@ class Template:
             except UnicodeDecodeError:
                 continue
         found = (
-            Placeholder(normal_name(match[1]), match[2] or "", *match.span())
-            for match in _PLACEHOLDER.finditer(text)
+            Placeholder(normal_name(match[1].strip(" \t\xa0")), match[2] or "", *match.span())
+            for match in itertools.islice(_PLACEHOLDER.finditer(text), MAX_PLACEHOLDERS + 1)
         )
         return cls(text, encoding, path.stat().st_mode & 0o777 | 0o600, tuple(found))
 
     def line_of(self, placeholder: Placeholder) -> int:
-        return len(re.findall(r"\r+\n?|\n", self.text[: placeholder.start])) + 1
+        before = self.text[: placeholder.start].replace("\r\r\n", "\n").replace("\r\n", "\n")
+        return before.count("\n") + before.count("\r") + 1
 
     def write(self, path: Path, values: Mapping[str, Any]) -> None:
         """Write the file, with these values by their normal names."""

@@ -97,6 +97,9 @@ def test_no_call_reads_an_old_result_or_writes_to_the_users_files(key):
         ("{{n}}{{r1:.1f}}", ["problem.variables.r1.lower=0.01"], "0.01 is written as 0.0"),
         ("{{n}}\n{{r1 * 2}}", [], "line 2: {{r1 * 2}} is not filled in"),
         ("{{r1:99999999999}}", [], "at most 1,000"),
+        pytest.param("{{n}}" * 500_001, [], "over 500,000 placeholders", id="many"),
+        pytest.param("".join(f"{{{{v{k}}}}}" for k in range(10_001)), [], "no variable", id="odd"),
+        pytest.param("{{" + " " * 10**6 + "{{rl}}", [], "line 1: 'rl'", id="blank"),
         ("", ["problem.templates=[dekc]"], "there is no dekc"),
         ("", ["problem.outputs=[a,b]"], "Set problem.objective to one of a, b"),
         ("", ["problem.outputs=[gain]", "problem.limits.gian.min=1"], "did you mean gain?"),
@@ -109,6 +112,15 @@ def test_a_mistake_is_named_before_any_call(cli, deck, more, said):
     done = cli("run", "problem.command=cat deck", "problem.templates=[deck]", *ONE, *more, *LIGHT)
     assert (done.code, Path("out").exists()) == (2, False)
     assert said in done.err
+
+
+@pytest.mark.parametrize("cluster", ["inline", "local"])
+def test_a_pattern_that_backtracks_without_end_ends_the_run(cluster):
+    source = "problem.outputs={f: {pattern: '(?:a+)+ = (.+)'}}"
+    words = (f"problem.command=echo {'a' * 60}", source, "problem.on_error=worst", POINT)
+    found = campaign(*words, f"cluster={cluster}", "cluster.cpus=1", "stop.evaluations=50")
+    assert "'(?:a+)+ = (.+)' took over 2 s for 61 letters" in found.runs.error[0]
+    assert len(found.evaluations) <= 1
 
 
 def test_an_unused_variable_a_decks_own_braces_and_a_changed_deck_are_pointed_out(cli):

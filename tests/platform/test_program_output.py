@@ -118,6 +118,8 @@ def test_a_missing_output_shows_the_end_of_the_text_and_keeps_the_others():
         ({"file": "../out"}, "must lie in the call's folder"),
         ({"patern": "a"}, "did you mean outputs.a.pattern"),
         (3, "must be a pattern"),
+        ("(?a)(?u)x", "no regular expression"),
+        pytest.param("a" * 10_001, "over 10,000 characters", id="long"),
     ],
 )
 def test_a_wrong_source(source, said):
