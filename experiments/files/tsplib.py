@@ -11,6 +11,7 @@ from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.compiled import Matrix
 
 MAX_CITIES = 5000
+_LARGEST = 1e150  # its square is still a number
 _Words = list[tuple[int, str]]  # each with its line number
 # Whether a format lists the upper triangle row by row, and how far off the diagonal it starts.
 _TRIANGLES = {
@@ -33,7 +34,10 @@ def read_distances(path: Path) -> Matrix:
             raise InputError(f"{path} is no TSPLIB file: it has no {key} line.")
     if header.get("TYPE", "TSP") not in ("TSP", "ATSP"):
         raise InputError(f"{path} has TYPE {header['TYPE']}; only TSP and ATSP are tours.")
-    if not header["DIMENSION"].isdigit() or not 2 <= int(header["DIMENSION"]) <= MAX_CITIES:
+    if (
+        not re.fullmatch("[0-9]{1,9}", header["DIMENSION"])
+        or not 2 <= int(header["DIMENSION"]) <= MAX_CITIES
+    ):
         raise InputError(f"{path} has DIMENSION {header['DIMENSION']}, not 2 to {MAX_CITIES:,}.")
     for key in (*header, *sections):
         if key.startswith(("FIXED_EDGES", "EDGE_DATA_SECTION")):
@@ -97,8 +101,8 @@ def _section_numbers(path: Path, sections: dict[str, _Words], name: str, count: 
             numbers[place] = to_number(word, marks)
         except ValueError as error:
             raise InputError(f"{path}, line {line}: '{word}' {error}.") from None
-    if not np.isfinite(numbers).all():
-        raise InputError(f"{path}: {name} holds a number that is not finite.")
+    if not (abs(numbers) <= _LARGEST).all():
+        raise InputError(f"{path}: {name} holds a number that is not finite, or over {_LARGEST:g}.")
     return numbers
 
 
