@@ -20,6 +20,7 @@ class Repeated(NamedTuple):
 
 Column: TypeAlias = NDArray[Any] | Repeated | list[Any]  # an array holds int64 or float64
 _NEEDS_QUOTES = re.compile(b'[,"\r\n]')
+_BATCH_FIELDS = 2**20
 
 
 def write_columns(file: IO[bytes], columns: Sequence[Column], *, shows_nan: bool = False) -> None:
@@ -41,7 +42,8 @@ def write_columns(file: IO[bytes], columns: Sequence[Column], *, shows_nan: bool
         arrays.append(pa.Array.from_buffers(kind, rows, wrapped))
     # pyarrow puts quotes round all texts, or round none.
     style = "needed" if has_quotes else "none"
-    options = csv.WriteOptions(include_header=False, quoting_style=style, batch_size=8192)
+    batch = max(1, min(8192, _BATCH_FIELDS // len(arrays)))  # it reserves room for a whole batch
+    options = csv.WriteOptions(include_header=False, quoting_style=style, batch_size=batch)
     csv.write_csv(pa.Table.from_arrays(arrays, [""] * len(arrays)), file, options)
 
 

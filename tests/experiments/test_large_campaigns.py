@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+import sys
 from pathlib import Path
 from unittest import mock
 
@@ -16,7 +17,7 @@ from mulambda.experiments.outputs.column_csv import Repeated, write_columns
 from mulambda.experiments.results import results
 from mulambda.experiments.results.curves import sample_traces
 from mulambda.platform.folder import record_file
-from tests.support import LIGHT, campaign
+from tests.support import LIGHT, campaign, finish
 
 SWEEP = ("problem=b2,b6", "problem.dimension=2,3", "strategy=cmaes,de", "stop.evaluations=400")
 FILES = ("runs.csv", "best.csv", "traces.csv", "summary.csv", "table.csv", "table.md")
@@ -162,3 +163,13 @@ def test_traces_are_sampled_at_their_last_row_so_far(counts, at):
         for k, each in enumerate(counts)
     ]
     np.testing.assert_equal(sample_traces(traces, np.array(sorted(at)))[..., 1], wanted)
+
+
+def test_a_row_of_very_many_columns_is_written_in_little_memory():
+    script = """
+import io, numpy, pyarrow
+from mulambda.experiments.outputs.column_csv import write_columns
+write_columns(io.BytesIO(), [numpy.ones(1)] * 20_000)
+print(pyarrow.default_memory_pool().max_memory())
+"""
+    assert 0 < int(finish(sys.executable, "-c", script)[0]) < 50e6
