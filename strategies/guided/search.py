@@ -14,7 +14,7 @@ from mulambda.strategies.guided.descent import Candidate, Descent
 from mulambda.strategies.guided.domain import Domain
 from mulambda.strategies.guided.progress import Progress
 from mulambda.strategies.guided.sampler import MixedDistribution
-from mulambda.strategies.guided.settings import GuidedSettings
+from mulambda.strategies.guided.settings import MOST_CONSTRAINTS, GuidedSettings
 from mulambda.strategies.python.proposer import Proposer, ToldRows
 from mulambda.strategies.python.task import OptimizerTask
 
@@ -121,7 +121,7 @@ class GuidedSearch(Proposer):
         modelled = rows.constraints[:, : max(0, rows.constraints.shape[1] - self._known_values)]
         with one_blas_thread, np.errstate(all="ignore"):
             for number, outputs in zip(
-                rows.numbers.tolist(), np.c_[rows.values, modelled], strict=True
+                rows.numbers.tolist(), np.c_[rows.values, _grouped(modelled)], strict=True
             ):
                 descent, candidate = self._out.pop(number)
                 self._record(descent, candidate, outputs)
@@ -130,7 +130,7 @@ class GuidedSearch(Proposer):
                 self._learn()
 
     def add(self, point: Vector, value: float, constraints: Vector) -> None:
-        descent, outputs = self._descent, np.r_[value, constraints]
+        descent, outputs = self._descent, np.r_[value, _grouped(constraints)]
         self._given = deque(given for given in self._given if (given != point).any())
         with one_blas_thread, np.errstate(all="ignore"):
             descent.add(point, outputs)
@@ -240,3 +240,13 @@ class GuidedSearch(Proposer):
         farthest = drawn[(offsets**2).sum(axis=2).min(axis=1).argmax()]
         self._given.extend([farthest] if own else [])
         self._begin_descent(farthest, task.steps)
+
+
+def _grouped(constraints: Matrix) -> Matrix:
+    """Constraint values to model. Of too many, each group of neighbours gives its largest."""
+    count = constraints.shape[-1]
+    if count <= MOST_CONSTRAINTS:
+        return constraints
+    starts = np.arange(0, count, math.ceil(count / MOST_CONSTRAINTS))
+    largest: Matrix = np.maximum.reduceat(constraints, starts, axis=-1)
+    return largest

@@ -7,8 +7,16 @@ from pydantic import Field
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Maybe, Size
 from mulambda.strategies.python.settings import AsyncOptimizerSettings
+from mulambda.strategies.space.space import CATEGORY, Space
 
 MOST_VARIABLES = 200
+MOST_CHOICES = 2000  # of all categories together: each is a coordinate of the model
+MOST_CONSTRAINTS = 2000  # that get a model of their own
+
+
+def choices_in(space: Space) -> int:
+    """The number of choices of all categories together."""
+    return int((space.upper - space.lower + 1)[space.kinds == CATEGORY].sum())
 
 
 class ModelSettings(AsyncOptimizerSettings):

@@ -40,6 +40,9 @@ class PycmaSettings(OptimizerSettings):
             raise Impossible("pycma's surrogate restarts by ipop only")
         return super().resolved(n)
 
+    def memory_in_floats(self, n: int, workers: int) -> float:
+        return 0.0 if self.options.get("CMA_diagonal") is True else 3.0 * n * n
+
     def unused_keys(self) -> set[str]:
         return {"max_restarts"} if self.restarts == "none" else set()
 

@@ -65,7 +65,7 @@ class Proposer(ABC):
 def as_points(given: Any, n: int, source: str) -> Matrix:
     """A checked copy of an optimiser's point or points, as rows."""
     try:
-        points = np.array(given, float, ndmin=2)
+        points = np.atleast_2d(np.asarray(given, float))
     except (TypeError, ValueError):
         raise TypeError(f"{source} {reprlib.repr(given)}, which are no points.") from None
     if not points.size:
@@ -76,4 +76,4 @@ def as_points(given: Any, n: int, source: str) -> Matrix:
         )
     if len(points) > MAX_POPULATION:
         raise ValueError(f"{source} {len(points):,} points; the limit is {MAX_POPULATION:,}.")
-    return points
+    return points.copy()

@@ -19,8 +19,13 @@ from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.es.settings import EsSettings
 from mulambda.strategies.es.strategy import EvolutionStrategy
-from mulambda.strategies.guided.settings import MOST_VARIABLES, ModelSettings
-from mulambda.strategies.space.space import CATEGORY
+from mulambda.strategies.guided.settings import (
+    MOST_CHOICES,
+    MOST_VARIABLES,
+    ModelSettings,
+    choices_in,
+)
+from mulambda.strategies.space.space import CATEGORY, Space
 
 GUIDED_PER_VARIABLE = 300  # evaluations, after which a model no longer repays its time
 MODEL_PAYS_UP_TO = 40  # variables
@@ -42,13 +47,14 @@ class AutoSettings(ModelSettings):
     def unused_keys(self) -> set[str]:
         return super().unused_keys() if self.guided_evaluations != 0 else {"batch", "max_pause"}
 
-    def decided(self, n: int, stop: StopSettings, *, dear: bool) -> Self:
+    def decided(self, space: Space, stop: StopSettings, *, dear: bool) -> Self:
         """Choose how long the model leads. `dear` holds under constraints, and in a campaign."""
         if self.guided_evaluations is not None:
             return self
-        most = GUIDED_PER_VARIABLE * n
+        most = GUIDED_PER_VARIABLE * space.free_dimension
+        is_small = space.free_dimension <= MODEL_PAYS_UP_TO and choices_in(space) <= MOST_CHOICES
         # These two rules are meant for whole generations, which guided does not evaluate.
-        suits = n <= MODEL_PAYS_UP_TO and stop.generations is None and stop.f_spread is None
+        suits = is_small and stop.generations is None and stop.f_spread is None
         pays = dear or (stop.evaluations is not None and stop.evaluations <= most)
         return self.model_copy(update={"guided_evaluations": most if suits and pays else 0})
 

@@ -9,7 +9,7 @@ from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import parse_settings
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
-from mulambda.strategies.guided.settings import ModelSettings
+from mulambda.strategies.guided.settings import MOST_CHOICES, ModelSettings, choices_in
 from mulambda.strategies.guided.strategy import Guided
 from mulambda.strategies.search.auto import MIXED_ES, Auto, AutoSettings
 from mulambda.strategies.search.registry import (
@@ -87,5 +87,8 @@ def fitted_to_problem(
     if isinstance(settings, AutoSettings):
         if constraints and constraints.method != "lagrangian":
             settings = settings.model_copy(update={"guided_evaluations": 0})
-        settings = settings.decided(space.free_dimension, stop, dear=dear)
+        settings = settings.decided(space, stop, dear=dear)
+    is_guided = not isinstance(settings, AutoSettings) or settings.guided_evaluations
+    if is_guided and (choices := choices_in(space)) > MOST_CHOICES:
+        raise Impossible(f"guided takes up to {MOST_CHOICES:,} choices in all, not {choices:,}")
     return replace(choice, settings=settings)

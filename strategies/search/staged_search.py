@@ -54,7 +54,7 @@ class StagedSearch(PythonSearch):
         self._added_best = math.nan
         self._is_plain = False  # only a compiled strategy is left, whose calls should be quick
         if isinstance(settings, AutoSettings):
-            settings = settings.decided(goal.space.free_dimension, goal.stop, dear=goal.constrained)
+            settings = settings.decided(goal.space, goal.stop, dear=goal.constrained)
             self._stages = AutoStages(settings, goal, seed)
             choice = self._stages.first
         super().__init__(choice, goal, seed, workers)

@@ -271,7 +271,7 @@ def test_equal_bounds_fix_a_variable_and_one_sided_ones_work():
         ({"x0": [1], "bugdet": 5}, "did you mean budget"),
         ({"x0": [1], "method": "cmaes"}, "did you mean strategy"),
         ({"x0": [1], "workers": 0}, "workers=0"),
-        ({"x0": np.ones(50_000)}, "GiB"),
+        ({"x0": np.ones(50_000), "strategy": "cmaes"}, "GiB"),
         ({"bounds": {"a": {"type": "log", "lower": 0, "upper": 1}}}, "above 0"),
         ({"bounds": {"a": {"type": "integer", "lower": 0.2, "upper": 0.8}}}, "has no value"),
         ({"bounds": {"a": ["x", "y"]}, "x0": {"a": "z"}}, "is not one of"),

@@ -167,3 +167,20 @@ def test_a_generation_grows_for_a_caller_who_asks_for_more():
 def test_what_it_cannot_do_is_refused(given, cause):
     with pytest.raises(InputError, match=cause):
         guided(sphere, **{"x0": [1.0]} | given)
+
+
+def test_too_many_choices_for_a_model_are_left_to_the_mixed_es():
+    space = {"a": [-1, 1], "c": {"choices": list(range(10_000))}}
+    result = mulambda.minimize(lambda p: p["a"] ** 2 + p["c"] % 7, bounds=space, budget=100, seed=0)
+    assert (result.strategy, result.nfev) == ("the mixed ES", 100)
+    with pytest.raises(mulambda.InputError, match="up to 2,000 choices in all, not 10,000"):
+        mulambda.minimize(len, bounds=space, strategy="guided")
+
+
+def test_a_hundred_thousand_constraints_are_modelled_in_groups():
+    angles = np.linspace(0, 2 * np.pi, 100_000)
+    normals = np.c_[np.cos(angles), np.sin(angles)]
+    result = mulambda.minimize(
+        np.sum, [0.0, 0.0], constraints=lambda x: normals @ x - 1, budget=40, seed=0
+    )
+    assert result.strategy == "guided" and -np.sqrt(2) - 1e-6 < result.fun < -1.3
