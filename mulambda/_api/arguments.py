@@ -100,7 +100,7 @@ class SearchRequest:
 
         It is a success if it has reached its target or, without one, converged at its best point.
         """
-        from scipy.optimize import OptimizeResult
+        from mulambda._api.result import Result  # SciPy takes long to import
 
         found, reason = result.best_x is not None, result.stop_reason
         missed = self.goal.stop.target is not None and not result.reached_target
@@ -108,7 +108,7 @@ class SearchRequest:
         sentences = (_MESSAGES[reason], DOUBTS.get(result.doubt), "The target was missed." * missed)
         message = " ".join(filter(None, sentences))
         why = " ".join(result.why_infeasible.split("\n"))
-        kind: Any = OptimizeResult  # its stubs know none of its keywords
+        kind: Any = Result  # its stubs know none of its keywords
         converted: OptimizeResult = kind(
             x=np.asarray(result.best_x) if found and not self.variables else result.best_x,
             fun=result.best_f,

@@ -1,5 +1,6 @@
 import math
 import os
+import pickle
 import random
 import sys
 import time
@@ -345,3 +346,11 @@ def test_a_result_told_after_the_stop_can_still_be_the_best():
     result = search.result()
     assert (result.fun, result.evaluations, result.extra_evaluations) == (0.1, 1, 2)
     assert np.array_equal(result.x, second.x)
+
+
+def test_a_result_prints_whatever_it_holds():
+    assert "outputs: {}" in repr(minimize(sphere, [1.0], budget=5))
+    space = {"weights": {"choices": [{0: 1, 1: 5}, {}]}}
+    for sign, shown in ((1, "weights: {}"), (-1, "1: 5")):
+        result = minimize(lambda p, s=sign: s * len(p["weights"]), bounds=space, seed=0)
+        assert shown in str(result) and shown in str(pickle.loads(pickle.dumps(result)))
