@@ -26,7 +26,7 @@ from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.planning.labels import is_row_key
-from mulambda.experiments.planning.manifest import without_passwords
+from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import Plan, make_plan
 from mulambda.experiments.planning.validation import CellValidator
 from mulambda.experiments.results.results import CampaignResults
@@ -125,7 +125,7 @@ class Tuning:
                 with self._open_stage(path / name, plan) as campaign:
                     return campaign.run(progress(name), cluster=cluster)
 
-            search = stage("search", self._search_plan(base, seed))
+            search = stage("search", self._search_plan(base, seed, path / "search"))
             finalists = self._finalists(search, base)
             winner = next(iter(finalists.values()))
             if len(finalists) > 1:
@@ -149,7 +149,7 @@ class Tuning:
             with begin_campaign(plan, self.command) as campaign:
                 yield campaign
 
-    def _search_plan(self, base: Plan, seed: int) -> Plan:
+    def _search_plan(self, base: Plan, seed: int, path: Path) -> Plan:
         tune, cell_specs = base.settings.tune, list(base.cell_specs.values())
         problem = TuningProblem.over(cell_specs, self.variables, tune.repeats)
         flat = {
@@ -161,6 +161,8 @@ class Tuning:
         flat |= {f"strategy.{key}": value for key, value in _META_ES.items()}
         cell_spec = CellValidator().validate(self.recipe.defaults | flat, problem)
         cell = Cell.of(cell_spec.effective(), 1)
+        if (path / MANIFEST).exists():  # an earlier release knew fewer keys, and so another id
+            (cell,) = Manifest.read(CampaignFolder(path)).cells
         notes = [note for note in base.notes if not note.startswith("tune.")]  # here they are read
         return Plan(Recipe("search"), base.settings, {cell.id: cell}, {cell.id: cell_spec}, notes)
 

@@ -2,21 +2,18 @@
 
 import json
 import random
-import re
 import resource
 import shutil
 import signal
 import time
 from collections import Counter
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import mulambda
-from mulambda.experiments.planning.validation import CellValidator
 from mulambda.platform.folder.campaign import CampaignFolder
 from tests.support import (
     DATA,
@@ -290,26 +287,6 @@ def test_a_spreadsheet_cannot_damage_a_campaign(cli):
     assert Path("out/runs.csv").read_text() == original
 
 
-@pytest.mark.parametrize("sample", ["format_1", "format_2"])
-def test_a_folder_of_each_format_opens_whole_and_can_be_extended(cli, sample):
-    shutil.copytree(DATA / sample, "old")
-    runs = mulambda.load("old").runs
-    saved = pd.read_csv("old/runs.csv").drop(columns="error")
-    pd.testing.assert_frame_equal(runs[saved.columns], saved, check_dtype=False)
-    assert cli("report", "old", "figures=false").code == 0
-    ours, theirs = ((folder / "table.md").read_text() for folder in (Path("old"), DATA / sample))
-    assert numbers_in(ours) == numbers_in(theirs)
-    assert cli("resume", "old", "runs=3", f"seed={runs.seed[0]}").code == 0
-    assert len(mulambda.load("old").runs) == len(runs) * 3 // 2
-
-
-def test_a_newer_format_or_no_campaign_is_refused(cli):
-    write("new/campaign.json", '{"format": 99}')
-    for command in ("resume", "report", "sync"):
-        assert "has format 99" in cli(command, "new").err
-        assert "is no campaign folder" in cli(command, "nowhere").err
-
-
 def test_each_extension_covers_the_earlier_ones_and_invents_nothing(cli):
     campaign("problem=b2", "stop.evaluations=9", "runs=1", "output=out")
     for step in ("strategy.lambda=30", "strategy=cmaes", "problem=b4"):
@@ -342,47 +319,3 @@ def test_a_run_without_any_value_starts_afresh_once_it_is_mended(cli):
     assert cli("run", *LIGHT, *own, "stop.evaluations=9", "output=out").code == 1
     write("mended", "")
     assert cli("resume", "out").code == 0
-
-
-def validator_before_auto(rule, automatic):
-    return CellValidator(rule, automatic=False)
-
-
-def as_format_1(folder):
-    manifest = json.loads(Path(folder, "campaign.json").read_text())
-    for key in ("defaults", "merges_mappings", "model_rule", "config_dirs", "automatic"):
-        del manifest["recipe"][key]
-    for key in [key for key in manifest["recipe"]["fixed"] if key.startswith("search.")]:
-        del manifest["recipe"]["fixed"][key]
-    Path(folder, "campaign.json").write_text(json.dumps(manifest | {"format": 1}))
-
-
-def test_format_1_goes_on_without_the_later_safeguards(cli):
-    write("bowl.py", "def f(x): return ((x - 0.3) ** 2).sum()")
-    own = ("problem.function=bowl.py:f", "problem.start=[0,0]", "problem.lower=-1e20")
-    own += ("problem.upper=1e20", "stop.evaluations=60")
-    off = [
-        f"search.{key}=false"
-        for key in ("evaluate_start", "limit_steps", "find_scale", "follow_workers")
-    ]
-    with mock.patch("mulambda.experiments.planning.plan.CellValidator", validator_before_auto):
-        campaign(*own, *off, "output=old"), as_format_1("old")
-    assert cli("resume", "old", "runs=2").code == 0
-    assert cli("resume", "old", "strategy=es").code == 0
-    both = (*own, "runs=2", "strategy=cmaes,es")
-    same = campaign(*both, *off, "parallel=async", "strategy=cmaes").runs
-    runs = mulambda.load("old").runs
-    assert runs[["cell", "best_f"]][:2].equals(same[["cell", "best_f"]])
-    assert runs.best_f[:2].min() > 1e20
-    assert len(runs) == 4
-    assert runs.best_f[2:].tolist() == campaign(*both, *off, "strategy=es").runs.best_f.tolist()
-    assert campaign(*both).runs.best_f.max() <= 0.18
-
-
-def numbers_in(tables):
-    """The entries of some tables in Markdown, but for headings and blanks."""
-    return [
-        [entry for entry in row.split("|") if re.search(r"\d", entry)]
-        for row in tables.splitlines()
-        if row.startswith("|")
-    ]

@@ -1,0 +1,125 @@
+"""Folders of earlier releases, from `tests/data`: they open, resume, extend and merge."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+from unittest import mock
+
+import pandas as pd
+import pytest
+
+import mulambda
+from mulambda.experiments.planning.validation import CellValidator
+from tests.support import DATA, campaign, write
+
+
+def numbers_in(tables):
+    """The entries of some tables in Markdown, but for headings and blanks."""
+    return [
+        [entry for entry in row.split("|") if re.search(r"\d", entry)]
+        for row in tables.splitlines()
+        if row.startswith("|")
+    ]
+
+
+@pytest.mark.parametrize("sample", ["format_1", "format_2"])
+def test_a_folder_of_each_format_opens_whole_and_can_be_extended(cli, sample):
+    shutil.copytree(DATA / sample, "old")
+    runs = mulambda.load("old").runs
+    saved = pd.read_csv("old/runs.csv").drop(columns="error")
+    pd.testing.assert_frame_equal(runs[saved.columns], saved, check_dtype=False)
+    assert cli("report", "old", "figures=false").code == 0
+    ours, theirs = ((folder / "table.md").read_text() for folder in (Path("old"), DATA / sample))
+    assert numbers_in(ours) == numbers_in(theirs)
+    assert cli("resume", "old", "runs=3", f"seed={runs.seed[0]}").code == 0
+    assert len(mulambda.load("old").runs) == len(runs) * 3 // 2
+
+
+def test_a_newer_format_or_no_campaign_is_refused(cli):
+    write("new/campaign.json", '{"format": 99}')
+    for command in ("resume", "report", "sync"):
+        assert "has format 99" in cli(command, "new").err
+        assert "is no campaign folder" in cli(command, "nowhere").err
+
+
+def test_an_interrupted_campaign_keeps_every_evaluation(cli):
+    shutil.copytree(DATA / "format_1_interrupted", "old")
+    before = mulambda.load("old")
+    assert (len(before.runs), len(before.evaluations)) == (2, 72)
+    assert cli("resume", "old").code == 0
+    after = mulambda.load("old")
+    assert after.runs.evaluations.tolist() == [30] * 4
+    columns = ["cell", "run", "trial", "x1", "x2", "value"]
+    assert len(before.evaluations[columns].merge(after.evaluations[columns])) == 72
+    assert len(after.evaluations) == 120
+    assert cli("resume", "old", "stop.evaluations=40", "runs=3").code == 0
+    assert sorted(mulambda.load("old").runs.evaluations) == [30] * 6 + [40] * 6
+
+
+@pytest.mark.parametrize("sample", ["format_1", "format_1_interrupted", "format_1_tuning/confirm"])
+def test_an_old_campaign_merges_with_a_new_one(cli, sample):
+    shutil.copytree(DATA / sample, "old")
+    new = campaign(
+        "problem=b2", "problem.dimension=2", "strategy=de", "stop.evaluations=60", "runs=2"
+    )
+    assert cli("report", "old", new.path, "--output", "both", "figures=false").code == 0
+    apart = [*mulambda.load("old").runs.best_f, *new.runs.best_f]
+    assert sorted(mulambda.load("both").runs.best_f) == sorted(apart)
+
+
+def test_a_finished_tuning_repeats_no_run_and_can_be_extended(cli):
+    shutil.copytree(DATA / "format_1_tuning", "old")
+    assert "Tuned: strategy.lambda=9" in cli("resume", "old").out
+    for stage in ("search", "playoff", "confirm"):
+        records = Path(stage, "records.jsonl")
+        assert ("old" / records).read_bytes() == (DATA / "format_1_tuning" / records).read_bytes()
+    assert cli("resume", "old/confirm", "runs=3").code == 0
+    assert len(mulambda.load("old/confirm").runs) == 6
+    assert campaign("experiment=old/tuned.yaml").runs.evaluations.tolist() == [60, 60]
+
+
+def test_an_interrupted_tuning_goes_on(cli):
+    later = shutil.ignore_patterns("playoff", "confirm", "tuned.yaml", "records.jsonl", "runs.csv")
+    shutil.copytree(DATA / "format_1_tuning", "old", ignore=later)
+    (journal,) = Path("old/search/journals").iterdir()
+    journal.write_text(begun := "".join(journal.read_text().splitlines(True)[:3]))
+    assert "Tuned: strategy.lambda=" in cli("resume", "old").out
+    assert journal.read_text().startswith(begun)
+    assert mulambda.load("old/search").runs.evaluations.tolist() == [4]
+    assert len(mulambda.load("old/confirm").runs) == 4
+
+
+def validator_before_auto(rule, automatic):
+    return CellValidator(rule, automatic=False)
+
+
+def as_format_1(folder):
+    manifest = json.loads(Path(folder, "campaign.json").read_text())
+    for key in ("defaults", "merges_mappings", "model_rule", "config_dirs", "automatic"):
+        del manifest["recipe"][key]
+    for key in [key for key in manifest["recipe"]["fixed"] if key.startswith("search.")]:
+        del manifest["recipe"]["fixed"][key]
+    Path(folder, "campaign.json").write_text(json.dumps(manifest | {"format": 1}))
+
+
+def test_format_1_goes_on_without_the_later_safeguards(cli):
+    write("bowl.py", "def f(x): return ((x - 0.3) ** 2).sum()")
+    own = ("problem.function=bowl.py:f", "problem.start=[0,0]", "problem.lower=-1e20")
+    own += ("problem.upper=1e20", "stop.evaluations=60")
+    off = [
+        f"search.{key}=false"
+        for key in ("evaluate_start", "limit_steps", "find_scale", "follow_workers")
+    ]
+    with mock.patch("mulambda.experiments.planning.plan.CellValidator", validator_before_auto):
+        campaign(*own, *off, "output=old"), as_format_1("old")
+    assert cli("resume", "old", "runs=2").code == 0
+    assert cli("resume", "old", "strategy=es").code == 0
+    both = (*own, "runs=2", "strategy=cmaes,es")
+    same = campaign(*both, *off, "parallel=async", "strategy=cmaes").runs
+    runs = mulambda.load("old").runs
+    assert runs[["cell", "best_f"]][:2].equals(same[["cell", "best_f"]])
+    assert runs.best_f[:2].min() > 1e20
+    assert len(runs) == 4
+    assert runs.best_f[2:].tolist() == campaign(*both, *off, "strategy=es").runs.best_f.tolist()
+    assert campaign(*both).runs.best_f.max() <= 0.18
