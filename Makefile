@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install
 
-.PHONY: demo test test-cluster test-lowest lint benchmarks docs
+.PHONY: demo test test-quick test-cluster test-lowest test-first-release lint benchmarks docs
 
 demo: $(VENV)/.with-core
 	$(BIN)/mulambda run
@@ -19,6 +19,9 @@ test-cluster: $(VENV)/.with-test
 test-lowest: $(VENV)/.with-test
 	$(BIN)/python -m pip install --quiet -c constraints.txt uv
 	UV=$(BIN)/uv PYTHON=$(BIN)/python .ci/lowest
+
+test-first-release: $(VENV)/.with-test
+	PYTHON=$(BIN)/python .ci/first-release
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -125,3 +125,4 @@ def test_the_public_surface_is_the_promised_one(tmp_path):
     assert set(surface) - set(promised) == set(), (
         f"to promise these too, use {tmp_path}/surface.txt"
     )
+    assert set((DATA / "surface_1.txt").read_text().splitlines()) <= set(promised)

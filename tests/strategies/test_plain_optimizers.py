@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import random
+import re
 import sys
 import threading
 import time
@@ -15,9 +16,9 @@ import pandas as pd
 import pytest
 
 import mulambda
-from mulambda.extend import register_optimizer
+from mulambda.extend import PROBLEMS, SCHEMES, STRATEGIES, register_optimizer
 from tests.strategies.plain_optimizers import OPTIMIZERS
-from tests.support import LIGHT, campaign, plan_of, runs_csv, sphere, wait_for, write
+from tests.support import DATA, LIGHT, campaign, plan_of, runs_csv, sphere, wait_for, write
 
 pytestmark = pytest.mark.usefixtures("registries")
 
@@ -78,6 +79,15 @@ def test_only_the_first_releases_names_are_reserved():
     assert mulambda.minimize(sphere, [1.0], strategy="scipy").fun == 0
     with pytest.raises(mulambda.InputError, match="a built-in one has that name"):
         register_optimizer("cmaes")
+
+
+@pytest.mark.parametrize(
+    ("key", "registry"),
+    [("strategy", STRATEGIES), ("strategy.adaptation", SCHEMES), ("problem", PROBLEMS)],
+)
+def test_a_name_that_was_free_in_the_first_release_still_is(key, registry):
+    taken = re.findall(rf"^{key}=(.+)", (DATA / "surface_1.txt").read_text(), re.M)
+    assert mulambda.extend._RESERVED[id(registry)] == set(taken)
 
 
 def test_the_task_is_in_the_objectives_own_units_without_fixed_variables():
