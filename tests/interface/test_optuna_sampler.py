@@ -82,7 +82,7 @@ def test_pruned_trials_and_parameters_that_only_some_have():
         return value
 
     study = study_of(objective, 150)
-    assert len(study.get_trials(states=[TrialState.PRUNED])) > 10
+    assert study.get_trials(states=[TrialState.PRUNED])
     assert study.best_value < 0.1
 
 

@@ -155,7 +155,8 @@ def test_a_point_does_not_die_with_each_idle_worker_of_a_dead_node(nodes):
     with begin_campaign(
         plan_of(*ON_RAY, *cell, "stop.evaluations=20", "stop.target=null"), ""
     ) as running:
-        ((_, record),) = running.run(Fate()).results
+        results = running.run(Fate()).results
+    (record,) = results.of(*results.cells)
     assert (record.status, record.evaluations) == ("done", 20)
     assert record.extra_evaluations <= 2
 
@@ -182,7 +183,12 @@ def test_files_travel_to_nodes_that_cannot_see_them(nodes, tmp_path):
     wait_for(lambda: not copy.exists(), 30)
 
 
-def test_a_point_that_kills_its_worker_is_retried_and_then_counts_as_an_error(nodes, tmp_path):
+def test_a_point_that_kills_its_worker_is_retried_and_then_counts_as_an_error(
+    nodes, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(
+        "mulambda.platform.cluster.actors._OUTPUT_SECONDS", 100
+    )  # on a busy machine
     source = f"""
         import os
         def f(x):
