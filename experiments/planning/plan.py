@@ -128,8 +128,9 @@ def _rotation_notes(plan: Plan) -> list[str]:
 def _unused_key_notes(plan: Plan) -> list[str]:
     read = {key for cell in plan.cells.values() for key in cell.settings}
     read.update(plan.settings.effective())
-    for settings in (spec.choice.settings for spec in plan.cell_specs.values()):
-        read.update(f"strategy.{key}" for key in settings.keys_left_at_default())
+    for spec in plan.cell_specs.values():
+        for group, settings in (("strategy", spec.choice.settings), ("problem", spec.problem)):
+            read.update(f"{group}.{key}" for key in settings.keys_left_at_default())
     unread = [
         key
         for key in plan.recipe.given()
