@@ -1,7 +1,8 @@
-"""`python -m benchmarks.manual` rewrites the manual's lists of strategies, problems and keys."""
+"""`python -m benchmarks.manual` rewrites the manual's lists, and its reference of the API."""
 
 from collections.abc import Iterable
 
+from benchmarks.api_reference import api_reference
 from benchmarks.pages import write_part
 from mulambda.experiments.config import listings
 from mulambda.experiments.config.library import ConfigLibrary
@@ -14,10 +15,13 @@ PARTS = {
     "suites": "docs/problems.md",
     "experiments": "docs/sweeps.md",
     "keys": "docs/keys.md",
+    "api": "docs/api.md",
 }
 
 
 def text_of(part: str) -> str:
+    if part == "api":
+        return api_reference()
     found: list[listings.Listing] = list(getattr(listings, part)(ConfigLibrary()))
     blocks: list[str] = []
     for listing in found:

@@ -17,11 +17,7 @@ from mulambda.strategies.python.task import OptimizerTask
 
 
 class BenchmarkFunction:
-    """One run's instance of a benchmark, as a plain function. `mulambda.benchmark` makes one.
-
-    It has `name`, `dimension`, `target`, `budget`, `x0`, `sigma0`, `lower`, `upper` and `integers`,
-    and counts its `evaluations`.
-    """
+    """One run's instance of a benchmark, as a plain function. `mulambda.benchmark` makes one."""
 
     def __init__(self, cell_spec: CellSpec, run: int) -> None:
         spec = cell_spec.run_spec(run)
@@ -67,7 +63,11 @@ def benchmark(
     >>> scipy.optimize.minimize(f, f.x0).fun < f(f.x0)
     True
 
+    run, seed: the run's number, and the campaign's seed.
     settings: any further keys of `problem.*`.
+
+    The function has `name`, `dimension`, `target`, `budget`, `x0`, `sigma0`, `lower`, `upper`,
+    `integers` and `constraints(x)`, and counts its calls in `evaluations`.
     """
     given = {f"problem.{key}": plain(value) for key, value in settings.items()}
     check_keys(given)

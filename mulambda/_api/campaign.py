@@ -34,6 +34,7 @@ class Campaign:
 
     @property
     def path(self) -> Path:
+        """The campaign's folder."""
         return self._outputs.path
 
     @cached_property
@@ -112,6 +113,9 @@ def run(
     >>> mulambda.run({"problem": "f6", "strategy": {"mu": [5, 10]}}).summary.ert
 
     In a mapping, a list sweeps unless its key takes a list, as `problem.lower` does.
+
+    config_dir: a folder with Hydra groups of your own.
+    progress: whether to show a progress bar.
     """
     texts: Sequence[str | Override]
     if isinstance(overrides, Mapping):

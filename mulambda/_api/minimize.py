@@ -67,44 +67,51 @@ def minimize(
     >>> mulambda.minimize(scipy.optimize.rosen, [0.0] * 10, seed=1).fun < 1e-8
     True
 
-    x0: the start; by default anywhere within the bounds.
-    sigma0: the first step size, for all variables or each: by default 0.1 of each range, else
-        0.3·max(1, |x0|).
-    bounds: (lower, upper) pairs or a `Bounds`; or a dict of named variables, and then `f` gets a
-        dict too. `repair` says how they are enforced: reflect, clip, wrap or resample.
-    integrality: true for each variable of a vector that is a whole number.
-    objective, limits: if `f` returns a dict, the entry to optimise, and for any entry a dict with
-        "min", "max", or "equals" and "tolerance". The result's `outputs` are those at `x`.
-    feasible: a cheap test of a point. Where it is False, `f` is not called and no budget is spent.
-    repair, initialise: a function that mends each point before `f` gets it, and one that draws a
-        first point from a NumPy Generator.
-    strategy, options: a name and its settings from `mulambda list strategies`. By default
-        "auto": a model guides the search if the budget is at most 300 for each variable, or under
-        constraints, and else compiled CMA-ES runs. The result's `strategy` says which it was.
-    budget, target, stop: the most evaluations, the value that is good enough, and other stop
-        rules by name. A budget is spent, on restarts if need be. With none, the run ends when it
-        has converged.
-    workers: more than 1 evaluates on Ray (−1: on all cores), with `parallel` "async" if the
-        strategy can, else "sync", which gives the very result of one worker.
-    callback: called after each generation with the best point, or with the result so far and the
-        `population` if its parameter is named `intermediate_result`. It stops the run by
-        StopIteration or True.
-    constraints: functions whose values must be ≤ 0, or SciPy's forms. `penalty` holds the
-        settings of `constraints.*`, in place of the default augmented Lagrangian.
-    vectorized: `f` takes one row per point, and returns one value for each.
-    on_error, timeout: "worst" ranks a point last when `f` raises or takes longer than this.
-    repeats: calls whose mean is one evaluation, against noise.
-    retries: further calls for a point whose worker died or is far overdue. With 0, no point is
-        evaluated twice.
+    x0: the start. By default the run starts anywhere within the bounds.
+    sigma0: the first step size, as one number or one for each variable. By default it is 0.1 of
+        each range, or 0.3·max(1, |x0|) where there is no range.
+    bounds: (lower, upper) pairs or SciPy's `Bounds`. It may also be a dict of named variables, and
+        then `f` gets a dict too.
+    strategy, options: a name and its settings, as `mulambda list strategies` shows them. The
+        default is "auto": a model guides the search if the budget is at most 300 for each variable
+        or if there are constraints, and otherwise compiled CMA-ES runs.
+    budget, target: the most evaluations, and the value that is good enough. A budget is spent, on
+        restarts if need be. Without one, the run ends when it has converged.
+    seed: a whole number that makes the run repeatable.
+    workers, parallel: more than 1 worker evaluates on Ray, and −1 uses all cores. `parallel` is
+        "async" if the strategy allows it. "sync" gives exactly the result of one worker.
+    args: further arguments for `f`.
+    callback: a function that gets the best point after each generation. If its parameter is named
+        `intermediate_result`, it gets the result so far with the `population`. It stops the run
+        by returning True or raising StopIteration.
+    constraints, penalty: functions whose values must be ≤ 0, or SciPy's constraints. `penalty`
+        holds the keys of `constraints.*`, to replace the default augmented Lagrangian.
+    vectorized: whether `f` takes one row for each point, and returns one value for each.
+    maximize: whether to look for the largest value. Targets and results keep your sign.
+    stop: further stop rules by name, such as {"seconds": 60}.
+    repair: how bounds are enforced ("reflect", "clip", "wrap" or "resample"), or a function that
+        mends each point before `f` gets it.
+    on_error, timeout: with "worst", a point ranks last if `f` raises or takes more seconds than
+        `timeout`. With "fail", that ends the run.
+    repeats: the number of calls whose mean is one evaluation, against noise.
     warm_start: a campaign folder or a CSV file of known points.
-    output: a folder in which every evaluation is kept, with a report and in MLflow. The same call
-        goes on where it stopped, also with a larger budget. The result's `campaign` opens it.
-    campaign: with `output`, settings such as {"tracking": "none", "figures": False}.
-    progress: whether to show a progress bar; by default with `output`.
+    retries: the further calls for a point whose worker died or is far overdue. With 0, no point is
+        evaluated twice.
+    objective, limits: if `f` returns a dict, `objective` names the entry to optimise. `limits`
+        gives any entry a dict with "min", "max", or "equals" and "tolerance".
+    feasible: a cheap test of a point. Where it is False, `f` is not called and no budget is spent.
+    initialise: a function that draws a first point from a NumPy `Generator`.
+    integrality: a truth value for each variable of a vector, true if it is a whole number.
+    output: a folder that keeps every evaluation and a report, and that MLflow tracks. The same
+        call goes on where it stopped, also with a larger budget.
+    campaign: settings for the run in `output`, such as {"tracking": "none", "figures": False}.
+    progress: whether to show a progress bar. By default it is shown if there is an `output`.
 
-    The result also has `x_mean`, the centre of the search. If "auto" or "guided" finds noise, `fun`
-    is the mean of fresh values at `x`, and `standard_error` is a number instead of NaN.
-    After Ctrl-C, the KeyboardInterrupt has the result so far as its `result`.
+    The result is SciPy's `OptimizeResult`, with `x`, `fun`, `success`, `message`, `nfev` and `nit`.
+    It also has `stop_reason`, the `strategy` that ran, the `outputs` at `x`, and `x_mean`, which is
+    the centre of the search. With `output`, its `campaign` opens that folder. If "auto" or "guided"
+    finds noise, `fun` is the mean of fresh values at `x`, and `standard_error` is a number instead
+    of NaN. After Ctrl-C, the KeyboardInterrupt has the result so far as its `result`.
     """
     if not callable(f):
         raise InputError(f"The objective must be callable, not {f!r}.")

@@ -66,7 +66,7 @@ class Optimizer:
         vars(self).update(state, _lock=threading.RLock())
 
     def ask(self, count: int | None = None) -> list[Trial]:
-        """The rest of the generation, which in a steady state is one trial; or up to `count`.
+        """A list of trials: up to `count`, or the rest of the generation (one in a steady state).
 
         It is empty after a stop, and while a generational strategy waits for results.
         """
@@ -156,31 +156,33 @@ class Optimizer:
 
     @property
     def done(self) -> bool:
+        """Whether a stop rule has ended the run."""
         return bool(self._search.ledger.reason)
 
     @property
     def stop_reason(self) -> str:
-        """Empty until it is done."""
+        """Why the run has ended; empty until it has."""
         return self._search.reason.label
 
     @property
     def evaluations(self) -> int:
-        """The results told before the stop."""
+        """The number of results that were told before the stop."""
         return self._search.ledger.evaluations
 
     @property
     def generations(self) -> int:
+        """The number of finished generations."""
         return self._search.strategy.generations
 
     @property
     def best_f(self) -> float:
-        """NaN until a feasible point has had a value."""
+        """The best value; NaN until a feasible point has had one."""
         best = self._search.best_f
         return self._sign * best if best < math.inf else math.nan
 
     @property
     def best_x(self) -> Any:
-        """None until a feasible point has had a value."""
+        """The best point; None until a feasible point has had a value."""
         search = self._search
         with self._lock:
             # Under noise, the last trials are those that measure the result.

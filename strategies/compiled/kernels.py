@@ -80,7 +80,7 @@ class Kernel(KernelDefinition):
 
 
 def kernel(function: F) -> F:
-    """Compile a function, or a method of a `Struct`."""
+    """A decorator that compiles a function, or a method of a strategy, scheme or `Function`."""
     return _compiled_or_interpreted(function, Kernel(function))
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import mulambda
 import mulambda.extend
+from benchmarks.api_reference import EXTENDED
 from hydra_plugins import mulambda_sweeper
 from mulambda._cli.grammar import parser
 from mulambda.experiments.campaign.lifecycle import save_merged
@@ -20,22 +21,6 @@ from mulambda.platform.programs.output_search import OutputSource
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.space.variables import Variable
 from tests.support import DATA, campaign, cell_spec_of
-
-# Of the classes in `mulambda.extend`, only these members are public.
-EXTENDED = {
-    "About": "use cost source",
-    "Benchmark": "title function dimension target budget lower upper start start_range sigma0 "
-    "objective constraints bounds",
-    "OptimizerTask": "n x0 sigma0 steps lower upper bounded region integers categories constrained "
-    "budget workers rng seed",
-    "Function": "value",
-    "Scheme": "Settings about recombinable sizes first_state mutate inherit review step_size "
-    "n sigma0 rng",
-    "Start": "n sigma0 points spread_points range generator",
-    "Strategy": "Settings about begin draw update absorb step_size "
-    "n sigma0 rng batch generations parents values points scores",
-    "StrategySettings": "resolved can_sync can_async",
-}
 
 
 def members_for_extensions():
