@@ -11,9 +11,10 @@ import pytest
 
 from benchmarks import manual, pages
 from mulambda.experiments.config import compose
-from tests.support import LIGHT, ROOT, finish, write
+from tests.support import LIGHT, ROOT, finish, needs, write
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+MARKS = {"simulator.md": needs("ngspice")}
 NOT_QUICK = ("make ", "mulambda ui", "python -m benchmarks")  # each has a test or a page of its own
 
 
@@ -31,18 +32,21 @@ def quickly(words):
     return [*words, *extra.get(words[0], ())]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_runs_as_printed(cli, page, monkeypatch):
+@pytest.mark.parametrize(
+    "page", [pytest.param(p, id=p.name, marks=MARKS.get(p.name, ())) for p in PAGES]
+)
+def test_a_page_runs_as_printed(cli, page, monkeypatch, registries):
     shutil.copytree(ROOT / "examples", "examples")
     monkeypatch.setattr(
         "mulambda._api.campaign.compose",
         lambda texts, folders: compose.compose([*texts, *LIGHT], folders),
     )
+    names = {}  # a page's Python blocks build on each other
     for language, text in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.M | re.S):
-        if named := re.match(r"# (\S+\.(?:yaml|py))\n", text):
+        if named := re.match(r"[#*] (\S+\.(?:yaml|py|cir))\n", text):
             write(named[1], text)
         elif language == "python":
-            exec(text, {})
+            exec(text, names)
         elif language == "sh":
             for words in map(quickly, commands_in(text)):
                 if any(word.startswith("plugins=") for word in words):  # they stay registered
