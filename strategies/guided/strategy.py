@@ -11,7 +11,7 @@ from mulambda.strategies.python.task import OptimizerTask
 class Guided(PythonStrategy):
     Settings = GuidedSettings
     about = About(
-        "CMA-ES guided by a model of its results: the most from a few hundred dear evaluations.",
+        "CMA-ES guided by a model of its results: the most from a few hundred slow evaluations.",
         "milliseconds",
         "after Hansen's lq-CMA-ES, 2019",
     )
