@@ -12,7 +12,7 @@ from mulambda.experiments.problems.plain_benchmark import PlainBenchmark
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.record import RecordLine
 from mulambda.platform.workers.resources import WorkerResources
-from mulambda.strategies.common.clock import run_clock
+from mulambda.strategies.common.clock import run_clock, run_clock_paused
 from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.search.auto import Auto
 
@@ -21,8 +21,8 @@ _FIRST_ESTIMATE = 0.3  # seconds, before which the runs so far say little of the
 _SECONDS_PER_REPORT = 0.1
 
 
-class _RayHasStarted(BaseException):
-    """Leaves the run in hand, which a worker will do afresh. It is no failure of that run."""
+class _LeaveRun(BaseException):
+    """Leaves the run in hand without failing it: for Ray, or for the error that is its cause."""
 
 
 def suits_the_driver(spec: CellSpec) -> bool:
@@ -68,24 +68,32 @@ class HeadStart:
                 self._left[line.cell] -= 1
                 self._seconds[line.cell] = run_clock() - began
                 self._on_step()
-        except _RayHasStarted:
-            pass
+        except _LeaveRun as left:
+            if left.__cause__:
+                raise left.__cause__ from None
         finally:
             self._flush()
 
     def _on_step(self) -> None:
         if run_clock() - self._reported < _SECONDS_PER_REPORT:
             return
-        self._flush()
+        try:
+            with run_clock_paused():  # this is no work of the run in hand
+                self._flush()
+                self._turn_to_ray()
+        except Exception as error:
+            raise _LeaveRun from error
+
+    def _turn_to_ray(self) -> None:
         if self._left.total() <= 1:
             return
         if self._cluster.has_started():
-            raise _RayHasStarted
+            raise _LeaveRun
         if self._cluster.local_cpus > 1 and self._is_worth_ray():
             self._cluster.start()
 
     def _is_worth_ray(self) -> bool:
-        spent, seconds = run_clock() - self._began, self._seconds
+        spent, seconds = self._reported - self._began, self._seconds
         usual = statistics.fmean(seconds.values()) if seconds else spent
         expected = sum(seconds.get(cell, usual) * count for cell, count in self._left.items())
         # The time spent counts too, since the run in hand may be far longer than those before it.
