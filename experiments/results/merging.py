@@ -49,18 +49,22 @@ class Merger:
         disagreements = Counter[int]()  # by part
         with contextlib.closing(folder.records(caching=True)) as records:
             for cell in self.manifest.cells:
-                lines = map(RecordLine.of, self._records_of(cell, disagreements))
+                chosen: dict[int, int] = {}  # of a slow cell: the part with each run's record
+                lines = map(RecordLine.of, self._records_of(cell, disagreements, chosen))
                 while batch := list(itertools.islice(lines, _BATCH)):
                     records.append(batch)
                 for number, own in self._sources[cell.id]:
                     for run, path in self._parts[number].journals(own):
-                        folder.journal_path(cell.id, run).parent.mkdir(exist_ok=True)
-                        shutil.copyfile(path, folder.journal_path(cell.id, run))
+                        if chosen.get(run, number) == number:
+                            folder.journal_path(cell.id, run).parent.mkdir(exist_ok=True)
+                            shutil.copyfile(path, folder.journal_path(cell.id, run))
         for number, part in enumerate(self._parts[1:], 1):
             for text in _campaign_differences(self._parts[0], part, disagreements[number]):
                 _LOG.warning("%s and %s differ in %s.", self._paths[0], self._paths[number], text)
 
-    def _records_of(self, cell: Cell, disagreements: Counter[int]) -> Iterator[RunResult]:
+    def _records_of(
+        self, cell: Cell, disagreements: Counter[int], chosen: dict[int, int]
+    ) -> Iterator[RunResult]:
         """Each run's last record, unless that would trade a success for a failure."""
         sources = self._sources[cell.id]
         streams = (zip(itertools.repeat(k), self._parts[k].of(own)) for k, own in sources)
@@ -69,7 +73,9 @@ class Merger:
             twins = dict(pairs)
             if 0 in twins:
                 disagreements.update(k for k, twin in twins.items() if _disagree(twins[0], twin))
-            record = min(reversed(twins.values()), key=lambda twin: twin.failed)
+            number, record = min(reversed(twins.items()), key=lambda pair: pair[1].failed)
+            if cell.slow:
+                chosen[record.run] = number
             record.cell = cell.id
             yield record
 

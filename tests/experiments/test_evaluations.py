@@ -155,3 +155,11 @@ def test_names_and_errors_stay_text(hostile):
     assert "&lt;script&gt;alert(1)" in shown.stdout
     assert "&lt;/td&gt;&lt;b&gt;$x^" in shown.stdout
     assert "{{7*7}}" in shown.stdout
+
+
+def test_a_merged_run_has_the_evaluations_of_its_own_record(cli):
+    write("frail.py", "import os\ndef f(x): return x @ x / (not os.path.exists('broken') or None)")
+    own = ("problem.function=frail.py:f", "problem.start=[1,2]", "stop.evaluations=30")
+    campaign(*own, "output=good"), write("broken", ""), campaign(*own, "output=bad")
+    assert cli("report", "good", "bad", "--output", "both", "figures=false").code == 0
+    assert len(mulambda.load("bad").evaluations) < len(mulambda.load("both").evaluations) == 30
