@@ -26,7 +26,7 @@ from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import parse_settings
 
 # These change how the calls that remain are made, and so add no cells.
-_ON_FAILURE = ("problem.on_error", "problem.timeout", "problem.retries")
+FAILURE_KEYS = ("problem.on_error", "problem.timeout", "problem.retries")
 
 
 def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Sequence[Path]) -> Plan:
@@ -42,7 +42,7 @@ def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Seque
     }
     kept = {key: value for key, value in manifest.settings.items() if key not in keys}
     plan = Plan(recipe, CampaignSettings.of(kept | moved))
-    amended = [key for key in keys if key in _ON_FAILURE and key not in before.axes | recipe.axes]
+    amended = [key for key in keys if key in FAILURE_KEYS and key not in before.axes | recipe.axes]
     typed = {key: value for key, value in recipe.fixed.items() if value != REMOVED}
     _amend_error_policy(manifest, {key: typed.get(key) for key in amended})
     adding = (key for key in keys if section_of(key) not in (*WHOLE_CAMPAIGN, "runs"))

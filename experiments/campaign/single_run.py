@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mulambda.experiments.campaign import lifecycle
+from mulambda.experiments.campaign.extension import FAILURE_KEYS
 from mulambda.experiments.config.keys import format_value, section_of
 from mulambda.experiments.planning.cell import CALLABLE, Cell
 from mulambda.experiments.planning.manifest import Manifest
@@ -20,7 +21,7 @@ from mulambda.strategies.contract.stop import StopReason
 _LOG = logging.getLogger("mulambda")
 _CODE = "(code)"  # among the checksums, where a file's name would stand
 # These say how the calls that remain are made, and how many.
-_MAY_CHANGE = ("stop", "parallel", "problem.on_error", "problem.timeout", "problem.retries")
+_MAY_CHANGE = ("stop", "parallel", *FAILURE_KEYS)
 
 
 def stored_cell(output: Path) -> Cell | None:
@@ -61,10 +62,9 @@ def open_single_run(plan: Plan, command: str, code: str) -> Iterator[lifecycle.O
             plan.cell_specs.clear()
         elif changed:
             _replace_cell(folder, manifest, cell)
-        campaign = lifecycle.go_on(folder, manifest, plan, command)
-        if plan.cell_specs and record and record.stop_reason == StopReason.CALLBACK:
-            campaign.results.records.cells.pop(cell.id, None)  # so that it counts as unfinished
-        yield campaign
+        elif record and record.stop_reason == StopReason.CALLBACK:
+            folder.records_path.unlink()  # it is unfinished again, and its journal holds all
+        yield lifecycle.go_on(folder, manifest, plan, command)
 
 
 def _changed_keys(before: Cell, cell: Cell, folder: CampaignFolder) -> list[str]:

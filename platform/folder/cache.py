@@ -2,11 +2,11 @@
 
 import contextlib
 import json
-import os
 import zlib
 from pathlib import Path
 from typing import Any
 
+from mulambda.platform.folder.lines import replacing
 from mulambda.platform.system.code import code_checksum
 
 
@@ -18,6 +18,8 @@ class FolderCache:
 
     def __init__(self, path: Path, *, writes: bool) -> None:
         self._path, self._writes = path, writes
+        if writes:
+            code_checksum()  # of the code that runs now, in case it is upgraded meanwhile
 
     def value(self, name: str, key: Any = None) -> Any:
         """An entry's value, or None."""
@@ -37,15 +39,11 @@ class FolderCache:
         if not self._writes:
             return False
         head = json.dumps([code_checksum(), key, value, zlib.crc32(data)]).encode() + b"\n"
-        draft = self._path / f".{name}.{os.getpid()}"
         try:
             self._path.mkdir(exist_ok=True)
-            with draft.open("wb") as file:
+            with replacing(self._path / name, durable=False) as file:
                 file.writelines([b"%08x" % zlib.crc32(head), head, data])
-            draft.replace(self._path / name)
         except OSError:
-            with contextlib.suppress(OSError):
-                draft.unlink()
             return False
         return True
 

@@ -61,6 +61,7 @@ class JsonLinesReader:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.offset = self.line = 0  # how far it has got, in bytes and in lines
+        self.damaged: list[int] = []
 
     def new_lines(self) -> Iterator[dict[str, Any]]:
         return filter(None, map(self.parse, self.new_texts()))
@@ -84,9 +85,10 @@ class JsonLinesReader:
         self.warn_of_damaged_line()
         return {}
 
-    def warn_of_damaged_line(self) -> None:
-        """Warn that the line just read is damaged and left out."""
-        _LOG.warning("Line %d of %s is damaged, and is left out.", self.line, self._path)
+    def warn_of_damaged_line(self, number: int = 0) -> None:
+        """Warn that a line is damaged and left out: by default, the one just read."""
+        self.damaged.append(number or self.line)
+        _LOG.warning("Line %d of %s is damaged, and is left out.", self.damaged[-1], self._path)
 
 
 class JsonLinesAppender:
@@ -127,14 +129,15 @@ class JsonLinesAppender:
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def replacing(path: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
     """Write a whole file, such that a reader sees the old one or the new."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         with draft.open("wb") as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

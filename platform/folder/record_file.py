@@ -2,12 +2,13 @@
 
 import contextlib
 import copy
+import functools
 import os
 import time
 import weakref
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -82,15 +83,15 @@ class RecordFile:
 
     def of(self, cell: str, *, failed: bool = False) -> Iterator[RunResult]:
         """A cell's records by run, or only those that `failed`."""
-        index = self.cells[cell]
+        index, lines_in = self.cells[cell], functools.lru_cache(2)(self._lines_in)
         for stretch, runs in index.in_order() if index.failed or not failed else ():
             wanted = [run for run in runs if index.state(run) == FAILED] if failed else runs
-            yield from self._records_in(stretch, cell, wanted)
+            yield from self._records_in(lines_in, stretch, cell, wanted)
 
     def record(self, cell: str, run: int) -> RunResult | None:
         if (index := self.cells[cell]).state(run) == MISSING:
             return None
-        return next(self._records_in(index.stretch_of(run), cell, [run]))
+        return next(self._records_in(self._lines_in, index.stretch_of(run), cell, [run]))
 
     def latest(self) -> Iterator[RunResult]:
         """The records at the end of the file."""
@@ -106,8 +107,17 @@ class RecordFile:
         other._reader = copy.copy(self._reader)
         return other
 
-    def _records_in(self, stretch: Stretch, cell: str, runs: Sequence[int]) -> Iterator[RunResult]:
-        texts = bytes(self._contents[stretch.start : stretch.end]).split(b"\n") if runs else []
+    def _lines_in(self, stretch: Stretch) -> list[bytes]:
+        return bytes(self._contents[stretch.start : stretch.end]).split(b"\n")
+
+    def _records_in(
+        self,
+        lines_in: Callable[[Stretch], list[bytes]],
+        stretch: Stretch,
+        cell: str,
+        runs: Sequence[int],
+    ) -> Iterator[RunResult]:
+        texts = lines_in(stretch) if runs else []
         for run in runs:
             try:
                 record = from_line(from_json(texts[run - stretch.first_run]))
@@ -132,19 +142,21 @@ class RecordFile:
         self._saved = time.monotonic()
         if self.cache and self._path.exists():
             cells = {key: index.saved() for key, index in self.cells.items()}
-            place = [self._reader.offset, self._reader.line]
+            place = [self._reader.offset, self._reader.line, self._reader.damaged]
             self.cache.put(_INDEX, None, [self._stamp(), self.checksum, place, cells])
 
     def _load_index(self) -> bool:
         """Go on from a saved index if the file begins as it did, and say whether it is the same."""
         if not (self._path.exists() and (saved := self._cache.value(_INDEX))):
             return False
-        (stamp, checksum, (offset, line), cells), file = saved, _OpenFile(self._path)
+        (stamp, checksum, (offset, line, damaged), cells), file = saved, _OpenFile(self._path)
         is_same = bool(stamp == self._stamp() and stamp[0] == offset)
         if is_same or file.checksum(offset) == checksum:
             self.cells |= {key: CellIndex.from_saved(each) for key, each in cells.items()}
             self._reader.offset, self._reader.line = offset, line
             self._contents, self.checksum = file, checksum
+            for number in damaged:
+                self._reader.warn_of_damaged_line(number)
         return is_same
 
 
@@ -152,7 +164,10 @@ class _OpenFile:
     """A file's bytes by slices, which can be read even after its folder has gone."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._descriptor = path, os.open(path, os.O_RDONLY)
+        try:
+            self._path, self._descriptor = path, os.open(path, os.O_RDONLY)
+        except FileNotFoundError:
+            raise InputError(f"{path} is gone, and a large campaign is read from it.") from None
         weakref.finalize(self, os.close, self._descriptor)
 
     def __getitem__(self, part: slice) -> bytes:

@@ -116,3 +116,17 @@ def test_a_line_with_an_impossible_run_is_damaged(run, caplog):
     folder.records_path.write_bytes(line("a", 1, 1.0).text.replace(b'"run":1', b'"run":' + run))
     assert not values(folder.records(), "a")
     assert "is damaged" in caplog.text
+
+
+def test_a_damaged_line_is_named_each_time_that_the_file_is_opened(large, caplog):
+    large.records_path.write_bytes(large.records_path.read_bytes().replace(b'"run":7,', b"????"))
+    for _ in range(2):
+        assert len(values(large.records(caching=True), "a")) == 49
+    assert caplog.text.count("Line 8 ") == 2
+
+
+def test_a_pickle_names_the_file_that_it_needs(large):
+    pickled = pickle.dumps(large.records())
+    shutil.rmtree(large.path)
+    with pytest.raises(InputError, match=r"records\.jsonl is gone"):
+        pickle.loads(pickled)
