@@ -16,7 +16,7 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.journal import read_points
-from mulambda.platform.runs.result import RunResult
+from mulambda.platform.runs.result import RunResult, best_result
 from mulambda.strategies.space.variables import Variable
 
 _MOST_KEPT, _MOST_NUMBERS = 20_000, 1_000_000  # of the evaluations that figures draw
@@ -53,12 +53,7 @@ class ProblemStudy:
                 so_far = best_of_journal(cell, run, self._read(decoder, path))
                 held = results.records.record(cell.id, run)
                 unfinished += [so_far] if held is None or held.best_x is None else []
-        found = itertools.chain(*map(results.of, cells), unfinished)
-        self.best = min(
-            (record for record in found if record.best_x is not None),
-            key=lambda record: (record.doubt == "lucky", self.sign * record.best_f),
-            default=None,
-        )
+        self.best = best_result(itertools.chain(*map(results.of, cells), unfinished), self.sign)
 
     @property
     def objective(self) -> str:

@@ -1,7 +1,7 @@
 """The result of one run."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -168,3 +168,9 @@ class RunResult:
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         fields = {name: getattr(self, name) for name in self.__slots__}
         return None, fields | {"exception": picklable_error(self.exception)}
+
+
+def best_result(results: Iterable[RunResult], sign: float) -> RunResult | None:
+    """The best of those that have a point. A lucky draw ranks behind every measured value."""
+    found = (result for result in results if result.best_x is not None)
+    return min(found, key=lambda each: (each.doubt == "lucky", sign * each.best_f), default=None)

@@ -17,6 +17,7 @@ from mulambda.experiments.problems.functions import lens_rays
 from mulambda.experiments.problems.fuzzy_curve import CORNERS, GRID, RULES
 from mulambda.experiments.results.comparison import ComparisonRow
 from mulambda.experiments.results.results import CampaignResults
+from mulambda.platform.runs.result import best_result
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
@@ -40,8 +41,7 @@ def solution_figures(results: CampaignResults, rows: list[ComparisonRow]) -> Ite
 
 def _best_of(results: CampaignResults, cell: Cell) -> Iterator[tuple[str, Any, Seed, Vector]]:
     """A cell's title, problem, seed of that and best point, unless its data file has gone."""
-    records = (record for record in results.of(cell) if record.best_x is not None)
-    best, labels = min(records, key=lambda record: record.best_f, default=None), results.labels
+    best, labels = best_result(results.of(cell), cell.sign), results.labels
     if best is None or cell.value("problem.rotate"):
         return
     names = (labels.problem, labels.variant)

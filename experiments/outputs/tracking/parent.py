@@ -12,6 +12,7 @@ from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.results.results import CampaignResults
+from mulambda.platform.runs.result import best_result
 from mulambda.platform.system.git import CHANGED
 
 _MOST_VARIANTS, _MOST_OF_A_POINT = 500, 200
@@ -67,8 +68,8 @@ def best_point_entries(cells: Iterable[Cell], results: CampaignResults) -> dict[
     cells = list(cells)
     if not cells[0].own or len({results.labels.problem[cell.id] for cell in cells}) > 1:
         return {}
-    records = (record for cell in cells for record in results.of(cell) if record.best_x is not None)
-    if (best := min(records, key=lambda r: cells[0].sign * r.best_f, default=None)) is None:
+    records = (record for cell in cells for record in results.of(cell))
+    if (best := best_result(records, cells[0].sign)) is None:
         return {}
     groups = {"best_x": best.named_point(), "best_outputs": best.outputs}
     return {
