@@ -8,7 +8,7 @@ from typing import IO, Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mulambda.experiments.outputs.csv_files import safe_csv_value
+from mulambda.experiments.outputs.row_csv import safe_csv_value
 
 
 class Repeated(NamedTuple):
@@ -30,6 +30,8 @@ def write_columns(file: IO[bytes], columns: Sequence[Column], *, shows_nan: bool
 
     arrays, has_quotes = [], False
     for column in columns:  # from buffers, since `pa.array` would import pandas
+        if isinstance(column, np.ndarray) and _would_read_as_integers(column):
+            column = column.tolist()
         if isinstance(column, np.ndarray):
             kind, rows = pa.from_numpy_dtype(column.dtype), len(column)
             known = None if shows_nan else np.packbits(column == column, bitorder="little")
@@ -45,6 +47,11 @@ def write_columns(file: IO[bytes], columns: Sequence[Column], *, shows_nan: bool
     batch = max(1, min(8192, _BATCH_FIELDS // len(arrays)))  # it reserves room for a whole batch
     options = csv.WriteOptions(include_header=False, quoting_style=style, batch_size=batch)
     csv.write_csv(pa.Table.from_arrays(arrays, [""] * len(arrays)), file, options)
+
+
+def _would_read_as_integers(column: NDArray[Any]) -> bool:
+    """Whether all of its reals are whole: pyarrow writes those without a decimal point."""
+    return column.dtype.kind == "f" and bool((np.rint(column) == column).all())
 
 
 def _texts_of(column: Repeated | list[Any]) -> tuple[NDArray[np.int64], bytes, bool]:

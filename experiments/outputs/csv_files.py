@@ -1,11 +1,8 @@
-"""The CSV files that are made row by row, and what all CSV files share."""
+"""The CSV files that are made row by row, and the columns that name a cell in any CSV file."""
 
-import csv
 import math
-import re
 from collections.abc import Iterable
 from dataclasses import astuple, fields
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from mulambda.experiments.config.keys import format_value
@@ -24,10 +21,8 @@ from mulambda.experiments.results.generations import (
 from mulambda.experiments.results.ranking import RankedVariant, Ranking
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import ALWAYS, IF_PARALLEL, Summaries
-from mulambda.platform.folder.lines import open_atomically
 
 CsvTable: TypeAlias = tuple[list[str], Iterable[list[Any]]]
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f]")
 NAMES = ["variant", "problem", "dimension"]
 LABELS = ["variant", "problem", "cell"]
 
@@ -113,17 +108,6 @@ def changes(found: list[Change]) -> CsvTable:
     )
 
 
-def write_csv(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:
-    with open_atomically(path) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(safe_row(header))
-        writer.writerows(map(safe_row, rows))
-
-
-def safe_row(row: list[Any]) -> list[Any]:
-    return list(map(safe_csv_value, row))
-
-
 def label_columns(results: CampaignResults, cell: Cell) -> list[str]:
     """A cell's variant label, problem label and id, for files with no column for swept keys."""
     return [results.labels.variant[cell.id], results.labels.problem[cell.id], cell.id]
@@ -136,13 +120,3 @@ def name_columns(results: CampaignResults, cell: Cell) -> list[Any]:
 def swept_columns(cell: Cell, keys: list[str]) -> list[Any]:
     values = map(cell.value, keys)
     return [format_value(value) if isinstance(value, list | dict) else value for value in values]
-
-
-def safe_csv_value(value: Any) -> Any:
-    """A value as it goes into a CSV file: no NaN, and no text that a spreadsheet would run."""
-    if isinstance(value, str):
-        is_formula = value[:1] in ("\t", "\r") or value.lstrip()[:1] in tuple("=+-@")
-        if not value.isprintable():  # a lone carriage return would begin a row
-            value = _CONTROL.sub(" ", re.sub(r"\r\n?", "\n", value))
-        return f"'{value}" if is_formula else value
-    return "" if value != value else value

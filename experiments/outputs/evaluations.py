@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
-from mulambda.experiments.outputs.csv_files import CsvTable, headings, safe_row, write_csv
+from mulambda.experiments.outputs.csv_files import CsvTable, headings
+from mulambda.experiments.outputs.row_csv import safe_row, write_csv
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
 from mulambda.experiments.results.results import CampaignResults

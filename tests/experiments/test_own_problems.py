@@ -78,7 +78,7 @@ def test_the_best_point_is_printed_and_saved_by_name_in_the_users_sign(cli):
     result = cli("run", *LIGHT, *own, "output=out")
     assert "f = 9\n  k = 3\n  kind = =b\n" in result.out
     (cell,) = mulambda.load("out").runs.cell
-    assert Path("out/best.csv").read_text().splitlines()[1] == f"auto,f,{cell},0,9,3,'=b"
+    assert Path("out/best.csv").read_text().splitlines()[1] == f"auto,f,{cell},0,9.0,3,'=b"
     assert pd.read_csv("out/traces.csv").best_f.is_monotonic_increasing
     assert pd.read_csv("out/summary.csv").median_best_f[0] == 9
     assert campaign(*own, "problem.warm_start=out/best.csv").runs.evaluations[0] == 1
