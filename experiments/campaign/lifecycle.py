@@ -4,37 +4,36 @@ import contextlib
 import dataclasses
 import importlib.util
 import logging
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
-
-import yaml
 
 from mulambda.experiments.campaign.extension import extend_manifest
 from mulambda.experiments.campaign.journals import copy_journals_to_larger_budgets
 from mulambda.experiments.campaign.listener import ProgressListener
+from mulambda.experiments.campaign.manifests import (
+    check_baseline,
+    is_tracked,
+    new_manifest,
+    note_checksums,
+    note_versions,
+    settings_to_save,
+    write_manifest_and_config,
+)
 from mulambda.experiments.campaign.runner import CampaignRunner
-from mulambda.experiments.config.keys import Flat, nest
-from mulambda.experiments.config.plugins import plugin_files
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tracking.process import TrackingProcess
 from mulambda.experiments.planning.cell import CALLABLE
 from mulambda.experiments.planning.disk import disk_notes
-from mulambda.experiments.planning.labels import Labels
-from mulambda.experiments.planning.manifest import Manifest, library_versions, without_passwords
+from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import Plan, make_plan
 from mulambda.experiments.planning.validation import CellValidator
-from mulambda.experiments.results.comparison import find_baseline
 from mulambda.experiments.results.merging import Merger
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
-from mulambda.platform.folder.lines import write_atomically
 from mulambda.platform.objectives.user_modules import checksum
-from mulambda.platform.system.git import checked_out_commit
 from mulambda.strategies.common.errors import InputError
 
 _LOG = logging.getLogger("mulambda")
@@ -75,35 +74,12 @@ class OpenCampaign:
         return outputs
 
 
-def new_manifest(plan: Plan, command: str) -> Manifest:
-    """The manifest of a new campaign."""
-    recipe = plan.recipe
-    given = recipe.given()
-    swept = [key for key in recipe.axes if key in given and key not in ("problem", "suite")]
-    cells = list(plan.cells.values())
-    settings = _settings_to_save(plan.settings)
-    manifest = Manifest(
-        recipe.name,
-        cells,
-        given,
-        swept,
-        [without_passwords(command)],
-        vars(recipe),
-        settings,
-        commit=checked_out_commit(Path(recipe.folder)),
-    )
-    _check_baseline(manifest, plan.settings)
-    _note_checksums(manifest, plan)
-    _note_versions(manifest, plan)
-    return manifest
-
-
 @contextlib.contextmanager
 def begin_campaign(
     plan: Plan, command: str, checksums: Sequence[list[str]] = ()
 ) -> Iterator[OpenCampaign]:
     """Open a new campaign; with `resume=true`, the one in its folder if that is the same."""
-    if _is_tracked(plan.settings) and importlib.util.find_spec("mlflow") is None:
+    if is_tracked(plan.settings) and importlib.util.find_spec("mlflow") is None:
         raise InputError("MLflow is not installed: pip install mlflow, or set tracking=none.")
     if plan.settings.resume and (Path(str(plan.settings.output)) / MANIFEST).exists():
         with _same_campaign(plan, command) as campaign:
@@ -114,7 +90,7 @@ def begin_campaign(
     folder = CampaignFolder.create(plan.settings.output, manifest.name)
     with folder.locked():
         folder.refuse_if_used()  # two commands may have named one output at once
-        _write_manifest_and_config(folder, manifest)
+        write_manifest_and_config(folder, manifest)
         yield OpenCampaign(folder, plan, CampaignResults(manifest, folder, caching=True))
 
 
@@ -145,22 +121,22 @@ def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) 
     """Prepare the unfinished runs of a locked folder, and save what a command has changed."""
     if any(cell.campaign for cell in manifest.cells):
         raise InputError(f"{folder.path} compares two campaigns: resume those, and compare again.")
-    manifest.settings = _settings_to_save(plan.settings)
+    manifest.settings = settings_to_save(plan.settings)
     results = CampaignResults(manifest, folder, caching=True)
     validator = CellValidator()
     for cell in manifest.cells:
         if cell.id not in plan.cell_specs and results.count_unfinished(cell):
             plan.cell_specs[cell.id] = validator.validate_saved(cell)
-    _note_checksums(manifest, plan)
-    _note_versions(manifest, plan)
+    note_checksums(manifest, plan)
+    note_versions(manifest, plan)
     if command:
         if (shown := without_passwords(command)) != manifest.commands[-1]:
             manifest.commands.append(shown)
-        _check_baseline(manifest, plan.settings)
+        check_baseline(manifest, plan.settings)
         earlier = Manifest.read(folder).cells
         added = manifest.cells[len(earlier) :]
         copy_journals_to_larger_budgets(folder, manifest.cells[: len(earlier)], added)
-        _write_manifest_and_config(folder, manifest)
+        write_manifest_and_config(folder, manifest)
     return OpenCampaign(folder, plan, results)
 
 
@@ -192,74 +168,8 @@ def resume_campaign(
 def save_merged(merger: Merger, settings: CampaignSettings) -> CampaignResults:
     """Save merged campaigns as a new folder."""
     manifest = merger.manifest
-    _check_baseline(manifest, settings)
+    check_baseline(manifest, settings)
     manifest.settings = settings.effective()
     merger.write(folder := CampaignFolder.create(settings.output, manifest.name))
-    _write_manifest_and_config(folder, manifest)
+    write_manifest_and_config(folder, manifest)
     return CampaignResults(manifest, folder, caching=True)
-
-
-def _settings_to_save(settings: CampaignSettings) -> Flat:
-    """A campaign's settings for its manifest, with the tracking address made absolute."""
-    address = {"tracking.uri": settings.tracking.address()} if _is_tracked(settings) else {}
-    return settings.effective() | address
-
-
-def _is_tracked(settings: CampaignSettings) -> bool:
-    return settings.tracking.name != "none"
-
-
-def _note_checksums(manifest: Manifest, plan: Plan) -> None:
-    """Record the user's files that are new to the campaign, and warn of any that has changed."""
-    problems = {id(cell_spec.problem): cell_spec.problem for cell_spec in plan.cell_specs.values()}
-    before = dict(manifest.checksums)
-    remedies = dict.fromkeys(plugin_files(plan.settings.plugins), "and use `report --compare`")
-    for problem in problems.values():
-        remedies |= dict.fromkeys(problem.source_files, "with problem.warm_start")
-    for file, remedy in remedies.items():
-        if str(file) not in before:
-            manifest.checksums.append([str(file), checksum(file)])
-        elif before[str(file)] != checksum(file):
-            _LOG.warning(
-                "%s has changed since the campaign began. Earlier values are kept as they are: "
-                "if it now gives others, start a new campaign %s.",
-                file,
-                remedy,
-            )
-
-
-def _note_versions(manifest: Manifest, plan: Plan) -> None:
-    """Record the versions of others' optimisers and problems, and warn of any that has changed."""
-    groups = (g for spec in plan.cell_specs.values() for g in (spec.choice.settings, spec.problem))
-    used = sorted({package for group in groups for package in group.packages})
-    for name, version in library_versions(used).items():
-        if name in used and (before := manifest.versions.setdefault(name, version)) != version:
-            _LOG.warning(
-                "The campaign began with %s %s, and goes on with %s.", name, before, version
-            )
-
-
-def _check_baseline(manifest: Manifest, settings: CampaignSettings) -> None:
-    if settings.table.baseline is not None:
-        labels = Labels(manifest.cells, manifest.given, manifest.swept)
-        find_baseline(settings.table.baseline, list(labels.variant.values()))
-
-
-def _write_manifest_and_config(folder: CampaignFolder, manifest: Manifest) -> None:
-    manifest.write(folder)
-    write_atomically(folder.path / "config.yaml", resolved_config(manifest))
-
-
-def resolved_config(manifest: Manifest) -> str:
-    """The text of config.yaml: the values that all cells share, those that vary, and versions."""
-    values: dict[str, dict[str, Any]] = defaultdict(dict)
-    for cell in manifest.cells:
-        for key, value in (cell.settings | {"runs": cell.runs}).items():
-            values[key].setdefault(repr(value), value)
-    listed = {key: list(found.values()) for key, found in values.items()}
-    config = nest({key: found[0] for key, found in listed.items() if len(found) == 1})
-    config |= nest(manifest.settings)
-    config["varying"] = {key: found for key, found in listed.items() if len(found) > 1}
-    config |= {"commands": manifest.commands, "versions": manifest.versions}
-    config |= {"commit": manifest.commit} if manifest.commit else {}
-    return yaml.safe_dump(without_passwords(config), sort_keys=False, allow_unicode=True)

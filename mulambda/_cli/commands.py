@@ -14,6 +14,7 @@ from mulambda._api.progress import progress_display
 from mulambda._cli import listing, terminal
 from mulambda._cli.exit_codes import DONE, RUN_FAILED
 from mulambda.experiments.campaign import lifecycle
+from mulambda.experiments.campaign.manifests import new_manifest, resolved_config
 from mulambda.experiments.config.compose import compose
 from mulambda.experiments.config.keys import format_value, key_of, section_of
 from mulambda.experiments.config.library import ConfigLibrary
@@ -34,11 +35,11 @@ from mulambda.strategies.contract.stop import StopReason
 def run_command(arguments: Namespace) -> int:
     plan = make_plan(compose(arguments.words, arguments.config_dir)[0])
     if arguments.cfg:
-        print(lifecycle.resolved_config(lifecycle.new_manifest(plan, arguments.typed)), end="")
+        print(resolved_config(new_manifest(plan, arguments.typed)), end="")
         return DONE
     if arguments.dry_run:
         disk = disk_notes(plan, lambda cell: cell.runs, plan.settings.output or Path("results"))
-        terminal.show_plan(lifecycle.new_manifest(plan, arguments.typed), [*plan.notes, *disk])
+        terminal.show_plan(new_manifest(plan, arguments.typed), [*plan.notes, *disk])
         return DONE
     with lifecycle.begin_campaign(plan, arguments.typed) as campaign:
         return _run_and_show(campaign)
