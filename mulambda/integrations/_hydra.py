@@ -176,7 +176,7 @@ class HydraSweep:
 
 
 def _variable_of(override: types.Override) -> dict[str, Any]:
-    sweep: Any = override._value
+    sweep: Any = override.value()
     is_log = "log" in getattr(sweep, "tags", ())
     if isinstance(sweep, types.IntervalSweep):
         is_whole = isinstance(sweep.start, int) and isinstance(sweep.end, int)

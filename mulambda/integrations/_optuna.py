@@ -38,7 +38,7 @@ class OptunaSampler(BaseSampler):
         check_strategy(strategy, options)
         self._seed, self._settings = seed, {"strategy": strategy, "options": options}
         self._independent = independent_sampler or TPESampler(seed=seed)
-        self._searches: dict[str, _StudySearch] = {}
+        self._searches: dict[tuple[str, int], _StudySearch] = {}
         self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -65,9 +65,10 @@ class OptunaSampler(BaseSampler):
             complete = (each for each in trials if each.state == TrialState.COMPLETE)
             constraints = sorted({name for each in complete for name in each.constraints})
             identity = (search_space, constraints, study.direction, trials[0].datetime_start)
-            search = self._searches.get(study.study_name)
+            key = study.study_name, trials[0].number  # Hyperband shows us one bracket at a time
+            search = self._searches.get(key)
             if search is None or search.identity != identity:
-                search = self._searches[study.study_name] = _StudySearch(
+                search = self._searches[key] = _StudySearch(
                     identity,
                     trials,
                     # Processes that share a seed and a study must not repeat each other.
@@ -76,8 +77,7 @@ class OptunaSampler(BaseSampler):
                     **self._settings,
                 )
             search.catch_up(trials)
-            point = search.suggester.suggest_at_once(trial.number)
-        return {name: _parameter_of(search_space[name], value) for name, value in point.items()}
+            return search.suggest(trial.number)
 
     def sample_independent(
         self,
@@ -113,18 +113,27 @@ class _StudySearch:
         self._worse = min if maximize else max
         self._seen: set[int] = set()
         self._values: list[float] = []  # of the complete trials
+        self._suggested: dict[int, dict[str, Any]] = {}  # by trial
         known = self._results_of(self._newly_ended(trials))
         variables = {name: _variable_of(each) for name, each in self._space.items()}
         self.suggester = Suggester(variables, maximize=maximize, known=known, **settings)
         self.suggester.add(known)
 
+    def suggest(self, number: int) -> dict[str, Any]:
+        point = self.suggester.suggest_at_once(number)
+        found = {name: _parameter_of(self._space[name], value) for name, value in point.items()}
+        self._suggested[number] = found
+        return dict(found)
+
     def catch_up(self, trials: list[FrozenTrial]) -> None:
         """Learn from the trials that have ended, in whichever process."""
         others = []
         for trial in self._newly_ended(trials):
-            if self.suggester.is_out(trial.number):
+            point = self._suggested.pop(trial.number, {})
+            if point and all(_is_same(trial.params.get(k, v), v) for k, v in point.items()):
                 self.suggester.report(trial.number, *self._outcome_of(trial))
-            else:
+            else:  # not ours, or some of its parameters were enqueued
+                self.suggester.take_back(trial.number)
                 others.append(trial)
         self.suggester.add(self._results_of(others))
 
@@ -155,6 +164,12 @@ class _StudySearch:
             return math.nan
         last = trial.intermediate_values[trial.last_step]
         return self._worse(last, statistics.median(self._values or [last]))
+
+
+def _is_same(parameter: Any, other: Any) -> bool:
+    return bool(
+        parameter == other or (parameter != parameter and other != other)
+    )  # NaN is a choice too
 
 
 def _variable_of(distribution: Any) -> dict[str, Any]:

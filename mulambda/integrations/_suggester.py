@@ -43,6 +43,7 @@ class Suggester:
         self._generator = np.random.default_rng(seed)
         self._trials: dict[Hashable, tuple[Optimizer, Trial]] = {}
         self._drawn: dict[Hashable, dict[str, Any]] = {}  # while the search had no point
+        self._unused: list[tuple[Optimizer, Trial]] = []
         self._begin(is_first=is_first, known=known)
 
     @property
@@ -50,11 +51,11 @@ class Suggester:
         """Whether every point of a finite space has been evaluated."""
         return self.optimizer.stop_reason == "finished"
 
-    def is_out(self, key: Hashable) -> bool:
-        return key in self._trials or key in self._drawn
-
     def suggest(self, key: Hashable) -> dict[str, Any] | None:
         """A point, whose result is reported under this key; None while the search waits."""
+        if self._unused:
+            self._trials[key] = self._unused.pop()
+            return dict(self._trials[key][1].x)
         if self.optimizer.done and not self.has_seen_all and self._budget is None:
             self._begin(is_first=False)
         for trial in self.optimizer.ask(1):
@@ -83,6 +84,12 @@ class Suggester:
             with warnings.catch_warnings():  # a tool's earlier trials may well be noisy
                 warnings.filterwarnings("ignore", "The best point was added")
                 optimizer.tell(trial, value, constraints)
+
+    def take_back(self, key: Hashable) -> None:
+        """Keep a suggestion that was not evaluated, for the next to ask."""
+        self._drawn.pop(key, None)
+        if key in self._trials:
+            self._unused.append(self._trials.pop(key))
 
     def add(self, results: Sequence[Result]) -> None:
         """Take results that it never suggested; of very many, the best."""

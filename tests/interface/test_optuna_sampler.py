@@ -3,6 +3,7 @@
 import math
 import pickle
 import sys
+from unittest import mock
 
 import optuna
 import pytest
@@ -10,7 +11,7 @@ from optuna.testing import pytest_samplers as theirs
 from optuna.trial import TrialState
 
 import mulambda
-from mulambda.integrations import OptunaSampler
+from mulambda.integrations import OptunaSampler, _optuna
 from tests.support import start, write
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -117,3 +118,27 @@ def test_it_learns_when_each_trial_has_a_process_of_its_own():
         study.sampler = mulambda.integrations.OptunaSampler(seed=1)
         study.optimize(lambda t: sum((t.suggest_float(n, -5, 5) - 1) ** 2 for n in "abc"), 1)
     assert study.best_value < 1e-2
+
+
+def test_a_partly_enqueued_trial_counts_at_the_point_that_it_ran_at():
+    def objective(trial):
+        return 1e3 * abs(trial.suggest_float("a", -5, 5) - 1.234) + trial.suggest_float("b", 0, 1)
+
+    study = study_of(objective, 2)
+    study.enqueue_trial({"a": 1.234})
+    study.optimize(objective, 2)
+    (search,) = study.sampler._searches.values()
+    assert search.suggester.optimizer.best_x == study.trials[2].params
+
+
+def test_each_of_hyperbands_brackets_keeps_its_search():
+    def objective(trial):
+        value = sum((trial.suggest_float(name, -5, 5) - 1) ** 2 for name in "ab")
+        trial.report(value, 9)
+        return value
+
+    pruner = optuna.pruners.HyperbandPruner(max_resource=9)
+    study = optuna.create_study(study_name="s", sampler=OptunaSampler(seed=1), pruner=pruner)
+    with mock.patch.object(_optuna, "_StudySearch", wraps=_optuna._StudySearch) as made:
+        study.optimize(objective, 90)
+    assert made.call_count <= 4 and study.best_value < 1e-3
