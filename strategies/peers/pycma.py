@@ -95,4 +95,6 @@ def _options_for(task: OptimizerTask) -> dict[str, Any]:
         options["integer_variables"] = np.flatnonzero(whole).tolist()
     if task.bounded:
         options["bounds"] = [task.lower.tolist(), task.upper.tolist()]
+    if task.bounded and task.n == 1:  # its cap on the steps fails there
+        options["maxstd_boundrange"] = math.inf
     return options

@@ -124,7 +124,8 @@ def _solve_globally(
     elif method == "dual_annealing":
         given = {"x0": x0, "rng": generator}
     elif method == "differential_evolution":
-        inside = np.clip(x0, *(end + 1e-9 * (x0 - end) for end in task.region))
+        low, high = task.region  # it scales the start, and refuses one that rounds beyond them
+        inside = np.clip(x0, low + 1e-9 * (high - low), high - 1e-9 * (high - low))
         given = {"x0": inside, "rng": generator}
         given |= {"integrality": whole} if (whole := task.integers | task.categories).any() else {}
         if task.constrained:

@@ -184,3 +184,16 @@ def test_versions_are_recorded_and_a_missing_extra_is_named(cli, monkeypatch):
     assert "pymoo: " in config
     monkeypatch.setitem(sys.modules, "cma", None)
     assert "pip install 'mulambda[pycma]'" in cli("run", *cell, "--dry-run").err
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_bounded_variable_and_a_start_on_its_bound(seed):
+    for name, options in (
+        ("pycma", {"restarts": "bipop"}),
+        ("scipy", {"method": "differential_evolution"}),
+    ):
+        given = {"strategy": name, "options": options, "budget": 400, "seed": seed}
+        assert (
+            mulambda.minimize(lambda x: (x[0] - 0.3) ** 2, [0.1], bounds=[(0.1, 1)], **given).fun
+            < 1e-6
+        )
