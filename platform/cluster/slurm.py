@@ -85,7 +85,8 @@ def failed_nodes(said: str) -> dict[str, str]:
     """The nodes whose task srun reports as failed, each with the task's last words."""
     last_words = dict(re.findall(r"(?m)^ *(\d+): (?:slurmstepd\S*: error: )?(.+)", said))
     failed = re.findall(r"(?m)^srun: error: (\S+): task (\d+): (.+)", said)
-    return {node: last_words.get(task, how).rstrip(".")[:300] for node, task, how in failed}
+    lost = dict.fromkeys(re.findall(r"(?m)^srun: error: Node failure on (\S+)", said), "it failed")
+    return lost | {node: last_words.get(task, how).rstrip(".")[:300] for node, task, how in failed}
 
 
 def cpus_by_node(listed: str) -> list[int]:
