@@ -40,7 +40,7 @@ from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Whole
 from mulambda.strategies.common.words import first_few
-from mulambda.strategies.space.space import CATEGORY, Space
+from mulambda.strategies.space.space import Space
 
 _LOG = logging.getLogger("mulambda")
 
@@ -177,7 +177,8 @@ class CommandProblem(UserProblem):
         built_in: dict[str, Any] = dict.fromkeys(BUILT_IN_PLACEHOLDERS, "") | {"trial": 0}
         space, named = self.space("none"), self.named_variables
         ends = [np.where(np.isfinite(e), e, space.start_lower) for e in (space.lower, space.upper)]
-        is_choice = space.kinds == CATEGORY
+        variables = named.by_name.values() if named else ()
+        is_choice = np.array([bool(each.choices) for each in variables] or [False] * self.n)
         count = int(space.upper[is_choice].max(initial=0)) + 1
         points = (
             np.where(is_choice, np.minimum(k, space.upper), space.start_lower) for k in range(count)

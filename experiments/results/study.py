@@ -17,6 +17,7 @@ from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDeco
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.journal import read_points
 from mulambda.platform.runs.result import RunResult, best_result
+from mulambda.strategies.space.space import CATEGORY
 from mulambda.strategies.space.variables import Variable
 
 _MOST_KEPT, _MOST_NUMBERS = 20_000, 1_000_000  # of the evaluations that figures draw
@@ -82,7 +83,7 @@ class ProblemStudy:
         spreads = np.ptp(tried, axis=0) if len(tried) else np.zeros(len(self.variables))
         for (name, variable), spread in zip(self.variables.items(), spreads, strict=True):
             low, high = variable.range()
-            if name not in point or variable.choices or low == high:
+            if name not in point or variable.kind == CATEGORY or low == high:
                 continue
             if variable.type == "integer" and variable.log:
                 (low, high), x, slack = variable.ends(), point[name], 0.0

@@ -40,11 +40,11 @@ def choice_index(choices: Sequence[Any], value: Any) -> int:
     for index, choice in enumerate(choices):
         if choice is value:
             return index
-    for index, choice in enumerate(choices):
-        if _is_equal(choice, value):
-            return index
+    equal = [index for index, choice in enumerate(choices) if _is_equal(choice, value)]
+    if equal:  # 1 and 1.0 may both be choices
+        return min(equal, key=lambda index: type(choices[index]) is not type(value))
     labels, written = choice_labels(choices), _label(value)
-    for matches in (_is_equal, _is_equal_as_text):
+    for matches in (_is_equal, _is_written_as, _is_equal_as_text):
         for index, label in enumerate(labels):
             if matches(label, written):
                 return index
@@ -75,6 +75,10 @@ def _is_equal(choice: Any, value: Any) -> bool:
         return bool(choice == value) and isinstance(choice, bool) == isinstance(value, bool)
     except (TypeError, ValueError, RuntimeError):  # it holds arrays or tensors
         return False
+
+
+def _is_written_as(choice: Any, value: Any) -> bool:
+    return bool(str(choice) == value)
 
 
 def _is_equal_as_text(choice: Any, value: Any) -> bool:

@@ -41,6 +41,7 @@ class Variable(Settings):
     log: bool = False
     step: Positive | None = None
     choices: tuple[Any, ...] = ()
+    ordered: bool = False  # neighbours among the choices are alike, as the sizes of a catalogue are
     start: Any = None
     sigma0: Positive | None = None  # on a log scale, in decades
 
@@ -58,7 +59,7 @@ class Variable(Settings):
     def kind(self) -> int:
         """The kind of its coordinate. The logarithm of an integer is real."""
         if self.type == "category":
-            return CATEGORY
+            return INTEGER if self.ordered else CATEGORY
         return INTEGER if self.step or (self.type == "integer" and not self.log) else REAL
 
     def encode(self, value: Any) -> float:
@@ -76,7 +77,7 @@ class Variable(Settings):
 
     def decode(self, coordinate: float) -> Any:
         if self.type == "category":
-            return own_copy(self.choices[int(coordinate)])
+            return own_copy(self.choices[round(coordinate)])
         if self.step:  # in decimals, so that three steps of 0.1 make 0.3
             value = Decimal(repr(self._origin)) + round(coordinate) * Decimal(repr(self.step))
             return int(value) if self.type == "integer" else float(value)
@@ -198,7 +199,10 @@ class Variables:
                 if variable.step and not coordinates[name].is_integer():
                     raise InputError(f"The start {name}={starts[name]!r} lies between two steps.")
             elif not (math.isfinite(lower[i]) and math.isfinite(upper[i])):
-                raise InputError(f"The variable {name} needs two finite bounds, or a start.")
+                raise InputError(
+                    f"The variable {name} needs two finite bounds, or a start. For a choice "
+                    "between two values, write {choices: [...]}."
+                )
         kinds = np.array([variable.kind for variable in variables])
         usual = Space.of(x0=first, lower=lower, upper=upper, bounds=bounds, kinds=kinds).sigma0
         own = [(v.sigma0 or 0) / (v.step or 1) for v in variables]
@@ -247,8 +251,10 @@ def _parse_variable(spec: Any, key: str) -> Variable:
 def _contradiction(variable: Variable) -> str:
     if variable.choices and (variable.log or variable.step):
         return "is a category, which takes neither log nor step"
+    if variable.ordered and not variable.choices:
+        return "has no choices to be ordered"
     if variable.is_log and variable.step:
-        return "cannot have both a log scale and a step: list its values as choices"
+        return "cannot have both a log scale and a step: list its values as ordered choices"
     if variable.is_log and not variable.lower > 0:
         return "is log-scaled, so its lower bound must be above 0"
     if variable.type == "integer" and not (variable.step or 1.0).is_integer():

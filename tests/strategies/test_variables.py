@@ -158,3 +158,23 @@ def test_integrality_holds_under_a_linear_constraint_and_elsewhere():
     assert (best.x1[0], round(best.x2[0], 2)) == (1, 1.3)
     with pytest.raises(InputError, match="no whole number"):
         minimize(sum, bounds=[(0.2, 0.8), (0, 1)], integrality=True)
+
+
+def test_ordered_choices_are_searched_like_a_whole_number():
+    sizes = [round(10 ** (k / 12), 1) for k in range(60)]
+
+    def evaluations(ordered, seed):
+        space = {name: {"choices": sizes, "ordered": ordered} for name in "ab"}
+        return mulambda.minimize(
+            lambda p: np.log(p["a"] / sizes[7]) ** 2 + np.log(p["b"] / sizes[40]) ** 2,
+            bounds=space,
+            budget=150,
+            target=0,
+            seed=seed,
+        ).nfev
+
+    assert 2 * sum(evaluations(True, k) for k in range(3)) < sum(
+        evaluations(False, k) for k in range(3)
+    )
+    with pytest.raises(mulambda.InputError, match="has no choices to be ordered"):
+        mulambda.minimize(len, bounds={"a": {"lower": 0, "upper": 1, "ordered": True}})

@@ -126,9 +126,10 @@ class StudyFigures:
 def _scale_to_variable(panel: Axes, variable: Variable) -> None:
     if choices := choice_labels(variable.choices):
         stride = math.ceil(len(choices) / 8)
-        room = max(4, 36 * stride // len(choices))
-        texts = [shorten_text(format_value(choice), room) for choice in choices[::stride]]
-        panel.set_xticks(range(0, len(choices), stride), texts)
+        texts = [shorten_text(format_value(choice), 14) for choice in choices[::stride]]
+        is_crowded = max(map(len, texts)) * len(texts) > 24
+        slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+        panel.set_xticks(range(0, len(choices), stride), texts, **slant if is_crowded else {})
     else:
         set_scale(panel, "x", "log" if variable.is_log else "linear")
 

@@ -11,6 +11,7 @@ from mulambda.experiments.results.study import ProblemStudy
 from mulambda.platform.objectives.named_outputs import as_float
 from mulambda.strategies.common.words import first_few
 from mulambda.strategies.space.choices import choice_labels
+from mulambda.strategies.space.space import CATEGORY
 from mulambda.strategies.space.variables import Variable
 
 MOST_DETAILED = 4  # problems that get figures, and whose variables are ranked
@@ -85,7 +86,8 @@ def figure_names(number: int) -> list[str]:
 
 def _range_text(variable: Variable) -> str:
     if variable.choices:
-        return first_few(list(map(format_value, choice_labels(variable.choices))), 6)
+        texts = list(map(format_value, choice_labels(variable.choices)))
+        return ", ".join(texts if len(texts) <= 7 else [*texts[:4], "…", *texts[-2:]])
     step = f", in steps of {variable.step:g}" if variable.step else ""
     return f"{variable.lower:g} to {variable.upper:g}{step}{', log' * variable.is_log}"
 
@@ -96,7 +98,7 @@ def _importances(study: ProblemStudy) -> dict[str, Importance]:
     free = np.array([variable.range()[0] < variable.range()[1] for variable in variables])
     points = np.array([each.entry.x for _, each in study.sample]).reshape(-1, len(free))[:, free]
     names = [name for name, is_free in zip(study.variables, free, strict=True) if is_free]
-    choices = np.array([bool(variable.choices) for variable in variables])[free]
+    choices = np.array([variable.kind == CATEGORY for variable in variables])[free]
     columns = {study.objective: [each.value for _, each in study.sample]}
     most = min(_MOST_RANKED_OUTPUTS, 72 // len(names))  # with many variables, a fit takes seconds
     for name in study.named.needed[1:most] if study.named else ():
