@@ -16,6 +16,7 @@ from mulambda.platform.workers.base import Workers
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.search.generation_trace import Columns
+from mulambda.strategies.search.noise import shows_noise
 from mulambda.strategies.search.search import Search
 
 _LOG = logging.getLogger("mulambda")
@@ -50,6 +51,7 @@ def _replay_last_attempt(spec: RunSpec, workers: Workers, journal: Journal) -> M
             model.engine.result.note(np.array(entry.x), entry.trial, entry.evaluation)
     if earlier.evaluations and not earlier.reason:
         model.engine.result.add_search(earlier, spec.objective)
+        model.engine.result.doubt = earlier.doubt()  # unless the new attempt does as well
     model.engine.result.calls += sum(entry.evaluation.calls for entry in journal.earlier)
     for entry in journal.entries:
         if not entry.late:
@@ -70,6 +72,8 @@ class _EarlierAttempts:
             entry for entry in entries if entry.trial is not None and not entry.evaluation.spared
         ]
         feasible = [entry for entry in self._results if entry.evaluation.feasible]
+        values = np.array([entry.evaluation.value for entry in feasible])
+        self._is_noisy = shows_noise(np.array([entry.x for entry in feasible]), values)
         feasible.sort(key=lambda entry: entry.evaluation.value)
         self._points = np.array([entry.x for entry in feasible])
         self.best_f = feasible[0].evaluation.value if feasible else math.inf
@@ -82,7 +86,7 @@ class _EarlierAttempts:
             self.reason = StopReason.EVALUATIONS
 
     def doubt(self) -> str:
-        return "unconverged"
+        return "lucky" if self._is_noisy else "unconverged"
 
     def generation_trace(self, sign: float) -> Columns:
         return {}
@@ -98,7 +102,7 @@ class _EarlierAttempts:
         space = goal.space.resuming_from(self._points) if len(self._points) else goal.space
         budget = goal.stop.evaluations and goal.stop.evaluations - self.evaluations
         rules = goal.stop.model_copy(update={"evaluations": budget})
-        goal = dataclasses.replace(goal, space=space, stop=rules)
+        goal = dataclasses.replace(goal, space=space, stop=rules, noisy=self._is_noisy)
         return dataclasses.replace(spec, goal=goal, seed=spec.seed.child(0, 3, len(self._results)))
 
 

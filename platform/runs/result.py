@@ -109,7 +109,7 @@ class RunResult:
         self.trace = np.vstack([self.trace, trace]) if self.evaluations else trace
         self.generation_trace = search.generation_trace(sign)
         is_measured = not math.isnan(search.standard_error)  # and so worth more than any draw
-        if search.best_f < math.inf and (is_measured or not sign * self.best_f <= search.best_f):
+        if search.best_f < math.inf and (is_measured or not sign * self.best_f < search.best_f):
             self.standard_error = search.standard_error
             self.best_f, self.best_x = sign * float(search.best_f), units.user_point(search.best_x)
             self.doubt = search.doubt() if search.reason not in _NOT_IN_DOUBT else ""
@@ -147,6 +147,8 @@ class RunResult:
         if self.exception or not self.failed:
             return self.exception
         cause = f"No feasible point with a finite value in {self.evaluations} evaluations."
+        if self.stop_reason == StopReason.DIVERGED:
+            cause += " The optimiser proposed a point that is NaN or infinite."
         cause += f"\n{self.why_infeasible}" * bool(self.why_infeasible)
         return ObjectiveError("\nThe first error: ".join([cause, *self.first_errors[:1]]))
 

@@ -90,4 +90,4 @@ class Auto(Strategy):
         form = settings_class_for(start.n)
         if start.open_ended:
             return CmaEs(form(**shared), start)
-        return GlobalCmaEs(form(**shared, restarts="bipop"), start)
+        return GlobalCmaEs(form(**shared, restarts="bipop"), start)  # by a schedule of its own

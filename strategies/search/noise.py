@@ -3,7 +3,7 @@
 import enum
 import math
 import warnings
-from collections import deque
+from collections import defaultdict, deque
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -87,6 +87,9 @@ class NoiseHandler:
         counts = np.where(self._kinds == REAL, np.inf, goal.space.upper - goal.space.lower + 1)
         points = math.prod(counts[goal.space.lower < goal.space.upper][:9].tolist())
         self._due = int(min(_FIRST_CHECK, points))  # before it ends for having seen them all
+        self._is_known = goal.noisy
+        if goal.noisy:
+            self._due = 1
         self.limit = UNLIMITED
 
     @property
@@ -142,6 +145,9 @@ class NoiseHandler:
         if not math.isfinite(ledger.best_f):
             self._due = ledger.asked + 10
             return None
+        if self._is_known:
+            self._allow_for_noise(search)
+            return None
         # What the user has added may come from another version of the objective, or be rounded.
         self._checked, self._checks_added = search.best_outputs, search.best_is_added
         levels = np.unique(ledger.recent_values[np.isfinite(ledger.recent_values)])
@@ -154,10 +160,7 @@ class NoiseHandler:
         results = [row for row in results if np.isfinite(row).all()]
         results = [row for row in results if len(row) == len(results[0])]
         if len(results) > 1 and _differ(np.array(results), ledger.first_value):
-            self._phase = _Phase.SEARCHING
-            ledger.distrust_single_values()
-            search.allow_for_noise()
-            self._plan_next_look(search)
+            self._allow_for_noise(search)
             return
         if results and not math.isclose(results[0][0], known[0], rel_tol=1e-3):
             warnings.warn(
@@ -167,6 +170,12 @@ class NoiseHandler:
             )
         # The first check may have met a plateau, or a place without noise.
         self._due = _SECOND_CHECK if ledger.asked < _SECOND_CHECK else UNLIMITED
+
+    def _allow_for_noise(self, search: NoisySearch) -> None:
+        self._phase = _Phase.SEARCHING
+        search.ledger.distrust_single_values()
+        search.allow_for_noise()
+        self._plan_next_look(search)
 
     def _watch(self, search: NoisySearch) -> Measurements | None:
         """Measure the centre if the values have stopped falling, or if the target is in reach."""
@@ -249,6 +258,15 @@ class NoiseHandler:
         mean = np.where(self._kinds == CATEGORY, centres[-1], mean)
         points = (search.allowed(mean), centres[-1], search.ledger.best_x)
         return np.array(list({point.tobytes(): point for point in points}.values()))
+
+
+def shows_noise(points: Matrix, values: Vector) -> bool:
+    """Whether any of these points was evaluated again, with another value."""
+    by_point = defaultdict(list)
+    for point, value in zip(points, values.tolist(), strict=True):
+        by_point[point.tobytes()].append([value])
+    repeated = (np.array(found) for found in by_point.values() if len(found) > 1)
+    return any(_differ(results, abs(values[0])) for results in repeated)
 
 
 def _differ(results: Matrix, first_value: float) -> bool:
