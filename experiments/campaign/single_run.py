@@ -5,6 +5,7 @@ import logging
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from mulambda.experiments.campaign import lifecycle
 from mulambda.experiments.campaign.extension import FAILURE_KEYS
@@ -14,6 +15,7 @@ from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.plan import Plan
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
 from mulambda.platform.folder.journal import read_points
+from mulambda.platform.folder.lines import to_json
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.words import first_few
 from mulambda.strategies.contract.stop import StopReason
@@ -69,15 +71,37 @@ def open_single_run(plan: Plan, command: str, code: str) -> Iterator[lifecycle.O
 
 def _changed_keys(before: Cell, cell: Cell, folder: CampaignFolder) -> list[str]:
     keys = dict.fromkeys([*before.settings, *cell.settings])
-    changed = [key for key in keys if before.settings.get(key) != cell.settings.get(key)]
+    changed = [
+        key for key in keys if _differs(key, before.settings.get(key), cell.settings.get(key))
+    ]
     fixed = [key for key in changed if not {key, section_of(key)} & {*_MAY_CHANGE}]
     if fixed := [key for key in fixed if not _follows_from_others(key, changed)]:
-        differences = [f"{key} was {format_value(before.settings.get(key))[:200]}" for key in fixed]
+        differences = [
+            _difference(key, before.settings.get(key), cell.settings.get(key)) for key in fixed
+        ]
         raise InputError(
             f"{folder.path} holds a run with other arguments: {first_few(differences)}. Choose "
             "another output, which may have this one as its warm_start."
         )
     return changed
+
+
+def _differs(key: str, old: Any, new: Any) -> bool:
+    """A journal knows variables by their order, and the choices 1, 1.0 and True are not alike."""
+    if key == "problem.variables" and old == new and old:
+        return list(old) != list(new) or any(
+            to_json(old[name].get("choices")) != to_json(new[name].get("choices")) for name in old
+        )
+    return bool(old != new)
+
+
+def _difference(key: str, old: Any, new: Any) -> str:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return f"{key} was {format_value(old)[:200]}"
+    for name in {**old, **new}:
+        if to_json(old.get(name)) != to_json(new.get(name)):
+            return _difference(f"{key}.{name}", old.get(name), new.get(name))
+    return f"{key} had the order {first_few(list(old), 8)}"
 
 
 def _follows_from_others(key: str, changed: list[str]) -> bool:
