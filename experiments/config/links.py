@@ -23,12 +23,20 @@ def formulas_in(flat: Flat) -> dict[str, Formula]:
 
 
 def links_of(flat: Flat) -> dict[str, str]:
-    """The settings of a variant that are known by their formula, since their values vary."""
+    """The settings that are known by their formula, since their values vary with the problem."""
     return {
         key: value
         for key, value in flat.items()
-        if isinstance(value, str) and "${" in value and section_of(key) not in ROW_SECTIONS
+        if isinstance(value, str) and "${" in value
+        if section_of(key) not in ROW_SECTIONS or _is_budget_per_variable(key, value)
         if _formula_of(key, value) or re.fullmatch(r"\$\{(problem|stop)\.[\w.]+\}", value)
+    }
+
+
+def _is_budget_per_variable(key: str, text: str) -> bool:
+    """Whether a stop rule follows the dimension alone. Any other makes rows of its own."""
+    return section_of(key) == "stop" and {*re.findall(r"\$\{(.*?)\}", text)} == {
+        "problem.dimension"
     }
 
 

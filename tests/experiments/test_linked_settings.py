@@ -122,3 +122,10 @@ def test_any_text_is_a_finite_number_a_named_error_or_no_formula(parts):
     if formula := parse_formula("".join(parts)):
         with contextlib.suppress(ValueError):
             assert math.isfinite(formula.value([2.0] * len(formula.operands)))
+
+
+def test_a_budget_for_each_variable_splits_no_algorithm():
+    words = ("problem=bbob_f1", "problem.dimension=2,3", "strategy=cmaes", "runs=1")
+    found = campaign(*words, "stop.evaluations=10*${problem.dimension}")
+    assert found.runs.evaluations.tolist() == [20, 30] and "budget" not in found.table
+    assert [path.name for path in (found.path / "coco").iterdir()] == ["1_cmaes"]
