@@ -127,8 +127,13 @@ def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) 
     for cell in manifest.cells:
         if cell.id not in plan.cell_specs and results.count_unfinished(cell):
             plan.cell_specs[cell.id] = validator.validate_saved(cell)
+    changed = list(manifest.changed_files)
     note_checksums(manifest, plan)
     note_versions(manifest, plan)
+    if not any(map(results.count_unfinished, manifest.cells)):
+        manifest.changed_files = changed  # no run will see the new code
+    elif not command and manifest.changed_files != changed:
+        manifest.write(folder)
     if command:
         if (shown := without_passwords(command)) != manifest.commands[-1]:
             manifest.commands.append(shown)

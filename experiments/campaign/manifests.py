@@ -66,6 +66,8 @@ def note_checksums(manifest: Manifest, plan: Plan) -> None:
         if str(file) not in before:
             manifest.checksums.append([str(file), checksum(file)])
         elif before[str(file)] != checksum(file):
+            if file.name not in manifest.changed_files:
+                manifest.changed_files.append(file.name)
             _LOG.warning(
                 "%s has changed since the campaign began. Earlier values are kept as they are: "
                 "if it now gives others, start a new campaign %s.",

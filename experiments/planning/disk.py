@@ -28,7 +28,7 @@ def disk_notes(plan: Plan, runs_of: Callable[[Cell], int], place: Path) -> list[
         return []
     note = f"These runs need up to about {_size_text(records + tables)} of disk"
     note += f", but only {_size_text(free)} are free" * (records + tables > free)
-    if tables:
+    if tables > records / 5:
         switches = " ".join(f"csv.{name}=false" for name, is_on in plan.settings.csv if is_on)
         return [f"{note}. With {switches}, it is {_size_text(records)}."]
     return [f"{note}."]
@@ -39,8 +39,8 @@ def _bytes_per_run(plan: Plan, spec: CellSpec) -> tuple[int, int]:
     budget, point = spec.stop.evaluations or _USUAL_BUDGET, _NUMBER * spec.space.dimension
     rows = int(np.searchsorted(CHECKPOINTS, budget)) + 1 + len(spec.problem.traced_targets)
     record = 550 + point + rows * (_NUMBER + 12)
-    if spec.slow:  # its journal, and evaluations.csv
-        record += (spec.stop.evaluations or 0) * (2 * point + 200 + _LABELS)
+    if spec.slow:  # its journal, and evaluations.csv twice while that is rewritten
+        record += (spec.stop.evaluations or 0) * (3 * point + 200 + 2 * _LABELS)
     if plan.settings.trace == "full":  # also in generations.csv
         record += MOST_ROWS * (2 * min(point, _NUMBER * MOST_COORDINATES) + 200)
     sizes = {"runs": 120, "best": _NUMBER + point, "traces": rows * (_LABELS + 38) - _LABELS}

@@ -47,13 +47,16 @@ class Manifest:
     )
     versions: dict[str, str] = field(default_factory=library_versions)
     checksums: list[list[str]] = field(default_factory=list)  # the user's files, each with its own
+    changed_files: list[str] = field(default_factory=list)  # by name: some runs had other code
     commit: str = ""  # of the folder that it was begun in
 
     @classmethod
     def read(cls, folder: CampaignFolder) -> "Manifest":
         stored = folder.read_manifest()
         try:
-            stored = relocated({"checksums": [], "commit": ""} | stored, folder.path.resolve())
+            stored = relocated(
+                {"checksums": [], "changed_files": [], "commit": ""} | stored, folder.path.resolve()
+            )
             manifest = cls(**{each.name: stored[each.name] for each in dataclasses.fields(cls)})
             manifest.recipe = vars(Recipe.from_saved(stored["recipe"], int(stored["format"])))
             manifest.cells = [Cell(**cell) for cell in stored["cells"]]

@@ -97,6 +97,7 @@ def _merged_manifest(
         manifests[0].recipe,
         manifests[0].settings,
         versions=manifests[0].versions,
+        changed_files=sorted({name for each in manifests for name in each.changed_files}),
     )
 
 

@@ -151,7 +151,7 @@ def summarise(cell: Cell, records: Iterable[RunResult]) -> tuple[CellSummary, Ce
     runs = np.fromiter(map(numbers_of, records), _RUN)
     curves = quartile_curves(traces, runs["evaluations"][: len(traces)], sign)
     summary.row, summary.repeats_itself = _row(cell, runs), alike == len(runs) > 1
-    summary.has_step_sizes = bool(np.isfinite(curves[4:]).any())
+    summary.has_step_sizes = bool((np.isfinite(curves[4:]) & (curves[4:] > 0)).any())
     if timed:
         summary.row |= _timing(cell, runs) | {"workers": workers}
         summary.row["utilisation"] = utilisation / timed

@@ -1,6 +1,7 @@
 import csv
 import html
 import json
+import math
 import re
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ import pytest
 import mulambda
 from mulambda.experiments.campaign.lifecycle import begin_campaign
 from mulambda.experiments.campaign.listener import ProgressListener
+from mulambda.experiments.outputs.tables import latex, layout
 from tests.support import LIGHT, campaign, needs, open_in_browser, plan_of, write
 
 HOSTILE = "<script>&_%|=1+1"
@@ -181,3 +183,34 @@ def test_a_report_of_a_campaign_that_is_still_running(cli):
         running.run(Reporter())
     assert "No run has finished yet" in Path("at0.0").read_text()
     assert "it lacks 8 runs" in Path("at1.0").read_text()
+
+
+def test_the_table_says_for_good_that_the_code_has_changed(cli):
+    write("bowl.py", "def f(x): return x @ x")
+    campaign("problem.function=bowl.py:f", "problem.start=[1]", "stop.evaluations=3", "output=out")
+    write("bowl.py", "def f(x): return 2 * x @ x")
+    assert "bowl.py changed" not in cli("resume", "out").out + mulambda.load("out").table
+    assert cli("resume", "out", "runs=2").code == 0
+    assert "bowl.py changed during the campaign" in mulambda.load("out").table
+
+
+def test_numbers_have_the_digits_that_a_reader_needs():
+    assert layout.value_texts([0.27831, 0.10163, math.nan, math.inf]) == [
+        "0.278",
+        "0.102",
+        "–",
+        "–",
+    ]
+    assert list(map(layout.p_text, [0.0503, 0.04996, 0.05, 0.0123])) == [
+        "0.0503",
+        "0.04996",
+        "0.05",
+        "0.012",
+    ]
+
+
+def test_latex_marks_an_entry_that_is_infinite():
+    field = layout.TableField("∞", ("(0/6)",), "tied")
+    table = layout.Table("problem", ["Nelder_Mead & co"], [("b2", [field])], "")
+    assert r"\textit{$\infty$ (0/6)}" in (text := latex.render([table]))
+    assert r"{Nelder\_Mead\\\& co}" in text

@@ -1,5 +1,6 @@
 """table.tex, with booktabs."""
 
+import textwrap
 import unicodedata
 
 from mulambda.experiments.outputs.tables.layout import Table, TableField
@@ -90,7 +91,8 @@ def _render_tabular(table: Table, top: int) -> str:
 def _render_heading(name: str) -> str:
     if len(name) <= 12 or " " not in name:
         return escape_latex(name)
-    return r"\shortstack[r]{" + r"\\".join(map(escape_latex, name.split())) + "}"
+    lines = textwrap.wrap(name, max(8, *map(len, name.split())), break_on_hyphens=False)
+    return r"\shortstack[r]{" + r"\\".join(map(escape_latex, lines)) + "}"
 
 
 def _render_row(row: tuple[str, list[TableField]]) -> str:
@@ -100,6 +102,8 @@ def _render_row(row: tuple[str, list[TableField]]) -> str:
 def _render_field(field: TableField) -> str:
     number = escape_latex(field.number)
     command = {"best": "textbf", "tied": "textit"}.get(field.mark)
-    return " ".join(
-        [f"\\{command}{{{number}}}" if command else number, *map(escape_latex, field.notes)]
-    )
+    parts = [number, *map(escape_latex, field.notes)]
+    if command:  # ∞ looks the same in any font, so what stands beside it takes the mark too
+        marked = len(parts) if field.number == "∞" else 1
+        parts[:marked] = [f"\\{command}{{{' '.join(parts[:marked])}}}"]
+    return " ".join(parts)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from mulambda.experiments.config.keys import section_of
 from mulambda.experiments.results.comparison import Comparison, ComparisonEntry, ComparisonRow
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.results.statistics import are_too_few
+from mulambda.experiments.results.statistics import LEVEL, are_too_few
 from mulambda.experiments.results.summary import Summaries
 from mulambda.strategies.common.words import first_few
 
@@ -72,7 +72,7 @@ def value_texts(values: list[float]) -> list[str]:
     """Format values with three digits, or as many more as it takes to tell them apart."""
     for digits in range(3, 13):
         texts = [_value_text(value, digits) for value in values]
-        if len(set(texts)) >= len({repr(value) for value in values}):
+        if len(set(texts)) >= len({v if math.isfinite(v) else None for v in values}):
             break
     return texts
 
@@ -92,6 +92,12 @@ def row_texts(row: ComparisonRow) -> dict[str, str]:
     return dict(zip(row.entries, texts, strict=True))
 
 
+def p_text(p: float) -> str:
+    """A p-value in two digits, or in as many as show on which side of the level it lies."""
+    texts = (f"{p:.{digits}g}" for digits in range(2, 18))
+    return next(text for text in texts if float(text) != LEVEL or p == LEVEL)
+
+
 def ratio_text(ratio: float) -> str:
     return f"{ratio:.2f}" if 0.1 <= ratio < 10 else cost_text(ratio)
 
@@ -102,7 +108,13 @@ def tables_of(
     timing = _timing_table(results, summaries)
     is_asked_for = "parallel" in map(section_of, results.manifest.given)
     is_asked_for |= any(cell.value("simulate") != "none" for cell in results.cells)
-    return [_comparison_table(comparison), *([timing] if timing.rows and is_asked_for else [])]
+    table = _comparison_table(comparison)
+    if changed := results.manifest.changed_files:
+        note = (
+            f"The runs may differ in their code: {first_few(changed)} changed during the campaign."
+        )
+        table = replace(table, caption=f"{table.caption} {note}")
+    return [table, *([timing] if timing.rows and is_asked_for else [])]
 
 
 def _comparison_table(comparison: Comparison) -> Table:
@@ -165,7 +177,7 @@ def _caption(comparison: Comparison) -> str:
             f"Ranks cover the {comparison.ranked_rows} problems that all variants ran."
         )
     if comparison.friedman_p is not None:
-        sentences.append(f"Friedman's test of the ranks: p = {comparison.friedman_p:.2g}.")
+        sentences.append(f"Friedman's test of the ranks: p = {p_text(comparison.friedman_p)}.")
     return " ".join(sentences)
 
 

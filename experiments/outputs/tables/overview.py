@@ -5,6 +5,7 @@ from mulambda.experiments.outputs.tables.layout import (
     TableField,
     caveats,
     entry_field,
+    p_text,
     rank_field,
     row_texts,
 )
@@ -61,7 +62,7 @@ def _ranking_caption(comparison: Comparison, ranking: Ranking, targets: bool) ->
     sentences += ["A problem is solved if any run reached its target."] * targets
     if (p := comparison.friedman_p) is not None:
         gap = f"Nemenyi's critical difference at 5% is {ranking.critical_difference:.3g}"
-        sentences += [f"Friedman's test gives p = {p:.2g}, "]
+        sentences += [f"Friedman's test gives p = {p_text(p)}, "]
         sentences[-1] += f"and {gap}." if p < LEVEL else "so the order could be luck."
     return " ".join([*sentences, *caveats(comparison)])
 
