@@ -16,7 +16,7 @@ from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.objectives.evaluation import Evaluation, OutputValues
 from mulambda.platform.objectives.named_outputs import NamedOutputs, as_float
 from mulambda.strategies.common.errors import InputError
-from mulambda.strategies.common.words import counted
+from mulambda.strategies.common.words import counted, first_few
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.space.variables import Variables
 
@@ -92,7 +92,10 @@ def read_known_points(
         if len(points) == _MOST_POINTS:
             break
     if not points:
-        raise InputError(f"{path} holds no point with this problem's {n} variables.")
+        had = {name for point, _ in found if isinstance(point, dict) for name in point}
+        new = [name for name in named.by_name if name not in had] if named and had else []
+        lacks = f": it lacks {first_few(new)}" if new else ""
+        raise InputError(f"{path} holds no point with this problem's {n} variables{lacks}.")
     failed = list(points.values()).count(_FAILED) % len(points)  # if all, it gives no values
     return KnownPoints(np.array(list(points), np.float64), failed, path)
 

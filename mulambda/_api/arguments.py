@@ -1,23 +1,24 @@
 """The arguments that `minimize` and `optimizer` share, in SciPy's forms and in ours."""
 
+import os
 import reprlib
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from mulambda._api import scipy_forms
 from mulambda.platform.objectives.named_outputs import NamedOutputs
-from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.common.values import plain, plain_by_name
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.contract.stop import StopReason, StopSettings
+from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.search.auto import AutoSettings
 from mulambda.strategies.search.defaults import (
     check_constraint_method,
@@ -26,7 +27,6 @@ from mulambda.strategies.search.defaults import (
     default_strategy,
     fitted_to_problem,
 )
-from mulambda.strategies.search.doubts import DOUBTS
 from mulambda.strategies.search.registry import StrategyChoice, setting_name
 from mulambda.strategies.search.search import Search
 from mulambda.strategies.search.settings import SearchSettings
@@ -35,40 +35,12 @@ from mulambda.strategies.space.points import UserPoints
 from mulambda.strategies.space.space import BOUNDS_MODES, Space
 from mulambda.strategies.space.variables import Variables
 
-if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
-
 _FLAG = TypeAdapter(bool)
-_MESSAGES = {
-    StopReason.RUNNING: "The run has not ended.",
-    StopReason.TARGET: "The target was reached.",
-    StopReason.EVALUATIONS: "The budget is spent.",
-    StopReason.GENERATIONS: "The last generation is done.",
-    StopReason.SECONDS: "The time is up.",
-    StopReason.STAGNATION: "The best value has stopped improving.",
-    StopReason.F_SPREAD: "The parents' values have converged.",
-    StopReason.MIN_STEP: "The steps have converged.",
-    StopReason.FLAT: "The values no longer differ.",
-    StopReason.COLLAPSED: "The steps are too small to change the point.",
-    StopReason.ILL_CONDITIONED: "The covariance matrix has broken down.",
-    StopReason.DIVERGED: "The search diverged: the objective may be unbounded.",
-    StopReason.NO_VALUE: "No point had a value.",
-    StopReason.CALLBACK: "The callback asked to stop.",
-    StopReason.FINISHED: "The optimiser has ended by itself.",
-    StopReason.ERROR: "An error ended the run.",
-}
-_UNSUCCESSFUL = (
-    StopReason.RUNNING,
-    StopReason.DIVERGED,
-    StopReason.ILL_CONDITIONED,
-    StopReason.CALLBACK,
-    StopReason.ERROR,
-)
 
 
 @dataclass(frozen=True)
 class SearchRequest:
-    """The validated arguments of `minimize` or `optimizer`, and the conversion of their results."""
+    """The validated arguments of `minimize` or `optimizer`."""
 
     choice: StrategyChoice
     goal: SearchTask
@@ -89,43 +61,6 @@ class SearchRequest:
         """The centre of the search as the user knows points; None while there is none."""
         centre = search.centre()
         return self.user_point(centre) if np.isfinite(centre).all() else None
-
-    def result_so_far(self, search: Search, late_results: int = 0) -> "OptimizeResult":
-        result = RunResult(calls=search.evaluations + late_results)
-        result.add_search(search, self)
-        return self.scipy_result(result, self.centre(search), search.description)
-
-    def scipy_result(self, result: RunResult, centre: Any, strategy: str) -> "OptimizeResult":
-        """A run's result in SciPy's form.
-
-        It is a success if it has reached its target or, without one, converged at its best point.
-        """
-        from mulambda._api.result import Result  # SciPy takes long to import
-
-        found, reason = result.best_x is not None, result.stop_reason
-        missed = self.goal.stop.target is not None and not result.reached_target
-        success = found and not missed and reason not in _UNSUCCESSFUL and not result.doubt
-        sentences = (_MESSAGES[reason], DOUBTS.get(result.doubt), "The target was missed." * missed)
-        message = " ".join(filter(None, sentences))
-        why = " ".join(result.why_infeasible.split("\n"))
-        kind: Any = Result  # its stubs know none of its keywords
-        converted: OptimizeResult = kind(
-            x=np.asarray(result.best_x) if found and not self.variables else result.best_x,
-            fun=result.best_f,
-            standard_error=result.standard_error,
-            outputs=result.outputs,
-            x_mean=centre,
-            strategy=strategy,
-            success=success,
-            status=int(not success),
-            message=message if found else f"No feasible point had a finite value. {why}".strip(),
-            stop_reason=reason.label,
-            nfev=result.evaluations + result.extra_evaluations,
-            nit=result.generations,
-            evaluations=result.evaluations,
-            extra_evaluations=result.extra_evaluations,
-        )
-        return converted
 
 
 def parse_request(
@@ -163,6 +98,8 @@ def parse_request(
         if sigma0 is not None or not isinstance(x0, Mapping | None):
             raise InputError("With named variables, x0 is a dict, and each has its own sigma0.")
         space = (variables := variables.starting_at(x0)).space(mode)
+    elif isinstance(x0, Mapping):
+        raise InputError("x0 is the start. Give named variables as bounds={…}.")
     else:
         lower, upper = _parse_bounds(bounds, has_start=x0 is not None)
         mode = "none" if bounds is None else mode
@@ -170,8 +107,8 @@ def parse_request(
         space = Space.of(lower=lower, upper=upper, bounds=mode, **given)
     space = UserPoints(space, variables).with_rules(own_repair, initialise)
     if warm_start is not None:
-        from pathlib import Path
-
+        if not isinstance(warm_start, str | os.PathLike):
+            raise InputError("warm_start is the path of a campaign's folder or of a CSV file.")
         from mulambda.experiments.problems.warm_start import read_known_points
 
         known = read_known_points(

@@ -2,11 +2,13 @@
 
 import contextlib
 import functools
+import logging
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from mulambda._api.arguments import SearchRequest
 from mulambda._api.callback import Callback
+from mulambda._api.result import scipy_result
 from mulambda.platform.objectives.caller_state import CallerState, pickle_objective
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.python import PythonObjective
@@ -19,10 +21,13 @@ from mulambda.platform.runs.result import RunResult
 from mulambda.platform.runs.tally import progress_text
 from mulambda.platform.workers.dispatch import dispatch
 from mulambda.strategies.common.settings import parse_settings
+from mulambda.strategies.common.words import counted
 from mulambda.strategies.search.search import Search
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
+
+_LOG = logging.getLogger("mulambda")
 
 
 class MinimizeCall:
@@ -92,9 +97,9 @@ class MinimizeCall:
                 result = run_search(search, spec, self._on_generation, self.counts, show)
             else:
                 result = self._run_on_ray(show)
-        raise_if_failed(result)
+        report_errors(result)
         assert self.search is not None
-        return asked.scipy_result(result, asked.centre(self.search), self.search.description)
+        return scipy_result(asked, result, asked.centre(self.search), self.search.description)
 
     @contextlib.contextmanager
     def keeping_the_best(self) -> Iterator[None]:
@@ -106,8 +111,8 @@ class MinimizeCall:
                 counts, search = self.counts, self.search
                 if not counts.stop_reason:
                     counts.add_search(search, self.objective)
-                result = self.asked.scipy_result(
-                    counts, self.asked.centre(search), search.description
+                result = scipy_result(
+                    self.asked, counts, self.asked.centre(search), search.description
                 )
                 interrupt.result = result  # type: ignore[attr-defined]
                 if result.x is not None:
@@ -164,9 +169,14 @@ class MinimizeCall:
         return results[0]
 
 
-def raise_if_failed(result: RunResult) -> None:
-    """Raise the error that ended a run, or that all of its points had."""
+def report_errors(result: RunResult) -> None:
+    """Raise the error that ended a run, or that all of its points had. Warn of any others."""
     if (failure := result.failure) and (
         result.exception or 0 < result.evaluations == result.errors
     ):
         raise failure
+    if result.errors:
+        first = result.first_errors[0].strip()
+        _LOG.warning(
+            "%s failed, and ranked last. The first:\n%s", counted(result.errors, "call"), first
+        )

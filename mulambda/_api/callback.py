@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mulambda._api.arguments import SearchRequest
+from mulambda._api.result import result_so_far
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import Search
 
@@ -26,7 +27,7 @@ class Callback:
 
     def __call__(self, search: Search) -> None:
         asked, function = self._asked, self._function
-        so_far = asked.result_so_far(search)
+        so_far = result_so_far(asked, search)
         if self._wants_result:  # by the names of SciPy's differential evolution
             points, scores = search.population
             named = list(map(asked.user_point, points)) if asked.variables else points

@@ -4,9 +4,13 @@ import os
 import shlex
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from mulambda._api.printing import study_lines
 from mulambda._api.progress import progress_display
 from mulambda.experiments.campaign.lifecycle import begin_campaign
 from mulambda.experiments.campaign.listener import ProgressListener
@@ -20,6 +24,7 @@ from mulambda.experiments.outputs.run_tables import RUN_TABLES
 from mulambda.experiments.outputs.tables import markdown
 from mulambda.experiments.outputs.tables.overview import LEADING_VARIANTS, ranking_table
 from mulambda.experiments.planning.plan import make_plan
+from mulambda.experiments.results.study import studies_of
 from mulambda.strategies.common.values import plain
 
 if TYPE_CHECKING:
@@ -55,7 +60,13 @@ class Campaign:
     @cached_property
     def evaluations(self) -> "pd.DataFrame":
         """Every evaluation of its slow runs so far, in your names and units."""
-        return _to_data_frame(EvaluationTable(self._outputs.results).table())
+        results = self._outputs.results
+        header, rows = EvaluationTable(results).table()
+        frame = _to_data_frame((header, rows := list(rows)))
+        for place in range(header.index("trial") + 1, header.index("value")):  # the variables
+            if any(row[place] is None for row in rows):  # a choice, which pandas would make NaN
+                frame.isetitem(place, np.array([row[place] for row in rows], object))
+        return frame
 
     @cached_property
     def traces(self) -> "pd.DataFrame":
@@ -95,10 +106,15 @@ class Campaign:
 
     def _repr_markdown_(self) -> str:
         outputs, table = self._outputs, self.table
+        if len(cells := outputs.results.cells) == 1 and cells[0].own:
+            table = "\n".join(
+                ["```", *chain(*map(study_lines, studies_of(outputs.results))), "```"]
+            )
         if outputs.leads_with_ranking:
             leading = ranking_table(outputs.comparison, outputs.ranking, LEADING_VARIANTS)
             table = markdown.render([leading])
-        return f"{markdown.escape_markdown(self.finding)}\n\n{table}"
+        finding = markdown.escape_markdown(self.finding)
+        return f"{finding}\n\n{table}\n\nSee `{self.path / 'report.html'}`."
 
 
 def run(

@@ -57,6 +57,10 @@ class Optimizer:
         self._latest: tuple[int, Any] = (-1, None)  # the last trial, and any point put in its place
         self._lock = threading.RLock()
 
+    def __repr__(self) -> str:
+        state = f"evaluations={self.evaluations}, best_f={self.best_f:.6g}, done={self.done}"
+        return f"Optimizer({self._search.description!r}, {state})"
+
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
             copies = {"_search": copy.deepcopy(self._search), "_open": dict(self._open)}
@@ -86,6 +90,8 @@ class Optimizer:
 
     def tell(self, trial: Trial, value: Any, constraints: Sequence[float] | None = None) -> None:
         """Report a result, in any order. Constraints hold where they are at most 0."""
+        if isinstance(trial, list | int):
+            raise InputError("`tell` takes one trial of the list from `ask`, and its value.")
         if getattr(trial, "_owner", None) != self._identity:
             raise InputError(f"This optimizer never asked for {trial!r}.")
         value = value if type(value) is float else as_value(value)
@@ -193,8 +199,10 @@ class Optimizer:
 
     def result(self) -> "OptimizeResult":
         """The run so far, as `minimize` would return it."""
+        from mulambda._api.result import result_so_far  # SciPy takes long to import
+
         with self._lock:
-            result = self._request.result_so_far(self._search, self._late)
+            result = result_so_far(self._request, self._search, self._late)
             result["x"] = self.best_x
         return result
 

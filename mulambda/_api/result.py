@@ -1,8 +1,41 @@
-"""The result of `minimize`."""
+"""The result of `minimize`, in SciPy's form."""
 
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
+
+from mulambda._api.arguments import SearchRequest
+from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.search.doubts import DOUBTS
+from mulambda.strategies.search.search import Search
+
+_MESSAGES = {
+    StopReason.RUNNING: "The run has not ended.",
+    StopReason.TARGET: "The target was reached.",
+    StopReason.EVALUATIONS: "The budget is spent.",
+    StopReason.GENERATIONS: "The last generation is done.",
+    StopReason.SECONDS: "The time is up.",
+    StopReason.STAGNATION: "The best value has stopped improving.",
+    StopReason.F_SPREAD: "The parents' values have converged.",
+    StopReason.MIN_STEP: "The steps have converged.",
+    StopReason.FLAT: "The values no longer differ.",
+    StopReason.COLLAPSED: "The steps are too small to change the point.",
+    StopReason.ILL_CONDITIONED: "The covariance matrix has broken down.",
+    StopReason.DIVERGED: "The search diverged: the objective may be unbounded.",
+    StopReason.NO_VALUE: "No point had a value.",
+    StopReason.CALLBACK: "The callback asked to stop.",
+    StopReason.FINISHED: "The optimiser has ended by itself.",
+    StopReason.ERROR: "An error ended the run.",
+}
+_UNSUCCESSFUL = (
+    StopReason.RUNNING,
+    StopReason.DIVERGED,
+    StopReason.ILL_CONDITIONED,
+    StopReason.CALLBACK,
+    StopReason.ERROR,
+)
 
 
 class Result(OptimizeResult):
@@ -10,10 +43,48 @@ class Result(OptimizeResult):
 
     def __repr__(self) -> str:
         kind: Any = OptimizeResult
-        return repr(kind(_printable(self)))
+        return repr(kind({key: _printable(value) for key, value in self.items()}))
+
+
+def scipy_result(
+    asked: SearchRequest, result: RunResult, centre: Any, strategy: str
+) -> OptimizeResult:
+    """A run's result: a success if it has reached its target or, without one, has converged."""
+    found, reason = result.best_x is not None, result.stop_reason
+    missed = asked.goal.stop.target is not None and not result.reached_target
+    success = found and not missed and reason not in _UNSUCCESSFUL and not result.doubt
+    sentences = [_MESSAGES[reason], DOUBTS.get(result.doubt), "The target was missed." * missed]
+    if not found:
+        sentences = ["No feasible point had a finite value.", *result.why_infeasible.split("\n")]
+    kind: Any = Result  # its stubs know none of its keywords
+    converted: OptimizeResult = kind(
+        x=np.asarray(result.best_x) if found and not asked.variables else result.best_x,
+        fun=result.best_f,
+        standard_error=result.standard_error,
+        outputs=result.outputs,
+        x_mean=centre,
+        strategy=strategy,
+        success=success,
+        status=int(not success),
+        message=" ".join(filter(None, sentences)),
+        stop_reason=reason.label,
+        nfev=result.evaluations + result.extra_evaluations,
+        nit=result.generations,
+        evaluations=result.evaluations,
+        extra_evaluations=result.extra_evaluations,
+    )
+    return converted
+
+
+def result_so_far(asked: SearchRequest, search: Search, late_results: int = 0) -> OptimizeResult:
+    result = RunResult(calls=search.evaluations + late_results)
+    result.add_search(search, asked)
+    return scipy_result(asked, result, asked.centre(search), search.description)
 
 
 def _printable(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
-    return {str(key): _printable(item) for key, item in value.items()} or "{}"
+    return {
+        key: repr(item) if isinstance(item, dict) else item for key, item in value.items()
+    } or "{}"

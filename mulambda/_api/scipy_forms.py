@@ -18,6 +18,12 @@ STOP_RULES = {"maxfev": "evaluations", "maxiter": "generations", "tol": "min_ste
 OPTIONS = (*STOP_RULES, "jac", "hess", "hessp", "disp")
 
 
+def _slack(lower: Any, upper: Any) -> Any:
+    """By how much an equality may be missed; 0 for any other range."""
+    rounding = np.maximum(EQUALITY_TOLERANCE, 1e-13 * np.abs(lower))
+    return np.where(np.equal(lower, upper), rounding, 0.0)
+
+
 @dataclass
 class RangeConstraint:
     """The constraint lower ≤ function(x, *args) ≤ upper, as values that must be at most 0."""
@@ -31,7 +37,7 @@ class RangeConstraint:
 
     def __call__(self, x: Any) -> Vector:
         values = np.array(as_constraint_values(self.function(x, *self.args)))
-        slack = EQUALITY_TOLERANCE * np.equal(self.lower, self.upper)
+        slack = _slack(self.lower, self.upper)
         with np.errstate(invalid="ignore"):  # an infinite value holds at an open end
             beyond: Vector = np.fmax(self.lower - values, values - self.upper) - slack
         return beyond
@@ -43,8 +49,7 @@ class OneSidedConstraints:
     def __init__(self, given: RangeConstraint) -> None:
         self.given, kept = given, given.keep_feasible
         self._lower, self._upper, kept = np.broadcast_arrays(given.lower, given.upper, kept)
-        rounding = np.maximum(EQUALITY_TOLERANCE, 1e-13 * np.abs(self._lower))
-        self._slack = np.where(self._lower == self._upper, rounding, 0.0)
+        self._slack = _slack(self._lower, self._upper)
         self._finite = np.isfinite([self._lower, self._upper]).reshape(2, -1)
         self.keep_feasible = None
         if given.keep_feasible is not None:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mulambda._api.call import MinimizeCall, raise_if_failed
+from mulambda._api.call import MinimizeCall, report_errors
 from mulambda._api.campaign import Campaign
 from mulambda._api.progress import progress_display
+from mulambda._api.result import scipy_result
 from mulambda._api.scipy_forms import constraint_parts
 from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.campaign.single_run import open_single_run, stored_cell
@@ -75,7 +76,7 @@ def run_tracked(
         listener.failure.add_note(f"Earlier evaluations are kept in {output}, for the same call.")
         raise listener.failure
     centre = _as_given(call, record.details.get("x_mean"))
-    result = call.asked.scipy_result(record, centre, record.details.get("strategy", ""))
+    result = scipy_result(call.asked, record, centre, record.details.get("strategy", ""))
     result["x"], result["campaign"] = _as_given(call, record.best_x), Campaign(outputs)
     return result
 
@@ -100,7 +101,7 @@ class _CallListener(ProgressListener):
     def end_run(self, job: ParallelRun, result: RunResult) -> None:
         call, search = self._call, self._call.search
         try:
-            raise_if_failed(result)
+            report_errors(result)
         except Exception as error:
             self.failure = error
         result.best_x = self._stored(result.best_x)

@@ -166,7 +166,8 @@ def _run_and_show(campaign: lifecycle.OpenCampaign) -> int:
     if any(record.stop_reason == StopReason.ERROR for record in failures):
         print_line(
             "\nMend the cause, or add problem.on_error=worst to rank such points last, and go on:"
-            f"\n  {_resume_command_text(folder.path)}",
+            f"\n  {_resume_command_text(folder.path)}"
+            "\nIf the cause lies in the settings, correct them and use `mulambda run` again.",
             sys.stderr,
         )
     return RUN_FAILED if results.failed else DONE

@@ -50,6 +50,7 @@ def python_names():
         mulambda.benchmark,
         mulambda.Optimizer.ask,
         mulambda.Optimizer.tell,
+        mulambda.Optimizer.add,
         mulambda.integrations.OptunaSampler,
         mulambda.integrations.TuneSearcher,
     ):
@@ -61,7 +62,9 @@ def python_names():
         yield from (f"{kind.__name__}.{name}" for name in vars(kind) if not name.startswith("_"))
     f = mulambda.benchmark("b2")
     yield from (f"benchmark().{name}" for name in dir(f) if not name.startswith("_"))
-    yield from (f"result.{key}" for key in mulambda.minimize(sum, [1.0], budget=1))
+    light = {"tracking": "none", "figures": False}
+    tracked = mulambda.minimize(sum, [1.0], budget=1, output="tracked", campaign=light)
+    yield from (f"result.{key}" for key in tracked)
     yield from (f"stop_reason {reason.label}" for reason in StopReason if reason)
 
 

@@ -217,3 +217,54 @@ def test_choices_that_share_a_label_and_have_changed_places_are_pointed_out(capl
             lambda p: p["f"](), bounds={"f": order}, output="out", campaign={"tracking": "none"}
         )
     assert "choices have changed" in caplog.text
+
+
+def bowl(p):
+    return (p["a"] - 0.2) ** 2 + (p["b"] - 0.9) ** 2
+
+
+SQUARE = {"a": [0, 1], "b": [0, 1]}
+
+
+@pytest.mark.parametrize(
+    ("bounds", "said"),
+    [
+        ({"b": [0, 1], "a": [0, 1]}, "problem.variables had the order a, b"),
+        ({"a": [0, 1], "b": [0, 2]}, r"problem.variables.b.upper was 1\b"),
+    ],
+)
+def test_other_variables_are_refused_by_name(bounds, said):
+    minimize(bowl, bounds=SQUARE, budget=8)
+    with pytest.raises(InputError, match=said):
+        minimize(bowl, bounds=bounds, budget=12)
+
+
+def test_choices_that_compare_equal_or_are_none_stay_what_they_are():
+    def f(p):
+        return p["a"] + (type(p["m"]) is not float) + (p["d"] is not None)
+
+    space = {"a": [0, 1], "m": {"choices": ["sqrt", 1, 1.0]}, "d": {"choices": [None, 2, 4]}}
+    result = minimize(f, bounds=space, budget=40, seed=0)
+    assert f(result.x) == result.fun < 1
+    assert set(map(repr, result.campaign.evaluations.d)) == {"None", "2", "4"}
+    assert "d = null" in result.campaign._repr_markdown_()
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("more", [1, 10, 40])
+def test_a_larger_budget_under_noise_never_passes_luck_off_as_a_result(seed, more):
+    rng = np.random.default_rng(seed)
+
+    def noisy(p):
+        return bowl(p) + 0.3 * rng.normal()
+
+    for budget in (30, 30 + more):
+        result = minimize(noisy, bounds=SQUARE, budget=budget, seed=seed)
+    assert result.nfev == len(result.campaign.evaluations) == 30 + more
+    if not result.standard_error > 0:
+        assert more == 1 and "lucky" in result.message and not result.success
+
+
+def test_failed_calls_are_counted_aloud(caplog):
+    minimize(lambda x: 1 / int(x[0] > 1.5) + x @ x, on_error="worst", seed=0)
+    assert "failed, and ranked last" in caplog.text and "ZeroDivisionError" in caplog.text
