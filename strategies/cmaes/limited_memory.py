@@ -56,6 +56,12 @@ class LimitedMemoryCovariance(Covariance):
         self.paths, self._image = np.zeros((count, n)), np.zeros(n)
         self._stretches = np.minimum(1 / (1.5 ** np.arange(count) * n), _HIGHEST_RATE)
 
+    def entries(self) -> Matrix:
+        raise NotImplementedError("its paths make no matrix that could migrate")
+
+    def load(self, entries: Matrix) -> None:
+        raise NotImplementedError("its paths cannot be made from a matrix")
+
     def step_shape(self, sigma: float) -> StepShape:
         return StepShape(sigma * np.sqrt(self.variances))
 

@@ -56,11 +56,6 @@ def type_name(annotation: Any) -> str:
     return names.get(annotation) or str(getattr(annotation, "__name__", annotation))
 
 
-def address_of(buffer: Any) -> int:
-    """The address of a writable buffer, found many times quicker than by `array.ctypes`."""
-    return _address(_view(buffer))
-
-
 class NumberField(property):
     """A struct's numeric field, which lives in the struct's memory alone."""
 
