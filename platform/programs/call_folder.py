@@ -63,6 +63,17 @@ def _files_of(targets: list[Path]) -> Iterator[Path]:
         yield from (Path(root, file) for file in sorted(files) if not file.startswith("."))
 
 
+def link_to_originals(place: Path, copy: Path, original: Path) -> None:
+    """Turn a kept folder's links from a node's temporary copy of the files to the originals."""
+    for link in filter(Path.is_symlink, place.rglob("*") if copy != original else ()):
+        if (target := link.readlink()).is_relative_to(copy):
+            with contextlib.suppress(OSError):
+                lasting = original / target.relative_to(copy)
+                lasting.stat()  # this node may not see it
+                link.unlink()
+                link.symlink_to(lasting)
+
+
 def new_call_folder(name: str, parents: Collection[str | None]) -> Path:
     """Make a folder of this name in the first parent that allows it. None is a temporary place."""
     *others, last = parents

@@ -19,7 +19,7 @@ from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.sources import local_path
-from mulambda.platform.programs.call_folder import CallFiles, new_call_folder
+from mulambda.platform.programs.call_folder import CallFiles, link_to_originals, new_call_folder
 from mulambda.platform.programs.numbers import read_number
 from mulambda.platform.programs.output_search import STDOUT, OutputSource, find_outputs
 from mulambda.platform.programs.output_text import OutputText
@@ -78,7 +78,9 @@ class CommandObjective(Objective):
                 error.add_note(f"Its files are in {place} on {os.uname().nodename}.")
             raise
         finally:
-            if not keep:
+            if keep:
+                link_to_originals(place, local_path(self.folder), Path(self.folder))
+            else:
                 shutil.rmtree(place, ignore_errors=True)
 
     def _write_input(self, point: Any, number: int, place: Path) -> list[str]:

@@ -114,7 +114,7 @@ def test_a_campaign_outlives_a_node_and_uses_a_new_one(nodes, caplog):
     assert_as_inline("out", *cells)
     assert "has joined, with 1 CPUs" in caplog.text
     assert re.search(
-        r"was lost after .*joined after|joined after .*was lost after",
+        r"retired after .*joined after|joined after .*retired after",
         Path("out/report.html").read_text(),
     )
 
@@ -159,6 +159,14 @@ def test_a_point_does_not_die_with_each_idle_worker_of_a_dead_node(nodes):
     (record,) = results.of(*results.cells)
     assert (record.status, record.evaluations) == ("done", 20)
     assert record.extra_evaluations <= 2
+
+
+def test_a_kept_call_can_be_run_again_after_its_campaign(nodes):
+    write("model/part.lib", "7\n"), write("model/deck", "{{x1}}")
+    own = ("problem.command=cat part.lib", "problem.files=[model/part.lib]", "problem.start=[0]")
+    own += ("problem.templates=[model/deck]", "problem.keep=true", "stop.evaluations=1")
+    (link,) = mulambda.run([*ON_RAY, *own]).path.glob("calls/*/model/part.lib")
+    assert link.resolve() == Path("model/part.lib").resolve()
 
 
 def test_files_travel_to_nodes_that_cannot_see_them(nodes, tmp_path):
