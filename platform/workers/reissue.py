@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 import time
 from abc import abstractmethod
 from collections import Counter, defaultdict, deque
@@ -201,5 +202,8 @@ class ReissuingWorkers(Workers):
 
 
 def _cause_of(failure: str) -> str:
-    """The line of a traceback that names the error, or a dead worker's last words."""
-    return last_line(failure.partition("\nThe point was")[0]).strip()[:200]
+    """The line that names an error, or the last words of a program or of a dead worker."""
+    said = re.split(r"\n(?:The point was|Its files are in)", failure)[0]
+    if "ended with:" in said:  # a program often says more after the cause
+        return " ".join(said.split())[-300:]
+    return last_line(said).strip()[:200]

@@ -177,7 +177,7 @@ def test_work_joins_losses_and_time_left_from_the_log():
     section = NodeSection(activity := Activity(Path("log")))
     a, b = section.rows
     assert (a.shares, b.shares) == ([1] * 40 + [0] * 40, [0] * 40 + [0.5] * 20 + [1] * 20)
-    assert section.events == ["b joined after 40 s.", "a was lost after 1 min 0 s."]
+    assert section.events == ["b joined after 40 s.", "a was lost or retired after 1 min 0 s."]
     assert (a.marks, b.marks, activity.is_running) == ([(60, False)], [(40, True)], False)
     assert activity.seconds_left(10**9) + activity.quiet_seconds == pytest.approx(
         20 * (10**9 - 7), abs=2

@@ -10,8 +10,9 @@ import pytest
 
 import mulambda
 from mulambda.platform.cluster.joining import explain_refusal
-from mulambda.platform.cluster.slurm import cpus_by_node
+from mulambda.platform.cluster.slurm import cpus_by_node, failed_nodes
 from mulambda.platform.system.cpu import usable_cpus
+from mulambda.platform.workers.reissue import _cause_of
 from tests.support import LIGHT, UNTRACKED, cell_spec_of, finish, write
 
 
@@ -101,3 +102,17 @@ def test_resume_true_also_serves_a_tuning(cli):
     first = cli(*words, "strategy.mu=2,3")
     assert (first.code, cli(*words, "strategy.mu=2,3").out) == (0, first.out)
     assert "holds another tuning" in cli(*words, "strategy.mu=2,4").err
+
+
+def test_a_retired_node_is_named_with_its_programs_last_words():
+    failure = (
+        "It exited.\nIts error output ended with:\nNo pdk.lib\nExit.\nIts files are in /a on b."
+    )
+    assert _cause_of(f"{failure}\nThe point was [1]").endswith("No pdk.lib Exit.")
+
+
+def test_slurm_names_failed_tasks_and_failed_nodes():
+    said = (
+        "1: no ray\nsrun: error: a: task 1: Exited with exit code 1\nsrun: error: Node failure on b"
+    )
+    assert failed_nodes(said) == {"a": "no ray", "b": "it failed"}

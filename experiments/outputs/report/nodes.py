@@ -49,5 +49,5 @@ def _busy_per_bin(spans: Sequence[tuple[float, float, float]], seconds: float) -
 
 
 def _event_text(event: NodeEvent) -> str:
-    what = "joined" if event.has_joined else "was lost"
+    what = "joined" if event.has_joined else "was lost or retired"
     return f"{event.node} {what} after {duration_text(event.at)}."
