@@ -150,8 +150,9 @@ class NoiseHandler:
             return None
         # What the user has added may come from another version of the objective, or be rounded.
         self._checked, self._checks_added = search.best_outputs, search.best_is_added
-        levels = np.unique(ledger.recent_values[np.isfinite(ledger.recent_values)])
-        repeats = _REPEATS if 1 < len(levels) <= 3 else 1 + self._checks_added  # or equal by chance
+        values = ledger.recent_values[np.isfinite(ledger.recent_values)]
+        is_coarse = 1 < len(np.unique(values)) < min(4, len(values))  # a repeat may agree by chance
+        repeats = _REPEATS if is_coarse else 1 + self._checks_added
         return Measurements(ledger.best_x[None].copy(), repeats, search.step_size())
 
     def _judge_check(self, search: NoisySearch, last: Measurements) -> None:
