@@ -11,6 +11,15 @@ demo: $(VENV)/.with-core
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
+QUICK := test_architecture.py \
+	$(patsubst %,strategies/test_%.py,contract es cmaes baselines auto guided_parts variables) \
+	$(patsubst %,platform/test_%.py,earlier_folders record_file program_output) \
+	$(patsubst %,experiments/test_%.py,config files linked_settings programs evaluations statistics) \
+	$(patsubst %,interface/test_%.py,minimize surface)
+
+test-quick: $(VENV)/.with-test
+	$(BIN)/python -m pytest -n 2 -q $(addprefix tests/,$(QUICK))
+
 # As root, with Debian's iproute2, slurmctld, slurmd, slurm-client and munge.
 test-cluster: $(VENV)/.with-test
 	unshare --net --mount --pid --fork --mount-proc --kill-child \
