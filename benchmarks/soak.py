@@ -41,7 +41,8 @@ class _Soak:
         self.cell += ["problem.dimension=40", "problem.start=1", f"stop.evaluations={_BUDGET}"]
         self.cell += ["parallel=sync", "problem.retries=99", "tracking=none", "figures=false"]
         self._driver = self._start_driver()
-        self.kept_at: dict[str, int] = {}  # each point, with the calls made when it was seen kept
+        # Each trial and its point, with the calls made when it was first seen kept.
+        self.kept_at: dict[tuple[int, str], int] = {}
 
     def kill(self, what: str) -> None:
         """Wait until the run has got further, then kill one such thing."""
@@ -58,15 +59,17 @@ class _Soak:
             self._driver.kill()
             self._driver.wait()
             kept, calls = self.journal(), len(self.lines("calls"))
-            self.kept_at = {str(entry["x"]): calls for entry in kept} | self.kept_at
+            self.kept_at = dict.fromkeys(kept, calls) | self.kept_at
             self._driver = self._start_driver()
 
     def finish(self) -> None:
         (self._folder / "calm").touch()
         assert self._driver.wait() == 0, (self._folder / "log").read_text()
 
-    def journal(self) -> list[dict[str, Any]]:
-        return [entry for entry in map(json.loads, self.lines("out/journals/*")) if "x" in entry]
+    def journal(self) -> list[tuple[int, str]]:
+        """The number and the point of each kept trial."""
+        entries = map(json.loads, self.lines("out/journals/*"))
+        return [(entry["trial"], str(entry["x"])) for entry in entries if "x" in entry]
 
     def lines(self, pattern: str) -> list[str]:
         texts = map(Path.read_text, self._folder.glob(pattern))
@@ -95,6 +98,19 @@ class _Soak:
         return found
 
 
+def _made_again(
+    kept: list[tuple[int, str]], kept_at: dict[tuple[int, str], int], calls: list[str]
+) -> int:
+    """The number of calls at a point whose trials were all kept already.
+
+    Several trials may share a point: the check for noise repeats one on purpose.
+    """
+    complete: dict[str, int] = {}
+    for trial, x in kept:
+        complete[x] = max(complete.get(x, 0), kept_at.get((trial, x), len(calls)))
+    return sum(number >= complete.get(x, len(calls)) for number, x in enumerate(calls))
+
+
 def soak() -> str:
     checks = {"health_check_initial_delay_ms": 500, "health_check_period_ms": 500}
     with scratch() as place:
@@ -104,20 +120,17 @@ def soak() -> str:
             for what in random.Random(0).sample(kills, len(kills)):
                 campaign.kill(what)
             campaign.finish()
-        entries, calls = campaign.journal(), campaign.lines("calls")
-        kept = {str(entry["x"]) for entry in entries}
-        repeated = sum(
-            number >= campaign.kept_at.get(x, len(calls)) for number, x in enumerate(calls)
-        )
+        kept, calls = campaign.journal(), campaign.lines("calls")
+        lost = len(campaign.kept_at.keys() - kept)
+        repeated = _made_again(kept, campaign.kept_at, calls)
         ours = mulambda.load(folder / "out").runs
         calm = mulambda.run([*campaign.cell, "cluster=inline", f"output={folder}/calm_run"]).runs
     figures = {
         "kills: " + ", ".join(f"{count} {what}s" for what, count in _KILLS.items()): len(kills),
         "evaluations": ours.evaluations[0],
         "calls of the objective": len(calls),
-        "kept evaluations that were lost or made again": len(campaign.kept_at.keys() - kept)
-        + repeated,
-        "trials counted twice": len(entries) - len({entry["trial"] for entry in entries}),
+        "kept evaluations that were lost or made again": lost + repeated,
+        "trials counted twice": len(kept) - len({trial for trial, _ in kept}),
     }
     rows = [[name, f"{count:,}"] for name, count in figures.items()]
     rows.append(
