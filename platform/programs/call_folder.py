@@ -65,11 +65,15 @@ def _files_of(targets: list[Path]) -> Iterator[Path]:
 
 def link_to_originals(place: Path, copy: Path, original: Path) -> None:
     """Turn a kept folder's links from a node's temporary copy of the files to the originals."""
-    for link in filter(Path.is_symlink, place.rglob("*") if copy != original else ()):
-        if (target := link.readlink()).is_relative_to(copy):
-            with contextlib.suppress(OSError):
-                lasting = original / target.relative_to(copy)
-                lasting.stat()  # this node may not see it
+    if copy == original:
+        return
+    for link in filter(Path.is_symlink, place.rglob("*")):
+        target = link.readlink()
+        if not target.is_relative_to(copy):
+            continue
+        lasting = original / target.relative_to(copy)
+        with contextlib.suppress(OSError):
+            if lasting.exists():  # this node may not see the driver's disk
                 link.unlink()
                 link.symlink_to(lasting)
 
