@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mulambda.platform.folder.journal import JournalEntry, read_points
+from mulambda.platform.objectives.errors import POINT_NOTE
 from mulambda.platform.objectives.evaluation import OutputValues
 from mulambda.platform.objectives.named_outputs import NamedOutputs, as_float
 from mulambda.platform.parallel.spec import numbered_across_populations
@@ -58,7 +59,7 @@ class JournalDecoder:
         if entry.x is None or trial is None or evaluation.spared:
             return None
         violation, outputs = evaluation.violation, evaluation.outputs or {}
-        error = (evaluation.error or "").rpartition("\nThe point was ")[0] or evaluation.error
+        error = (evaluation.error or "").rpartition(f"\n{POINT_NOTE} ")[0] or evaluation.error
         return EvaluatedPoint(
             numbered_across_populations(entry.population, trial),
             self.variables.decode(np.array(entry.x)) if self.variables else entry.x,

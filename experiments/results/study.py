@@ -16,6 +16,7 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.journal import read_points
+from mulambda.platform.objectives.errors import FILES_NOTE
 from mulambda.platform.runs.result import RunResult, best_result
 from mulambda.strategies.space.space import CATEGORY
 from mulambda.strategies.space.variables import Variable
@@ -132,7 +133,7 @@ def status_of(each: EvaluatedPoint) -> str:
 def cause_of(error: str) -> str:
     """An error in one line: the exception, or our message and the program's last words."""
     lines = [line for line in _FRAME.split(error)[-1].split("\n") if line.strip()] or [error]
-    lines = [line for line in lines if not line.startswith("Its files are in ")]
+    lines = [line for line in lines if not line.startswith(f"{FILES_NOTE} ")]
     is_quoted = lines[0].startswith("The program ") and lines[1:2] and lines[1].endswith("with:")
     is_exit = is_quoted and " exited with code " in lines[0]
     return (f"{lines[0]} {lines[-1].strip()}" if is_exit else lines[0])[:200]

@@ -25,6 +25,7 @@ from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.study import studies_of
 from mulambda.experiments.results.summary import duration
+from mulambda.platform.objectives.errors import POINT_NOTE
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.words import counted
 
@@ -131,7 +132,7 @@ def _wrap_text(text: str, width: int) -> str:
 def _show_failures(results: CampaignResults) -> None:
     labels, seen = results.labels, Counter[str]()
     for cell, record in itertools.islice(results.failures(), _MOST_FAILURES_READ):
-        seen[kind := record.error.partition("The point was")[0]] += 1
+        seen[kind := record.error.partition(POINT_NOTE)[0]] += 1
         if seen[kind] == 1 and len(seen) <= _MOST_ERRORS:
             where = f"{labels.variant[cell.id]} on {labels.problem[cell.id]}"
             print_line(f"\nRun {record.run} of {where} failed:\n{record.error}", sys.stderr)

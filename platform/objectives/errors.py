@@ -5,6 +5,10 @@ from typing import Any
 
 from mulambda.strategies.common.errors import InputError
 
+# How two notes of an error begin. Errors travel as text, in which readers find the notes by these.
+POINT_NOTE = "The point was"
+FILES_NOTE = "Its files are in"
+
 
 class ObjectiveError(RuntimeError):
     """The objective gave no usable value. The message holds the cause and the point."""

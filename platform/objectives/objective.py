@@ -7,7 +7,12 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from mulambda.platform.objectives.errors import ObjectiveError, SetupError, describe_error
+from mulambda.platform.objectives.errors import (
+    POINT_NOTE,
+    ObjectiveError,
+    SetupError,
+    describe_error,
+)
 from mulambda.platform.objectives.evaluation import Evaluation, OutputValues
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.returned import as_verdict
@@ -96,7 +101,7 @@ class Objective:
         """The result of a point that raised. By `on_error`, it ends the run or ranks last."""
         if not isinstance(error, Exception):
             error = ObjectiveError(f"The objective called sys.exit({error}).")
-        error.add_note(f"The point was {self.user_point(x)}")
+        error.add_note(f"{POINT_NOTE} {self.user_point(x)}")
         outputs = error.outputs if isinstance(error, ObjectiveError) else None
         if self.policy.on_error == "fail" or isinstance(error, SetupError):
             return Evaluation(calls=calls, exception=error, outputs=outputs)

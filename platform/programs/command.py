@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from mulambda.platform.objectives.errors import ObjectiveError
+from mulambda.platform.objectives.errors import FILES_NOTE, ObjectiveError
 from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import CallPolicy, Objective
@@ -75,7 +75,7 @@ class CommandObjective(Objective):
             if errors := OutputText(place / "stderr.txt").tail():
                 error.add_note(f"Its error output ended with:\n{errors}")
             if keep := keep or self.workdir is not None or self.policy.on_error == "fail":
-                error.add_note(f"Its files are in {place} on {os.uname().nodename}.")
+                error.add_note(f"{FILES_NOTE} {place} on {os.uname().nodename}.")
             raise
         finally:
             if keep:

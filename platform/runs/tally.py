@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mulambda.platform.objectives.errors import POINT_NOTE
 from mulambda.platform.objectives.evaluation import Evaluation, OutputValues
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import mean_outputs
@@ -71,7 +72,7 @@ class EvaluationTally:
             if never := dict.fromkeys(name for j, name in enumerate(owners) if j not in self._met):
                 sentences.append(f"No point met the limit on {' or on '.join(never)}.")
             sentences.append(f"At the nearest point, {violation_text(named, self.nearest[1])}.")
-            sentences.append(f"The point was {as_user(self.nearest[0])}")
+            sentences.append(f"{POINT_NOTE} {as_user(self.nearest[0])}")
         return "\n".join(sentences)
 
 

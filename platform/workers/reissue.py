@@ -9,6 +9,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from mulambda.platform.objectives.errors import FILES_NOTE, POINT_NOTE
 from mulambda.platform.workers.base import Task, Workers
 from mulambda.strategies.common.words import last_line
 
@@ -203,7 +204,7 @@ class ReissuingWorkers(Workers):
 
 def _cause_of(failure: str) -> str:
     """The line that names an error, or the last words of a program or of a dead worker."""
-    said = re.split(r"\n(?:The point was|Its files are in)", failure)[0]
+    said = re.split(rf"\n(?:{POINT_NOTE}|{FILES_NOTE})", failure)[0]
     if "ended with:" in said:  # a program often says more after the cause
         return " ".join(said.split())[-300:]
     return last_line(said).strip()[:200]

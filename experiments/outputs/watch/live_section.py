@@ -10,6 +10,7 @@ from mulambda.experiments.outputs.tables.study_text import short_value
 from mulambda.experiments.outputs.watch.follower import FolderFollower, LatestEvaluation
 from mulambda.experiments.planning.cell import CALLABLE
 from mulambda.experiments.results.study import cause_of, status_of
+from mulambda.platform.objectives.errors import POINT_NOTE
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.words import counted, duration_text
 
@@ -93,7 +94,7 @@ class LiveSection:
             return self._run_name(found.cell, found.run), cause_of(found.error), found.error
         place = f"{self._run_name(found.cell.id, found.run)}, " * (self._total > 1)
         error = found.point.error
-        text = f"{error}\nThe point was {found.point.point}"
+        text = f"{error}\n{POINT_NOTE} {found.point.point}"
         return f"{place}trial {found.point.trial}", cause_of(error), text
 
 
