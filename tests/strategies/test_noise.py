@@ -47,6 +47,18 @@ def test_a_deterministic_objective_pays_two_evaluations_at_most(budget):
     assert math.isnan(result.standard_error)
 
 
+@pytest.mark.parametrize("known", [2, 3])
+def test_a_few_values_among_failures_do_not_pass_for_a_coarse_objective(known):
+    seen = []
+
+    def f(x):
+        seen.append(x.tobytes())
+        return sphere(x) if x.tobytes() in seen[:known] else math.nan
+
+    minimize(f, budget=60)
+    assert len(seen) - len(set(seen)) == 1
+
+
 def test_rounding_is_no_noise_and_slight_noise_does_not_hold_the_search_back():
     assert math.isnan(minimize(noisy(1e-14, f=lambda x: sphere(x) + 5), budget=99).standard_error)
     assert rosen(minimize(noisy(1e-8, f=rosen), budget=5000).x) < 1e-7
