@@ -20,7 +20,7 @@ QUICK := test_architecture.py \
 test-quick: $(VENV)/.with-test
 	$(BIN)/python -m pytest -n 2 -q $(addprefix tests/,$(QUICK))
 
-# As root, with Debian's iproute2, slurmctld, slurmd, slurm-client and munge.
+# As root, with Debian's iproute2, slurmctld, slurmd, slurm-client, munge and nftables.
 test-cluster: $(VENV)/.with-test
 	unshare --net --mount --pid --fork --mount-proc --kill-child \
 		$(BIN)/python -m pytest -rA tests/hosts $(ARGS)

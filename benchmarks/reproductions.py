@@ -246,7 +246,8 @@ def peers() -> str:
         "strategy=cmaes,pycma,scipy,cem",
         "strategy.method=differential_evolution,Nelder-Mead",
     )
-    return _run(*words, "stop.evaluations=40000", "runs=5", as_published=False).table
+    words += ("stop.evaluations=40000", "runs=10", "table.misses=budget")
+    return _run(*words, as_published=False).table
 
 
 def main() -> None:

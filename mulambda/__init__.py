@@ -19,8 +19,8 @@ if _typing.TYPE_CHECKING:
     from mulambda._api.campaign import Campaign, load, run
     from mulambda._api.minimize import minimize
     from mulambda._api.optimizer import Optimizer, Trial, optimizer
-    from mulambda.platform.objectives.errors import ObjectiveError
     from mulambda.strategies.common.errors import InputError
+    from mulambda.strategies.common.objective_errors import ObjectiveError
     from mulambda.strategies.operators.xi import xi
 
 __all__ = [
@@ -43,7 +43,7 @@ _HOMES = {
     **dict.fromkeys(("Optimizer", "Trial", "optimizer"), "_api.optimizer"),
     "benchmark": "_api.benchmark",
     "minimize": "_api.minimize",
-    "ObjectiveError": "platform.objectives.errors",
+    "ObjectiveError": "strategies.common.objective_errors",
     "InputError": "strategies.common.errors",
     "xi": "strategies.operators.xi",
 }

@@ -102,7 +102,7 @@ def _same_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
         manifest = Manifest.read(folder)
         kept = {
             key: manifest.recipe[key]
-            for key in ("defaults", "merges_mappings", "model_rule", "automatic")
+            for key in ("defaults", "merges_mappings", "model_rule", "automatic", "keeps_spellings")
         }
         again = make_plan(dataclasses.replace(plan.recipe, **kept))
         cells = {cell.id: cell for cell in manifest.cells}
@@ -126,7 +126,8 @@ def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) 
     validator = CellValidator()
     for cell in manifest.cells:
         if cell.id not in plan.cell_specs and results.count_unfinished(cell):
-            plan.cell_specs[cell.id] = validator.validate_saved(cell)
+            with _naming_a_moved_project(manifest, folder):
+                plan.cell_specs[cell.id] = validator.validate_saved(cell)
     changed = list(manifest.changed_files)
     note_checksums(manifest, plan)
     note_versions(manifest, plan)
@@ -143,6 +144,22 @@ def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) 
         copy_journals_to_larger_budgets(folder, manifest.cells[: len(earlier)], added)
         write_manifest_and_config(folder, manifest)
     return OpenCampaign(folder, plan, results)
+
+
+@contextlib.contextmanager
+def _naming_a_moved_project(manifest: Manifest, folder: CampaignFolder) -> Iterator[None]:
+    """Say why an error names a path that the user has left behind."""
+    try:
+        yield
+    except InputError as error:
+        project = Path(manifest.recipe["folder"])
+        if project.exists() or str(project) not in str(error):
+            raise
+        place = manifest.settings.get("output") or f"results/{folder.path.name}"
+        raise InputError(
+            f"{error} The campaign in {folder.path} was begun in {project}, which is gone. It "
+            f"finds your files again if it lies among them as it did then, at {place}."
+        ) from None
 
 
 @contextlib.contextmanager
@@ -166,7 +183,8 @@ def resume_campaign(
                     "with. To change one, give it as an override.",
                     file,
                 )
-        plan = extend_manifest(manifest, overrides, folders)
+        with _naming_a_moved_project(manifest, folder):
+            plan = extend_manifest(manifest, overrides, folders)
         yield go_on(folder, manifest, plan, command if overrides else "")
 
 

@@ -16,6 +16,7 @@ from mulambda.experiments.planning.plan import Plan
 from mulambda.experiments.results.comparison import find_baseline
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.lines import write_atomically
+from mulambda.platform.objectives.imports import with_imports
 from mulambda.platform.objectives.user_modules import checksum
 from mulambda.platform.system.git import checked_out_commit
 
@@ -59,9 +60,11 @@ def note_checksums(manifest: Manifest, plan: Plan) -> None:
     """Record the user's files that are new to the campaign, and warn of any that has changed."""
     problems = {id(cell_spec.problem): cell_spec.problem for cell_spec in plan.cell_specs.values()}
     before = dict(manifest.checksums)
-    remedies = dict.fromkeys(plugin_files(plan.settings.plugins), "and use `report --compare`")
+    remedies = dict.fromkeys(
+        with_imports(plugin_files(plan.settings.plugins)), "and use `report --compare`"
+    )
     for problem in problems.values():
-        remedies |= dict.fromkeys(problem.source_files, "with problem.warm_start")
+        remedies |= dict.fromkeys(with_imports(problem.source_files), "with problem.warm_start")
     for file, remedy in remedies.items():
         if str(file) not in before:
             manifest.checksums.append([str(file), checksum(file)])

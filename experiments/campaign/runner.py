@@ -20,10 +20,9 @@ from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.cluster.task_server import WorkerSetup
 from mulambda.platform.folder.activity import ActivityWriter
-from mulambda.platform.folder.journal import Journal, read_points
+from mulambda.platform.folder.journal import Journal, JournalEntry, read_points
 from mulambda.platform.folder.record import RecordLine, as_record, failed_record
 from mulambda.platform.objectives.caller_state import CallerState, pickle_objective
-from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.objectives.sources import SourceFolder, folder_to_send
 from mulambda.platform.parallel.run import ParallelRun
 from mulambda.platform.parallel.settings import MAX_WORKERS
@@ -34,6 +33,7 @@ from mulambda.platform.workers.dispatch import Job, dispatch
 from mulambda.platform.workers.inline import InlineWorkers
 from mulambda.platform.workers.map_job import MapJob
 from mulambda.platform.workers.resources import WorkerResources
+from mulambda.strategies.common.objective_errors import describe_error
 from mulambda.strategies.contract.stop import StopReason
 
 _LOG = logging.getLogger("mulambda")
@@ -56,6 +56,7 @@ class CampaignRunner:
         self._active: dict[RunKey, tuple[ParallelRun, Journal | None]] = {}
         self._workers: Workers = InlineWorkers()
         self._tried: dict[str, int] = {}  # each cell's last run of the head start, failed or not
+        self._shown_programs: set[str] = set()  # those whose outputs were shown as they were read
 
     def run(self, cluster: Cluster, plugins: list[str]) -> None:
         self._evaluations = LiveEvaluations(self._results, self._folder.path)
@@ -68,7 +69,7 @@ class CampaignRunner:
                 usable = (_max_workers(spec) * self._left[key] for key, spec in cell_specs.items())
                 most = min(MAX_WORKERS, sum(usable))
                 setup = WorkerSetup() if cluster.is_inline else _worker_setup(cell_specs, plugins)
-                with cluster.workers(resources, setup, most, self._folder.log_path) as workers:
+                with cluster.workers(resources, setup, most, self._folder) as workers:
                     _warn_of_shortage(cell_specs, workers)
                     with _single_threaded_blas(cell_specs, workers):
                         self._workers, jobs = workers, self._jobs(workers, cell_specs)
@@ -79,7 +80,8 @@ class CampaignRunner:
                 if journal:
                     journal.close()
             self._results.records.close()
-            self._results.cache_summaries()
+            if not self._folder.is_replaced():
+                self._results.cache_summaries()
             self._evaluations.close()
             self._activity.close(self._done)
 
@@ -148,6 +150,7 @@ class CampaignRunner:
 
     def _open_journal(self, item: RunKey) -> Journal:
         """Open a run's journal: a fresh one if the last attempt found no usable value."""
+        self._folder.refuse_if_replaced()
         path, last = self._folder.journal_path(*item), self._results.records.record(*item)
         named = self._cell_specs[item[0]].problem.named_outputs
         is_fruitless = last and last.stop_reason != StopReason.ERROR and path.exists()
@@ -159,7 +162,20 @@ class CampaignRunner:
             path.replace(path.with_suffix(".failed"))
             # From now on it counts as cut short, so that the next resume keeps the new journal.
             self._results.records.append([RecordLine.of(failed_record(*item, last.error))])
-        return Journal(path, functools.partial(self._evaluations.add, *item))
+        return Journal(path, functools.partial(self._note_evaluations, *item))
+
+    def _note_evaluations(self, cell: str, run: int, entries: list[JournalEntry]) -> None:
+        self._folder.refuse_if_replaced()
+        self._evaluations.add(cell, run, entries)
+        readings = next(filter(None, (entry.evaluation.readings for entry in entries)), None)
+        if not readings:
+            return
+        program = repr(
+            [self._cells[cell].value(f"problem.{key}") for key in ("command", "outputs")]
+        )
+        if program not in self._shown_programs:
+            self._shown_programs.add(program)
+            _LOG.warning("\n  ".join(["The first call's outputs were read as:", *readings]))
 
     def _save_whole_runs(self, lines: list[RecordLine], node: str) -> None:
         self._save([line.on_node(node) for line in lines])
@@ -168,6 +184,7 @@ class CampaignRunner:
         self._save([RecordLine.of(failed_record(*item, cause))])
 
     def _save(self, lines: list[RecordLine]) -> None:
+        self._folder.refuse_if_replaced()
         self._results.records.append(lines)
         self._done += len(lines)
         for cell, count in Counter(line.cell for line in lines).items():

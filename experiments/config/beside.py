@@ -28,6 +28,8 @@ def with_files_beside(layer: Flat, folder: Path) -> Flat:
         named = by_name_in_call(layer[key], key)
         found[key] = {name: _beside(path, folder, first=True) for name, path in named.items()}
         own |= {*named, *(Path(name).name for name in named)}
+    if isinstance(stdin := layer.get("problem.stdin"), str) and stdin not in own:
+        found["problem.stdin"] = _beside(stdin, folder, first=True)
     if command := layer.get(COMMAND):
         own |= _output_files(layer.get("problem.outputs"))
         words = _words(command)

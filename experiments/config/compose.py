@@ -23,6 +23,7 @@ from mulambda.experiments.config.overrides import Override, parse_override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import UNSET, Recipe, option_key
 from mulambda.experiments.config.schema import check_keys, options_of
+from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.platform.objectives.reference import begin_afresh
 from mulambda.platform.objectives.user_modules import checksum
 from mulambda.strategies.common.errors import InputError
@@ -182,7 +183,8 @@ def _override_from_yaml(library: ConfigLibrary, key: str, values: Any) -> Overri
         if not values:
             raise InputError(f"sweep.{key} gives no values.")
         return Override(_group_key(library, f"{key}=") or key_of(key), values, swept=True)
-    return _parse_overrides(library, [f"{key}={values}"])[0]
+    text = "null" if values is None else values
+    return _parse_overrides(library, [f"{key}={text}"])[0]
 
 
 def _apply_override(recipe: Recipe, override: Override) -> None:
@@ -218,6 +220,8 @@ def _check_and_load_options(recipe: Recipe, library: ConfigLibrary) -> None:
     given = recipe.given()
     if not set(_CHOOSE_PROBLEMS) & set(given):
         own = [kind for key, kind in _IMPLY_PROBLEM.items() if key in given]
+        if not own:
+            _refuse_problem_without_objective(given)
         recipe.saved |= {"problem": own[0]} if own else {"suite": USUAL_SUITE}
 
     def spelled(group: str, option: Any) -> str:
@@ -240,6 +244,19 @@ def _check_and_load_options(recipe: Recipe, library: ConfigLibrary) -> None:
     keys += [key for flat in (*recipe.options.values(), *problems) for key in flat]
     check_keys(key for key in keys if key[0] != "/" and section_of(key) not in helpers)
     recipe.name = recipe.name or _campaign_name(recipe.saved | recipe.fixed, problems)
+
+
+def _refuse_problem_without_objective(given: list[str]) -> None:
+    """Keys that only a user's own problem reads must not lead to the usual benchmarks."""
+    others = {key for kind in PROBLEMS.values() if not kind.own for key in kind.keys()}
+    own = {key for kind in PROBLEMS.values() if kind.own for key in kind.keys()}
+    for key in given:
+        section, _, name = key.partition(".")
+        if section == "problem" and name.partition(".")[0] in own - others:
+            raise InputError(
+                f"{key} describes a problem of your own, but nothing evaluates it: set "
+                "problem.command to your program, or problem.function to FILE.py:NAME."
+            )
 
 
 def _load_options(recipe: Recipe, library: ConfigLibrary, combinations: Iterable[Flat]) -> None:

@@ -1,4 +1,8 @@
-"""The YAML files of conf/ and of the user's folders, composed by Hydra."""
+"""The YAML files of conf/ and of the user's folders, composed by Hydra.
+
+Hydra gets clean copies, since a BOM would hide a `@package` header from it. Composing takes a tenth
+of a second, so each option is composed once.
+"""
 
 import contextlib
 import copy
@@ -22,6 +26,7 @@ from mulambda.experiments.config.composer import (
 )
 from mulambda.experiments.config.hydra_keys import hydra_key_message
 from mulambda.experiments.config.keys import GROUPS, SECTIONS, Flat, flatten
+from mulambda.experiments.config.spelling import with_words_protected
 from mulambda.experiments.files.text import read_text
 from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.strategies.common.errors import InputError, unknown_name_error
@@ -229,7 +234,8 @@ def _words_in_defaults(text: str) -> set[str]:
 
 def _clean_text(name: str, path: Path) -> str:
     """A file's text for Hydra. An experiment is at the top level, unless it names a section."""
-    text = read_text(path)
+    group = "experiment" if name.startswith("experiment/") else name.rpartition("/")[0]
+    text = with_words_protected(read_text(path), group)
     if not name.startswith("experiment/"):
         return text
     header = re.search(rf"(?m)^# *@package +((?:{'|'.join(SECTIONS)})\b\S*)", text)

@@ -122,7 +122,7 @@ def _expand_sweep(
 
 
 def _expand_range(text: str, sweep: types.RangeSweep) -> list[Any]:
-    """The values of a `range()`, computed in decimals so that the end is never included."""
+    """The values of a `range()`, computed in decimals, since Hydra's floats may include the end."""
     ends: Any = (sweep.start, sweep.stop, sweep.step)
     if not all(map(math.isfinite, ends)) or not sweep.step:
         raise InputError(f"{text} needs finite ends and a step other than 0.")

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.objectives.importing import load_module
 from mulambda.platform.objectives.user_modules import user_file
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.objective_errors import describe_error
 from mulambda.strategies.common.plugins import PLUGIN_MODULES
 
 

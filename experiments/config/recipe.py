@@ -28,6 +28,7 @@ from mulambda.experiments.config.keys import (
 from mulambda.experiments.config.layers import REMOVED, merge_layers, merge_onto
 from mulambda.experiments.config.links import links_of
 from mulambda.experiments.config.overrides import MAX_CELLS
+from mulambda.experiments.config.spelling import with_spellings
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.search.settings import SearchSettings
 
@@ -60,12 +61,14 @@ class Recipe:
     automatic: bool = True  # false from before `auto` and `lagrangian` were the defaults
     files: dict[str, str] = field(default_factory=dict)  # the experiment's own, by its checksum
     safeguards: list[str] = field(default_factory=SearchSettings.keys)  # all that existed then
+    keeps_spellings: bool = True  # false from when programs got Python's True and None
 
     @classmethod
     def from_saved(cls, saved: dict[str, Any], folder_format: int) -> "Recipe":
         """A folder's recipe, which goes on making cells as it did when it was saved."""
         recipe = cls(**saved)
         recipe.automatic = saved.get("automatic", False)
+        recipe.keeps_spellings = saved.get("keeps_spellings", False)
         if folder_format == 1:
             recipe.safeguards, recipe.merges_mappings, recipe.model_rule = [], False, "fastest"
         elif "safeguards" not in saved:
@@ -131,7 +134,8 @@ class Recipe:
         for name, flat in self._merged():
             own = [key for key in flat if section_of(key) not in others]
             links = links_of({key: flat[key] for key in own})
-            yield name, resolve_interpolations(flat, own, defaults), links
+            resolved = resolve_interpolations(flat, own, defaults)
+            yield name, with_spellings(resolved, are_kept=self.keeps_spellings), links
 
     def choices(self, problems: list[Flat]) -> Iterator[Flat]:
         """The choices of groups in each combination, without repeats from other axes."""

@@ -53,6 +53,9 @@ class TableSettings(Settings):
     budget: Maybe[Count] = Field(
         default=None, description="compare the best values after this many evaluations"
     )
+    misses: Literal["spent", "budget"] = Field(
+        default="spent", description="what a run that misses the target costs"
+    )
 
 
 class CsvSettings(Settings):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import Labels
-from mulambda.experiments.problems.bbob import COCO_PROBLEMS
+from mulambda.experiments.problems.bbob import COCO_PROBLEMS, ConstrainedProblem
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.runs.result import RunResult
 
@@ -16,6 +16,7 @@ _RUN_HEADER = (
     "% f evaluations | g evaluations | best noise-free fitness - Fopt (0.000000000000e+00) "
     "+ sum g_i+ | measured fitness | best measured fitness or single-digit g-values\n"
 )
+_NO_VALUE = 2e21  # what COCO's own logger writes for NaN
 
 
 def write_coco_data(folder: Path, results: CampaignResults) -> None:
@@ -31,7 +32,7 @@ def write_coco_data(folder: Path, results: CampaignResults) -> None:
         name = f"{number}_{re.sub(r'[^A-Za-z0-9]+', '_', variant).strip('_')[:40]}"
         for cell in cells:
             if results.summary(cell).evaluations:
-                records = (record for record in results.of(cell) if len(record.trace))
+                records = (record for record in results.of(cell) if record.evaluations)
                 _write_cell(folder / suite / name, cell, records)
 
 
@@ -42,16 +43,28 @@ def _algorithm_name(labels: Labels, cell: Cell) -> str:
     return " ".join([labels.variant[cell.id], *others])
 
 
+def _rows_of(record: RunResult) -> list[tuple[float, float]]:
+    """A run's evaluations and values. On an infinite one, cocopp's reader never ends."""
+    rows = (
+        record.penalised_trace or record.trace[:, :2].tolist() or [(record.evaluations, _NO_VALUE)]
+    )
+    return [(count, value if value < _NO_VALUE else _NO_VALUE) for count, value in rows]
+
+
 def _write_cell(folder: Path, cell: Cell, records: Iterable[RunResult]) -> None:
     function, suite = cell.problem.rpartition("_f")[2], COCO_PROBLEMS[cell.problem].suite
     stem = f"data_f{function}/bbobexp_{cell.id}_f{function}_DIM{cell.dimension}"
     (folder / stem).parent.mkdir(parents=True, exist_ok=True)
     instance, runs = cell.value("problem.instance"), []
+    is_constrained = issubclass(COCO_PROBLEMS[cell.problem], ConstrainedProblem)
     with (folder / f"{stem}.dat").open("w") as data:
-        for r in records:
+        for record in records:
             data.write(_RUN_HEADER)
-            data.writelines(f"{n:.0f} 0{f' {f:+.16e}' * 3}\n" for n, f, _ in r.trace.tolist())
-            runs.append(f"{instance or r.run + 1}:{r.evaluations}|{r.best_f:.1e}")
+            rows = _rows_of(record)
+            for count, value in rows:
+                of_constraints = count if is_constrained else 0
+                data.write(f"{count:.0f} {of_constraints:.0f}{f' {value:+.16e}' * 3}\n")
+            runs.append(f"{instance or record.run + 1}:{record.evaluations}|{rows[-1][1]:.1e}")
     shutil.copyfile(folder / f"{stem}.dat", folder / f"{stem}.tdat")
     (folder / f"bbobexp_{cell.id}_f{function}.info").write_text(
         f"suite = '{suite}', funcId = {function}, DIM = {cell.dimension}, Precision = 1.000e-08, "

@@ -1,7 +1,11 @@
 """evaluations.csv: a row for every evaluation of a slow run."""
 
+import contextlib
 import csv
+import itertools
+import logging
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
@@ -12,7 +16,9 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.journal import JournalEntry
+from mulambda.strategies.common.words import counted
 
+_LOG = logging.getLogger("mulambda")
 NAME = "evaluations.csv"
 _FIRST = ["variant", "problem", "cell", "run", "trial"]
 _LAST = ["feasible", "error", "seconds", "node", "elapsed"]
@@ -30,6 +36,8 @@ class EvaluationTable:
         self._variables: dict[str, None] = {}
         self._outputs: dict[str, None] = {}
         self._constraints = 0
+        self._counts = Counter[tuple[str, int]]()  # of rows, by cell and run
+        self._has_written = False
         for key, decoder in self._decoders.items():
             names = (f"x{i + 1}" for i in range(self._cells[key].dimension))
             self._variables |= dict.fromkeys(
@@ -44,8 +52,12 @@ class EvaluationTable:
         return bool(self._cells)
 
     def table(self) -> CsvTable:
-        for _, _, each in self._evaluations():
+        self._counts.clear()
+        for cell, run, each in self._evaluations():
             self.widen(each)
+            self._counts[cell.id, run] += 1
+        if not self._has_written:
+            self._warn_of_short_journals()
         numbered = [f"constraint_{j + 1}" for j in range(self._constraints)]
         variables, outputs = headings(
             [*_FIRST, "value", *numbered, *_LAST], self._variables, self._outputs
@@ -79,8 +91,37 @@ class EvaluationTable:
         ]
 
     def write(self, folder: Path) -> None:
+        saved = {} if self._has_written else _rows_by_run(folder / NAME)  # before journals grow
         header, rows = self.table()
+        if lost := [run for run, count in saved.items() if self._lacks(*run, count)]:
+            names = (folder / f"evaluations.{number}.csv" for number in itertools.count(1))
+            kept = (folder / NAME).rename(next(path for path in names if not path.exists()))
+            _LOG.warning(
+                "Warning: %s had rows that %s lacks, and is kept as %s.",
+                NAME,
+                self._results.folder.journal_path(*lost[0]),
+                kept.name,
+            )
+        self._has_written = True
         write_csv(folder / NAME, header, map(_with_none_written, rows))
+
+    def _lacks(self, cell: str, run: int, count: int) -> bool:
+        """Whether a run's journal has lost some of this many results, and was not set aside."""
+        is_short = cell in self._cells and self._counts[cell, run] < count
+        path = self._results.folder.journal_path(cell, run)
+        return is_short and not path.with_suffix(".failed").exists()
+
+    def _warn_of_short_journals(self) -> None:
+        records = (record for cell in self._cells.values() for record in self._results.of(cell))
+        if short := [r for r in records if self._lacks(r.cell, r.run, r.evaluations)]:
+            first = short[0]
+            _LOG.warning(
+                "Warning: the journal %s holds %s of its run's %s%s. Was it copied whole?",
+                self._results.folder.journal_path(first.cell, first.run),
+                f"{self._counts[first.cell, first.run]:,}",
+                counted(first.evaluations, "evaluation"),
+                f", and {len(short) - 1:,} more are short" if short[1:] else "",
+            )
 
     def _evaluations(self) -> Iterator[tuple[Cell, int, EvaluatedPoint]]:
         for key, cell in self._cells.items():
@@ -118,6 +159,15 @@ class LiveEvaluations:
         self._file = (self._folder / NAME).open(
             "a", encoding="utf-8", errors="backslashreplace", newline=""
         )
+
+
+def _rows_by_run(path: Path) -> Counter[tuple[str, int]]:
+    """The rows of an earlier evaluations.csv, by cell and run, as far as it is as we wrote it."""
+    counts = Counter[tuple[str, int]]()
+    unreadable = (OSError, csv.Error, KeyError, TypeError, ValueError)
+    with contextlib.suppress(*unreadable), path.open(encoding="utf-8", newline="") as file:
+        counts.update((row["cell"], int(row["run"])) for row in csv.DictReader(file))
+    return counts
 
 
 def _with_none_written(row: list[Any]) -> list[Any]:

@@ -37,6 +37,7 @@ class Outputs(Analysis):
 
     @rare_collections()
     def write_tables(self) -> None:
+        self.results.folder.refuse_if_replaced()
         path = self.path
         write_csv(path / "summary.csv", *csv_files.summary(self.results, self.summaries))
         write_csv(path / "table.csv", *csv_files.comparison(self.comparison))
@@ -88,6 +89,7 @@ class Outputs(Analysis):
         self, name: str, write: Callable[[], None], files: tuple[str, ...], settings: str
     ) -> None:
         """Write some files, unless the cache shows that they and their sources are unchanged."""
+        self.results.folder.refuse_if_replaced()
         if not (cache := self.results.records.cache):
             return write()
         sources = self._stamp((MANIFEST, "journals/*"))

@@ -20,9 +20,7 @@ from mulambda.experiments.outputs.csv_files import (
     swept_columns,
 )
 from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.problems.journalled import JournalDecoder
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.results.study import best_of_journal
 from mulambda.platform.folder.lines import replacing
 from mulambda.platform.runs.result import RunResult
 
@@ -89,9 +87,9 @@ class BestTable(RunTable):
     def __init__(self, results: CampaignResults) -> None:
         super().__init__(results)
         self.unfinished = [
-            (cell, [best_of_journal(cell, run, JournalDecoder(cell.settings).read(path))])
+            (cell, [results.so_far(cell, RunResult(cell.id, run))])
             for cell in results.cells
-            for run, path in results.journals(cell)
+            for run, _ in results.journals(cell)
             if results.records.record(cell.id, run) is None
         ]
         self._names, self._outputs, most = dict[str, None](), dict[str, None](), 0

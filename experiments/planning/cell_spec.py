@@ -1,5 +1,6 @@
 """A cell's validated settings, from which each of its runs is made."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -7,18 +8,19 @@ from mulambda.experiments.config.keys import Flat
 from mulambda.experiments.config.schema import with_section_prefix
 from mulambda.experiments.problems.problem import Problem
 from mulambda.platform.folder.record import RecordLine, as_record, failed_record
-from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.parallel.in_process import run_serially, run_simulated
 from mulambda.platform.parallel.settings import ParallelSettings
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.simulated import SimulateSettings
+from mulambda.strategies.common.objective_errors import describe_error
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.settings import SearchSettings
 from mulambda.strategies.search.task import SearchTask
+from mulambda.strategies.space.fair_box import fair_box
 from mulambda.strategies.space.space import Space
 
 
@@ -76,6 +78,10 @@ class CellSpec:
         if self.simulate.name != "none":  # the delay passes in virtual time
             problem = problem.model_copy(update={"delay": 0.0})
         space, objective = problem.instance(self.space, run, seed.child(1))
+        if self.search.fair_peers and gets_fair_box(self.choice, problem, space):
+            assert problem.optimum is not None
+            region = fair_box(space, problem.optimum, seed.child(1, 3).generator())
+            space = dataclasses.replace(space, region=region)
         objective.place_calls(f"{cell}-{run}", folder)
         if problem.maximised and rules.target is not None:
             rules = rules.model_copy(update={"target": -rules.target})
@@ -96,6 +102,12 @@ class CellSpec:
         if self.simulate.name == "none":
             return run_serially(spec, on_step)
         return run_simulated(spec, self.simulate, self.problem.delay or 1.0)
+
+
+def gets_fair_box(choice: StrategyChoice, problem: Problem, space: Space) -> bool:
+    """Whether a strategy needs a box, and one can be placed round the problem's optimum."""
+    is_free = space.bounds == "none" and space.known is None
+    return choice.settings.may_search_a_box and is_free and problem.optimum is not None
 
 
 def run_record(

@@ -11,7 +11,7 @@ from mulambda.experiments.config.keys import Flat, nest
 from mulambda.experiments.config.recipe import NO_SAFEGUARDS, ModelRule
 from mulambda.experiments.config.schema import CampaignSettings, CellSettings, with_section_prefix
 from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.planning.cell_spec import CellSpec
+from mulambda.experiments.planning.cell_spec import CellSpec, gets_fair_box
 from mulambda.experiments.problems.problem import Problem
 from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.platform.folder.lines import to_json
@@ -178,6 +178,7 @@ def _safeguards_that_matter(
         "find_scale": problem.own and (space.local_steps is not None or stop.open_ended),
         "follow_workers": may_gain_workers and chosen.settings.is_sized_by_workers,
         "skip_failed": bool(problem.known and problem.known.failed),
+        "fair_peers": chosen.name == "scipy" or gets_fair_box(chosen, problem, space),
     }
     return search.model_copy(update={key: False for key, does in matter.items() if not does})
 

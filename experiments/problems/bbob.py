@@ -63,6 +63,7 @@ class BbobProblem(Problem):
     functions: ClassVar[int] = 24
     dimensions: ClassVar[tuple[int, ...] | range] = range(2, 41)
     usual_dimension: ClassVar[int] = 10
+    targets: ClassVar[Vector] = TARGETS  # of its runtime distribution
 
     instance_: Maybe[Annotated[Count, Field(le=100_000)]] = Field(
         default=None,
@@ -100,7 +101,7 @@ class BbobProblem(Problem):
         function = _CocoFunction(self._which(run))
         constraints = [function.constraints] if self.constrained else []
         objective = PythonObjective(function, self.n, constraints=constraints, delay=self.delay)
-        objective.may_be_infeasible = self.constrained
+        objective.may_be_infeasible = objective.is_gap = self.constrained
         return space, objective
 
     def _which(self, run: int) -> tuple[str, int, int, int]:
@@ -138,6 +139,7 @@ class ConstrainedProblem(BbobProblem):
 
     suite = "bbob-constrained"
     functions = 54
+    targets = TARGETS[:41]  # down to 1e-6
     dimensions = (2, 3, 5, 10, 20, 40)
 
     @property

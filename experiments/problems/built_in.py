@@ -14,7 +14,7 @@ from mulambda.platform.objectives.objective import Objective
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Count
-from mulambda.strategies.compiled import Matrix
+from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.space.space import Space
 
@@ -55,6 +55,13 @@ class BuiltInProblem(Problem):
 
     def default_start(self) -> Any:
         return self.benchmark.start
+
+    @property
+    def optimum(self) -> Vector | None:
+        optimum = self.benchmark.optimum
+        if optimum is None or np.size(optimum) not in (1, self.n):
+            return None
+        return np.full(self.n, optimum, float)
 
     def resolved(self) -> Self:
         benchmark = self.benchmark

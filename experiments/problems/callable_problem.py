@@ -1,5 +1,6 @@
 """The problem of a tracked `minimize`, whose objective exists only in the calling process."""
 
+from pathlib import Path
 from typing import Any
 
 from pydantic import PrivateAttr
@@ -22,9 +23,19 @@ class CallableProblem(UserProblem):
     _objective: Objective = PrivateAttr()
     _caller: CallerState | None = PrivateAttr()
     _folders: tuple[str, ...] = PrivateAttr()
+    _files: list[Path] = PrivateAttr()
 
-    def attach(self, objective: Objective, caller: CallerState | None, folders: Any) -> None:
-        self._objective, self._caller, self._folders = objective, caller, folders
+    def attach(
+        self, objective: Objective, caller: CallerState | None, folders: Any, files: list[Path]
+    ) -> None:
+        self._objective = objective
+        self._caller = caller
+        self._folders = folders
+        self._files = files
+
+    @property
+    def source_files(self) -> list[Path]:
+        return self._files
 
     @property
     def constrained(self) -> bool:

@@ -39,6 +39,7 @@ class Benchmark:
     most_dimension: int | None = None
     objective: Callable[[Vector], Any] | None = None
     constraints: Callable[[Vector], Any] | None = None  # its values must be at most 0
+    optimum: float | Sequence[float] | None = None  # where it lies, for a fair box
 
     def __post_init__(self) -> None:
         if (self.function is None) == (self.objective is None):
@@ -73,7 +74,7 @@ def _weighted_function(
 
 
 def _benchmark_within(reach: float) -> Callable[..., Benchmark]:
-    return partial(Benchmark, lower=-reach, upper=reach)
+    return partial(Benchmark, lower=-reach, upper=reach, optimum=0.0)
 
 
 _sphere, _double_sum = (
@@ -82,11 +83,13 @@ _sphere, _double_sum = (
 )
 _ellipsoid = _sphere(lambda n: 1e6 ** _zero_to_one(n))
 _spheres = partial(_benchmark_within(50), dimension=10, target=1e-6, budget=200_000, sigma0=1.0)
-_b = partial(Benchmark, dimension=10, target=1e-10, budget=200_000, start=1.0, sigma0=1.0)
+_b = partial(
+    Benchmark, dimension=10, target=1e-10, budget=200_000, start=1.0, sigma0=1.0, optimum=0.0
+)
 
 BENCHMARKS: dict[str, Benchmark] = {
     "f2": _benchmark_within(5.12)(
-        "Rosenbrock", f.Rosenbrock, 20, 1e-20, 400_000, least_dimension=2
+        "Rosenbrock", f.Rosenbrock, 20, 1e-20, 400_000, least_dimension=2, optimum=1.0
     ),
     "f6": _benchmark_within(65.536)("double sum", _double_sum(np.ones), 20, 1e-20, 400_000),
     "f9": _benchmark_within(32.768)("Ackley", f.Ackley, 20, 1e-10, 150_000),
@@ -94,7 +97,14 @@ BENCHMARKS: dict[str, Benchmark] = {
         "weighted sphere", _sphere(lambda n: np.arange(1.0, n + 1)), 20, 1e-20, 150_000
     ),
     "f24": _benchmark_within(5)(
-        "Kowalik", f.Kowalik, 4, 3.07486e-4, 200_000, least_dimension=4, most_dimension=4
+        "Kowalik",
+        f.Kowalik,
+        4,
+        3.07486e-4,
+        200_000,
+        least_dimension=4,
+        most_dimension=4,
+        optimum=(0.192833, 0.190836, 0.123117, 0.135766),
     ),
     "q1": _benchmark_within(5.12)("ellipsoid", _ellipsoid, 20, 1e-20, 500_000),
     "q2": _benchmark_within(5.12)(
@@ -108,11 +118,11 @@ BENCHMARKS: dict[str, Benchmark] = {
     "rising_double_sum": _spheres(
         "weights 1, 10, 100, …", _double_sum(_powers_of_ten), most_dimension=150
     ),
-    "b1": _b("plane", f.Plane, start=0.0, target=-1e10),
+    "b1": _b("plane", f.Plane, start=0.0, target=-1e10, optimum=None),
     "b2": _b("sphere", _sphere(np.ones)),
     "b3": _b("norm", f.Norm, target=1e-5),
     "b4": _b("double sum", _double_sum(np.ones)),
-    "b5": _b("Rosenbrock", f.Rosenbrock, start=0.0, sigma0=0.1, least_dimension=2),
+    "b5": _b("Rosenbrock", f.Rosenbrock, start=0.0, sigma0=0.1, least_dimension=2, optimum=1.0),
     "b6": _b("ellipsoid", _ellipsoid),
     "b7": _b("cigar", _sphere(_first_and_other_weights(1, 1e6))),
     "b8": _b("tablet", _sphere(_first_and_other_weights(1e6, 1))),
@@ -120,8 +130,8 @@ BENCHMARKS: dict[str, Benchmark] = {
         "different powers",
         _weighted_function(f.DifferentPowers, lambda n: 2 + 10 * _zero_to_one(n)),
     ),
-    "b10": _b("parabolic ridge", f.ParabolicRidge, start=0.0, target=-1e5),
-    "b11": _b("sharp ridge", f.SharpRidge, start=0.0, target=-1e5),
+    "b10": _b("parabolic ridge", f.ParabolicRidge, start=0.0, target=-1e5, optimum=None),
+    "b11": _b("sharp ridge", f.SharpRidge, start=0.0, target=-1e5, optimum=None),
     "rastrigin": _benchmark_within(5.12)("Rastrigin", f.Rastrigin, 10, 1e-8, 300_000),
     "lens": Benchmark(
         "the thinnest lens that focuses",

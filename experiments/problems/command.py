@@ -19,6 +19,7 @@ from mulambda.experiments.problems.placeholders import (
 from mulambda.experiments.problems.problem import AbsolutePath
 from mulambda.experiments.problems.program_files import (
     by_name_in_call,
+    folders_below,
     read_templates,
     short_names,
     small_files_below,
@@ -27,14 +28,16 @@ from mulambda.experiments.problems.user import UserProblem
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.sources import local_path
-from mulambda.platform.programs.call_folder import CallFiles
+from mulambda.platform.programs.call_folder import STDIN, CallFiles
 from mulambda.platform.programs.command import (
     BUILT_IN_PLACEHOLDERS,
     PLACEHOLDER,
     CommandObjective,
+    Spellings,
+    spelled_point,
     template_values,
 )
-from mulambda.platform.programs.output_search import OutputSource, parse_outputs
+from mulambda.platform.programs.output_source import OutputSource, checked_pattern, parse_outputs
 from mulambda.platform.programs.templates import normal_name
 from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.common.seed import Seed
@@ -49,6 +52,13 @@ def _split_command(command: Any) -> Any:
     if isinstance(command, str):
         return shlex.split(command)
     return [str(word) for word in command] if isinstance(command, list | tuple) else command
+
+
+def _as_patterns(given: Any) -> tuple[str, ...]:
+    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    if not all(isinstance(pattern, str) for pattern in listed):
+        raise ValueError("must be a list of patterns, each in single quotes")
+    return tuple(listed)
 
 
 class CommandProblem(UserProblem):
@@ -75,22 +85,35 @@ class CommandProblem(UserProblem):
     )
     files: Any = Field(default=None, description="files or folders that the program only reads")
     outputs: Any = Field(
-        default=None, description="their names, or for each a file, a pattern, a key and a take"
+        default=None, description="their names, or for each a file, pattern, key, take and count"
+    )
+    stdin: str | None = Field(default=None, description="a template, as its standard input")
+    fails_on: Annotated[tuple[str, ...], BeforeValidator(_as_patterns)] = Field(
+        default=(), description="patterns that make a call an error, whatever its exit code"
+    )
+    spellings: Spellings | None = Field(
+        default=None, description="set for you: how choices such as on or 0012 were typed"
     )
 
-    _later_keys = ("links", "templates", "files", "outputs")
+    _later_keys = ("links", "templates", "files", "outputs", "stdin", "fails_on", "spellings")
 
     def resolved(self) -> Self:
         """Check the command, and anchor its relative files: each call has a folder of its own."""
         problem = self._with_outputs_checked()._with_files_anchored()
         problem = super(CommandProblem, problem).resolved()
         problem._check_command()
-        if templates := problem.call_files.templates:
+        templates = dict(problem.call_files.templates)
+        if problem.stdin and problem.call_files.stdin:
+            templates[Path(problem.stdin).name] = problem.call_files.stdin
+        if templates:
             check_placeholders(templates, problem._sample_values(), problem._needing_templates())
         warn_of_unlisted_templates(problem._files_of_command(), problem._needing_templates())
         return problem
 
     def _with_outputs_checked(self) -> Self:
+        for pattern in self.fails_on:
+            if checked_pattern(pattern, f"'{pattern}' in problem.fails_on").search(""):
+                raise InputError(f"'{pattern}' in problem.fails_on would match any output.")
         sources, objective = self._output_sources(), self.objective
         if sources and objective is None:
             if len(sources) > 1:
@@ -114,7 +137,9 @@ class CommandProblem(UserProblem):
         own |= {str(parent) for name in names for parent in PurePath(name).parents}
         paths = CommandPaths(own, {path.resolve(): name for name, path in templates.items()})
         beside = [*map(Path, filter(paths.is_local_file, self.command)), *files.values()]
-        homes = (p.parent for p in (*beside, *templates.values()) if not p.is_symlink())
+        stdin = self._stdin_source(templates)
+        named = (*beside, *templates.values(), *filter(None, [stdin]))
+        homes = (path.parent for path in named if not path.is_symlink())
         folder = Path(self.folder or next(homes, Path.cwd())).resolve()
         words = tuple(paths.anchored(word, folder) for word in self.command)
         links = paths.links(words, folder) or None if self.links is None else self.links
@@ -129,16 +154,29 @@ class CommandProblem(UserProblem):
             update[key] = {
                 n: relative_to_placeholder(str(p), folder) for n, p in found.items()
             } or None
+        if stdin:
+            update["stdin"] = relative_to_placeholder(str(stdin), folder)
         return self.model_copy(update=update)
 
     def _found(self, key: str) -> dict[str, Path]:
         """The sources of `templates` or `files`, by their paths in a call's folder."""
-        found = {}
-        for name, text in by_name_in_call(getattr(self, key) or [], f"problem.{key}").items():
-            path = Path(text.replace("{folder}", str(self.folder))).expanduser()
-            found[name] = path if path.exists() or not self.folder else self.folder / path
-            if not found[name].exists():
-                raise InputError(f"problem.{key}: there is no {path}.")
+        named = by_name_in_call(getattr(self, key) or [], f"problem.{key}")
+        return {name: self._existing_path(text, key) for name, text in named.items()}
+
+    def _stdin_source(self, templates: dict[str, Path]) -> Path | None:
+        """The file of `stdin`, which may be given by its name among the templates."""
+        if self.stdin is None:
+            return None
+        source = templates.get(self.stdin) or self._existing_path(self.stdin, "stdin")
+        if not source.is_file():
+            raise InputError(f"problem.stdin must be a file, but {source} is none.")
+        return source
+
+    def _existing_path(self, text: str, key: str) -> Path:
+        path = self._path_of(text).expanduser()
+        found = path if path.exists() or not self.folder else self.folder / path
+        if not found.exists():
+            raise InputError(f"problem.{key}: there is no {path}.")
         return found
 
     def _output_sources(self) -> dict[str, OutputSource] | None:
@@ -151,9 +189,17 @@ class CommandProblem(UserProblem):
     def call_files(self) -> CallFiles:
         """What each call's folder begins with. The templates are read once, and travel with it."""
         results, files = self._result_files(), self.files or {}
-        templates = read_templates(self._found("templates"), results)
+        sources = self._found("templates")
+        stdin = self._stdin_source(sources)
         short = short_names([*(self.templates or {}), *files])
-        return CallFiles(templates, files | short | (self.links or {}), results, (*files.values(),))
+        return CallFiles(
+            templates=read_templates(sources, results),
+            links=files | short | (self.links or {}),
+            results=results,
+            read_only=tuple(files.values()),
+            folders=folders_below(sources),
+            stdin=read_templates({STDIN: stdin}, ())[STDIN] if stdin else None,
+        )
 
     def _check_command(self) -> None:
         named = self.named_variables
@@ -183,10 +229,9 @@ class CommandProblem(UserProblem):
         points = (
             np.where(is_choice, np.minimum(k, space.upper), space.start_lower) for k in range(count)
         )
-        return [
-            template_values(named.decode(x) if named else x.tolist(), built_in)
-            for x in (*points, *ends)
-        ]
+        decoded = (named.decode(x) if named else x.tolist() for x in (*points, *ends))
+        spelled = (spelled_point(point, named, self.spellings or {}) for point in decoded)
+        return [template_values(point, built_in) for point in spelled]
 
     def _needing_templates(self) -> list[str]:
         """The variables that the command's own words do not pass on."""
@@ -205,12 +250,13 @@ class CommandProblem(UserProblem):
     def folders(self) -> tuple[str, ...]:
         files = self.call_files
         is_used = any("{folder}" in path for path in (*self.command, *files.links.values()))
-        is_used |= any(p.name == "folder" for t in files.templates.values() for p in t.placeholders)
+        is_used |= any(p.name == "folder" for t in files.filled.values() for p in t.placeholders)
         return tuple(dict.fromkeys([*[str(self.folder)] * is_used, *super().folders]))
 
     @property
     def source_files(self) -> list[Path]:
         named = (self.templates or {}) | (self.files or {})
+        named |= {STDIN: self.stdin} if self.stdin else {}
         inputs = small_files_below({name: self._path_of(text) for name, text in named.items()})
         return [*self._files_of_command(), *inputs, *super().source_files]
 
@@ -246,4 +292,6 @@ class CommandProblem(UserProblem):
             self.named_outputs,
             self._output_sources(),
             self.function_of("feasible"),
+            self.fails_on,
+            self.spellings or {},
         )

@@ -109,7 +109,7 @@ def _read_histogram(path: Path) -> Matrix:
     names = ["hue", "saturation", "count"]
     sheet = read_sheet(path, names)
     columns = [column for column in map(sheet.column, names) if column is not None]
-    if len(columns) != 3 and (sheet.header or len(sheet.rows[0][1]) != 3):
+    if len(columns) != 3 and (sheet.header or sheet.width != 3):
         raise InputError(f"{path} needs the columns hue, saturation and count.")
     hue, saturation, count = sheet.numbers(columns or range(3)).T
     (hues, row), (saturations, column) = (

@@ -120,7 +120,7 @@ class FuzzyCurve(BuiltInProblem):
 def _read_curve(path: Path) -> Vector:
     sheet = read_sheet(path, ["x", "y"])
     x, y = sheet.column("x"), sheet.column("y")
-    if (x is None or y is None) and len(sheet.rows[0][1]) != 2:
+    if (x is None or y is None) and sheet.width != 2:
         raise InputError(f"{path} needs columns named x and y, or just two columns.")
     points = sheet.numbers([0, 1] if x is None or y is None else [x, y])
     if len(points) < 2 or points.min() < 0 or points.max() > 1:

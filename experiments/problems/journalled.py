@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from mulambda.platform.folder.journal import JournalEntry, read_points
-from mulambda.platform.objectives.errors import POINT_NOTE
-from mulambda.platform.objectives.evaluation import OutputValues
 from mulambda.platform.objectives.named_outputs import NamedOutputs, as_float
 from mulambda.platform.parallel.spec import numbered_across_populations
+from mulambda.strategies.common.objective_errors import POINT_NOTE
+from mulambda.strategies.compiled import Vector
+from mulambda.strategies.contract.evaluation import OutputValues
 from mulambda.strategies.space.variables import Variables
 
 
@@ -37,6 +38,9 @@ class EvaluatedPoint:
 class JournalDecoder:
     """Reads the journals of a cell with these settings."""
 
+    may_be_infeasible = False
+    is_gap = False
+
     def __init__(self, settings: dict[str, Any]) -> None:
         self.sign = -1.0 if settings.get("problem.maximize") else 1.0
         self.variables: Variables | None = None
@@ -46,6 +50,9 @@ class JournalDecoder:
             settings.get("problem.objective"), settings.get("problem.limits")
         )
         self._limited = len(self.named_outputs.constraints({})) if self.named_outputs else 0
+
+    def user_point(self, x: Vector) -> Any:
+        return self.variables.decode(x) if self.variables else x.tolist()
 
     def read(self, path: Path) -> Iterator[EvaluatedPoint]:
         """The points that the objective was called at, in the order of their results."""

@@ -9,12 +9,12 @@ import numpy as np
 from mulambda.experiments.problems.built_in import BuiltInProblem, random_rotation
 from mulambda.experiments.problems.catalogue import BENCHMARKS, Benchmark
 from mulambda.experiments.problems.functions import NoisyFunction, One
-from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.python import PythonObjective
 from mulambda.strategies.common.plugins import is_from_plugin
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.space.space import Space
 

@@ -85,6 +85,11 @@ class Problem(Settings):
         return False
 
     @property
+    def optimum(self) -> Vector | None:
+        """The best point before any rotation, if that is the same in every run, and known."""
+        return None
+
+    @property
     def traced_targets(self) -> Vector:
         """Falling values whose first hits the trace must hold exactly."""
         return NO_LEVELS

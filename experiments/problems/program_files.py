@@ -46,13 +46,22 @@ def read_templates(sources: Mapping[str, Path], left_out: tuple[str, ...]) -> di
                 "files: name those without placeholders in problem.files."
             )
         try:
-            found[name] = Template.read(path)
+            found[name] = Template.read(path, name)
         except OSError as error:
             raise InputError(f"problem.templates: cannot read {path}: {error.strerror}.") from None
         placeholders += len(found[name].placeholders)
         if placeholders > MAX_PLACEHOLDERS:
             raise InputError(f"problem.templates hold over {MAX_PLACEHOLDERS:,} placeholders.")
     return found
+
+
+def folders_below(sources: Mapping[str, Path]) -> tuple[str, ...]:
+    """The folders among and within these sources, by their paths in a call's folder."""
+    return tuple(
+        str(name / root.relative_to(source))
+        for name, source in sources.items()
+        for root, _ in _walk(source)
+    )
 
 
 def short_names(paths: list[str]) -> dict[str, str]:
@@ -79,7 +88,13 @@ def _files_below(sources: Mapping[str, Path]) -> Iterator[tuple[str, Path]]:
     for name, source in sources.items():
         if not source.is_dir():
             yield name, source
-        for root, folders, files in os.walk(source, followlinks=True):
-            folders[:] = sorted(folder for folder in folders if not folder.startswith("."))
-            for path in filter(Path.is_file, (Path(root, file) for file in sorted(files))):
+        for root, files in _walk(source):
+            for path in filter(Path.is_file, (root / file for file in files)):
                 yield str(name / path.relative_to(source)), path
+
+
+def _walk(source: Path) -> Iterator[tuple[Path, list[str]]]:
+    """Each folder but for hidden ones, with the names of its files."""
+    for root, folders, files in os.walk(source, followlinks=True):
+        folders[:] = sorted(folder for folder in folders if not folder.startswith("."))
+        yield Path(root), sorted(files)

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from mulambda.platform.objectives.errors import describe_error
 from mulambda.platform.objectives.reference import FunctionReference
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.objective_errors import describe_error
 
 
 def function_reference(

@@ -12,6 +12,11 @@ BEST, STEP = 1, 2  # a trace's columns, after the evaluations
 MOST_CURVE_RUNS = 2000  # of a cell. All runs are alike in kind, and more would not move a curve
 
 
+def last_checkpoint(evaluations: int) -> int:
+    """The largest count up to this one at which every trace has a row."""
+    return int(CHECKPOINTS[np.searchsorted(CHECKPOINTS, evaluations, side="right") - 1])
+
+
 def sample_traces(traces: Sequence[Matrix], at: Vector) -> NDArray[np.float64]:
     """Each trace's last row up to each count of evaluations; NaN before its first."""
     rows = np.concatenate([np.full((1, 3), np.nan), *traces])

@@ -18,7 +18,7 @@ class RankedVariant:
     successes: int = 0
     runs: int = 0
     failed: int = 0
-    mark: str = ""  # best, tied (not significantly behind) or worse
+    mark: str = ""  # best, tied (not significantly behind) or worse; empty if no test can tell
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Ranking:
 def rank_variants(comparison: Comparison) -> Ranking:
     ranks = comparison.mean_ranks
     places = {v: RankedVariant(v, ranks.get(v, math.nan)) for v in comparison.variants}
-    for row in comparison.rows:
+    for row in comparison.problems:
         for variant, entry in row.entries.items():
             place = places[variant]
             place.wins += entry.mark == "best"
@@ -44,15 +44,16 @@ def rank_variants(comparison: Comparison) -> Ranking:
             place.failed += entry.failed
     difference = None
     if comparison.friedman_p is not None:
-        difference = critical_difference(len(ranks), comparison.ranked_rows)
+        difference = critical_difference(len(ranks), comparison.ranked_problems)
     least = min(ranks.values(), default=0)
     for variant, rank in ranks.items():
-        if len(comparison.rows) == 1:  # the test of single runs says more than one rank could
-            places[variant].mark = comparison.rows[0].entries[variant].mark
-        else:
-            ranks_differ = difference and (comparison.friedman_p or 0) < LEVEL
-            is_behind = ranks_differ and rank - least > (difference or 0)
-            places[variant].mark = "best" if rank == least else "worse" if is_behind else "tied"
+        if len(comparison.problems) == 1:  # the test of single runs says more than one rank could
+            places[variant].mark = comparison.problems[0].entries[variant].mark
+        elif rank == least:
+            places[variant].mark = "best"
+        elif difference is not None and difference < len(ranks) - 1:
+            is_behind = (comparison.friedman_p or 0) < LEVEL and rank - least > difference
+            places[variant].mark = "worse" if is_behind else "tied"
     # Until every variant has run some problem there are no ranks, and the first problem decides.
     so_far = ranks or next((row.standings for row in comparison.rows), {})
     order = sorted(places, key=lambda v: (so_far.get(v, math.inf), -places[v].wins))

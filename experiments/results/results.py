@@ -8,9 +8,11 @@ from pathlib import Path
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.manifest import Manifest
+from mulambda.experiments.results.so_far import with_best_so_far
 from mulambda.experiments.results.summary import CellArrays, CellSummary, summarise
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.cell_index import DONE
+from mulambda.platform.folder.journal import read_history
 from mulambda.platform.runs.result import RunResult
 
 
@@ -48,7 +50,19 @@ class CampaignResults:
 
     def of(self, cell: Cell) -> Iterator[RunResult]:
         """A cell's records, by run."""
-        return self.records.of(cell.id)
+        records = self.records.of(cell.id)
+        if not self._may_be_outdated(cell):
+            return records
+        return (self.so_far(cell, record) if record.failed else record for record in records)
+
+    def so_far(self, cell: Cell, record: RunResult) -> RunResult:
+        """An unfinished run's record, with the best point of its journal."""
+        history = read_history(self.folder.journal_path(cell.id, record.run))
+        return with_best_so_far(record, cell, history)
+
+    def _may_be_outdated(self, cell: Cell) -> bool:
+        """Whether some journal may have gone on beyond its run's record."""
+        return self.records.cells[cell.id].failed > 0 and cell.slow
 
     def failures(self) -> Iterator[tuple[Cell, RunResult]]:
         return ((c, record) for c in self.cells for record in self.records.of(c.id, failed=True))
@@ -105,7 +119,10 @@ class CampaignResults:
                 self._summaries[cell] = key, summary, None
 
     def _key(self, cell: Cell) -> list[int]:
-        return [self.count(cell), self.records.cells[cell.id].checksum]
+        key = [self.count(cell), self.records.cells[cell.id].checksum]
+        if self._may_be_outdated(cell):
+            key.append(sum(path.stat().st_size for _, path in self.journals(cell)))
+        return key
 
     def _summarise(self, cell: Cell) -> tuple[CellSummary, CellArrays]:
         key, cache = self._key(cell), self.records.cache

@@ -1,9 +1,9 @@
-"""Expected running time, bootstrap intervals, rank-sum tests and mean ranks."""
+"""Expected running time, rank-sum tests and mean ranks."""
 
 import bisect
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,7 @@ from numpy.typing import NDArray
 from mulambda.strategies.compiled import Matrix, Vector
 
 LEVEL = 0.05
-_RESAMPLES = 1000
-_LARGEST_CACHED = 200
-_MOST_AT_ONCE = 50_000  # resampled numbers, which then stay in the processor's cache
+_MOST_EXACT = 2000  # the smaller sample's size times that of both, up to which a test is exact
 Hits = NDArray[np.bool_]
 
 
@@ -22,31 +20,6 @@ def expected_cost(costs: Any, hits: Any) -> Any:
     """The expected cost of a success: all that was spent over the hits, along the last axis."""
     count = hits.sum(axis=-1)
     return np.where(count > 0, costs.sum(axis=-1) / np.maximum(count, 1), np.inf)
-
-
-def bootstrap_interval(statistic: Callable[..., Any], *samples: Any) -> tuple[float, float]:
-    """The 95% percentile bootstrap interval of paired samples. It is the same every time.
-
-    SciPy's `bootstrap` interpolates between resamples, which turns an infinite ERT into NaN.
-    """
-    count = len(samples[0])
-    if count < 2:
-        return math.nan, math.nan
-    chunks = _cached_resamples(count) if count <= _LARGEST_CACHED else _resamples(count)
-    values = np.sort(np.concatenate([statistic(*(s[rows] for s in samples)) for rows in chunks]))
-    tail = round(_RESAMPLES * LEVEL / 2)
-    return float(values[tail - 1]), float(values[-tail])
-
-
-def _resamples(count: int) -> Any:
-    generator, rows = np.random.default_rng(0), max(1, _MOST_AT_ONCE // count)
-    for first in range(0, _RESAMPLES, rows):
-        yield generator.integers(count, size=(min(rows, _RESAMPLES - first), count))
-
-
-@functools.cache
-def _cached_resamples(count: int) -> list[Any]:
-    return list(_resamples(count))
 
 
 def median(values: Any) -> Any:
@@ -64,19 +37,50 @@ def standings(costs: Vector, hits: Hits, values: Vector) -> Vector:
 
 
 def rank_sum(best: Vector, other: Vector) -> tuple[float, bool]:
-    """A rank-sum test: its two-sided p-value, and whether `other` tends to be worse than `best`."""
+    """A rank-sum test: its two-sided p-value, and whether `other` tends to be worse than `best`.
+
+    It is exact, also with ties, up to some 30 runs each. SciPy's exact test passes over ties.
+    """
+    count = len(best) + len(other)
+    _, groups, sizes = np.unique(np.append(best, other), return_inverse=True, return_counts=True)
+    ranks = (2 * sizes.cumsum() - sizes + 1)[groups]  # doubled, so that mid-ranks are whole
+    is_behind = bool(ranks[len(best) :].sum() > len(other) * (count + 1))
+    if len(sizes) == 1:
+        return 1.0, False
+    smaller = min(ranks[: len(best)], ranks[len(best) :], key=len)
+    if len(smaller) * count > _MOST_EXACT:
+        from scipy import stats
+
+        return float(stats.mannwhitneyu(other, best, method="asymptotic").pvalue), is_behind
+    chances = _rank_sum_chances(tuple(np.sort(ranks).tolist()), len(smaller))
+    total = int(smaller.sum())
+    return min(1.0, 2 * float(min(chances[: total + 1].sum(), chances[total:].sum()))), is_behind
+
+
+@functools.lru_cache(maxsize=256)
+def _rank_sum_chances(ranks: tuple[int, ...], size: int) -> Vector:
+    """The chance of each sum of `size` of these rising ranks, drawn at random."""
+    ways = np.zeros((size + 1, sum(ranks[-size:]) + 1))  # by how many are drawn, and by their sum
+    ways[0, 0] = 1
+    for rank in ranks:
+        ways[1:, rank:] += ways[:-1, :-rank].copy()
+    chances: Vector = ways[size] / ways[size].sum()
+    return chances
+
+
+def any_differ(samples: Sequence[Vector]) -> float:
+    """Kruskal and Wallis's p-value for all samples being alike."""
     from scipy import stats
 
-    if min(best.min(), other.min()) == max(best.max(), other.max()):
-        return 1.0, False
-    result = stats.mannwhitneyu(other, best)
-    return float(result.pvalue), bool(result.statistic > len(best) * len(other) / 2)
+    if min(map(np.min, samples)) == max(map(np.max, samples)):
+        return 1.0
+    return float(stats.kruskal(*samples).pvalue)
 
 
-def are_too_few(runs: int, tests: int) -> bool:
-    """Whether two samples that do not overlap at all could pass as equal, among these tests."""
-    runs = min(runs, 20)
-    return tests * 2 / math.comb(2 * runs, runs) >= LEVEL
+def are_too_few(runs: int, other_runs: int, tests: int) -> bool:
+    """Whether two samples that do not overlap at all would pass as equal, among these tests."""
+    smaller = min(runs, other_runs, 20)
+    return tests * 2 / math.comb(runs + other_runs, smaller) >= LEVEL
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
@@ -88,15 +92,15 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return corrected
 
 
-def mean_ranks(scores: Matrix) -> tuple[Vector, float | None]:
-    """Each column's mean rank over the rows, and Friedman's p-value where that test applies."""
+def ranks_in_rows(scores: Matrix) -> tuple[Matrix, float | None]:
+    """The ranks within each row, and Friedman's p-value for the columns where that test applies."""
     from scipy import stats
 
     ranks = stats.rankdata(scores, axis=1)
     if ranks.shape[0] < 2 or ranks.shape[1] < 3:
-        return ranks.mean(axis=0), None
+        return ranks, None
     all_tied = (ranks == ranks[:, :1]).all()
-    return ranks.mean(axis=0), 1.0 if all_tied else float(stats.friedmanchisquare(*ranks.T).pvalue)
+    return ranks, 1.0 if all_tied else float(stats.friedmanchisquare(*ranks.T).pvalue)
 
 
 def critical_difference(variants: int, problems: int) -> float:

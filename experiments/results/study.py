@@ -15,9 +15,12 @@ import numpy as np
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
 from mulambda.experiments.results.results import CampaignResults
+from mulambda.experiments.results.so_far import with_best_so_far
 from mulambda.platform.folder.journal import read_points
-from mulambda.platform.objectives.errors import FILES_NOTE
 from mulambda.platform.runs.result import RunResult, best_result
+from mulambda.platform.runs.status import limits_never_met
+from mulambda.strategies.common.objective_errors import FILES_NOTE
+from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.space.space import CATEGORY
 from mulambda.strategies.space.variables import Variable
 
@@ -45,17 +48,27 @@ class ProblemStudy:
         self.sign, self.named = decoder.sign, decoder.named_outputs
         self.variables = decoder.variables.by_name if decoder.variables else _of_vector(cells[0])
         self.counts = Counter[str]()  # feasible, infeasible, failed and refused
-        self.nearest: EvaluatedPoint | None = None  # of the infeasible ones
-        self.never_met = list(self.named.limits) if self.named else []
+        self._decoder = decoder
+        self._history = History()
         self.sample: list[tuple[int, EvaluatedPoint]] = []  # each with its place in its run
         self.runs, self._stride, self._groups = 0, 1, dict[str, FailureGroup]()
         unfinished = []
         for cell in cells:
             for run, path in results.journals(cell):
-                so_far = best_of_journal(cell, run, self._read(decoder, path))
-                held = results.records.record(cell.id, run)
-                unfinished += [so_far] if held is None or held.best_x is None else []
+                history = History(each.entry.observation for each in self._read(decoder, path))
+                self._history.merge(history)
+                if results.records.record(cell.id, run) is None:
+                    unfinished.append(with_best_so_far(RunResult(cell.id, run), cell, history))
         self.best = best_result(itertools.chain(*map(results.of, cells), unfinished), self.sign)
+
+    @property
+    def nearest(self) -> Observation | None:
+        """The point with the least violation, if none is feasible."""
+        return self._history.nearest
+
+    @property
+    def never_met(self) -> list[str]:
+        return limits_never_met(self._history, self.named)
 
     @property
     def objective(self) -> str:
@@ -74,7 +87,11 @@ class ProblemStudy:
         """The variables and outputs of the best point or, with none, of the nearest."""
         if self.best:
             return self.best.named_point(), self.best.outputs
-        return (self.nearest.named_point, self.nearest.outputs) if self.nearest else None
+        if self.nearest is None:
+            return None
+        shown = RunResult()
+        shown.take_best(self.nearest, self._decoder)
+        return shown.named_point(), shown.outputs
 
     @cached_property
     def at_bounds(self) -> dict[str, str]:
@@ -120,10 +137,6 @@ class ProblemStudy:
             if kind not in self._groups and len(self._groups) >= _MOST_CAUSES:
                 cause = kind = "Further causes"
             self._groups.setdefault(kind, FailureGroup(cause, each)).count += 1
-        elif each.violation and (self.nearest is None or each.violation < self.nearest.violation):
-            self.nearest = each
-        if self.named and self.never_met:
-            self.never_met = [n for n in self.named.unmet(each.outputs) if n in self.never_met]
 
 
 def status_of(each: EvaluatedPoint) -> str:
@@ -137,19 +150,6 @@ def cause_of(error: str) -> str:
     is_quoted = lines[0].startswith("The program ") and lines[1:2] and lines[1].endswith("with:")
     is_exit = is_quoted and " exited with code " in lines[0]
     return (f"{lines[0]} {lines[-1].strip()}" if is_exit else lines[0])[:200]
-
-
-def best_of_journal(cell: Cell, run: int, evaluations: Iterator[EvaluatedPoint]) -> RunResult:
-    """The best point of a run that has no record, or none with a point."""
-    best = RunResult(cell.id, run)
-    for each in evaluations:
-        if each.violation:
-            continue
-        if each.point == best.best_x and not math.isclose(each.value, best.best_f, rel_tol=1e-6):
-            best.doubt = "lucky"
-        if not cell.sign * best.best_f <= cell.sign * each.value:
-            best.best_f, best.best_x, best.outputs = each.value, each.point, each.outputs
-    return best
 
 
 def studies_of(results: CampaignResults) -> Iterator[ProblemStudy]:

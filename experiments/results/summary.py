@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.results import intervals
 from mulambda.experiments.results.curves import BEST, MOST_CURVE_RUNS, quartile_curves
-from mulambda.experiments.results.statistics import bootstrap_interval, expected_cost, median
+from mulambda.experiments.results.statistics import expected_cost, median
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.stop import StopReason
@@ -169,13 +170,16 @@ def _row(cell: Cell, runs: RunArray) -> dict[str, float]:
     row["median_best_f"] = cell.sign * float(median(minimised(cell, runs["best_f"])))
     if not math.isnan(cell.target):
         row["ert"] = float(expected_cost(spent, hits))
-        rows = slice(None if hits.any() else 2)  # without a hit, all resamples are alike
-        row["ert_low"], row["ert_high"] = bootstrap_interval(expected_cost, spent[rows], hits[rows])
+        budget = float(cell.value("stop.evaluations") or math.inf)
+        row["ert_low"], row["ert_high"] = intervals.expected_cost_interval(spent, hits, budget)
     if hits.any():
-        for name, statistic in (("mean", lambda v: v.mean(axis=-1)), ("median", median)):
-            key = f"{name}_evaluations"
-            row[key] = float(statistic(spent[hits]))  # type: ignore[no-untyped-call]
-            row[f"{key}_low"], row[f"{key}_high"] = bootstrap_interval(statistic, spent[hits])
+        costs = spent[hits]
+        row["mean_evaluations"] = float(costs.mean())
+        row["mean_evaluations_low"], row["mean_evaluations_high"] = intervals.mean_interval(costs)
+        row["median_evaluations"] = float(median(costs))
+        low, high = intervals.median_interval(costs)
+        row["median_evaluations_low"] = low
+        row["median_evaluations_high"] = high
         row["median_generations"] = float(median(runs["generations"][hits]))
     return row
 

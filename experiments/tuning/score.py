@@ -10,13 +10,13 @@ from pydantic import PrivateAttr
 
 from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.problems.user import UserProblem
-from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.reference import FunctionReference
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.search.registry import choose_strategy

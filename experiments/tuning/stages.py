@@ -33,7 +33,7 @@ from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.tuning.score import TuningProblem, with_strategy_settings
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
-from mulambda.platform.folder.journal import Journal
+from mulambda.platform.folder.journal import read_points
 from mulambda.platform.folder.lines import to_json, write_atomically
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.space.variables import Variables
@@ -170,15 +170,17 @@ class Tuning:
         """The distinct settings with the best mean scores, by their labels."""
         if failure := next(search.results.failures(), None):
             raise InputError(f"The search failed: {failure[1].error}")
-        journal = Journal(CampaignFolder(search.path).journal_path(search.results.cells[0].id, 0))
+        journal = CampaignFolder(search.path).journal_path(search.results.cells[0].id, 0)
         variables, cell_spec = Variables.of(self.variables), next(iter(base.cell_specs.values()))
         scores, points = defaultdict(list), {}
-        for x, score in journal.feasible_points():
-            point = _effective_settings(cell_spec, variables.decode(np.array(x)))
+        for entry in read_points(journal):
+            if not entry.evaluation.feasible:
+                continue
+            point = _effective_settings(cell_spec, variables.decode(entry.observation.x))
             label = " ".join(
                 f"{key.partition('.')[2]}={format_value(value)}" for key, value in point.items()
             )
-            scores[label].append(score)
+            scores[label].append(entry.evaluation.value)
             points[label] = point
         best = sorted(scores, key=lambda label: float(np.mean(scores[label])))
         return {label: points[label] for label in best[: base.settings.tune.finalists]}

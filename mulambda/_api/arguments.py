@@ -49,6 +49,7 @@ class SearchRequest:
     sign: float
     named_outputs: NamedOutputs | None = None
     may_be_infeasible = False
+    is_gap = False
 
     @property
     def points(self) -> UserPoints:
@@ -136,7 +137,8 @@ def parse_request(
         raise InputError("A LinearConstraint needs a vector: with named variables, use a function.")
     if method.method == "lagrangian" and not space.kinds.any():  # a projection is never whole
         space = replace(space, polytope=scipy_forms.polytope_of(constraints, space))
-    goal = SearchTask(space, stop, method, constrained=constrained, own=True)
+    safeguards = SearchSettings.model_construct(fair_peers=chosen.name == "scipy")
+    goal = SearchTask(space, stop, method, settings=safeguards, constrained=constrained, own=True)
     return SearchRequest(chosen, goal, _parse_seed(seed), variables, sign, named_outputs)
 
 

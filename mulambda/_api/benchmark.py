@@ -7,10 +7,10 @@ import numpy as np
 from mulambda.experiments.config.schema import check_keys
 from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.planning.validation import CellValidator
-from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.values import plain
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.python.task import OptimizerTask

@@ -18,7 +18,7 @@ from mulambda.platform.parallel.run import ParallelRun
 from mulambda.platform.parallel.settings import MAX_WORKERS, ParallelSettings, best_model
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.runs.result import RunResult
-from mulambda.platform.runs.tally import progress_text
+from mulambda.platform.runs.status import progress_text
 from mulambda.platform.workers.dispatch import dispatch
 from mulambda.strategies.common.settings import parse_settings
 from mulambda.strategies.common.words import counted
@@ -130,9 +130,11 @@ class MinimizeCall:
 
         def show() -> None:
             if search := self.search:
-                state = (search.evaluations, self.asked.sign * search.best_f, self.counts.tally)
+                state = (search.evaluations, self.asked.sign * search.best_f, search.history)
                 share = search.evaluations / (self.asked.goal.stop.evaluations or float("inf"))
-                display.update(share, progress_text(*state, self.asked.named_outputs))
+                display.update(
+                    share, progress_text(*state, self.counts.setbacks, self.asked.named_outputs)
+                )
 
         display.start(0, 1)
         try:

@@ -10,11 +10,15 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mulambda._api.arguments import SearchRequest, as_mapping, parse_request
-from mulambda.platform.objectives.returned import as_constraint_values, as_value
+from mulambda.platform.objectives.named_outputs import NamedOutputs
+from mulambda.platform.objectives.returned import as_constraint_values, as_outputs, as_value
+from mulambda.platform.runs.result import user_point_of
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import MAX_POPULATION
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.auto import Auto
+from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.starting import start_search
 from mulambda.strategies.space.space import CATEGORY
 
@@ -25,7 +29,8 @@ if TYPE_CHECKING:
 class Trial:
     """A point to evaluate: `x` is an array of your own, or a dict if the variables have names.
 
-    If you evaluate another point instead, assign that to `x` before you tell its value.
+    If you evaluate another point instead, assign that to `x` before you tell its value. It must lie
+    within the bounds.
     """
 
     __slots__ = ("_asked", "_owner", "number", "x")
@@ -53,8 +58,6 @@ class Optimizer:
         self._deadline = time.time() + (asked.goal.stop.seconds or math.inf)
         self._late = 0
         self._constrained = self._added_bare = False
-        self._assigned_best: Any = None  # the best point, if the user put it in place of ours
-        self._latest: tuple[int, Any] = (-1, None)  # the last trial, and any point put in its place
         self._lock = threading.RLock()
 
     def __repr__(self) -> str:
@@ -89,42 +92,58 @@ class Optimizer:
         return trials
 
     def tell(self, trial: Trial, value: Any, constraints: Sequence[float] | None = None) -> None:
-        """Report a result, in any order. Constraints hold where they are at most 0."""
+        """Report a result, in any order: a number or, with `objective`, a dict of outputs.
+
+        Constraints hold where they are at most 0.
+        """
         if isinstance(trial, list | int):
             raise InputError("`tell` takes one trial of the list from `ask`, and its value.")
         if getattr(trial, "_owner", None) != self._identity:
             raise InputError(f"This optimizer never asked for {trial!r}.")
-        value = value if type(value) is float else as_value(value)
-        if constraints is not None:
-            constraints = as_constraint_values(constraints)
-        search, assigned = self._search, None
+        search, evaluation = self._search, self._evaluation_of(value, constraints)
+        instead = None
         if trial.x is not trial._asked:
-            assigned = self._request.points.checked_copy(trial.x, "trial.x")
+            point = self._request.points.checked_copy(trial.x, "trial.x")
+            instead = self._observation_at(point, evaluation)
         with self._lock:
-            self._note_constraints(constraints is not None)
+            self._note_constraints(evaluation.constraints is not None)
             best_before = search.ledger.best_f
-            self._late += not search.tell(trial.number, self._sign * value, constraints)
+            self._late += not search.tell(trial.number, evaluation, instead=instead)
             del self._open[trial.number]
-            if trial.number > self._latest[0]:
-                self._latest = trial.number, assigned
-            if search.ledger.best_f != best_before:
-                self._assigned_best = assigned
-                if assigned is None:
-                    self._warn_if_changed_in_place(trial)
+            if search.ledger.best_f != best_before and instead is None:
+                self._warn_if_changed_in_place(trial)
         if search.error:
             raise search.error
 
     def add(self, x: Any, value: Any, constraints: Sequence[float] | None = None) -> None:
         """Report the result of a point of your own. It costs none of the budget."""
-        point, value = self._request.points.encode(x, "x"), self._sign * as_value(value)
-        if constraints is not None:
-            constraints = as_constraint_values(constraints)
+        evaluation = self._evaluation_of(value, constraints)
+        known = self._observation_at(x, evaluation)
         with self._lock:
-            self._note_constraints(constraints is not None, added=value < math.inf)
-            best_before = self._search.ledger.best_f
-            self._search.add(point, value, constraints)
-            if self._search.ledger.best_f != best_before:
-                self._assigned_best = self._request.points.checked_copy(x, "x")
+            has_value = evaluation.value < math.inf
+            self._note_constraints(evaluation.constraints is not None, added=has_value)
+            self._search.add(known)
+
+    def _evaluation_of(self, value: Any, constraints: Sequence[float] | None) -> Evaluation:
+        """A result as the user reports it. With named outputs, NaN still stands for a failure."""
+        named = self._request.named_outputs
+        if named and not (isinstance(value, float) and math.isnan(value)):
+            evaluation = named.evaluation(as_outputs(value), self._sign)
+        else:
+            evaluation = Evaluation(
+                self._sign * (value if type(value) is float else as_value(value))
+            )
+        if constraints is not None and (evaluation.outputs is not None or not named):
+            evaluation.constraints = (evaluation.constraints or []) + as_constraint_values(
+                constraints
+            )
+        return evaluation
+
+    def _observation_at(self, point: Any, evaluation: Evaluation) -> Observation:
+        """The observation at a point that the user has made, which must lie in the space."""
+        points = self._request.points
+        x = points.encode(point, "x")
+        return Observation(x, evaluation, point=points.checked_copy(point, "x"))
 
     def _note_constraints(self, given: bool, *, added: bool = False) -> None:
         """Refuse to mix constraints with added points that lack them: those pass as feasible."""
@@ -189,22 +208,18 @@ class Optimizer:
     @property
     def best_x(self) -> Any:
         """The best point; None until a feasible point has had a value."""
-        search = self._search
         with self._lock:
-            # Under noise, the last trials are those that measure the result.
-            assigned = self._assigned_best if math.isnan(search.standard_error) else self._latest[1]
-            if assigned is not None:
-                return assigned.copy()
-            return self._request.user_point(search.best_x) if search.best_f < math.inf else None
+            best = self._search.best
+        if best is None:
+            return None
+        return user_point_of(best, self._request)
 
     def result(self) -> "OptimizeResult":
         """The run so far, as `minimize` would return it."""
         from mulambda._api.result import result_so_far  # SciPy takes long to import
 
         with self._lock:
-            result = result_so_far(self._request, self._search, self._late)
-            result["x"] = self.best_x
-        return result
+            return result_so_far(self._request, self._search, self._late)
 
 
 def optimizer(
@@ -224,6 +239,8 @@ def optimizer(
     warm_start: Any = None,
     integrality: Any = None,
     initialise: Callable[..., Any] | None = None,
+    objective: str | None = None,
+    limits: Mapping[str, Any] | None = None,
 ) -> Optimizer:
     """A strategy to drive by ask and tell. The arguments are those of `minimize`.
 
@@ -247,5 +264,6 @@ def optimizer(
             warm_start=warm_start,
             integrality=integrality,
             initialise=initialise,
+            named_outputs=NamedOutputs.of(objective, limits),
         )
     )

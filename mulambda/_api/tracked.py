@@ -27,6 +27,7 @@ from mulambda.platform.objectives.fingerprint import (
     choice_digest,
     code_digest,
     data_digest,
+    modules_used_by,
     name_of,
 )
 from mulambda.platform.parallel.run import ParallelRun
@@ -38,6 +39,7 @@ from mulambda.strategies.common.values import plain
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
+from mulambda.strategies.search.settings import SearchSettings
 
 _SETTABLE = ("cluster", "tracking", "figures", "trace")
 
@@ -51,8 +53,7 @@ def run_tracked(
 ) -> "OptimizeResult":
     """Run a call into a folder, or go on with it. `given` holds arguments as the user gave them."""
     plan = _plan_of(call, given, Path(output).expanduser(), flatten(settings))
-    functions = [call.plain.function, call.plain.feasible, given["repair"], given["initialise"]]
-    functions += [function for function, _ in map(constraint_parts, call.plain.constraints)]
+    functions = _functions_of(call, given)
     variables = call.asked.variables.by_name.values() if call.asked.variables else ()
     choices = (choice_digest(choice) for each in variables for choice in each.choices)
     code = data_digest((*map(code_digest, functions), *choices))
@@ -128,6 +129,15 @@ def _as_given(call: MinimizeCall, stored: Any) -> Any:
     }
 
 
+def _safeguards(settings: SearchSettings, before: Cell | None) -> SearchSettings:
+    """A run goes on without the safeguards that came after it had begun."""
+    if before is None:
+        return settings
+    return settings.model_copy(
+        update={key: False for key in settings.keys() if not before.value(f"search.{key}")}
+    )
+
+
 def _plan_of(call: MinimizeCall, given: Mapping[str, Any], output: Path, flat: Flat) -> Plan:
     check_keys(flat)
     if others := [key for key in flat if section_of(key) not in _SETTABLE]:
@@ -145,7 +155,7 @@ def _plan_of(call: MinimizeCall, given: Mapping[str, Any], output: Path, flat: F
         _problem_of(call, given),
         asked.goal.space,
         stop.model_copy(update={"target": stop.target and asked.sign * stop.target}),
-        asked.goal.settings,
+        _safeguards(asked.goal.settings, before),
         asked.goal.constraints if asked.goal.constrained else None,
         parallel,
         SimulateSettings(),
@@ -185,8 +195,14 @@ def _problem_of(call: MinimizeCall, given: Mapping[str, Any]) -> CallableProblem
     values["args"] = data_digest(objective.args) if objective.args else None
     values |= {"function": name_of(objective.function), "dimension": space.dimension}
     problem = CallableProblem(name=CALLABLE, **values)
-    problem.attach(call.objective, call.caller, call.folders())
+    files = [file for each in _functions_of(call, given) for file in modules_used_by(each)]
+    problem.attach(call.objective, call.caller, call.folders(), files)
     return problem
+
+
+def _functions_of(call: MinimizeCall, given: Mapping[str, Any]) -> list[Any]:
+    functions = [call.plain.function, call.plain.feasible, given["repair"], given["initialise"]]
+    return functions + [function for function, _ in map(constraint_parts, call.plain.constraints)]
 
 
 def _seed_of(given: Any, before: Cell | None) -> int:

@@ -1,6 +1,7 @@
 """What each command does."""
 
 import contextlib
+import os
 import shlex
 import sys
 import threading
@@ -27,7 +28,7 @@ from mulambda.experiments.planning.plan import make_plan
 from mulambda.experiments.results.merging import Merger
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.tuning.stages import STATE, Tuning
-from mulambda.platform.folder.campaign import CampaignFolder
+from mulambda.platform.folder.campaign import CampaignFolder, FolderIsGone
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.contract.stop import StopReason
 
@@ -76,6 +77,10 @@ def report_command(arguments: Namespace) -> int:
         settings = CampaignSettings.of(manifest.settings | given)
         results = CampaignResults(manifest, folder, caching=True)
     terminal.show_results(outputs := Outputs(results, settings))
+    if not os.access(outputs.path, os.W_OK):
+        raise InputError(
+            f"Cannot write to {outputs.path}: add --output DIR for the report's files."
+        )
     outputs.write_tables()
     outputs.write_run_files()
     outputs.write_report()
@@ -195,6 +200,8 @@ def _tune_and_show(tuning: Tuning, path: Path) -> int:
 def _with_resume_hint(path: Path) -> Iterator[None]:
     try:
         yield
+    except FolderIsGone:
+        raise
     except (KeyboardInterrupt, OSError, InputError) as error:
         hint = f"Finished work is kept. To go on:\n  {_resume_command_text(path)}"
         if isinstance(error, InputError):

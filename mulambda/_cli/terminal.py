@@ -25,8 +25,8 @@ from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.study import studies_of
 from mulambda.experiments.results.summary import duration
-from mulambda.platform.objectives.errors import POINT_NOTE
 from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.common.objective_errors import POINT_NOTE
 from mulambda.strategies.common.words import counted
 
 _MOST_CELLS = 2000

@@ -13,14 +13,14 @@ from omegaconf import OmegaConf
 from pydantic import Field
 
 from mulambda.integrations._suggester import Suggester
-from mulambda.platform.objectives.errors import ObjectiveError
-from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.returned import as_outputs, as_value
 from mulambda.platform.system.cpu import usable_cpus
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.objective_errors import ObjectiveError
 from mulambda.strategies.common.settings import Count, Maybe, Settings, Whole, parse_settings
 from mulambda.strategies.common.values import plain
+from mulambda.strategies.contract.evaluation import Evaluation
 
 _LOG = logging.getLogger("mulambda")
 _USUAL_JOBS = 4  # at once, for a launcher that does not say
@@ -48,7 +48,8 @@ class HydraSweep:
         self._settings = settings = parse_settings(SweeperSettings, given, "hydra.sweeper")
         self._named = NamedOutputs.of(settings.objective, settings.limits, "hydra.sweeper.")
         parser = OverridesParser.create(config_loader=sweeper.hydra_context.config_loader)
-        texts = [*(f"{key}={value}" for key, value in (settings.params or {}).items()), *arguments]
+        params = (settings.params or {}).items()
+        texts = [*(f"{key}={_override_text(value)}" for key, value in params), *arguments]
         latest = {o.get_key_element().lstrip("+"): o for o in parser.parse_overrides(texts)}
         self._overrides = {o.get_key_element(): o for o in latest.values()}
         swept = {key: o for key, o in self._overrides.items() if o.is_sweep_override()}
@@ -173,6 +174,18 @@ class HydraSweep:
         if not isinstance(value, str):
             return value
         return plain(self._parser.parse_overrides([f"key={value}"])[0].value())
+
+
+def _override_text(value: Any, *, is_inner: bool = False) -> str:
+    """A value of `params` in the grammar of overrides. A text is in that grammar already."""
+    if isinstance(value, dict):
+        pairs = (f"{key}:{_override_text(item, is_inner=True)}" for key, item in value.items())
+        return f"{{{','.join(pairs)}}}"
+    if isinstance(value, list):
+        return f"[{','.join(_override_text(item, is_inner=True) for item in value)}]"
+    if isinstance(value, str):
+        return types.QuotedString(value, types.Quote.single).with_quotes() if is_inner else value
+    return "null" if value is None else str(value)
 
 
 def _variable_of(override: types.Override) -> dict[str, Any]:

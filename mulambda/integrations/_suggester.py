@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import math
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 from mulambda._api.arguments import parse_request
 from mulambda._api.optimizer import Optimizer, Trial
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.search.registry import choose_strategy
 
 _NO_BUDGET = 10**9  # with a budget, a search that has converged starts afresh
@@ -102,8 +102,7 @@ class Suggester:
 
         def standing(index: int) -> tuple[float, float]:
             _, value, constraints = results[index]
-            violation = sum(max(g, 0) for g in constraints or ())
-            return (math.inf, 0) if math.isnan(value) else (violation, sign * value)
+            return Evaluation(sign * value, list(constraints or ())).standing
 
         return sorted(range(len(results)), key=standing)[:_MOST_CARRIED_OVER]
 

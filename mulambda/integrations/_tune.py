@@ -59,6 +59,7 @@ class TuneSearcher(Searcher):
     def set_search_properties(
         self, metric: str | None, mode: str | None, config: dict[str, Any], **spec: Any
     ) -> bool:
+        # Tune reads these two private attributes.
         self._metric, self._mode = metric or self._metric, mode or self._mode
         if self._domains:  # Tune refuses a second space
             return False

@@ -30,6 +30,7 @@ _NUMBERS = itertools.count(1)
 _TICK_SECONDS = 0.2
 _SLOW_START_SECONDS = 10.0
 _STARTING_SECONDS = 120.0
+_JOINING_SECONDS = 600.0  # for a Slurm job's nodes, which may load Ray from a busy shared disk
 _IDLE_SECONDS = 2.0  # before a worker that is not needed goes back to the cluster
 _OUTPUT_SECONDS = 6.0  # to wait for a dead worker's last output
 _FEWEST_ASKED = 8  # of an autoscaler, beyond what the cluster holds
@@ -54,6 +55,7 @@ class RayWorkers(NodeWorkers):
     """Ray actors with equal resources as workers: as many as there is work and room for.
 
     Ray places them. Those that find no room wait, which is how an autoscaler learns of the need.
+    Ray says nothing of an actor that fits nowhere, and a dead node looks alive for a while.
     """
 
     def __init__(
@@ -75,6 +77,7 @@ class RayWorkers(NodeWorkers):
         self._finished: deque[Task] = deque()
         self._failed_starts, self._deaths = defaultdict[str, float](float), 0
         self._spare = 0
+        self._cut_off: set[str] = set()  # the nodes that were named for a silent socket
         self._ticked = self._last_trouble = -math.inf
         self._least, self._short_since, self._warned = 1, time.monotonic(), False
 
@@ -224,6 +227,19 @@ class RayWorkers(NodeWorkers):
             actor.since, self._dead[actor.number] = time.monotonic(), (actor, reason)
             self._link.send("fetch_output", actor.number, actor.node_id, actor.output)
 
+    def _on_cut_off(self, actor: _Actor, _: str) -> None:
+        """Replace a worker whose socket has gone silent. Its successor can work through Ray."""
+        if actor.node not in self._cut_off:
+            self._cut_off.add(actor.node)
+            _LOG.warning(
+                "The socket to a worker on %s has gone silent, as behind a new firewall. Its work "
+                "is redone, and goes through Ray if no socket opens.",
+                actor.node,
+            )
+        self._kill(actor)
+        self.suspect(actor.node)
+        self._report_death(actor, "", None)
+
     def _on_nodes_lost(self, node_ids: list[str]) -> None:
         for actor in [actor for actor in self._actors.values() if actor.node_id in node_ids]:
             self._kill(actor)
@@ -316,6 +332,8 @@ class RayWorkers(NodeWorkers):
             raise InputError(f"No node can work: {causes[0].rstrip('.')}.")
         # An actor that has its place may be loading a model, which is no reason to give up.
         if self._are_starting() and waited < wait + _STARTING_SECONDS:
+            return
+        if self._link.awaits_nodes and waited < wait + _JOINING_SECONDS:
             return
         if waited > wait:
             raise InputError(f"{self._shortage()}; gave up after cluster.wait={wait:g} seconds.")

@@ -5,7 +5,9 @@ import logging
 import os
 import secrets
 import signal
+import socket
 import sys
+import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
@@ -31,6 +33,15 @@ OWN_ENVIRONMENT = {
 }
 # It would also find its address through a public DNS host, and listen on every interface.
 PRIVATE_ENVIRONMENT = OWN_ENVIRONMENT | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_START_SECONDS = 180  # on a busy machine. Left alone, parts of Ray give up after 10 to 30
+_PATIENT_ENVIRONMENT = {
+    "RAY_raylet_start_wait_time_s": str(_START_SECONDS),
+    "RAY_agent_register_timeout_ms": str(1000 * _START_SECONDS),
+    "RAY_worker_register_timeout_seconds": str(_START_SECONDS),
+    "RAY_py_gcs_connect_timeout_s": str(_START_SECONDS),
+    "RAY_NUM_REDIS_GET_RETRIES": str(_START_SECONDS),
+}
+_LONGEST_FOLDER = 36  # bytes, so that the paths of Ray's sockets fit into 107
 _CLIENT_TRIES = 3
 _IDLE_SERVICES = ("start_monitor", "start_log_monitor")
 
@@ -50,13 +61,34 @@ def embedded_ray(cpus: int | None = None) -> Iterator[Path]:
 @contextlib.contextmanager
 def own_head(environment: dict[str, str], **options: Any) -> Iterator[Path]:
     """Run a head node for a block, and yield its private folder."""
-    # Short, because Ray's sockets lie below it; and our own, so that `auto` finds no trace of it.
-    with temporary_folder("ray", "/tmp") as folder, _temporary_environment(environment):
+    patience = {key: text for key, text in _PATIENT_ENVIRONMENT.items() if key not in os.environ}
+    with ray_folder() as folder, _temporary_environment(patience | environment):
         try:
             _start_head(folder, options)
             yield folder
         finally:
             _stop_head(folder)
+
+
+@contextlib.contextmanager
+def ray_folder() -> Iterator[Path]:
+    """A temporary folder for a Ray of our own, of which `auto` finds no trace.
+
+    Ray's sockets lie below it, so a long path is reached through a link in /tmp.
+    """
+    with contextlib.ExitStack() as stack:
+        try:
+            within = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+            folder = stack.enter_context(temporary_folder("ray", within))
+            if len(bytes(folder)) > _LONGEST_FOLDER:
+                link = stack.enter_context(temporary_folder("", "/tmp")) / folder.name
+                link.symlink_to(folder)
+                folder = link
+            with socket.socket(socket.AF_UNIX) as probe:
+                probe.bind(str(folder / "probe"))
+        except OSError:  # some network file systems hold no sockets
+            folder = stack.enter_context(temporary_folder("ray", "/tmp"))
+        yield folder
 
 
 @contextlib.contextmanager

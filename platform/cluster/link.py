@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import pickle
 import resource
 import selectors
@@ -31,6 +32,7 @@ _SECONDS_TO_END = 3.0  # that the command needs, once it has given the head up
 _SECONDS_TO_LEAVE = 25.0
 _SECONDS_TO_CONNECT = 1.0  # after which calls go through Ray, since a firewall may never answer
 _SECONDS_FOR_A_CAUSE = 1.0  # in which Ray may say why an actor hung up
+_HUNG_UP = (ConnectionResetError, BrokenPipeError)
 
 
 def is_ray_connected() -> bool:
@@ -43,6 +45,8 @@ class BrokerLink:
 
     def __init__(self, settings: ClusterSettings) -> None:
         self.nodes = NodeList()
+        is_slurm = settings.name == "slurm"
+        self._nodes_to_come = int(os.environ.get("SLURM_JOB_NUM_NODES", "1")) if is_slurm else 0
         self._events, self._direct = selectors.DefaultSelector(), dict[int, DriverSocket]()
         self._due: dict[int, tuple[float, str]] = {}  # by actor, an event's time and kind
         # Seen from outside a cluster, a node's address may belong to some other machine.
@@ -73,6 +77,11 @@ class BrokerLink:
                 start_new_session=True,  # out of the reach of Ctrl-C
             )
         self._broker.send(settings)
+
+    @property
+    def awaits_nodes(self) -> bool:
+        """Whether some node of a Slurm job has neither joined nor failed."""
+        return len(self.nodes.names) < self._nodes_to_come
 
     def has_answered(self) -> bool:
         """Whether `wait_until_connected` would now end soon."""
@@ -158,7 +167,8 @@ class BrokerLink:
             if kind == "nodes":
                 self._silence, self._listened = 0.0, time.monotonic()
                 value = self.nodes.update(value)
-            elif kind == "notice":
+            elif kind == "notice":  # of a node of the job that will have no Ray
+                self._nodes_to_come -= 1
                 _LOG.warning(value)
             self._count_silence(seconds)
             return kind, actor, value
@@ -170,11 +180,12 @@ class BrokerLink:
         was_open = direct.is_open
         try:
             answer = direct.advance()
-        except OSError:
+        except OSError as error:
             is_awaited = actor in self._due
             self.disconnect(actor)
             if was_open:
-                self._due[actor] = (time.monotonic() + _SECONDS_FOR_A_CAUSE, "died")
+                kind = "died" if isinstance(error, _HUNG_UP) else "cut_off"
+                self._due[actor] = (time.monotonic() + _SECONDS_FOR_A_CAUSE, kind)
             return ("connected", actor, "") if is_awaited else None
         self._watch(actor)
         if direct.is_open and not was_open:

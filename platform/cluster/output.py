@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 from typing import NoReturn
 
+from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.system.processes import temporary_folder
 
 _MOST_BYTES = 2**16  # of one task's output
@@ -58,17 +59,18 @@ def _announce_exit_codes() -> None:
 class OutputLog:
     """The file that gathers all workers' output, each line under its time and its worker."""
 
-    def __init__(self, path: Path | None) -> None:
-        self._path = path
+    def __init__(self, folder: CampaignFolder | None) -> None:
+        self._folder = folder
 
     def add(self, worker: str, output: bytes) -> None:
-        if not output or self._path is None:
+        if not output or self._folder is None or self._folder.is_replaced():
             return
+        path = self._folder.log_path
         start = f"{time.strftime('%Y-%m-%d %H:%M:%S')} {worker}: ".encode()
-        with self._path.open("ab") as log:
+        with path.open("ab") as log:
             log.writelines(start + line + b"\n" for line in output.splitlines() if line.strip())
             if log.tell() > _MOST_LOG_BYTES:
-                self._path.replace(self._path.with_suffix(".old.log"))
+                path.replace(path.with_suffix(".old.log"))
 
 
 def last_lines(output: bytes) -> str:

@@ -4,13 +4,13 @@ import contextlib
 import dataclasses
 import pickle
 from collections.abc import Iterator
-from pathlib import Path
 
 from mulambda.platform.cluster.actors import RayWorkers
 from mulambda.platform.cluster.link import BrokerLink, is_ray_connected
 from mulambda.platform.cluster.output import OutputLog
 from mulambda.platform.cluster.settings import ClusterSettings
 from mulambda.platform.cluster.task_server import WorkerSetup
+from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.objectives.sources import SourceFolder
 from mulambda.platform.system.cpu import usable_cpus
 from mulambda.platform.workers.base import Workers
@@ -56,9 +56,13 @@ class Cluster(contextlib.ExitStack):
 
     @contextlib.contextmanager
     def workers(
-        self, resources: WorkerResources, setup: WorkerSetup, most: int, log: Path | None = None
+        self,
+        resources: WorkerResources,
+        setup: WorkerSetup,
+        most: int,
+        folder: CampaignFolder | None = None,
     ) -> Iterator[Workers]:
-        """Up to `most` workers, for as long as the context lasts. What they print goes to `log`."""
+        """Up to `most` workers, for as long as the context lasts. A folder gets their log."""
         if self.is_inline:
             yield InlineWorkers()
             return
@@ -68,7 +72,7 @@ class Cluster(contextlib.ExitStack):
             packed = (SourceFolder.packed(source.folder, self._suffix) for source in setup.folders)
             setup = dataclasses.replace(setup, folders=tuple(packed))
         link.send("share_setup", pickle.dumps(setup))
-        workers = RayWorkers(link, self._settings, resources, most, OutputLog(log))
+        workers = RayWorkers(link, self._settings, resources, most, OutputLog(folder))
         with contextlib.closing(workers):
             workers.start()
             yield ReissuingWorkers(workers) if self._settings.reissue else workers

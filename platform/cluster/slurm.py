@@ -12,8 +12,13 @@ import threading
 from collections.abc import Iterator
 from typing import IO
 
-from mulambda.platform.cluster.connection import OBJECT_STORE_BYTES, OWN_ENVIRONMENT, own_head
-from mulambda.platform.system.processes import ProcessGroup, temporary_folder
+from mulambda.platform.cluster.connection import (
+    OBJECT_STORE_BYTES,
+    OWN_ENVIRONMENT,
+    own_head,
+    ray_folder,
+)
+from mulambda.platform.system.processes import ProcessGroup
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.words import last_line
 
@@ -114,6 +119,7 @@ def _address_towards(host: str) -> str:
 
 def _hold_node(head: str) -> str:
     """Run a Ray node here until input closes or Slurm ends the job. Return why, if it failed."""
+    # Slurm lists the CPUs in the order of the nodes' ids. Only equal nodes have been tested.
     cpus = cpus_by_node(os.environ["SLURM_JOB_CPUS_PER_NODE"])[int(os.environ["SLURM_NODEID"])]
     over = threading.Event()
     signal.signal(signal.SIGTERM, lambda number, frame: over.set())
@@ -130,7 +136,7 @@ def _hold_node(head: str) -> str:
 
 
 def _run_node(head: str, cpus: int, over: threading.Event) -> str:
-    with temporary_folder("ray", "/tmp") as folder, (folder / "log").open("w+b") as log:
+    with ray_folder() as folder, (folder / "log").open("w+b") as log:
         words = [sys.executable, "-P", "-m", "ray.scripts.scripts", "start", "--block", *_ANY_PORTS]
         words += [f"--address={head}", f"--num-cpus={cpus}", "--disable-usage-stats"]
         words += [f"--node-ip-address={_address_towards(head.rpartition(':')[0])}"]

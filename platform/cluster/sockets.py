@@ -18,7 +18,8 @@ _SECRET_BYTES = 32
 _CHUNK_BYTES = 2**16
 _LISTENING_SECONDS = 120.0
 _GREETING_SECONDS = 30.0
-_KEEPALIVE_SECONDS = 60
+_KEEPALIVE_SECONDS = 10
+_SILENT_SECONDS = 30  # after which the driver gives a socket up
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,9 @@ class DriverSocket:
     def __init__(self, invitation: Invitation) -> None:
         self._socket = _tuned(socket.socket(_family(invitation.host)))
         self._socket.setblocking(False)
+        if hasattr(socket, "TCP_USER_TIMEOUT"):  # the system would try for a quarter of an hour
+            patience = 1000 * _SILENT_SECONDS
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, patience)
         self._socket.connect_ex((invitation.host, invitation.port))
         self._secret = invitation.from_worker
         self._incoming, self._outgoing = bytearray(), bytearray(invitation.from_driver)
@@ -139,6 +143,7 @@ def _tuned(connection: socket.socket) -> socket.socket:
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     if hasattr(socket, "TCP_KEEPIDLE"):
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, _KEEPALIVE_SECONDS)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPINTVL, _KEEPALIVE_SECONDS)
     return connection
 
 

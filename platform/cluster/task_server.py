@@ -15,10 +15,11 @@ from threadpoolctl import threadpool_limits
 from mulambda.platform.cluster.output import CapturedOutput
 from mulambda.platform.cluster.sockets import Invitation, WorkerSocket
 from mulambda.platform.objectives.caller_state import CallerState, check_caller_state
-from mulambda.platform.objectives.errors import picklable_error
 from mulambda.platform.objectives.importing import load_module
 from mulambda.platform.objectives.sources import SourceFolder
+from mulambda.platform.system.processes import adopt_descendants
 from mulambda.strategies.common.clock import paused_seconds, run_clock
+from mulambda.strategies.common.objective_errors import picklable_error
 
 # Loaded before a worker counts as ready, so that its first task is as quick as any other.
 _TASK_MODULES = (
@@ -70,6 +71,7 @@ class TaskServer:
         threadpool_limits(threads)
         for module in _TASK_MODULES:
             importlib.import_module(module)
+        self._watchdog = adopt_descendants()
         pickle.loads(setup).install()
         self._shared: dict[str, Any] = {}
 

@@ -3,21 +3,25 @@
 import contextlib
 import itertools
 import json
+import os
 import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
-from filelock import FileLock, Timeout
-
 from mulambda.platform.folder.cache import FolderCache
 from mulambda.platform.folder.lines import to_json, write_atomically
 from mulambda.platform.folder.record_file import RecordFile
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.locks import LockIsHeld, holding_lock
 
 FORMAT = 2
 MANIFEST = "campaign.json"
+
+
+class FolderIsGone(OSError):
+    """A running campaign's folder is no longer where it was."""
 
 
 class CampaignFolder:
@@ -31,6 +35,8 @@ class CampaignFolder:
         self.records_path = self.path / "records.jsonl"
         self.activity_path = self.path / "activity.jsonl"
         self.log_path = self.path / "workers.log"
+        self._lock_path = self.path / ".lock"
+        self._identity: os.stat_result | None = None
 
     @classmethod
     def create(cls, output: Path | None, name: str) -> Self:
@@ -42,8 +48,9 @@ class CampaignFolder:
             (folder := cls(output)).refuse_if_used()
             return folder
         except OSError as error:
+            place = (output or Path("results")).absolute()
             raise InputError(
-                f"Cannot create {error.filename}: {error.strerror}. Choose another output=…"
+                f"Cannot create {place}: {error.strerror}. Choose another output=…"
             ) from None
 
     def refuse_if_used(self) -> None:
@@ -81,30 +88,59 @@ class CampaignFolder:
         """Read its records so far. Unless it is `caching`, that changes nothing in the folder."""
         return RecordFile(self.records_path, FolderCache(self.path / "cache", writes=caching))
 
-    def in_use(self) -> bool:
-        """Whether a process is adding to it now."""
+    def refuse_if_running(self) -> None:
+        """Raise if a process is adding to it now."""
         try:
-            with FileLock(self.path / ".lock", timeout=0):
-                return False
-        except Timeout:
-            return True
+            with holding_lock(self._lock_path, wait=False):
+                pass
+        except LockIsHeld as held:
+            raise InputError(
+                f"the campaign is still running; send it when it has ended. {held}".rstrip()
+            ) from None
         except OSError:  # nobody with our rights can write to it
-            return False
+            pass
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
         """Lock the folder against other writers. The system lets go if this process dies."""
-        lock = FileLock(self.path / ".lock", timeout=0)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise InputError(f"Another process is running the campaign in {self.path}.") from None
-        except OSError as error:
-            raise InputError(f"Cannot write to {self.path}: {error.strerror}.") from None
-        try:
+        with contextlib.ExitStack() as stack:
+            try:
+                stack.enter_context(holding_lock(self._lock_path, wait=False))
+            except LockIsHeld as held:
+                raise InputError(
+                    f"Another process is running the campaign in {self.path}. {held}".rstrip()
+                ) from None
+            except OSError as error:
+                raise InputError(f"Cannot write to {self.path}: {error.strerror}.") from None
+            stack.enter_context(self.watched())
             yield
-        finally:
-            lock.release()
+
+    @contextlib.contextmanager
+    def watched(self) -> Iterator[None]:
+        """Note which folder this is, by its lock's file. Held open, that has no double."""
+        with self._lock_path.open("rb") as lock:
+            self._identity = os.fstat(lock.fileno())
+            try:
+                yield
+            finally:
+                self._identity = None
+
+    def is_replaced(self) -> bool:
+        """Whether its path leads to another folder than the watched one, or to none."""
+        try:
+            return bool(
+                self._identity and not os.path.samestat(self._identity, self._lock_path.stat())
+            )
+        except OSError:
+            return True
+
+    def refuse_if_replaced(self) -> None:
+        """Raise before a write that would reach another campaign."""
+        if self.is_replaced():
+            raise FolderIsGone(
+                f"{self.path} was moved or deleted while its campaign ran, so nothing more is "
+                "written there. If you have moved it, resume it in its new place"
+            )
 
 
 def _new_dated_folder(name: str) -> Path:

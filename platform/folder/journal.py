@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mulambda.platform.folder.lines import JsonLinesAppender, JsonLinesReader, with_non_finite
-from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.strategies.common.clock import run_clock
+from mulambda.strategies.contract.evaluation import Evaluation
+from mulambda.strategies.search.history import History, Observation
 
 _OF_EVALUATION = ("value", "constraints", "error", "outputs")
 
@@ -42,6 +45,11 @@ class JournalEntry:
         )
         return cls(evaluation, **{key: line[key] for key in cls.__slots__[1:] if key in line})
 
+    @property
+    def observation(self) -> Observation:
+        """Its point and result. An entry of lost calls has none."""
+        return Observation(np.array(self.x, float), self.evaluation)
+
     def to_line(self) -> dict[str, Any]:
         evaluation = self.evaluation
         line = {key: getattr(self, key) for key in self.__slots__[1:]}
@@ -56,6 +64,11 @@ def read_points(path: Path) -> Iterator[JournalEntry]:
     return (
         JournalEntry.from_line(line) for line in JsonLinesReader(path).new_lines() if "x" in line
     )
+
+
+def read_history(path: Path) -> History:
+    """What a journal's results show, over all of its attempts."""
+    return History(entry.observation for entry in read_points(path))
 
 
 class Journal:
@@ -85,6 +98,7 @@ class Journal:
                     self.busy_by_node[line["node"]] += line["busy"]
         self.began = run_clock()  # when its run goes on, which sets it again
         self._appender: JsonLinesAppender | None = None
+        self._append([])  # once it is open, its lines follow a folder that is moved
 
     def begin(self, workers: int) -> None:
         """Start an attempt, whose strategy is sized for this many workers."""
@@ -108,12 +122,6 @@ class Journal:
         if count > self.most_workers:
             self.most_workers = count
             self._append([{"most_workers": count}])
-
-    def feasible_points(self) -> Iterator[tuple[list[float], float]]:
-        """The feasible points of all attempts, each with its minimised value."""
-        for entry in self.earlier + self.entries:
-            if entry.x is not None and entry.evaluation.feasible:
-                yield entry.x, entry.evaluation.value
 
     def close(self) -> None:
         if self._appender:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mulambda.platform.folder.lines import to_json_line, with_non_finite
-from mulambda.platform.objectives.errors import ObjectiveError, picklable_error
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.system.cpu import cpu_name
+from mulambda.strategies.common.objective_errors import ObjectiveError, picklable_error
 from mulambda.strategies.contract.stop import StopReason
 
 MAX_RUNS = 10_000_000  # in a campaign
@@ -18,7 +18,7 @@ _KEYS = (
     *("best_f", "best_x", "stop_reason", "seconds", "workers", "utilisation", "simulated_seconds"),
     *("migrations", "errors", "first_errors", "cpu"),
 )
-_IF_ANY = ("doubt", "outputs", "details", "generation_trace")
+_IF_ANY = ("doubt", "outputs", "details", "generation_trace", "penalised_trace", "why_infeasible")
 _TRACE_COLUMNS = ("evaluations", "best_f", "step_size")
 
 
@@ -47,7 +47,7 @@ class RecordLine(NamedTuple):
 def as_record(result: RunResult, cell: str, run: int) -> RunResult:
     """Give a result its place in a campaign, and reduce it to what a line can hold."""
     result.cell, result.run, result.cpu = cell, run, cpu_name()
-    result.exception, result.tally = picklable_error(result.exception), None
+    result.exception = picklable_error(result.exception)
     steps = result.trace[:, 2]
     steps[:] = ("%.4g " * len(steps) % tuple(steps.tolist())).split()  # shorter lines
     return result
@@ -96,6 +96,8 @@ def from_line(line: dict[str, Any]) -> RunResult:
         cpu=line["cpu"],
         standard_error=float(line.get("standard_error", math.nan)),
         details=line.get("details", {}),
+        penalised_trace=line.get("penalised_trace", []),
+        why_infeasible=line.get("why_infeasible", ""),
     )
     if "outputs" in line:
         record.outputs = with_non_finite(line["outputs"])

@@ -22,10 +22,10 @@ import numpy as np
 
 from mulambda.platform.objectives import importing, user_modules
 from mulambda.platform.objectives.environment import variables_set_since_start
-from mulambda.platform.objectives.errors import ObjectiveError, describe_error
 from mulambda.platform.objectives.random_streams import StreamWatch, reduce_generator
 from mulambda.platform.objectives.sources import local_path, unpacked_folders
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.objective_errors import ObjectiveError, describe_error
 
 _Place = tuple[str, ...]  # a module's name, perhaps a definition's, and an attribute's
 _DEFAULTS = ("__defaults__", "__kwdefaults__")

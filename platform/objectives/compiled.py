@@ -2,9 +2,9 @@
 
 import time
 
-from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.function import Function
 
 

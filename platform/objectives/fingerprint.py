@@ -5,14 +5,15 @@ import dis
 import functools
 import hashlib
 import inspect
+import sys
 from collections.abc import Iterator
-from pathlib import PurePath
-from types import FunctionType
+from pathlib import Path, PurePath
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from mulambda.platform.objectives.user_modules import code_meaning, is_installed
+from mulambda.platform.objectives.user_modules import code_meaning, is_installed, user_file
 
 _CONSTANTS = (bool, int, float, complex, str, bytes, type(None), np.generic, PurePath)
 _DEEPEST = 6
@@ -32,6 +33,30 @@ def data_digest(value: Any) -> str:
 def code_digest(function: Any) -> str:
     """A checksum of a function's code and constants, with the user's functions that it names."""
     return _digest(_parts(function, set(), _DEEPEST))
+
+
+def modules_used_by(function: Any) -> list[Path]:
+    """The user's files that a function uses as modules or for classes, which its digest lacks."""
+    modules: list[Any] = []
+    waiting, seen = [function], set[int]()
+    while waiting:
+        if id(value := waiting.pop()) in seen:
+            continue
+        seen.add(id(value))
+        if isinstance(value, ModuleType):
+            modules.append(value)
+        elif isinstance(value, FunctionType) and not is_installed(value.__code__.co_filename):
+            steps = dis.get_instructions(value.__code__)
+            modules += [sys.modules.get(s.argval) for s in steps if s.opname == "IMPORT_NAME"]
+        elif not isinstance(value, FunctionType):
+            kind = (
+                value
+                if isinstance(value, type)
+                else type(value.__self__ if inspect.ismethod(value) else value)
+            )
+            modules.append(sys.modules.get(kind.__module__))
+        waiting += _held_by(value) if callable(value) else []
+    return sorted(set(filter(None, map(user_file, modules))))
 
 
 def choice_digest(choice: Any) -> str:

@@ -39,7 +39,9 @@ def load_module(place: str, folder: str) -> ModuleType:
         if (root := _root(local_path(folder))) not in _CHECKED:
             _import_changed_again(root)
             _CHECKED.add(root)
-        return _import_file(path) if place.endswith(".py") else _import_by_name(place)
+        module = _import_file(path) if place.endswith(".py") else _import_by_name(place)
+        user_modules.note_imports(module, [sys.modules[name] for name in set(sys.modules) - before])
+        return module
     finally:
         for name in set(sys.modules) - before:
             user_modules.note_checksum(sys.modules[name])

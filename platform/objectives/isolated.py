@@ -11,14 +11,14 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from mulambda.platform.objectives.caller_state import CallerState, pickle_objective
-from mulambda.platform.objectives.errors import ObjectiveError
-from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.python import PythonObjective
 from mulambda.platform.objectives.reference import FunctionReference
 from mulambda.platform.objectives.sources import unpacked_folders
 from mulambda.platform.system.processes import ProcessGroup, exit_cause
+from mulambda.strategies.common.objective_errors import ObjectiveError
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.contract.evaluation import Evaluation
 
 
 class IsolatedObjective(Objective):

@@ -6,11 +6,11 @@ import reprlib
 from dataclasses import dataclass, field
 from typing import Any
 
-from mulambda.platform.objectives.errors import ObjectiveError
-from mulambda.platform.objectives.evaluation import Evaluation, OutputValues
 from mulambda.platform.objectives.limits import Limit, parse_limits
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.objective_errors import ObjectiveError
 from mulambda.strategies.common.words import first_few
+from mulambda.strategies.contract.evaluation import Evaluation, OutputValues
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from mulambda.platform.objectives.errors import (
-    POINT_NOTE,
-    ObjectiveError,
-    SetupError,
-    describe_error,
-)
-from mulambda.platform.objectives.evaluation import Evaluation, OutputValues
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.returned import as_verdict
+from mulambda.strategies.common.objective_errors import (
+    POINT_NOTE,
+    ObjectiveError,
+    describe_error,
+    is_of_the_setup,
+)
 from mulambda.strategies.common.settings import Count, Maybe, Positive, Settings, Whole
 from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.contract.evaluation import Evaluation, mean_outputs
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.space.variables import Variables
 
@@ -47,6 +47,7 @@ class Objective:
     sign = 1.0  # −1 maximises
     delay = 0.0  # seconds that each call is made to take
     may_be_infeasible = False  # a run that finds no feasible point is a miss, and no failure
+    is_gap = False  # its value is the distance from a constrained optimum, as on COCO's suite
     named_outputs: NamedOutputs | None = None
     feasible: Callable[[Any], Any] | None = None  # the user's cheap test of a point
     variables: Variables | None = None
@@ -103,23 +104,14 @@ class Objective:
             error = ObjectiveError(f"The objective called sys.exit({error}).")
         error.add_note(f"{POINT_NOTE} {self.user_point(x)}")
         outputs = error.outputs if isinstance(error, ObjectiveError) else None
-        if self.policy.on_error == "fail" or isinstance(error, SetupError):
+        if self.policy.on_error == "fail" or is_of_the_setup(error):
             return Evaluation(calls=calls, exception=error, outputs=outputs)
         return Evaluation(calls=calls, error=describe_error(error), outputs=outputs)
 
 
-def mean_outputs(results: Sequence[OutputValues]) -> OutputValues:
-    """The mean of each output that is a number and varies; the last value of any other."""
-    means = dict(results[-1])
-    for name in means:
-        values: list[Any] = [outputs.get(name) for outputs in results]
-        if all(isinstance(value, int | float) for value in values) and len(set(values)) > 1:
-            means[name] = float(np.mean(values))
-    return means
-
-
 def _mean_of_repeats(repeats: list[Evaluation]) -> Evaluation:
     mean = Evaluation(float(np.mean([each.value for each in repeats])), calls=len(repeats))
+    mean.readings = repeats[0].readings
     mean.streams = tuple(stream for each in repeats for stream in each.streams)
     if constraints := [each.constraints for each in repeats if each.constraints is not None]:
         mean.constraints = np.mean(constraints, axis=0).tolist()

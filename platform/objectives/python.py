@@ -12,7 +12,6 @@ import numpy as np
 
 from mulambda.platform.objectives.callback import PythonCallback
 from mulambda.platform.objectives.caller_state import CallerState, check_caller_state
-from mulambda.platform.objectives.evaluation import Evaluation, OutputValues
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.reference import FunctionReference
@@ -26,6 +25,7 @@ from mulambda.platform.objectives.returned import (
 from mulambda.strategies.common.clock import pause_run_clock, resume_run_clock
 from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.compiled.interpreter import INTERPRETING
+from mulambda.strategies.contract.evaluation import Evaluation, OutputValues
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.space.variables import Variables
 

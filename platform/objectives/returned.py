@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from mulambda.platform.objectives.errors import ObjectiveError, SetupError
-from mulambda.platform.objectives.evaluation import OutputValues
+from mulambda.strategies.common.objective_errors import ObjectiveError, SetupError
 from mulambda.strategies.common.values import plain, plain_by_name
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.contract.evaluation import OutputValues
 
 MAX_OUTPUTS = 1000
 _LONGEST_TEXT, _DEEPEST = 2000, 8

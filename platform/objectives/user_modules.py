@@ -15,6 +15,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 _CHECKSUM = "__mulambda_checksum__"  # of its file, on a module whose import we have seen
+_IMPORTED_WITH: dict[Path, set[Path]] = {}  # by a user's file, those that importing it has run
 
 
 @functools.cache
@@ -68,6 +69,16 @@ def note_checksum(module: ModuleType) -> None:
     """Record what a module that has just been imported was made from."""
     if file := user_file(module):
         setattr(module, _CHECKSUM, (checksum(file), module.__spec__))
+
+
+def note_imports(module: ModuleType, others: Iterable[Any]) -> None:
+    """Record the modules that importing one has brought in, by whatever means."""
+    if file := user_file(module):
+        _IMPORTED_WITH.setdefault(file, set()).update(filter(None, map(user_file, others)))
+
+
+def imported_with(file: Path) -> set[Path]:
+    return _IMPORTED_WITH.get(file, set())
 
 
 def imported_checksum(module: ModuleType) -> str | None:

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from mulambda.platform.folder.journal import Journal, JournalEntry
-from mulambda.platform.objectives.errors import ObjectiveError
-from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.parallel.engine import Engine
 from mulambda.platform.parallel.population_queue import PopulationQueue, QueuedTrial
 from mulambda.platform.runs.advance import Epoch
 from mulambda.platform.workers.base import Task, Workers
+from mulambda.strategies.common.objective_errors import ObjectiveError
 from mulambda.strategies.compiled import Matrix
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import Search
 
@@ -92,7 +92,7 @@ class EvaluationEngine(Engine):
             if paid := sum(not evaluation.spared for evaluation in evaluations):
                 self._measure_speed(task.seconds / paid)
         lost_calls += task.copies * (len(trials) - sum(each.spared for each in evaluations))
-        self.result.count(evaluations, [t.x for t in trials], [t.number for t in trials])
+        self.result.count(evaluations)
         self.result.calls += lost_calls
         failed = evaluations.pop() if evaluations and evaluations[-1].exception else None
         entries = []
@@ -119,8 +119,8 @@ class EvaluationEngine(Engine):
             if not entry.late:
                 return False
             if not self._ordered and entry.trial in self._latest_search.pending:
-                self._latest_search.tell(entry.trial, evaluation.value, evaluation.constraints)
-        self.result.count([evaluation], [np.array(entry.x)], [entry.trial])
+                self._latest_search.tell(entry.trial, evaluation)
+        self.result.count([evaluation])
         return True
 
     def _batch_size(self, queue: PopulationQueue, workers: int) -> int:

@@ -3,12 +3,12 @@
 from collections import deque
 from dataclasses import replace
 
-from mulambda.platform.objectives.errors import ObjectiveError
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.parallel.engine import Engine
 from mulambda.platform.runs.advance import Epoch, advance
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.base import Task
+from mulambda.strategies.common.objective_errors import ObjectiveError
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import Search
 

@@ -4,10 +4,10 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from mulambda.platform.folder.journal import JournalEntry
-from mulambda.platform.objectives.errors import describe_error
-from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.runs.advance import Epoch
+from mulambda.strategies.common.objective_errors import describe_error
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.search.search import Search
 
 
@@ -53,16 +53,12 @@ class PopulationQueue:
 
     def receive(self, trial: QueuedTrial, evaluation: Evaluation) -> None:
         if not self._ordered:
-            self._tell(trial.number, evaluation)
+            self.search.tell(trial.number, evaluation)
             return
         self._arrived_early[trial.number] = evaluation
         while due := self._arrived_early.pop(self._next_to_tell, None):
-            self._tell(self._next_to_tell, due)
+            self.search.tell(self._next_to_tell, due, ordered=True)
             self._next_to_tell += 1
-
-    def _tell(self, number: int, result: Evaluation) -> None:
-        how = {"ordered": self._ordered, "spared": result.spared}
-        self.search.tell(number, result.value, result.constraints, **how)
 
     def fatal_entry(self, trial: QueuedTrial, failed: Evaluation) -> JournalEntry:
         """The entry for a point whose error ends the run."""

@@ -16,6 +16,7 @@ from mulambda.platform.workers.base import Workers
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.search.generation_trace import Columns
+from mulambda.strategies.search.history import History
 from mulambda.strategies.search.noise import shows_noise
 from mulambda.strategies.search.search import Search
 
@@ -48,7 +49,7 @@ def _replay_last_attempt(spec: RunSpec, workers: Workers, journal: Journal) -> M
         model = start_model(earlier.rest_of_run(), workers, journal.workers, journal)
     for entry in journal.earlier:
         if entry.trial is not None:
-            model.engine.result.note(np.array(entry.x), entry.trial, entry.evaluation)
+            model.engine.result.count_outcome(entry.evaluation)
     if earlier.evaluations and not earlier.reason:
         model.engine.result.add_search(earlier, spec.objective)
         model.engine.result.doubt = earlier.doubt()  # unless the new attempt does as well
@@ -74,10 +75,11 @@ class _EarlierAttempts:
         feasible = [entry for entry in self._results if entry.evaluation.feasible]
         values = np.array([entry.evaluation.value for entry in feasible])
         self._is_noisy = shows_noise(np.array([entry.x for entry in feasible]), values)
-        feasible.sort(key=lambda entry: entry.evaluation.value)
+        feasible.sort(key=lambda entry: entry.evaluation.standing)
         self._points = np.array([entry.x for entry in feasible])
-        self.best_f = feasible[0].evaluation.value if feasible else math.inf
-        self.best_x = self._points[0] if feasible else self._points
+        self.history = History(entry.observation for entry in self._results)
+        self.best = self.history.best
+        self.best_f = self.best.evaluation.value if self.best else math.inf
         self.evaluations = min(len(self._results), rules.evaluations or UNLIMITED)
         self.generations, self.reason = 0, StopReason.RUNNING
         if rules.target is not None and self.best_f <= rules.target:

@@ -12,7 +12,7 @@ from mulambda.platform.parallel.settings import MAX_WORKERS
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.parallel.utilisation import UtilisationMeter
 from mulambda.platform.runs.result import RunResult
-from mulambda.platform.runs.tally import progress_text
+from mulambda.platform.runs.status import progress_text
 from mulambda.platform.workers.base import Task, Workers
 from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.common.errors import InputError
@@ -85,9 +85,10 @@ class ParallelRun:
 
     def status(self) -> str:
         """How far it has got, in words."""
-        evaluations, best = self.progress()
-        tally = self.model.engine.result.tally if self.started else None
-        return progress_text(evaluations, best, tally, self._spec.objective.named_outputs)
+        if not self.started:
+            return ""
+        counts, named = self.model.engine.result.setbacks, self._spec.objective.named_outputs
+        return progress_text(*self.progress(), self.model.state.history, counts, named)
 
     def begin(self) -> None:
         journal, self._seconds_before = self._journal, 0.0

@@ -9,6 +9,7 @@ from mulambda.platform.runs.advance import Epoch
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason, StopSettings
 from mulambda.strategies.search.generation_trace import Columns
+from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.search.ledger import CHECKPOINTS
 from mulambda.strategies.search.search import Search
 
@@ -26,7 +27,9 @@ class SharedLedger:
 
     def __init__(self, engine: Engine, rules: StopSettings, populations: int) -> None:
         self.evaluations = self.generations = 0
-        self.best_f, self.best_x = math.inf, np.zeros(0)
+        self.best_f = math.inf
+        self.best: Observation | None = None
+        self.history = History()
         self.error: Exception | None = None
         self._engine, self._populations = engine, populations
         self._budget = rules.evaluations or UNLIMITED
@@ -57,12 +60,15 @@ class SharedLedger:
         """Account for epochs that ran side by side."""
         spent, began = {}, {}
         earlier = self.evaluations, self.best_f
-        for population, search in sorted(ended.items()):
+        ended = dict(sorted(ended.items()))  # ties must not depend on which ended first
+        for population, search in ended.items():
             began[population], share = self._epochs.pop(population)
             self._reserved -= share
             spent[population] = search.evaluations - began[population]
+            self.history.merge(search.history)
             if search.best_f < self.best_f:
-                self.best_f, self.best_x = search.best_f, search.best_x.copy()
+                self.best_f = search.best_f
+                self.best = search.best
                 self._step_size = search.step_size()
             if search.best_f == self.best_f:
                 self._leader = search
@@ -74,7 +80,7 @@ class SharedLedger:
         self.generations = max(self.generations, *(search.generations for search in ended.values()))
         self._trace_epochs(*earlier, [(ended[key], began[key]) for key in ended if spent[key]])
         self.error = next((search.error for search in ended.values() if search.error), None)
-        reasons = [search.reason for _, search in sorted(ended.items()) if search.reason]
+        reasons = [search.reason for search in ended.values() if search.reason]
         self._last_retirement = reasons[-1] if reasons else self._last_retirement
         self.reason = next((r for r in _ENDS_ALL if r in reasons), StopReason.RUNNING)
         if not self.reason and self.evaluations >= self._budget:

@@ -3,16 +3,21 @@
 import contextlib
 import itertools
 import os
+import re
+import shutil
 import tempfile
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mulambda.platform.objectives.errors import SetupError
 from mulambda.platform.programs.templates import Template
+from mulambda.strategies.common.objective_errors import ObjectiveError, SetupError, is_of_the_setup
 
+STDIN = "input.txt"
 _MOST_WATCHED = 1000
+_NEARLY_FULL = 2**20  # bytes
+_SAYS_FULL = re.compile("No space left on device|Disk quota exceeded", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -23,9 +28,18 @@ class CallFiles:
     links: dict[str, str] = field(default_factory=dict)  # their targets may hold {folder}
     results: tuple[str, ...] = ()  # the program writes these, so no older copy may stand there
     read_only: tuple[str, ...] = ()  # the targets of links that no call may change
+    folders: tuple[str, ...] = ()  # those of the templates, which may hold no file
+    stdin: Template | None = None
+
+    @property
+    def filled(self) -> dict[str, Template]:
+        """The templates, with that of standard input."""
+        return self.templates | ({STDIN: self.stdin} if self.stdin else {})
 
     def write(self, place: Path, values: Mapping[str, Any], folder: str) -> None:
-        for name, template in self.templates.items():
+        for name in self.folders:
+            (place / name).mkdir(parents=True, exist_ok=True)
+        for name, template in self.filled.items():
             template.write(place / name, values)
         results = [place / name for name in self.results]
         for name, target in self.links.items():
@@ -61,6 +75,37 @@ def _files_of(targets: list[Path]) -> Iterator[Path]:
     for root, folders, files in itertools.chain.from_iterable(map(os.walk, targets)):
         folders[:] = sorted(f for f in folders if f != "__pycache__" and not f.startswith("."))
         yield from (Path(root, file) for file in sorted(files) if not file.startswith("."))
+
+
+@contextlib.contextmanager
+def on_a_disk_with_room(place: Path) -> Iterator[None]:
+    """Raise if a call has met a full disk. Its output may then be cut short, or missing."""
+    try:
+        yield
+    except ObjectiveError as error:
+        if _SAYS_FULL.search("\n".join(getattr(error, "__notes__", ()))):
+            raise _full_disk_error(place) from error
+        _check_room(place)
+        raise
+    with contextlib.suppress(OSError):  # the program may have removed its folder
+        if shutil.disk_usage(place).free < _NEARLY_FULL:
+            _check_room(place)
+
+
+def _check_room(place: Path) -> None:
+    try:
+        with tempfile.TemporaryFile(dir=place, buffering=0) as probe:
+            os.write(probe.fileno(), b"x")
+            os.fsync(probe.fileno())  # a quota may show only now
+    except OSError as error:
+        if is_of_the_setup(error):
+            raise _full_disk_error(place) from error
+
+
+def _full_disk_error(place: Path) -> SetupError:
+    return SetupError(
+        f"The disk of {place.parent} on {os.uname().nodename} has no room. Make some, and resume."
+    )
 
 
 def link_to_originals(place: Path, copy: Path, original: Path) -> None:

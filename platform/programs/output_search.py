@@ -2,103 +2,74 @@
 
 import contextlib
 import functools
+import itertools
 import json
 import re
 import reprlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from pathlib import Path, PurePath
-from typing import Any, Literal, Self
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from pydantic import Field
+from mulambda.platform.objectives.returned import as_outputs
+from mulambda.platform.programs.labels import Label, LabelledValue, labelled_values, plainest
+from mulambda.platform.programs.numbers import (
+    begins_late,
+    is_cut_short,
+    is_list,
+    leading_value,
+    read_number,
+)
+from mulambda.platform.programs.output_source import STDOUT, OutputSource
+from mulambda.platform.programs.output_text import OutputText, line_of, shortened
+from mulambda.platform.programs.readings import Reading, take_one
+from mulambda.strategies.common.objective_errors import ObjectiveError, SetupError
+from mulambda.strategies.contract.evaluation import OutputValues
 
-from mulambda.platform.objectives.errors import ObjectiveError, SetupError
-from mulambda.platform.objectives.evaluation import OutputValues
-from mulambda.platform.objectives.returned import MAX_OUTPUTS, as_outputs
-from mulambda.platform.programs.numbers import SPACED_EXPONENT, leading_value
-from mulambda.platform.programs.output_text import OutputText
-from mulambda.strategies.common.errors import InputError
-from mulambda.strategies.common.settings import Settings, parse_settings
-
-STDOUT = "stdout.txt"
-MAX_PATTERN = 10_000
 _SHOWN_LINES = 20
+_SHOWN_CANDIDATES = 8
+_SHOWN_OUTPUTS = 40
+_PART_KEYS = ("split", "phase", "stage", "mode", "subset")
 _ABSENT = object()
-_COMBINE: dict[str, Callable[[float, float], float]] = {
-    "min": min,
-    "max": max,
-    "max_abs": lambda so_far, value: max(abs(so_far), abs(value)),
-    "sum": lambda so_far, value: so_far + value,
-    "mean": lambda so_far, value: so_far + value,
-}
 
 
-class OutputSource(Settings):
-    """Where one output is found."""
-
-    file: str = Field(default=STDOUT, description="in the call's folder")
-    pattern: str | None = Field(default=None, description="its first group holds the number")
-    key: str | None = Field(default=None, description="the program's name for it")
-    take: Literal["last", "first", "min", "max", "max_abs", "sum", "mean"] = "last"
-
-    @classmethod
-    def of(cls, given: Any, key: str) -> Self:
-        given = {"pattern": given} if isinstance(given, str) else {} if given is None else given
-        if not isinstance(given, Mapping):
-            raise InputError(f"{key} must be a pattern, or a mapping such as {{file: out.dat}}.")
-        source = parse_settings(cls, {str(k).lower(): v for k, v in given.items()}, key)
-        if PurePath(source.file).is_absolute() or ".." in PurePath(source.file).parts:
-            raise InputError(f"{key}.file must lie in the call's folder, or calls would share it.")
-        if source.pattern is not None:
-            if source.key is not None:
-                raise InputError(f"{key} takes a pattern or a key, and not both.")
-            if len(source.pattern) > MAX_PATTERN:
-                raise InputError(f"{key}.pattern has over {MAX_PATTERN:,} characters.")
-            try:
-                groups = re.compile(source.pattern).groups
-            except (re.error, RecursionError, OverflowError, ValueError) as error:
-                raise InputError(f"{key}.pattern is no regular expression: {error}.") from None
-            if groups > 1:
-                raise InputError(
-                    f"{key}.pattern has {groups} groups. Keep the one that holds the number, and "
-                    "write the others as (?:…)."
-                )
-        return source
-
-
-def parse_outputs(given: Any, key: str) -> dict[str, OutputSource]:
-    """Outputs from a list of names, a mapping from names to sources, or a list of both."""
-    named: dict[Any, Any] = {}
-    for item in given if isinstance(given, list | tuple) else [given]:
-        named |= item if isinstance(item, Mapping) else {item: None}
-    if not 0 < len(named) <= MAX_OUTPUTS or not all(isinstance(n, str) and n for n in named):
-        raise InputError(
-            f"{key} must name from 1 to {MAX_OUTPUTS:,} outputs, such as [drag, lift]."
-        )
-    return {name: OutputSource.of(source, f"{key}.{name}") for name, source in named.items()}
+class FoundOutputs(NamedTuple):
+    values: OutputValues
+    readings: list[str]  # each value in words, beside the line that it came from
 
 
 def find_outputs(
     folder: Path, sources: Mapping[str, OutputSource], *, with_all_of_json: bool
-) -> OutputValues:
+) -> FoundOutputs:
     """The outputs that a call has left. The first that is missing is raised, with the others."""
     files = {name: _OutputFile(folder, name) for name in {s.file for s in sources.values()}}
-    outputs: OutputValues = {}
+    readings: dict[str, Reading] = {}
     errors: list[ObjectiveError] = []
     for name, source in sources.items():
         try:
-            outputs[name] = files[source.file].find(name, source)
+            readings[name] = files[source.file].find(name, source)
         except SetupError:
             raise
         except ObjectiveError as error:
             errors.append(error)
+    outputs = {name: reading.value for name, reading in readings.items()}
     if with_all_of_json and isinstance(closing := files[STDOUT].json, dict):
         outputs |= {k: v for k, v in as_outputs(closing).items() if k not in outputs}
     if errors:
-        if others := [name for name in sources if name not in outputs][1:]:
+        if others := [name for name in sources if name not in readings][1:]:
             errors[0].add_note(f"Also without a value: {', '.join(others[:30])}.")
         errors[0].outputs = outputs
         raise errors[0]
-    return outputs
+    shown = itertools.islice(readings.items(), _SHOWN_OUTPUTS)
+    return FoundOutputs(outputs, [each.described(name, sources[name]) for name, each in shown])
+
+
+def check_for_failure(folder: Path, patterns: Sequence[str], files: Iterable[str]) -> None:
+    """Raise if one of these files of a call matches a pattern of `problem.fails_on`."""
+    for name, pattern in itertools.product(dict.fromkeys(files), patterns):
+        for match in OutputText(folder / name).matches(re.compile(pattern, re.MULTILINE)):
+            error = ObjectiveError(f"{name} matches '{pattern}' of problem.fails_on.")
+            error.add_note(f"The line is: {shortened(line_of(match))}")
+            raise error
 
 
 class _OutputFile:
@@ -109,76 +80,145 @@ class _OutputFile:
     @functools.cached_property
     def json(self) -> Any:
         """Its closing line of JSON, or all of it if that is JSON."""
-        line = self._text.last_line()
-        for read in (lambda: line, self._text.whole) if line.endswith(("}", "]")) else ():
-            with contextlib.suppress(ValueError, RecursionError):
-                return json.loads(read() or "")
-        return None
+        if not self._text.last_line().endswith(("}", "]")):
+            return None
+        return self._closing_json or _parsed(self._text.whole() or "")
 
-    def find(self, name: str, source: OutputSource) -> Any:
+    @functools.cached_property
+    def _closing_json(self) -> Any:
+        return _parsed(self._text.last_line())
+
+    def find(self, name: str, source: OutputSource) -> Reading:
         if not self._text.exists:
             files = sorted(path.name for path in self._text.path.parent.glob("*"))
             error = ObjectiveError(f"The output {name} is missing: there is no {self._title}.")
             error.add_note(f"Its folder holds: {', '.join(files[:30]) or 'nothing'}.")
             raise error
+        key = source.key or name
         if source.pattern is not None:
-            patterns: Iterable[re.Pattern[str]] = [re.compile(source.pattern, re.MULTILINE)]
-        elif (found := _look_up(self.json, source.key or name)) is _ABSENT:
-            patterns = self._patterns_of_label(source.key or name)
-        elif isinstance(found, list) and found:
-            return self._take(name, source.take, map(json.dumps, found))
+            readings = self._by_pattern(source.pattern, source)
+        elif _look_up(self.json, key) is not _ABSENT:
+            readings = self._in_json(key, source)
         else:
-            return as_outputs({name: found}).get(name, reprlib.repr(found))
-        for pattern in patterns:
-            if source.take == "last":
-                matches: Iterable[re.Match[str]] = filter(None, [self._text.last_match(pattern)])
+            readings = self._by_label(key, source)
+        try:
+            return take_one(readings, source)
+        except ValueError as error:
+            raise self._error(f"The output {name} {error} in {self._title}.") from None
+
+    def _by_pattern(self, text: str, source: OutputSource) -> Iterator[Reading]:
+        pattern = re.compile(text, re.MULTILINE)
+        is_after_wildcard = re.search(r"[*+]\??\((?!\?[:=!]|\?<[=!])", text)
+        if source.take == "last" and not source.needs_all:
+            matches: Iterator[re.Match[str]] = filter(None, [self._text.last_match(pattern)])
+        else:
+            matches = self._text.matches(pattern)
+        for match in matches:
+            found = match[pattern.groups] or ""
+            start = match.start(pattern.groups)
+            before = match.string[max(0, start - 20) : max(0, start)]
+            following = match.string[match.end() : match.end() + 20].partition("\n")[0]
+            if match.end(pattern.groups) == match.end() and is_cut_short(found, following):
+                yield Reading.unreadable(found + following, line_of(match))
+            elif is_after_wildcard and found[:1].isdigit() and begins_late(before):
+                yield Reading.unreadable(before.rpartition(" ")[2] + found, line_of(match))
             else:
-                matches = self._text.matches(pattern)
-            texts = (match[pattern.groups] or "" for match in matches)
-            if (value := self._take(name, source.take, texts)) is not None:
-                return value
-        raise self._error(f"The output {name} was not found in {self._title}.")
+                yield Reading.of_text(found, line_of(match))
 
-    def _patterns_of_label(self, label: str) -> Iterator[re.Pattern[str]]:
-        """`label = number` and `label: number`: as a whole label, and else as the end of one."""
-        # The label comes before the look behind it, which makes the search several times quicker.
-        word = re.escape(label)
-        start = rf"{word}(?<![\w./*-]{word})"
-        value = rf"""["']?[ \t]*[=:][ \t]*(\S{{0,200}}(?:{SPACED_EXPONENT})?)"""
-        cases = (re.NOFLAG, re.IGNORECASE)
-        yield from (re.compile(rf"{start}(?<![^\W\d_] {word}){value}", case) for case in cases)
-        for pattern in (re.compile(start + value, case) for case in cases):
-            labels = set()
-            for found in self._text.matches(pattern):
-                before = found.string[max(0, found.start() - 40) : found.start()].split()[-1]
-                labels.add(f"{before} {label}".lower())
-                if len(labels) > 1:
-                    raise self._error(
-                        f"The output {label} may be {' or '.join(sorted(labels))} in "
-                        f"{self._title}: give it a key with the whole label."
-                    )
-            yield from [pattern] if labels else []
+    def _in_json(self, key: str, source: OutputSource) -> Iterator[Reading]:
+        """A key's values in each line of JSON, or in the whole text if that is one document."""
+        if self._closing_json is None:
+            documents = iter([(self.json, "")])
+        else:
+            lines = (line.strip() for line in self._text.lines_around(""))
+            documents = ((_parsed(line), line) for line in lines if line.endswith(("}", "]")))
+        parts: dict[str, LabelledValue] = {}
+        for document, line in documents:
+            if (found := _look_up(document, key)) is _ABSENT:
+                continue
+            if part := _part_of(document):
+                parts[part] = LabelledValue(Label((part,), "mark", True), "", line)
+            if len(parts) > 1 and not source.needs_all:
+                raise self._ambiguity(key, list(parts.values()))
+            for value in found if isinstance(found, list) and found else [found]:
+                yield _json_reading(value, line or f"{key}: {reprlib.repr(found)}")
 
-    def _take(self, name: str, take: str, texts: Iterable[str]) -> float | None:
-        """One value from all that were found; None if there were none."""
-        taken, count = None, 0
-        for text in texts:
-            if (value := leading_value(text)) is None:
-                raise self._error(
-                    f"The output {name} is {reprlib.repr(text.strip())} in {self._title}, which is "
-                    "no plain number."
-                )
-            if take == "first" or (value != value and take != "last"):
-                return value
-            if take in _COMBINE:
-                value = _COMBINE[take](taken, value) if taken is not None else value
-            taken, count = abs(value) if take == "max_abs" else value, count + 1
-        return taken / count if taken is not None and take == "mean" else taken
+    def _by_label(self, key: str, source: OutputSource) -> Iterator[Reading]:
+        lines: dict[Label, LabelledValue] = {}  # the one that `take` would choose comes last
+        for each in self._labelled(key):
+            if source.take == "first":
+                lines.setdefault(each.label, each)
+            else:
+                lines.pop(each.label, None)
+                lines[each.label] = each
+        labels = plainest(list(reversed(lines)) if source.take == "first" else list(lines))
+        if len({label.path for label in labels}) > 1:
+            if not source.needs_all and not labels[-1].path:  # either reading gives this line
+                labels = [labels[-1]]
+            elif not source.needs_all or any(label.last == "word" for label in labels):
+                raise self._ambiguity(key, [lines[label] for label in labels])
+        chosen = set(labels)
+        found = (each for each in self._labelled(key) if each.label in chosen)
+        if not source.needs_all:
+            found = (lines[label] for label in labels[-1:])
+        return map(_label_reading, found)
+
+    def _labelled(self, key: str) -> Iterator[LabelledValue]:
+        """The values with a key as it is written, or else with `val.loss` as `loss` after `val`."""
+        is_found = False
+        for each in labelled_values(self._text, key):
+            is_found = True
+            yield each
+        *before, name = re.findall(r"[^\s.:]+", key) or [key]
+        wanted = [word.lower() for word in before]
+        for each in labelled_values(self._text, name) if wanted and not is_found else ():
+            if [word.rstrip(".") for word in each.label.path[-len(wanted) :]] == wanted:
+                yield each
+
+    def _ambiguity(self, key: str, candidates: list[LabelledValue]) -> ObjectiveError:
+        shown = candidates[-_SHOWN_CANDIDATES:]
+        names = [" ".join([*each.label.path, key]) for each in shown]
+        error = ObjectiveError(
+            f"The output {key} may be {' or '.join(names)} in {self._title}: give it a key with "
+            "the whole label, or a pattern."
+        )
+        lines = dict.fromkeys(f"  {shortened(each.line)}" for each in shown)
+        error.add_note("\n".join(["The candidates are in:", *lines]))
+        return error
 
     def _error(self, cause: str) -> ObjectiveError:
-        error, lines = ObjectiveError(cause), self._text.tail().split("\n")[-_SHOWN_LINES:]
+        error = ObjectiveError(cause)
+        lines = self._text.tail().split("\n")[-_SHOWN_LINES:]
         error.add_note("\n".join(["That ended with:", *lines]) if any(lines) else "That is empty.")
         return error
+
+
+def _parsed(text: str) -> Any:
+    """A text as JSON; None if it is none."""
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _part_of(document: Any) -> str:
+    """The part of the data that a line of JSON is about, such as `val`, if it says so."""
+    named = (document.get(key) for key in _PART_KEYS) if isinstance(document, dict) else ()
+    return next((part for part in named if isinstance(part, str)), "")
+
+
+def _label_reading(found: LabelledValue) -> Reading:
+    if is_list(found.text):
+        return Reading.unreadable(found.text, found.line)
+    return Reading.of_text(found.text, found.line)
+
+
+def _json_reading(value: Any, line: str) -> Reading:
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            if leading_value(value) is not None:
+                return Reading(read_number(value), line)
+    return Reading(as_outputs({"value": value}).get("value", reprlib.repr(value)), line)
 
 
 def _look_up(value: Any, path: str) -> Any:

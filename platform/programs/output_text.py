@@ -7,18 +7,21 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from mulambda.platform.objectives.errors import SetupError
 from mulambda.platform.system.cpu_limit import cpu_limit
 from mulambda.platform.system.encodings import wide_encoding
+from mulambda.strategies.common.objective_errors import SetupError
 
 SHOWN_BYTES = 4000
+_SHOWN_LETTERS = 160
 LONGEST_MATCH = 2**16  # letters
 SEARCH_SECONDS = 2.0  # of processor time, for the next matches within one window
 _LONGEST_LINE = 2**24
 _WINDOW = 2**19
 _CONTEXT = 256  # letters before a match that a pattern may look back at
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
-_ODD_SIGNS = {"\ufeff": "", "\0": "", "\xa0": " ", "\u2212": "-"}
+_TYPESET_SPACES = "\xa0\u2007\u2009\u202f"
+_DIGIT_GAP = re.compile(rf"(?<=\d)[{_TYPESET_SPACES}](?=\d{{3}}(?!\d))")
+_ODD_SIGNS = {"\ufeff": "", "\0": "", "\u2212": "-"} | dict.fromkeys(_TYPESET_SPACES, " ")
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -74,6 +77,16 @@ class OutputText:
             dropped = max(0, position - _CONTEXT)
             text, position = text[dropped:], position - dropped
 
+    def lines_around(self, word: str) -> Iterator[str]:
+        """Its lines, without the long stretches that lack a word in any letter case."""
+        earlier = ""
+        for piece in self._whole_lines():
+            if word.lower() in piece.lower():
+                yield from (earlier + piece).split("\n")
+                earlier = ""
+            else:
+                earlier = piece
+
     def last_match(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
         """A pattern's last match. That is mostly near the end, which spares reading the rest."""
         found = None
@@ -84,6 +97,18 @@ class OutputText:
                 break
         return found
 
+    def _whole_lines(self) -> Iterator[str]:
+        """Pieces that end with a line. A line too long to hold is broken between words."""
+        rest = ""
+        for piece in self._pieces(0):
+            text = rest + piece
+            end = text.rfind("\n") + 1
+            if not end and len(text) > _LONGEST_LINE // 4:
+                end = text.rfind(", ") + 1 or text.rfind(" ") + 1 or len(text)
+            yield text[:end]
+            rest = text[end:]
+        yield rest
+
     def _pieces(self, start: int) -> Iterator[str]:
         if not self.exists:
             return
@@ -91,9 +116,22 @@ class OutputText:
             file.seek(max(0, start) // 4 * 4)  # a letter's first byte, in a wide encoding too
             text = io.TextIOWrapper(file, self._encoding, "mulambda-1252", newline="")
             while piece := text.read(_WINDOW):
-                if piece[-1] == "\r" or "\x1b" in piece[-32:]:  # a line's end or a colour goes on
-                    piece += text.readline(32)
+                piece += text.readline(LONGEST_MATCH)  # or a line's end or a colour could be cut
                 yield _cleaned(piece)
+
+
+def line_of(match: re.Match[str]) -> str:
+    """The line in which a match ends, as far as it lies near."""
+    text = match.string
+    end = max(match.start(), match.end() - 1)
+    before = text[max(0, end - _CONTEXT) : end].rpartition("\n")[2]
+    return before + text[end : end + _CONTEXT].partition("\n")[0]
+
+
+def shortened(line: str) -> str:
+    """A line of output for a message, without its padding."""
+    line = " ".join(line[:SHOWN_BYTES].split())
+    return line if len(line) <= _SHOWN_LETTERS else f"{line[:_SHOWN_LETTERS]}…"
 
 
 def _search(pattern: re.Pattern[str], text: str, position: int) -> Iterator[re.Match[str]]:
@@ -117,6 +155,8 @@ def _search(pattern: re.Pattern[str], text: str, position: int) -> Iterator[re.M
 def _cleaned(text: str) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii():
+        text = _DIGIT_GAP.sub("", text)  # such a space only ever groups the digits of one number
     for sign, plain in _ODD_SIGNS.items():
         text = text.replace(sign, plain)
     return _COLOUR.sub("", text) if "\x1b" in text else text

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from mulambda.platform.objectives.errors import ObjectiveError, SetupError
+from mulambda.platform.programs.syntax import Spelled, Syntax, syntax_of, value_text
 from mulambda.platform.system.encodings import wide_encoding
+from mulambda.strategies.common.objective_errors import ObjectiveError, SetupError
 
 MAX_PLACEHOLDERS = 500_000  # in all templates together
 _PLACEHOLDER = re.compile(r"\{\{([^{}:\r\n]{1,300}+)(?::([^{}\r\n]{0,40}+))?\}\}")
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?([1-9]\d*)")
 _WIDEST = 1000
-_LONGEST_NUMBER = 20  # Fortran programs such as CalculiX cut a longer one short without a word
+_QUOTED = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
+_LONGEST_QUOTE = 4000  # letters of a line that are searched for an opening quote
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,12 +27,16 @@ class Placeholder:
     start: int
     end: int
 
-    def filled(self, value: Any) -> str:
+    def filled(self, value: Any, syntax: Syntax = "plain", *, is_literal: bool = False) -> str:
         """A value's text. Raises ValueError or TypeError if the format does not suit it."""
         if any(int(width) > _WIDEST for width in re.findall(r"\d+", self.format)):
             raise ValueError(f"a width or precision is at most {_WIDEST:,}")
         if not self.format.strip():
-            return _number_text(value) if isinstance(value, float) else str(value)
+            return value_text(value, syntax, is_literal=is_literal)
+        if isinstance(value, Spelled) and re.search(r"\.|[a-rt-zA-Z%]\s*$", self.format):
+            value = value.value  # the format is a number's
+        elif isinstance(value, Spelled | list | dict):
+            value = value_text(value, syntax, is_literal=is_literal)
         # A space before the braces is padding, but one after the colon is Python's sign.
         text, width = format(value, self.format.rstrip()), _WIDTH.match(self.format)
         if width and len(text) > int(width[1]) and self.name != "trial":
@@ -46,10 +52,11 @@ class Template:
     encoding: str
     mode: int
     placeholders: tuple[Placeholder, ...]  # also those that name nothing, and stay as they are
+    syntax: Syntax = "plain"
 
     @classmethod
-    def read(cls, path: Path) -> Self:
-        """Read a file. It stops at the first placeholder beyond the limit."""
+    def read(cls, path: Path, name: str = "") -> Self:
+        """Read a file, with its name in a call, up to the first placeholder beyond the limit."""
         data = path.read_bytes()
         for encoding in (wide_encoding(data) or "utf-8", "cp1252"):
             try:
@@ -63,7 +70,8 @@ class Template:
             Placeholder(normal_name(match[1].strip(" \t\xa0")), match[2] or "", *match.span())
             for match in itertools.islice(_PLACEHOLDER.finditer(text), MAX_PLACEHOLDERS + 1)
         )
-        return cls(text, encoding, path.stat().st_mode & 0o777 | 0o600, tuple(found))
+        mode = path.stat().st_mode & 0o777 | 0o600
+        return cls(text, encoding, mode, tuple(found), syntax_of(text[:200], name, path.name))
 
     def line_of(self, placeholder: Placeholder) -> int:
         before = self.text[: placeholder.start].replace("\r\r\n", "\n").replace("\r\n", "\n")
@@ -75,7 +83,7 @@ class Template:
         for each in self.placeholders:
             if each.name in values:
                 try:
-                    pieces += [self.text[position : each.start], each.filled(values[each.name])]
+                    pieces += [self.text[position : each.start], self._filled(each, values)]
                 except ValueError as error:
                     raise SetupError(f"{path.name}, line {self.line_of(each)}: {error}.") from None
                 position = each.end
@@ -88,10 +96,25 @@ class Template:
         path.write_bytes(data)
         path.chmod(self.mode)
 
+    def _filled(self, placeholder: Placeholder, values: Mapping[str, Any]) -> str:
+        value = values[placeholder.name]
+        depends_on_place = self.syntax != "plain" and type(value) not in (int, float)
+        is_literal = depends_on_place and _stands_alone(
+            self.text, placeholder.start, placeholder.end, self.syntax
+        )
+        return placeholder.filled(value, self.syntax, is_literal=is_literal)
 
-def _number_text(value: float) -> str:
-    texts = (repr(value), *(f"{value:.{digits}e}" for digits in (14, 13, 12)))
-    return next(text for text in texts if len(text) <= _LONGEST_NUMBER)
+
+def _stands_alone(text: str, start: int, end: int, syntax: Syntax) -> bool:
+    """Whether a stretch of text is neither within quotes nor a part of a longer word."""
+    before = text[max(0, start - _LONGEST_QUOTE) : start].rpartition("\n")[2]
+    if syntax == "yaml" and not re.search(r"(?:[:-] |[\[{,]) *$", before):  # text needs no quotes
+        return False
+    if syntax == "python" and any(text.count(3 * quote, 0, start) % 2 for quote in "'\""):
+        return False
+    unclosed = _QUOTED.sub("", before)
+    is_in_word = re.search(r"[\w/]$", before) or re.match(r"[\w/]|\.\w", text[end : end + 2])
+    return not (is_in_word or '"' in unclosed or "'" in unclosed)
 
 
 def normal_name(name: str) -> str:

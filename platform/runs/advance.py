@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mulambda.platform.objectives.evaluation import Evaluation
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.compiled import Matrix
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.search.search import Search
@@ -152,12 +152,12 @@ class _Stepper:
 
     def _tell(self, first: int, evaluations: list[Evaluation]) -> None:
         search, result = self._search, self.result
-        result.count(evaluations, self._ledger.outbox, range(first, first + len(evaluations)))
+        result.count(evaluations)
         told = evaluations[:-1] if result.exception else evaluations
-        if search.mover or any(each.constraints is not None or each.spared for each in told):
+        if search.mover or not all(each.is_plain for each in told):
             search.keep_pending(first, len(told))
             for number, each in enumerate(told, first):
-                search.tell(number, each.value, each.constraints, ordered=True, spared=each.spared)
+                search.tell(number, each, ordered=True)
         else:
             search.tell_in_order([each.value for each in told])
         if result.exception:

@@ -1,20 +1,25 @@
 """The result of one run."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
-from mulambda.platform.objectives.errors import ObjectiveError, describe_error, picklable_error
-from mulambda.platform.objectives.evaluation import Evaluation, OutputValues
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.random_streams import warn_if_repeated
-from mulambda.platform.runs.tally import EvaluationTally
+from mulambda.platform.runs.status import why_infeasible
+from mulambda.strategies.common.objective_errors import (
+    ObjectiveError,
+    describe_error,
+    picklable_error,
+)
 from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.contract.evaluation import Evaluation, OutputValues
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.generation_trace import Columns
+from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.search.search import SearchState
 
 _KEPT_ERRORS = 3
@@ -31,9 +36,19 @@ class UserUnits(Protocol):
     def may_be_infeasible(self) -> bool: ...
 
     @property
+    def is_gap(self) -> bool: ...
+
+    @property
     def named_outputs(self) -> NamedOutputs | None: ...
 
     def user_point(self, x: Vector) -> Any: ...
+
+
+def user_point_of(observation: Observation, units: UserUnits) -> Any:
+    """An observation's point in the user's form: as the user gave it, or else decoded."""
+    if observation.point is None:
+        return units.user_point(observation.x)
+    return observation.point.copy()
 
 
 @dataclass(slots=True)
@@ -55,6 +70,7 @@ class RunResult:
     outputs: OutputValues = field(default_factory=dict)  # at best_x, if they have names
     trace: Matrix = field(default_factory=lambda: np.zeros((0, 3)))  # see `SearchState.trace`
     generation_trace: Columns = field(default_factory=dict)  # with `trace=full`
+    penalised_trace: list[list[float]] = field(default_factory=list)  # see `PenalisedTrace`
     calls: int = 0
     exception: Exception | None = None  # the error that ended it
     errors: int = 0  # points that were ranked last for an error
@@ -68,15 +84,16 @@ class RunResult:
     nodes: dict[str, float] = field(default_factory=dict)  # busy seconds, summed over its workers
     cpu: str = ""
     details: dict[str, Any] = field(default_factory=dict)  # what else `minimize` returns
-    tally: EvaluationTally | None = None  # while it runs, once there is more than plain values
+    valueless: int = 0  # evaluations without a result, counted while it runs
+    refused: int = 0  # likewise, the points that the objective was spared
+    history: History | None = None  # of its searches while none has a best point
     why_infeasible: str = ""
 
-    def count(self, evaluations: Sequence[Evaluation], points: Any, trials: Sequence[int]) -> None:
-        """Count the calls and errors of these points' evaluations."""
-        for k, evaluation in enumerate(evaluations):
-            is_plain = evaluation.constraints is None and evaluation.outputs is None
-            if not (is_plain and evaluation.value < math.inf):
-                self.note(points[k], trials[k], evaluation)
+    def count(self, evaluations: Iterable[Evaluation]) -> None:
+        """Count the calls and errors of these evaluations."""
+        for evaluation in evaluations:
+            if not (evaluation.is_plain and evaluation.value < math.inf):
+                self.count_outcome(evaluation)
             self.calls += evaluation.calls
             self.exception = self.exception or evaluation.exception
             if evaluation.streams:
@@ -84,19 +101,17 @@ class RunResult:
             if evaluation.error is not None:
                 self._add_errors(1, [evaluation.error])
 
-    def note(self, x: Vector, trial: int, evaluation: Evaluation) -> None:
-        """Put an evaluation in the tally."""
-        self.tally = self.tally or EvaluationTally()
-        self.tally.add(x, trial, evaluation)
+    def count_outcome(self, evaluation: Evaluation) -> None:
+        self.refused += evaluation.spared
+        self.valueless += evaluation.violation == math.inf and not evaluation.spared
 
     def add_counts(self, part: "RunResult") -> None:
         """Add the calls and errors of a part of the run that a worker did."""
         self.calls += part.calls
+        self.valueless += part.valueless
+        self.refused += part.refused
         self.exception = self.exception or part.exception
         self._add_errors(part.errors, part.first_errors)
-        if part.tally:
-            self.tally = self.tally or EvaluationTally()
-            self.tally.merge(part.tally)
 
     def add_search(self, search: SearchState, units: UserUnits) -> None:
         """Add a search's evaluations, best point and trace to those of any earlier one."""
@@ -105,24 +120,39 @@ class RunResult:
         if self.evaluations:
             trace[:, 0] += self.evaluations
             trace[:, 1] = np.fmin(trace[:, 1], sign * self.best_f)
+        elif units.is_gap:
+            self.penalised_trace = search.history.penalised.rows(search.evaluations)
         trace[:, 1] *= sign
         self.trace = np.vstack([self.trace, trace]) if self.evaluations else trace
         self.generation_trace = search.generation_trace(sign)
         is_measured = not math.isnan(search.standard_error)  # and so worth more than any draw
-        if search.best_f < math.inf and (is_measured or not sign * self.best_f < search.best_f):
+        best = search.best
+        if best and (is_measured or not sign * self.best_f < best.evaluation.value):
+            self.take_best(best, units)
             self.standard_error = search.standard_error
-            self.best_f, self.best_x = sign * float(search.best_f), units.user_point(search.best_x)
             self.doubt = search.doubt() if search.reason not in _NOT_IN_DOUBT else ""
-            if self.tally:
-                mean = search.best_f if is_measured else None
-                self.outputs = self.tally.outputs_at(search.best_x, mean)
         elif search.evaluations and math.isnan(self.best_f) and units.may_be_infeasible:
             self.best_f = sign * math.inf
-        if self.tally and self.best_x is None:
-            self.why_infeasible = self.tally.why_infeasible(units.named_outputs, units.user_point)
+        self.why_infeasible = ""
+        if self.best_x is None:
+            self.history = self.history or History()
+            self.history.merge(search.history)
+            self.why_infeasible = why_infeasible(
+                self.history, self.refused, units.named_outputs, units.user_point
+            )
         self.evaluations += search.evaluations
         self.generations += search.generations
         self.stop_reason = StopReason.ERROR if self.exception else search.reason
+
+    def take_best(self, best: Observation, units: UserUnits) -> None:
+        """Make an observation the run's best point, in the user's sign and units."""
+        self.best_f = units.sign * best.evaluation.value
+        self.best_x = user_point_of(best, units)
+        self.outputs = best.evaluation.outputs or {}
+
+    @property
+    def setbacks(self) -> dict[str, int]:
+        return {"failed": self.valueless, "refused": self.refused}
 
     @property
     def extra_evaluations(self) -> int:

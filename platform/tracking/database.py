@@ -1,4 +1,7 @@
-"""Making an MLflow database safe to open. MLflow would migrate it unasked, or half create it."""
+"""Making an MLflow database safe to open. MLflow would migrate it unasked, or half create it.
+
+The two functions that check and create a database are private to MLflow.
+"""
 
 import contextlib
 import re
@@ -6,10 +9,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
-
 from mulambda.platform.tracking.settings import database_of
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.locks import holding_lock
 
 ARTIFACTS = "mlartifacts"  # beside a local database
 _DATABASES = re.compile(r"(sqlite|postgresql|mysql|mssql)[+:]")
@@ -21,7 +23,7 @@ def prepare_database(uri: str) -> None:
         return
     if path := database_of(uri):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(f"{path}.lock"):
+        with holding_lock(Path(f"{path}.lock")):
             if not path.exists() or not path.stat().st_size:
                 _create(path.resolve())
     with _engine(uri) as engine:
@@ -72,7 +74,10 @@ def _check_version(engine: Any) -> bool:
 
 
 def _follow_moved_artifacts(engine: Any, folder: Path) -> None:
-    """Point experiments at the artifacts' folder, if that has moved here with the database."""
+    """Point experiments at the artifacts' folder, if that has moved here with the database.
+
+    MLflow has no call for that, so its tables are changed directly.
+    """
     from sqlalchemy import text
 
     new = folder.as_uri()

@@ -8,9 +8,11 @@ from urllib.parse import quote, unquote, urlsplit
 
 from pydantic import Field, model_validator
 
+from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import Settings
 
 _SQLITE = re.compile(r"(sqlite(?:\+\w+)?:///)(?!:memory:|file:)([^?]+)(.*)", re.DOTALL)
+_SCHEME = re.compile(r"[A-Za-z][\w+.-]*:")  # such as SageMaker's arn:, which has no slashes
 BY_ID = "id:"
 # MLflow would report its use, and fetch a catalogue of models.
 PRIVATE_ENVIRONMENT = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
@@ -45,9 +47,11 @@ class TrackingSettings(Settings):
             return found[1] + _quoted(Path(unquote(found[2]))) + found[3]
         if uri.lower().startswith("file:"):
             return Path(unquote(urlsplit(uri).path)).absolute().as_uri()
-        if "://" in uri or re.fullmatch("databricks(-uc)?(:.*)?", uri):
-            return uri
+        if re.fullmatch(r"[\w.-]+:\d+/?", uri):
+            raise InputError(f"The tracking URI {uri} has no scheme: write http://{uri}.")
         path = Path(uri).expanduser()
+        if uri in ("databricks", "databricks-uc") or _SCHEME.match(uri):
+            return uri
         if any(path.glob("*/meta.yaml")) and not (path / "mlflow.db").exists():
             return path.absolute().as_uri()  # MLflow's file store
         in_folder = path.is_dir() or not path.suffix

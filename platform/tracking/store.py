@@ -9,18 +9,20 @@ import re
 import time
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
-
 from mulambda.platform.tracking.database import ARTIFACTS, prepare_database
 from mulambda.platform.tracking.settings import BY_ID, PRIVATE_ENVIRONMENT, database_of
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.locks import holding_lock
 
-_BATCH, _PARAMS_PER_BATCH, _LONGEST_VALUE, _LONGEST_KEY = 900, 100, 6000, 250
+# MLflow takes 1,000 entries in a batch, of which 100 may be params or tags.
+_BATCH, _PARAMS_PER_BATCH = 900, 100
+_LONGEST_VALUE, _LONGEST_KEY = 6000, 250  # characters
+_RETRIES = "MLFLOW_HTTP_REQUEST_MAX_RETRIES"
 MetricPoint = tuple[str, float, int]  # a metric's name, value and step
 
 
@@ -38,14 +40,14 @@ class MlflowStore:
 
     def __init__(self, uri: str, experiment: str) -> None:
         os.environ.update(PRIVATE_ENVIRONMENT)
-        os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")  # the caller tries again
+        os.environ.setdefault(_RETRIES, "1")
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "20")
         import mlflow
 
         logging.getLogger("mlflow").setLevel(logging.ERROR)
         prepare_database(uri)
         database = database_of(uri)
-        with FileLock(f"{database}.lock") if database else contextlib.nullcontext():
+        with holding_lock(Path(f"{database}.lock")) if database else contextlib.nullcontext():
             self._client = mlflow.MlflowClient(uri)  # the first adds MLflow's default experiment
         artifacts = (database.parent / ARTIFACTS).as_uri() if database else None
         self._experiment = self._find_or_create(experiment, artifacts)
@@ -82,9 +84,11 @@ class MlflowStore:
             if not (token := page.token):
                 return runs
 
-    def create(self, name: str, tags: Mapping[str, str]) -> TrackedRun:
+    def create(self, name: str, tags: Mapping[str, str], began: float) -> TrackedRun:
         short = {key: value[:_LONGEST_VALUE] for key, value in tags.items()}
-        run = self._client.create_run(self._experiment, tags=short, run_name=name[:_LONGEST_KEY])
+        run = self._client.create_run(
+            self._experiment, _milliseconds(began), tags=short, run_name=name[:_LONGEST_KEY]
+        )
         return TrackedRun(run.info.run_id, short)
 
     def log(
@@ -94,11 +98,12 @@ class MlflowStore:
         params: Mapping[str, Any] | None = None,
         metrics: Iterable[MetricPoint] = (),
         tags: Mapping[str, str] | None = None,
+        at: float | None = None,
     ) -> None:
         """Log params, metrics and tags in batches. Tags go last, to mark the rest as sent."""
         from mlflow.entities import Metric, Param, RunTag
 
-        now = int(time.time() * 1000)
+        now = _milliseconds(at)
         texts = _new_params(run.params, params or {})
         pairs = [Param(*pair) for pair in texts.items()]
         metrics = list(metrics)
@@ -114,18 +119,54 @@ class MlflowStore:
         run.params |= texts
 
     def attach(self, run: TrackedRun, paths: Iterable[Path]) -> None:
+        """Send files as artifacts. One that is refused keeps no other back, and is raised last."""
+        refused = {}
         for path in paths:
-            self._client.log_artifact(run.id, str(path))
+            try:
+                self._client.log_artifact(run.id, str(path))
+            except Exception as error:
+                refused[path.name] = error
+        if refused:
+            raise InputError(f"it refused {', '.join(refused)}: {next(iter(refused.values()))}")
 
-    def set_status(self, run: TrackedRun, status: str) -> None:
+    def set_status(self, run: TrackedRun, status: str, at: float | None = None) -> None:
         """Set a run's status: RUNNING, FINISHED, FAILED or KILLED."""
         if status == "RUNNING":
             self._client.update_run(run.id, status)
         else:
-            self._client.set_terminated(run.id, status)
+            self._client.set_terminated(run.id, status, _milliseconds(at))
 
     def delete(self, run: TrackedRun) -> None:
         self._client.delete_run(run.id)
+
+
+@contextlib.contextmanager
+def patience_with(uri: str) -> Iterator[None]:
+    """A time in which MLflow tries again for minutes, as a limit on the rate may need."""
+    if _RETRIES in os.environ:
+        yield
+        return
+    os.environ[_RETRIES] = "6" if _may_answer(uri) else "1"
+    try:
+        yield
+    finally:  # else a later campaign's follower would inherit it, and linger
+        del os.environ[_RETRIES]
+
+
+def _may_answer(uri: str) -> bool:
+    """Whether a server is worth waiting for. One that is down should be named at once."""
+    import requests
+
+    if uri.startswith(("http://", "https://")):
+        try:
+            requests.head(uri, timeout=20, allow_redirects=False)
+        except requests.RequestException as error:  # MLflow may know the certificate
+            return isinstance(error, requests.exceptions.SSLError)
+    return True
+
+
+def _milliseconds(moment: float | None) -> int:
+    return int(1000 * (time.time() if moment is None else moment))
 
 
 def _new_params(held: Mapping[str, str], params: Mapping[str, Any]) -> dict[str, str]:

@@ -9,8 +9,8 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from mulambda.platform.objectives.errors import FILES_NOTE, POINT_NOTE
 from mulambda.platform.workers.base import Task, Workers
+from mulambda.strategies.common.objective_errors import FILES_NOTE, POINT_NOTE
 from mulambda.strategies.common.words import last_line
 
 _SHORTEST_WAIT = 4.0  # seconds, below which no task is overdue

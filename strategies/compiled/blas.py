@@ -18,7 +18,7 @@ _SMALL_PRODUCT, _SMALL_FACTOR = 48, 32
 
 
 def _routine_address(name: str) -> int:
-    """The address of a BLAS or LAPACK routine, which SciPy exports in a capsule."""
+    """The address of a BLAS or LAPACK routine with 32-bit integers, from a private capsule."""
     from scipy.linalg import cython_blas, cython_lapack
 
     library: Any = cython_lapack if name == "dpotrf" else cython_blas

@@ -68,12 +68,12 @@ def _read_cached_code(path: Path) -> bytes | None:
 def _build_lock(path: Path) -> Iterator[None]:
     """Lock a cache file, so that a node's workers compile each kernel once between them."""
     with deferring_ctrl_c():
-        from filelock import FileLock
+        from mulambda.strategies.common.locks import holding_lock
 
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(path.with_suffix(".lock")))
+            stack.enter_context(holding_lock(path.with_suffix(".lock")))
         yield
 
 

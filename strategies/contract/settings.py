@@ -50,6 +50,11 @@ class StrategySettings(Settings):
         return False
 
     @property
+    def may_search_a_box(self) -> bool:
+        """Whether it may never leave the region that it is given."""
+        return False
+
+    @property
     def rank_based(self) -> bool:
         """Whether it only ever compares values."""
         return True

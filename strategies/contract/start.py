@@ -18,6 +18,7 @@ class Start:
     constrained = False
     open_ended = False  # the run has no budget of any kind
     own = False  # the problem is a user's own, and no benchmark
+    fair_peers = False  # see `SearchSettings`
 
     def __init__(
         self,
@@ -99,16 +100,7 @@ class Start:
         return self.box.inner(np.array([*first, *drawn]))
 
     def _outer_range(self) -> tuple[Vector, Vector]:
-        space = self.space
-        ranged = space.ranged
-        point = space.start_lower == space.start_upper
-        reach = 3 * space.sigma0 * (self.sigma0 / self.box.sigma0)
-        low = np.where(ranged, space.lower, space.start_lower - reach)
-        high = np.where(ranged, space.upper, space.start_upper + reach)
-        ends = np.isfinite(space.lower) & np.isfinite(space.upper)
-        low = np.where(ends, np.maximum(low, space.lower), low)
-        high = np.where(ends, np.minimum(high, space.upper), high)
-        return np.where(point, low, space.start_lower), np.where(point, high, space.start_upper)
+        return self.space.usual_region(3 * self.space.sigma0 * (self.sigma0 / self.box.sigma0))
 
     def _draw_uniform(self, low: Vector, high: Vector, count: int) -> Matrix:
         space = self.space

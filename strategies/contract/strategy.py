@@ -6,7 +6,6 @@ base hands out slots, evaluates the first parents and applies the bounds.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -19,6 +18,7 @@ from mulambda.strategies.compiled.kernels import declaration_of
 from mulambda.strategies.compiled.random import Random
 from mulambda.strategies.compiled.vectors import copy, fill, root_mean_square, with_rows
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
@@ -47,9 +47,8 @@ class AddedResult:
     """A result that the strategy never asked for, at a point in its own coordinates."""
 
     point: Vector
-    value: float
+    evaluation: Evaluation
     score: float
-    constraints: Sequence[float]
     is_best: bool  # of the whole run
 
 
@@ -239,6 +238,11 @@ class Strategy(Struct):
         """Put a repaired point in the place of one that is out."""
         self.repairs[slot] += point - self.points[slot]
         self.points[slot] = point
+
+    def take_other_point(self, slot: int, point: Vector) -> None:
+        """Learn that the user has evaluated this point in the place of one that is out."""
+        if not self.keeps_drawn:  # its update holds only for points of its own distribution
+            self.replace_point(slot, point)
 
     def reseed(self, seed: Seed) -> None:
         """Give a copied strategy a random stream of its own."""

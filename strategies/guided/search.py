@@ -1,5 +1,6 @@
 """The guided search: descents from one start after another."""
 
+import dataclasses
 import math
 from collections import deque
 
@@ -136,6 +137,15 @@ class GuidedSearch(Proposer):
             descent.add(point, outputs)
         self._remember(point, outputs)
         self._note_convergence()
+
+    def take_other_point(self, number: int, point: Vector) -> None:
+        descent, asked = self._out[number]
+        if (point != asked.point).any():
+            self._seen.pop((asked.point + 0.0).tobytes(), None)
+            self._out[number] = (
+                descent,
+                dataclasses.replace(asked, point=point, drawn=point, is_given=True),
+            )
 
     def allow_for_noise(self) -> None:
         self._noisy = self._descent.noisy = True

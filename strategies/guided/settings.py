@@ -29,6 +29,10 @@ class ModelSettings(AsyncOptimizerSettings):
         default=True, description="measure a point again, and allow for noise if it differs"
     )
 
+    @property
+    def may_search_a_box(self) -> bool:
+        return False
+
     def unused_keys(self) -> set[str]:
         return {"batch"} if self.asynchronous else set()
 

@@ -43,6 +43,10 @@ class PycmaSettings(OptimizerSettings):
     def memory_in_floats(self, n: int, workers: int) -> float:
         return 0.0 if self.options.get("CMA_diagonal") is True else 3.0 * n * n
 
+    @property
+    def may_search_a_box(self) -> bool:
+        return False
+
     def unused_keys(self) -> set[str]:
         return {"max_restarts"} if self.restarts == "none" else set()
 
@@ -76,7 +80,7 @@ def _minimize(f: Any, task: OptimizerTask, settings: PycmaSettings) -> bool:
     arguments = (next_start, task.sigma0, options | settings.options)
     if settings.surrogate:
         _, search = cma.fmin_lq_surr2(f, *arguments, restarts=restarts)
-    else:
+    else:  # with a callable start and `parallel_objective`, it still asks for its usual points
         _, search = cma.fmin2(
             None,
             *arguments,

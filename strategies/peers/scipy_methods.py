@@ -12,6 +12,7 @@ from pydantic import Field
 from mulambda.strategies.common.settings import Count
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
 from mulambda.strategies.python.own_loop import OwnLoop
 from mulambda.strategies.python.proposer import Proposer
 from mulambda.strategies.python.settings import OptimizerSettings
@@ -38,9 +39,11 @@ _NO_EARLY_END: dict[str, dict[str, Any]] = {
     "direct": {"vol_tol": 0, "len_tol": 0, "maxiter": 10**5},
     "shgo": {},
 }
+IN_A_BOX = ("differential_evolution", "dual_annealing", "direct", "shgo")
 _WITHOUT_BOUNDS = ("CG", "BFGS")
 _WITH_CONSTRAINTS = ("COBYLA", "COBYQA", "SLSQP", "trust-constr")
 _REMEMBERED = 4096
+_MOST_REFINED = 5  # variables, for which shgo can refine its whole complex in each iteration
 
 
 class ScipySettings(OptimizerSettings):
@@ -68,6 +71,10 @@ class ScipySettings(OptimizerSettings):
         default={}, description="a local method's `options`, or a global one's keyword arguments"
     )
 
+    @property
+    def may_search_a_box(self) -> bool:
+        return self.method in IN_A_BOX
+
 
 class ScipyMethods(PythonStrategy):
     Settings = ScipySettings
@@ -78,19 +85,47 @@ class ScipyMethods(PythonStrategy):
     )
 
     @classmethod
-    def make(cls, settings: ScipySettings, task: OptimizerTask) -> Proposer:
-        return OwnLoop(functools.partial(_minimize, settings=settings), task)
+    def make_for(cls, settings: ScipySettings, task: OptimizerTask, start: Start) -> Proposer:
+        minimize = functools.partial(_minimize, settings=settings, is_fair=start.fair_peers)
+        return OwnLoop(minimize, task)
 
 
-def _minimize(f: Any, task: OptimizerTask, settings: ScipySettings) -> bool:
+def _minimize(f: Any, task: OptimizerTask, settings: ScipySettings, *, is_fair: bool) -> bool:
     method, has_converged = settings.method, False
-    options = (_NO_EARLY_END[method] if task.budget else {}) | settings.options
-    solve = _solve_globally if method.islower() and method != "trust-constr" else _solve_locally
+    limits = _NO_EARLY_END[method] if task.budget else {}
+    solve = _solve_globally if method in (*IN_A_BOX, "basinhopping") else _solve_locally
+    if solve is _solve_locally:
+        _check_options(method, settings.options)
     generator = np.random.default_rng(task.seed)
     for start in range(settings.starts):
         x0 = task.rng.uniform(*task.region) if start else task.x0
+        options = limits | (_fair_options(method, task, x0) if is_fair else {}) | settings.options
         has_converged |= bool(solve(f, task, method, x0, generator, options).success)
     return has_converged
+
+
+def _fair_options(method: str, task: OptimizerTask, x0: Vector) -> dict[str, Any]:
+    """The first step that every other variant takes too, and for shgo the whole budget."""
+    if method == "Nelder-Mead":
+        points_out = task.bounded & (task.upper - x0 < np.minimum(task.steps, x0 - task.lower))
+        steps = np.where(points_out, -task.steps, task.steps)
+        return {"initial_simplex": np.vstack([x0, x0 + np.diag(steps)])}
+    if method == "Powell":
+        return {"direc": np.diag(task.steps)}
+    if method == "COBYLA":
+        return {"rhobeg": task.sigma0} | _last_radius("tol", 1e-4, task)
+    if method == "COBYQA":
+        return {"initial_tr_radius": task.sigma0} | _last_radius("final_tr_radius", 1e-6, task)
+    if method == "trust-constr":
+        return {"initial_tr_radius": task.sigma0}
+    if method == "shgo" and task.budget:  # a few points at a time take it ever longer
+        return {"iters": _MANY} | ({"n": None} if task.n <= _MOST_REFINED else {})
+    return {}
+
+
+def _last_radius(key: str, usual: float, task: OptimizerTask) -> dict[str, float]:
+    """A trust region's last radius, which must lie below a first one of any size."""
+    return {key: (1e-14 if task.budget else usual) * min(1.0, task.sigma0)}
 
 
 def _solve_locally(
@@ -98,7 +133,6 @@ def _solve_locally(
 ) -> Any:
     from scipy import optimize
 
-    _check_options(method, options)
     given: dict[str, Any] = {"method": method, "options": options}
     if task.bounded and method not in _WITHOUT_BOUNDS:
         given["bounds"] = optimize.Bounds(task.lower, task.upper)

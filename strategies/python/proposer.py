@@ -58,6 +58,9 @@ class Proposer(ABC):
     def add(self, point: Vector, value: float, constraints: Vector) -> None:  # noqa: B027
         """Learn of a result that it never asked for."""
 
+    def take_other_point(self, number: int, point: Vector) -> None:  # noqa: B027
+        """Learn that this point was evaluated in the place of one that is out."""
+
     def close(self) -> None:  # noqa: B027
         """Called when the run has stopped."""
 

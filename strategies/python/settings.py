@@ -27,6 +27,10 @@ class OptimizerSettings(StrategySettings):
         return 0.0  # unknown
 
     @property
+    def may_search_a_box(self) -> bool:
+        return True
+
+    @property
     def rank_based(self) -> bool:
         return False
 

@@ -2,12 +2,12 @@
 
 import dataclasses
 from collections import deque
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mulambda.strategies.compiled import Matrix, Vector, kernel
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.settings import SyncOrAsyncSettings
 from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
@@ -39,7 +39,7 @@ class PythonStrategy(Strategy):
         self._generation: Matrix | None = None  # while its results are coming in
         self._queued: deque[Vector] = deque()  # in a steady state: proposed, and in no slot yet
         self._number_in: dict[int, int] = {}  # by slot, likewise
-        self._constrained: dict[int, tuple[float, Sequence[float]]] = {}  # by slot
+        self._constrained: dict[int, Evaluation] = {}  # by slot
         self._constraint_count = self._learnt_at = 0
         self.begin(
             start, np.zeros((1, start.n)), 1, steady=start.workers > 0, evaluate_parents=False
@@ -97,7 +97,14 @@ class PythonStrategy(Strategy):
         return self.points[rows], self.scores[rows]
 
     def add_result(self, added: AddedResult) -> None:
-        self.proposer.add(added.point, added.value, np.array(added.constraints, float))
+        self.proposer.add(
+            added.point, added.evaluation.value, np.array(added.evaluation.constraints or (), float)
+        )
+
+    def take_other_point(self, slot: int, point: Vector) -> None:
+        number = self._number_in[slot] if self.steady else self._proposed + slot
+        if number >= 0:
+            self.proposer.take_other_point(number, point)
 
     @property
     def awaits_results(self) -> bool:
@@ -127,8 +134,9 @@ class PythonStrategy(Strategy):
             self.reserve(size)
             self.batch, self.values = size, np.full(size, np.inf)
 
-    def note_constraints(self, slot: int, value: float, constraints: Sequence[float]) -> None:
-        self._constrained[slot], self._constraint_count = (value, constraints), len(constraints)
+    def note_constraints(self, slot: int, evaluation: Evaluation) -> None:
+        self._constrained[slot] = evaluation
+        self._constraint_count = len(evaluation.constraints or ())
 
     def learn(self) -> None:
         """Tell the proposer of a generation that is complete; in a steady state, of a result."""
@@ -171,7 +179,8 @@ class PythonStrategy(Strategy):
             values, constraints[:] = scores.copy(), np.nan
             for row in range(count):
                 if known := self._constrained.pop(first_slot + row, None):
-                    values[row], constraints[row] = known
+                    values[row] = known.value
+                    constraints[row] = known.constraints
             values[np.isnan(values)] = np.inf
         numbers = np.arange(first_number, first_number + count)
         return ToldRows(points, numbers, scores, values, constraints)

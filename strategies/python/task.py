@@ -22,7 +22,7 @@ class OptimizerTask:
     lower: Vector  # infinite where there is none
     upper: Vector
     bounded: bool  # whether they are enforced: a point beyond them is repaired before f gets it
-    region: tuple[Vector, Vector]  # the corners of a finite box round the start
+    region: tuple[Vector, Vector]  # the corners of a finite box that holds the start
     integers: NDArray[np.bool_]  # these variables are rounded before f gets them
     categories: NDArray[np.bool_]  # so are these, whose numbers have no order
     constrained: bool
@@ -42,6 +42,8 @@ class OptimizerTask:
             # A start range may be narrower than the bounds, and miss the optimum.
             spans = space.ranged[free] & (lower <= low) & (high <= upper)
             low, high = np.where(spans, lower, low), np.where(spans, upper, high)
+        if space.region is not None:
+            low, high = (corner[free] for corner in space.region)
         x0 = start.points(1)[0]
         return cls(
             n=start.n,

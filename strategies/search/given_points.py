@@ -1,14 +1,15 @@
 """Points that a search evaluates outside its strategy."""
 
 import functools
-from collections.abc import Sequence
 
 import numpy as np
 
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector, kernel
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.strategy import Strategy
+from mulambda.strategies.search.history import Observation
 from mulambda.strategies.space.box import Box
 from mulambda.strategies.space.space import Space
 
@@ -38,21 +39,22 @@ class Measurements(GivenPoints):
     def __init__(self, points: Matrix, repeats: int, step: float) -> None:
         super().__init__(np.tile(points, (repeats, 1)))
         self.measured, self._step = points, step
-        self.constrained: dict[int, tuple[float, Sequence[float]]] = {}  # results, by slot
+        self.observations: dict[int, Observation] = {}  # by slot; a plain value makes none
 
     def draws(self, index: int = 0) -> Vector:
         """The finite values of one point so far. It has none if it is infeasible on average."""
-        values, slots = self.values.copy(), range(index, len(self.values), len(self.measured))
-        if results := {slot: self.constrained[slot] for slot in slots if slot in self.constrained}:
-            values[list(results)], constraints = zip(*results.values(), strict=True)
-            if not (np.mean(constraints, axis=0) <= 0).all():
-                return values[:0]
-        return values[slots][np.isfinite(values[slots])]
+        results = self.results()[index :: len(self.measured)]
+        constraints = [each.constraints for each in results if each.constraints is not None]
+        values: Vector = np.array([each.value for each in results])
+        if constraints and not (np.mean(constraints, axis=0) <= 0).all():
+            return values[:0]
+        return values[np.isfinite(values)]
 
-    def outputs(self) -> list[Vector]:
-        """Each result so far: its value, and then any constraints."""
-        results = (self.constrained.get(slot, (f, ())) for slot, f in enumerate(self.values))
-        return [np.array([value, *constraints]) for value, constraints in results]
+    def results(self) -> list[Evaluation]:
+        """The result of each slot. One that has none yet has an infinite value."""
+        observed = self.observations
+        values = enumerate(self.values.tolist())
+        return [observed[k].evaluation if k in observed else Evaluation(f) for k, f in values]
 
     @kernel
     def step_size(self) -> float:

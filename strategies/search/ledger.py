@@ -73,6 +73,8 @@ class Ledger(Struct):
         self.budget, self._reason_at_budget = rules.evaluations or UNLIMITED, StopReason.EVALUATIONS
         self.last_generation = rules.generations or UNLIMITED
         self.target, self.f_spread = nan_if_none(rules.target), nan_if_none(rules.f_spread)
+        self._inner = np.empty(0)
+        self._outer = np.empty(space.dimension)
         self.start = self.best_x.copy() if (start := space.start_point) is None else start
         self.recent_values = np.full(_RECENT, np.nan)
         self._levels = np.array([*levels, math.nan])
@@ -246,9 +248,11 @@ class Ledger(Struct):
 
     def to_outer(self, point: Vector) -> Vector:
         """A point of the strategy's, as the objective would get it."""
-        self._inner, self._outer = np.array(point, float), np.empty_like(self.best_x)
+        if len(point) != len(self._inner):  # setting a field takes longer than the conversion
+            self._inner = np.empty(len(point))
+        self._inner[:] = point
         self._convert()
-        return self._outer
+        return self._outer.copy()
 
     @kernel
     def _convert(self) -> None:

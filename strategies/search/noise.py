@@ -1,5 +1,6 @@
 """Noticing noise, searching through it, and measuring the result afresh."""
 
+import dataclasses
 import enum
 import math
 import warnings
@@ -9,8 +10,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.contract.evaluation import Evaluation, mean_outputs
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.search.given_points import Measurements
+from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.task import SearchTask
 from mulambda.strategies.space.space import CATEGORY, REAL
@@ -32,11 +35,7 @@ class NoisySearch(Protocol):
     pending: dict[int, int]
 
     @property
-    def best_outputs(self) -> Vector:
-        """The value and the constraints of the best draw."""
-
-    @property
-    def best_is_added(self) -> bool: ...
+    def best_draw(self) -> Observation | None: ...
     def centre(self) -> Vector: ...
     def allowed(self, x: Vector) -> Vector: ...
     def step_size(self) -> float: ...
@@ -48,9 +47,12 @@ class NoisySearch(Protocol):
 class Estimate(NamedTuple):
     """A point, with the mean of fresh measurements there."""
 
-    x: Vector
-    value: float
+    observation: Observation
     standard_error: float
+
+    @property
+    def value(self) -> float:
+        return self.observation.evaluation.value
 
     @classmethod
     def of(cls, measured: Measurements) -> "Estimate | None":
@@ -59,7 +61,12 @@ class Estimate(NamedTuple):
         if len(draws) < 2 or 2 * len(draws) <= len(measured.values):
             return None
         error = float(draws.std(ddof=1)) / math.sqrt(len(draws))
-        return cls(measured.measured[0], float(draws.mean()), error)
+        valued = (each for each in measured.results() if math.isfinite(each.value))
+        outputs = [each.outputs for each in valued if each.outputs is not None]
+        mean = Evaluation(float(draws.mean()), outputs=mean_outputs(outputs) if outputs else None)
+        observed = measured.observations
+        last = observed[max(observed)] if observed else Observation(measured.measured[0], mean)
+        return cls(dataclasses.replace(last, evaluation=mean), error)
 
 
 class _Phase(enum.Enum):
@@ -141,15 +148,16 @@ class NoiseHandler:
 
     def _check(self, search: NoisySearch) -> Measurements | None:
         """Measure the best point again."""
-        ledger = search.ledger
-        if not math.isfinite(ledger.best_f):
+        ledger, best = search.ledger, search.best_draw
+        if best is None or not math.isfinite(ledger.best_f):
             self._due = ledger.asked + 10
             return None
         if self._is_known:
             self._allow_for_noise(search)
             return None
         # What the user has added may come from another version of the objective, or be rounded.
-        self._checked, self._checks_added = search.best_outputs, search.best_is_added
+        self._checked = _as_row(best.evaluation)
+        self._checks_added = best.origin == "known"
         values = ledger.recent_values[np.isfinite(ledger.recent_values)]
         is_coarse = 1 < len(np.unique(values)) < min(4, len(values))  # a repeat may agree by chance
         repeats = _REPEATS if is_coarse else 1 + self._checks_added
@@ -157,7 +165,7 @@ class NoiseHandler:
 
     def _judge_check(self, search: NoisySearch, last: Measurements) -> None:
         ledger, known = search.ledger, self._checked
-        results = [known] * (not self._checks_added) + last.outputs()
+        results = [known] * (not self._checks_added) + list(map(_as_row, last.results()))
         results = [row for row in results if np.isfinite(row).all()]
         results = [row for row in results if len(row) == len(results[0])]
         if len(results) > 1 and _differ(np.array(results), ledger.first_value):
@@ -268,6 +276,11 @@ def shows_noise(points: Matrix, values: Vector) -> bool:
         by_point[point.tobytes()].append([value])
     repeated = (np.array(found) for found in by_point.values() if len(found) > 1)
     return any(_differ(results, abs(values[0])) for results in repeated)
+
+
+def _as_row(evaluation: Evaluation) -> Vector:
+    """A result's value, and then any constraints."""
+    return np.array([evaluation.value, *(evaluation.constraints or ())])
 
 
 def _differ(results: Matrix, first_value: float) -> bool:

@@ -20,6 +20,7 @@ def build_strategy(
     start = Start(space, box, sigma0, seed, workers, limit_steps=goal.settings.limit_steps)
     start.budget, start.constrained = goal.stop.evaluations, goal.constrained
     start.open_ended, start.own = goal.stop.open_ended, goal.own
+    start.fair_peers = goal.settings.fair_peers
     strategy = choice.kind.build(choice.checked_settings(start.n, workers), start)
     strategy.check_setup()
     return strategy

@@ -5,11 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from mulambda.strategies.compiled import Matrix
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.python.own_loop import OwnLoop
 from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.search.direct_loop import DirectLoop
+from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.search import FusedStepMaker, Search
 
 
@@ -42,15 +44,14 @@ class PythonSearch(Search):
     def tell(
         self,
         number: int,
-        value: float,
-        constraints: Sequence[float] | None = None,
+        evaluation: Evaluation,
         *,
         ordered: bool = False,
-        spared: bool = False,
+        instead: Observation | None = None,
     ) -> bool:
-        if constraints is not None and number in self.pending and self._python:
-            self._python.note_constraints(self.pending[number], value, constraints)
-        counts = super().tell(number, value, constraints, ordered=ordered, spared=spared)
+        if evaluation.constraints is not None and number in self.pending and self._python:
+            self._python.note_constraints(self.pending[number], evaluation)
+        counts = super().tell(number, evaluation, ordered=ordered, instead=instead)
         self._learn()
         return counts
 

@@ -14,6 +14,7 @@ from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.constraints.penalty import REJECTED
 from mulambda.strategies.constraints.settings import ConstraintSettings
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.contract.strategy import AddedResult
@@ -21,6 +22,7 @@ from mulambda.strategies.search.constraint_handler import ConstraintHandler
 from mulambda.strategies.search.doubts import find_doubt
 from mulambda.strategies.search.generation_trace import Columns, GenerationTrace
 from mulambda.strategies.search.given_points import GivenPoints, Measurements
+from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.moves import PointMover
 from mulambda.strategies.search.opening import Opening
@@ -50,8 +52,11 @@ class SearchState(Protocol):
         """The best value, which is infinite until a feasible point has had one."""
 
     @property
-    def best_x(self) -> Vector:
-        """The best point, which means nothing while `best_f` is infinite."""
+    def best(self) -> Observation | None:
+        """The point with that value, and its result."""
+
+    @property
+    def history(self) -> History: ...
 
     @property
     def standard_error(self) -> float:
@@ -85,7 +90,8 @@ class Search:
         self.mover = PointMover.of(goal.space)
         self._constraints = ConstraintHandler(goal.constraints or _REJECT, goal.space.polytope)
         self._has_restarted = False
-        self._added: list[tuple[Vector, float, Sequence[float] | None]] = []  # during the opening
+        self.history = History()
+        self._untaught: list[Observation] = []  # known results that came during the opening
         self.description = choice.name
         # The trials in flight tell of the workers, in a replay just as in the run itself.
         follows = workers and goal.settings.follow_workers and choice.settings.is_sized_by_workers
@@ -119,6 +125,24 @@ class Search:
     @property
     def best_x(self) -> Vector:
         return self.ledger.best_x
+
+    @property
+    def best(self) -> Observation | None:
+        return self.best_draw
+
+    @property
+    def best_draw(self) -> Observation | None:
+        """The best single result. A plain value makes no observation, and the ledger has it."""
+        ledger, observed = self.ledger, self.history.best
+        if ledger.best_f == math.inf:
+            return None
+        if (
+            observed
+            and observed.evaluation.value == ledger.best_f
+            and (observed.x == ledger.best_x).all()
+        ):
+            return observed
+        return Observation(ledger.best_x.copy(), Evaluation(float(ledger.best_f)))
 
     @property
     def standard_error(self) -> float:
@@ -175,29 +199,39 @@ class Search:
     def tell(
         self,
         number: int,
-        value: float,
-        constraints: Sequence[float] | None = None,
+        evaluation: Evaluation,
         *,
         ordered: bool = False,
-        spared: bool = False,
+        instead: Observation | None = None,
     ) -> bool:
         """Take a trial's result; false if it came after the stop, and so does not count.
 
         Even then it can be the best, unless the run is `ordered` to repeat a serial one. If the
-        objective was `spared` the point, the strategy learns of it at no cost to the budget.
+        objective was spared the point, the strategy learns of it at no cost to the budget.
+        `instead` holds the result with its point, if the user has evaluated another one.
         """
         if number not in self.pending:
             told = 0 <= number < self.ledger.asked
             raise InputError(f"Trial {number} was {'told already' if told else 'never asked for'}.")
-        if not self.mover:
-            return self._tell(number, value, constraints, ordered, spared)
-        (moved, distance), best_before = self.mover.close_trial(number), self.ledger.best_f
-        if moved is not None and self._repair_is_kept():
-            inner = self.strategy.box.inner(moved[None])[0]
-            self.strategy.replace_point(self.pending[number], inner)
-        counts = self._tell(number, value, constraints, ordered, spared, distance)
-        if moved is not None and self.ledger.best_f < best_before:
-            self.ledger.best_x[:] = moved
+        if evaluation.is_plain and not (self.mover or instead):  # the ledger keeps all of that
+            return self._tell(number, evaluation, ordered)
+        slot, strategy = self.pending[number], self.strategy
+        moved, distance = self.mover.close_trial(number) if self.mover else (None, 0.0)
+        x = self.ledger.to_outer(strategy.points[slot]) if moved is None else moved
+        observation = instead or Observation(x, evaluation)
+        if isinstance(strategy, Measurements):
+            observation.origin = "repeat"
+            strategy.observations[slot] = observation
+        elif instead and not self._opening:
+            strategy.take_other_point(slot, strategy.box.inner(instead.x[None])[0])
+        elif moved is not None and self._repair_is_kept():
+            strategy.replace_point(slot, strategy.box.inner(moved[None])[0])
+        best_before = self.ledger.best_f
+        counts = self._tell(number, evaluation, ordered, distance)
+        if counts or not ordered:
+            self.history.add(observation)
+        if self.ledger.best_f < best_before:
+            self.ledger.best_x[:] = observation.x
         return counts
 
     def _repair_is_kept(self) -> bool:
@@ -210,18 +244,13 @@ class Search:
             self.mover.move_trials(points, first)
 
     def _tell(
-        self,
-        number: int,
-        value: float,
-        constraints: Sequence[float] | None,
-        ordered: bool,
-        spared: bool,
-        distance: float = 0.0,
+        self, number: int, evaluation: Evaluation, ordered: bool, distance: float = 0.0
     ) -> bool:
-        ledger, score = self.ledger, value
+        ledger, constraints = self.ledger, evaluation.constraints
+        value = score = evaluation.value
         if ledger.reason:
             slot = self.pending.pop(number)
-            if not ordered and all(g <= 0 for g in constraints or ()):
+            if not ordered and evaluation.feasible:
                 ledger.record_late_result(slot, value)
             return False
         if len(self.pending) > _WORTH_FITTING * self._fitted_to and not self._opening:
@@ -232,7 +261,7 @@ class Search:
             feasible, score = self._constraints.score(self.strategy, value, constraints, distance)
             value, before = value if feasible else math.nan, self.strategy.generations
         try:
-            if spared:
+            if evaluation.spared:
                 ledger.tell_spared(self.pending.pop(number), score)
             else:
                 ledger.tell(self.pending.pop(number), value, score)
@@ -243,23 +272,30 @@ class Search:
         self._after_results()
         return True
 
-    def add(self, x: Vector, value: float, constraints: Sequence[float] | None = None) -> None:
+    def add(self, observation: Observation) -> None:
         """Take a result that it never asked for. That costs none of the budget."""
-        ledger, score = self.ledger, value
-        feasible = all(g <= 0 for g in constraints or ())
-        if constraints is not None:
-            score = self._constraints.plain_score(value, constraints)
-        if feasible and value < ledger.best_f:
-            ledger.best_f, ledger.best_x[:] = value, x
-        if self._opening:
-            self._added.append((x, value, constraints))
-        elif not ledger.reason:
-            is_best = feasible and value <= ledger.best_f < math.inf
-            point = self.strategy.box.inner(x[None])[0]
-            result = AddedResult(point, value, score, constraints or (), is_best)
-            self.strategy.add_result(result)
-        if feasible and value <= ledger.target:
+        ledger, evaluation = self.ledger, observation.evaluation
+        observation.origin = "known"
+        self.history.add(observation)
+        if evaluation.feasible and evaluation.value < ledger.best_f:
+            ledger.best_f = evaluation.value
+            ledger.best_x[:] = observation.x
+        self._teach(observation)
+        if evaluation.feasible and evaluation.value <= ledger.target:
             self.halt(StopReason.TARGET)
+
+    def _teach(self, known: Observation) -> None:
+        """Let the strategy learn a known result, as soon as there is a strategy."""
+        evaluation = known.evaluation
+        score = evaluation.value
+        if evaluation.constraints is not None:
+            score = self._constraints.plain_score(evaluation.value, evaluation.constraints)
+        if self._opening:
+            self._untaught.append(known)
+        elif not self.ledger.reason:
+            is_best = evaluation.feasible and evaluation.value <= self.ledger.best_f
+            point = self.strategy.box.inner(known.x[None])[0]
+            self.strategy.add_result(AddedResult(point, evaluation, score, is_best))
 
     def ask_generation(self, most: int) -> Matrix:
         """Ask for a generation without copying it. `tell_in_order` or `keep_pending` follows."""
@@ -352,8 +388,8 @@ class Search:
             self.strategy = strategy
             if not isinstance(strategy, GivenPoints):
                 self._space, self._opening = self._opening.space, None
-                while self._added:
-                    self.add(*self._added.pop(0))
+                while self._untaught:
+                    self._teach(self._untaught.pop(0))
 
     def fail(self, error: Exception) -> None:
         """Stop for an error of a plugin's, or of a user's rule."""

@@ -26,6 +26,10 @@ class SearchSettings(Settings):
     skip_failed: bool = Field(
         default=True, description="leave a warm start's points without a value out"
     )
+    fair_peers: bool = Field(
+        default=True,
+        description="a box that hides a benchmark's optimum, and SciPy's first steps and limits",
+    )
 
     def prepare(self, space: Space) -> Space:
         """The space as these settings have it searched."""

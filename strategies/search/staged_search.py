@@ -10,6 +10,7 @@ from mulambda.strategies.cmaes.strategy import CmaEs
 from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.contract.strategy import Strategy
@@ -18,6 +19,7 @@ from mulambda.strategies.guided.strategy import Guided
 from mulambda.strategies.search.auto import AutoSettings
 from mulambda.strategies.search.doubts import CONVERGED
 from mulambda.strategies.search.given_points import Measurements
+from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.noise import Estimate, NoiseHandler
 from mulambda.strategies.search.python_search import PythonSearch
 from mulambda.strategies.search.registry import StrategyChoice
@@ -50,8 +52,6 @@ class StagedSearch(PythonSearch):
         self._stages: AutoStages | None = None
         self._round: Measurements | None = None  # while it has points to ask for, or is waited for
         self._owners: dict[int, Strategy] = {}  # of the trials that are not the strategy's own
-        self._best_constraints: Sequence[float] = ()
-        self._added_best = math.nan
         self._is_plain = False  # only a compiled strategy is left, whose calls should be quick
         if isinstance(settings, AutoSettings):
             settings = settings.decided(goal.space, goal.stop, dear=goal.constrained)
@@ -71,19 +71,15 @@ class StagedSearch(PythonSearch):
 
     @property
     def best_x(self) -> Vector:
-        return found.x if (found := self._estimate) else self.ledger.best_x
+        return found.observation.x if (found := self._estimate) else self.ledger.best_x
 
     @property
     def standard_error(self) -> float:
         return found.standard_error if (found := self._estimate) else math.nan
 
     @property
-    def best_outputs(self) -> Vector:
-        return np.array([self.ledger.best_f, *self._best_constraints])
-
-    @property
-    def best_is_added(self) -> bool:
-        return self.ledger.best_f == self._added_best
+    def best(self) -> Observation | None:
+        return found.observation if (found := self._estimate) else self.best_draw
 
     def doubt(self) -> str:
         if not (self._noise and self._noise.found_noise):
@@ -127,35 +123,23 @@ class StagedSearch(PythonSearch):
     def tell(
         self,
         number: int,
-        value: float,
-        constraints: Sequence[float] | None = None,
+        evaluation: Evaluation,
         *,
         ordered: bool = False,
-        spared: bool = False,
+        instead: Observation | None = None,
     ) -> bool:
         if self._is_plain:
-            return Search.tell(self, number, value, constraints, ordered=ordered, spared=spared)
-        owner, best = self._owners.get(number), self.ledger.best_f
-        if isinstance(owner, Measurements) and constraints is not None:
-            owner.constrained[self.pending[number]] = value, constraints
-        if spared and self._noise:
+            return Search.tell(self, number, evaluation, ordered=ordered, instead=instead)
+        if evaluation.spared and self._noise:
             self._noise.postpone()
-        if spared and self._stages:
+        if evaluation.spared and self._stages:
             self._stages.postpone()
-        how = {"ordered": ordered, "spared": spared}
-        counts = self._as(owner, super().tell, number, value, constraints, **how)
+        owner = self._owners.get(number)
+        counts = self._as(owner, super().tell, number, evaluation, ordered=ordered, instead=instead)
         self._owners.pop(number, None)
-        if self.ledger.best_f < best:
-            self._best_constraints = constraints or ()
         if counts:
             self._review_stop()
         return counts
-
-    def add(self, x: Vector, value: float, constraints: Sequence[float] | None = None) -> None:
-        best = self.ledger.best_f
-        super().add(x, value, constraints)
-        if self.ledger.best_f < best:
-            self._added_best, self._best_constraints = value, constraints or ()
 
     def tell_in_order(self, values: Sequence[float]) -> None:
         self._as(self._round, super().tell_in_order, values)

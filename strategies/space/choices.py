@@ -12,6 +12,7 @@ import numpy as np
 from mulambda.strategies.common.values import plain
 
 _SCALARS = (bool, int, float, str, type(None))
+_WORDS_FOR = {True: ("on", "yes"), False: ("off", "no")}  # as YAML reads them
 _LONGEST_LABEL = 200
 
 
@@ -82,6 +83,8 @@ def _is_written_as(choice: Any, value: Any) -> bool:
 
 
 def _is_equal_as_text(choice: Any, value: Any) -> bool:
+    if isinstance(choice, bool) and str(value).lower() in _WORDS_FOR[choice]:
+        return True
     if is_number(choice) and is_number(value):
         return float(choice) == float(value)
     written = (unicodedata.normalize("NFC", str(v)).strip().casefold() for v in (choice, value))

@@ -41,6 +41,7 @@ class Space:
     polytope: Polytope | None = None  # linear constraints, within which every point is evaluated
     repair: Callable[[Vector], Vector] | None = None  # the user's, which moves every point
     initialise: Callable[[np.random.Generator], Vector] | None = None  # the user's, draws a start
+    region: tuple[Vector, Vector] | None = None  # for an optimiser that needs a box: see `fair_box`
 
     def __post_init__(self) -> None:
         if self.ranged is None:
@@ -115,6 +116,16 @@ class Space:
         point = self.start_lower if self.rotation is None else self.start_lower @ self.rotation
         point = np.where(self.kinds == REAL, point, np.floor(point + 0.5))
         return point if self.bounds == "none" else np.clip(point, self.lower, self.upper)
+
+    def usual_region(self, reach: Vector) -> tuple[Vector, Vector]:
+        """The region to sample: the start range, else the bounds, else the start ± reach."""
+        low = np.where(self.ranged, self.lower, self.start_lower - reach)
+        high = np.where(self.ranged, self.upper, self.start_upper + reach)
+        has_ends = np.isfinite(self.lower) & np.isfinite(self.upper)
+        low = np.where(has_ends, np.maximum(low, self.lower), low)
+        high = np.where(has_ends, np.minimum(high, self.upper), high)
+        is_point = self.start_lower == self.start_upper
+        return np.where(is_point, low, self.start_lower), np.where(is_point, high, self.start_upper)
 
     def with_local_steps(self) -> Self:
         """Note where the start suggests far shorter steps than the default ones."""

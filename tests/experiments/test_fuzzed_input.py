@@ -15,7 +15,8 @@ from mulambda.experiments.files.tsplib import read_distances
 from mulambda.experiments.problems.placeholders import check_placeholders
 from mulambda.experiments.problems.warm_start import read_known_points
 from mulambda.platform.programs.numbers import leading_value
-from mulambda.platform.programs.output_search import find_outputs, parse_outputs
+from mulambda.platform.programs.output_search import find_outputs
+from mulambda.platform.programs.output_source import parse_outputs
 from mulambda.platform.programs.templates import Template
 from tests.support import DATA
 
@@ -77,7 +78,7 @@ def test_an_output_is_found_or_named_as_missing(data, source, take):
     except ObjectiveError as error:
         assert "The output" in str(error)
     else:
-        assert isinstance(found["gain"], float | int | str | None)
+        assert isinstance(found.values["gain"], float | int | str | None)
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
@@ -91,7 +92,7 @@ def test_a_pattern_is_refused_or_can_be_used(pattern):
         assert "outputs.gain.pattern" in str(error)
     else:
         with contextlib.suppress(ObjectiveError):
-            assert find_outputs(Path(), sources, with_all_of_json=False) == {"gain": 1}
+            assert find_outputs(Path(), sources, with_all_of_json=False).values == {"gain": 1}
 
 
 @many

@@ -218,3 +218,40 @@ def test_a_resume_remembers_the_config_dir(cli, folders):
     words = ("--config-dir", folders[0], "problem=mine", "stop.evaluations=1", "output=out")
     assert cli("run", *LIGHT, *words).code == cli("resume", "out", "problem/options=big").code == 0
     assert pd.read_csv("out/runs.csv").best_f.tolist() == [1, 9]
+
+
+@pytest.mark.parametrize(
+    ("override", "ends", "choices"),
+    [
+        ("problem.variables.depth.upper=2", (0, 2), ("a", "b")),
+        ("problem.variables={depth: {lower: -1}}", (-1, 1), ("a", "b")),
+        ("problem.variables.depth={start: 0.5}", (0, 1), ("a", "b")),
+        ("problem.variables.depth.1=3", (0, 3), ("a", "b")),
+        ("problem.variables.kind.start=b", (0, 1), ("a", "b")),
+        ("problem.variables.kind={choices: [c, d]}", (0, 1), ("c", "d")),
+    ],
+)
+def test_one_key_of_a_variable_that_is_written_as_a_list(override, ends, choices):
+    variables = "{depth: [0, 1], kind: [a, b]}"
+    write("e.yaml", f"problem: {{command: echo, variables: {variables}}}")
+    for first in (
+        ["experiment=e.yaml"],
+        ["problem.command=echo", f"problem.variables={variables}"],
+    ):
+        (spec,) = plan_of(*first, override).cell_specs.values()
+        depth, kind = spec.problem.named_variables.by_name.values()
+        assert ((depth.lower, depth.upper), kind.choices) == (ends, choices)
+
+
+def test_a_key_of_any_other_list_is_refused_with_the_remedy():
+    write("e.yaml", "problem: {command: echo, variables: {a: [0, 1]}, outputs: [drag]}")
+    with pytest.raises(InputError, match=r"problem\.outputs is a list, which has no key drag"):
+        plan_of("experiment=e.yaml", "problem.outputs.drag.take=mean")
+
+
+@pytest.mark.parametrize(
+    "setting", ["variables={a: [0, 1]}", "objective=cost", "templates=[deck]", "limits.gain.min=1"]
+)
+def test_a_problem_of_ones_own_needs_something_that_evaluates_it(setting):
+    with pytest.raises(InputError, match=r"set problem\.command .* or problem\.function"):
+        plan_of(f"problem.{setting}")

@@ -13,7 +13,7 @@ import pytest
 import mulambda
 from mulambda.experiments.campaign.lifecycle import begin_campaign
 from mulambda.experiments.campaign.listener import ProgressListener
-from mulambda.experiments.outputs.tables import latex, layout
+from mulambda.experiments.outputs.tables import captions, latex, layout
 from tests.support import LIGHT, campaign, needs, open_in_browser, plan_of, write
 
 HOSTILE = "<script>&_%|=1+1"
@@ -201,7 +201,7 @@ def test_numbers_have_the_digits_that_a_reader_needs():
         "–",
         "–",
     ]
-    assert list(map(layout.p_text, [0.0503, 0.04996, 0.05, 0.0123])) == [
+    assert list(map(captions.p_text, [0.0503, 0.04996, 0.05, 0.0123])) == [
         "0.0503",
         "0.04996",
         "0.05",

@@ -1,6 +1,8 @@
 import json
+import math
 import os
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -145,15 +147,7 @@ def test_a_fuzzy_colour_is_a_flat_topped_pyramid():
     assert error(0.5 + np.concatenate([0.3 * square, 0.4 * square])) == pytest.approx(8 * 0.25)
 
 
-def test_our_erts_on_bbob_are_those_of_cocopp(tmp_path):
-    found = campaign(
-        "problem=bbob_f1,bbob_f7,bbob_f15",
-        "problem.dimension=3",
-        "strategy=cmaes",
-        "runs=5",
-        "stop.evaluations=700",
-    )
-    (folder,) = (found.path / "coco").iterdir()
+def erts_of_cocopp(folder, targets):
     script = f"""
         import json, socket, sys
         def offline(*args, **kwargs):
@@ -161,12 +155,48 @@ def test_our_erts_on_bbob_are_those_of_cocopp(tmp_path):
         socket.getaddrinfo = socket.socket.connect = offline
         import cocopp
         data = cocopp.pproc.DataSetList({str(folder)!r})
-        print(json.dumps({{d.funcId: [float(e) for e in d.detERT([1e-8, 1.0])] for d in data}}))
+        print(json.dumps({{d.funcId: [float(e) for e in d.detERT({targets})] for d in data}}))
     """
-    out, _ = finish(
-        sys.executable, write("read.py", script), env=os.environ | {"HOME": str(tmp_path)}
+    environment = os.environ | {"HOME": str(Path.cwd())}
+    out, _ = finish("timeout", "100", sys.executable, write("read.py", script), env=environment)
+    return json.loads(out.splitlines()[-1])
+
+
+def test_cocopp_reads_a_constrained_run_as_it_does_from_cocos_own_logger():
+    import cocoex
+
+    words = ("problem=bbob_constrained_f2", "problem.dimension=2", "strategy=cmaes", "runs=1")
+    found = campaign(*words, "stop.evaluations=400", "problem.delay=1e-9")
+    suite = cocoex.Suite("bbob-constrained", "instances: 1", "dimensions: 2 function_indices: 2")
+    problem = suite.get_problem(0, cocoex.Observer("bbob-constrained", "result_folder: theirs"))
+    for x in found.evaluations[["x1", "x2"]].to_numpy():
+        problem.constraint(x), problem(x)
+    problem.free()
+    targets = [10 ** (k / 5) for k in range(10, -31, -1)]
+    (ours,) = erts_of_cocopp(*found.path.glob("coco/*/*"), targets).values()
+    assert ours == erts_of_cocopp("exdata/theirs", targets)["2"]
+    assert len(set(ours)) > 5
+
+
+@pytest.mark.parametrize("parallel", ["none", "islands"])
+def test_cocopp_reads_runs_that_begin_or_stay_infeasible(parallel):
+    words = ("problem=bbob_constrained_f5", "problem.dimension=5", "search.evaluate_start=false")
+    found = campaign(
+        *words, "strategy=cmaes", "runs=3", "stop.evaluations=37", f"parallel={parallel}"
     )
-    theirs = json.loads(out.splitlines()[-1])
+    assert found.runs.best_f.max() == math.inf
+    assert erts_of_cocopp(*found.path.glob("coco/*/*"), [1e-6]) == {"5": [math.inf]}
+
+
+def test_our_erts_on_bbob_are_those_of_cocopp():
+    found = campaign(
+        "problem=bbob_f1,bbob_f7,bbob_f15",
+        "problem.dimension=3",
+        "strategy=cmaes",
+        "runs=5",
+        "stop.evaluations=700",
+    )
+    theirs = erts_of_cocopp(*(found.path / "coco").iterdir(), [1e-8, 1.0])
     assert 0 < found.summary.successes.sum() < 15
     assert list(found.summary.ert) == pytest.approx([theirs[f][0] for f in ("1", "7", "15")])
     easier = campaign(

@@ -179,3 +179,14 @@ def test_a_resume_points_out_changed_inputs_and_settings(cli):
     said = cli("resume", "out", "runs=3").err
     assert "mesh has changed since" in said
     assert "e.yaml has changed, but the campaign goes on with" in said
+
+
+@pytest.mark.parametrize("empty", ["case/results", "case/a/b", "out"])
+def test_an_empty_folder_of_the_templates_is_in_each_call(empty):
+    (
+        write("case/deck", "{{r1}} {{n}}"),
+        Path(empty).mkdir(parents=True),
+        Path("out").mkdir(exist_ok=True),
+    )
+    words = (f"problem.command=sh -c 'test -d {empty} && echo 1'", "problem.templates=[case,out]")
+    assert campaign(*words, *ONE, "output=elsewhere").runs.best_f[0] == 1

@@ -2,12 +2,15 @@
 
 import itertools
 import json
+import re
 import shutil
 import signal
 import time
+from pathlib import Path
 
 import pandas as pd
 import psutil
+import pytest
 
 from tests.hosts.network import HEAD
 from tests.support import UNTRACKED, campaign, wait_for, write
@@ -144,3 +147,19 @@ def test_each_way_of_failing_to_join_is_named_and_the_client_address_works(hosts
     hosts.right.start_ray(0)
     shutil.rmtree(hosts.right.home / ".ray")
     assert "needs a token" in hosts.right.run(*cell, code=2)
+
+
+@pytest.mark.parametrize("verdict", ["drop", "reject with icmpx type admin-prohibited"])
+def test_a_node_that_a_new_firewall_cuts_off_from_its_sockets_is_named_and_works_on(hosts, verdict):
+    start_ray(hosts)
+    driver = under_way(hosts.head, *RUN, *SLOW, "stop.evaluations=650")
+    (ours,) = psutil.Process(driver.pid).children()
+    status = Path(f"/proc/{ours.pid}/status").read_text()
+    pid = re.search(r"NSpid:.*\s(\d+)", status)[1]  # as its own host numbers it
+    lines = hosts.head.run("ss", "-tnpH").splitlines()
+    ports = [line.split()[3].rpartition(":")[2] for line in lines if f"pid={pid}," in line]
+    chain = f"type filter hook input priority 0; tcp sport {{ {', '.join(ports)} }} {verdict};"
+    hosts.left.run("nft", f"table inet wall {{ chain input {{ {chain} }}; }}")
+    assert "The socket to a worker on left has gone silent" in finished(driver)
+    assert "left" in {entry["node"] for entry in journal(hosts.head)[-50:]}
+    assert_as_inline(hosts.head, 650)

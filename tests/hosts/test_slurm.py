@@ -80,3 +80,13 @@ def test_a_node_that_lacks_the_installation_is_named_and_the_others_go_on(hosts)
     said = (hosts.head.home / "job.log").read_text()
     assert "The node right has no Ray: execve()" in said
     assert "No such file or directory" in said
+
+
+def test_a_job_waits_for_nodes_that_are_still_starting(hosts):
+    start_slurm(hosts)
+    words = (*SYNC, *UNTRACKED, "cluster=slurm", "stop.evaluations=20", "output=out")
+    words += ("problem.delay=0.01",)  # so that it keeps a journal
+    words += ("cluster.min_workers=3", "cluster.wait=0.5")  # no node starts in that time
+    options = ("--nodes=3", "--ntasks-per-node=1", "--output=job.log", "--wait")
+    hosts.head.run("sbatch", *options, f"--wrap=mulambda run {' '.join(words)}")
+    assert_as_inline(hosts.head, 20)

@@ -100,3 +100,15 @@ def test_no_program_loads_what_it_does_not_use():
         "import sys, mulambda; mulambda.integrations; print({'optuna', 'ray'} & {*sys.modules})"
     )
     assert finish(sys.executable, "-c", script)[0] == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("typed", "got"),
+    [("null", "None True"), ("[null, 'a, b', 'null']", "[None, 'a, b', 'null'] False")],
+)
+def test_a_fixed_value_in_params_keeps_its_type(typed, got):
+    write("train.py", TRAIN.replace("cfg.note,", "cfg.note, cfg.note is None,"))
+    with Path("conf/config.yaml").open("a") as file:
+        file.write(f"hydra: {{sweeper: {{params: {{note: {typed}}}}}}}")
+    sweep(LR, "hydra.sweeper.budget=2")
+    assert {job[4] for job in jobs()} == {got}

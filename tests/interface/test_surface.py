@@ -17,7 +17,7 @@ from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.problems.catalogue import BENCHMARKS
 from mulambda.experiments.results.merging import Merger
 from mulambda.platform.objectives.limits import Limit
-from mulambda.platform.programs.output_search import OutputSource
+from mulambda.platform.programs.output_source import OutputSource
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.space.variables import Variable
 from tests.support import DATA, campaign, cell_spec_of

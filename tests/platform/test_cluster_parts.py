@@ -73,7 +73,7 @@ def evaluations_to_target(first_workers, later_workers, *more):
         for number, x in enumerate(points, first):
             heapq.heappush(waiting, (now + rng.lognormal(0, 0.5), number, x))
         now, number, x = heapq.heappop(waiting)
-        search.tell(number, spec.objective.call(x, number).value)
+        search.tell(number, spec.objective.call(x, number))
     assert search.reason.label == "target"
     return search.evaluations
 

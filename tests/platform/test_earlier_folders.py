@@ -15,9 +15,9 @@ from tests.support import DATA, campaign, write
 
 
 def numbers_in(tables):
-    """The entries of some tables in Markdown, but for headings and blanks."""
+    """The entries of some tables in Markdown, but for headings, blanks and marks."""
     return [
-        [entry for entry in row.split("|") if re.search(r"\d", entry)]
+        [entry.replace("*", "") for entry in row.split("|") if re.search(r"\d", entry)]
         for row in tables.splitlines()
         if row.startswith("|")
     ]

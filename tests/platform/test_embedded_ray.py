@@ -7,10 +7,12 @@ import re
 import shutil
 import signal
 import sys
+import tempfile
 from pathlib import Path
 
 import pandas as pd
 import psutil
+import pytest
 
 import mulambda
 from tests.support import (
@@ -23,6 +25,7 @@ from tests.support import (
     lines_in,
     loopback_only,
     needs,
+    plain_environment,
     runs_csv,
     start,
     wait_for,
@@ -217,3 +220,23 @@ def test_a_default_campaign_tries_no_outside_address():
     addresses = {ipaddress.ip_address(text.removeprefix("::ffff:")) for text in found}
     assert addresses
     assert all(address.is_loopback for address in addresses), addresses
+
+
+@pytest.mark.parametrize(
+    "name", ["t", "a long name, as a scheduler gives to a job's scratch folder"]
+)
+def test_ray_lies_in_tmpdir_and_is_patient(name):
+    source = """
+        import os, ray
+        def f(x):
+            place = os.path.realpath(ray._private.worker._global_node.get_session_dir_path())
+            assert place.startswith(os.environ["TMPDIR"]), place
+            return int(os.environ["RAY_raylet_start_wait_time_s"])
+    """
+    write("f.py", source)
+    with tempfile.TemporaryDirectory(prefix=name) as scratch:
+        words = ("problem.function=f.py:f", "problem.start=[1]", "stop.evaluations=1", "output=out")
+        environment = plain_environment() | {"TMPDIR": scratch}
+        finish(*MULAMBDA, "run", *words, *UNTRACKED, "cluster.cpus=1", env=environment)
+        wait_for(lambda: not list(Path(scratch).iterdir()))
+    assert mulambda.load("out").runs.best_f[0] > 60

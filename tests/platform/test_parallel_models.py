@@ -2,7 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mulambda.platform.parallel.island_engine import IslandEngine
+from mulambda.platform.parallel.shared_ledger import SharedLedger
 from mulambda.platform.parallel.topology import neighbours
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.search.registry import STRATEGIES
 from tests.support import campaign, cell_spec_of, hits, results_of, sphere, write
 
@@ -283,3 +286,18 @@ def test_islands_are_traced_between_their_migrations_too():
     best = traces.set_index("evaluations").best_f
     assert best.is_monotonic_decreasing
     assert best[100] > best[2000] > best[4000] > best[6000] > best[9000]
+
+
+@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
+def test_tied_islands_give_one_trace_whichever_ends_first(order):
+    spec = cell_spec_of("problem=b2", "strategy=cmaes", "stop.evaluations=100").run_spec(0)
+    ledger = SharedLedger(IslandEngine(spec.objective), spec.goal.stop, 2)
+    islands = [spec.search(0), spec.search(1)]
+    for number, search in enumerate(islands):
+        ledger.start_epoch(number, search, 9)
+        while search.evaluations < 40:
+            first, points = search.ask(1)
+            search.tell(first, Evaluation(1.0 + (search.evaluations < 25) * points[0, 0] ** 2))
+    ledger.end_epochs({number: islands[number] for number in order})
+    assert islands[0].step_size() != islands[1].step_size()
+    assert ledger.trace()[-2, 2] in islands[0].trace()[:, 2]

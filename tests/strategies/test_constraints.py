@@ -10,6 +10,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from mulambda import InputError, minimize, optimizer
 from mulambda._api.arguments import parse_request
 from mulambda.strategies.constraints.ranges import ConstraintRanges
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.search.starting import start_search
 from mulambda.strategies.space.polytope import Polytope
 from tests.support import cell_spec_of, hits, results_of, sphere
@@ -132,7 +133,8 @@ def test_linear_constraints_with_results_in_any_order():
     flying = dict(enumerate(search.ask(6)[1]))
     while flying:
         x = flying.pop(number := int(rng.choice(list(flying))))
-        search.tell(number, np.abs(x).sum() + sphere(x), [x.sum() - 1 - 1e-6, 1 - x.sum() - 1e-6])
+        constraints = [x.sum() - 1 - 1e-6, 1 - x.sum() - 1e-6]
+        search.tell(number, Evaluation(np.abs(x).sum() + sphere(x), constraints))
         first, points = search.ask(1)
         flying.update(enumerate(points, first))
     assert (search.error, search.evaluations) == (None, 300)

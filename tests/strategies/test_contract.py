@@ -10,6 +10,7 @@ import pytest
 import mulambda
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import choices_of
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.es.schemes.registry import SCHEMES
 from mulambda.strategies.python.registration import strategy_from
 from mulambda.strategies.search.registry import STRATEGIES, choose_strategy
@@ -180,7 +181,7 @@ def test_the_fused_loop_gives_the_run_of_ask_and_tell(name, options):
     while not search.reason:
         first, points = search.ask(search.points_to_ask())
         for number, x in enumerate(points, first):
-            search.tell(number, function(x))
+            search.tell(number, Evaluation(function(x)))
     assert np.array_equal(fused.trace, search.trace(), equal_nan=name in PLAIN)
     assert np.array_equal(fused.best_x, search.ledger.best_x)
 

@@ -6,6 +6,7 @@ from scipy import stats
 
 import mulambda
 from mulambda.strategies.common.errors import Impossible
+from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.es.median import MedianBuffer
 from mulambda.strategies.search.registry import choose_strategy
 from tests.support import cell_spec_of, hits, results_of, sphere
@@ -116,7 +117,8 @@ def test_generalised_and_continuous_recombination():
     cell = [f"strategy.{key}={value}" for key, value in options.items()]
     search = cell_spec_of("problem=f15", *cell).run_spec(0).search()
     _, (a, b) = search.ask(2)
-    search.tell(0, 0), search.tell(1, 1)
+    search.tell(0, Evaluation(0))
+    search.tell(1, Evaluation(1))
     radii = np.linalg.norm(search.ask(100)[1] - (a + b) / 2, axis=1)
     assert radii == pytest.approx(np.linalg.norm(a - b) / 2)
 

@@ -76,6 +76,13 @@ def test_scipys_local_methods(method):
         optimize.minimize(f, X0, method=method, tol=tight, options=limits)
 
     limits = {"maxfun": 10**4} if method == "TNC" else {"maxiter": 10**4}
+    limits |= {
+        "Nelder-Mead": {"initial_simplex": X0 + 0.5 * np.eye(4, 3, -1)},
+        "Powell": {"direc": 0.5 * np.eye(3)},
+        "COBYLA": {"rhobeg": 0.5},
+        "COBYQA": {"initial_tr_radius": 0.5},
+        "trust-constr": {"initial_tr_radius": 0.5},
+    }.get(method, {})
     theirs = points_of(directly, budget=400)
     assert len(theirs) > 50
     assert np.array_equal(ours("scipy", {"method": method.upper()}, 400), theirs)
@@ -89,7 +96,9 @@ def test_scipys_global_methods(seed, method):
             local = {"bounds": BOUNDS}
             optimize.basinhopping(f, X0, stepsize=0.5, minimizer_kwargs=local, rng=rng)
         else:
-            seeded = {} if method in ("direct", "shgo") else {"x0": X0, "rng": rng}
+            seeded = {"direct": {}, "shgo": {"iters": 99, "n": None}}.get(
+                method, {"x0": X0, "rng": rng}
+            )
             getattr(optimize, method)(f, BOUNDS, **seeded)
 
     theirs = points_of(directly, budget=500)
@@ -197,3 +206,20 @@ def test_one_bounded_variable_and_a_start_on_its_bound(seed):
             mulambda.minimize(lambda x: (x[0] - 0.3) ** 2, [0.1], bounds=[(0.1, 1)], **given).fun
             < 1e-6
         )
+
+
+@pytest.mark.parametrize("method", ["Nelder-Mead", "Powell", "COBYLA", "COBYQA"])
+@pytest.mark.parametrize("size", [1e-9, 1e4])
+def test_a_local_method_begins_with_the_problems_step(method, size):
+    points = []
+    given = {"sigma0": size, "strategy": "scipy", "options": {"method": method}, "budget": 4}
+    mulambda.minimize(lambda x: points.append(x) or x @ x, [3 * size] * 2, **given)
+    assert np.abs(np.array(points) - 3 * size).max() == pytest.approx(size, rel=2, abs=0)
+    assert np.abs(np.array(points) - 3 * size).max() >= 0.99 * size
+
+
+@pytest.mark.parametrize("n", [2, 6])
+def test_shgo_spends_its_budget(n):
+    words = ("problem=rastrigin", f"problem.dimension={n}", "strategy=scipy", "stop.target=-1")
+    found = campaign(*words, "strategy.method=shgo", "stop.evaluations=900", "runs=1")
+    assert found.runs.stop_reason[0] == "evaluations"

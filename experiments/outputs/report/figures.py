@@ -49,7 +49,7 @@ def _draw_figures(analysis: Analysis) -> Iterator[ReportFigure | None]:
     yield progress.convergence(results, rows, styles)
     if any(results.summary(cell).has_step_sizes for cell in results.cells):
         yield progress.step_sizes(results, rows, styles)
-    yield progress.runtime_distribution(results, rows, styles)
+    yield progress.runtime_distribution(results, comparison.problems, styles)
     yield from EffectFigures(results, analysis.summaries, comparison, styles).pictures()
     yield from solution_figures(results, rows)
     yield from inside_figures(results)

@@ -118,7 +118,7 @@ def runtime_distribution(
     caption = (
         f"The share of all runs and {_TARGETS} targets per problem that were reached within a "
         "number of evaluations. Targets fall from the typical first value to the problem's own; "
-        "on bbob they are COCO's."
+        "on COCO's suites they are COCO's, of which bbob-constrained has 41."
     )
     return ReportFigure("ecdf", "Runtime distribution", caption, figure)
 
@@ -134,8 +134,8 @@ def _shares_reached(results: CampaignResults, cell: Cell, at: Vector, targets: V
 def targets_of(results: CampaignResults, row: ComparisonRow) -> Vector:
     """A problem's minimised targets for the runtime distribution, log-spaced where signs allow."""
     cell = next(iter(row.entries.values())).cell
-    if cell.problem in bbob.COCO_PROBLEMS:
-        return bbob.TARGETS
+    if suite := bbob.COCO_PROBLEMS.get(cell.problem):
+        return suite.targets
     runs = (results.arrays(entry.cell).runs[:MOST_CURVE_RUNS] for entry in row.entries.values())
     firsts = np.concatenate([cell.sign * each["first_f"] for each in runs])
     last = cell.sign * cell.target

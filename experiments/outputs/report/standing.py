@@ -124,8 +124,8 @@ def critical_difference_diagram(comparison: Comparison, ranking: Ranking) -> Rep
     panel.spines["top"].set_visible(True)
     _draw_diagram(panel, ranks, names, groups, difference)
     caption = (
-        f"Mean ranks over {comparison.ranked_rows} problems. A bar joins variants that Friedman's "
-        "and Nemenyi's tests at 5% do not tell apart."
+        f"Mean ranks over {comparison.ranked_problems} problems. A bar joins variants that "
+        "Friedman's and Nemenyi's tests at 5% do not tell apart."
     ) + f" It shows the first {len(places)} of {count:,}." * (len(places) < count)
     return ReportFigure("critical_difference", "Critical difference", caption, figure)
 
@@ -152,7 +152,7 @@ def performance_profile(
     comparison: Comparison, styles: dict[str, LineStyle]
 ) -> ReportFigure | None:
     """Dolan and Moré's profile, over the problems that have a target and that all variants ran."""
-    rows = [row for row in comparison.rows if row.has_target and set(styles) <= set(row.entries)]
+    rows = [r for r in comparison.problems if r.has_target and set(styles) <= set(r.entries)]
     ratios = [ratios_to_best(row) for row in rows if row.measure != "value"]
     if len(ratios) < 3 or len(styles) < 2:
         return None

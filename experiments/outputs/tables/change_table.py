@@ -56,6 +56,6 @@ def change_finding(changes: list[Change]) -> str:
             f"Of the {cells}, the new campaign is significantly better in {better or 'none'} and "
             f"worse in {worse or 'none'}."
         )
-    is_hopeless = are_too_few(max(min(c.old.runs, c.new.runs) for c in changes), len(changes))
+    is_hopeless = all(are_too_few(c.old.runs, c.new.runs, len(changes)) for c in changes)
     few = ", but with so few runs they hardly could" * is_hopeless
     return f"The campaigns do not differ significantly in the {cells}{few}."

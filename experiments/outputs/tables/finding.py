@@ -11,12 +11,14 @@ from mulambda.strategies.common.words import counted, first_few
 
 def finding(comparison: Comparison) -> str:
     """A comparison's result in one sentence, which claims no more than the tests support."""
-    rows = comparison.rows
+    rows = comparison.problems
     if not rows:
         return "No run has finished yet."
-    if all(entry.failed == entry.runs for row in rows for entry in row.entries.values()):
+    if all(entry.failed == entry.runs for row in comparison.rows for entry in row.entries.values()):
         return "Every run failed."
-    broken = {v: None for row in rows for v, entry in row.entries.items() if entry.broken}
+    broken = {
+        v: None for row in comparison.rows for v, entry in row.entries.items() if entry.broken
+    }
     if broken:
         names = first_few(list(broken))
         return f"{finding(_without_broken(comparison))[:-1]}; {names} failed with errors."
@@ -40,13 +42,14 @@ def _without_broken(comparison: Comparison) -> Comparison:
 def _finding_without_rivals(comparison: Comparison) -> str:
     rows, variants = comparison.rows, comparison.variants
     who = variants[0] if len(variants) == 1 else "The variants"
-    where = rows[0].problem if len(rows) == 1 else f"{len(rows)} problems"
+    where = rows[0].problem if len(rows) == 1 else counted(len(comparison.problems), "problem")
     entries = [entry for row in rows if row.has_target for entry in row.entries.values()]
     if entries:
         hits, runs = sum(e.successes for e in entries), sum(e.runs for e in entries)
         return f"{who} reached the target in {hits:,} of {counted(runs, 'run')} on {where}."
     if len(rows) > 1:
-        return f"{who} ran on {where}, which have no targets."
+        verb = "has no target" if len(comparison.problems) == 1 else "have no targets"
+        return f"{who} ran on {where}, which {verb}."
     (entry,) = rows[0].entries.values()
     return f"{who} reached {'a median of ' * (entry.runs > 1)}{entry.value:.6g} on {where}."
 
@@ -73,12 +76,16 @@ def _finding_on_one_problem(row: ComparisonRow) -> str:
         fates = {"worse": "are significantly worse", "failed": "had runs that failed"}
         fate = " or ".join(text for mark, text in fates.items() if mark in marks)
         return f"{first} is best on {row.problem}, with {margin}; all others {fate}."
+    if row.has_too_few_runs:
+        return (
+            f"{first} leads on {row.problem}, with {margin}, but the runs are too few for a test."
+        )
     rivals = f"{close} other variants are" if close > 1 else "one other variant is"
     return f"{first} leads on {row.problem}, with {margin}, but {rivals} not significantly worse."
 
 
 def _finding_over_problems(comparison: Comparison) -> str:
-    rows = comparison.rows
+    rows = comparison.problems
 
     def wins(variant: str) -> list[ComparisonRow]:
         return [
@@ -89,7 +96,10 @@ def _finding_over_problems(comparison: Comparison) -> str:
     leader = min(comparison.variants, key=lambda v: (ranks.get(v, 0), -len(wins(v))))
     clear = sum(_leaders(row) == 1 for row in wins(leader))
     sentence = f"{leader} is best on {len(wins(leader))} of {len(rows)} problems"
-    sentence += f", significantly so on {clear or 'none'}"
+    if ties := sum(list(row.standings.values()).count(0) > 1 for row in wins(leader)):
+        sentence += f" ({ties} in a tie)"
+    if not all(row.has_too_few_runs for row in rows):
+        sentence += f", significantly so on {clear or 'none'}"
     if ranks:
         shared = list(ranks.values()).count(ranks[leader]) > 1
         sentence += (

@@ -1,13 +1,12 @@
 """Tables as plain text cells, so that every format shows the same numbers."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from mulambda.experiments.config.keys import section_of
-from mulambda.experiments.results.comparison import Comparison, ComparisonEntry, ComparisonRow
+from mulambda.experiments.outputs.tables.captions import caption_of
+from mulambda.experiments.results.comparison import Comparison, ComparisonRow
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.results.statistics import LEVEL, are_too_few
 from mulambda.experiments.results.summary import Summaries
 from mulambda.strategies.common.words import first_few
 
@@ -35,14 +34,12 @@ class Table:
     footer: tuple[str, list[TableField]] | None = None
     tied: str = "not significantly worse (rank-sum test, Holm, 5%)"  # what that mark means
 
-    @property
-    def marked(self) -> bool:
-        return any(field.mark for _, fields in self.rows for field in fields)
-
     def legend(self, best: str, tied: str) -> str:
         """The caption, given the words for the two marks."""
-        marks = f"{best} the best; {tied} {self.tied}."
-        return f"{self.caption} {marks}" if self.marked else self.caption
+        marks = {field.mark for _, fields in self.rows for field in fields}
+        if "tied" in marks:
+            return f"{self.caption} {best} the best; {tied} {self.tied}."
+        return f"{self.caption} {best} the best." if "best" in marks else self.caption
 
     def part(self, columns: range) -> "Table":
         """A table with only some of the columns, for a page that is too narrow for all."""
@@ -92,12 +89,6 @@ def row_texts(row: ComparisonRow) -> dict[str, str]:
     return dict(zip(row.entries, texts, strict=True))
 
 
-def p_text(p: float) -> str:
-    """A p-value in two digits, or in as many as show on which side of the level it lies."""
-    texts = (f"{p:.{digits}g}" for digits in range(2, 18))
-    return next(text for text in texts if float(text) != LEVEL or p == LEVEL)
-
-
 def ratio_text(ratio: float) -> str:
     return f"{ratio:.2f}" if 0.1 <= ratio < 10 else cost_text(ratio)
 
@@ -129,10 +120,10 @@ def _comparison_table(comparison: Comparison) -> Table:
         ]
         rows.append((row.problem, fields))
     footer = None
-    if comparison.ranked_rows > 1:
+    if comparison.ranked_problems > 1:
         ranks = (comparison.mean_ranks.get(variant, math.nan) for variant in variants)
         footer = ("mean rank", list(map(rank_field, ranks)))
-    return Table("problem", variants, rows, _caption(comparison), footer)
+    return Table("problem", variants, rows, caption_of(comparison), footer)
 
 
 def rank_field(rank: float, mark: str = "") -> TableField:
@@ -149,55 +140,6 @@ def entry_field(number: str, row: ComparisonRow, variant: str) -> TableField:
     notes += [f"×{ratio_text(entry.ratio)}"] if math.isfinite(entry.ratio) else []
     notes += [f"{entry.failed} failed"] if entry.failed else []
     return TableField(number, tuple(notes), entry.mark if entry.mark in SHOWN_MARKS else "", order)
-
-
-def _caption(comparison: Comparison) -> str:
-    measures, budget = {row.measure for row in comparison.rows}, comparison.settings.budget
-    counts = " (successes/runs)" if any(row.has_target for row in comparison.rows) else ""
-    if costs := measures - {"value"}:
-        name = costs.pop()
-        sentences = [
-            f"Expected {name} to reach the target{' (ERT)' * (name == 'evaluations')}{counts}."
-        ]
-        sentences[0] = sentences[0].replace(") (", "; ")
-        if "value" in measures:
-            sentences.append("Where no run reached it, f is the median best value.")
-    else:
-        within = f" within {budget:,} evaluations" if budget else ""
-        sentences = [f"Median best value{within}{counts}."]
-    if any(_too_few_runs(row) for row in comparison.rows):
-        sentences.append("With this few runs, even a clear gap may not be significant.")
-    if any(not math.isfinite(e.value) and not e.broken for e in _entries_by_value(comparison)):
-        sentences.append("– stands where half of the runs or more found no feasible point.")
-    sentences += caveats(comparison)
-    if comparison.baseline:
-        sentences.append(f"× is the ratio to {comparison.baseline}.")
-    if 1 < comparison.ranked_rows < len(comparison.rows):
-        sentences.append(
-            f"Ranks cover the {comparison.ranked_rows} problems that all variants ran."
-        )
-    if comparison.friedman_p is not None:
-        sentences.append(f"Friedman's test of the ranks: p = {p_text(comparison.friedman_p)}.")
-    return " ".join(sentences)
-
-
-def _entries_by_value(comparison: Comparison) -> Iterator[ComparisonEntry]:
-    return (e for row in comparison.rows if row.measure == "value" for e in row.entries.values())
-
-
-def caveats(comparison: Comparison) -> Iterator[str]:
-    """Sentences on what makes a comparison less fair or less sure than it looks."""
-    rows = [row for row in comparison.rows if len(row.entries) > 1]
-    if alike := {v: None for row in rows for v, e in row.entries.items() if e.repeats_itself}:
-        yield f"On some problem, all runs of {first_few(list(alike))} are the same."
-    spans = (row.cut_off_at for row in rows if not comparison.settings.budget)
-    if unequal := [(least, most) for least, most in spans if most > 2 * least]:
-        least, most = unequal[0]
-        yield f"The limit on generations gave unequal budgets: {least:,} to {most:,} evaluations."
-
-
-def _too_few_runs(row: ComparisonRow) -> bool:
-    return are_too_few(min(entry.runs for entry in row.entries.values()), len(row.entries) - 1)
 
 
 def _timing_table(results: CampaignResults, summaries: Summaries) -> Table:

@@ -1,11 +1,10 @@
 """The tables that sum a large sweep up: the ranking, and the settings' effects."""
 
+from mulambda.experiments.outputs.tables.captions import caveats, p_text
 from mulambda.experiments.outputs.tables.layout import (
     Table,
     TableField,
-    caveats,
     entry_field,
-    p_text,
     rank_field,
     row_texts,
 )
@@ -24,8 +23,8 @@ def ranking_table(comparison: Comparison, ranking: Ranking, most: int | None = N
     part = f"The first {len(shown)} of {count:,} variants. " * (len(shown) < count)
     close = sum(place.mark == "tied" for place in ranking.places)
     share = f" ({counted(close, 'variant')} in all)" * bool(part and close)
-    if len(comparison.rows) == 1:
-        (row,) = comparison.rows
+    if len(comparison.problems) == 1:
+        (row,) = comparison.problems
         texts = row_texts(row)
         fields = {v: entry_field(texts[v], row, v) for v in texts}
         rows = [(place.variant, [fields.get(place.variant, TableField("–"))]) for place in shown]
@@ -33,7 +32,7 @@ def ranking_table(comparison: Comparison, ranking: Ranking, most: int | None = N
         caption = f"{part}On {row.problem}{' (successes/runs)' * row.has_target}."
         caption = " ".join([caption, *caveats(comparison)])
         return Table("variant", [column], rows, caption, tied=Table.tied + share)
-    targets = any(row.has_target for row in comparison.rows)
+    targets = any(row.has_target for row in comparison.problems)
     failures = any(place.failed for place in ranking.places)
     rows = [
         (
@@ -53,7 +52,7 @@ def ranking_table(comparison: Comparison, ranking: Ranking, most: int | None = N
 
 
 def _ranking_caption(comparison: Comparison, ranking: Ranking, targets: bool) -> str:
-    ranked, problems = comparison.ranked_rows, len(comparison.rows)
+    ranked, problems = comparison.ranked_problems, len(comparison.problems)
     sentences = [
         f"Ranks cover {ranked:,} of the {problems:,} problems: those that all variants ran."
         if ranked < problems
@@ -78,9 +77,16 @@ def effects_table(effects: list[SettingEffect]) -> Table:
                 TableField(f"{effect.size:.1f}", order=-effect.size),
                 value_field(effect, effect.best),
                 value_field(effect, effect.worst),
+                TableField(
+                    f"{effect.wins:,} of {len(effect.by_problem[effect.best]):,}",
+                    order=-effect.wins,
+                ),
             ],
         )
         for effect in effects
     ]
-    caption = "A value's mean rank is in brackets. The effect is the gap from best to worst."
-    return Table("setting", ["effect", "best", "worst"], rows, caption)
+    caption = (
+        "A value's mean rank is in brackets. The effect is the mean gap in rank between the best "
+        "and the worst value of each problem. The best value leads on the problems that it wins."
+    )
+    return Table("setting", ["effect", "best", "worst", "wins"], rows, caption)

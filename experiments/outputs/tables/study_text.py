@@ -9,7 +9,7 @@ from mulambda.experiments.outputs.tables.layout import Table, TableField, value_
 from mulambda.experiments.results.study import ProblemStudy
 from mulambda.experiments.results.trade_off import TradeOff
 from mulambda.platform.objectives.named_outputs import as_float
-from mulambda.platform.runs.tally import violation_text
+from mulambda.platform.runs.status import violation_text
 from mulambda.strategies.common.words import counted, first_few
 from mulambda.strategies.search.doubts import DOUBTS
 
@@ -72,7 +72,7 @@ def infeasibility_text(study: ProblemStudy) -> str:
     """Why a problem with values has no best point."""
     assert study.nearest is not None
     never = f" No point met the limit on {' or on '.join(study.never_met)}." * bool(study.never_met)
-    broken = violation_text(study.named, study.nearest.entry.evaluation)
+    broken = violation_text(study.named, study.nearest.evaluation)
     return f"No point of {study.label} is feasible: at the nearest, {broken}.{never}"
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, format_value, section_of
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
+from mulambda.experiments.config.spelling import meanings
 from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
@@ -29,7 +30,7 @@ def parent_params(manifest: Manifest) -> dict[str, str]:
         if manifest.name in _MERGED or (key not in single and key not in recipe.axes):
             values = [cell.written(key) for cell in manifest.cells if cell.written(key) is not None]
         else:
-            values = recipe.axes.get(key, [single.get(key)])
+            values = meanings(recipe.axes.get(key, [single.get(key)]))
         if values:
             params[key] = ",".join(dict.fromkeys(map(format_value, values)))
     params |= {"variants": ",".join(recipe.variants)} if recipe.variants else {}

@@ -1,14 +1,14 @@
 """A campaign folder as MLflow runs: a parent for the campaign, and a child for each cell."""
 
 import contextlib
+import datetime
 import math
 import os
 import select
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
-
-from filelock import FileLock
 
 from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.outputs.tracking.parent import (
@@ -26,8 +26,9 @@ from mulambda.platform.folder.journal import JournalEntry
 from mulambda.platform.folder.lines import JsonLinesReader
 from mulambda.platform.system.garbage import rare_collections
 from mulambda.platform.tracking.settings import TrackingSettings
-from mulambda.platform.tracking.store import MetricPoint, MlflowStore, TrackedRun
+from mulambda.platform.tracking.store import MetricPoint, MlflowStore, TrackedRun, patience_with
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.locks import holding_lock
 
 _CAMPAIGN, _CELL, _SENT = "mulambda.campaign", "mulambda.cell", "mulambda.sent"
 _ARTIFACTS = (
@@ -54,10 +55,15 @@ class MlflowPublisher:
     Tags say what each run already holds, so sending again never makes a duplicate.
     """
 
-    def __init__(self, folder: CampaignFolder, uri: str, experiment: str) -> None:
-        self._folder, self._store = folder, MlflowStore(uri, experiment)
+    def __init__(
+        self, folder: CampaignFolder, uri: str, experiment: str, *, is_live: bool = True
+    ) -> None:
+        self._folder = folder
+        self._store = MlflowStore(uri, experiment)
         self._results = CampaignResults(manifest := Manifest.read(folder), folder)
         self._cells = {cell.id: cell for cell in manifest.cells}
+        self._began = datetime.datetime.fromisoformat(manifest.created).timestamp()
+        self._ended = None if is_live else _last_activity(folder, self._began)  # else now
         # The cells with records that MLflow may lack.
         self._unsent_cells = {cell.id: None for cell in manifest.cells if self._results.count(cell)}
         self._journals: dict[Path, _JournalImprovements] = {}
@@ -66,7 +72,7 @@ class MlflowPublisher:
         self._children = {run.tags[_CELL]: run for run in runs if _CELL in run.tags}
         parent = next((run for run in runs if _CELL not in run.tags), None)
         tags = {_CAMPAIGN: manifest.id, "mulambda.folder": str(folder.path)}
-        self._parent = parent or self._store.create(folder.path.name, tags)
+        self._parent = parent or self._store.create(folder.path.name, tags, self._began)
         self._store.set_status(self._parent, "RUNNING")
         self._store.log(self._parent, params=parent_params(manifest), tags=parent_tags(manifest))
 
@@ -88,22 +94,28 @@ class MlflowPublisher:
         results = self._results
         status = "KILLED" if results.missing else "FAILED" if results.failed else "FINISHED"
         if results.missing:  # first, since an interrupted driver will not wait long
-            self._store.set_status(self._parent, status)
-        self.update()
-        for key in dict.fromkeys([*self._unsent_cells, *self._children]):
-            if key in self._cells:
-                self._send_cell(self._cells[key])
-        self._send_totals()
-        paths = (self._folder.path / name for name in _ARTIFACTS)
-        self._store.attach(self._parent, filter(_is_worth_a_copy, paths))
-        self._store.set_status(self._parent, status)
+            self._store.set_status(self._parent, status, self._ended)
+        try:
+            self.update()
+            for key in dict.fromkeys([*self._unsent_cells, *self._children]):
+                if key in self._cells:
+                    self._send_cell(self._cells[key])
+            self._send_totals()
+            paths = (self._folder.path / name for name in _ARTIFACTS)
+            self._store.attach(self._parent, filter(_is_worth_a_copy, paths))
+        finally:  # whatever the server has refused, the campaign is over
+            self._store.set_status(self._parent, status, self._ended)
+
+    def abandon(self) -> None:
+        self._store.set_status(self._parent, "KILLED")
 
     def _send_totals(self) -> None:
         if self._are_totals_sent:
             return
         results = self._results
         step = results.count(*results.cells)  # so that a longer campaign's figures come later
-        self._store.log(self._parent, metrics=[(*pair, step) for pair in parent_metrics(results)])
+        metrics = [(*pair, step) for pair in parent_metrics(results)]
+        self._store.log(self._parent, metrics=metrics, at=self._ended)
         self._send_best_point(self._parent, results.cells, step)
         self._are_totals_sent = True
 
@@ -124,7 +136,8 @@ class MlflowPublisher:
         variant, problem = labels.variant[cell.id], labels.problem[cell.id]
         tags = {_CAMPAIGN: self._results.manifest.id, _CELL: cell.id}
         tags |= {"mlflow.parentRunId": self._parent.id, "variant": variant, "problem": problem}
-        self._children[cell.id] = self._store.create(f"{variant} on {problem}", tags)
+        began = time.time() if self._ended is None else self._began
+        self._children[cell.id] = self._store.create(f"{variant} on {problem}", tags, began)
         return self._children[cell.id]
 
     def _cell_status_text(self, cell: Cell) -> str:
@@ -150,11 +163,11 @@ class MlflowPublisher:
             is_cut_short = results.count(cell) < cell.runs
             status = "KILLED" if is_cut_short else "FAILED" if failed else "FINISHED"
             self._send_best_point(child, [cell], 0)
-            self._store.set_status(child, status)
+            self._store.set_status(child, status, self._ended)
             tags = {_SENT: self._cell_status_text(cell)}
             tags |= {"error": failed.error} if failed else {}
             params = {key: format_value(value) for key, value in cell.settings.items()}
-            self._store.log(child, params=params, metrics=metrics, tags=tags)
+            self._store.log(child, params=params, metrics=metrics, tags=tags, at=self._ended)
         self._unsent_cells.pop(cell.id, None)
 
     def _send_best_point(self, run: TrackedRun, cells: list[Cell], step: int) -> None:
@@ -162,7 +175,8 @@ class MlflowPublisher:
         entries = best_point_entries(cells, self._results)
         numbers = {k: float(v) for k, v in entries.items() if type(v) in (int, float)}
         tags = {k: format_value(v) for k, v in entries.items() if k not in numbers}
-        self._store.log(run, metrics=[(*pair, step) for pair in numbers.items()], tags=tags)
+        metrics = [(*pair, step) for pair in numbers.items()]
+        self._store.log(run, metrics=metrics, tags=tags, at=self._ended)
 
     def _send_progress(self, only: Cell | None = None) -> None:
         for path in sorted(self._folder.path.glob(f"journals/{only.id if only else '*'}-*.jsonl")):
@@ -176,7 +190,9 @@ class MlflowPublisher:
                 child = self._open_child_run(cell)
                 since, name = int(child.tags.get(tag, 0)), f"progress/run_{run}"
                 points = [(name, cell.sign * f, n) for n, f in progress.points() if n > since]
-                self._store.log(child, metrics=points, tags={tag: str(progress.count)})
+                self._store.log(
+                    child, metrics=points, tags={tag: str(progress.count)}, at=self._ended
+                )
 
 
 class _JournalImprovements:
@@ -200,6 +216,13 @@ class _JournalImprovements:
             yield self.count, self._improvements[-1][1]
 
 
+def _last_activity(folder: CampaignFolder, began: float) -> float:
+    """When work on a campaign last ended. A copied file's own time would be that of the copy."""
+    lines = JsonLinesReader(folder.activity_path).new_lines()
+    times = (float(line["time"]) for line in lines if "time" in line)
+    return max([began, *times])
+
+
 def _is_worth_a_copy(path: Path) -> bool:
     return path.exists() and path.stat().st_size <= _LARGEST_ARTIFACT
 
@@ -208,16 +231,15 @@ def _is_worth_a_copy(path: Path) -> bool:
 def _sending_lock(folder: CampaignFolder) -> Iterator[None]:
     """Wait for any other process that sends this folder, such as that of a killed driver."""
     writable = os.access(folder.path, os.W_OK)
-    with FileLock(folder.path / ".tracking.lock") if writable else contextlib.nullcontext():
+    with holding_lock(folder.path / ".tracking.lock") if writable else contextlib.nullcontext():
         yield
 
 
 def publish(folder: CampaignFolder, settings: TrackingSettings) -> None:
     """Send a campaign, whatever state it is in."""
-    if folder.in_use():  # its own follower, if it has one, keeps the lock until the end
-        raise RuntimeError("the campaign is still running; send it when it has ended")
-    with _sending_lock(folder):
-        MlflowPublisher(folder, settings.address(), settings.experiment).finish()
+    folder.refuse_if_running()  # its own follower, if it has one, keeps the lock until the end
+    with _sending_lock(folder), patience_with(settings.address()):
+        MlflowPublisher(folder, settings.address(), settings.experiment, is_live=False).finish()
 
 
 def short_error_text(error: Exception) -> str:
@@ -230,6 +252,10 @@ def _publish_until_input_closes(folder: CampaignFolder, uri: str, experiment: st
     publisher: MlflowPublisher | None = None
     ended, tries, pause = False, 2, _FIRST_POLL_SECONDS
     while True:
+        if folder.is_replaced():  # what lies there now is another campaign's
+            if publisher:
+                publisher.abandon()
+            sys.exit("its folder was moved or deleted")
         try:
             publisher = publisher or MlflowPublisher(folder, uri, experiment)
             if ended:
@@ -245,6 +271,7 @@ def _publish_until_input_closes(folder: CampaignFolder, uri: str, experiment: st
 
 if __name__ == "__main__":
     os.nice(10)  # the runs come first
-    with rare_collections(), _sending_lock(followed := CampaignFolder(Path(sys.argv[1]))):
+    followed = CampaignFolder(Path(sys.argv[1]))
+    with rare_collections(), followed.watched(), _sending_lock(followed):
         _publish_until_input_closes(followed, os.environ["MLFLOW_TRACKING_URI"], sys.argv[2])
     os._exit(0)  # tidying MLflow's modules away takes half a second

@@ -10,8 +10,8 @@ from mulambda.experiments.outputs.tables.study_text import short_value
 from mulambda.experiments.outputs.watch.follower import FolderFollower, LatestEvaluation
 from mulambda.experiments.planning.cell import CALLABLE
 from mulambda.experiments.results.study import cause_of, status_of
-from mulambda.platform.objectives.errors import POINT_NOTE
 from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.common.objective_errors import POINT_NOTE
 from mulambda.strategies.common.words import counted, duration_text
 
 _MOST_SHOWN = 8  # variables, and outputs

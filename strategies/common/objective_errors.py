@@ -1,5 +1,6 @@
 """An objective's errors, as users read them and as they travel between processes."""
 
+import errno
 import traceback
 from typing import Any
 
@@ -8,6 +9,14 @@ from mulambda.strategies.common.errors import InputError
 # How two notes of an error begin. Errors travel as text, in which readers find the notes by these.
 POINT_NOTE = "The point was"
 FILES_NOTE = "Its files are in"
+_OF_THE_MACHINE = (
+    errno.ENOSPC,
+    errno.EDQUOT,
+    errno.EROFS,
+    errno.ESTALE,
+    errno.EMFILE,
+    errno.ENFILE,
+)
 
 
 class ObjectiveError(RuntimeError):
@@ -18,6 +27,19 @@ class ObjectiveError(RuntimeError):
 
 class SetupError(ObjectiveError):
     """A fault of the problem and not of a point, which ends the run whatever `on_error` says."""
+
+
+def is_of_the_setup(error: BaseException | None) -> bool:
+    """Whether an error, or one behind it, says nothing of a point, as a full disk does not."""
+    seen = set()
+    while error is not None and id(error) not in seen:
+        if isinstance(error, SetupError):
+            return True
+        if isinstance(error, OSError) and error.errno in _OF_THE_MACHINE:
+            return True
+        seen.add(id(error))
+        error = error.__cause__ or error.__context__
+    return False
 
 
 def describe_error(error: BaseException) -> str:

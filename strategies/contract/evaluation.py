@@ -1,10 +1,13 @@
 """The result of evaluating one point."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from mulambda.platform.objectives.errors import picklable_error
+import numpy as np
+
+from mulambda.strategies.common.objective_errors import picklable_error
 
 OutputValues: TypeAlias = dict[str, Any]  # by name: numbers, truth values, texts or None
 
@@ -21,6 +24,7 @@ class Evaluation:
     streams: tuple[str, ...] = ()  # see `StreamWatch`
     outputs: OutputValues | None = None  # in the user's sign
     spared: bool = False  # a cheap test has refused the point, so the objective was not called
+    readings: list[str] | None = None  # for each output of a program, where it was read
 
     @property
     def feasible(self) -> bool:
@@ -33,11 +37,32 @@ class Evaluation:
         total = sum(g for g in self.constraints or () if not g <= 0)
         return total if self.value < math.inf and total == total else math.inf
 
+    @property
+    def standing(self) -> tuple[float, float]:
+        """The key by which results rank, the least first: by violation, and then by value."""
+        violation = self.violation
+        return violation, self.value if violation < math.inf else math.inf
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its value is all that there is to keep of it."""
+        return self.constraints is None and self.outputs is None and not self.spared
+
     def ends_run(self, target: float) -> bool:
         """Whether it failed or reached the target, so that no further point is needed."""
         return self.exception is not None or (self.value <= target and self.feasible)
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = (self.value, self.constraints, self.calls, self.error)
-        later = (self.streams, self.outputs, self.spared)
+        later = (self.streams, self.outputs, self.spared, self.readings)
         return Evaluation, (*fields, picklable_error(self.exception), *later)
+
+
+def mean_outputs(results: Sequence[OutputValues]) -> OutputValues:
+    """The mean of each output that is a number and varies; the last value of any other."""
+    means = dict(results[-1])
+    for name in means:
+        values: list[Any] = [outputs.get(name) for outputs in results]
+        if all(isinstance(value, int | float) for value in values) and len(set(values)) > 1:
+            means[name] = float(np.mean(values))
+    return means

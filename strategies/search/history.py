@@ -1,0 +1,74 @@
+"""A point with its result, and the best of many."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from mulambda.strategies.compiled import Vector
+from mulambda.strategies.contract.evaluation import Evaluation
+from mulambda.strategies.search.penalised import PenalisedTrace
+
+Origin = Literal["search", "repeat", "known"]  # a repeat measures noise; a known point was added
+
+
+@dataclass(slots=True, eq=False)
+class Observation:
+    """A point as it was evaluated, in the space's coordinates, with its result."""
+
+    x: Vector
+    evaluation: Evaluation
+    origin: Origin = "search"
+    point: Any = None  # the user's own form of `x`, which decoding might miss by a digit
+
+
+class History:
+    """What a run's observations show, in bounded memory. A journal holds all of them.
+
+    `Evaluation.standing` decides which observation leads, and the first wins a tie.
+    """
+
+    def __init__(self, observations: Iterable[Observation] = ()) -> None:
+        self._leader: Observation | None = None
+        self._standing = (math.inf, math.inf)  # the leader's
+        self.met: set[int] = set()  # the constraints that some infeasible point has met
+        self.shows_noise = False  # a best point was evaluated again, with another value
+        self.penalised = PenalisedTrace()
+        for observation in observations:
+            self.add(observation)
+
+    @property
+    def best(self) -> Observation | None:
+        """The feasible observation with the least value."""
+        return self._leader if self._standing[0] == 0 else None
+
+    @property
+    def nearest(self) -> Observation | None:
+        """The observation with the least violation, while none is feasible."""
+        return self._leader if self._standing[0] > 0 else None
+
+    def add(self, observation: Observation) -> None:
+        evaluation = observation.evaluation
+        if evaluation.spared:
+            return
+        self.penalised.add(evaluation)
+        standing = evaluation.standing
+        if standing[0] == math.inf:
+            return
+        if (best := self.best) is None:
+            self.met.update(j for j, g in enumerate(evaluation.constraints or ()) if g <= 0)
+        elif observation.x.tobytes() == best.x.tobytes():
+            is_same = math.isclose(evaluation.value, best.evaluation.value, rel_tol=1e-6)
+            self.shows_noise |= not is_same
+        self._keep_if_leading(observation, standing)
+
+    def merge(self, other: "History") -> None:
+        """Take in the history of another population or attempt."""
+        self.met |= other.met
+        if other._leader:
+            self._keep_if_leading(other._leader, other._standing)
+
+    def _keep_if_leading(self, observation: Observation, standing: tuple[float, float]) -> None:
+        if standing < self._standing:
+            self._leader = observation
+            self._standing = standing
