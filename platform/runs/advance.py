@@ -140,8 +140,8 @@ class _Stepper:
         """Settle the point that the fused loop has left in the outbox."""
         function.failed, ledger = False, self._ledger
         if error is None:  # compiled code cannot say what it raised, but Python can
-            return self._evaluate_last_asked(ledger.outbox[:1])
-        failed = self._objective.failed_evaluation(error, ledger.outbox[0], calls=0)
+            return self._evaluate_last_asked(self._search.source.outbox[:1])
+        failed = self._objective.failed_evaluation(error, self._search.source.outbox[0], calls=0)
         self._tell(ledger.asked - 1, [failed])
 
     def _evaluate_last_asked(self, points: Matrix) -> None:

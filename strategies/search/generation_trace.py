@@ -6,7 +6,7 @@ import numpy as np
 
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.constraints.penalty import REJECTED
-from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.compiled_source import CompiledSource
 
 MOST_ROWS, MOST_COORDINATES = 256, 100
 _RECENT = 10
@@ -24,10 +24,10 @@ class GenerationTrace:
         self.due = self._stride = 1  # the generation after which the next sample is taken
         self._rows: list[dict[str, float]] = []
 
-    def sample(self, ledger: Ledger) -> None:
-        strategy = ledger.strategy
+    def sample(self, source: CompiledSource) -> None:
+        strategy = source.strategy
         with np.errstate(all="ignore"):  # a run may have diverged
-            self._rows.append(_describe(ledger))
+            self._rows.append(_describe(source))
         if len(self._rows) == MOST_ROWS:
             self._rows, self._stride = self._rows[1::2], 2 * self._stride
         self.due = (strategy.generations // self._stride + 1) * self._stride
@@ -46,8 +46,9 @@ class GenerationTrace:
         return {name: _shortened(name, column) for name, column in found.items()}
 
 
-def _describe(ledger: Ledger) -> dict[str, float]:
-    strategy, shape = ledger.strategy, ledger.strategy.step_shape()
+def _describe(source: CompiledSource) -> dict[str, float]:
+    ledger = source.ledger
+    strategy, shape = source.strategy, source.strategy.step_shape()
     row: dict[str, float] = {"generation": strategy.generations, "evaluations": ledger.evaluations}
     row |= {"accepted": strategy.accepted, "offspring": strategy.generations * strategy.batch}
     scores = strategy.last_generation()[1]
@@ -63,7 +64,7 @@ def _describe(ledger: Ledger) -> dict[str, float]:
         strategy.box.free,
     )
     by_coordinate = {
-        "centre": None if centre is None else ledger.to_outer(centre)[free],
+        "centre": None if centre is None else source.to_outer(centre)[free],
         "step": None if shape.steps is None else shape.steps * strategy.box.scales,
         "skew": shape.skews,
     }

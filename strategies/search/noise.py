@@ -12,6 +12,7 @@ import numpy as np
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.evaluation import Evaluation, mean_outputs
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
+from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.search.given_points import Measurements
 from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.ledger import Ledger
@@ -34,6 +35,8 @@ class NoisySearch(Protocol):
     ledger: Ledger
     pending: dict[int, int]
 
+    @property
+    def strategy(self) -> Strategy: ...
     @property
     def best_draw(self) -> Observation | None: ...
     def centre(self) -> Vector: ...
@@ -233,7 +236,7 @@ class NoiseHandler:
 
     def _plan_next_look(self, search: NoisySearch) -> None:
         ledger = search.ledger
-        generation = max(ledger.strategy.batch, self._n)
+        generation = max(search.strategy.batch, self._n)
         self._due = ledger.asked + max(
             len(ledger.recent_values), _GENERATIONS_PER_LOOK * generation
         )

@@ -103,7 +103,7 @@ class PythonSearch(Search):
             count = 0
         if strategy.batch > self._largest_batch:
             self._largest_batch = strategy.batch
-            ledger.adopt(strategy, at_any_scale=self._at_any_scale)
+            self.source.fit_rules()
         if not (count or strategy.awaits_results or self.pending):
             self.halt(strategy.proposer.stop_reason or StopReason.FINISHED)
         return count

@@ -17,7 +17,8 @@ from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
-from mulambda.strategies.contract.strategy import AddedResult
+from mulambda.strategies.contract.strategy import AddedResult, Strategy
+from mulambda.strategies.search.compiled_source import CompiledSource
 from mulambda.strategies.search.constraint_handler import ConstraintHandler
 from mulambda.strategies.search.doubts import find_doubt
 from mulambda.strategies.search.generation_trace import Columns, GenerationTrace
@@ -86,7 +87,7 @@ class Search:
     def __init__(
         self, choice: StrategyChoice, goal: SearchTask, seed: Seed, workers: int = 0
     ) -> None:
-        self._open_ended, self._at_any_scale = goal.stop.open_ended, goal.settings.find_scale
+        self._open_ended = goal.stop.open_ended
         self.mover = PointMover.of(goal.space)
         self._constraints = ConstraintHandler(goal.constraints or _REJECT, goal.space.polytope)
         self._has_restarted = False
@@ -102,9 +103,13 @@ class Search:
         # On request, as the last generation left it: by a callback's turn, the next may be drawn.
         self.keeps_population, self._kept_generation = False, 0
         self.population = np.zeros((0, goal.space.dimension)), np.zeros(0)
-        self.ledger = Ledger(goal.stop, goal.space, goal.traced_targets)
+        self.ledger = Ledger(goal)
         self._opening: Opening | None = Opening(choice, goal, seed, workers)
         self._continue_opening()
+
+    @property
+    def strategy(self) -> Strategy:
+        return self.source.strategy
 
     @property
     def reason(self) -> StopReason:
@@ -153,7 +158,7 @@ class Search:
         inner = None if self._opening else self.strategy.search_centre()
         if inner is None:
             return self.best_x.copy()
-        return self.allowed(self.ledger.to_outer(inner))
+        return self.allowed(self.source.to_outer(inner))
 
     def allowed(self, x: Vector) -> Vector:
         """A point as it would be evaluated: within any linear constraints, and repaired."""
@@ -165,7 +170,7 @@ class Search:
 
     def halt(self, reason: StopReason) -> None:
         """Stop for a reason from outside, unless it has stopped already."""
-        self.ledger.reason = self.ledger.reason or reason
+        self.ledger.halt(reason)
 
     def running(self) -> contextlib.AbstractContextManager[Any]:
         """A context for a long series of calls, which are quicker within it."""
@@ -182,17 +187,18 @@ class Search:
     def ask(self, count: int) -> tuple[int, Matrix]:
         """Ask for up to `count` points, and return the first one's trial number and the points."""
         ledger, strategy, first = self.ledger, self.strategy, self.ledger.asked
+        source = self.source
         if strategy.steady:
             strategy.ensure_free_slots(count := min(count, ledger.budget - first))
-            if count > len(ledger.slots):
-                ledger.reserve(count)
+            if count > len(source.slots):
+                source.reserve(count)
         try:
-            points = ledger.outbox[: ledger.ask(min(count, len(ledger.slots)))].copy()
+            points = source.outbox[: source.fill_outbox(min(count, len(source.slots)))].copy()
             if self.mover:
                 self._move(points, first)
         except Exception as error:
             self.fail(error)
-            return first, ledger.outbox[:0]
+            return first, source.outbox[:0]
         self.keep_pending(first, len(points))
         return first, points
 
@@ -217,7 +223,7 @@ class Search:
             return self._tell(number, evaluation, ordered)
         slot, strategy = self.pending[number], self.strategy
         moved, distance = self.mover.close_trial(number) if self.mover else (None, 0.0)
-        x = self.ledger.to_outer(strategy.points[slot]) if moved is None else moved
+        x = self.source.to_outer(strategy.points[slot]) if moved is None else moved
         observation = instead or Observation(x, evaluation)
         if isinstance(strategy, Measurements):
             observation.origin = "repeat"
@@ -250,8 +256,9 @@ class Search:
         value = score = evaluation.value
         if ledger.reason:
             slot = self.pending.pop(number)
-            if not ordered and evaluation.feasible:
-                ledger.record_late_result(slot, value)
+            if not ordered and evaluation.feasible and value < ledger.best_f:
+                ledger.best_f = value
+                ledger.best_x[:] = self.source.to_outer(self.strategy.points[slot])
             return False
         if len(self.pending) > _WORTH_FITTING * self._fitted_to and not self._opening:
             self._fitted_to = len(self.pending)
@@ -262,9 +269,9 @@ class Search:
             value, before = value if feasible else math.nan, self.strategy.generations
         try:
             if evaluation.spared:
-                ledger.tell_spared(self.pending.pop(number), score)
+                self.source._tell_spared(self.pending.pop(number), score)
             else:
-                ledger.tell(self.pending.pop(number), value, score)
+                self.source._tell(self.pending.pop(number), value, score)
         except Exception as error:
             self.fail(error)
         if before not in (None, self.strategy.generations):
@@ -300,33 +307,33 @@ class Search:
     def ask_generation(self, most: int) -> Matrix:
         """Ask for a generation without copying it. `tell_in_order` or `keep_pending` follows."""
         try:
-            points = self.ledger.outbox[: self.ledger.ask_generation(most)]
+            most = min(most, 1 if self.strategy.steady else self.strategy.points_to_ask())
+            points = self.source.outbox[: self.source.fill_outbox(most)]
             if self.mover:
                 self._move(points, self.ledger.asked - len(points))
         except Exception as error:
             self.fail(error)
-            return self.ledger.outbox[:0]
+            return self.source.outbox[:0]
         return points
 
     def keep_pending(self, first: int, count: int) -> None:
         """Keep the last ask's trials open, to be told one by one."""
-        self.pending.update(enumerate(self.ledger.slots[:count].tolist(), first))
+        self.pending.update(enumerate(self.source.slots[:count].tolist(), first))
 
     def tell_in_order(self, values: Sequence[float]) -> None:
         """Tell the last ask's results, up to any stop."""
-        ledger = self.ledger
-        ledger.inbox[: len(values)] = values
+        self.source.inbox[: len(values)] = values
         try:
-            ledger.tell_outbox(len(values))
+            self.source.tell_outbox(len(values))
         except Exception as error:
             self.fail(error)
         self._after_results()
 
     def fused(self, name: str, function: Function) -> Callable[..., Any]:
-        """The ledger's `run` or `run_one` for a function, which may need the interpreter."""
+        """The source's `run` or `run_one` for a function, which may need the interpreter."""
         if function.needs_interpreter:
-            return partial(getattr(Ledger, name).holding_gil, self.ledger, function)
-        return partial(getattr(self.ledger, name), function)
+            return partial(getattr(CompiledSource, name).holding_gil, self.source, function)
+        return partial(getattr(self.source, name), function)
 
     def run(self, function: Function, count: int, until_generation: int = UNLIMITED) -> None:
         """Spend up to `count` evaluations in the fused loop. A Python objective may raise."""
@@ -347,14 +354,14 @@ class Search:
 
     def step_size(self) -> float:
         try:
-            return self.ledger.step_size()
+            return self.source.step_size()
         except Exception as error:
             self.fail(error)
             return math.nan
 
     def doubt(self) -> str:
         step = math.inf if self._opening else self.step_size()
-        return find_doubt(self.ledger, step, has_restarted=self._has_restarted)
+        return find_doubt(self.source, step, has_restarted=self._has_restarted)
 
     def trace(self) -> Matrix:
         ledger = self.ledger
@@ -369,7 +376,7 @@ class Search:
         trace, strategy = self._generations, self.strategy
         if (trace or self.keeps_population) and not isinstance(strategy, GivenPoints):
             if trace and strategy.generations >= trace.due:
-                trace.sample(self.ledger)
+                trace.sample(self.source)
             if self.keeps_population and strategy.generations != self._kept_generation:
                 self._keep_population()
         if self.ledger.reason:
@@ -379,13 +386,13 @@ class Search:
 
     def _keep_population(self) -> None:
         (points, scores), self._kept_generation = self.strategy.population(), self.generations
-        outer = np.array(list(map(self.ledger.to_outer, points))).reshape(-1, len(self.best_x))
+        outer = np.array(list(map(self.source.to_outer, points))).reshape(-1, len(self.best_x))
         self.population = outer, np.where(scores < REJECTED, scores, math.inf)
 
     def _continue_opening(self) -> None:
         if self._opening and (strategy := self._opening.next_strategy()):
-            self.ledger.adopt(strategy, at_any_scale=self._at_any_scale)
-            self.strategy = strategy
+            self.source = CompiledSource(strategy, self.ledger)
+            self.source.fit_rules()
             if not isinstance(strategy, GivenPoints):
                 self._space, self._opening = self._opening.space, None
                 while self._untaught:
@@ -406,4 +413,4 @@ class Search:
                     self._has_restarted = True
                     self._constraints.restart()
                     ledger.reason = strategy.halt = StopReason.RUNNING
-                    ledger.reserve(len(strategy.scores))
+                    self.source.reserve(len(strategy.scores))

@@ -13,12 +13,11 @@ from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
-from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.guided.settings import ModelSettings
 from mulambda.strategies.guided.strategy import Guided
 from mulambda.strategies.search.auto import AutoSettings
+from mulambda.strategies.search.compiled_source import CompiledSource
 from mulambda.strategies.search.doubts import CONVERGED
-from mulambda.strategies.search.given_points import Measurements
 from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.noise import Estimate, NoiseHandler
 from mulambda.strategies.search.python_search import PythonSearch
@@ -50,8 +49,12 @@ class StagedSearch(PythonSearch):
         self._target, self._workers = goal.stop.target, max(workers, settings.asynchronous)
         self._noise = NoiseHandler(goal) if settings.detect_noise else None
         self._stages: AutoStages | None = None
-        self._round: Measurements | None = None  # while it has points to ask for, or is waited for
-        self._owners: dict[int, Strategy] = {}  # of the trials that are not the strategy's own
+        self._round: CompiledSource | None = (
+            None  # while it has points to ask for, or is waited for
+        )
+        self._owners: dict[
+            int, CompiledSource
+        ] = {}  # of the trials that are not the strategy's own
         self._is_plain = False  # only a compiled strategy is left, whose calls should be quick
         if isinstance(settings, AutoSettings):
             settings = settings.decided(goal.space, goal.stop, dear=goal.constrained)
@@ -116,7 +119,7 @@ class StagedSearch(PythonSearch):
         return self._as(self._round, super().ask_generation, most)
 
     def keep_pending(self, first: int, count: int) -> None:
-        super().keep_pending(first, count)
+        self._as(self._round, super().keep_pending, first, count)
         if self._round:
             self._owners |= dict.fromkeys(range(first, first + count), self._round)
 
@@ -165,7 +168,7 @@ class StagedSearch(PythonSearch):
             guided.widen()
         elif isinstance(strategy, CmaEs):
             strategy.widen(most=(ledger.budget - ledger.asked) // 12)
-            ledger.reserve(len(strategy.scores))
+            self.source.reserve(len(strategy.scores))
 
     @property
     def _guided(self) -> "GuidedSearch | None":
@@ -177,23 +180,25 @@ class StagedSearch(PythonSearch):
         due = min(part.due if part else UNLIMITED for part in (self._noise, self._stages))
         return due if self.ledger.evaluations else max(due, self.ledger.asked + 1)
 
-    def _as(self, other: Strategy | None, method: Callable[..., T], *given: Any, **named: Any) -> T:
-        """Call a method with another strategy before the ledger, if one is given."""
+    def _as(
+        self, other: CompiledSource | None, method: Callable[..., T], *given: Any, **named: Any
+    ) -> T:
+        """Call a method with another source, if one is given."""
         if other is None:
             return method(*given, **named)
-        own = self.strategy
+        own = self.source
         try:
-            self.strategy = self.ledger.strategy = other
+            self.source = other
             return method(*given, **named)
         finally:
-            self.strategy = self.ledger.strategy = own
+            self.source = own
 
     def _take_turns(self) -> int:
         """Do what is due, and return how many points may be asked for until more is."""
         ledger, noise = self.ledger, self._noise
         while not (self._opening or ledger.reason):
             asked, steady = ledger.asked, self.strategy.steady
-            if self._round and (left := self._round.points_to_ask()):
+            if self._round and (left := self._round.strategy.points_to_ask()):
                 return left
             limit = noise.limit if noise else UNLIMITED
             if asked >= ledger.budget or (
@@ -208,9 +213,8 @@ class StagedSearch(PythonSearch):
                 return (min(limit, due) if steady else limit) - asked
             with deferring_ctrl_c():
                 if noise and asked >= min(noise.due, limit):
-                    self._round = noise.look(self)
-                    if self._round and len(self._round.scores) > len(ledger.slots):
-                        ledger.reserve(len(self._round.scores))
+                    measurements = noise.look(self)
+                    self._round = CompiledSource(measurements, ledger) if measurements else None
                 else:
                     self._next_stage()
         return UNLIMITED
@@ -228,12 +232,13 @@ class StagedSearch(PythonSearch):
         if new is None:
             self.halt(guided.best_reason if guided else StopReason.FINISHED)
         elif new is not old:
-            self._owners = dict.fromkeys(self.pending, old) | self._owners
+            self._owners = dict.fromkeys(self.pending, self.source) | self._owners
             if guided:
                 self.description = f"guided, then {compiled_stage_name(self._space)}"
             self._has_restarted |= guided is None or guided.has_converged
-            self.strategy, new.generations = new, old.generations
-            ledger.adopt(new, at_any_scale=self._at_any_scale)
+            new.generations = old.generations
+            self.source = CompiledSource(new, ledger)
+            self.source.fit_rules()
             ledger.note_progress()
 
     def _review_stop(self) -> None:
@@ -243,5 +248,6 @@ class StagedSearch(PythonSearch):
             return
         if ledger.reason in _LEAVE_TIME and ledger.evaluations + ledger.spared < ledger.budget:
             noise.close(self, ledger.reason)
+            self.strategy.halt = StopReason.RUNNING
         if (found := self._estimate) and self._target is not None and found.value <= self._target:
             ledger.reason = StopReason.TARGET

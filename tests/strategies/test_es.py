@@ -152,11 +152,11 @@ def test_rescaling_evaluates_a_long_step_and_passes_on_a_short_one():
 
 def test_the_one_fifth_rule_follows_the_successes():
     search, _ = es(adaptation="one_fifth", selection="steady", mu=1, alpha=2)
-    ledger = search._search.ledger
+    source = search._search.source
     tell_all(search, [-1, -2])
-    assert ledger.step_size() == 2e-9
+    assert source.step_size() == 2e-9
     tell_all(search, [5] * 10)  # 2 in 4, 6 and 8 are over a fifth, 2 in 10 is one, 2 in 12 less
-    assert ledger.step_size() == 8e-9
+    assert source.step_size() == 8e-9
 
 
 def test_an_offspring_inherits_from_its_parent_as_it_was_at_birth():
