@@ -17,10 +17,12 @@ import pytest
 import mulambda
 from mulambda.experiments.config.compose import compose
 from mulambda.experiments.planning.plan import make_plan
-from mulambda.strategies.python.strategy import PythonStrategy
+from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.search.registry import STRATEGIES
 
-COMPILED = {name: kind for name, kind in STRATEGIES.items() if not issubclass(kind, PythonStrategy)}
+COMPILED = {
+    name: kind for name, kind in STRATEGIES.items() if not issubclass(kind, PythonOptimizer)
+}
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 UNTRACKED = ("tracking=none", "figures=false")

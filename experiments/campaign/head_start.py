@@ -13,7 +13,7 @@ from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.record import RecordLine
 from mulambda.platform.workers.resources import WorkerResources
 from mulambda.strategies.common.clock import run_clock, run_clock_paused
-from mulambda.strategies.python.strategy import PythonStrategy
+from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.search.auto import Auto
 
 _WORTH_RAY = 4.0  # seconds of work; Ray takes about as long to start and to stop
@@ -34,7 +34,7 @@ def suits_the_driver(spec: CellSpec) -> bool:
         and spec.parallel.worker_resources == WorkerResources()
         and isinstance(problem, BuiltInProblem)
         and not isinstance(problem, PlainBenchmark)
-        and not issubclass(kind, PythonStrategy | Auto)
+        and not issubclass(kind, PythonOptimizer | Auto)
         and all(each.__module__.startswith("mulambda.") for each in (kind, type(problem)))
     )
 

@@ -20,8 +20,8 @@ from mulambda.strategies.common.settings import Settings, choices_of
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.es.schemes.registry import SCHEMES
+from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.python.settings import OptimizerSettings
-from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.search.registry import STRATEGIES
 
 
@@ -35,7 +35,7 @@ class Listing:
 
 def strategies(_: ConfigLibrary) -> Iterator[Listing]:
     for name, kind in STRATEGIES.items():
-        base = OptimizerSettings if issubclass(kind, PythonStrategy) else StrategySettings
+        base = OptimizerSettings if issubclass(kind, PythonOptimizer) else StrategySettings
         yield _settings_listing(name, _about_text(kind.about), kind.Settings, base)
     yield _settings_listing(
         "every optimiser in plain Python", "", OptimizerSettings, StrategySettings

@@ -18,7 +18,7 @@ from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.stop import StopSettings
-from mulambda.strategies.python.strategy import PythonStrategy
+from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.search.registry import choose_strategy
 from mulambda.strategies.space.space import Space
 from mulambda.strategies.space.variables import Variables
@@ -57,7 +57,7 @@ class TuningObjective(Objective):
                 return Evaluation(math.inf)
             for spec in map(cell_spec.run_spec, range(first, first + self.repeats)):
                 result = cell_spec.perform(spec)
-                is_plain = issubclass(cell_spec.choice.kind, PythonStrategy)
+                is_plain = issubclass(cell_spec.choice.kind, PythonOptimizer)
                 if result.exception and is_plain and not cell_spec.problem.own:
                     return Evaluation(error=result.error)  # it may break at some settings only
                 if result.exception:

@@ -12,7 +12,7 @@ from mulambda.strategies.common.values import plain
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.start import Start
-from mulambda.strategies.python.strategy import PythonStrategy
+from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.python.task import OptimizerTask
 
 
@@ -26,7 +26,7 @@ class BenchmarkFunction:
         self.target, self.budget = cell_spec.stop.target, cell_spec.stop.evaluations
         self.lower, self.upper = space.lower.copy(), space.upper.copy()
         self.integers = space.kinds != 0
-        box = PythonStrategy.box_for(space)
+        box = PythonOptimizer.box_for(space)
         start = Start(space, box, box.sigma0, spec.seed.child(0), 0)
         task, self.x0 = OptimizerTask.of(start), space.lower.copy()
         self.x0[box.free], self.sigma0 = task.x0, task.sigma0

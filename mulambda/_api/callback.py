@@ -8,8 +8,10 @@ import numpy as np
 
 from mulambda._api.arguments import SearchRequest
 from mulambda._api.result import result_so_far
+from mulambda.strategies.constraints.penalty import REJECTED
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import Search
+from mulambda.strategies.search.source import StrategySource
 
 
 class Callback:
@@ -23,13 +25,25 @@ class Callback:
             self._wants_result = False
 
     def attach(self, search: Search) -> None:
-        search.keeps_population = self._wants_result
+        self._generation = 0
+        self._population = np.zeros((0, len(search.ledger.best_x))), np.zeros(0)
+        search.on_results = self._keep_population if self._wants_result else None
+
+    def _keep_population(self, source: StrategySource) -> None:
+        """Copy the population as a generation leaves it: the next may be drawn before the call."""
+        if source.generations != self._generation:
+            self._generation = source.generations
+            points, scores = source.population()
+            outer = np.array(list(map(source.to_outer, points))).reshape(
+                -1, len(source.ledger.best_x)
+            )
+            self._population = outer, np.where(scores < REJECTED, scores, np.inf)
 
     def __call__(self, search: Search) -> None:
         asked, function = self._asked, self._function
         so_far = result_so_far(asked, search)
         if self._wants_result:  # by the names of SciPy's differential evolution
-            points, scores = search.population
+            points, scores = self._population
             named = list(map(asked.user_point, points)) if asked.variables else points
             so_far["population"], so_far["population_energies"] = named, asked.sign * scores
         try:

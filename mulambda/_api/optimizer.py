@@ -19,7 +19,7 @@ from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.auto import Auto
 from mulambda.strategies.search.history import Observation
-from mulambda.strategies.search.starting import start_search
+from mulambda.strategies.search.search import Search
 from mulambda.strategies.space.space import CATEGORY
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class Optimizer:
         self._request, self._sign = asked, asked.sign
         # With categories it hands out any number of points, as the mixed ES that it leads to does.
         steady = asked.choice.kind is Auto and CATEGORY in asked.goal.space.kinds
-        self._search = start_search(asked.choice, asked.goal, asked.seed.child(0), int(steady))
+        self._search = Search(asked.choice, asked.goal, asked.seed.child(0), int(steady))
         self._open: dict[int, Trial] = {}
         self._identity = uuid.uuid4().int
         self._deadline = time.time() + (asked.goal.stop.seconds or math.inf)
@@ -197,7 +197,7 @@ class Optimizer:
     @property
     def generations(self) -> int:
         """The number of finished generations."""
-        return self._search.strategy.generations
+        return self._search.generations
 
     @property
     def best_f(self) -> float:

@@ -125,7 +125,7 @@ class EvaluationEngine(Engine):
 
     def _batch_size(self, queue: PopulationQueue, workers: int) -> int:
         """The points per task: enough to hide the round trip, at most a share of a generation."""
-        share = -(-queue.search.strategy.batch * len(self._queues) // max(1, workers))
+        share = -(-queue.search.source.batch * len(self._queues) // max(1, workers))
         enough = int(self._workers.task_seconds / (self._seconds_per_point + 1e-9))
         return max(1, min(share, enough))
 

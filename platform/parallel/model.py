@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 
 from mulambda.platform.parallel.engine import Engine
 from mulambda.platform.runs.advance import Epoch
-from mulambda.strategies.search.search import Search, SearchState
+from mulambda.platform.runs.result import SearchState
+from mulambda.strategies.search.search import Search
 
 
 class Model(ABC):

@@ -63,13 +63,13 @@ class ParallelRun:
 
     def _generation_size(self) -> int:
         if self.started and isinstance(search := self.model.state, Search):
-            return len(search.source.slots)
+            return search.schedule.capacity
         return self._first_generation_size
 
     @functools.cached_property
     def _first_generation_size(self) -> int:
         with contextlib.suppress(Exception):  # `begin` reports it
-            return len(self._spec.search().source.slots)
+            return self._spec.search().schedule.capacity
         return 1
 
     def progress(self) -> tuple[int, float]:

@@ -7,7 +7,6 @@ from mulambda.platform.parallel.settings import ParallelSettings
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.search.registry import StrategyChoice, choose_strategy
 from mulambda.strategies.search.search import Search
-from mulambda.strategies.search.starting import start_search
 from mulambda.strategies.search.task import SearchTask
 
 _STREAM_BITS = 36  # trial numbers of one population
@@ -27,7 +26,7 @@ class RunSpec:
         """The search of one of its populations, each with streams of its own."""
         choice = island_choice(self.choice, self.parallel, population)
         goal = self.goal if self.parallel.populations == 1 else replace(self.goal, probing=False)
-        search = start_search(choice, goal, self.seed.child(population), workers)
+        search = Search(choice, goal, self.seed.child(population), workers)
         search.ledger.stream = numbered_across_populations(population, 0)
         return search
 

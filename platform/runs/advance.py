@@ -11,6 +11,7 @@ from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
+from mulambda.strategies.search.direct_loop import DirectLoop
 from mulambda.strategies.search.search import Search
 
 _SECONDS_PER_CALL = 0.01  # of the fused loop, which notices neither a deadline nor Ctrl-C
@@ -37,12 +38,16 @@ def advance(
     """Run a search to the end of the epoch or to a stop, and return its calls and errors."""
     stepper = _Stepper(search, objective, epoch, on_generation, counts or RunResult(), on_step)
     is_whole_run = epoch.evaluations == epoch.until_generation == UNLIMITED
+    while search.schedule.is_opening and stepper.goes_on():
+        stepper.step()
     while stepper.goes_on():
-        with search.running():
-            strategy = search.strategy
-            if not (is_whole_run and search.run_own_loop(stepper.step, stepper.single_step)):
-                while stepper.goes_on() and search.strategy is strategy:
-                    stepper.step()
+        source = search.source
+        with source.running():
+            if is_whole_run and (loop := DirectLoop.of(search)):
+                stepper.by_generations = True  # the loop has no more points until `f` returns
+                loop.run(stepper.step, stepper.single_step())
+            while stepper.goes_on() and search.source is source:
+                stepper.step()
     result = stepper.result
     result.exception, search.error = result.exception or search.error, None
     return result
@@ -66,6 +71,7 @@ class _Stepper:
         self._deadline, self._is_timed = run_clock() + epoch.seconds, epoch.seconds < math.inf
         self._function = None if search.mover else objective.compiled()
         self._chunk, self.result, self._on_step = 1, result, on_step
+        self.by_generations = on_generation is not None
         # A deadline or a progress bar must not wait for a whole generation of a slow objective.
         self._singly = (self._is_timed or bool(on_step)) and not getattr(
             objective, "vectorized", False
@@ -79,16 +85,9 @@ class _Stepper:
     def step(self) -> None:
         search, generation = self._search, self._search.generations
         left = self._last_trial - self._ledger.asked
-        if self._function is None:
-            self._evaluate_last_asked(search.ask_generation(1 if self._singly else left))
-        else:
-            began = run_clock()
-            until = generation + 1 if self._on_generation else self._until_generation
-            self._run_fused_loop(self._function, min(left, self._chunk), until)
-            chunk = self._chunk * _SECONDS_PER_CALL / (run_clock() - began + 1e-9)
-            may_turn_slow = self._function.needs_interpreter or self._is_timed
-            most = min(16 * self._chunk, _MOST_IF_UNSURE) if may_turn_slow else _MOST_PER_CALL
-            self._chunk = max(1, int(min(chunk, most)))
+        if self._function is None or not self._run_fused_loop(self._function, left):
+            most = 1 if self._singly else left
+            self._evaluate(*search.ask(min(search.points_to_ask(), most)))
         if self._on_generation and search.generations != generation:
             self._on_generation(search)
         if self._on_step:
@@ -99,12 +98,14 @@ class _Stepper:
     def single_step(self) -> Callable[[], bool] | None:
         """A quicker `step` for one point, which says whether the run goes on.
 
-        There is none if each step needs a look at the time, or a callback.
+        There is none if each step needs a look at the time or the schedule, or a callback.
         """
         function, result = self._function, self.result
         if function is None or self._on_generation or self._on_step or self._is_timed:
             return None
-        run_one = self._search.fused("run_one", function)
+        if not self._search.schedule.is_settled:
+            return None
+        run_one = self._search.source.fused("run_one", function)
 
         def evaluate_one() -> bool:
             try:
@@ -124,41 +125,45 @@ class _Stepper:
 
         return evaluate_one
 
-    def _run_fused_loop(self, function: Function, count: int, until_generation: int) -> None:
-        before = self._ledger.asked
+    def _run_fused_loop(self, function: Function, most: int) -> bool:
+        """Run for about `_SECONDS_PER_CALL`; false if the points that are due cannot be fused."""
+        search, asked, began = self._search, self._ledger.asked, run_clock()
+        until = search.generations + 1 if self.by_generations else self._until_generation
         try:
-            self._search.run(function, count, until_generation)
+            if not search.run(function, min(most, self._chunk), until):
+                return False
         except (Exception, SystemExit) as error:
             if not function.failed:
                 raise
             self._tell_failure(function, error)
-        self.result.calls += self._ledger.asked - before
+        self.result.calls += self._ledger.asked - asked
         if function.failed:
             self._tell_failure(function, None)
+        chunk = self._chunk * _SECONDS_PER_CALL / (run_clock() - began + 1e-9)
+        may_turn_slow = function.needs_interpreter or self._is_timed
+        largest = min(16 * self._chunk, _MOST_IF_UNSURE) if may_turn_slow else _MOST_PER_CALL
+        self._chunk = max(1, int(min(chunk, largest)))
+        return True
 
     def _tell_failure(self, function: Function, error: BaseException | None) -> None:
-        """Settle the point that the fused loop has left in the outbox."""
-        function.failed, ledger = False, self._ledger
+        """Settle the trial at which the fused loop was left."""
+        function.failed = False
+        number, points = self._search.failed_trial()
         if error is None:  # compiled code cannot say what it raised, but Python can
-            return self._evaluate_last_asked(self._search.source.outbox[:1])
-        failed = self._objective.failed_evaluation(error, self._search.source.outbox[0], calls=0)
-        self._tell(ledger.asked - 1, [failed])
+            self._evaluate(number, points)
+        else:
+            self._tell(number, [self._objective.failed_evaluation(error, points[0], calls=0)])
 
-    def _evaluate_last_asked(self, points: Matrix) -> None:
+    def _evaluate(self, first: int, points: Matrix) -> None:
         if len(points):
-            ledger, first = self._ledger, self._ledger.asked - len(points)
-            trials = range(ledger.stream + first, ledger.stream + ledger.asked)
+            ledger = self._ledger
+            trials = range(ledger.stream + first, ledger.stream + first + len(points))
             self._tell(first, self._objective.evaluate(points, trials, ledger.target))
 
     def _tell(self, first: int, evaluations: list[Evaluation]) -> None:
-        search, result = self._search, self.result
-        result.count(evaluations)
-        told = evaluations[:-1] if result.exception else evaluations
-        if search.mover or not all(each.is_plain for each in told):
-            search.keep_pending(first, len(told))
-            for number, each in enumerate(told, first):
-                search.tell(number, each, ordered=True)
+        self.result.count(evaluations)
+        if self.result.exception:
+            self._search.tell_in_order(first, evaluations[:-1])
+            self._search.halt(StopReason.ERROR)
         else:
-            search.tell_in_order([each.value for each in told])
-        if result.exception:
-            search.halt(StopReason.ERROR)
+            self._search.tell_in_order(first, evaluations)

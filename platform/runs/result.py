@@ -20,10 +20,50 @@ from mulambda.strategies.contract.evaluation import Evaluation, OutputValues
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.generation_trace import Columns
 from mulambda.strategies.search.history import History, Observation
-from mulambda.strategies.search.search import SearchState
 
 _KEPT_ERRORS = 3
 _NOT_IN_DOUBT = (StopReason.RUNNING, StopReason.TARGET, StopReason.ERROR)
+
+
+class SearchState(Protocol):
+    """How far one population, or several together, have got. Values are minimised."""
+
+    @property
+    def reason(self) -> StopReason: ...
+
+    @property
+    def evaluations(self) -> int: ...
+
+    @property
+    def generations(self) -> int: ...
+
+    @property
+    def best_f(self) -> float:
+        """The best value, which is infinite until a feasible point has had one."""
+
+    @property
+    def best(self) -> Observation | None:
+        """The point with that value, and its result."""
+
+    @property
+    def history(self) -> History: ...
+
+    @property
+    def standard_error(self) -> float:
+        """That of `best_f` if it is the mean of several measurements, and else NaN."""
+
+    @property
+    def error(self) -> Exception | None:
+        """What a plugin's kernel raised, if that ended it."""
+
+    def doubt(self) -> str:
+        """Why its best point may be no optimum, as a key of `DOUBTS`; else empty."""
+
+    def trace(self) -> Matrix:
+        """Rows of evaluations, best value and step size, ending with the present."""
+
+    def generation_trace(self, sign: float) -> Columns:
+        """What `trace=full` has sampled; of several populations, in the one with the best point."""
 
 
 class UserUnits(Protocol):

@@ -24,7 +24,7 @@ from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
-from mulambda.strategies.contract.strategy import AddedResult, Migrants, Strategy
+from mulambda.strategies.contract.strategy import Migrants, Strategy
 
 MOST_NUMBERS = 2**24  # λ·n of a restart
 
@@ -154,13 +154,13 @@ class CmaEs(Strategy):
             return super().last_generation()
         return self._pool_points, self._pool_scores
 
-    def add_result(self, added: AddedResult) -> None:
+    def add_result(self, point: Vector, score: float, *, is_best: bool) -> None:
         """Move to a new best point, as soon as no generation is under way."""
-        if added.is_best and (self.steady or not self._asked):
-            self.distribution.mean[:], self._try_mean = added.point, False
+        if is_best and (self.steady or not self._asked):
+            self.distribution.mean[:], self._try_mean = point, False
             self._forget_drawn_points()
-        elif added.is_best:
-            self._next_mean[:] = added.point
+        elif is_best:
+            self._next_mean[:] = point
 
     def forget_scores(self) -> None:
         """Judge stagnation afresh, since points are now scored in another way."""

@@ -24,19 +24,19 @@ class Penalty:
         self.weights: Vector | None = None
         self._parts: dict[float, tuple[float, Vector]] = {}  # a score's value and violations
 
-    def score(self, value: float, constraints: Sequence[float]) -> tuple[bool, float]:
-        """Whether the point is feasible, and its score. A NaN constraint is violated."""
+    def score(self, value: float, constraints: Sequence[float]) -> float:
+        """The score of a result. A NaN constraint is violated."""
         violations = np.maximum(np.asarray(constraints, dtype=float), 0)
         weights = self._weights_for(len(violations))
         total = float(violations.sum())
         if not math.isfinite(total):
-            return False, math.inf
+            return math.inf
         if self._settings.method in ("reject", "lagrangian"):
-            return total == 0, value if total == 0 else _BEHIND_ALL * min(max(total, 1e-50), 1e50)
+            return value if total == 0 else _BEHIND_ALL * min(max(total, 1e-50), 1e50)
         score = value + float(weights @ violations)
         if self._settings.method == "coevolve" and math.isfinite(score):
             self._parts[score] = (value, violations)
-        return total == 0, score
+        return score
 
     def adapt(self, parent_scores: Vector) -> None:
         """After a selection: move each weight, and rewrite the parents' scores to match."""

@@ -32,9 +32,14 @@ class Evaluation:
         return self.value < math.inf and all(g <= 0 for g in self.constraints or ())
 
     @property
+    def feasible_value(self) -> float:
+        """The value, or NaN if a constraint is violated."""
+        return self.value if self.constraints is None or self.feasible else math.nan
+
+    @property
     def violation(self) -> float:
         """The sum of what its constraints exceed 0 by; infinite if any result is missing."""
-        total = sum(g for g in self.constraints or () if not g <= 0)
+        total = sum([g for g in self.constraints if not g <= 0]) if self.constraints else 0.0
         return total if self.value < math.inf and total == total else math.inf
 
     @property

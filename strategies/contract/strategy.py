@@ -18,7 +18,6 @@ from mulambda.strategies.compiled.kernels import declaration_of
 from mulambda.strategies.compiled.random import Random
 from mulambda.strategies.compiled.vectors import copy, fill, root_mean_square, with_rows
 from mulambda.strategies.contract.about import About
-from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
@@ -40,16 +39,6 @@ class Migrants:
 
     def __len__(self) -> int:
         return len(self.values)
-
-
-@dataclass(frozen=True)
-class AddedResult:
-    """A result that the strategy never asked for, at a point in its own coordinates."""
-
-    point: Vector
-    evaluation: Evaluation
-    score: float
-    is_best: bool  # of the whole run
 
 
 class Strategy(Struct):
@@ -189,17 +178,15 @@ class Strategy(Struct):
         """Whether it starts afresh, rather than stopping, once it has converged."""
         return False
 
-    @property
-    def says_converged(self) -> bool:
-        """Whether it has ended by a test of convergence of its own."""
-        return False
-
     def restart(self, evaluations: int, *, open_ended: bool) -> bool:
         """Start afresh after a halt, if that is this strategy's way."""
         return False
 
     def fit_workers(self, workers: int) -> None:
         """Adapt to more asynchronous workers than it has had so far."""
+
+    def widen(self, most: int) -> None:
+        """Between generations: search more widely against noise, with up to `most` offspring."""
 
     def search_centre(self) -> Vector | None:
         """The point round which it searches, if it has one: by default, the parents' mean."""
@@ -229,20 +216,15 @@ class Strategy(Struct):
         count = 0 if self.steady else self.batch
         return self.points[:count], self.scores[:count]
 
-    def add_result(self, added: AddedResult) -> None:
-        """Learn from a result of the user's own, if it has a way: by default, as a migrant."""
-        if self.migrates and added.score < self.values.max():
-            self.immigrate(Migrants(added.point[None], np.array([added.score]), np.zeros((1, 0))))
+    def add_result(self, point: Vector, score: float, *, is_best: bool) -> None:
+        """Learn from a result that was never asked for: by default, as from a migrant."""
+        if self.migrates and score < self.values.max():
+            self.immigrate(Migrants(point[None], np.array([score]), np.zeros((1, 0))))
 
     def replace_point(self, slot: int, point: Vector) -> None:
         """Put a repaired point in the place of one that is out."""
         self.repairs[slot] += point - self.points[slot]
         self.points[slot] = point
-
-    def take_other_point(self, slot: int, point: Vector) -> None:
-        """Learn that the user has evaluated this point in the place of one that is out."""
-        if not self.keeps_drawn:  # its update holds only for points of its own distribution
-            self.replace_point(slot, point)
 
     def reseed(self, seed: Seed) -> None:
         """Give a copied strategy a random stream of its own."""

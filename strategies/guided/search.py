@@ -154,7 +154,6 @@ class GuidedSearch(Proposer):
         self._open_ended = False  # a lucky draw would pass for a gain
 
     def widen(self) -> None:
-        """Lengthen the steps, since noise hides all progress."""
         self._descent.distribution.widen(2.0)
         self._descent.progress.excuse_stall()
 

@@ -3,12 +3,12 @@
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.guided.settings import GuidedSettings
+from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.python.proposer import Proposer
-from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.python.task import OptimizerTask
 
 
-class Guided(PythonStrategy):
+class Guided(PythonOptimizer):
     Settings = GuidedSettings
     about = About(
         "CMA-ES guided by a model of its results: the most from a few hundred slow evaluations.",
@@ -17,7 +17,7 @@ class Guided(PythonStrategy):
     )
 
     @classmethod
-    def make_for(cls, settings: GuidedSettings, task: OptimizerTask, start: Start) -> Proposer:
+    def make(cls, settings: GuidedSettings, task: OptimizerTask, start: Start) -> Proposer:
         from mulambda.strategies.guided.search import GuidedSearch  # it imports much of SciPy
 
         return GuidedSearch(settings, task, start)

@@ -13,10 +13,11 @@ from pydantic import Field
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.compiled import Indices, Matrix, Vector
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
 from mulambda.strategies.python.ask_and_tell import AskAndTell
+from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.python.proposer import Proposer
 from mulambda.strategies.python.settings import AsyncOptimizerSettings
-from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.python.task import OptimizerTask
 
 _SAMPLERS = {
@@ -46,7 +47,7 @@ class OptunaSettings(AsyncOptimizerSettings):
         return resolved
 
 
-class OptunaSamplers(PythonStrategy):
+class OptunaSamplers(PythonOptimizer):
     Settings = OptunaSettings
     about = About(
         "One of Optuna's samplers, for some hundred evaluations; needs the extra `optuna`.",
@@ -55,7 +56,7 @@ class OptunaSamplers(PythonStrategy):
     )
 
     @classmethod
-    def make(cls, settings: OptunaSettings, task: OptimizerTask) -> Proposer:
+    def make(cls, settings: OptunaSettings, task: OptimizerTask, start: Start) -> Proposer:
         return AskAndTell(functools.partial(_Study, settings=settings), task)
 
 

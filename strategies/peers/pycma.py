@@ -11,10 +11,11 @@ from pydantic import Field
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Maybe, Size, Whole
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.python.own_loop import OwnLoop
 from mulambda.strategies.python.proposer import Proposer
 from mulambda.strategies.python.settings import OptimizerSettings
-from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.python.task import OptimizerTask
 
 _SILENT = {"verbose": -9, "verb_log": 0, "verb_disp": 0, "signals_filename": ""}
@@ -51,7 +52,7 @@ class PycmaSettings(OptimizerSettings):
         return {"max_restarts"} if self.restarts == "none" else set()
 
 
-class Pycma(PythonStrategy):
+class Pycma(PythonOptimizer):
     Settings = PycmaSettings
     about = About(
         "pycma's `fmin2` or `fmin_lq_surr2`; needs the extra `pycma`.",
@@ -60,7 +61,7 @@ class Pycma(PythonStrategy):
     )
 
     @classmethod
-    def make(cls, settings: PycmaSettings, task: OptimizerTask) -> Proposer:
+    def make(cls, settings: PycmaSettings, task: OptimizerTask, start: Start) -> Proposer:
         return OwnLoop(functools.partial(_minimize, settings=settings), task)
 
 

@@ -13,10 +13,10 @@ from mulambda.strategies.common.settings import Count
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
+from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.python.own_loop import OwnLoop
 from mulambda.strategies.python.proposer import Proposer
 from mulambda.strategies.python.settings import OptimizerSettings
-from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.python.task import OptimizerTask
 
 _MANY = 10**9  # some methods hold it in 32 bits
@@ -76,7 +76,7 @@ class ScipySettings(OptimizerSettings):
         return self.method in IN_A_BOX
 
 
-class ScipyMethods(PythonStrategy):
+class ScipyMethods(PythonOptimizer):
     Settings = ScipySettings
     about = About(
         "A method of `scipy.optimize`; gradients come from differences, and count.",
@@ -85,7 +85,7 @@ class ScipyMethods(PythonStrategy):
     )
 
     @classmethod
-    def make_for(cls, settings: ScipySettings, task: OptimizerTask, start: Start) -> Proposer:
+    def make(cls, settings: ScipySettings, task: OptimizerTask, start: Start) -> Proposer:
         minimize = functools.partial(_minimize, settings=settings, is_fair=start.fair_peers)
         return OwnLoop(minimize, task)
 

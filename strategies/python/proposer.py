@@ -61,6 +61,12 @@ class Proposer(ABC):
     def take_other_point(self, number: int, point: Vector) -> None:  # noqa: B027
         """Learn that this point was evaluated in the place of one that is out."""
 
+    def allow_for_noise(self) -> None:  # noqa: B027
+        """Learn that the objective is noisy."""
+
+    def widen(self) -> None:  # noqa: B027
+        """Lengthen the steps, since noise hides all progress."""
+
     def close(self) -> None:  # noqa: B027
         """Called when the run has stopped."""
 

@@ -14,11 +14,12 @@ from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import as_whole_number
 from mulambda.strategies.common.values import plain
 from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
 from mulambda.strategies.python.ask_and_tell import AskAndTell
+from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.python.own_loop import OwnLoop
 from mulambda.strategies.python.proposer import Proposer
 from mulambda.strategies.python.settings import AsyncOptimizerSettings, OptimizerSettings
-from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.python.task import OptimizerTask
 
 _WHOLE = Annotated[int, BeforeValidator(as_whole_number)]
@@ -26,14 +27,14 @@ _BY_DEFAULT: dict[type, Any] = {bool: bool, int: _WHOLE, float: float, str: str}
 _BY_DEFAULT |= {tuple: tuple[Any, ...], list: list[Any], dict: dict[Any, Any], type(None): Any}
 
 
-class UserOptimizer(PythonStrategy):
+class UserOptimizer(PythonOptimizer):
     """The base of the strategies that `register_optimizer` makes."""
 
     definition: ClassVar[Any]  # the user's class or function
     arguments: ClassVar[dict[str, str]]  # its keyword argument for each field of the settings
 
     @classmethod
-    def make(cls, settings: Any, task: OptimizerTask) -> Proposer:
+    def make(cls, settings: Any, task: OptimizerTask, start: Start) -> Proposer:
         given = settings.model_copy(deep=True)  # a run may change a list
         named = {name: getattr(given, field) for field, name in cls.arguments.items()}
         bound = functools.partial(cls.definition, **named)

@@ -1,61 +1,156 @@
 """A compiled strategy as a search's source of points, and the fused loop."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel, virtual
+from mulambda.strategies.common.interrupts import deferring_ctrl_c
+from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel, virtual
 from mulambda.strategies.compiled.vectors import all_finite
 from mulambda.strategies.contract.function import Function
-from mulambda.strategies.contract.stop import UNLIMITED, StopReason
+from mulambda.strategies.contract.shape import StepShape
+from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import WAIT, Strategy
+from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.source import StrategySource, Tickets
 
 
-class CompiledSource(Struct):
-    """Hands out a compiled strategy's points, and counts them and their results in the ledger.
+class CompiledSource(StrategySource):
+    """The source of a compiled `Strategy`, whose slots are its tickets.
 
     Ask/tell and the fused loop share `_next_slot` and `_tell`, so they give the same run.
     """
 
-    ledger: Ledger
     strategy: Strategy
-    outbox: Matrix  # the points of the last `ask`
-    slots: Indices  # and their slots
-    inbox: Vector  # values for `tell_outbox`
-    _inner: Vector  # Python cannot pass arrays to a kernel
-    _outer: Vector
+    _outbox: Matrix  # the points of the last `ask`
+    _slots: Indices  # and their slots
+    _inbox: Vector  # values for `_tell_inbox`
 
     def __init__(self, strategy: Strategy, ledger: Ledger) -> None:
+        super().__init__(ledger, strategy.box, strategy.sigma0, steady=strategy.steady)
         self.strategy = strategy
-        self.ledger = ledger
-        self._inner = np.empty(strategy.n)
-        self._outer = np.empty(len(ledger.best_x))
-        self.reserve(len(strategy.scores))
+        self._reserve(1)
+
+    @property
+    def generations(self) -> int:
+        return self.strategy.generations
+
+    @generations.setter
+    def generations(self, count: int) -> None:
+        self.strategy.generations = count
+
+    @property
+    def batch(self) -> int:
+        return self.strategy.batch
+
+    @property
+    def capacity(self) -> int:
+        return len(self.strategy.scores)
+
+    @property
+    def parent_scores(self) -> Vector:
+        return self.strategy.values
+
+    @property
+    def accepted(self) -> int:
+        return self.strategy.accepted
+
+    def points_to_ask(self) -> int:
+        return self.strategy.points_to_ask()
+
+    def ask(self, count: int) -> tuple[Tickets, Matrix]:
+        if self.steady:
+            count = min(count, self.ledger.room())
+            self.strategy.ensure_free_slots(count)
+        else:
+            count = min(count, len(self.strategy.scores))
+        if count > len(self._slots):
+            self._reserve(count)
+        count = self._fill_outbox(count)
+        return self._slots[:count].tolist(), self._outbox[:count].copy()
+
+    def tell(self, ticket: int, observation: Observation, score: float) -> None:
+        evaluation = observation.evaluation
+        if evaluation.spared:
+            self._tell_spared(ticket, score)
+            return
+        self._tell(ticket, evaluation.feasible_value, score)
+        if self.ledger.has_improved:  # the point in the slot may not be the one that was evaluated
+            self.ledger.best_x[:] = observation.x
+
+    def tell_values(self, values: Sequence[float]) -> bool:
+        self._inbox[: len(values)] = values
+        self._tell_inbox(len(values))
+        return True
+
+    def run(self, function: Function, count: int, until_generation: int) -> bool:
+        self.fused("_run", function)(count, until_generation)
+        return True
+
+    def failed_point(self) -> tuple[Tickets, Matrix]:
+        return self._slots[:1].tolist(), self._outbox[:1].copy()
+
+    def add(self, known: Observation, score: float) -> None:
+        evaluation = known.evaluation
+        is_best = evaluation.feasible and evaluation.value <= self.ledger.best_f
+        self.strategy.add_result(self.to_inner(known.x), score, is_best=is_best)
+
+    def take_repair(self, ticket: int, x: Vector) -> None:
+        if not self.strategy.keeps_drawn:  # its update holds only for its own distribution
+            self.strategy.replace_point(ticket, self.to_inner(x))
+
+    def take_other_point(self, ticket: int, x: Vector) -> None:
+        self.take_repair(ticket, x)
+
+    def fit_workers(self, workers: int) -> None:
+        self.strategy.fit_workers(workers)
 
     def fit_rules(self) -> None:
-        """Give the ledger the default stop rules that suit this strategy."""
         strategy = self.strategy
         population = max(strategy.batch, len(strategy.values))
-        restarts = strategy.restarts or not strategy.batch
-        self.ledger.fit_rules(population, strategy.n, strategy.sigma0, restarts=restarts)
-        self.reserve(len(strategy.scores))
+        self.ledger.fit_rules(population, strategy.n, strategy.sigma0, restarts=strategy.restarts)
 
-    def reserve(self, count: int) -> None:
+    def evaluates_first(self, x: Vector) -> bool:
+        return self.strategy.evaluates_first(self.to_inner(x))
+
+    def is_between_generations(self) -> bool:
+        return self.strategy.points_to_ask() == self.strategy.batch
+
+    def step_shape(self) -> StepShape:
+        return self.strategy.step_shape()
+
+    def centre(self) -> Vector | None:
+        return self.strategy.search_centre()
+
+    def last_generation(self) -> tuple[Matrix, Vector]:
+        return self.strategy.last_generation()
+
+    def population(self) -> tuple[Matrix, Vector]:
+        return self.strategy.population()
+
+    def widen(self) -> None:
+        self.strategy.widen(most=self.ledger.room() // 12)
+
+    def restart(self, *, open_ended: bool) -> bool:
+        strategy, ledger = self.strategy, self.ledger
+        halt, strategy.halt = strategy.halt, StopReason.RUNNING
+        if halt == StopReason.ERROR:
+            name, most = type(strategy).__name__, len(strategy.scores)
+            raise ValueError(f"{name} set batch to {strategy.batch}; it must be 1 to {most}.")
+        with deferring_ctrl_c():
+            if halt == ledger.reason and strategy.restart(
+                ledger.evaluations, open_ended=open_ended
+            ):
+                ledger.reason = StopReason.RUNNING
+        return not ledger.reason
+
+    def _reserve(self, count: int) -> None:
         """Make room to ask for this many points at once."""
-        self.outbox = np.zeros((count, len(self._outer)))
-        self.inbox = np.zeros(count)
-        self.slots = np.zeros(count, np.int64)  # last, since its length says what room there is
-
-    def to_outer(self, point: Vector) -> Vector:
-        """A point of the strategy's, as the objective would get it."""
-        self._inner[:] = point
-        self._convert()
-        return self._outer.copy()
-
-    @kernel
-    def _convert(self) -> None:
-        self.strategy.box.to_outer(self._inner, self._outer)
+        self._outbox = np.zeros((count, len(self._outer)))
+        self._inbox = np.zeros(count)
+        self._slots = np.zeros(count, np.int64)  # last, since its length says what room there is
 
     @kernel
     def step_size(self) -> float:
@@ -75,15 +170,15 @@ class CompiledSource(Struct):
         return slot
 
     @kernel
-    def fill_outbox(self, count: int) -> int:
+    def _fill_outbox(self, count: int) -> int:
         """Put up to `count` points in the outbox, and say how many there are."""
         strategy = self.strategy
         for k in range(count):
             slot = self._next_slot()
             if slot == WAIT:
                 return k
-            self.slots[k] = slot
-            strategy.box.to_outer(strategy.points[slot], self.outbox[k])
+            self._slots[k] = slot
+            strategy.box.to_outer(strategy.points[slot], self._outbox[k])
         return count
 
     @virtual  # built once, not into each of its callers
@@ -101,7 +196,7 @@ class CompiledSource(Struct):
     @kernel
     def _tell_spared(self, slot: int, score: float) -> None:
         self.ledger.count_spared()
-        self._observe(slot, score if score == score else math.inf)
+        self._observe(slot, score)
 
     @kernel
     def _observe(self, slot: int, score: float) -> None:
@@ -117,14 +212,14 @@ class CompiledSource(Struct):
             ledger.reason = strategy.halt
 
     @kernel
-    def tell_outbox(self, count: int) -> None:
+    def _tell_inbox(self, count: int) -> None:
         """Tell the inbox's values in order, up to a stop."""
         for k in range(count):
             if self.ledger.reason == StopReason.RUNNING:
-                self._tell(self.slots[k], self.inbox[k], self.inbox[k])
+                self._tell(self._slots[k], self._inbox[k], self._inbox[k])
 
     @kernel
-    def run(self, function: Function, count: int, until_generation: int) -> None:
+    def _run(self, function: Function, count: int, until_generation: int) -> None:
         """The fused loop: ask, evaluate and tell. A failed point is left in the outbox."""
         ledger, strategy = self.ledger, self.strategy
         box = strategy.box
@@ -134,21 +229,11 @@ class CompiledSource(Struct):
                 return
             x = strategy.points[slot]
             if not box.plain:
-                box.to_outer(x, self.outbox[0])
-                x = self.outbox[0]
+                box.to_outer(x, self._outbox[0])
+                x = self._outbox[0]
             value = function.value(x, ledger.stream + ledger.asked - 1)
             if function.failed:
-                self.slots[0] = slot
-                box.to_outer(strategy.points[slot], self.outbox[0])
+                self._slots[0] = slot
+                box.to_outer(strategy.points[slot], self._outbox[0])
                 return
             self._tell(slot, value, value)
-
-    @kernel
-    def run_one(self, function: Function) -> int:
-        """`run` for one point: 1 if all goes on, 0 after a stop or a failure, −1 if none came."""
-        ledger = self.ledger
-        asked = ledger.asked
-        self.run(function, 1, UNLIMITED)
-        if ledger.asked == asked:
-            return -1
-        return 1 if ledger.reason == StopReason.RUNNING and not function.failed else 0

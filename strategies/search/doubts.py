@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mulambda.strategies.contract.stop import StopReason
-from mulambda.strategies.search.compiled_source import CompiledSource
+from mulambda.strategies.search.source import StrategySource
 from mulambda.strategies.space.space import REAL
 
 DOUBTS = {
@@ -24,20 +24,22 @@ CONVERGED = (
 _NEAR_ENOUGH = 1e-5  # a step of this share counts as converged when a budget ends
 
 
-def find_doubt(source: CompiledSource, step: float, *, has_restarted: bool) -> str:
+def find_doubt(source: StrategySource, step: float, *, has_restarted: bool) -> str:
     """A key of `DOUBTS`, or nothing if the search has converged at its best point."""
     ledger = source.ledger
     best = ledger.best_f
     if ledger.reason == StopReason.TARGET or not math.isfinite(best):
         return ""
+    if ledger.reason == StopReason.FINISHED and source.has_seen_all:
+        return ""
     if ledger.first_value - best <= 1e-14 * abs(best) or (ledger.best_x == ledger.start).all():
         return "unmoved"
     # After restarts, or in another's optimiser, the last points may be anywhere.
-    if has_restarted or source.strategy.says_converged:
+    if has_restarted or source.says_converged:
         return ""
     if ledger.reason not in CONVERGED and not _has_converged(source, step):
         return "unconverged"
-    if ledger.min_step >= source.strategy.sigma0:  # the rule held from the first
+    if ledger.min_step >= source.sigma0:  # the rule held from the first
         return "unconverged"
     recent = np.sort(ledger.recent_values[np.isfinite(ledger.recent_values)])
     if not len(recent):
@@ -48,8 +50,8 @@ def find_doubt(source: CompiledSource, step: float, *, has_restarted: bool) -> s
     return "elsewhere" if recent[0] - best > 10 * spread + rounding else ""
 
 
-def _has_converged(source: CompiledSource, step: float) -> bool:
-    ledger, strategy = source.ledger, source.strategy
-    if not (strategy.box.kinds == REAL).any():  # whole steps never shrink
+def _has_converged(source: StrategySource, step: float) -> bool:
+    ledger = source.ledger
+    if not (source.box.kinds == REAL).any():  # whole steps never shrink
         return ledger.is_stalled()
-    return step < _NEAR_ENOUGH * min(strategy.sigma0, ledger.magnitude(strategy.box))
+    return step < _NEAR_ENOUGH * min(source.sigma0, ledger.magnitude(source.box))

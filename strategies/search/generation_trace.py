@@ -6,7 +6,7 @@ import numpy as np
 
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.constraints.penalty import REJECTED
-from mulambda.strategies.search.compiled_source import CompiledSource
+from mulambda.strategies.search.source import StrategySource
 
 MOST_ROWS, MOST_COORDINATES = 256, 100
 _RECENT = 10
@@ -24,13 +24,14 @@ class GenerationTrace:
         self.due = self._stride = 1  # the generation after which the next sample is taken
         self._rows: list[dict[str, float]] = []
 
-    def sample(self, source: CompiledSource) -> None:
-        strategy = source.strategy
+    def sample_if_due(self, source: StrategySource) -> None:
+        if source.generations < self.due:
+            return
         with np.errstate(all="ignore"):  # a run may have diverged
             self._rows.append(_describe(source))
         if len(self._rows) == MOST_ROWS:
             self._rows, self._stride = self._rows[1::2], 2 * self._stride
-        self.due = (strategy.generations // self._stride + 1) * self._stride
+        self.due = (source.generations // self._stride + 1) * self._stride
 
     def columns(self, sign: float) -> Columns:
         """The samples by name, in the user's sign. Coordinates are numbered, as in `step:3`."""
@@ -46,12 +47,12 @@ class GenerationTrace:
         return {name: _shortened(name, column) for name, column in found.items()}
 
 
-def _describe(source: CompiledSource) -> dict[str, float]:
+def _describe(source: StrategySource) -> dict[str, float]:
     ledger = source.ledger
-    strategy, shape = source.strategy, source.strategy.step_shape()
-    row: dict[str, float] = {"generation": strategy.generations, "evaluations": ledger.evaluations}
-    row |= {"accepted": strategy.accepted, "offspring": strategy.generations * strategy.batch}
-    scores = strategy.last_generation()[1]
+    shape = source.step_shape()
+    row: dict[str, float] = {"generation": source.generations, "evaluations": ledger.evaluations}
+    row |= {"accepted": source.accepted, "offspring": source.generations * source.batch}
+    scores = source.last_generation()[1]
     if len(scores) < 2:  # one point has no spread
         last = np.arange(max(0, ledger.evaluations - _RECENT), ledger.evaluations)
         scores = ledger.recent_values.take(last, mode="wrap")
@@ -59,13 +60,11 @@ def _describe(source: CompiledSource) -> dict[str, float]:
         row |= {"best": scores.min(), "mean": scores.mean(), "worst": scores.max()}
     if not math.isnan(shape.axis_ratio):
         row["axis_ratio"] = shape.axis_ratio
-    centre, free = (
-        strategy.search_centre() if shape.centre is None else shape.centre,
-        strategy.box.free,
-    )
+    centre = source.centre() if shape.centre is None else shape.centre
+    free = source.box.free
     by_coordinate = {
         "centre": None if centre is None else source.to_outer(centre)[free],
-        "step": None if shape.steps is None else shape.steps * strategy.box.scales,
+        "step": None if shape.steps is None else shape.steps * source.box.scales,
         "skew": shape.skews,
     }
     for kind, values in by_coordinate.items():

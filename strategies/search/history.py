@@ -9,7 +9,8 @@ from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.search.penalised import PenalisedTrace
 
-Origin = Literal["search", "repeat", "known"]  # a repeat measures noise; a known point was added
+# Why a point was evaluated. A probe finds scales, a repeat measures noise, a known one was added.
+Origin = Literal["search", "start", "probe", "repeat", "known"]
 
 
 @dataclass(slots=True, eq=False)
@@ -31,6 +32,7 @@ class History:
     def __init__(self, observations: Iterable[Observation] = ()) -> None:
         self._leader: Observation | None = None
         self._standing = (math.inf, math.inf)  # the leader's
+        self.best_f = math.inf
         self.met: set[int] = set()  # the constraints that some infeasible point has met
         self.shows_noise = False  # a best point was evaluated again, with another value
         self.penalised = PenalisedTrace()
@@ -51,7 +53,8 @@ class History:
         evaluation = observation.evaluation
         if evaluation.spared:
             return
-        self.penalised.add(evaluation)
+        if evaluation.constraints is not None:
+            self.penalised.add(evaluation)
         standing = evaluation.standing
         if standing[0] == math.inf:
             return
@@ -72,3 +75,4 @@ class History:
         if standing < self._standing:
             self._leader = observation
             self._standing = standing
+            self.best_f = standing[1] if standing[0] == 0 else math.inf

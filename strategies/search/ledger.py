@@ -8,6 +8,7 @@ from mulambda.strategies.common.settings import nan_if_none
 from mulambda.strategies.compiled import Matrix, Struct, Vector, kernel
 from mulambda.strategies.compiled.vectors import argmax, argmin
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
+from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.task import SearchTask
 from mulambda.strategies.space.box import Box
 from mulambda.strategies.space.space import REAL
@@ -96,6 +97,39 @@ class Ledger(Struct):
     def halt(self, reason: StopReason) -> None:
         """Stop for a reason from outside, unless the search has stopped already."""
         self.reason = self.reason or reason
+
+    def in_flight(self) -> int:
+        """The number of points whose results are still to come, until the stop."""
+        return self.asked - self.evaluations - self.spared
+
+    def admit(self, points: Matrix) -> int:
+        """Count points from Python as asked for, and say how many of them may be evaluated."""
+        count = 0
+        for point in points[: self.room()]:
+            if not np.isfinite(point).all():
+                self.refuse_point()
+                break
+            self.asked += 1
+            count += 1
+        return count
+
+    def record(self, observation: Observation, score: float, step: float) -> None:
+        """Count a result from Python."""
+        if observation.evaluation.spared:
+            self.count_spared()
+            return
+        self.count(observation.evaluation.feasible_value, score, step)
+        if self.has_improved:
+            self.best_x[:] = observation.x
+
+    def trace_until_now(self, step: float) -> Matrix:
+        """A copy of the trace that ends with the present."""
+        length = self.trace_length
+        if not length or self.trace[length - 1, 0] == self.evaluations:
+            length -= 1
+        rows = self.trace[: length + 1].copy()
+        rows[-1:] = (self.evaluations, self.best_f, step)
+        return rows
 
     def is_stalled(self) -> bool:
         """Whether the best value has long stopped improving."""

@@ -14,7 +14,6 @@ class PointMover:
     def __init__(self, space: Space) -> None:
         self._polytope, self._repair = space.polytope, space.repair
         self._units = np.where(space.lower < space.upper, space.sigma0, 1.0)
-        self._moved: dict[int, tuple[Vector, float]] = {}  # by trial: where to, and how far
 
     @classmethod
     def of(cls, space: Space) -> "PointMover | None":
@@ -25,13 +24,11 @@ class PointMover:
         near = x if near is None else near
         return self._repair(near) if self._repair else near
 
-    def move_trials(self, points: Matrix, first: int) -> None:
-        """Move these trials' points, in place."""
-        for number, point in enumerate(points, first):
+    def move(self, points: Matrix) -> dict[int, float]:
+        """Move points in place, and return by row how far those went that did, in first steps."""
+        distances = {}
+        for row, point in enumerate(points):
             if ((near := self.moved(point)) != point).any():
-                self._moved[number] = near, math.hypot(*(near - point) / self._units)
+                distances[row] = math.hypot(*(near - point) / self._units)
                 point[:] = near
-
-    def close_trial(self, number: int) -> tuple[Vector | None, float]:
-        """The point to which a trial was moved, if it was, and how far in first steps."""
-        return self._moved.pop(number, (None, 0.0))
+        return distances

@@ -12,10 +12,11 @@ import numpy as np
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.evaluation import Evaluation, mean_outputs
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
-from mulambda.strategies.contract.strategy import Strategy
-from mulambda.strategies.search.given_points import Measurements
-from mulambda.strategies.search.history import Observation
+from mulambda.strategies.search.doubts import CONVERGED
+from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.point_list import PointList
+from mulambda.strategies.search.source import StrategySource
 from mulambda.strategies.search.task import SearchTask
 from mulambda.strategies.space.space import CATEGORY, REAL
 
@@ -26,6 +27,9 @@ _REPEATS = 4  # of the centre, to learn how large the noise is there
 _STALLS_TO_END = 3  # a run without a budget
 _LOOKS_TO_END = 12  # it, if none of them saw the values reach a new low
 _GENERATIONS_PER_LOOK = 4
+_WIDEN_FROM = 1e-3  # of the first step. Noise that shows only below this leaves a restart to do
+# The stops after which there is time to measure the result.
+_LEAVE_TIME = (*CONVERGED, StopReason.GENERATIONS, StopReason.FINISHED)
 _HIDDEN = 3.0  # noise hides the ranking once the values spread by no more than this times it
 
 
@@ -33,18 +37,36 @@ class NoisySearch(Protocol):
     """What the noise handler needs of its search."""
 
     ledger: Ledger
-    pending: dict[int, int]
 
     @property
-    def strategy(self) -> Strategy: ...
+    def source(self) -> StrategySource: ...
     @property
-    def best_draw(self) -> Observation | None: ...
+    def history(self) -> History: ...
     def centre(self) -> Vector: ...
     def allowed(self, x: Vector) -> Vector: ...
     def step_size(self) -> float: ...
-    def halt(self, reason: StopReason) -> None: ...
-    def allow_for_noise(self) -> None: ...
-    def widen(self) -> None: ...
+
+
+class Measurements(PointList):
+    """A list that has each of a few points several times."""
+
+    def __init__(self, points: Matrix, repeats: int, search: NoisySearch) -> None:
+        super().__init__(np.tile(points, (repeats, 1)), "repeat", search.ledger, search.step_size())
+        self._distinct = len(points)
+
+    def results(self, index: int = 0) -> list[Evaluation]:
+        """The results of one point so far."""
+        rows = range(index, len(self.points), self._distinct)
+        return [self.observations[row].evaluation for row in rows if row in self.observations]
+
+    def draws(self, index: int = 0) -> Vector:
+        """The finite values of one point so far; none if the point is infeasible on average."""
+        results = self.results(index)
+        constraints = [each.constraints for each in results if each.constraints is not None]
+        values: Vector = np.array([each.value for each in results])
+        if constraints and not (np.mean(constraints, axis=0) <= 0).all():
+            return values[:0]
+        return values[np.isfinite(values)]
 
 
 class Estimate(NamedTuple):
@@ -61,14 +83,13 @@ class Estimate(NamedTuple):
     def of(cls, measured: Measurements) -> "Estimate | None":
         """None unless most of the measurements have a value."""
         draws = measured.draws()
-        if len(draws) < 2 or 2 * len(draws) <= len(measured.values):
+        if len(draws) < 2 or 2 * len(draws) <= len(measured.points):
             return None
         error = float(draws.std(ddof=1)) / math.sqrt(len(draws))
         valued = (each for each in measured.results() if math.isfinite(each.value))
         outputs = [each.outputs for each in valued if each.outputs is not None]
         mean = Evaluation(float(draws.mean()), outputs=mean_outputs(outputs) if outputs else None)
-        observed = measured.observations
-        last = observed[max(observed)] if observed else Observation(measured.measured[0], mean)
+        last = measured.observations[max(measured.observations)]
         return cls(dataclasses.replace(last, evaluation=mean), error)
 
 
@@ -82,23 +103,23 @@ class _Phase(enum.Enum):
 class NoiseHandler:
     """Decides, at a few moments of a search, which points to measure again.
 
-    A deterministic objective costs it two checks at most. The search calls `look` between
+    A deterministic objective costs it two checks at most. The schedule calls `look` between
     generations once `due` points are asked for, and never lets its strategy ask beyond `limit`.
     """
 
-    def __init__(self, goal: SearchTask) -> None:
-        self._rules, self._kinds, self._n = goal.stop, goal.space.kinds, goal.space.free_dimension
+    def __init__(self, task: SearchTask) -> None:
+        self._rules, self._kinds, self._n = task.stop, task.space.kinds, task.space.free_dimension
         self._phase = _Phase.CHECKING
         self._round: Measurements | None = None
         self._centres: deque[Vector] = deque(maxlen=6)  # since the values last fell
         self._level, self._stalls = math.inf, 0  # the median value at the last look
         self._lowest, self._lowest_at, self._looks = math.inf, 0, 0
-        self.has_stalled = False  # noise has hidden all progress
-        counts = np.where(self._kinds == REAL, np.inf, goal.space.upper - goal.space.lower + 1)
-        points = math.prod(counts[goal.space.lower < goal.space.upper][:9].tolist())
+        self._has_stalled = False  # noise has hidden all progress
+        counts = np.where(self._kinds == REAL, np.inf, task.space.upper - task.space.lower + 1)
+        points = math.prod(counts[task.space.lower < task.space.upper][:9].tolist())
         self._due = int(min(_FIRST_CHECK, points))  # before it ends for having seen them all
-        self._is_known = goal.noisy
-        if goal.noisy:
+        self._is_known = task.noisy
+        if task.noisy:
             self._due = 1
         self.limit = UNLIMITED
 
@@ -141,7 +162,25 @@ class NoiseHandler:
         """Allow for a trial that took no evaluation."""
         self._due, self.limit = min(self._due + 1, UNLIMITED), min(self.limit + 1, UNLIMITED)
 
-    def close(self, search: NoisySearch, reason: StopReason) -> None:
+    def review_stop(self, search: NoisySearch) -> None:
+        """Under noise, measure the result before the run ends, and judge the target by that."""
+        ledger, target = search.ledger, self._rules.target
+        if not self.found_noise:
+            return
+        if ledger.reason in _LEAVE_TIME and ledger.evaluations + ledger.spared < ledger.budget:
+            self._put_stop_off(search, ledger.reason)
+        elif target is not None and (found := self.estimate) and found.value <= target:
+            ledger.reason = StopReason.TARGET
+
+    def doubt(self, reason: StopReason) -> str | None:
+        """A key of `DOUBTS` or nothing, if noise settles the matter; else None."""
+        if not self.found_noise:
+            return None
+        if not (reason and self.estimate):
+            return "lucky"
+        return "" if self._has_stalled or reason in CONVERGED else None
+
+    def _put_stop_off(self, search: NoisySearch, reason: StopReason) -> None:
         """Put this stop off until the result is measured."""
         if self._phase == _Phase.SEARCHING:
             search.ledger.end_after(_reserve(search.ledger.asked), reason)
@@ -151,7 +190,7 @@ class NoiseHandler:
 
     def _check(self, search: NoisySearch) -> Measurements | None:
         """Measure the best point again."""
-        ledger, best = search.ledger, search.best_draw
+        ledger, best = search.ledger, search.history.best
         if best is None or not math.isfinite(ledger.best_f):
             self._due = ledger.asked + 10
             return None
@@ -164,7 +203,7 @@ class NoiseHandler:
         values = ledger.recent_values[np.isfinite(ledger.recent_values)]
         is_coarse = 1 < len(np.unique(values)) < min(4, len(values))  # a repeat may agree by chance
         repeats = _REPEATS if is_coarse else 1 + self._checks_added
-        return Measurements(ledger.best_x[None].copy(), repeats, search.step_size())
+        return Measurements(best.x[None], repeats, search)
 
     def _judge_check(self, search: NoisySearch, last: Measurements) -> None:
         ledger, known = search.ledger, self._checked
@@ -186,7 +225,7 @@ class NoiseHandler:
     def _allow_for_noise(self, search: NoisySearch) -> None:
         self._phase = _Phase.SEARCHING
         search.ledger.distrust_single_values()
-        search.allow_for_noise()
+        search.source.allow_for_noise()
         self._plan_next_look(search)
 
     def _watch(self, search: NoisySearch) -> Measurements | None:
@@ -194,11 +233,11 @@ class NoiseHandler:
         ledger, rules = search.ledger, self._rules
         self._plan_next_look(search)
         if ledger.results_since_progress() >= (rules.stagnation or UNLIMITED):
-            self.close(search, StopReason.STAGNATION)
+            self._put_stop_off(search, StopReason.STAGNATION)
             return None
         self._looks += 1
         if rules.open_ended and self._looks > 1.5 * self._lowest_at + _LOOKS_TO_END:
-            self.close(search, StopReason.STAGNATION)
+            self._put_stop_off(search, StopReason.STAGNATION)
             return None
         recent = ledger.recent_values[np.isfinite(ledger.recent_values)]
         if len(recent) < 4:
@@ -216,32 +255,33 @@ class NoiseHandler:
         in_reach = rules.target is not None and low <= rules.target
         if (self._fell and not in_reach) or ledger.asked + _REPEATS > self.limit:
             return None
-        return Measurements(self._centres[-1][None], _REPEATS, search.step_size())
+        return Measurements(self._centres[-1][None], _REPEATS, search)
 
     def _judge_stall(self, search: NoisySearch, last: Measurements) -> Measurements | None:
         found, target = Estimate.of(last), self._rules.target
         if found and target is not None and found.value + 2 * found.standard_error <= target:
             self._phase = _Phase.MEASURING
-            search.halt(StopReason.TARGET)
+            search.ledger.halt(StopReason.TARGET)
             return last
         noise = found.standard_error * math.sqrt(_REPEATS) if found else 0.0
         if not self._fell and _HIDDEN * noise >= self._spread:
-            self._stalls, self.has_stalled = self._stalls + 1, True
+            self._stalls, self._has_stalled = self._stalls + 1, True
             if self._rules.open_ended and self._stalls >= _STALLS_TO_END:
-                self.close(search, StopReason.STAGNATION)
+                self._put_stop_off(search, StopReason.STAGNATION)
                 return None
-            search.widen()
+            if search.step_size() >= _WIDEN_FROM * search.source.sigma0:
+                search.source.widen()
         self._plan_next_look(search)
         return None
 
     def _plan_next_look(self, search: NoisySearch) -> None:
         ledger = search.ledger
-        generation = max(search.strategy.batch, self._n)
+        generation = max(search.source.batch, self._n)
         self._due = ledger.asked + max(
             len(ledger.recent_values), _GENERATIONS_PER_LOOK * generation
         )
         if ledger.budget < UNLIMITED:  # results that are out must be back in time
-            self.limit = ledger.budget - _reserve(ledger.budget) - len(search.pending)
+            self.limit = ledger.budget - _reserve(ledger.budget) - ledger.in_flight()
 
     def _select(self, search: NoisySearch) -> Measurements | None:
         ledger = search.ledger
@@ -250,7 +290,7 @@ class NoiseHandler:
         left = min(ledger.budget - ledger.asked, _reserve(ledger.budget))
         repeats = left // 2 // len(self._candidates) if len(self._candidates) > 1 else 0
         self.limit = ledger.budget - (left - repeats * len(self._candidates))
-        return Measurements(self._candidates, repeats, search.step_size()) if repeats else None
+        return Measurements(self._candidates, repeats, search) if repeats else None
 
     def _measure(self, search: NoisySearch) -> Measurements:
         ledger, chosen = search.ledger, 0
@@ -260,7 +300,7 @@ class NoiseHandler:
             chosen = np.lexsort((means, 2 * counts <= counts.max()))[0]
         self._phase, self.limit = _Phase.MEASURING, UNLIMITED
         left = ledger.budget - ledger.asked
-        return Measurements(self._candidates[[chosen]], left, search.step_size())
+        return Measurements(self._candidates[[chosen]], left, search)
 
     def _candidates_for_result(self, search: NoisySearch) -> Matrix:
         """The mean of the latest centres, the centre, and the best draw."""

@@ -1,68 +1,59 @@
 """What a search evaluates before its strategy begins."""
 
 from mulambda.strategies.common.seed import Seed
-from mulambda.strategies.compiled import Vector
-from mulambda.strategies.contract.start import Start
-from mulambda.strategies.contract.strategy import Strategy
-from mulambda.strategies.search.given_points import GivenPoints
+from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.point_list import PointList
 from mulambda.strategies.search.probing import ScaleProbe
 from mulambda.strategies.search.registry import StrategyChoice
+from mulambda.strategies.search.source import StrategySource
+from mulambda.strategies.search.starting import start_source
 from mulambda.strategies.search.task import SearchTask
-from mulambda.strategies.space.space import Space
-
-
-def build_strategy(
-    choice: StrategyChoice, goal: SearchTask, space: Space, seed: Seed, workers: int
-) -> Strategy:
-    """A strategy for this goal, in its space as that is now known."""
-    box = choice.kind.box_for(space)
-    sigma0 = choice.settings.sigma0 or box.sigma0
-    start = Start(space, box, sigma0, seed, workers, limit_steps=goal.settings.limit_steps)
-    start.budget, start.constrained = goal.stop.evaluations, goal.constrained
-    start.open_ended, start.own = goal.stop.open_ended, goal.own
-    start.fair_peers = goal.settings.fair_peers
-    strategy = choice.kind.build(choice.checked_settings(start.n, workers), start)
-    strategy.check_setup()
-    return strategy
 
 
 class Opening:
-    """The rounds of given points that some searches need, and then their strategy.
+    """The lists of points that some searches begin with, and the strategy that follows them.
 
-    The rounds probe unclear scales, or evaluate a start that the strategy would pass over.
+    The lists probe unclear scales, or hold a start that the strategy would pass over. After a
+    probe, the strategy is started again with the scales that were found.
     """
 
-    def __init__(self, choice: StrategyChoice, goal: SearchTask, seed: Seed, workers: int) -> None:
-        self._choice, self._seed, self._workers = choice, seed, workers
-        self.space, self._goal = goal.space, goal
-        self._round: GivenPoints | None = None
+    def __init__(
+        self, choice: StrategyChoice, task: SearchTask, seed: Seed, workers: int, ledger: Ledger
+    ) -> None:
+        self._choice = choice
+        self._task = task
+        self._seed = seed
+        self._workers = workers
+        self._ledger = ledger
         self._probe: ScaleProbe | None = None
-        if goal.space.local_steps is not None and not choice.settings.sigma0:
-            if goal.probing and (point := goal.space.start_point) is not None:
-                self._probe = ScaleProbe(goal.space, point)
-            else:
-                self.space = goal.space.without_probing()
+        self.space = task.space
+        if task.space.local_steps is not None and not choice.settings.sigma0:
+            self.space = task.space.without_probing()
+            if task.probing and (start := task.space.start_point) is not None:
+                self._probe = ScaleProbe(task.space, start)
+        self.source = self._start_source()
 
-    def next_strategy(self) -> Strategy | None:
-        """The next round or the real strategy; None while a round waits for results."""
-        last = self._round
-        if last and not last.done:
-            return None
+    def first_list(self) -> PointList | None:
+        step = self.source.sigma0
         if self._probe:
-            if last:
-                self._probe.learn(last.values.tolist())
-            if len(points := self._probe.next_points()):
-                self._round = GivenPoints(points)
-                return self._round
-            self.space = self._probe.space()
-        space = self.space
-        strategy = build_strategy(self._choice, self._goal, space, self._seed, self._workers)
-        point = space.start_point if space.exact_start and not last else None
-        if point is None or self._evaluates_first(strategy, point):
-            return strategy
-        self._round = GivenPoints(point[None])
-        return self._round
+            return PointList(self._probe.next_points(), "probe", self._ledger, step)
+        start = self.space.start_point if self.space.exact_start else None
+        if start is None or (self.space.known is None and self.source.evaluates_first(start)):
+            return None
+        return PointList(start[None], "start", self._ledger, step)
 
-    def _evaluates_first(self, strategy: Strategy, start: Vector) -> bool:
-        is_cold = self.space.known is None
-        return is_cold and strategy.evaluates_first(strategy.box.inner(start[None])[0])
+    def next_list(self, last: PointList) -> PointList | None:
+        """The list that follows one whose results are in; None once the strategy may begin."""
+        if self._probe is None:
+            return None
+        self._probe.learn(last.scores.tolist())
+        if len(points := self._probe.next_points()):
+            return PointList(points, "probe", self._ledger, self.source.sigma0)
+        self.space = self._probe.space()
+        self.source = self._start_source()
+        return None
+
+    def _start_source(self) -> StrategySource:
+        return start_source(
+            self._choice, self._task, self.space, self._seed, self._workers, self._ledger
+        )

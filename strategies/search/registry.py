@@ -25,12 +25,15 @@ from mulambda.strategies.guided.strategy import Guided
 from mulambda.strategies.peers.optuna_samplers import OptunaSamplers
 from mulambda.strategies.peers.pycma import Pycma
 from mulambda.strategies.peers.scipy_methods import ScipyMethods
+from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.python.registration import UserOptimizer, strategy_from
 from mulambda.strategies.search.auto import Auto
 
 MAX_BYTES_PER_RUN = 4 * 2**30
 
-STRATEGIES: dict[str, type[Strategy]] = {
+StrategyKind = type[Strategy] | type[PythonOptimizer]
+
+STRATEGIES: dict[str, StrategyKind] = {
     "auto": Auto,
     "es": EvolutionStrategy,
     "cmaes": CmaEs,
@@ -60,7 +63,7 @@ class StrategyChoice:
     settings: StrategySettings
 
     @property
-    def kind(self) -> type[Strategy]:
+    def kind(self) -> StrategyKind:
         return STRATEGIES[self.name]
 
     def checked_settings(self, n: int, workers: int = 0, populations: int = 1) -> StrategySettings:

@@ -1,205 +1,98 @@
-"""One population's run as Python sees it: ask, tell, or leave it to the fused loop."""
+"""One population's run as Python sees it: ask, tell, add, or leave it to the fused loop."""
 
-import contextlib
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, Protocol
+from dataclasses import dataclass
 
 import numpy as np
 
 from mulambda.strategies.common.errors import InputError
-from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector
-from mulambda.strategies.constraints.penalty import REJECTED
-from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
-from mulambda.strategies.contract.strategy import AddedResult, Strategy
+from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.search.compiled_source import CompiledSource
 from mulambda.strategies.search.constraint_handler import ConstraintHandler
 from mulambda.strategies.search.doubts import find_doubt
 from mulambda.strategies.search.generation_trace import Columns, GenerationTrace
-from mulambda.strategies.search.given_points import GivenPoints, Measurements
 from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.moves import PointMover
-from mulambda.strategies.search.opening import Opening
+from mulambda.strategies.search.noise import Estimate
 from mulambda.strategies.search.registry import StrategyChoice
+from mulambda.strategies.search.schedule import Schedule
+from mulambda.strategies.search.source import Source, StrategySource, Tickets
 from mulambda.strategies.search.task import SearchTask
 
-FusedStepMaker = Callable[[], Callable[[], bool] | None]  # making one may compile a kernel
-_NO_CONTEXT = contextlib.nullcontext()
-_REJECT = ConstraintSettings.model_construct()
 _WORTH_FITTING = 1.2  # times as many workers
 
 
-class SearchState(Protocol):
-    """How far one population, or several together, have got. Values are minimised."""
+@dataclass(slots=True)
+class _Batch:
+    """The trials that one source has given at once, from the number `first` on."""
 
-    @property
-    def reason(self) -> StopReason: ...
-
-    @property
-    def evaluations(self) -> int: ...
-
-    @property
-    def generations(self) -> int: ...
-
-    @property
-    def best_f(self) -> float:
-        """The best value, which is infinite until a feasible point has had one."""
-
-    @property
-    def best(self) -> Observation | None:
-        """The point with that value, and its result."""
-
-    @property
-    def history(self) -> History: ...
-
-    @property
-    def standard_error(self) -> float:
-        """That of `best_f` if it is the mean of several measurements, and else NaN."""
-
-    @property
-    def error(self) -> Exception | None:
-        """What a plugin's kernel raised, if that ended it."""
-
-    def doubt(self) -> str:
-        """Why its best point may be no optimum, as a key of `DOUBTS`; else empty."""
-
-    def trace(self) -> Matrix:
-        """Rows of evaluations, best value and step size, ending with the present."""
-
-    def generation_trace(self, sign: float) -> Columns:
-        """What `trace=full` has sampled; of several populations, in the one with the best point."""
+    source: Source
+    first: int
+    tickets: Tickets
+    points: Matrix  # as they are evaluated
+    moved: dict[int, float]  # by row: how far the user's rules have moved a point
 
 
 class Search:
-    """One population's strategy and ledger, driven from Python by ask and tell.
+    """One population's run: a schedule of sources, with their ledger and their history.
 
     Trials are numbered from 0 in the order they are asked for. A search can be pickled. If a
-    plugin's kernel raises, the search stops and keeps the exception, so no caller is cut short.
+    plugin or a user's rule raises, the search stops and keeps the exception, so that no caller is
+    cut short.
     """
 
     def __init__(
-        self, choice: StrategyChoice, goal: SearchTask, seed: Seed, workers: int = 0
+        self, choice: StrategyChoice, task: SearchTask, seed: Seed, workers: int = 0
     ) -> None:
-        self._open_ended = goal.stop.open_ended
-        self.mover = PointMover.of(goal.space)
-        self._constraints = ConstraintHandler(goal.constraints or _REJECT, goal.space.polytope)
-        self._has_restarted = False
-        self.history = History()
-        self._untaught: list[Observation] = []  # known results that came during the opening
-        self.description = choice.name
-        # The trials in flight tell of the workers, in a replay just as in the run itself.
-        follows = workers and goal.settings.follow_workers and choice.settings.is_sized_by_workers
-        self._fitted_to = workers if follows else math.inf
+        self.ledger = Ledger(task)
+        self.schedule = Schedule(choice, task, seed, workers, self.ledger)
+        self.mover = PointMover.of(task.space)
+        self.pending: dict[int, _Batch] = {}  # by the number of each trial that is still out
         self.error: Exception | None = None
-        self.pending: dict[int, int] = {}  # the slot of each trial that is still out
-        self._generations = GenerationTrace() if goal.traces_generations else None
-        # On request, as the last generation left it: by a callback's turn, the next may be drawn.
-        self.keeps_population, self._kept_generation = False, 0
-        self.population = np.zeros((0, goal.space.dimension)), np.zeros(0)
-        self.ledger = Ledger(goal)
-        self._opening: Opening | None = Opening(choice, goal, seed, workers)
-        self._continue_opening()
-
-    @property
-    def strategy(self) -> Strategy:
-        return self.source.strategy
-
-    @property
-    def reason(self) -> StopReason:
-        return self.ledger.reason
-
-    @property
-    def evaluations(self) -> int:
-        return self.ledger.evaluations
-
-    @property
-    def generations(self) -> int:
-        return self.strategy.generations
-
-    @property
-    def best_f(self) -> float:
-        return self.ledger.best_f
-
-    @property
-    def best_x(self) -> Vector:
-        return self.ledger.best_x
-
-    @property
-    def best(self) -> Observation | None:
-        return self.best_draw
-
-    @property
-    def best_draw(self) -> Observation | None:
-        """The best single result. A plain value makes no observation, and the ledger has it."""
-        ledger, observed = self.ledger, self.history.best
-        if ledger.best_f == math.inf:
-            return None
-        if (
-            observed
-            and observed.evaluation.value == ledger.best_f
-            and (observed.x == ledger.best_x).all()
-        ):
-            return observed
-        return Observation(ledger.best_x.copy(), Evaluation(float(ledger.best_f)))
-
-    @property
-    def standard_error(self) -> float:
-        return math.nan
-
-    def centre(self) -> Vector:
-        """The point round which it searches; for a strategy without one, the best point."""
-        inner = None if self._opening else self.strategy.search_centre()
-        if inner is None:
-            return self.best_x.copy()
-        return self.allowed(self.source.to_outer(inner))
-
-    def allowed(self, x: Vector) -> Vector:
-        """A point as it would be evaluated: within any linear constraints, and repaired."""
-        try:
-            return self.mover.moved(x) if self.mover else x
-        except Exception as error:
-            self.fail(error)
-            return x
-
-    def halt(self, reason: StopReason) -> None:
-        """Stop for a reason from outside, unless it has stopped already."""
-        self.ledger.halt(reason)
-
-    def running(self) -> contextlib.AbstractContextManager[Any]:
-        """A context for a long series of calls, which are quicker within it."""
-        return _NO_CONTEXT
-
-    def run_own_loop(self, step: Callable[[], None], make_fused: FusedStepMaker) -> bool:
-        """Let an optimiser that owns its loop do the whole run; false for any other strategy."""
-        return False
+        self.on_results: Callable[[StrategySource], None] | None = None
+        self._history = History()
+        self._constraints = ConstraintHandler(task.constraints, task.space.polytope)
+        self._generation_trace = GenerationTrace() if task.traces_generations else None
+        self._untaught: list[tuple[Observation, float]] = []  # known results, with their scores
+        self._is_open_ended = task.stop.open_ended
+        self._has_restarted = False
+        # The trials in flight tell of the workers, in a replay just as in the run itself.
+        follows = workers and task.settings.follow_workers and choice.settings.is_sized_by_workers
+        self._most_in_flight = _WORTH_FITTING * workers if follows else math.inf
 
     def points_to_ask(self) -> int:
-        """How many points make up the rest of the generation: one, in a steady state."""
-        return self.strategy.points_to_ask()
+        """The number of points in the rest of the generation: one, in a steady state."""
+        try:
+            source, room = self.schedule.turn(self)
+            count = min(source.points_to_ask(), room) if room else 0
+        except Exception as error:
+            self.fail(error)
+            return 0
+        return min(count, 1) if source is not self.source and self.source.steady else count
 
     def ask(self, count: int) -> tuple[int, Matrix]:
         """Ask for up to `count` points, and return the first one's trial number and the points."""
-        ledger, strategy, first = self.ledger, self.strategy, self.ledger.asked
-        source = self.source
-        if strategy.steady:
-            strategy.ensure_free_slots(count := min(count, ledger.budget - first))
-            if count > len(source.slots):
-                source.reserve(count)
+        first = self.ledger.asked
+        points = self.ledger.best_x[None][:0]
         try:
-            points = source.outbox[: source.fill_outbox(min(count, len(source.slots)))].copy()
-            if self.mover:
-                self._move(points, first)
+            while (wanted := count - len(points)) > 0:
+                source, room = self.schedule.turn(self)
+                if not room:
+                    break
+                given = self._open(source, *source.ask(min(wanted, room)))
+                points = np.vstack([points, given]) if len(points) else given
+                if len(given) < room or not self.source.steady:  # else the turn has passed
+                    break
         except Exception as error:
             self.fail(error)
-            return first, source.outbox[:0]
-        self.keep_pending(first, len(points))
+            return first, points[:0]
         return first, points
 
     def tell(
@@ -212,145 +105,225 @@ class Search:
     ) -> bool:
         """Take a trial's result; false if it came after the stop, and so does not count.
 
-        Even then it can be the best, unless the run is `ordered` to repeat a serial one. If the
-        objective was spared the point, the strategy learns of it at no cost to the budget.
+        Even then it can be the best, unless the run is `ordered` to repeat a serial one.
         `instead` holds the result with its point, if the user has evaluated another one.
         """
-        if number not in self.pending:
-            told = 0 <= number < self.ledger.asked
-            raise InputError(f"Trial {number} was {'told already' if told else 'never asked for'}.")
-        if evaluation.is_plain and not (self.mover or instead):  # the ledger keeps all of that
-            return self._tell(number, evaluation, ordered)
-        slot, strategy = self.pending[number], self.strategy
-        moved, distance = self.mover.close_trial(number) if self.mover else (None, 0.0)
-        x = self.source.to_outer(strategy.points[slot]) if moved is None else moved
-        observation = instead or Observation(x, evaluation)
-        if isinstance(strategy, Measurements):
-            observation.origin = "repeat"
-            strategy.observations[slot] = observation
-        elif instead and not self._opening:
-            strategy.take_other_point(slot, strategy.box.inner(instead.x[None])[0])
-        elif moved is not None and self._repair_is_kept():
-            strategy.replace_point(slot, strategy.box.inner(moved[None])[0])
-        best_before = self.ledger.best_f
-        counts = self._tell(number, evaluation, ordered, distance)
-        if counts or not ordered:
-            self.history.add(observation)
-        if self.ledger.best_f < best_before:
-            self.ledger.best_x[:] = observation.x
-        return counts
-
-    def _repair_is_kept(self) -> bool:
-        """Whether a moved point takes the drawn one's place, as it does at the bounds."""
-        return not (self.strategy.keeps_drawn or self._opening)
-
-    def _move(self, points: Matrix, first: int) -> None:
-        assert self.mover is not None
-        if not isinstance(self.strategy, Measurements):  # a second repair may move them on
-            self.mover.move_trials(points, first)
-
-    def _tell(
-        self, number: int, evaluation: Evaluation, ordered: bool, distance: float = 0.0
-    ) -> bool:
-        ledger, constraints = self.ledger, evaluation.constraints
-        value = score = evaluation.value
-        if ledger.reason:
-            slot = self.pending.pop(number)
-            if not ordered and evaluation.feasible and value < ledger.best_f:
-                ledger.best_f = value
-                ledger.best_x[:] = self.source.to_outer(self.strategy.points[slot])
+        if (batch := self.pending.get(number)) is None:
+            was_told = 0 <= number < self.ledger.asked
+            cause = "told already" if was_told else "never asked for"
+            raise InputError(f"Trial {number} was {cause}.")
+        source, row = batch.source, number - batch.first
+        observation = instead or Observation(batch.points[row], evaluation, source.origin)
+        if self.ledger.reason:
+            del self.pending[number]
+            if not ordered:
+                self._note_uncounted(observation)
             return False
-        if len(self.pending) > _WORTH_FITTING * self._fitted_to and not self._opening:
-            self._fitted_to = len(self.pending)
-            self.strategy.fit_workers(len(self.pending))
-        before = None
-        if constraints is not None:
-            feasible, score = self._constraints.score(self.strategy, value, constraints, distance)
-            value, before = value if feasible else math.nan, self.strategy.generations
+        if len(self.pending) > self._most_in_flight and not self.schedule.is_opening:
+            self._most_in_flight = _WORTH_FITTING * len(self.pending)
+            source.fit_workers(len(self.pending))
+        score = evaluation.value
+        if evaluation.constraints is not None:
+            score = self._constraints.score(evaluation, source, batch.moved.get(row, 0.0))
+        del self.pending[number]
+        self.history.add(observation)
+        if evaluation.spared:
+            self.schedule.postpone()
+        ticket = batch.tickets[row]
         try:
-            if evaluation.spared:
-                self.source._tell_spared(self.pending.pop(number), score)
-            else:
-                self.source._tell(self.pending.pop(number), value, score)
+            if instead:
+                source.take_other_point(ticket, observation.x)
+            elif row in batch.moved:
+                source.take_repair(ticket, observation.x)
+            source.tell(ticket, observation, score if score == score else math.inf)
         except Exception as error:
             self.fail(error)
-        if before not in (None, self.strategy.generations):
-            self._constraints.end_generation(self.strategy, ledger)
-        self._after_results()
+        if evaluation.constraints is not None:
+            self._constraints.adapt_after_generation(source)
+        self.review()
         return True
 
-    def add(self, observation: Observation) -> None:
-        """Take a result that it never asked for. That costs none of the budget."""
-        ledger, evaluation = self.ledger, observation.evaluation
-        observation.origin = "known"
-        self.history.add(observation)
-        if evaluation.feasible and evaluation.value < ledger.best_f:
-            ledger.best_f = evaluation.value
-            ledger.best_x[:] = observation.x
-        self._teach(observation)
-        if evaluation.feasible and evaluation.value <= ledger.target:
-            self.halt(StopReason.TARGET)
+    def tell_in_order(self, first: int, evaluations: Sequence[Evaluation]) -> None:
+        """Take the results of the last ask as a serial run does: in order, and up to any stop."""
+        numbers = range(first, first + len(evaluations))
+        if numbers and not self.mover and all(each.is_plain for each in evaluations):
+            source = self.pending[first].source
+            try:
+                is_told = source.tell_values([each.value for each in evaluations])
+            except Exception as error:
+                self.fail(error)
+                return
+            if is_told:
+                for number in numbers:
+                    del self.pending[number]
+                self.review()
+                return
+        for number, evaluation in zip(numbers, evaluations, strict=True):
+            self.tell(number, evaluation, ordered=True)
 
-    def _teach(self, known: Observation) -> None:
-        """Let the strategy learn a known result, as soon as there is a strategy."""
+    def add(self, known: Observation) -> None:
+        """Take a result that was never asked for. That costs none of the budget."""
         evaluation = known.evaluation
         score = evaluation.value
         if evaluation.constraints is not None:
-            score = self._constraints.plain_score(evaluation.value, evaluation.constraints)
-        if self._opening:
-            self._untaught.append(known)
-        elif not self.ledger.reason:
-            is_best = evaluation.feasible and evaluation.value <= self.ledger.best_f
-            point = self.strategy.box.inner(known.x[None])[0]
-            self.strategy.add_result(AddedResult(point, evaluation, score, is_best))
+            score = self._constraints.score(evaluation)
+        known.origin = "known"
+        self._note_uncounted(known)
+        self._untaught.append((known, score))
+        self._teach_known()
+        if evaluation.feasible and evaluation.value <= self.ledger.target:
+            self.halt(StopReason.TARGET)
 
-    def ask_generation(self, most: int) -> Matrix:
-        """Ask for a generation without copying it. `tell_in_order` or `keep_pending` follows."""
+    def run(self, function: Function, count: int, until_generation: int = UNLIMITED) -> bool:
+        """Spend up to `count` evaluations in the fused loop; false if this turn has no such loop.
+
+        A Python objective may raise. If the function has failed, `failed_trial` must follow.
+        """
+        if trace := self._generation_trace:
+            until_generation = min(until_generation, max(trace.due, self.generations + 1))
         try:
-            most = min(most, 1 if self.strategy.steady else self.strategy.points_to_ask())
-            points = self.source.outbox[: self.source.fill_outbox(most)]
-            if self.mover:
-                self._move(points, self.ledger.asked - len(points))
-        except Exception as error:
-            self.fail(error)
-            return self.source.outbox[:0]
-        return points
-
-    def keep_pending(self, first: int, count: int) -> None:
-        """Keep the last ask's trials open, to be told one by one."""
-        self.pending.update(enumerate(self.source.slots[:count].tolist(), first))
-
-    def tell_in_order(self, values: Sequence[float]) -> None:
-        """Tell the last ask's results, up to any stop."""
-        self.source.inbox[: len(values)] = values
-        try:
-            self.source.tell_outbox(len(values))
-        except Exception as error:
-            self.fail(error)
-        self._after_results()
-
-    def fused(self, name: str, function: Function) -> Callable[..., Any]:
-        """The source's `run` or `run_one` for a function, which may need the interpreter."""
-        if function.needs_interpreter:
-            return partial(getattr(CompiledSource, name).holding_gil, self.source, function)
-        return partial(getattr(self.source, name), function)
-
-    def run(self, function: Function, count: int, until_generation: int = UNLIMITED) -> None:
-        """Spend up to `count` evaluations in the fused loop. A Python objective may raise."""
-        if self._generations and not isinstance(self.strategy, GivenPoints):
-            until_generation = min(
-                until_generation, max(self._generations.due, self.generations + 1)
-            )
-        try:
-            self.fused("run", function)(count, until_generation)
+            source, room = self.schedule.turn(self)
+            if source is not self.source:
+                return False
+            count = min(count, room, self.schedule.room_for_fused_loop()) if room else 0
+            if not source.run(function, count, until_generation):
+                return False
         except Exception as error:
             if function.failed:
                 raise
             self.fail(error)
-        self._after_results()
+        self.review()
+        return True
 
-    def generation_trace(self, sign: float) -> Columns:
-        return self._generations.columns(sign) if self._generations else {}
+    def failed_trial(self) -> tuple[int, Matrix]:
+        """Open the trial at which the fused loop was left, as `ask` would have."""
+        return self.ledger.asked - 1, self._open(self.source, *self.source.failed_point())
+
+    def halt(self, reason: StopReason) -> None:
+        """Stop for a reason from outside, unless the search has stopped already."""
+        self.ledger.halt(reason)
+        self.source.close()
+
+    def fail(self, error: Exception) -> None:
+        """Stop for an error of a plugin's, or of a user's rule."""
+        self.error = self.error or error
+        self.ledger.reason = StopReason.ERROR
+        self.source.close()
+
+    def _open(self, source: Source, tickets: Tickets, points: Matrix) -> Matrix:
+        """Note the points that a source has just given as pending, and return a copy."""
+        moved = {}
+        if self.mover and source.origin != "repeat":  # a second repair may move them on
+            moved = self.mover.move(points)
+        last = self.ledger.asked
+        batch = _Batch(source, last - len(points), tickets, points, moved)
+        self.pending.update(dict.fromkeys(range(batch.first, last), batch))
+        return points.copy()
+
+    def _note_uncounted(self, observation: Observation) -> None:
+        """Let a result that costs none of the budget be the best."""
+        self.history.add(observation)
+        if self._history.best is observation:
+            self.ledger.best_f = observation.evaluation.value
+            self.ledger.best_x[:] = observation.x
+
+    def _teach_known(self) -> None:
+        """Give the strategy the known results, unless the opening may still replace it."""
+        while self._untaught and not (self.schedule.is_opening or self.ledger.reason):
+            self.source.add(*self._untaught.pop(0))
+
+    def review(self) -> None:
+        """Do what follows from new results, or from a stop of the strategy's."""
+        schedule = self.schedule
+        if self._generation_trace:
+            self._generation_trace.sample_if_due(schedule.source)
+        if self.on_results:
+            self.on_results(schedule.source)
+        if self.ledger.reason:
+            self._review_stop()
+        elif schedule.is_opening:
+            schedule.continue_opening()
+            self._teach_known()
+
+    def _review_stop(self) -> None:
+        """Go on after all, if the strategy restarts or a noisy result is yet to be measured."""
+        try:
+            if self.source.restart(open_ended=self._is_open_ended):
+                self._has_restarted = True
+                self._constraints.restart()
+                return
+        except Exception as error:
+            self.fail(error)
+        self.source.close()
+        if self.schedule.noise:
+            self.schedule.noise.review_stop(self)
+
+    @property
+    def source(self) -> StrategySource:
+        """The source of the strategy that leads the search now."""
+        return self.schedule.source
+
+    @property
+    def strategy(self) -> Strategy:
+        """The compiled strategy, for a parallel model that passes individuals between several."""
+        assert isinstance(self.source, CompiledSource)
+        return self.source.strategy
+
+    @property
+    def description(self) -> str:
+        return self.schedule.description
+
+    @property
+    def reason(self) -> StopReason:
+        return self.ledger.reason
+
+    @property
+    def evaluations(self) -> int:
+        return self.ledger.evaluations
+
+    @property
+    def generations(self) -> int:
+        return self.schedule.source.generations
+
+    @property
+    def history(self) -> History:
+        """The history, with the best point of any results that compiled code has counted."""
+        ledger, history = self.ledger, self._history
+        if ledger.best_f < history.best_f:
+            history.add(Observation(ledger.best_x.copy(), Evaluation(float(ledger.best_f))))
+        return history
+
+    @property
+    def best(self) -> Observation | None:
+        return found.observation if (found := self._estimate) else self.history.best
+
+    @property
+    def best_f(self) -> float:
+        return found.value if (found := self._estimate) else self.ledger.best_f
+
+    @property
+    def standard_error(self) -> float:
+        return found.standard_error if (found := self._estimate) else math.nan
+
+    @property
+    def _estimate(self) -> Estimate | None:
+        """The result of a noisy search that has ended: the mean of fresh measurements."""
+        noise = self.schedule.noise
+        return noise.estimate if noise and self.ledger.reason else None
+
+    def centre(self) -> Vector:
+        """The point round which the strategy searches; if it has none, the best point."""
+        if (inner := self.source.centre()) is None:
+            return self.ledger.best_x.copy()
+        return self.allowed(self.source.to_outer(inner))
+
+    def allowed(self, x: Vector) -> Vector:
+        """A point as it would be evaluated: within any linear constraints, and repaired."""
+        try:
+            return self.mover.moved(x) if self.mover else x
+        except Exception as error:
+            self.fail(error)
+            return x
 
     def step_size(self) -> float:
         try:
@@ -360,57 +333,18 @@ class Search:
             return math.nan
 
     def doubt(self) -> str:
-        step = math.inf if self._opening else self.step_size()
-        return find_doubt(self.source, step, has_restarted=self._has_restarted)
+        noise, stages = self.schedule.noise, self.schedule.stages
+        if noise and (doubt := noise.doubt(self.reason)) is not None:
+            return doubt
+        has_restarted = self._has_restarted or bool(stages and stages.has_restarted)
+        return find_doubt(self.source, self.step_size(), has_restarted=has_restarted)
 
     def trace(self) -> Matrix:
-        ledger = self.ledger
-        length = ledger.trace_length
-        if not length or ledger.trace[length - 1, 0] == ledger.evaluations:
-            length -= 1
-        rows = ledger.trace[: length + 1].copy()
-        rows[-1:] = (ledger.evaluations, ledger.best_f, self.step_size())
+        rows = self.ledger.trace_until_now(self.step_size())
+        if found := self._estimate:  # what lies below the estimate was luck
+            rows[:, 1] = np.maximum(rows[:, 1], found.value)
+            rows[-1, 1] = found.value
         return rows
 
-    def _after_results(self) -> None:
-        trace, strategy = self._generations, self.strategy
-        if (trace or self.keeps_population) and not isinstance(strategy, GivenPoints):
-            if trace and strategy.generations >= trace.due:
-                trace.sample(self.source)
-            if self.keeps_population and strategy.generations != self._kept_generation:
-                self._keep_population()
-        if self.ledger.reason:
-            self._restart_if_halted()
-        elif self._opening:
-            self._continue_opening()
-
-    def _keep_population(self) -> None:
-        (points, scores), self._kept_generation = self.strategy.population(), self.generations
-        outer = np.array(list(map(self.source.to_outer, points))).reshape(-1, len(self.best_x))
-        self.population = outer, np.where(scores < REJECTED, scores, math.inf)
-
-    def _continue_opening(self) -> None:
-        if self._opening and (strategy := self._opening.next_strategy()):
-            self.source = CompiledSource(strategy, self.ledger)
-            self.source.fit_rules()
-            if not isinstance(strategy, GivenPoints):
-                self._space, self._opening = self._opening.space, None
-                while self._untaught:
-                    self._teach(self._untaught.pop(0))
-
-    def fail(self, error: Exception) -> None:
-        """Stop for an error of a plugin's, or of a user's rule."""
-        self.error, self.ledger.reason = self.error or error, StopReason.ERROR
-
-    def _restart_if_halted(self) -> None:
-        ledger, strategy = self.ledger, self.strategy
-        if strategy.halt == StopReason.ERROR:
-            name, most = type(strategy).__name__, len(strategy.scores)
-            self.fail(ValueError(f"{name} set batch to {strategy.batch}; it must be 1 to {most}."))
-        elif ledger.reason == strategy.halt:
-            with deferring_ctrl_c():
-                if strategy.restart(ledger.evaluations, open_ended=self._open_ended):
-                    self._has_restarted = True
-                    self._constraints.restart()
-                    ledger.reason = strategy.halt = StopReason.RUNNING
-                    self.source.reserve(len(strategy.scores))
+    def generation_trace(self, sign: float) -> Columns:
+        return self._generation_trace.columns(sign) if self._generation_trace else {}

@@ -1,19 +1,20 @@
 """The strategies that `auto` runs, one after another."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from mulambda.strategies.cmaes.strategy import CmaEs
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.contract.stop import UNLIMITED
-from mulambda.strategies.contract.strategy import Strategy
-from mulambda.strategies.python.strategy import PythonStrategy
 from mulambda.strategies.search.auto import AutoSettings, settings_class_for
+from mulambda.strategies.search.compiled_source import CompiledSource
 from mulambda.strategies.search.ledger import Ledger
-from mulambda.strategies.search.opening import build_strategy
+from mulambda.strategies.search.optimizer_source import OptimizerSource
 from mulambda.strategies.search.registry import StrategyChoice, choose_strategy
+from mulambda.strategies.search.source import StrategySource
+from mulambda.strategies.search.starting import start_source
 from mulambda.strategies.search.task import SearchTask
 from mulambda.strategies.space.space import CATEGORY, Space
 
@@ -44,66 +45,88 @@ class AutoStages:
     CMA-ES restarts by itself. Without a budget, neither does.
     """
 
-    def __init__(self, settings: AutoSettings, goal: SearchTask, seed: Seed) -> None:
-        self._goal, self._seed, self._built = goal, seed, 0
-        self._has_categories = CATEGORY in goal.space.kinds
+    def __init__(self, settings: AutoSettings, task: SearchTask, seed: Seed, workers: int) -> None:
+        settings = settings.decided(task.space, task.stop, dear=task.constrained)
+        self._task = task
+        self._seed = seed
+        self._workers = max(workers, settings.asynchronous)
+        self._started = 0  # compiled strategies after the first stage
+        self._has_categories = CATEGORY in task.space.kinds
         self._best_parent = math.inf  # of the mixed ES, at the last look
         self._compiled = self.first = StrategyChoice("auto", settings)
+        self.has_restarted = False  # a stage has followed one that had converged
+        self.description = compiled_stage_name(task.space)
         self.due = self._next_look(0)  # the number of trials after which `look` is wanted
         if settings.guided_evaluations:
             shared = settings.model_dump(exclude={"guided_evaluations"})
-            self.first, self.due = choose_strategy("guided", shared), settings.guided_evaluations
+            self.first = choose_strategy("guided", shared)
+            self.description = "guided"
+            self.due = settings.guided_evaluations
 
-    def look(
-        self, current: Strategy, ledger: Ledger, space: Space, workers: int
-    ) -> Strategy | None:
-        """The strategy that goes on. None ends the run."""
-        self.due = self._next_look(ledger.asked)
-        if isinstance(current, PythonStrategy):
-            return self._take_over(current.proposer, ledger, space, workers)  # type: ignore[arg-type]
-        best, before = current.values.min(), self._best_parent
-        self._best_parent = best
-        # Polishing an optimum that is worse than an earlier one gains nothing.
-        behind = best - ledger.best_f if best < 1e200 else 0.0
-        if before - best > max(1e-12 * abs(best), 0.01 * behind):
+    def look(self, current: StrategySource, space: Space) -> StrategySource:
+        """The source that goes on. If there is nothing left to do, the run is halted."""
+        self.due = self._next_look(current.ledger.asked)
+        if isinstance(current, OptimizerSource):
+            following = self._take_over(current, space)
+        else:
+            following = self._restart_if_stalled(current, space)
+        if following is None:
             return current
-        self._best_parent = math.inf
-        return self._build(space.starting_anywhere(), workers)
+        following.generations = current.generations
+        following.fit_rules()
+        current.ledger.note_progress()
+        return following
 
     def postpone(self) -> None:
         """Allow for a trial that took no evaluation."""
         self.due = min(self.due + 1, UNLIMITED)
 
-    def _take_over(
-        self, guided: "GuidedSearch", ledger: Ledger, space: Space, workers: int
-    ) -> Strategy | None:
-        unfinished = guided.unfinished()
-        if unfinished is None and self._goal.stop.open_ended:
+    def _restart_if_stalled(self, current: StrategySource, space: Space) -> CompiledSource | None:
+        best = current.parent_scores.min()
+        before, self._best_parent = self._best_parent, best
+        # Polishing an optimum that is worse than an earlier one gains nothing.
+        behind = best - current.ledger.best_f if best < 1e200 else 0.0
+        if before - best > max(1e-12 * abs(best), 0.01 * behind):
             return None
+        self._best_parent = math.inf
+        self.has_restarted = True
+        return self._start_compiled(space.starting_anywhere(), current.ledger)
+
+    def _take_over(self, current: OptimizerSource, space: Space) -> CompiledSource | None:
+        guided, ledger = cast("GuidedSearch", current.proposer), current.ledger
+        unfinished = guided.unfinished()
+        if unfinished is None and self._task.stop.open_ended:
+            ledger.halt(guided.best_reason)
+            return None
+        self.description = f"guided, then {compiled_stage_name(space)}"
+        self.has_restarted = guided.has_converged
+        if self._has_categories and unfinished and ledger.best_f < math.inf:
+            return self._start_compiled(space.resuming_from(ledger.best_x[None].copy()), ledger)
+        source = self._start_compiled(space.starting_anywhere(), ledger)
         if self._has_categories:
-            goes_on = unfinished and ledger.best_f < math.inf
-            best = ledger.best_x[None].copy()
-            space = space.resuming_from(best) if goes_on else space.starting_anywhere()
-            return self._build(space, workers)
-        strategy = self._build(space.starting_anywhere(), workers)
+            return source
+        strategy, box = source.strategy, source.box
         assert isinstance(strategy, CmaEs)
-        count, box = _SAMPLES_PER_VARIABLE * strategy.n, strategy.box
+        count = _SAMPLES_PER_VARIABLE * strategy.n
         points = np.tile(space.lower, (count + 1, 1))  # a fixed variable lies at its bound
         if unfinished:
             points[:, box.free] = unfinished.sample(count + 1, self._seed.child(3).generator())
             strategy.fit_to(box.inner(points))
         else:
             points[0, box.free] = guided.centre
-            strategy.note_earlier_start(box.inner(points[:1])[0], ledger.best_f)
+            strategy.note_earlier_start(source.to_inner(points[0]), ledger.best_f)
             strategy.restart(ledger.evaluations, open_ended=False)
-        return strategy
+        return source
 
-    def _build(self, space: Space, workers: int) -> Strategy:
-        self._built += 1
-        seed = self._seed.child(2, self._built)
-        return build_strategy(self._compiled, self._goal, space, seed, workers)
+    def _start_compiled(self, space: Space, ledger: Ledger) -> CompiledSource:
+        self._started += 1
+        seed = self._seed.child(2, self._started)
+        workers = self._workers and max(self._workers, ledger.in_flight())
+        source = start_source(self._compiled, self._task, space, seed, workers, ledger)
+        assert isinstance(source, CompiledSource)
+        return source
 
     def _next_look(self, asked: int) -> int:
-        if not self._has_categories or self._goal.stop.open_ended:
+        if not self._has_categories or self._task.stop.open_ended:
             return UNLIMITED
-        return asked + 400 + 50 * self._goal.space.free_dimension
+        return asked + 400 + 50 * self._task.space.free_dimension

@@ -1,17 +1,49 @@
-"""Starting the kind of search that a strategy needs."""
+"""Starting a chosen strategy as a source of points."""
 
 from mulambda.strategies.common.seed import Seed
-from mulambda.strategies.guided.settings import ModelSettings
-from mulambda.strategies.python.strategy import PythonStrategy
-from mulambda.strategies.search.python_search import PythonSearch
+from mulambda.strategies.contract.settings import SyncOrAsyncSettings
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.python.optimizer import PythonOptimizer
+from mulambda.strategies.python.settings import OptimizerSettings
+from mulambda.strategies.python.supervision import Supervision
+from mulambda.strategies.python.task import OptimizerTask
+from mulambda.strategies.search.compiled_source import CompiledSource
+from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.optimizer_source import GenerationalSource, SteadySource
 from mulambda.strategies.search.registry import StrategyChoice
-from mulambda.strategies.search.search import Search
-from mulambda.strategies.search.staged_search import StagedSearch
+from mulambda.strategies.search.source import StrategySource
 from mulambda.strategies.search.task import SearchTask
+from mulambda.strategies.space.space import Space
 
 
-def start_search(choice: StrategyChoice, goal: SearchTask, seed: Seed, workers: int = 0) -> Search:
-    if isinstance(choice.settings, ModelSettings):
-        return StagedSearch(choice, goal, seed, workers)
-    kind = PythonSearch if issubclass(choice.kind, PythonStrategy) else Search
-    return kind(choice, goal, seed, workers)
+def start_source(
+    choice: StrategyChoice, task: SearchTask, space: Space, seed: Seed, workers: int, ledger: Ledger
+) -> StrategySource:
+    """The source of a new strategy for a task, in the task's space as that is now known."""
+    kind = choice.kind
+    box = kind.box_for(space)
+    sigma0 = choice.settings.sigma0 or box.sigma0
+    start = Start(space, box, sigma0, seed, workers, limit_steps=task.settings.limit_steps)
+    start.budget = task.stop.evaluations
+    start.open_ended = task.stop.open_ended
+    start.constrained = task.constrained
+    start.own = task.own
+    start.fair_peers = task.settings.fair_peers
+    settings = choice.checked_settings(start.n, workers)
+    if issubclass(kind, PythonOptimizer):
+        assert isinstance(settings, OptimizerSettings)
+        return _start_optimizer(kind, settings, start, ledger)
+    strategy = kind.build(settings, start)
+    strategy.check_setup()
+    return CompiledSource(strategy, ledger)
+
+
+def _start_optimizer(
+    kind: type[PythonOptimizer], settings: OptimizerSettings, start: Start, ledger: Ledger
+) -> StrategySource:
+    if isinstance(settings, SyncOrAsyncSettings) and settings.asynchronous:
+        start.workers = max(1, start.workers)
+    task = OptimizerTask.of(start)
+    supervision = Supervision(task.seed, settings.max_pause)
+    source = SteadySource if start.workers else GenerationalSource
+    return source(kind.make(settings, task, start), supervision, start, ledger)

@@ -11,7 +11,7 @@ from mulambda import InputError, minimize, optimizer
 from mulambda._api.arguments import parse_request
 from mulambda.strategies.constraints.ranges import ConstraintRanges
 from mulambda.strategies.contract.evaluation import Evaluation
-from mulambda.strategies.search.starting import start_search
+from mulambda.strategies.search.search import Search
 from mulambda.strategies.space.polytope import Polytope
 from tests.support import cell_spec_of, hits, results_of, sphere
 
@@ -129,7 +129,7 @@ def test_linear_constraints_with_results_in_any_order():
     given = {"sigma0": None, "options": {}, "seed": 0, "maximize": False, "repair": "reflect"}
     given |= {"bounds": [(-5, 5)] * 3, "rules": {"evaluations": 300}, "penalty": None}
     asked = parse_request(None, None, warm_start=None, constraints=limits, **given)
-    search, rng = start_search(asked.choice, asked.goal, asked.seed, 6), np.random.default_rng(0)
+    search, rng = Search(asked.choice, asked.goal, asked.seed, 6), np.random.default_rng(0)
     flying = dict(enumerate(search.ask(6)[1]))
     while flying:
         x = flying.pop(number := int(rng.choice(list(flying))))
@@ -138,7 +138,7 @@ def test_linear_constraints_with_results_in_any_order():
         first, points = search.ask(1)
         flying.update(enumerate(points, first))
     assert (search.error, search.evaluations) == (None, 300)
-    assert search.best_x == pytest.approx(1 / 3, abs=1e-4)
+    assert search.best.x == pytest.approx(1 / 3, abs=1e-4)
 
 
 @both
