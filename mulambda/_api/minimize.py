@@ -109,7 +109,7 @@ def minimize(
 
     The result is SciPy's `OptimizeResult`, with `x`, `fun`, `success`, `message`, `nfev` and `nit`.
     It also has `stop_reason`, the `strategy` that ran, the `outputs` at `x`, and `x_mean`, which is
-    the centre of the search. With `output`, its `campaign` opens that folder. If "auto" or "guided"
+    the centre of the search. With `output`, its `campaign` opens that folder. If the search
     finds noise, `fun` is the mean of fresh values at `x`, and `standard_error` is a number instead
     of NaN. After Ctrl-C, the KeyboardInterrupt has the result so far as its `result`.
     """

@@ -70,6 +70,8 @@ class ParallelSettings(Settings):
         if name in ("islands", "nested"):
             if not choice.kind.migrates:
                 raise Impossible(f"parallel={name} needs es, cmaes, de or ga, not {choice.name}")
+            if settings.checks_for_noise or any(each.get("detect_noise") for each in self.islands):
+                raise Impossible(f"detect_noise needs one population, and not parallel={name}")
             if name == "nested" and not self.mix <= self.parents <= self.count:
                 raise Impossible("parallel=nested needs mix ≤ parents ≤ count")
             if name == "islands" and self.topology == "hypercube" and self.count.bit_count() != 1:

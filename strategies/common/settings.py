@@ -1,6 +1,7 @@
 """Validated, frozen settings, with errors that name the key."""
 
 import functools
+import inspect
 import math
 import typing
 from collections.abc import Mapping
@@ -44,9 +45,8 @@ Maybe = Annotated[T | None, BeforeValidator(_none_if_unlimited)]
 class Settings(BaseModel):
     """A group of settings. A field's description appears in `mulambda list` and the manual."""
 
-    packages: ClassVar[
-        tuple[str, ...]
-    ] = ()  # those of others that it runs; a campaign records them
+    # Others' packages that the group runs. A campaign records their versions.
+    packages: ClassVar[tuple[str, ...]] = ()
 
     # Keys added after a release. One at its default is left out, so that cells keep their ids.
     _later_keys: ClassVar[tuple[str, ...]] = ()
@@ -74,6 +74,10 @@ class Settings(BaseModel):
         values = self.model_dump(by_alias=True)
         return {key: value for key, value in values.items() if key not in left_out}
 
+    @classmethod
+    def is_later_key(cls, key: str) -> bool:
+        return key in _later_defaults(cls)
+
     def keys_left_at_default(self) -> set[str]:
         """The later keys that have their defaults."""
         return {
@@ -83,8 +87,14 @@ class Settings(BaseModel):
 
 @functools.cache
 def _later_defaults(model: type[Settings]) -> dict[str, Any]:
-    keys = (key for base in model.__mro__ for key in vars(base).get("_later_keys", ()))
-    return {key: model.model_fields[key].default for key in keys}
+    """The later keys' defaults. A subclass that declares such a key anew has always had it."""
+    defaults: dict[str, Any] = {}
+    for base in reversed(model.__mro__):
+        for key in inspect.get_annotations(base):
+            defaults.pop(key, None)
+        for key in vars(base).get("_later_keys", ()):
+            defaults[key] = model.model_fields[key].default
+    return defaults
 
 
 S = TypeVar("S", bound=Settings)

@@ -1,11 +1,13 @@
 """The base classes of a strategy's settings."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import Field
 
 from mulambda.strategies.common.settings import Maybe, Positive, Settings
 from mulambda.strategies.contract.start import Start
+
+DETECT_NOISE = "measure a point again, and allow for noise if it differs; true for auto and guided"
 
 
 class StrategySettings(Settings):
@@ -14,6 +16,9 @@ class StrategySettings(Settings):
     sigma0: Maybe[Positive] = Field(
         default=None, description="the first step size, in place of the problem's largest"
     )
+    detect_noise: bool = Field(default=False, description=DETECT_NOISE)
+
+    _later_keys: ClassVar[tuple[str, ...]] = ("detect_noise",)
 
     @classmethod
     def for_options(cls, options: dict[str, Any]) -> type[Self]:
@@ -33,6 +38,11 @@ class StrategySettings(Settings):
         """About how many numbers a run keeps in memory."""
         sizes = (getattr(self, key, None) or 0 for key in ("mu", "lambda_"))
         return 4.0 * n * (sum(sizes) + workers + 1)
+
+    @property
+    def checks_for_noise(self) -> bool:
+        """Whether the search checks for noise. A plugin's own `detect_noise` is for the plugin."""
+        return self.detect_noise and self.is_later_key("detect_noise")
 
     @property
     def can_sync(self) -> bool:

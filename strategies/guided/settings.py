@@ -6,6 +6,7 @@ from pydantic import Field
 
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Maybe, Size
+from mulambda.strategies.contract.settings import DETECT_NOISE
 from mulambda.strategies.python.settings import AsyncOptimizerSettings
 from mulambda.strategies.space.space import CATEGORY, Space
 
@@ -25,9 +26,11 @@ class ModelSettings(AsyncOptimizerSettings):
     batch: Size = Field(
         default=1, description="the fewest points that the model proposes at once, for `sync`"
     )
-    detect_noise: bool = Field(
-        default=True, description="measure a point again, and allow for noise if it differs"
-    )
+    detect_noise: bool = Field(default=True, description=DETECT_NOISE)
+
+    @property
+    def checks_for_noise(self) -> bool:
+        return self.detect_noise
 
     @property
     def may_search_a_box(self) -> bool:

@@ -47,11 +47,13 @@ def strategy_from(name: str, definition: Callable[..., Any]) -> type[UserOptimiz
         raise InputError(f"The optimiser {name} needs the methods ask() and tell(points, values).")
     can_async = is_class and getattr(definition, "can_async", False)
     base = AsyncOptimizerSettings if can_async else OptimizerSettings
-    fields, arguments = dict[str, Any](), dict[str, str]()
+    fields: dict[str, Any] = {}
+    arguments: dict[str, str] = {}
     for parameter in _keyword_parameters(name, definition, ["task"] if is_class else ["f", "task"]):
         # Keys are in lower case. The underscore avoids the names of pydantic's own members.
         key = parameter.name.lower().strip("_")
-        if key in (*base.keys(), "name") or f"{key}_" in fields:
+        field = key if base.is_later_key(key) else f"{key}_"  # the user's then replaces ours
+        if field in fields or (key in (*base.keys(), "name") and not base.is_later_key(key)):
             remedy = "read task.sigma0" if key == "sigma0" else "rename it"
             raise InputError(
                 f"The optimiser {name} cannot have the argument {parameter.name}, because "
@@ -59,7 +61,8 @@ def strategy_from(name: str, definition: Callable[..., Any]) -> type[UserOptimiz
             )
         if (kind := _type_of(parameter)) is not None:
             default = ... if parameter.default is parameter.empty else _default_of(parameter)
-            fields[f"{key}_"], arguments[f"{key}_"] = (kind, default), parameter.name
+            fields[field] = (kind, default)
+            arguments[field] = parameter.name
     members = {
         "Settings": create_model(
             "UserSettings", __base__=base, __cls_kwargs__={"allow_inf_nan": True}, **fields

@@ -29,7 +29,7 @@ def default_strategy(space: Space, options: Collection[str], *, automatic: bool)
     `automatic` is false where the call chooses a penalty, or has several populations.
     """
     plain = "es" if CATEGORY in space.kinds else "cmaes"
-    plain_keys = set(STRATEGIES[plain].Settings.all_keys()) - {"asynchronous"}
+    plain_keys = set(STRATEGIES[plain].Settings.all_keys()) - {"asynchronous", "detect_noise"}
     built_in = STRATEGIES["auto"] is Auto and STRATEGIES["guided"] is Guided  # and no plugin's
     return (
         "auto"

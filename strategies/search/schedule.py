@@ -26,7 +26,7 @@ class Schedule:
     ) -> None:
         self._ledger = ledger
         self._name = choice.name
-        self.noise = NoiseHandler(task) if getattr(choice.settings, "detect_noise", False) else None
+        self.noise = NoiseHandler(task) if choice.settings.checks_for_noise else None
         self.stages: AutoStages | None = None
         if isinstance(choice.settings, AutoSettings):
             self.stages = AutoStages(choice.settings, task, seed, workers)

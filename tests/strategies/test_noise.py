@@ -7,7 +7,8 @@ import pytest
 from scipy.optimize import rosen
 
 import mulambda
-from tests.support import results_of, sphere
+from mulambda.extend import register_optimizer
+from tests.support import cell_spec_of, results_of, sphere
 
 BOX = [(-5, 5)]
 
@@ -145,3 +146,50 @@ def test_an_added_value_that_does_not_recur_is_no_noise():
             for trial in opt.ask():
                 opt.tell(trial, sphere(trial.x))
     assert math.isnan(opt.result().standard_error)
+
+
+@pytest.mark.parametrize("budget", [400, None])
+@pytest.mark.parametrize("strategy", ["cmaes", "de", "ga", "pattern", "scipy"])
+def test_any_strategy_can_measure_its_result_afresh(strategy, budget):
+    def errors(**options):
+        given = {"strategy": strategy, "options": options, "budget": budget}
+        results = [minimize(noisy(1, seed), seed=seed, **given) for seed in range(12)]
+        return results, np.array([result.fun - sphere(result.x) for result in results])
+
+    results, fresh = errors(detect_noise=True)
+    assert all(result.standard_error > 0 for result in results)
+    assert abs(fresh.mean()) < 0.5 < -errors()[1].mean()
+
+
+def test_checking_for_noise_changes_no_point_of_a_deterministic_search():
+    def points(**options):
+        seen = []
+        given = {"strategy": "de", "options": options, "budget": 600}
+        minimize(lambda x: seen.append(x.tobytes()) or sphere(x), **given)
+        return seen
+
+    assert list(dict.fromkeys(points(detect_noise=True))) == points()[:598]
+
+
+def test_an_optimisers_own_detect_noise_stays_its_own(registries):
+    got = []
+
+    def draws(f, task, detect_noise=False):
+        got.append(detect_noise)
+        while True:
+            f(np.random.uniform(-1, 1, task.n))
+
+    register_optimizer("draws")(draws)
+    result = minimize(noisy(1), strategy="draws", options={"detect_noise": True}, budget=50)
+    assert got == [True] and math.isnan(result.standard_error)
+
+
+def test_noise_checks_leave_other_cells_their_ids_and_are_refused_for_islands():
+    def settings(*overrides):
+        return cell_spec_of("problem=f2", *overrides).effective()
+
+    assert "strategy.detect_noise" not in settings("strategy=de")
+    assert settings("strategy=de", "strategy.detect_noise=true")["strategy.detect_noise"]
+    assert settings("strategy=auto")["strategy.detect_noise"]
+    with pytest.raises(mulambda.InputError, match="detect_noise needs one population"):
+        settings("strategy=de", "strategy.detect_noise=true", "parallel=islands")

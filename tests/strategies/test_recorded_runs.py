@@ -9,7 +9,7 @@ from tests.strategies.recorded_runs import RUNS, sample
 from tests.support import DATA
 
 RECORDED = json.loads((DATA / "recorded_points.json").read_text())
-# A model magnifies another processor's rounding. Each is ten times what four BLAS kernels differ by.
+# A model magnifies another processor's rounding. Each is ten times the most that was seen.
 TOLERANCES = (1e-4, 1e-4, 1e-4, 6e-4, 2e-2)
 
 
