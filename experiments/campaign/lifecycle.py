@@ -100,10 +100,7 @@ def _same_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
     folder = CampaignFolder(Path(str(plan.settings.output)))
     with folder.locked():
         manifest = Manifest.read(folder)
-        kept = {
-            key: manifest.recipe[key]
-            for key in ("defaults", "merges_mappings", "model_rule", "automatic", "keeps_spellings")
-        }
+        kept = {key: manifest.recipe[key] for key in ("defaults", "model_rule")}
         again = make_plan(dataclasses.replace(plan.recipe, **kept))
         cells = {cell.id: cell for cell in manifest.cells}
         if not again.cells.keys() <= cells.keys():

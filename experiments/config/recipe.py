@@ -2,10 +2,8 @@
 
 import contextlib
 import dataclasses
-import functools
 import itertools
 import math
-import operator
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -34,7 +32,6 @@ from mulambda.strategies.search.settings import SearchSettings
 
 UNSET = "(unset)"  # on an axis: the cell takes its own default
 NO_SAFEGUARDS: Flat = {f"search.{key}": False for key in SearchSettings.keys()}
-_FIRST_SAFEGUARDS = ("evaluate_start", "limit_steps", "find_scale", "skip_failed")  # of format 2
 # How a user's own problem gets its parallel model where none is named.
 ModelRule = Literal["fastest", "repeatable", "none"]
 
@@ -54,28 +51,10 @@ class Recipe:
     axes: dict[str, list[Any]] = field(default_factory=dict)
     options: dict[str, Flat] = field(default_factory=dict)  # contents, by `option_key`
     folder: str = field(default_factory=lambda: str(Path.cwd()))  # its paths start there
-    defaults: Flat = field(default_factory=dict)  # in place of today's, for a campaign's new cells
-    merges_mappings: bool = True  # in format 1, a later mapping replaced an earlier one
+    defaults: Flat = field(default_factory=dict)  # in place of today's: see `upgrade`
     config_dirs: list[str] = field(default_factory=list)  # for options that a resume may add
     model_rule: ModelRule | None = None  # its first plan decides, for all later cells too
-    automatic: bool = True  # false from before `auto` and `lagrangian` were the defaults
     files: dict[str, str] = field(default_factory=dict)  # the experiment's own, by its checksum
-    safeguards: list[str] = field(default_factory=SearchSettings.keys)  # all that existed then
-    keeps_spellings: bool = True  # false from when programs got Python's True and None
-
-    @classmethod
-    def from_saved(cls, saved: dict[str, Any], folder_format: int) -> "Recipe":
-        """A folder's recipe, which goes on making cells as it did when it was saved."""
-        recipe = cls(**saved)
-        recipe.automatic = saved.get("automatic", False)
-        recipe.keeps_spellings = saved.get("keeps_spellings", False)
-        if folder_format == 1:
-            recipe.safeguards, recipe.merges_mappings, recipe.model_rule = [], False, "fastest"
-        elif "safeguards" not in saved:
-            recipe.safeguards = list(_FIRST_SAFEGUARDS)
-        later = (key for key in SearchSettings.keys() if key not in recipe.safeguards)
-        recipe.defaults = {f"search.{key}": False for key in later} | recipe.defaults
-        return recipe
 
     def in_original_folder(self) -> contextlib.AbstractContextManager[Any]:
         """Work in the folder that its relative paths were typed in, if that still exists."""
@@ -135,7 +114,7 @@ class Recipe:
             own = [key for key in flat if section_of(key) not in others]
             links = links_of({key: flat[key] for key in own})
             resolved = resolve_interpolations(flat, own, defaults)
-            yield name, with_spellings(resolved, are_kept=self.keeps_spellings), links
+            yield name, with_spellings(resolved), links
 
     def choices(self, problems: list[Flat]) -> Iterator[Flat]:
         """The choices of groups in each combination, without repeats from other axes."""
@@ -154,10 +133,7 @@ class Recipe:
                 choices = self._choices(problem, variant, swept)
                 if (key := repr(choices)) not in merged:
                     merged[key] = self._merge(choices, [problem, variant])
-                if self.merges_mappings:
-                    flat = merge_onto(merged[key], _without_choices(swept))
-                else:
-                    flat = merged[key] | _without_choices(swept)
+                flat = merge_onto(merged[key], _without_choices(swept))
                 preset = choices.get("strategy", flat.get("strategy")) != flat.get("strategy")
                 yield name or (choices["strategy"] if preset else ""), flat
 
@@ -180,10 +156,7 @@ class Recipe:
                 )
         options = [{k: v for k, v in option.items() if k[0] != "/"} for option in (*main, *listed)]
         later = map(_without_choices, [self.saved, *added, *own_layers, self.fixed])
-        layers = [self.defaults, *options, *later]
-        if not self.merges_mappings:
-            layers = [functools.reduce(operator.or_, layers)]
-        return merge_layers(layers)
+        return merge_layers([self.defaults, *options, *later])
 
     def problems(self) -> list[Flat]:
         """The entries of the chosen suites, then the chosen problems."""

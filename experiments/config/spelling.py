@@ -58,7 +58,7 @@ def meanings(value: Any) -> Any:
     return float(word) if "." in word else int(word)
 
 
-def with_spellings(flat: Flat, *, are_kept: bool) -> Flat:
+def with_spellings(flat: Flat) -> Flat:
     """A cell's settings by their meanings. A program also gets how its choices were typed."""
     variables = flat.get("problem.variables")
     spellings = {}
@@ -67,8 +67,8 @@ def with_spellings(flat: Flat, *, are_kept: bool) -> Flat:
             spellings[name] = spelled
     if _MARK in repr(flat):
         flat = meanings(flat)
-    if spellings and are_kept and flat.get("problem") == "command":
-        return flat | {"problem.spellings": spellings}
+    if spellings and flat.get("problem") == "command":
+        return {"problem.spellings": spellings} | flat
     return flat
 
 

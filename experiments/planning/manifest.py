@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mulambda import __version__
-from mulambda.experiments.config.recipe import Recipe
+from mulambda.experiments.config.upgrade import read_recipe
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.relocation import relocated
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
@@ -58,7 +58,7 @@ class Manifest:
                 {"checksums": [], "changed_files": [], "commit": ""} | stored, folder.path.resolve()
             )
             manifest = cls(**{each.name: stored[each.name] for each in dataclasses.fields(cls)})
-            manifest.recipe = vars(Recipe.from_saved(stored["recipe"], int(stored["format"])))
+            manifest.recipe = vars(read_recipe(stored["recipe"], int(stored["format"])))
             manifest.cells = [Cell(**cell) for cell in stored["cells"]]
         except (AttributeError, KeyError, TypeError) as error:
             raise InputError(f"{folder.path / MANIFEST} is damaged: {error!r}") from None

@@ -50,7 +50,7 @@ def _check_run_limit(runs: int) -> None:
 def make_plan(recipe: Recipe) -> Plan:
     """Expand a recipe into validated cells. A wrong value, or no possible cell, is an error."""
     recipe.model_rule = recipe.model_rule or _choose_model_rule(recipe)
-    validator = CellValidator(recipe.model_rule, automatic=recipe.automatic)
+    validator = CellValidator(recipe.model_rule)
     plan = Plan(recipe, CampaignSettings.of(recipe.whole_campaign(validator.defaults)))
     skipped, twins = Counter[str](), dict[str, None]()
     for name, flat, links in recipe.combinations(validator.defaults):

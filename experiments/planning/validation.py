@@ -43,8 +43,8 @@ SIMULATED_WORKERS = 16
 class CellValidator:
     """Turns a cell's flat settings into a `CellSpec`, and reads each problem's files only once."""
 
-    def __init__(self, model_rule: ModelRule = "fastest", *, automatic: bool = True) -> None:
-        self._model_rule, self._automatic = model_rule, automatic
+    def __init__(self, model_rule: ModelRule = "fastest") -> None:
+        self._model_rule = model_rule
         self._problems: dict[str, tuple[Problem, str]] = {}
         self._space = functools.cache(self._make_space)
 
@@ -60,7 +60,7 @@ class CellValidator:
         space = self._space(key, usual_bounds if own.bounds == "auto" else own.bounds, search)
         penalty = given.get("constraints", {}) if problem.constrained else {}
         alone = str(given.get("parallel", {}).get("name")).lower() not in ("islands", "nested")
-        automatic = self._automatic and alone and not penalty
+        automatic = alone and not penalty
         chosen = _parse_strategy(given.get("strategy", {}), problem, space, automatic=automatic)
         rules = parse_settings(StopSettings, problem.default_stop() | given.get("stop", {}), "stop")
         constraints = self._constraints(chosen, problem, given.get("constraints", {}), alone=alone)
@@ -108,8 +108,6 @@ class CellValidator:
     def _constraints(
         self, chosen: StrategyChoice, problem: Problem, given: dict[str, Any], *, alone: bool
     ) -> ConstraintSettings | None:
-        if not self._automatic and chosen.name == "cmaes":
-            given = {"method": "reject"} | given
         constraints = choose_constraint_method(chosen, given, "constraints", alone=alone)
         if not problem.constrained:
             return None

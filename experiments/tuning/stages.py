@@ -22,6 +22,7 @@ from mulambda.experiments.config.layers import set_in_layer
 from mulambda.experiments.config.overrides import Override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import Recipe
+from mulambda.experiments.config.upgrade import read_recipe
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.cell_spec import CellSpec
@@ -74,7 +75,7 @@ class Tuning:
     def read(cls, path: Path) -> "Tuning":
         stored = CampaignFolder(path).read_manifest(STATE)
         try:
-            recipe = Recipe.from_saved(stored["recipe"], int(stored["format"]))
+            recipe = read_recipe(stored["recipe"], int(stored["format"]))
             tuning = cls(recipe, stored["variables"], stored["command"])
         except (KeyError, TypeError) as error:
             raise InputError(f"{path / STATE} is damaged: {error!r}") from None

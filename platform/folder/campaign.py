@@ -16,7 +16,7 @@ from mulambda.platform.folder.record_file import RecordFile
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.locks import LockIsHeld, holding_lock
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST = "campaign.json"
 
 

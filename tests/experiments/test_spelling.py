@@ -147,11 +147,11 @@ def test_a_resume_keeps_the_spellings_and_an_older_campaign_keeps_pythons(cli):
     assert cli("resume", "out", "seed=1").code == 0
     assert {path.read_text() for path in Path("out/calls").glob("*/deck")} == {"yes", "no"}
     manifest = json.loads((path := Path("out/campaign.json")).read_text())
-    del manifest["recipe"]["keeps_spellings"]
+    manifest["format"] = 2
     for cell in manifest["cells"]:
         del cell["settings"]["problem.spellings"]
     path.write_text(json.dumps(manifest))
-    assert cli("resume", "out", "runs=2").code == 0
+    assert cli("resume", "out", "runs=2", "seed=2").code == 0
     assert {path.read_text() for path in Path("out/calls").glob("*-1-*/deck")} == {"True", "False"}
 
 

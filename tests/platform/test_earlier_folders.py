@@ -4,13 +4,11 @@ import json
 import re
 import shutil
 from pathlib import Path
-from unittest import mock
 
 import pandas as pd
 import pytest
 
 import mulambda
-from mulambda.experiments.planning.validation import CellValidator
 from tests.support import DATA, campaign, write
 
 
@@ -90,17 +88,54 @@ def test_an_interrupted_tuning_goes_on(cli):
     assert len(mulambda.load("old/confirm").runs) == 4
 
 
-def validator_before_auto(rule, automatic):
-    return CellValidator(rule, automatic=False)
-
-
-def as_format_1(folder):
+def as_format_1(folder, *unknown):
+    """Rewrite a manifest as format 1 had it, without the `unknown` sections' typed settings."""
     manifest = json.loads(Path(folder, "campaign.json").read_text())
-    for key in ("defaults", "merges_mappings", "model_rule", "config_dirs", "automatic"):
-        del manifest["recipe"][key]
-    for key in [key for key in manifest["recipe"]["fixed"] if key.startswith("search.")]:
-        del manifest["recipe"]["fixed"][key]
+    recipe = manifest["recipe"]
+    for key in ("defaults", "model_rule", "config_dirs"):
+        del recipe[key]
+    recipe["fixed"] = {k: v for k, v in recipe["fixed"].items() if k.split(".")[0] not in unknown}
     Path(folder, "campaign.json").write_text(json.dumps(manifest | {"format": 1}))
+
+
+def added_settings(folder):
+    return json.loads(Path(folder, "campaign.json").read_text())["cells"][-1]["settings"]
+
+
+def test_format_1_keeps_cmaes_and_reject_and_a_later_strategy_has_its_own_default(cli):
+    write("bowl.py", "def f(x): return x @ x\ndef g(x): return [x[0] - 2]")
+    own = ("problem.function=bowl.py:f", "problem.constraints=bowl.py:g", "problem.start=[1,1]")
+    campaign(*own, "stop.evaluations=20", "output=old")
+    as_format_1("old")
+    for override, strategy, method in [
+        ("seed=1", "cmaes", "reject"),
+        ("seed=2", "cmaes", "reject"),  # by now the folder has today's format
+        ("strategy=guided", "guided", "lagrangian"),
+    ]:
+        assert cli("resume", "old", override).code == 0
+        added = added_settings("old")
+        assert (added["strategy"], added["constraints.method"]) == (strategy, method)
+
+
+@pytest.mark.parametrize(
+    ("layers", "overrides"),
+    [
+        ("", ["problem.options={b: 2}"]),
+        ("", ["problem.options={b: 1},{b: 2}"]),
+        ("variants: {one: {problem.options: {b: 2}}}", []),
+        ("suite: {problems: [{problem: {name: python, options: {b: 2}}}]}", []),
+    ],
+)
+def test_format_1_keeps_a_later_mapping_in_the_place_of_an_earlier_one(cli, layers, overrides):
+    write("bowl.py", "def f(x, a=0, b=0): return x @ x")
+    saved = "problem: {function: 'bowl.py:f', start: [1, 1], options: {a: 1}}"
+    write("old.yaml", f"{saved}\n{layers}")
+    campaign("experiment=old.yaml", *overrides, "stop.evaluations=9", "output=old")
+    assert added_settings("old")["problem.options"] == {"a": 1, "b": 2}
+    as_format_1("old")
+    for seed in (1, 2):
+        assert cli("resume", "old", f"seed={seed}").code == 0
+        assert added_settings("old")["problem.options"] == {"b": 2}
 
 
 def test_format_1_goes_on_without_the_later_safeguards(cli):
@@ -111,8 +146,8 @@ def test_format_1_goes_on_without_the_later_safeguards(cli):
         f"search.{key}=false"
         for key in ("evaluate_start", "limit_steps", "find_scale", "follow_workers")
     ]
-    with mock.patch("mulambda.experiments.planning.plan.CellValidator", validator_before_auto):
-        campaign(*own, *off, "output=old"), as_format_1("old")
+    campaign(*own, *off, "strategy=cmaes", "output=old")
+    as_format_1("old", "search", "strategy")
     assert cli("resume", "old", "runs=2").code == 0
     assert cli("resume", "old", "strategy=es").code == 0
     both = (*own, "runs=2", "strategy=cmaes,es")

@@ -1,6 +1,5 @@
 """What `auto` chooses, how it hands over, and how it spends a budget."""
 
-import json
 import pickle
 from pathlib import Path
 
@@ -132,16 +131,6 @@ def test_a_campaign_says_and_saves_what_was_chosen(own):
     assert plan.notes[0] == "auto runs guided, then cmaes after 600 evaluations."
     assert "raise strategy.batch" in plan.notes[1]
     assert [cell.value("strategy.guided_evaluations") for cell in plan.cells.values()] == [600]
-
-
-def test_an_older_campaign_is_extended_with_its_own_defaults(cli, own):
-    campaign(*own, "problem.constraints=bowl.py:g", "stop.evaluations=20", "output=old")
-    manifest = json.loads((path := Path("old/campaign.json")).read_text())
-    del manifest["recipe"]["automatic"]
-    path.write_text(json.dumps(manifest))
-    assert cli("resume", "old", "seed=1").code == 0
-    added = json.loads(path.read_text())["cells"][-1]["settings"]
-    assert (added["strategy"], added["constraints.method"]) == ("cmaes", "reject")
 
 
 @pytest.mark.parametrize("model", ["sync", "async"])
