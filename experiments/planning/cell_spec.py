@@ -15,11 +15,9 @@ from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.simulated import SimulateSettings
 from mulambda.strategies.common.objective_errors import describe_error
 from mulambda.strategies.common.seed import Seed
-from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.search.registry import StrategyChoice
-from mulambda.strategies.search.settings import SearchSettings
-from mulambda.strategies.search.task import SearchTask
+from mulambda.strategies.search.resolve import SearchSpec
 from mulambda.strategies.space.fair_box import fair_box
 from mulambda.strategies.space.space import Space
 
@@ -31,32 +29,40 @@ class CellSpec:
     It can be pickled, and then needs none of the driver's data files.
     """
 
-    choice: StrategyChoice
+    search: SearchSpec
     problem: Problem
-    space: Space
-    stop: StopSettings  # in the user's sign
-    search: SearchSettings  # true only where they matter
-    constraints: ConstraintSettings | None
     parallel: ParallelSettings
     simulate: SimulateSettings
     seed: int
     runs: int
     traces_generations: bool = False
 
+    @property
+    def choice(self) -> StrategyChoice:
+        return self.search.choice
+
+    @property
+    def space(self) -> Space:
+        return self.search.task.space
+
+    @property
+    def stop(self) -> StopSettings:
+        """The stop rules in the user's sign."""
+        return self.search.stop
+
     def effective(self) -> Flat:
         """The resolved settings that have an effect, which identify the cell."""
+        task = self.search.task
+        strategy = self.choice.settings.resolved(self.space.free_dimension)
+        constraints = task.constraints.effective() if task.constraints and task.constrained else {}
         return {
             **with_section_prefix("problem", self.problem.effective()),
             **with_section_prefix("stop", self.stop.effective()),
             "strategy": self.choice.name,
-            **with_section_prefix(
-                "strategy", self.choice.settings.resolved(self.space.free_dimension).effective()
-            ),
+            **with_section_prefix("strategy", strategy.effective()),
             "bounds": self.space.bounds,
-            **{f"search.{key}": True for key, on in self.search if on},
-            **with_section_prefix(
-                "constraints", self.constraints.effective() if self.constraints else {}
-            ),
+            **{f"search.{key}": True for key, on in task.settings if on},
+            **with_section_prefix("constraints", constraints),
             **with_section_prefix("parallel", self.parallel.effective()),
             **with_section_prefix("simulate", self.simulate.effective()),
             "seed": self.seed,
@@ -74,25 +80,20 @@ class CellSpec:
 
     def run_spec(self, run: int, cell: str = "cell", folder: str | None = None) -> RunSpec:
         """The specification of one run, whose randomness follows from the seed and its number."""
-        seed, problem, rules = Seed((self.seed, run)), self.problem, self.stop
+        seed = Seed((self.seed, run))
+        problem = self.problem
         if self.simulate.name != "none":  # the delay passes in virtual time
             problem = problem.model_copy(update={"delay": 0.0})
         space, objective = problem.instance(self.space, run, seed.child(1))
-        if self.search.fair_peers and gets_fair_box(self.choice, problem, space):
+        if self.search.task.settings.fair_peers and gets_fair_box(self.choice, problem, space):
             assert problem.optimum is not None
             region = fair_box(space, problem.optimum, seed.child(1, 3).generator())
             space = dataclasses.replace(space, region=region)
         objective.place_calls(f"{cell}-{run}", folder)
-        if problem.maximised and rules.target is not None:
-            rules = rules.model_copy(update={"target": -rules.target})
-        goal = SearchTask(
-            space,
-            rules,
-            self.constraints,
-            problem.traced_targets,
-            self.search,
-            problem.constrained,
-            problem.own,
+        goal = dataclasses.replace(
+            self.search.task,
+            space=space,
+            traced_targets=problem.traced_targets,
             traces_generations=self.traces_generations,
         )
         return RunSpec(self.choice, goal, objective, seed.child(0), self.parallel)

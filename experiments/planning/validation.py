@@ -21,19 +21,8 @@ from mulambda.platform.workers.simulated import SimulateSettings
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.constraints.settings import ConstraintSettings
-from mulambda.strategies.contract.stop import StopSettings
-from mulambda.strategies.search.defaults import (
-    check_constraint_method,
-    choose_constraint_method,
-    choose_strategy_for,
-    default_strategy,
-    fitted_to_problem,
-)
-from mulambda.strategies.search.registry import (
-    STRATEGIES,
-    StrategyChoice,
-    choose_strategy,
-)
+from mulambda.strategies.search.registry import StrategyChoice
+from mulambda.strategies.search.resolve import GivenSettings, ProblemTraits, SearchSpec, resolve
 from mulambda.strategies.search.settings import SearchSettings
 from mulambda.strategies.space.space import REAL, Space
 
@@ -55,39 +44,21 @@ class CellValidator:
             CellSettings, {k: given[k] for k in CellSettings.keys() if k in given}, ""
         )
         problem, usual_bounds = self._problem(given["problem"], problem)
-        key = to_json(given["problem"])
-        search = parse_settings(SearchSettings, given.get("search", {}), "search")
-        space = self._space(key, usual_bounds if own.bounds == "auto" else own.bounds, search)
-        penalty = given.get("constraints", {}) if problem.constrained else {}
-        alone = str(given.get("parallel", {}).get("name")).lower() not in ("islands", "nested")
-        automatic = alone and not penalty
-        chosen = _parse_strategy(given.get("strategy", {}), problem, space, automatic=automatic)
-        rules = parse_settings(StopSettings, problem.default_stop() | given.get("stop", {}), "stop")
-        constraints = self._constraints(chosen, problem, given.get("constraints", {}), alone=alone)
-        may_repeat = getattr(problem, "retries", 1) > 0
-        chosen = fitted_to_problem(
-            chosen, space, rules, constraints, dear=True, may_repeat=may_repeat
-        )
+        safeguards = parse_settings(SearchSettings, given.get("search", {}), "search")
+        bounds = usual_bounds if own.bounds == "auto" else own.bounds
+        space = self._space(to_json(given["problem"]), bounds, safeguards)
+        search = _resolve_search(problem, space, given)
         simulate = parse_settings(SimulateSettings, given.get("simulate", {}), "simulate")
-        usual = _usual_model(self._model_rule, chosen, given, simulate) if problem.own else "none"
+        usual = "none"
+        if problem.own:
+            usual = _usual_model(self._model_rule, search.choice, given, simulate)
         parallel = _parse_parallel({"name": usual} | given.get("parallel", {}), simulate)
-        workers = (parallel.workers or 0) if parallel.name == "async" else 0
-        for island in range(max(1, min(len(parallel.islands), parallel.populations))):
-            variety = island_choice(chosen, parallel, island)
-            variety.checked_settings(space.free_dimension, workers, parallel.populations)
-        parallel.check(chosen)
-        may_grow = parallel.name == "async" and simulate.name == "none"
+        _check_populations(search.choice, space, parallel)
+        may_gain_workers = parallel.name == "async" and simulate.name == "none"
+        safeguards = _safeguards_that_matter(safeguards, search, problem, may_gain_workers)
+        runs = own.runs or (1 if problem.own else 10)
         return CellSpec(
-            chosen,
-            problem,
-            space,
-            rules,
-            _safeguards_that_matter(search, chosen, problem, space, rules, may_grow),
-            constraints,
-            parallel,
-            simulate,
-            own.seed,
-            own.runs or (1 if problem.own else 10),
+            search.with_task(settings=safeguards), problem, parallel, simulate, own.seed, runs
         )
 
     def validate_saved(self, cell: Cell) -> CellSpec:
@@ -104,15 +75,6 @@ class CellValidator:
             cell_spec = self.validate(flat)
             found |= cell_spec.effective() | {"runs": cell_spec.runs}
         return found
-
-    def _constraints(
-        self, chosen: StrategyChoice, problem: Problem, given: dict[str, Any], *, alone: bool
-    ) -> ConstraintSettings | None:
-        constraints = choose_constraint_method(chosen, given, "constraints", alone=alone)
-        if not problem.constrained:
-            return None
-        check_constraint_method(chosen, constraints, alone=alone)
-        return constraints
 
     def _problem(
         self, given: dict[str, Any], problem: Problem | None = None
@@ -149,36 +111,56 @@ def _parse_problem(given: dict[str, Any]) -> Problem:
     return parse_settings(kind, own | {"name": name}, "problem").with_data_digest()
 
 
-def _parse_strategy(
-    given: dict[str, Any], problem: Problem, space: Space, *, automatic: bool
-) -> StrategyChoice:
-    named = given.get("name") and match_option(given["name"], tuple(STRATEGIES), "strategy")
-    name = named or (default_strategy(space, given, automatic=automatic) if problem.own else "es")
-    known = STRATEGIES[name].Settings.all_keys()
-    options = {key: value for key, value in given.items() if key in known}
-    if not problem.own:
-        return choose_strategy(name, options)
-    return choose_strategy_for(space, name, options, named=bool(named))
+def _resolve_search(problem: Problem, space: Space, given: dict[str, Any]) -> SearchSpec:
+    options = dict(given.get("strategy", {}))
+    constraints = given.get("constraints", {})
+    if not problem.constrained:  # they have no effect, but a wrong value is still an error
+        parse_settings(ConstraintSettings, constraints, "constraints")
+        constraints = None
+    model = str(given.get("parallel", {}).get("name")).lower()
+    traits = ProblemTraits(
+        space=space,
+        maximize=problem.maximised,
+        constrained=problem.constrained,
+        expensive=True,
+        user_defined=problem.own,
+        may_repeat=getattr(problem, "retries", 1) > 0,
+    )
+    settings = GivenSettings(
+        strategy=options.pop("name", None),
+        options=options,
+        stop=problem.default_stop() | given.get("stop", {}),
+        constraints=constraints,
+        is_one_population=model not in ("islands", "nested"),
+        is_of_a_sweep=True,
+    )
+    return resolve(traits, settings)
+
+
+def _check_populations(choice: StrategyChoice, space: Space, parallel: ParallelSettings) -> None:
+    """Raise unless each population's strategy can work in this space and under this model."""
+    workers = (parallel.workers or 0) if parallel.name == "async" else 0
+    for island in range(max(1, min(len(parallel.islands), parallel.populations))):
+        variety = island_choice(choice, parallel, island)
+        variety.checked_settings(space.free_dimension, workers, parallel.populations)
+    parallel.check(choice)
 
 
 def _safeguards_that_matter(
-    search: SearchSettings,
-    chosen: StrategyChoice,
-    problem: Problem,
-    space: Space,
-    stop: StopSettings,
-    may_gain_workers: bool,
+    safeguards: SearchSettings, search: SearchSpec, problem: Problem, may_gain_workers: bool
 ) -> SearchSettings:
     """Turn off what cannot change this cell's runs, so that equal cells stay equal."""
+    chosen = search.choice
+    space = search.task.space
     matter = {
         "evaluate_start": space.exact_start,
         "limit_steps": space.bounds != "none" and chosen.kind.steps_can_grow,
-        "find_scale": problem.own and (space.local_steps is not None or stop.open_ended),
+        "find_scale": problem.own and (space.local_steps is not None or search.stop.open_ended),
         "follow_workers": may_gain_workers and chosen.settings.is_sized_by_workers,
         "skip_failed": bool(problem.known and problem.known.failed),
         "fair_peers": chosen.name == "scipy" or gets_fair_box(chosen, problem, space),
     }
-    return search.model_copy(update={key: False for key, does in matter.items() if not does})
+    return safeguards.model_copy(update={key: False for key, does in matter.items() if not does})
 
 
 def _usual_model(

@@ -33,7 +33,8 @@ def with_strategy_settings(cell_spec: CellSpec, settings: dict[str, Any]) -> Cel
     chosen = choose_strategy(cell_spec.choice.name, given | settings)
     chosen.checked_settings(cell_spec.space.free_dimension)
     cell_spec.parallel.check(chosen)
-    return dataclasses.replace(cell_spec, choice=chosen)
+    search = dataclasses.replace(cell_spec.search, choice=chosen)
+    return dataclasses.replace(cell_spec, search=search)
 
 
 @dataclass

@@ -15,19 +15,11 @@ from mulambda._api import scipy_forms
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
-from mulambda.strategies.common.settings import match_option, parse_settings
+from mulambda.strategies.common.settings import match_option
 from mulambda.strategies.common.values import plain, plain_by_name
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.contract.stop import StopSettings
-from mulambda.strategies.search.auto import AutoSettings
-from mulambda.strategies.search.defaults import (
-    check_constraint_method,
-    choose_constraint_method,
-    choose_strategy_for,
-    default_strategy,
-    fitted_to_problem,
-)
-from mulambda.strategies.search.registry import StrategyChoice, setting_name
+from mulambda.strategies.search.registry import StrategyChoice
+from mulambda.strategies.search.resolve import GivenSettings, ProblemTraits, SearchSpec, resolve
 from mulambda.strategies.search.search import Search
 from mulambda.strategies.search.settings import SearchSettings
 from mulambda.strategies.search.task import SearchTask
@@ -42,14 +34,24 @@ _FLAG = TypeAdapter(bool)
 class SearchRequest:
     """The validated arguments of `minimize` or `optimizer`."""
 
-    choice: StrategyChoice
-    goal: SearchTask
+    search: SearchSpec
     seed: Seed
     variables: Variables | None
-    sign: float
     named_outputs: NamedOutputs | None = None
     may_be_infeasible = False
     is_gap = False
+
+    @property
+    def choice(self) -> StrategyChoice:
+        return self.search.choice
+
+    @property
+    def goal(self) -> SearchTask:
+        return self.search.task
+
+    @property
+    def sign(self) -> float:
+        return self.search.sign
 
     @property
     def points(self) -> UserPoints:
@@ -84,29 +86,13 @@ def parse_request(
     named_outputs: NamedOutputs | None = None,
     dear: bool = False,
 ) -> SearchRequest:
-    own_repair = repair if callable(repair) else None
-    mode = match_option("reflect" if callable(repair) else repair, BOUNDS_MODES[1:], "repair")
     check_callable(initialise, "initialise")
-    options, maximize = as_mapping(options, "options"), as_flag(maximize, "maximize")
-    bounds = bounds if isinstance(bounds, Mapping) else plain_by_name(bounds)
-    variables = Variables.of(bounds, "bounds") if isinstance(bounds, Mapping) else None
-    if variables:
-        for doubt in variables.doubts:
-            warnings.warn(doubt, stacklevel=3)
-        x0 = x0 if isinstance(x0, Mapping) else plain_by_name(x0)
-        if integrality is not None:
-            raise InputError("With named variables, write {'type': 'integer'} for integrality.")
-        if sigma0 is not None or not isinstance(x0, Mapping | None):
-            raise InputError("With named variables, x0 is a dict, and each has its own sigma0.")
-        space = (variables := variables.starting_at(x0)).space(mode)
-    elif isinstance(x0, Mapping):
-        raise InputError("x0 is the start. Give named variables as bounds={…}.")
-    else:
-        lower, upper = _parse_bounds(bounds, has_start=x0 is not None)
-        mode = "none" if bounds is None else mode
-        given = {"x0": x0, "sigma0": sigma0, "integrality": integrality}
-        space = Space.of(lower=lower, upper=upper, bounds=mode, **given)
-    space = UserPoints(space, variables).with_rules(own_repair, initialise)
+    options = as_mapping(options, "options")
+    maximize = as_flag(maximize, "maximize")
+    mode = "reflect" if callable(repair) else match_option(repair, BOUNDS_MODES[1:], "repair")
+    space, variables = _parse_space(x0, sigma0, bounds, integrality, mode)
+    mend = repair if callable(repair) else None
+    space = UserPoints(space, variables).with_rules(mend, initialise)
     if warm_start is not None:
         if not isinstance(warm_start, str | os.PathLike):
             raise InputError("warm_start is the path of a campaign's folder or of a CSV file.")
@@ -116,30 +102,62 @@ def parse_request(
             Path(warm_start), space.dimension, variables, maximised=maximize, outputs=named_outputs
         )
         space = space.starting_from(known.usable(), narrow=sigma0 is None)
-    sign, stop = -1.0 if maximize else 1.0, parse_settings(StopSettings, rules, "stop")
-    if stop.target is not None:
-        stop = stop.model_copy(update={"target": sign * stop.target})
-    penalty = as_mapping(penalty, "penalty")
-    automatic = not penalty and {*map(setting_name, options)} <= {*AutoSettings.keys()}
-    name = strategy or default_strategy(space, options, automatic=automatic)
-    chosen = choose_strategy_for(space, name, options, named=strategy is not None)
-    if unknown := {key for key in options if setting_name(key) not in chosen.settings.keys()}:
-        names = ", ".join(sorted(unknown))
-        raise InputError(f"With these options, {chosen.name} has no use for {names}.")
-    method = choose_constraint_method(chosen, penalty, "penalty")
-    constrained = bool(constraints or (named_outputs and named_outputs.limits))
-    check_constraint_method(chosen, method)
-    chosen = fitted_to_problem(
-        chosen, space, stop, method, dear=dear or constrained, may_repeat=may_repeat
+    problem = ProblemTraits(
+        space=SearchSettings().prepare(space),
+        maximize=maximize,
+        constrained=bool(constraints or (named_outputs and named_outputs.limits)),
+        expensive=dear,
+        may_repeat=may_repeat,
     )
-    space = SearchSettings().prepare(space)
-    if variables and any(map(scipy_forms.is_linear, constraints)):
-        raise InputError("A LinearConstraint needs a vector: with named variables, use a function.")
-    if method.method == "lagrangian" and not space.kinds.any():  # a projection is never whole
-        space = replace(space, polytope=scipy_forms.polytope_of(constraints, space))
-    safeguards = SearchSettings.model_construct(fair_peers=chosen.name == "scipy")
-    goal = SearchTask(space, stop, method, settings=safeguards, constrained=constrained, own=True)
-    return SearchRequest(chosen, goal, _parse_seed(seed), variables, sign, named_outputs)
+    given = GivenSettings(
+        strategy=strategy,
+        options=options,
+        stop=rules,
+        constraints=as_mapping(penalty, "penalty"),
+        constraints_group="penalty",
+    )
+    search = resolve(problem, given)
+    if any(map(scipy_forms.is_linear, constraints)):
+        if variables:
+            raise InputError(
+                "A LinearConstraint needs a vector: with named variables, use a function."
+            )
+        search = _kept_within_linear_constraints(search, constraints)
+    return SearchRequest(search, _parse_seed(seed), variables, named_outputs)
+
+
+def _parse_space(
+    x0: Any, sigma0: Any, bounds: Any, integrality: Any, mode: str
+) -> tuple[Space, Variables | None]:
+    """The space that the arguments describe, and its variables if they have names."""
+    bounds = bounds if isinstance(bounds, Mapping) else plain_by_name(bounds)
+    if not isinstance(bounds, Mapping):
+        if isinstance(x0, Mapping):
+            raise InputError("x0 is the start. Give named variables as bounds={…}.")
+        lower, upper = _parse_bounds(bounds, has_start=x0 is not None)
+        mode = "none" if bounds is None else mode
+        given = {"x0": x0, "sigma0": sigma0, "integrality": integrality}
+        return Space.of(lower=lower, upper=upper, bounds=mode, **given), None
+    variables = Variables.of(bounds, "bounds")
+    for doubt in variables.doubts:
+        warnings.warn(doubt, stacklevel=4)
+    x0 = x0 if isinstance(x0, Mapping) else plain_by_name(x0)
+    if integrality is not None:
+        raise InputError("With named variables, write {'type': 'integer'} for integrality.")
+    if sigma0 is not None or not isinstance(x0, Mapping | None):
+        raise InputError("With named variables, x0 is a dict, and each has its own sigma0.")
+    variables = variables.starting_at(x0)
+    return variables.space(mode), variables
+
+
+def _kept_within_linear_constraints(
+    search: SearchSpec, constraints: Sequence[Callable[..., Any]]
+) -> SearchSpec:
+    space, method = search.task.space, search.task.constraints
+    if method and method.method == "lagrangian" and not space.kinds.any():  # no projection is whole
+        polytope = scipy_forms.polytope_of(constraints, space)
+        return search.with_task(space=replace(space, polytope=polytope))
+    return search
 
 
 def as_mapping(given: Any, name: str) -> dict[str, Any]:

@@ -106,7 +106,7 @@ def polytope_of(functions: Sequence[Callable[[Any], Any]], space: Space) -> Poly
     table, units = np.vstack(blocks), np.where(space.lower < space.upper, space.sigma0, 1.0)
     polytope = Polytope(table[:, :-2], table[:, -2], table[:, -1], space.lower, space.upper, units)
     if polytope.project(space.start_lower) is None:
-        warnings.warn("The linear constraints and the bounds leave no room.", stacklevel=4)
+        warnings.warn("The linear constraints and the bounds leave no room.", stacklevel=5)
         return None
     return polytope
 

@@ -149,14 +149,9 @@ def _plan_of(call: MinimizeCall, given: Mapping[str, Any], output: Path, flat: F
     if is_inline and str(flat.get("cluster", "inline")) != "inline":
         raise InputError("With one worker, the objective runs in this process: raise workers.")
     usual = {"cluster": "inline"} if is_inline else {"cluster.cpus": parallel.workers}
-    stop = asked.goal.stop
     spec = CellSpec(
-        asked.choice,
+        asked.search.with_task(settings=_safeguards(asked.goal.settings, before)),
         _problem_of(call, given),
-        asked.goal.space,
-        stop.model_copy(update={"target": stop.target and asked.sign * stop.target}),
-        _safeguards(asked.goal.settings, before),
-        asked.goal.constraints if asked.goal.constrained else None,
         parallel,
         SimulateSettings(),
         _seed_of(given["seed"], before),

@@ -129,8 +129,8 @@ class Suggester:
                 points.append(request.points.encode(known[index][0], "x"))
         if len(points) > 2 * space.dimension:
             space = space.starting_from(np.array(points))
-        goal = dataclasses.replace(request.goal, own=is_first, space=space)
-        self._request = dataclasses.replace(request, goal=goal)
+        search = request.search.with_task(own=is_first, space=space)
+        self._request = dataclasses.replace(request, search=search)
         self.optimizer = Optimizer(self._request)
 
 

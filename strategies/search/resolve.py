@@ -1,0 +1,178 @@
+"""From settings to a search: the one way for the command line, the Python API and the adapters."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mulambda.strategies.cmaes.strategy import CmaEs, LmMaEs
+from mulambda.strategies.common.errors import Impossible, InputError
+from mulambda.strategies.common.settings import match_option, parse_settings
+from mulambda.strategies.constraints.settings import ConstraintSettings
+from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.guided.settings import MOST_CHOICES, ModelSettings, choices_in
+from mulambda.strategies.guided.strategy import Guided
+from mulambda.strategies.search.auto import MIXED_ES, Auto, AutoSettings
+from mulambda.strategies.search.registry import (
+    STRATEGIES,
+    StrategyChoice,
+    choose_strategy,
+    setting_name,
+)
+from mulambda.strategies.search.settings import SearchSettings
+from mulambda.strategies.search.task import SearchTask
+from mulambda.strategies.space.space import CATEGORY, REAL, Space
+
+_ADAPT_LAGRANGIAN = (Auto, Guided, CmaEs, LmMaEs)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProblemTraits:
+    """The facts about a problem that a search's defaults depend on."""
+
+    space: Space
+    maximize: bool
+    constrained: bool  # its results are known to come with constraint values
+    expensive: bool  # its evaluations cost more than a model's proposals
+    user_defined: bool = True  # and so no benchmark
+    may_repeat: bool = True  # a point may be evaluated twice
+
+
+@dataclass(frozen=True, kw_only=True)
+class GivenSettings:
+    """A search's settings as the user gave them, with no default filled in."""
+
+    strategy: str | None
+    options: Mapping[str, Any]
+    stop: Mapping[str, Any]
+    constraints: Mapping[str, Any] | None  # None if no result can have any
+    constraints_group: str = "constraints"  # the user's name for those settings
+    is_one_population: bool = True
+    is_of_a_sweep: bool = False  # whose options may be meant for its other strategies
+
+
+@dataclass(frozen=True, eq=False)
+class SearchSpec:
+    """A search's validated settings: all that `Search` needs but a seed."""
+
+    choice: StrategyChoice
+    task: SearchTask
+    sign: float  # the factor between the user's values and the task's, which are minimised
+
+    @property
+    def stop(self) -> StopSettings:
+        """The stop rules in the user's sign."""
+        return _with_sign(self.task.stop, self.sign)
+
+    def with_task(self, **changes: Any) -> "SearchSpec":
+        return SearchSpec(self.choice, replace(self.task, **changes), self.sign)
+
+
+def resolve(problem: ProblemTraits, given: GivenSettings) -> SearchSpec:
+    """Validate a search's settings, and fill in the defaults. May raise `Impossible`."""
+    sign = -1.0 if problem.maximize else 1.0
+    choice = _choose_strategy(problem, given)
+    stop = _with_sign(parse_settings(StopSettings, given.stop, "stop"), sign)
+    constraints = _choose_constraint_method(choice, given)
+    choice = _fitted_to_problem(choice, problem, stop, constraints)
+    task = SearchTask(
+        problem.space,
+        stop,
+        constraints,
+        settings=SearchSettings.model_construct(fair_peers=choice.name == "scipy"),
+        constrained=problem.constrained,
+        own=problem.user_defined,
+    )
+    return SearchSpec(choice, task, sign)
+
+
+def _with_sign(stop: StopSettings, sign: float) -> StopSettings:
+    if sign > 0 or stop.target is None:
+        return stop
+    return stop.model_copy(update={"target": -stop.target})
+
+
+def _choose_strategy(problem: ProblemTraits, given: GivenSettings) -> StrategyChoice:
+    options = {setting_name(key): value for key, value in given.options.items()}
+    if given.strategy:
+        name = match_option(given.strategy, tuple(STRATEGIES), "strategy")
+    else:
+        name = _default_strategy(problem, given, options)
+    if given.is_of_a_sweep:
+        known = STRATEGIES[name].Settings.all_keys()
+        options = {key: value for key, value in options.items() if key in known}
+    if name == "es" and problem.user_defined:
+        if not given.strategy:
+            options = MIXED_ES | options
+        elif (problem.space.kinds != REAL).any():
+            options = {"adaptation": "mixed"} | options
+    choice = choose_strategy(name, options)
+    if not given.is_of_a_sweep:
+        _refuse_unused_options(choice, given.options)
+    return choice
+
+
+def _default_strategy(
+    problem: ProblemTraits, given: GivenSettings, options: Collection[str]
+) -> str:
+    """`auto` for a user's own problem, unless some setting calls for a plain strategy."""
+    if not problem.user_defined:
+        return "es"
+    plain = "es" if CATEGORY in problem.space.kinds else "cmaes"
+    if given.constraints or not given.is_one_population:
+        return plain
+    if STRATEGIES["auto"] is not Auto or STRATEGIES["guided"] is not Guided:  # a plugin's name
+        return plain
+    plain_keys = set(STRATEGIES[plain].Settings.all_keys()) - {"asynchronous", "detect_noise"}
+    if not given.is_of_a_sweep:  # a misspelt option is most likely one of the plain strategy's
+        plain_keys |= set(options) - set(AutoSettings.keys())
+    return "auto" if plain_keys.isdisjoint(options) else plain
+
+
+def _refuse_unused_options(choice: StrategyChoice, options: Collection[str]) -> None:
+    if unused := {key for key in options if setting_name(key) not in choice.settings.keys()}:
+        names = ", ".join(sorted(unused))
+        raise InputError(f"With these options, {choice.name} has no use for {names}.")
+
+
+def _choose_constraint_method(
+    choice: StrategyChoice, given: GivenSettings
+) -> ConstraintSettings | None:
+    if given.constraints is None:
+        return None
+    # Several populations could not compare their Lagrangians.
+    can_adapt = given.is_one_population and choice.kind in _ADAPT_LAGRANGIAN
+    values = given.constraints
+    if can_adapt and not values:
+        values = {"method": "lagrangian"}
+    settings = parse_settings(ConstraintSettings, values, given.constraints_group)
+    if settings.method == "lagrangian" and not can_adapt:
+        raise Impossible(
+            "the method lagrangian needs one population of auto, guided, cmaes or lmmaes"
+        )
+    if settings.method != "lagrangian" and choice.kind is Guided:
+        raise Impossible("guided models the constraints, and takes no method but lagrangian")
+    return settings
+
+
+def _fitted_to_problem(
+    choice: StrategyChoice,
+    problem: ProblemTraits,
+    stop: StopSettings,
+    constraints: ConstraintSettings | None,
+) -> StrategyChoice:
+    """The choice with all that `auto` and `guided` take from the problem written out."""
+    settings = choice.settings
+    if not isinstance(settings, ModelSettings):
+        return choice
+    if not problem.may_repeat and "detect_noise" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"detect_noise": False})
+    if isinstance(settings, AutoSettings):
+        if constraints and constraints.method != "lagrangian":
+            settings = settings.model_copy(update={"guided_evaluations": 0})
+        settings = settings.decided(
+            problem.space, stop, dear=problem.expensive or problem.constrained
+        )
+    is_guided = not isinstance(settings, AutoSettings) or settings.guided_evaluations
+    if is_guided and (choices := choices_in(problem.space)) > MOST_CHOICES:
+        raise Impossible(f"guided takes up to {MOST_CHOICES:,} choices in all, not {choices:,}")
+    return replace(choice, settings=settings)
