@@ -1,8 +1,11 @@
 """Adding runs and cells to a campaign that exists."""
 
-from collections.abc import Sequence
+import dataclasses
+import logging
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from mulambda.experiments.campaign.continuation import find_predecessors, hand_over
 from mulambda.experiments.config.compose import extend_recipe
 from mulambda.experiments.config.keys import (
     GROUPS,
@@ -20,16 +23,20 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.plan import Plan, make_plan
 from mulambda.experiments.planning.validation import CellValidator
+from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.platform.objectives.reference import begin_afresh
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import parse_settings
 
+_LOG = logging.getLogger("mulambda")
 # These change how the calls that remain are made, and so add no cells.
 FAILURE_KEYS = ("problem.on_error", "problem.timeout", "problem.retries")
 
 
-def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Sequence[Path]) -> Plan:
+def extend_manifest(
+    folder: CampaignFolder, manifest: Manifest, overrides: Sequence[str], folders: Sequence[Path]
+) -> Plan:
     """Apply a resume's overrides to the manifest, and return a plan that can run the new cells."""
     begin_afresh()
     load_plugins(manifest.settings.get("plugins"))
@@ -50,7 +57,16 @@ def extend_manifest(manifest: Manifest, overrides: Sequence[str], folders: Seque
         if set(changed) & {*PATHS, *PROGRAM_FILES, "problem.command"}:  # typed here
             recipe.folder = str(Path.cwd())
         with recipe.in_original_folder():
-            _add_cells(manifest, make_plan(recipe), plan)
+            added = make_plan(recipe)
+            earlier = list(_as_resolved_today(manifest))
+        plan.notes = added.notes
+        new = _cells_not_among(earlier, manifest, added)
+        plan.cell_specs = {cell.id: added.cell_specs[cell.id] for cell in new}
+        predecessors = find_predecessors(folder, earlier, new)
+        if replace_cells(folder, manifest, added, predecessors):
+            changed = []  # the campaign has no more variants or rows than before
+        else:
+            _add_cells(folder, manifest, new, predecessors)
         for key in changed:
             _keep_earlier_values(recipe, before, key)
         manifest.given = list(dict.fromkeys([*manifest.given, *recipe.given()]))
@@ -74,22 +90,47 @@ def _amend_error_policy(manifest: Manifest, given: Flat) -> None:
         cell.settings |= {key: getattr(policy, key.partition(".")[2]) for key in given}
 
 
-def _add_cells(manifest: Manifest, added: Plan, plan: Plan) -> None:
-    """Add the cells that the campaign does not have yet.
+def replace_cells(
+    folder: CampaignFolder, manifest: Manifest, plan: Plan, predecessors: dict[str, Cell]
+) -> bool:
+    """Put a plan's cells in the place of the campaign's, if they go on from those one for one."""
+    successors = {old.id: plan.cells[key] for key, old in predecessors.items()}
+    if not len(successors) == len(plan.cells) == len(manifest.cells):
+        return False
+    for place, old in enumerate(manifest.cells):
+        manifest.cells[place] = successors[old.id].in_place_of(old)
+        hand_over(folder, old, manifest.cells[place])
+    _LOG.warning("The runs go on under the new stop rules, from the evaluations that they have.")
+    return True
 
-    A stored cell is known by what its settings resolve to today: a version may add keys.
-    """
-    validator, known = CellValidator(), {cell.id for cell in manifest.cells}
+
+def _add_cells(
+    folder: CampaignFolder, manifest: Manifest, new: list[Cell], predecessors: dict[str, Cell]
+) -> None:
+    """Add cells beside the campaign's. One that only goes further begins with the old results."""
+    for cell in new:
+        if cell.id in predecessors:
+            hand_over(folder, predecessors[cell.id], cell)
+    if predecessors:
+        _LOG.warning("New cells that only go further begin with the earlier ones' evaluations.")
+    manifest.cells += new
+
+
+def _cells_not_among(earlier: list[Cell], manifest: Manifest, plan: Plan) -> list[Cell]:
+    known = {cell.id for cell in manifest.cells}
+    known |= {Cell.of(cell.settings, 0).id for cell in earlier}
+    return [cell for cell in plan.cells.values() if cell.id not in known]
+
+
+def _as_resolved_today(manifest: Manifest) -> Iterator[Cell]:
+    """A campaign's cells with what their settings resolve to now, since a version may add keys."""
+    validator = CellValidator()
     for cell in manifest.cells:
         try:
-            known.add(Cell.of(validator.validate_saved(cell).effective(), 0).id)
+            today = Cell.of(validator.validate_saved(cell).effective(), 0)
         except InputError:  # its files are gone, so no new cell can equal it
             continue
-    plan.notes = added.notes
-    for cell in added.cells.values():
-        if cell.id not in known:
-            manifest.cells.append(cell)
-            plan.cell_specs[cell.id] = added.cell_specs[cell.id]
+        yield dataclasses.replace(cell, settings=today.settings)
 
 
 def _keep_earlier_values(recipe: Recipe, before: Recipe, key: str) -> None:

@@ -7,8 +7,8 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from mulambda.experiments.campaign.extension import extend_manifest
-from mulambda.experiments.campaign.journals import copy_journals_to_larger_budgets
+from mulambda.experiments.campaign.continuation import find_predecessors
+from mulambda.experiments.campaign.extension import extend_manifest, replace_cells
 from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.campaign.manifests import (
     check_baseline,
@@ -24,7 +24,7 @@ from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tracking.process import TrackingProcess
-from mulambda.experiments.planning.cell import CALLABLE
+from mulambda.experiments.planning.cell import CALLABLE, Cell
 from mulambda.experiments.planning.disk import disk_notes
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import Plan, make_plan
@@ -102,16 +102,28 @@ def _same_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
         manifest = Manifest.read(folder)
         kept = {key: manifest.recipe[key] for key in ("defaults", "model_rule")}
         again = make_plan(dataclasses.replace(plan.recipe, **kept))
-        cells = {cell.id: cell for cell in manifest.cells}
-        if not again.cells.keys() <= cells.keys():
-            raise InputError(
-                f"{folder.path} holds another campaign, begun by `{manifest.commands[0]}`. Choose "
-                "another output=…, or add to it with `mulambda resume`."
-            )
+        if not again.cells.keys() <= _by_any_id(manifest).keys():
+            predecessors = find_predecessors(folder, manifest.cells, again.cells.values())
+            if not replace_cells(folder, manifest, again, predecessors):
+                raise InputError(
+                    f"{folder.path} holds another campaign, begun by `{manifest.commands[0]}`. "
+                    "Choose another output=…, or add to it with `mulambda resume`."
+                )
+            manifest.recipe = vars(again.recipe)
+        held = _by_any_id(manifest)
         for key, cell in again.cells.items():
-            cells[key].runs = max(cells[key].runs, cell.runs)
+            held[key].runs = max(held[key].runs, cell.runs)
+        if any(held[key].id != key for key in again.cells):
+            _LOG.warning("The campaign keeps the stop rules that a later command has given it.")
+        cells = {cell.id: cell for cell in manifest.cells}
         changed = Plan(Recipe(**manifest.recipe), plan.settings, cells)
         yield go_on(folder, manifest, changed, command)
+
+
+def _by_any_id(manifest: Manifest) -> dict[str, Cell]:
+    """A campaign's cells by their ids, and by those of the cells that they have replaced."""
+    replaced = {key: cell for cell in manifest.cells for key in cell.replaces}
+    return replaced | {cell.id: cell for cell in manifest.cells}
 
 
 def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) -> OpenCampaign:
@@ -136,9 +148,6 @@ def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) 
         if (shown := without_passwords(command)) != manifest.commands[-1]:
             manifest.commands.append(shown)
         check_baseline(manifest, plan.settings)
-        earlier = Manifest.read(folder).cells
-        added = manifest.cells[len(earlier) :]
-        copy_journals_to_larger_budgets(folder, manifest.cells[: len(earlier)], added)
         write_manifest_and_config(folder, manifest)
     return OpenCampaign(folder, plan, results)
 
@@ -181,7 +190,7 @@ def resume_campaign(
                     file,
                 )
         with _naming_a_moved_project(manifest, folder):
-            plan = extend_manifest(manifest, overrides, folders)
+            plan = extend_manifest(folder, manifest, overrides, folders)
         yield go_on(folder, manifest, plan, command if overrides else "")
 
 

@@ -2,19 +2,24 @@
 
 import contextlib
 import logging
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from mulambda.experiments.campaign import lifecycle
+from mulambda.experiments.campaign.continuation import (
+    changed_keys,
+    continuation,
+    differences,
+    evaluations_paid,
+    hand_over,
+)
 from mulambda.experiments.campaign.extension import FAILURE_KEYS
 from mulambda.experiments.config.keys import format_value, section_of
 from mulambda.experiments.planning.cell import CALLABLE, Cell
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.plan import Plan
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
-from mulambda.platform.folder.journal import read_points
 from mulambda.platform.folder.lines import to_json
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.words import first_few
@@ -22,8 +27,8 @@ from mulambda.strategies.contract.stop import StopReason
 
 _LOG = logging.getLogger("mulambda")
 _CODE = "(code)"  # among the checksums, where a file's name would stand
-# These say how the calls that remain are made, and how many.
-_MAY_CHANGE = ("stop", "parallel", *FAILURE_KEYS)
+# A call is compared with no other, so it may also change how its further evaluations are made.
+_FREE = ("parallel", *FAILURE_KEYS)
 
 
 def stored_cell(output: Path) -> Cell | None:
@@ -50,7 +55,8 @@ def open_single_run(plan: Plan, command: str, code: str) -> Iterator[lifecycle.O
     with (folder := CampaignFolder(output)).locked():
         manifest = Manifest.read(folder)
         (before,) = manifest.cells
-        changed = _changed_keys(before, cell, folder)
+        _check_that_it_goes_on(folder, before, cell)
+        changed = changed_keys(before, cell)
         if dict(manifest.checksums).get(_CODE) != code:
             _LOG.warning(
                 "Warning: the objective's code, constants or choices have changed since %s began. "
@@ -62,37 +68,29 @@ def open_single_run(plan: Plan, command: str, code: str) -> Iterator[lifecycle.O
         is_done = record and not record.failed and record.stop_reason != StopReason.CALLBACK
         if is_done and not any(section_of(key) == "stop" for key in changed):
             plan.cell_specs.clear()
-        elif changed:
+        elif cell.id != before.id:
             _replace_cell(folder, manifest, cell)
         elif record and record.stop_reason == StopReason.CALLBACK:
             folder.records_path.unlink()  # it is unfinished again, and its journal holds all
         yield lifecycle.go_on(folder, manifest, plan, command)
 
 
-def _changed_keys(before: Cell, cell: Cell, folder: CampaignFolder) -> list[str]:
-    keys = dict.fromkeys([*before.settings, *cell.settings])
-    changed = [
-        key for key in keys if _differs(key, before.settings.get(key), cell.settings.get(key))
-    ]
-    fixed = [key for key in changed if not {key, section_of(key)} & {*_MAY_CHANGE}]
-    if fixed := [key for key in fixed if not _follows_from_others(key, changed)]:
-        differences = [
-            _difference(key, before.settings.get(key), cell.settings.get(key)) for key in fixed
+def _check_that_it_goes_on(folder: CampaignFolder, before: Cell, cell: Cell) -> None:
+    """Refuse a call that is another run. One whose rules the run has passed just ends it."""
+    relation = continuation(folder, before, cell, _FREE)
+    if relation == "fresh":
+        texts = [
+            _difference(key, before.settings.get(key), cell.settings.get(key))
+            for key in differences(before, cell, _FREE)
         ]
         raise InputError(
-            f"{folder.path} holds a run with other arguments: {first_few(differences)}. Choose "
+            f"{folder.path} holds a run with other arguments: {first_few(texts)}. Choose "
             "another output, which may have this one as its warm_start."
         )
-    return changed
-
-
-def _differs(key: str, old: Any, new: Any) -> bool:
-    """A journal knows variables by their order, and the choices 1, 1.0 and True are not alike."""
-    if key == "problem.variables" and old == new and old:
-        return list(old) != list(new) or any(
-            to_json(old[name].get("choices")) != to_json(new[name].get("choices")) for name in old
-        )
-    return bool(old != new)
+    if relation == "beyond":
+        paid = evaluations_paid(folder.journal_path(before.id, 0))
+        if paid > (cell.value("stop.evaluations") or paid):
+            raise InputError(f"{folder.path} already holds {paid:,} evaluations: raise the budget.")
 
 
 def _difference(key: str, old: Any, new: Any) -> str:
@@ -104,21 +102,11 @@ def _difference(key: str, old: Any, new: Any) -> str:
     return f"{key} had the order {first_few(list(old), 8)}"
 
 
-def _follows_from_others(key: str, changed: list[str]) -> bool:
-    return key == "strategy.detect_noise" and "problem.retries" in changed
-
-
 def _replace_cell(folder: CampaignFolder, manifest: Manifest, cell: Cell) -> None:
     """Hand the run's journal on. At each step, the folder holds a whole campaign."""
-    old, budget = folder.journal_path(manifest.cells[0].id, 0), cell.value("stop.evaluations")
-    paid = sum(
-        e.trial is not None and not (e.evaluation.spared or e.late) for e in read_points(old)
-    )
-    if budget and budget < paid:
-        raise InputError(f"{folder.path} already holds {paid:,} evaluations: raise the budget.")
-    if old.exists():
-        shutil.copyfile(old, folder.journal_path(cell.id, 0))
-    folder.records_path.unlink(missing_ok=True)
-    manifest.cells = [cell]
+    (old,) = manifest.cells
+    hand_over(folder, old, cell)
+    folder.records_path.unlink(missing_ok=True)  # a later call may come back to the old cell
+    manifest.cells = [cell.in_place_of(old)]
     manifest.write(folder)
-    old.unlink(missing_ok=True)
+    folder.journal_path(old.id, 0).unlink(missing_ok=True)

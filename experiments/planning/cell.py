@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mulambda.experiments.config.keys import Flat, lookup
@@ -22,6 +22,7 @@ class Cell:
     name: str = ""  # of its variant, where an experiment gave it one
     links: dict[str, str] = field(default_factory=dict)  # the formulas behind some settings
     campaign: str = ""  # old or new, where two are compared
+    replaces: list[str] = field(default_factory=list)  # the ids that its runs had before
 
     @classmethod
     def of(cls, settings: Flat, runs: int, name: str = "") -> "Cell":
@@ -32,6 +33,11 @@ class Cell:
             runs,
             name,
         )
+
+    def in_place_of(self, old: "Cell") -> "Cell":
+        """This cell as the one that an old cell's runs belong to from now on."""
+        replaces = [key for key in (*old.replaces, old.id) if key != self.id]
+        return replace(self, runs=max(self.runs, old.runs), replaces=replaces)
 
     def value(self, key: str, default: Any = None) -> Any:
         return lookup(self.settings, key, default)

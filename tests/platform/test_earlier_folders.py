@@ -52,7 +52,7 @@ def test_an_interrupted_campaign_keeps_every_evaluation(cli):
     assert len(before.evaluations[columns].merge(after.evaluations[columns])) == 72
     assert len(after.evaluations) == 120
     assert cli("resume", "old", "stop.evaluations=40", "runs=3").code == 0
-    assert sorted(mulambda.load("old").runs.evaluations) == [30] * 6 + [40] * 6
+    assert sorted(mulambda.load("old").runs.evaluations) == [40] * 6
 
 
 @pytest.mark.parametrize("sample", ["format_1", "format_1_interrupted", "format_1_tuning/confirm"])

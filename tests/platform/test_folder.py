@@ -140,7 +140,7 @@ def test_a_larger_budget_pays_only_for_the_rest(cli, model):
         write("calls", "")
         assert "no longer matches" not in cli("resume", "out", f"stop.evaluations={budget}").err
         assert lines_in("calls") == calls
-    fresh = campaign(*SLOW, model, "stop.evaluations=40,60,75,10")
+    fresh = campaign(*SLOW, model, "stop.evaluations=75,10")
     columns = ["evaluations", "extra_evaluations", "best_f"]
     pd.testing.assert_frame_equal(mulambda.load("out").runs[columns], fresh.runs[columns])
 

@@ -105,6 +105,16 @@ def test_sending_again_makes_no_duplicates_and_follows_an_extension(cli, databas
     assert (len(parents), [run.data.metrics["runs"] for run in children]) == (1, [3, 3, 3])
 
 
+def test_a_run_that_goes_on_with_a_larger_budget_stays_one_run(cli, database):
+    write("bowl.py", "def f(x): return x @ x")
+    campaign("problem.function=bowl.py:f", "problem.start=[1]", "stop.evaluations=9", "output=out")
+    words = ("sync", "out", f"tracking.uri={database}", "tracking.experiment=longer")
+    assert cli(*words).code == 0
+    assert cli("resume", "out", "stop.evaluations=12").code == cli(*words).code == 0
+    _, (_,), (child,) = tracked(database, "longer")
+    assert child.data.params["stop.evaluations"] == "12"
+
+
 def test_failed_work_and_long_values_show(cli, database):
     write("fails.py", "def f(x, note): raise ValueError(note)")
     campaign(

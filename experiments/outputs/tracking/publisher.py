@@ -70,6 +70,9 @@ class MlflowPublisher:
         self._are_totals_sent = False
         runs = self._store.find(_CAMPAIGN, manifest.id)
         self._children = {run.tags[_CELL]: run for run in runs if _CELL in run.tags}
+        replaced = {key for cell in manifest.cells for key in cell.replaces} - self._cells.keys()
+        for key in replaced & self._children.keys():  # its runs go on under another cell
+            self._store.delete(self._children.pop(key))
         parent = next((run for run in runs if _CELL not in run.tags), None)
         tags = {_CAMPAIGN: manifest.id, "mulambda.folder": str(folder.path)}
         self._parent = parent or self._store.create(folder.path.name, tags, self._began)
