@@ -28,7 +28,7 @@ HOMES = {
     "hydra": ("experiments/config/", "mulambda/integrations/_hydra.py"),
     "omegaconf": ("experiments/config/", "mulambda/integrations/_hydra.py"),
     "pandas": ("mulambda/",),
-    "pyarrow": ("experiments/outputs/column_csv.py",),
+    "pyarrow": ("experiments/outputs/csv_writer.py",),
     "matplotlib": ("experiments/outputs/report/",),
     "numba": ("strategies/compiled/", "platform/objectives/python.py"),
 }

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterable
 from dataclasses import astuple, fields
-from typing import Any, TypeAlias
+from typing import Any
 
 from mulambda.experiments.config.keys import format_value
+from mulambda.experiments.outputs.csv_writer import CsvTable
 from mulambda.experiments.outputs.tables.layout import ratio_text, row_texts
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import problem_name
@@ -22,7 +23,6 @@ from mulambda.experiments.results.ranking import RankedVariant, Ranking
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import ALWAYS, IF_PARALLEL, Summaries
 
-CsvTable: TypeAlias = tuple[list[str], Iterable[list[Any]]]
 NAMES = ["variant", "problem", "dimension"]
 LABELS = ["variant", "problem", "cell"]
 

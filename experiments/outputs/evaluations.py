@@ -8,10 +8,10 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, BinaryIO
 
-from mulambda.experiments.outputs.csv_files import CsvTable, headings
-from mulambda.experiments.outputs.row_csv import safe_row, write_csv
+from mulambda.experiments.outputs.csv_files import headings
+from mulambda.experiments.outputs.csv_writer import CsvTable, CsvWriter, write_csv
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
 from mulambda.experiments.results.results import CampaignResults
@@ -103,7 +103,7 @@ class EvaluationTable:
                 kept.name,
             )
         self._has_written = True
-        write_csv(folder / NAME, header, map(_with_none_written, rows))
+        write_csv(folder / NAME, (header, map(_with_none_written, rows)))
 
     def _lacks(self, cell: str, run: int, count: int) -> bool:
         """Whether a run's journal has lost some of this many results, and was not set aside."""
@@ -134,7 +134,7 @@ class LiveEvaluations:
 
     def __init__(self, results: CampaignResults, folder: Path) -> None:
         self._table, self._folder, self._rewrites = EvaluationTable(results), folder, 0
-        self._file: TextIO | None = None
+        self._file: BinaryIO | None = None
         if self._table:
             self._rewrite()
 
@@ -145,7 +145,7 @@ class LiveEvaluations:
             self._rewrite()
         elif self._file:
             rows = (_with_none_written(self._table.row(cell, run, each)) for each in found)
-            csv.writer(self._file, lineterminator="\n").writerows(map(safe_row, rows))
+            CsvWriter(self._file).add_rows(rows)
             self._file.flush()
 
     def close(self) -> None:
@@ -156,9 +156,7 @@ class LiveEvaluations:
         self.close()
         self._rewrites += 1
         self._table.write(self._folder)
-        self._file = (self._folder / NAME).open(
-            "a", encoding="utf-8", errors="backslashreplace", newline=""
-        )
+        self._file = (self._folder / NAME).open("ab")
 
 
 def _rows_by_run(path: Path) -> Counter[tuple[str, int]]:

@@ -7,8 +7,8 @@ from typing import Any
 
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs import coco, csv_files
+from mulambda.experiments.outputs.csv_writer import write_csv
 from mulambda.experiments.outputs.evaluations import EvaluationTable
-from mulambda.experiments.outputs.row_csv import write_csv
 from mulambda.experiments.outputs.run_tables import RUN_TABLES, write_run_tables
 from mulambda.experiments.outputs.tables import latex, markdown
 from mulambda.experiments.outputs.tables.analysis import Analysis
@@ -39,18 +39,18 @@ class Outputs(Analysis):
     def write_tables(self) -> None:
         self.results.folder.refuse_if_replaced()
         path = self.path
-        write_csv(path / "summary.csv", *csv_files.summary(self.results, self.summaries))
-        write_csv(path / "table.csv", *csv_files.comparison(self.comparison))
+        write_csv(path / "summary.csv", csv_files.summary(self.results, self.summaries))
+        write_csv(path / "table.csv", csv_files.comparison(self.comparison))
         write_atomically(path / "table.md", markdown.render(self.tables))
         write_atomically(path / "table.tex", latex.render(self.tables))
         if len(self.comparison.variants) > 1 and self.comparison.rows:
-            write_csv(path / "ranking.csv", *csv_files.ranking(self.ranking))
+            write_csv(path / "ranking.csv", csv_files.ranking(self.ranking))
             overview = [ranking_table(self.comparison, self.ranking)]
             overview += [effects_table(self.effects)] if self.effects else []
             write_atomically(path / "ranking.md", markdown.render(overview))
             write_atomically(path / "ranking.tex", latex.render(overview))
         if self.changes is not None:
-            write_csv(path / "changes.csv", *csv_files.changes(self.changes))
+            write_csv(path / "changes.csv", csv_files.changes(self.changes))
 
     def write_run_files(self) -> None:
         """Write the files that grow with the runs."""
@@ -71,7 +71,7 @@ class Outputs(Analysis):
         if evaluations := EvaluationTable(results):
             evaluations.write(path)
         if any(results.summary(cell).traced for cell in results.cells):
-            write_csv(path / "generations.csv", *csv_files.generations(results))
+            write_csv(path / "generations.csv", csv_files.generations(results))
         coco.write_coco_data(path / "coco", results)
 
     @rare_collections()

@@ -10,7 +10,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mulambda.experiments.outputs.column_csv import Column, Repeated, write_columns
 from mulambda.experiments.outputs.csv_files import (
     LABELS,
     NAMES,
@@ -19,9 +18,9 @@ from mulambda.experiments.outputs.csv_files import (
     name_columns,
     swept_columns,
 )
+from mulambda.experiments.outputs.csv_writer import Column, CsvWriter, Repeated
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.platform.folder.lines import replacing
 from mulambda.platform.runs.result import RunResult
 
 Batch: TypeAlias = list[tuple[Cell, list[RunResult]]]
@@ -152,15 +151,16 @@ RUN_TABLES: dict[str, Callable[[CampaignResults], RunTable]] = {
 def write_run_tables(results: CampaignResults, tables: Mapping[Path, RunTable]) -> None:
     """Write these files, in one pass over the records."""
     with contextlib.ExitStack() as stack:
-        files = {table: stack.enter_context(replacing(path)) for path, table in tables.items()}
-        for table, file in files.items():
-            write_columns(file, [[name] for name in table.header])
-        for batch in _batches(results) if files else ():
-            for table, file in files.items():
-                write_columns(file, table.columns(batch), shows_nan=table.shows_nan)
-        for table, file in files.items():
+        writers = {
+            table: stack.enter_context(CsvWriter.replacing(path, table.header))
+            for path, table in tables.items()
+        }
+        for batch in _batches(results) if writers else ():
+            for table, writer in writers.items():
+                writer.add_columns(table.columns(batch), shows_nan=table.shows_nan)
+        for table, writer in writers.items():
             if table.unfinished:
-                write_columns(file, table.columns(table.unfinished))
+                writer.add_columns(table.columns(table.unfinished))
 
 
 def _batches(results: CampaignResults) -> Iterator[Batch]:

@@ -18,6 +18,7 @@ from mulambda.experiments.config.compose import compose
 from mulambda.experiments.config.mapping import overrides_of
 from mulambda.experiments.config.overrides import Override
 from mulambda.experiments.outputs import csv_files
+from mulambda.experiments.outputs.csv_writer import CsvTable
 from mulambda.experiments.outputs.evaluations import EvaluationTable
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.run_tables import RUN_TABLES
@@ -157,7 +158,7 @@ def load(path: str | os.PathLike[str]) -> Campaign:
     return Campaign(Outputs.read(Path(path)))
 
 
-def _to_data_frame(sheet: csv_files.CsvTable) -> "pd.DataFrame":
+def _to_data_frame(sheet: CsvTable) -> "pd.DataFrame":
     import pandas as pd
 
     header, rows = sheet

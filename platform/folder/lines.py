@@ -1,7 +1,6 @@
 """Files of JSON lines that are only appended to, and survive being cut at any byte."""
 
 import contextlib
-import io
 import json
 import logging
 import math
@@ -9,7 +8,7 @@ import os
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO, TextIO
+from typing import Any, BinaryIO
 
 import pydantic_core
 
@@ -148,14 +147,6 @@ def replacing(path: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
-@contextlib.contextmanager
-def open_atomically(path: Path) -> Iterator[TextIO]:
-    """`replacing`, for text."""
-    with replacing(path) as file:
-        yield (text := io.TextIOWrapper(file, "utf-8", "backslashreplace", newline=""))
-        text.detach()
-
-
 def write_atomically(path: Path, text: str) -> None:
-    with open_atomically(path) as file:
-        file.write(text)
+    with replacing(path) as file:
+        file.write(text.encode(errors="backslashreplace"))

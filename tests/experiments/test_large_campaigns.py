@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import mulambda
 from mulambda.experiments.outputs import outputs
-from mulambda.experiments.outputs.column_csv import Repeated, write_columns
+from mulambda.experiments.outputs.csv_writer import CsvWriter, Repeated
 from mulambda.experiments.results import results
 from mulambda.experiments.results.curves import sample_traces
 from mulambda.platform.folder import record_file
@@ -146,10 +146,11 @@ def test_any_text_and_number_comes_back_from_a_file(rows):
     texts, numbers, counts = zip(*rows, strict=True)
     columns = [Repeated(texts, counts), np.repeat(numbers, counts), [True] * sum(counts)]
     with Path("x.csv").open("wb") as file:
-        write_columns(file, columns)
+        CsvWriter(file).add_columns(columns)
+        CsvWriter(file).add_rows([t, x, True] for t, x, n in rows for _ in range(n))
     with Path("x.csv").open(encoding="utf-8", newline="") as file:
         found = [(text, number and float(number), flag) for text, number, flag in csv.reader(file)]
-    assert found == [(t, x if x == x else "", "True") for t, x, n in rows for _ in range(n)]
+    assert found == [(t, x if x == x else "", "True") for t, x, n in rows for _ in range(n)] * 2
 
 
 @given(st.lists(st.sets(st.integers(1, 20)), min_size=1), st.sets(st.integers(0, 25), min_size=1))
@@ -168,8 +169,8 @@ def test_traces_are_sampled_at_their_last_row_so_far(counts, at):
 def test_a_row_of_very_many_columns_is_written_in_little_memory():
     script = """
 import io, numpy, pyarrow
-from mulambda.experiments.outputs.column_csv import write_columns
-write_columns(io.BytesIO(), [numpy.ones(1)] * 20_000)
+from mulambda.experiments.outputs.csv_writer import CsvWriter
+CsvWriter(io.BytesIO()).add_columns([numpy.ones(1)] * 20_000)
 print(pyarrow.default_memory_pool().max_memory())
 """
     assert 0 < int(finish(sys.executable, "-c", script)[0]) < 50e6
