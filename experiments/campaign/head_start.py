@@ -1,10 +1,10 @@
 """Runs that the driver does itself, until a local Ray is worth starting and has started."""
 
+import contextlib
 import itertools
-import os
 import statistics
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 from mulambda.experiments.planning.cell_spec import CellSpec, run_record
 from mulambda.experiments.problems.built_in import BuiltInProblem
@@ -12,7 +12,7 @@ from mulambda.experiments.problems.plain_benchmark import PlainBenchmark
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.record import RecordLine
 from mulambda.platform.workers.resources import WorkerResources
-from mulambda.strategies.common.clock import run_clock, run_clock_paused
+from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.search.auto import Auto
 
@@ -22,7 +22,7 @@ _SECONDS_PER_REPORT = 0.1
 
 
 class _LeaveRun(BaseException):
-    """Leaves the run in hand without failing it: for Ray, or for the error that is its cause."""
+    """Leaves the run in hand to Ray, without failing it."""
 
 
 def suits_the_driver(spec: CellSpec) -> bool:
@@ -42,64 +42,55 @@ def suits_the_driver(spec: CellSpec) -> bool:
 class HeadStart:
     """Does runs in this process, and starts Ray once there proves to be enough for it to do.
 
-    `report` takes new records, this node's name, and the seconds since its last call.
+    `counts` are the runs that each of the campaign's cells lacks, also if it is not for the driver.
     """
 
-    def __init__(
-        self,
-        cluster: Cluster,
-        counts: Mapping[str, int],
-        report: Callable[[list[RecordLine], str, float], None],
-    ) -> None:
-        self._cluster, self._left, self._report = cluster, Counter(counts), report
-        self._began = self._reported = run_clock()
-        self._lines: list[RecordLine] = []
+    def __init__(self, cluster: Cluster, counts: Mapping[str, int]) -> None:
+        self._cluster = cluster
+        self._left = Counter(counts)
+        self._began = self._run_began = run_clock()
         self._seconds: dict[str, float] = {}  # of each cell's latest run
 
-    def run(self, cell_specs: dict[str, CellSpec], runs: Mapping[str, Iterator[int]]) -> None:
-        """Do these runs, or some. One of each cell comes first, to show how long all will take."""
+    def records(
+        self, cell_specs: dict[str, CellSpec], runs: Mapping[str, Iterator[int]]
+    ) -> Iterator[list[RecordLine]]:
+        """Do these runs until Ray should take over, and yield their records a few at a time."""
+        # One run of each cell comes first, to show how long all will take.
         samples = ((cell, next(numbers)) for cell, numbers in runs.items())
         rest = ((cell, run) for cell, numbers in runs.items() for run in numbers)
-        try:
-            for item in itertools.chain(samples, rest):
-                began = run_clock()
-                line = run_record(cell_specs, item, self._on_step)
-                self._lines.append(line)
-                self._left[line.cell] -= 1
-                self._seconds[line.cell] = run_clock() - began
-                self._on_step()
-        except _LeaveRun as left:
-            if left.__cause__:
-                raise left.__cause__ from None
-        finally:
-            self._flush()
+        lines: list[RecordLine] = []
+        reported = run_clock()
+        with contextlib.suppress(_LeaveRun):
+            for cell, run in itertools.chain(samples, rest):
+                self._run_began = run_clock()
+                lines.append(run_record(cell_specs, (cell, run), self._leave_a_long_run))
+                self._left[cell] -= 1
+                self._seconds[cell] = run_clock() - self._run_began
+                if run_clock() - reported >= _SECONDS_PER_REPORT:
+                    yield lines
+                    lines = []
+                    reported = run_clock()
+                    if self._is_ray_ready():
+                        break
+        yield lines
 
-    def _on_step(self) -> None:
-        if run_clock() - self._reported < _SECONDS_PER_REPORT:
+    def _leave_a_long_run(self) -> None:
+        seconds = run_clock() - self._run_began
+        if seconds < _SECONDS_PER_REPORT or not self._could_use_ray():
             return
-        try:
-            with run_clock_paused():  # this is no work of the run in hand
-                self._flush()
-                self._turn_to_ray()
-        except Exception as error:
-            raise _LeaveRun from error
-
-    def _turn_to_ray(self) -> None:
-        if self._left.total() <= 1:
-            return
-        if self._cluster.has_started():
+        if seconds > _WORTH_RAY or self._cluster.has_started():
             raise _LeaveRun
-        if self._cluster.local_cpus > 1 and self._is_worth_ray():
+
+    def _is_ray_ready(self) -> bool:
+        """Start Ray if the runs that are left are worth that, and say whether it has started."""
+        if not self._could_use_ray():
+            return False
+        usual = statistics.fmean(self._seconds.values())
+        expected = sum(self._seconds.get(cell, usual) * n for cell, n in self._left.items())
+        spent = run_clock() - self._began
+        if spent > _FIRST_ESTIMATE and max(expected, spent) > _WORTH_RAY:
             self._cluster.start()
+        return self._cluster.has_started()
 
-    def _is_worth_ray(self) -> bool:
-        spent, seconds = self._reported - self._began, self._seconds
-        usual = statistics.fmean(seconds.values()) if seconds else spent
-        expected = sum(seconds.get(cell, usual) * count for cell, count in self._left.items())
-        # The time spent counts too, since the run in hand may be far longer than those before it.
-        return spent > _FIRST_ESTIMATE and max(expected, spent) > _WORTH_RAY
-
-    def _flush(self) -> None:
-        lines, self._lines = self._lines, []
-        since, self._reported = self._reported, run_clock()
-        self._report(lines, os.uname().nodename, self._reported - since)
+    def _could_use_ray(self) -> bool:
+        return self._left.total() > 1 and self._cluster.local_cpus > 1

@@ -5,6 +5,8 @@ import functools
 import logging
 import math
 import operator
+import os
+import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -87,21 +89,21 @@ class CampaignRunner:
 
     def _take_head_start(self, cluster: Cluster) -> None:
         specs = {key: self._cell_specs[key] for key in self._left}
-        if not (own := {key: spec for key, spec in specs.items() if suits_the_driver(spec)}):
+        suited = {key: spec for key, spec in specs.items() if suits_the_driver(spec)}
+        if not suited:
             return
-        if len(own) < len(specs):
+        if len(suited) < len(specs):
             cluster.start()
-
-        def report(lines: list[RecordLine], node: str, seconds: float) -> None:
-            if lines:
+        runs = {key: self._results.unfinished(self._cells[key]) for key in suited}
+        node = os.uname().nodename
+        reported = time.monotonic()
+        with _single_threaded_blas(suited, self._workers):
+            for lines in HeadStart(cluster, self._left).records(suited, runs):
                 self._save_whole_runs(lines, node)
-            self._tried.update((line.cell, line.run) for line in lines)
-            self._activity.add_task(node, seconds)
-            self._report_progress()
-
-        with _single_threaded_blas(own, self._workers):
-            runs = {key: self._results.unfinished(self._cells[key]) for key in own}
-            HeadStart(cluster, self._left, report).run(own, runs)
+                self._tried.update((line.cell, line.run) for line in lines)
+                self._activity.add_task(node, time.monotonic() - reported)
+                reported = time.monotonic()
+                self._report_progress()
 
     def _phases(self) -> dict[WorkerResources, dict[str, CellSpec]]:
         phases: dict[WorkerResources, dict[str, CellSpec]] = defaultdict(dict)

@@ -1,7 +1,4 @@
-import itertools
 import signal
-import time
-from types import SimpleNamespace
 
 import pandas as pd
 import psutil
@@ -12,7 +9,6 @@ from mulambda.experiments.campaign import head_start
 from mulambda.platform.cluster.link import BrokerLink
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.cluster.settings import ClusterSettings
-from mulambda.strategies.common import clock
 from tests.support import UNTRACKED, campaign, cell_spec_of, runs_csv, wait_for
 
 SWEEP = ("problem=b2,b5", "strategy=es,cmaes", "runs=5", "stop.evaluations=3000")
@@ -31,8 +27,8 @@ def test_a_short_campaign_starts_no_ray(monkeypatch):
 
 
 def test_ray_takes_over_in_the_midst_of_a_run(monkeypatch):
-    for name in ("_WORTH_RAY", "_FIRST_ESTIMATE", "_SECONDS_PER_REPORT"):
-        monkeypatch.setattr(head_start, name, 0)
+    monkeypatch.setattr(head_start, "_WORTH_RAY", 1e9)
+    monkeypatch.setattr(head_start, "_SECONDS_PER_REPORT", 0)
     begun, run_record, has_started = [], head_start.run_record, Cluster.has_started
 
     def note(specs, item, on_step):
@@ -41,6 +37,7 @@ def test_ray_takes_over_in_the_midst_of_a_run(monkeypatch):
 
     def start_in_the_seventh_run(cluster):
         if len(begun) == 7:
+            cluster.start()
             wait_for(lambda: has_started(cluster))
         return len(begun) == 7
 
@@ -77,28 +74,12 @@ def test_the_driver_runs_only_our_own_compiled_code(words, suits):
     assert head_start.suits_the_driver(cell_spec_of("problem=b2", *words.split())) == suits
 
 
-def test_a_failed_write_ends_the_campaign_and_fails_no_run(monkeypatch):
-    monkeypatch.setattr(head_start, "_WORTH_RAY", 1e9)
-    monkeypatch.setattr(head_start, "_SECONDS_PER_REPORT", 0)
-    steps, on_step = itertools.count(), head_start.HeadStart._turn_to_ray
-
-    def fail_once(self):
-        if next(steps) == 4:
-            raise OSError("No space left")
-        on_step(self)
-
-    monkeypatch.setattr(head_start.HeadStart, "_turn_to_ray", fail_once)
-    with pytest.raises(OSError, match="No space left"):
-        mulambda.run([*SWEEP, *UNTRACKED, "output=out"])
-    assert set(mulambda.load("out").runs.status) == {"done"}
-
-
-def test_the_drivers_own_work_is_not_on_a_runs_clock(monkeypatch):
-    monkeypatch.setattr(head_start, "_SECONDS_PER_REPORT", 0)
-    skipped, monotonic = [], time.monotonic
-    monkeypatch.setattr(
-        clock, "time", SimpleNamespace(monotonic=lambda: monotonic() + sum(skipped))
-    )
-    monkeypatch.setattr(head_start.HeadStart, "_turn_to_ray", lambda _: skipped.append(1e4))
-    found = mulambda.run([*SWEEP, *UNTRACKED, "stop.seconds=1000"])
-    assert skipped and found.runs.seconds.max() < 1000
+def test_a_long_run_is_left_to_ray(monkeypatch):
+    for name in ("_WORTH_RAY", "_SECONDS_PER_REPORT"):
+        monkeypatch.setattr(head_start, name, 0)
+    spec = cell_spec_of("problem=b2")
+    with Cluster(ClusterSettings(cpus=2)) as cluster:
+        records = head_start.HeadStart(cluster, {"a": 2}).records({"a": spec}, {"a": iter([0, 1])})
+        assert list(records) == [[]]
+        records = head_start.HeadStart(cluster, {"a": 1}).records({"a": spec}, {"a": iter([1])})
+        assert [line.run for lines in records for line in lines] == [1]  # Ray could not help
