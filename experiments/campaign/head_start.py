@@ -11,7 +11,7 @@ from mulambda.experiments.problems.built_in import BuiltInProblem
 from mulambda.experiments.problems.plain_benchmark import PlainBenchmark
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.record import RecordLine
-from mulambda.platform.workers.resources import WorkerResources
+from mulambda.platform.workers.base import WorkerResources
 from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.search.auto import Auto

@@ -18,7 +18,7 @@ from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.lines import write_atomically
 from mulambda.platform.objectives.imports import with_imports
 from mulambda.platform.objectives.user_modules import checksum
-from mulambda.platform.system.git import checked_out_commit
+from mulambda.platform.system.versions import checked_out_commit
 
 _LOG = logging.getLogger("mulambda")
 

@@ -30,11 +30,10 @@ from mulambda.platform.parallel.run import ParallelRun
 from mulambda.platform.parallel.settings import MAX_WORKERS
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.runs.result import RunResult
-from mulambda.platform.workers.base import Task, Workers
+from mulambda.platform.workers.base import Task, WorkerResources, Workers
 from mulambda.platform.workers.dispatch import Job, dispatch
 from mulambda.platform.workers.inline import InlineWorkers
 from mulambda.platform.workers.map_job import MapJob
-from mulambda.platform.workers.resources import WorkerResources
 from mulambda.strategies.common.objective_errors import describe_error
 from mulambda.strategies.contract.stop import StopReason
 

@@ -23,6 +23,17 @@ PATHS = (*FUNCTIONS, "problem.file", "problem.warm_start")
 PROGRAM_FILES = ("problem.templates", "problem.files")
 ROW_SECTIONS = ("problem", "stop")
 
+_OURS = {
+    "run.dir": "output=DIR names the campaign's folder",
+    "sweep": "output=DIR names the campaign's folder",
+    "job.name": "output=DIR names the campaign's folder",
+    "launcher": "cluster=local or cluster=ray runs the campaign, on at most cluster.cpus",
+    "sweeper": "any list of values sweeps, and `mulambda tune` searches",
+    "searchpath": "--config-dir DIR adds a folder of configs",
+    "job.chdir": "paths are relative to the folder that you run from",
+    "job.env_set": "workers get the environment that you run in",
+}
+
 
 def section_of(key: str) -> str:
     return key.partition(".")[0]
@@ -91,3 +102,10 @@ def format_value(value: Any) -> str:
     if isinstance(value, dict):
         return "{" + ",".join(f"{key}:{format_value(item)}" for key, item in value.items()) + "}"
     return f"[{','.join(map(format_value, value))}]" if isinstance(value, list) else str(value)
+
+
+def hydra_key_message(key: str) -> str:
+    """The answer to a key such as hydra.run.dir or hydra/launcher."""
+    rest = key.replace("/", ".").partition("hydra.")[2]
+    ours = next((text for part, text in _OURS.items() if f"{rest}.".startswith(f"{part}.")), None)
+    return f"{key} has no effect: {ours or 'mulambda uses Hydra only to compose settings'}."

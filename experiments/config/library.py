@@ -24,8 +24,7 @@ from mulambda.experiments.config.composer import (
     hydra_on,
     write_configs,
 )
-from mulambda.experiments.config.hydra_keys import hydra_key_message
-from mulambda.experiments.config.keys import GROUPS, SECTIONS, Flat, flatten
+from mulambda.experiments.config.keys import GROUPS, SECTIONS, Flat, flatten, hydra_key_message
 from mulambda.experiments.config.spelling import with_words_protected
 from mulambda.experiments.files.text import read_text
 from mulambda.experiments.problems.registry import PROBLEMS

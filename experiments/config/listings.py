@@ -20,8 +20,7 @@ from mulambda.strategies.common.settings import Settings, choices_of
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.es.schemes.registry import SCHEMES
-from mulambda.strategies.python.optimizer import PythonOptimizer
-from mulambda.strategies.python.settings import OptimizerSettings
+from mulambda.strategies.python.optimizer import OptimizerSettings, PythonOptimizer
 from mulambda.strategies.search.registry import STRATEGIES
 
 

@@ -28,7 +28,7 @@ from mulambda.experiments.config.links import links_of
 from mulambda.experiments.config.overrides import MAX_CELLS
 from mulambda.experiments.config.spelling import with_spellings
 from mulambda.strategies.common.errors import InputError
-from mulambda.strategies.search.settings import SearchSettings
+from mulambda.strategies.search.task import SearchSettings
 
 UNSET = "(unset)"  # on an axis: the cell takes its own default
 NO_SAFEGUARDS: Flat = {f"search.{key}": False for key in SearchSettings.keys()}

@@ -7,8 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from mulambda.experiments.config.hydra_keys import hydra_key_message
-from mulambda.experiments.config.keys import GROUPS, UNGROUPED, Flat, nest
+from mulambda.experiments.config.keys import GROUPS, UNGROUPED, Flat, hydra_key_message, nest
 from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.platform.cluster.settings import ClusterSettings
 from mulambda.platform.parallel.settings import ParallelSettings
@@ -27,7 +26,7 @@ from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.es.schemes.registry import SCHEMES
 from mulambda.strategies.search.registry import STRATEGIES
-from mulambda.strategies.search.settings import SearchSettings
+from mulambda.strategies.search.task import SearchSettings
 from mulambda.strategies.space.space import BoundsMode
 
 

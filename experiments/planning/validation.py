@@ -23,7 +23,7 @@ from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.resolve import GivenSettings, ProblemTraits, SearchSpec, resolve
-from mulambda.strategies.search.settings import SearchSettings
+from mulambda.strategies.search.task import SearchSettings
 from mulambda.strategies.space.space import REAL, Space
 
 SIMULATED_WORKERS = 16

@@ -5,8 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field
 
-from mulambda.experiments.problems.references import function_reference
-from mulambda.experiments.problems.user import UserProblem
+from mulambda.experiments.problems.user import UserProblem, function_reference
 from mulambda.platform.objectives.isolated import IsolatedObjective
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.python import PythonObjective

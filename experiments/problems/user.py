@@ -9,17 +9,13 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from mulambda.experiments.problems.problem import Numbers, Problem
-from mulambda.experiments.problems.references import (
-    function_reference,
-    load_or_explain,
-    with_absolute_file,
-)
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.platform.objectives.reference import FunctionReference
 from mulambda.platform.objectives.sources import folder_to_send
 from mulambda.platform.objectives.user_modules import import_root
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.objective_errors import describe_error
 from mulambda.strategies.space.points import UserPoints
 from mulambda.strategies.space.space import Space
 from mulambda.strategies.space.variables import Variables
@@ -162,3 +158,26 @@ class UserProblem(CallPolicy, Problem):
             given["integrality"] = self.integrality
             return Space.of(self.dimension, x0=self.start, bounds=bounds, **given)  # type: ignore[arg-type]
         return self.named_variables.space(bounds)
+
+
+def function_reference(
+    text: str, folder: str | None, options: dict[str, Any] | None = None
+) -> FunctionReference:
+    """`FILE.py:NAME`, or `module:NAME` as imported from the folder."""
+    place = text.rpartition(":")[0]
+    home = Path(place).parent if place.endswith(".py") else folder or Path.cwd()
+    return FunctionReference(text, str(home), options or {})
+
+
+def with_absolute_file(text: str) -> str:
+    place, colon, name = text.rpartition(":")
+    return f"{Path(place).expanduser().absolute()}{colon}{name}" if place.endswith(".py") else text
+
+
+def load_or_explain(reference: FunctionReference, key: str) -> Any:
+    try:
+        return reference.load()
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{key}: importing it failed.\n{describe_error(error)}") from None

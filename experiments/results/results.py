@@ -8,12 +8,13 @@ from pathlib import Path
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.manifest import Manifest
-from mulambda.experiments.results.so_far import with_best_so_far
+from mulambda.experiments.problems.journalled import JournalDecoder
 from mulambda.experiments.results.summary import CellArrays, CellSummary, summarise
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.cell_index import DONE
 from mulambda.platform.folder.journal import read_history
 from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.search.history import History
 
 
 class CampaignResults:
@@ -130,3 +131,12 @@ class CampaignResults:
         is_kept = cache and cache.put(cell.id, key, vars(summary), arrays.to_bytes())
         self._summaries[cell.id] = key, summary, None if is_kept else arrays
         return summary, arrays
+
+
+def with_best_so_far(record: RunResult, cell: Cell, history: History) -> RunResult:
+    """A failed or empty record, with its journal's best point. A resume may have got further."""
+    best = history.best
+    if best and not cell.sign * record.best_f <= best.evaluation.value:
+        record.take_best(best, JournalDecoder(cell.settings))
+        record.doubt = "lucky" if history.shows_noise else ""
+    return record

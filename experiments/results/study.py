@@ -14,8 +14,7 @@ import numpy as np
 
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
-from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.results.so_far import with_best_so_far
+from mulambda.experiments.results.results import CampaignResults, with_best_so_far
 from mulambda.platform.folder.journal import read_points
 from mulambda.platform.runs.result import RunResult, best_result
 from mulambda.platform.runs.status import limits_never_met

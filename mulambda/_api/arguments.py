@@ -21,8 +21,7 @@ from mulambda.strategies.compiled import Vector
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.resolve import GivenSettings, ProblemTraits, SearchSpec, resolve
 from mulambda.strategies.search.search import Search
-from mulambda.strategies.search.settings import SearchSettings
-from mulambda.strategies.search.task import SearchTask
+from mulambda.strategies.search.task import SearchSettings, SearchTask
 from mulambda.strategies.space.points import UserPoints
 from mulambda.strategies.space.space import BOUNDS_MODES, Space
 from mulambda.strategies.space.variables import Variables

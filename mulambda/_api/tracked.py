@@ -39,7 +39,7 @@ from mulambda.strategies.common.values import plain
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
-from mulambda.strategies.search.settings import SearchSettings
+from mulambda.strategies.search.task import SearchSettings
 
 _SETTABLE = ("cluster", "tracking", "figures", "trace")
 

@@ -18,10 +18,9 @@ from mulambda.platform.cluster.sockets import Invitation
 from mulambda.platform.cluster.task_server import pickle_for_worker
 from mulambda.platform.cluster.worker import last_output_reader
 from mulambda.platform.objectives.caller_state import pickle_objective
-from mulambda.platform.system.code import code_checksum
-from mulambda.platform.workers.base import Task
+from mulambda.platform.system.versions import code_checksum
+from mulambda.platform.workers.base import Task, WorkerResources
 from mulambda.platform.workers.reissue import NodeWorkers
-from mulambda.platform.workers.resources import WorkerResources
 from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.common.errors import InputError
 

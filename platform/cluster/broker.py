@@ -18,7 +18,7 @@ from typing import Any
 from mulambda.platform.cluster.nodes import Node
 from mulambda.platform.cluster.settings import ClusterSettings
 from mulambda.platform.cluster.worker import actor_class, last_output_reader
-from mulambda.platform.workers.resources import WorkerResources
+from mulambda.platform.workers.base import WorkerResources
 from mulambda.strategies.common.errors import InputError
 
 _SCAN_SECONDS = 1.0

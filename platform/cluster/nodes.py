@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-from mulambda.platform.workers.resources import WorkerResources
+from mulambda.platform.workers.base import WorkerResources
 
 _LOG = logging.getLogger("mulambda")
 

@@ -13,10 +13,9 @@ from mulambda.platform.cluster.task_server import WorkerSetup
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.objectives.sources import SourceFolder
 from mulambda.platform.system.cpu import usable_cpus
-from mulambda.platform.workers.base import Workers
+from mulambda.platform.workers.base import WorkerResources, Workers
 from mulambda.platform.workers.inline import InlineWorkers
 from mulambda.platform.workers.reissue import ReissuingWorkers
-from mulambda.platform.workers.resources import WorkerResources
 
 
 class Cluster(contextlib.ExitStack):

@@ -35,7 +35,7 @@ def actor_class() -> type:
 
         def _checksum(self) -> str:
             try:
-                from mulambda.platform.system.code import code_checksum
+                from mulambda.platform.system.versions import code_checksum
             except ImportError:
                 return ""
             return code_checksum()

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mulambda.platform.folder.lines import replacing
-from mulambda.platform.system.code import code_checksum
+from mulambda.platform.system.versions import code_checksum
 
 
 class FolderCache:

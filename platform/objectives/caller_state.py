@@ -6,6 +6,7 @@ import importlib
 import io
 import os
 import pickle
+import re
 import sys
 import tempfile
 import time
@@ -19,9 +20,9 @@ from typing import Any, ClassVar
 
 import cloudpickle
 import numpy as np
+import psutil
 
 from mulambda.platform.objectives import importing, user_modules
-from mulambda.platform.objectives.environment import variables_set_since_start
 from mulambda.platform.objectives.random_streams import StreamWatch, reduce_generator
 from mulambda.platform.objectives.sources import local_path, unpacked_folders
 from mulambda.strategies.common.errors import InputError
@@ -30,6 +31,8 @@ from mulambda.strategies.common.objective_errors import ObjectiveError, describe
 _Place = tuple[str, ...]  # a module's name, perhaps a definition's, and an attribute's
 _DEFAULTS = ("__defaults__", "__kwdefaults__")
 _EACH_HAS_ITS_OWN = ("_thread", "_io", "threading", "ctypes", "tempfile", "socket", "sqlite3")
+
+_EACH_WORKERS_OWN = re.compile(r"RAY_.*|MLFLOW_.*|.*_VISIBLE_DEVICES|.*_NUM_THREADS")
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -61,6 +64,15 @@ def pickle_objective(value: Any, modules: set[str] | None = None) -> bytes:
             "Open files, locks and connections inside it, not before."
         ) from None
     return file.getvalue()
+
+
+def variables_set_since_start() -> dict[str, str]:
+    """Those that differ from what this process began with. The rest belongs to its machine."""
+    with contextlib.suppress(psutil.Error):
+        if "PATH" in (first := psutil.Process().environ()):  # or a new title has overwritten them
+            changed = (name for name, value in os.environ.items() if first.get(name) != value)
+            return {n: os.environ[n] for n in changed if not _EACH_WORKERS_OWN.fullmatch(n)}
+    return {}
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 
 from mulambda.platform.folder.journal import Journal, JournalEntry
 from mulambda.platform.objectives.objective import Objective
-from mulambda.platform.parallel.engine import Engine
+from mulambda.platform.parallel.model import Engine
 from mulambda.platform.parallel.population_queue import PopulationQueue, QueuedTrial
 from mulambda.platform.runs.advance import Epoch
 from mulambda.platform.workers.base import Task, Workers

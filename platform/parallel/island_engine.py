@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import replace
 
 from mulambda.platform.objectives.objective import Objective
-from mulambda.platform.parallel.engine import Engine
+from mulambda.platform.parallel.model import Engine
 from mulambda.platform.runs.advance import Epoch, advance
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.base import Task

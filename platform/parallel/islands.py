@@ -1,7 +1,6 @@
 """The island model."""
 
-from mulambda.platform.parallel.engine import Engine
-from mulambda.platform.parallel.model import Model
+from mulambda.platform.parallel.model import Engine, Model
 from mulambda.platform.parallel.shared_ledger import SharedLedger
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.parallel.topology import neighbours

@@ -1,11 +1,10 @@
 """Choosing the model and the engine of a run."""
 
 from mulambda.platform.folder.journal import Journal
-from mulambda.platform.parallel.engine import Engine
 from mulambda.platform.parallel.evaluation_engine import EvaluationEngine
 from mulambda.platform.parallel.island_engine import IslandEngine
 from mulambda.platform.parallel.islands import Islands
-from mulambda.platform.parallel.model import Model, SinglePopulation
+from mulambda.platform.parallel.model import Engine, Model, SinglePopulation
 from mulambda.platform.parallel.nested import Nested
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.workers.base import Workers

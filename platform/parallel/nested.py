@@ -2,8 +2,7 @@
 
 import copy
 
-from mulambda.platform.parallel.engine import Engine
-from mulambda.platform.parallel.model import Model
+from mulambda.platform.parallel.model import Engine, Model
 from mulambda.platform.parallel.shared_ledger import SharedLedger
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.strategies.search.search import Search

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Callable
 
 from mulambda.platform.folder.journal import Journal
@@ -10,7 +11,6 @@ from mulambda.platform.parallel.models import sends_whole_epochs, start_model
 from mulambda.platform.parallel.replay import resume_model
 from mulambda.platform.parallel.settings import MAX_WORKERS
 from mulambda.platform.parallel.spec import RunSpec
-from mulambda.platform.parallel.utilisation import UtilisationMeter
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.runs.status import progress_text
 from mulambda.platform.workers.base import Task, Workers
@@ -159,3 +159,25 @@ class ParallelRun:
             for node, seconds in meter.busy_by_node.items():
                 result.nodes[node] = result.nodes.get(node, 0.0) + seconds
             self._on_end(result)
+
+
+class UtilisationMeter:
+    """Adds up the workers' busy time and the time that they were available, until the run stops."""
+
+    def __init__(self, began: float) -> None:
+        self.stopped_at = math.inf
+        self.busy_by_node: dict[str, float] = defaultdict(float)
+        self._available, self._counted_until = 0.0, began
+
+    def add_task(self, task: Task, workers: int, now: float) -> None:
+        """Count a task that has just ended, while the run had this many workers."""
+        self._available += workers * max(0.0, min(now, self.stopped_at) - self._counted_until)
+        self._counted_until = max(self._counted_until, now)
+        self.busy_by_node[task.node] += max(0.0, task.seconds - max(0.0, now - self.stopped_at))
+
+    @property
+    def utilisation(self) -> float | None:
+        """The busy share of the available time; None if no time has passed."""
+        if not self._available:
+            return None
+        return min(1.0, sum(self.busy_by_node.values()) / self._available)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from mulambda.platform.parallel.topology import Topology
-from mulambda.platform.workers.resources import WorkerResources
+from mulambda.platform.workers.base import WorkerResources
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Count, Maybe, Positive, Rate, Settings
 from mulambda.strategies.search.registry import StrategyChoice

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mulambda.platform.parallel.engine import Engine
+from mulambda.platform.parallel.model import Engine
 from mulambda.platform.runs.advance import Epoch
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason, StopSettings

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from mulambda.platform.system.cpu_limit import cpu_limit
+from mulambda.platform.system.cpu import cpu_limit
 from mulambda.platform.system.encodings import wide_encoding
 from mulambda.strategies.common.objective_errors import SetupError
 

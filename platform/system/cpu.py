@@ -1,11 +1,17 @@
-"""The processor that this process runs on."""
+"""The processor that this process runs on, and a limit on its time."""
 
+import contextlib
 import functools
 import math
 import os
 import platform
+import signal
+import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
+
+_CHECK_SECONDS = 0.1
 
 
 @functools.cache
@@ -44,3 +50,25 @@ def _read(path: Path) -> str:
         return path.read_text()
     except OSError:
         return ""
+
+
+@contextlib.contextmanager
+def cpu_limit(seconds: float) -> Iterator[None]:
+    """Raise TimeoutError in a block that computes for longer. It limits only the main thread."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    deadline = time.thread_time() + seconds
+
+    def check(*_: object) -> None:
+        if time.thread_time() > deadline:  # the timer counts other threads too
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+            raise TimeoutError
+
+    handler = signal.signal(signal.SIGVTALRM, check)
+    timer = signal.setitimer(signal.ITIMER_VIRTUAL, _CHECK_SECONDS, _CHECK_SECONDS)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, *timer)
+        signal.signal(signal.SIGVTALRM, handler or signal.SIG_DFL)

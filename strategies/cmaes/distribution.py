@@ -171,3 +171,29 @@ class Distribution(Struct):
             if self._box.kinds[i] == REAL:
                 total, reals = total + variances[i], reals + 1
         return self.sigma * math.sqrt(total / reals if reals else variances[0])
+
+
+class RankedUpdate(Struct):
+    """Updates a distribution from points that need not have been drawn from it."""
+
+    _distribution: Distribution
+    _points: Matrix
+    _z: Matrix
+    _y: Matrix
+    _order: Indices
+
+    def __init__(self, distribution: Distribution) -> None:
+        self._distribution = distribution
+
+    def __call__(self, points: Matrix) -> StopReason:
+        """Learn from one generation, best first. Return a stop reason, or RUNNING."""
+        assert len(points) == len(self._distribution.rates.weights)
+        self._points, self._order = np.ascontiguousarray(points), np.arange(len(points))
+        self._z, self._y = np.zeros(points.shape), np.zeros(points.shape)
+        return StopReason(self._update())
+
+    @kernel
+    def _update(self) -> int:
+        for k in range(len(self._points)):
+            self._distribution.step_to_point(self._points[k], self._z[k], self._y[k])
+        return self._distribution.update(self._z, self._y, self._order).value

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from mulambda.strategies.compiled import Matrix, Vector
-from mulambda.strategies.constraints.lagrangian import AugmentedLagrangian
-from mulambda.strategies.constraints.ranges import ConstraintRanges
+from mulambda.strategies.constraints.lagrangian import AugmentedLagrangian, ConstraintRanges
 
 _WEIGHT = 2.0  # a typical step across all bounds costs about this many typical changes of value
 _MEMORY = 0.2  # the share of a generation in the moving averages

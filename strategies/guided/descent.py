@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mulambda.strategies.compiled import Indices, Matrix, Vector
-from mulambda.strategies.constraints.lagrangian import AugmentedLagrangian
-from mulambda.strategies.constraints.ranges import ConstraintRanges
+from mulambda.strategies.constraints.lagrangian import AugmentedLagrangian, ConstraintRanges
 from mulambda.strategies.guided.archive import Archive
 from mulambda.strategies.guided.domain import Domain
 from mulambda.strategies.guided.progress import Progress, violation

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mulambda.strategies.cmaes.covariance import FullCovariance
-from mulambda.strategies.cmaes.distribution import Distribution
-from mulambda.strategies.cmaes.ranked import RankedUpdate
+from mulambda.strategies.cmaes.distribution import Distribution, RankedUpdate
 from mulambda.strategies.cmaes.rates import LearningRates
 from mulambda.strategies.cmaes.settings import CmaSettings
 from mulambda.strategies.compiled import Matrix, Vector

@@ -7,7 +7,7 @@ from pydantic import Field
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Maybe, Size
 from mulambda.strategies.contract.settings import DETECT_NOISE
-from mulambda.strategies.python.settings import AsyncOptimizerSettings
+from mulambda.strategies.python.optimizer import AsyncOptimizerSettings
 from mulambda.strategies.space.space import CATEGORY, Space
 
 MOST_VARIABLES = 200

@@ -15,9 +15,8 @@ from mulambda.strategies.compiled import Indices, Matrix, Vector
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.python.ask_and_tell import AskAndTell
-from mulambda.strategies.python.optimizer import PythonOptimizer
+from mulambda.strategies.python.optimizer import AsyncOptimizerSettings, PythonOptimizer
 from mulambda.strategies.python.proposer import Proposer
-from mulambda.strategies.python.settings import AsyncOptimizerSettings
 from mulambda.strategies.python.task import OptimizerTask
 
 _SAMPLERS = {

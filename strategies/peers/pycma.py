@@ -12,10 +12,9 @@ from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Maybe, Size, Whole
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
-from mulambda.strategies.python.optimizer import PythonOptimizer
+from mulambda.strategies.python.optimizer import OptimizerSettings, PythonOptimizer
 from mulambda.strategies.python.own_loop import OwnLoop
 from mulambda.strategies.python.proposer import Proposer
-from mulambda.strategies.python.settings import OptimizerSettings
 from mulambda.strategies.python.task import OptimizerTask
 
 _SILENT = {"verbose": -9, "verb_log": 0, "verb_disp": 0, "signals_filename": ""}

@@ -13,10 +13,9 @@ from mulambda.strategies.common.settings import Count
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
-from mulambda.strategies.python.optimizer import PythonOptimizer
+from mulambda.strategies.python.optimizer import OptimizerSettings, PythonOptimizer
 from mulambda.strategies.python.own_loop import OwnLoop
 from mulambda.strategies.python.proposer import Proposer
-from mulambda.strategies.python.settings import OptimizerSettings
 from mulambda.strategies.python.task import OptimizerTask
 
 _MANY = 10**9  # some methods hold it in 32 bits

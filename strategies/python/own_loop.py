@@ -12,8 +12,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from mulambda.strategies.compiled import Matrix, Vector
-from mulambda.strategies.python.global_streams import seed_global_streams
 from mulambda.strategies.python.proposer import Proposer, ToldRows, as_points
+from mulambda.strategies.python.supervision import seed_global_streams
 from mulambda.strategies.python.task import OptimizerTask
 from mulambda.strategies.python.watchdog import interrupt_if_computing
 

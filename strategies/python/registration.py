@@ -16,10 +16,13 @@ from mulambda.strategies.common.values import plain
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.python.ask_and_tell import AskAndTell
-from mulambda.strategies.python.optimizer import PythonOptimizer
+from mulambda.strategies.python.optimizer import (
+    AsyncOptimizerSettings,
+    OptimizerSettings,
+    PythonOptimizer,
+)
 from mulambda.strategies.python.own_loop import OwnLoop
 from mulambda.strategies.python.proposer import Proposer
-from mulambda.strategies.python.settings import AsyncOptimizerSettings, OptimizerSettings
 from mulambda.strategies.python.task import OptimizerTask
 
 _WHOLE = Annotated[int, BeforeValidator(as_whole_number)]

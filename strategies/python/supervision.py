@@ -1,13 +1,37 @@
 """The conditions under which an optimiser's own code runs."""
 
 import math
+import random
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from mulambda.strategies.python.global_streams import GlobalStreams
+import numpy as np
+
 from mulambda.strategies.python.watchdog import Overdue, Watch
 
 T = TypeVar("T")
+
+
+def seed_global_streams(seed: int) -> None:
+    np.random.seed(seed)
+    random.seed(seed)
+
+
+class GlobalStreams:
+    """One run's own state of the global generators, which it swaps with everybody else's."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+        self._waiting: tuple[Any, Any] | None = None
+
+    def swap(self) -> None:
+        """Put the run's state in place, or the next time, take it out again."""
+        coming, self._waiting = self._waiting, (np.random.get_state(False), random.getstate())
+        if coming is None:
+            seed_global_streams(self._seed)
+        else:
+            np.random.set_state(coming[0])
+            random.setstate(coming[1])
 
 
 class Supervision:

@@ -15,8 +15,7 @@ from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.search.doubts import CONVERGED
 from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.search.ledger import Ledger
-from mulambda.strategies.search.point_list import PointList
-from mulambda.strategies.search.source import StrategySource
+from mulambda.strategies.search.source import PointList, StrategySource
 from mulambda.strategies.search.task import SearchTask
 from mulambda.strategies.space.space import CATEGORY, REAL
 

@@ -2,10 +2,9 @@
 
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.search.ledger import Ledger
-from mulambda.strategies.search.point_list import PointList
 from mulambda.strategies.search.probing import ScaleProbe
 from mulambda.strategies.search.registry import StrategyChoice
-from mulambda.strategies.search.source import StrategySource
+from mulambda.strategies.search.source import PointList, StrategySource
 from mulambda.strategies.search.starting import start_source
 from mulambda.strategies.search.task import SearchTask
 

@@ -18,8 +18,7 @@ from mulambda.strategies.search.registry import (
     choose_strategy,
     setting_name,
 )
-from mulambda.strategies.search.settings import SearchSettings
-from mulambda.strategies.search.task import SearchTask
+from mulambda.strategies.search.task import SearchSettings, SearchTask
 from mulambda.strategies.space.space import CATEGORY, REAL, Space
 
 _ADAPT_LAGRANGIAN = (Auto, Guided, CmaEs, LmMaEs)

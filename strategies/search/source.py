@@ -1,6 +1,7 @@
-"""The interface of all that a search takes its points from."""
+"""The interface of all that a search takes its points from, and the simplest source: a list."""
 
 import contextlib
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -181,3 +182,36 @@ class StrategySource(Struct, Source):
     @kernel
     def _convert(self) -> None:
         self.box.to_outer(self._inner, self._outer)
+
+
+class PointList(Source):
+    """A source that hands out given points in order, and keeps their results.
+
+    `step` is the step size of the strategy that waits meanwhile, for the trace.
+    """
+
+    def __init__(self, points: Matrix, origin: Origin, ledger: Ledger, step: float) -> None:
+        self.points = points
+        self.origin = origin
+        self.scores = np.full(len(points), math.inf)
+        self.observations: dict[int, Observation] = {}  # by row
+        self._ledger = ledger
+        self._step = step
+        self._asked = 0
+
+    @property
+    def done(self) -> bool:
+        return len(self.observations) == len(self.points)
+
+    def points_to_ask(self) -> int:
+        return len(self.points) - self._asked
+
+    def ask(self, count: int) -> tuple[Tickets, Matrix]:
+        first = self._asked
+        self._asked += self._ledger.admit(self.points[first : first + count])
+        return range(first, self._asked), self.points[first : self._asked].copy()
+
+    def tell(self, ticket: int, observation: Observation, score: float) -> None:
+        self.observations[ticket] = observation
+        self.scores[ticket] = score
+        self._ledger.record(observation, score, self._step)

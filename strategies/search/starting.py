@@ -3,8 +3,7 @@
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.contract.settings import SyncOrAsyncSettings
 from mulambda.strategies.contract.start import Start
-from mulambda.strategies.python.optimizer import PythonOptimizer
-from mulambda.strategies.python.settings import OptimizerSettings
+from mulambda.strategies.python.optimizer import OptimizerSettings, PythonOptimizer
 from mulambda.strategies.python.supervision import Supervision
 from mulambda.strategies.python.task import OptimizerTask
 from mulambda.strategies.search.compiled_source import CompiledSource

@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from mulambda import InputError, minimize, optimizer
 from mulambda._api.arguments import parse_request
-from mulambda.strategies.constraints.ranges import ConstraintRanges
+from mulambda.strategies.constraints.lagrangian import ConstraintRanges
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.search.search import Search
 from mulambda.strategies.space.polytope import Polytope

@@ -7,7 +7,7 @@ from scipy import stats
 import mulambda
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.contract.evaluation import Evaluation
-from mulambda.strategies.es.median import MedianBuffer
+from mulambda.strategies.es.steady import MedianBuffer
 from mulambda.strategies.search.registry import choose_strategy
 from tests.support import cell_spec_of, hits, results_of, sphere
 

@@ -9,9 +9,8 @@ from scipy.stats import kendalltau
 
 from mulambda.strategies.guided.archive import Archive
 from mulambda.strategies.guided.regression import JUDGED, Regression, Targets
-from mulambda.strategies.guided.surrogate import kendall_tau
+from mulambda.strategies.guided.surrogate import kendall_tau, objective_warps
 from mulambda.strategies.guided.trust_region import newton_step
-from mulambda.strategies.guided.warping import objective_warps
 
 seeds = st.integers(0, 10**6)
 

@@ -14,7 +14,7 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.runs.result import best_result
-from mulambda.platform.system.git import CHANGED
+from mulambda.platform.system.versions import CHANGED
 
 _MOST_VARIANTS, _MOST_OF_A_POINT = 500, 200
 _MERGED = ("merged", "compared")  # their recipe is only that of their first part
