@@ -84,7 +84,7 @@ def hand_over(folder: CampaignFolder, old: Cell, new: Cell) -> None:
 def evaluations_paid(journal: Path) -> int:
     """The evaluations in a journal that count against the budget."""
     entries = (entry for entry in read_points(journal) if entry.trial is not None)
-    return sum(not (entry.evaluation.spared or entry.late) for entry in entries)
+    return sum(not (entry.evaluation.refused or entry.late) for entry in entries)
 
 
 def _would_have_stopped(rule: str, old: Cell, new: Cell, journal: Path) -> bool:

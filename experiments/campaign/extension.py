@@ -86,7 +86,7 @@ def _amend_error_policy(manifest: Manifest, given: Flat) -> None:
     """Change existing cells' error settings. They keep their ids, which name their journals."""
     values = {key.partition(".")[2]: value for key, value in given.items() if value is not None}
     policy = parse_settings(CallPolicy, values, "problem")
-    for cell in (cell for cell in manifest.cells if cell.own):
+    for cell in (cell for cell in manifest.cells if cell.user_defined):
         cell.settings |= {key: getattr(policy, key.partition(".")[2]) for key in given}
 
 

@@ -225,7 +225,9 @@ def _worker_setup(cell_specs: dict[str, CellSpec], plugins: list[str]) -> Worker
     caller = next(filter(None, callers), None) or CallerState.of_modules(
         reference.module() for reference in references
     )
-    checks = pickle_objective([problem.check_node for problem in problems.values() if problem.own])
+    checks = pickle_objective(
+        [problem.check_node for problem in problems.values() if problem.user_defined]
+    )
     sources = tuple(map(SourceFolder, dict.fromkeys(folders)))
     return WorkerSetup(sources, plugin_locations(plugins), caller, checks)
 
@@ -247,7 +249,9 @@ def _warn_of_shortage(cell_specs: dict[str, CellSpec], workers: Workers) -> None
 @contextlib.contextmanager
 def _single_threaded_blas(cell_specs: dict[str, CellSpec], workers: Workers) -> Iterator[None]:
     """Limit BLAS to one thread, since more may round differently and change a run."""
-    if isinstance(workers, InlineWorkers) and any(s.problem.own for s in cell_specs.values()):
+    if isinstance(workers, InlineWorkers) and any(
+        s.problem.user_defined for s in cell_specs.values()
+    ):
         yield  # the user's own code runs here, and may want them all
         return
     import scipy.linalg  # noqa: F401 (loads the BLAS that is to be limited)

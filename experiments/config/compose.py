@@ -248,8 +248,8 @@ def _check_and_load_options(recipe: Recipe, library: ConfigLibrary) -> None:
 
 def _refuse_problem_without_objective(given: list[str]) -> None:
     """Keys that only a user's own problem reads must not lead to the usual benchmarks."""
-    others = {key for kind in PROBLEMS.values() if not kind.own for key in kind.keys()}
-    own = {key for kind in PROBLEMS.values() if kind.own for key in kind.keys()}
+    others = {key for kind in PROBLEMS.values() if not kind.user_defined for key in kind.keys()}
+    own = {key for kind in PROBLEMS.values() if kind.user_defined for key in kind.keys()}
     for key in given:
         section, _, name = key.partition(".")
         if section == "problem" and name.partition(".")[0] in own - others:

@@ -55,7 +55,7 @@ class Cell:
         return str(self.settings["problem"])
 
     @property
-    def own(self) -> bool:
+    def user_defined(self) -> bool:
         """Whether the problem is a user's function or program."""
         return self.problem in ("python", "command", CALLABLE)
 
@@ -63,7 +63,7 @@ class Cell:
     def slow(self) -> bool:
         """Whether its runs keep journals."""
         is_real = self.settings.get("simulate", "none") == "none"
-        return is_real and (self.own or bool(self.settings.get("problem.delay")))
+        return is_real and (self.user_defined or bool(self.settings.get("problem.delay")))
 
     @property
     def dimension(self) -> int:

@@ -71,7 +71,9 @@ class CellSpec:
     @property
     def slow(self) -> bool:
         """Whether every evaluation is worth keeping in a journal."""
-        return (self.problem.own or self.problem.delay > 0) and self.simulate.name == "none"
+        return (
+            self.problem.user_defined or self.problem.delay > 0
+        ) and self.simulate.name == "none"
 
     @property
     def self_contained(self) -> bool:
@@ -90,13 +92,13 @@ class CellSpec:
             region = fair_box(space, problem.optimum, seed.child(1, 3).generator())
             space = dataclasses.replace(space, region=region)
         objective.place_calls(f"{cell}-{run}", folder)
-        goal = dataclasses.replace(
+        task = dataclasses.replace(
             self.search.task,
             space=space,
             traced_targets=problem.traced_targets,
             traces_generations=self.traces_generations,
         )
-        return RunSpec(self.choice, goal, objective, seed.child(0), self.parallel)
+        return RunSpec(self.choice, task, objective, seed.child(0), self.parallel)
 
     def perform(self, spec: RunSpec, on_step: Callable[[], None] | None = None) -> RunResult:
         """Do a self-contained run in this process."""

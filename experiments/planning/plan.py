@@ -99,7 +99,7 @@ def _choose_model_rule(recipe: Recipe) -> ModelRule:
 def _auto_notes(plan: Plan) -> list[str]:
     """What `auto` has chosen for the user's own problems, and where workers would wait for it."""
     notes = []
-    for spec in (spec for spec in plan.cell_specs.values() if spec.problem.own):
+    for spec in (spec for spec in plan.cell_specs.values() if spec.problem.user_defined):
         settings = spec.choice.settings
         is_guided = isinstance(settings, ModelSettings)
         if isinstance(settings, AutoSettings):

@@ -50,13 +50,13 @@ class CellValidator:
         search = _resolve_search(problem, space, given)
         simulate = parse_settings(SimulateSettings, given.get("simulate", {}), "simulate")
         usual = "none"
-        if problem.own:
+        if problem.user_defined:
             usual = _usual_model(self._model_rule, search.choice, given, simulate)
         parallel = _parse_parallel({"name": usual} | given.get("parallel", {}), simulate)
         _check_populations(search.choice, space, parallel)
         may_gain_workers = parallel.name == "async" and simulate.name == "none"
         safeguards = _safeguards_that_matter(safeguards, search, problem, may_gain_workers)
-        runs = own.runs or (1 if problem.own else 10)
+        runs = own.runs or (1 if problem.user_defined else 10)
         return CellSpec(
             search.with_task(settings=safeguards), problem, parallel, simulate, own.seed, runs
         )
@@ -95,7 +95,7 @@ class CellValidator:
         if known := problem.known:
             points = known.usable() if search.skip_failed else known.points
             space = space.starting_from(points, narrow=problem.sigma0 is None)
-        if problem.own:
+        if problem.user_defined:
             return search.prepare(space)
         # A benchmark's scale is known, and its usual start is nothing that a warm one must beat.
         exact = search.evaluate_start and not known
@@ -123,7 +123,7 @@ def _resolve_search(problem: Problem, space: Space, given: dict[str, Any]) -> Se
         maximize=problem.maximised,
         constrained=problem.constrained,
         expensive=True,
-        user_defined=problem.own,
+        user_defined=problem.user_defined,
         may_repeat=getattr(problem, "retries", 1) > 0,
     )
     settings = GivenSettings(
@@ -155,7 +155,8 @@ def _safeguards_that_matter(
     matter = {
         "evaluate_start": space.exact_start,
         "limit_steps": space.bounds != "none" and chosen.kind.steps_can_grow,
-        "find_scale": problem.own and (space.local_steps is not None or search.stop.open_ended),
+        "find_scale": problem.user_defined
+        and (space.local_steps is not None or search.stop.open_ended),
         "follow_workers": may_gain_workers and chosen.settings.is_sized_by_workers,
         "skip_failed": bool(problem.known and problem.known.failed),
         "fair_peers": chosen.name == "scipy" or gets_fair_box(chosen, problem, space),

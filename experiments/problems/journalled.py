@@ -63,7 +63,7 @@ class JournalDecoder:
             entry.evaluation,
             entry.fatal_trial if entry.trial is None else entry.trial,
         )
-        if entry.x is None or trial is None or evaluation.spared:
+        if entry.x is None or trial is None or evaluation.refused:
             return None
         violation, outputs = evaluation.violation, evaluation.outputs or {}
         error = (evaluation.error or "").rpartition(f"\n{POINT_NOTE} ")[0] or evaluation.error

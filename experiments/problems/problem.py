@@ -35,7 +35,7 @@ class Problem(Settings):
     Whatever it reads from files is cached on it, and so reaches workers that cannot see them.
     """
 
-    own: ClassVar[bool] = False  # a user's, and so presumed slow
+    user_defined: ClassVar[bool] = False  # a user's, and so presumed slow
 
     name: str
     dimension: Maybe[Dimension] = Field(default=None, description="n, the number of variables")

@@ -26,7 +26,7 @@ _LOG = logging.getLogger("mulambda")
 class UserProblem(CallPolicy, Problem):
     """The base of a user's own problems, whose variables are a plain vector or have names."""
 
-    own: ClassVar[bool] = True
+    user_defined: ClassVar[bool] = True
 
     variables: dict[str, Any] | None = Field(
         default=None, description="named variables, instead of a vector"
@@ -134,8 +134,8 @@ class UserProblem(CallPolicy, Problem):
             and not any(isinstance(v, tuple) for v in lists)
         ):
             raise InputError("Set problem.dimension, or name the variables in problem.variables.")
-        for doubt in self.named_variables.doubts if self.named_variables else ():
-            _LOG.warning("Warning: %s", doubt)
+        for warning in self.named_variables.warnings if self.named_variables else ():
+            _LOG.warning("Warning: %s", warning)
         n = self.space("none").dimension
         if self.dimension not in (None, n):
             raise InputError(f"problem.dimension is {self.dimension}, but there are {n} variables.")

@@ -31,7 +31,7 @@ def box_fault(cell: Cell, median_evaluations: float) -> str:
 
 
 def _fault_of(cell: Cell, median_evaluations: float) -> str:
-    if cell.own:
+    if cell.user_defined:
         return "" if _has_ranges(cell) else MAY_EXCLUDE
     if (problem := _benchmark_of(cell)) is None:
         return CENTRED if median_evaluations <= _AT_ONCE else ""

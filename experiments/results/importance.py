@@ -22,7 +22,7 @@ Mask = NDArray[np.bool_]
 class Importance:
     """Each variable's share of the effect, and those that matter; or why that cannot be told."""
 
-    doubt: str = ""
+    warning: str = ""
     shares: dict[str, float] = field(default_factory=dict)
     mattering: list[str] = field(default_factory=list)  # the largest share first
     fit: float = math.nan

@@ -138,5 +138,5 @@ def with_best_so_far(record: RunResult, cell: Cell, history: History) -> RunResu
     best = history.best
     if best and not cell.sign * record.best_f <= best.evaluation.value:
         record.take_best(best, JournalDecoder(cell.settings))
-        record.doubt = "lucky" if history.shows_noise else ""
+        record.warning = "lucky" if history.shows_noise else ""
     return record

@@ -154,7 +154,7 @@ def cause_of(error: str) -> str:
 def studies_of(results: CampaignResults) -> Iterator[ProblemStudy]:
     """A study of each of the user's own problems, made when it is reached."""
     cells = defaultdict(list)
-    for cell in (cell for cell in results.cells if cell.own):
+    for cell in (cell for cell in results.cells if cell.user_defined):
         cells[results.labels.problem[cell.id]].append(cell)
     return (ProblemStudy(label, same, results) for label, same in cells.items())
 

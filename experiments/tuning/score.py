@@ -59,12 +59,12 @@ class TuningObjective(Objective):
             for spec in map(cell_spec.run_spec, range(first, first + self.repeats)):
                 result = cell_spec.perform(spec)
                 is_plain = issubclass(cell_spec.choice.kind, PythonOptimizer)
-                if result.exception and is_plain and not cell_spec.problem.own:
+                if result.exception and is_plain and not cell_spec.problem.user_defined:
                     return Evaluation(error=result.error)  # it may break at some settings only
                 if result.exception:
                     raise result.exception
                 best = math.inf if result.failed else spec.objective.sign * result.best_f
-                scores.append(measure(result, best, spec.goal.stop))
+                scores.append(measure(result, best, spec.task.stop))
         return Evaluation(float(np.mean(scores)))
 
 

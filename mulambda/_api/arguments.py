@@ -45,7 +45,7 @@ class SearchRequest:
         return self.search.choice
 
     @property
-    def goal(self) -> SearchTask:
+    def task(self) -> SearchTask:
         return self.search.task
 
     @property
@@ -54,7 +54,7 @@ class SearchRequest:
 
     @property
     def points(self) -> UserPoints:
-        return UserPoints(self.goal.space, self.variables)
+        return UserPoints(self.task.space, self.variables)
 
     def user_point(self, x: Vector) -> Any:
         return self.points.decode(x)
@@ -83,7 +83,7 @@ def parse_request(
     integrality: Any = None,
     initialise: Callable[..., Any] | None = None,
     named_outputs: NamedOutputs | None = None,
-    dear: bool = False,
+    expensive: bool = False,
 ) -> SearchRequest:
     check_callable(initialise, "initialise")
     options = as_mapping(options, "options")
@@ -105,7 +105,7 @@ def parse_request(
         space=SearchSettings().prepare(space),
         maximize=maximize,
         constrained=bool(constraints or (named_outputs and named_outputs.limits)),
-        expensive=dear,
+        expensive=expensive,
         may_repeat=may_repeat,
     )
     given = GivenSettings(
@@ -138,8 +138,8 @@ def _parse_space(
         given = {"x0": x0, "sigma0": sigma0, "integrality": integrality}
         return Space.of(lower=lower, upper=upper, bounds=mode, **given), None
     variables = Variables.of(bounds, "bounds")
-    for doubt in variables.doubts:
-        warnings.warn(doubt, stacklevel=4)
+    for warning in variables.warnings:
+        warnings.warn(warning, stacklevel=4)
     x0 = x0 if isinstance(x0, Mapping) else plain_by_name(x0)
     if integrality is not None:
         raise InputError("With named variables, write {'type': 'integer'} for integrality.")

@@ -21,7 +21,7 @@ class BenchmarkFunction:
 
     def __init__(self, cell_spec: CellSpec, run: int) -> None:
         spec = cell_spec.run_spec(run)
-        space, self._objective = spec.goal.space, spec.objective
+        space, self._objective = spec.task.space, spec.objective
         self.name, self.dimension = cell_spec.problem.name, space.dimension
         self.target, self.budget = cell_spec.stop.target, cell_spec.stop.evaluations
         self.lower, self.upper = space.lower.copy(), space.upper.copy()
@@ -75,7 +75,7 @@ def benchmark(
         raise InputError(f"run={run!r}: must be a whole number from 0.")
     flat = {"problem": name, "problem.dimension": dimension, "seed": seed, "strategy": "random"}
     cell_spec = CellValidator().validate(flat | given)
-    if cell_spec.problem.own:
+    if cell_spec.problem.user_defined:
         raise InputError(f"{name} is no benchmark: see `mulambda list problems`.")
     if unread := settings.keys() - cell_spec.problem.keys():
         raise InputError(f"{name} has no setting {min(unread)}.")

@@ -35,13 +35,13 @@ class MinimizeCall:
 
     def __init__(
         self,
-        asked: SearchRequest,
+        request: SearchRequest,
         plain: PythonObjective,
         workers: int,
         model: str | None,
         on_generation: Callback | None,
     ) -> None:
-        self.asked, self.plain, self.workers, self._model = asked, plain, workers, model
+        self.request, self.plain, self.workers, self._model = request, plain, workers, model
         self._on_generation, self._reported = on_generation, 0
         self.search: Search | None = None
         self.counts = RunResult()
@@ -56,11 +56,11 @@ class MinimizeCall:
     def parallel(self) -> ParallelSettings:
         if self.workers == 1:
             return ParallelSettings()
-        choice, workers = self.asked.choice, None if self.workers == -1 else self.workers
+        choice, workers = self.request.choice, None if self.workers == -1 else self.workers
         given = {"name": self._model or best_model(choice), "workers": workers}
         parallel = parse_settings(ParallelSettings, given, "")
         parallel.check(choice)
-        choice.checked_settings(self.asked.goal.space.free_dimension)
+        choice.checked_settings(self.request.task.space.free_dimension)
         return parallel
 
     def folders(self) -> tuple[str, ...]:
@@ -89,17 +89,17 @@ class MinimizeCall:
             self._on_generation.attach(search)
 
     def run(self, shows_progress: bool) -> "OptimizeResult":
-        asked = self.asked
+        request = self.request
         with self.keeping_the_best(), self._progress(shows_progress) as show:
             if self.workers == 1:
-                spec = RunSpec(asked.choice, asked.goal, self.objective, asked.seed)
+                spec = RunSpec(request.choice, request.task, self.objective, request.seed)
                 self._follow(search := spec.search())
                 result = run_search(search, spec, self._on_generation, self.counts, show)
             else:
                 result = self._run_on_ray(show)
         report_errors(result)
         assert self.search is not None
-        return scipy_result(asked, result, asked.centre(self.search), self.search.description)
+        return scipy_result(request, result, request.centre(self.search), self.search.description)
 
     @contextlib.contextmanager
     def keeping_the_best(self) -> Iterator[None]:
@@ -112,7 +112,7 @@ class MinimizeCall:
                 if not counts.stop_reason:
                     counts.add_search(search, self.objective)
                 result = scipy_result(
-                    self.asked, counts, self.asked.centre(search), search.description
+                    self.request, counts, self.request.centre(search), search.description
                 )
                 interrupt.result = result  # type: ignore[attr-defined]
                 if result.x is not None:
@@ -130,10 +130,10 @@ class MinimizeCall:
 
         def show() -> None:
             if search := self.search:
-                state = (search.evaluations, self.asked.sign * search.best_f, search.history)
-                share = search.evaluations / (self.asked.goal.stop.evaluations or float("inf"))
+                state = (search.evaluations, self.request.sign * search.best_f, search.history)
+                share = search.evaluations / (self.request.task.stop.evaluations or float("inf"))
                 display.update(
-                    share, progress_text(*state, self.counts.setbacks, self.asked.named_outputs)
+                    share, progress_text(*state, self.counts.setbacks, self.request.named_outputs)
                 )
 
         display.start(0, 1)
@@ -148,7 +148,7 @@ class MinimizeCall:
         from mulambda.platform.cluster.task_server import WorkerSetup
         from mulambda.platform.objectives.sources import SourceFolder
 
-        asked, parallel, results = self.asked, self.parallel(), list[RunResult]()
+        request, parallel, results = self.request, self.parallel(), list[RunResult]()
         checks = pickle_objective([functools.partial(id, self.objective)])  # unpickling loads it
         setup = WorkerSetup(tuple(map(SourceFolder, self.folders())), (), self.caller, checks)
         with (
@@ -157,7 +157,7 @@ class MinimizeCall:
                 parallel.worker_resources, setup, parallel.workers or MAX_WORKERS
             ) as pool,
         ):
-            spec = RunSpec(asked.choice, asked.goal, self.objective, asked.seed, parallel)
+            spec = RunSpec(request.choice, request.task, self.objective, request.seed, parallel)
             job = ParallelRun(spec, pool, results.append)
 
             def tick() -> None:

@@ -17,8 +17,8 @@ from mulambda.strategies.search.source import StrategySource
 class Callback:
     """Calls the user after each generation, and stops the search if they say so."""
 
-    def __init__(self, function: Callable[..., Any], asked: SearchRequest) -> None:
-        self._function, self._asked = function, asked
+    def __init__(self, function: Callable[..., Any], request: SearchRequest) -> None:
+        self._function, self._request = function, request
         try:
             self._wants_result = "intermediate_result" in inspect.signature(function).parameters
         except (TypeError, ValueError):  # written in C
@@ -40,12 +40,12 @@ class Callback:
             self._population = outer, np.where(scores < REJECTED, scores, np.inf)
 
     def __call__(self, search: Search) -> None:
-        asked, function = self._asked, self._function
-        so_far = result_so_far(asked, search)
+        request, function = self._request, self._function
+        so_far = result_so_far(request, search)
         if self._wants_result:  # by the names of SciPy's differential evolution
             points, scores = self._population
-            named = list(map(asked.user_point, points)) if asked.variables else points
-            so_far["population"], so_far["population_energies"] = named, asked.sign * scores
+            named = list(map(request.user_point, points)) if request.variables else points
+            so_far["population"], so_far["population_energies"] = named, request.sign * scores
         try:
             answer = (
                 function(intermediate_result=so_far) if self._wants_result else function(so_far.x)

@@ -107,7 +107,7 @@ class Campaign:
 
     def _repr_markdown_(self) -> str:
         outputs, table = self._outputs, self.table
-        if len(cells := outputs.results.cells) == 1 and cells[0].own:
+        if len(cells := outputs.results.cells) == 1 and cells[0].user_defined:
             table = "\n".join(
                 ["```", *chain(*map(study_lines, studies_of(outputs.results))), "```"]
             )

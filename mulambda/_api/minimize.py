@@ -126,7 +126,7 @@ def minimize(
     check_callable(feasible, "feasible")
     if output is None and campaign:
         raise InputError("campaign holds the settings of a tracked run: give output=… too.")
-    asked = parse_request(
+    request = parse_request(
         strategy,
         x0,
         sigma0=sigma0,
@@ -148,24 +148,24 @@ def minimize(
         integrality=integrality,
         initialise=initialise,
         named_outputs=NamedOutputs.of(objective, limits),
-        dear=output is not None,
+        expensive=output is not None,
     )
-    if asked.goal.constraints and asked.goal.constraints.method == "lagrangian":
+    if request.task.constraints and request.task.constraints.method == "lagrangian":
         functions = scipy_forms.one_sided(functions)
     plain = PythonObjective(
         scipy_forms.WithoutGradient(f) if scipy_options.get("jac") is True else f,
-        asked.goal.space.dimension,
+        request.task.space.dimension,
         args if isinstance(args, tuple) else (args,),
         functions,
-        asked.variables,
+        request.variables,
         as_flag(vectorized, "vectorized"),
-        asked.sign,
+        request.sign,
         policy=policy,
-        named_outputs=asked.named_outputs,
+        named_outputs=request.named_outputs,
         feasible=feasible,
     )
     call = MinimizeCall(
-        asked, plain, workers, model, Callback(callback, asked) if callback else None
+        request, plain, workers, model, Callback(callback, request) if callback else None
     )
     shows = output is not None if progress is None else as_flag(progress, "progress")
     if output is None:

@@ -48,14 +48,15 @@ class Optimizer:
     Threads may share it, and it can be pickled at any moment.
     """
 
-    def __init__(self, asked: SearchRequest) -> None:
-        self._request, self._sign = asked, asked.sign
+    def __init__(self, request: SearchRequest) -> None:
+        self._request = request
+        self._sign = request.sign
         # With categories it hands out any number of points, as the mixed ES that it leads to does.
-        steady = asked.choice.kind is Auto and CATEGORY in asked.goal.space.kinds
-        self._search = Search(asked.choice, asked.goal, asked.seed.child(0), int(steady))
+        steady = request.choice.kind is Auto and CATEGORY in request.task.space.kinds
+        self._search = Search(request.choice, request.task, request.seed.child(0), int(steady))
         self._open: dict[int, Trial] = {}
         self._identity = uuid.uuid4().int
-        self._deadline = time.time() + (asked.goal.stop.seconds or math.inf)
+        self._deadline = time.time() + (request.task.stop.seconds or math.inf)
         self._late = 0
         self._constrained = self._added_bare = False
         self._lock = threading.RLock()

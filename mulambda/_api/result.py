@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 from mulambda._api.arguments import SearchRequest
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.contract.stop import StopReason
-from mulambda.strategies.search.doubts import DOUBTS
+from mulambda.strategies.search.result_warnings import WARNINGS
 from mulambda.strategies.search.search import Search
 
 _MESSAGES = {
@@ -47,18 +47,18 @@ class Result(OptimizeResult):
 
 
 def scipy_result(
-    asked: SearchRequest, result: RunResult, centre: Any, strategy: str
+    request: SearchRequest, result: RunResult, centre: Any, strategy: str
 ) -> OptimizeResult:
     """A run's result: a success if it has reached its target or, without one, has converged."""
     found, reason = result.best_x is not None, result.stop_reason
-    missed = asked.goal.stop.target is not None and not result.reached_target
-    success = found and not missed and reason not in _UNSUCCESSFUL and not result.doubt
-    sentences = [_MESSAGES[reason], DOUBTS.get(result.doubt), "The target was missed." * missed]
+    missed = request.task.stop.target is not None and not result.reached_target
+    success = found and not missed and reason not in _UNSUCCESSFUL and not result.warning
+    sentences = [_MESSAGES[reason], WARNINGS.get(result.warning), "The target was missed." * missed]
     if not found:
         sentences = ["No feasible point had a finite value.", *result.why_infeasible.split("\n")]
     kind: Any = Result  # its stubs know none of its keywords
     converted: OptimizeResult = kind(
-        x=np.asarray(result.best_x) if found and not asked.variables else result.best_x,
+        x=np.asarray(result.best_x) if found and not request.variables else result.best_x,
         fun=result.best_f,
         standard_error=result.standard_error,
         outputs=result.outputs,
@@ -76,10 +76,10 @@ def scipy_result(
     return converted
 
 
-def result_so_far(asked: SearchRequest, search: Search, late_results: int = 0) -> OptimizeResult:
+def result_so_far(request: SearchRequest, search: Search, late_results: int = 0) -> OptimizeResult:
     result = RunResult(calls=search.evaluations + late_results)
-    result.add_search(search, asked)
-    return scipy_result(asked, result, asked.centre(search), search.description)
+    result.add_search(search, request)
+    return scipy_result(request, result, request.centre(search), search.description)
 
 
 def _printable(value: Any) -> Any:

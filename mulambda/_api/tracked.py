@@ -54,7 +54,7 @@ def run_tracked(
     """Run a call into a folder, or go on with it. `given` holds arguments as the user gave them."""
     plan = _plan_of(call, given, Path(output).expanduser(), flatten(settings))
     functions = _functions_of(call, given)
-    variables = call.asked.variables.by_name.values() if call.asked.variables else ()
+    variables = call.request.variables.by_name.values() if call.request.variables else ()
     choices = (choice_digest(choice) for each in variables for choice in each.choices)
     code = data_digest((*map(code_digest, functions), *choices))
     command = f"mulambda.minimize({plan.recipe.name}, …, output={str(output)!r})"
@@ -77,7 +77,7 @@ def run_tracked(
         listener.failure.add_note(f"Earlier evaluations are kept in {output}, for the same call.")
         raise listener.failure
     centre = _as_given(call, record.details.get("x_mean"))
-    result = scipy_result(call.asked, record, centre, record.details.get("strategy", ""))
+    result = scipy_result(call.request, record, centre, record.details.get("strategy", ""))
     result["x"], result["campaign"] = _as_given(call, record.best_x), Campaign(outputs)
     return result
 
@@ -107,21 +107,21 @@ class _CallListener(ProgressListener):
             self.failure = error
         result.best_x = self._stored(result.best_x)
         result.details["x_mean"] = (
-            self._stored(call.asked.centre(search)) if search else result.best_x
+            self._stored(call.request.centre(search)) if search else result.best_x
         )
-        result.details["strategy"] = search.description if search else call.asked.choice.name
+        result.details["strategy"] = search.description if search else call.request.choice.name
 
     def stop(self) -> None:
         self._display.stop()
 
     def _stored(self, point: Any) -> Any:
-        variables = self._call.asked.variables
+        variables = self._call.request.variables
         return variables.labelled(point) if variables and point else plain(point)
 
 
 def _as_given(call: MinimizeCall, stored: Any) -> Any:
     """A point from the folder, with the user's own objects for its choices."""
-    if stored is None or (variables := call.asked.variables) is None:
+    if stored is None or (variables := call.request.variables) is None:
         return None if stored is None else np.array(stored)
     return {
         name: each.decode(each.encode(stored[name])) if each.choices else stored[name]
@@ -142,7 +142,7 @@ def _plan_of(call: MinimizeCall, given: Mapping[str, Any], output: Path, flat: F
     check_keys(flat)
     if others := [key for key in flat if section_of(key) not in _SETTABLE]:
         raise InputError(f"campaign takes the keys of {', '.join(_SETTABLE)}, and not {others[0]}.")
-    asked, before, parallel = call.asked, stored_cell(output), call.parallel()
+    request, before, parallel = call.request, stored_cell(output), call.parallel()
     if before and before.value("parallel") == "async" and call.workers == 1:  # so that it replays
         parallel = ParallelSettings(name="async", workers=1)
     is_inline = call.workers == 1
@@ -150,7 +150,7 @@ def _plan_of(call: MinimizeCall, given: Mapping[str, Any], output: Path, flat: F
         raise InputError("With one worker, the objective runs in this process: raise workers.")
     usual = {"cluster": "inline"} if is_inline else {"cluster.cpus": parallel.workers}
     spec = CellSpec(
-        asked.search.with_task(settings=_safeguards(asked.goal.settings, before)),
+        request.search.with_task(settings=_safeguards(request.task.settings, before)),
         _problem_of(call, given),
         parallel,
         SimulateSettings(),
@@ -165,16 +165,16 @@ def _plan_of(call: MinimizeCall, given: Mapping[str, Any], output: Path, flat: F
 
 
 def _problem_of(call: MinimizeCall, given: Mapping[str, Any]) -> CallableProblem:
-    asked, objective, space = call.asked, call.plain, call.asked.goal.space
-    values: dict[str, Any] = objective.policy.model_dump() | {"maximize": asked.sign < 0}
-    if asked.variables:
-        values["variables"] = asked.variables.as_settings()
+    request, objective, space = call.request, call.plain, call.request.task.space
+    values: dict[str, Any] = objective.policy.model_dump() | {"maximize": request.sign < 0}
+    if request.variables:
+        values["variables"] = request.variables.as_settings()
     else:
         values |= {"lower": plain(space.lower), "upper": plain(space.upper)}
         values["start"] = None if given["x0"] is None else plain(space.start_lower)
         values["sigma0"] = plain(space.sigma0) if np.any(space.steps_given) else None
         values["integrality"] = plain(space.kinds != 0) if space.kinds.any() else None
-    if named := asked.named_outputs:
+    if named := request.named_outputs:
         limits = {name: limit.model_dump(exclude_none=True) for name, limit in named.limits.items()}
         values |= {"objective": named.objective, "limits": limits or None}
     rules = {

@@ -67,7 +67,7 @@ def show_results(outputs: Outputs) -> None:
 
 def _print_tables(outputs: Outputs, console: Console) -> None:
     first, *others = outputs.results.cells
-    if first.own and not others and first.runs == 1:  # there is nothing to compare
+    if first.user_defined and not others and first.runs == 1:  # there is nothing to compare
         for record in outputs.results.of(first):
             console.print(f"\n{_run_cost_text(record)}")
     elif outputs.is_design_study and outputs.trade_offs:

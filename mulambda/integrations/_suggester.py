@@ -20,7 +20,7 @@ Result = tuple[Mapping[str, Any], float, Sequence[float] | None]
 
 
 class Suggester:
-    """An asynchronous search over named variables, whose evaluations count as dear.
+    """An asynchronous search over named variables, whose evaluations count as expensive.
 
     With `is_first`, it begins in the middle of the ranges. One that joins others must not, and
     begins at the best of the `known` results.
@@ -66,7 +66,7 @@ class Suggester:
     def suggest_at_once(self, key: Hashable) -> dict[str, Any]:
         """Like `suggest`, but with a random point where that has none."""
         if (point := self.suggest(key)) is None:
-            space = self._request.goal.space
+            space = self._request.task.space
             whole = 0.5 * (space.kinds != 0)
             x = self._generator.uniform(space.lower - whole, space.upper + whole)
             x = np.clip(np.where(whole, np.round(x), x), space.lower, space.upper)
@@ -119,17 +119,17 @@ class Suggester:
             repair="reflect",
             penalty=None,
             warm_start=None,
-            dear=True,
+            expensive=True,
         )
         if not request.choice.settings.can_async:
             raise InputError(f"{request.choice.name} cannot take its results in any order.")
-        space, points = request.goal.space, []
+        space, points = request.task.space, []
         for index in self._best_first(known):
             with contextlib.suppress(InputError):
                 points.append(request.points.encode(known[index][0], "x"))
         if len(points) > 2 * space.dimension:
             space = space.starting_from(np.array(points))
-        search = request.search.with_task(own=is_first, space=space)
+        search = request.search.with_task(user_defined=is_first, space=space)
         self._request = dataclasses.replace(request, search=search)
         self.optimizer = Optimizer(self._request)
 

@@ -41,7 +41,7 @@ class JournalEntry:
             line.get("calls", 1),
             line.get("error"),
             outputs=outputs and with_non_finite(outputs),
-            spared=line.get("spared", False),
+            refused=line.get("spared", False),
         )
         return cls(evaluation, **{key: line[key] for key in cls.__slots__[1:] if key in line})
 
@@ -54,7 +54,7 @@ class JournalEntry:
         evaluation = self.evaluation
         line = {key: getattr(self, key) for key in self.__slots__[1:]}
         line |= {key: getattr(evaluation, key) for key in _OF_EVALUATION}
-        line |= {"late": self.late or None, "spared": evaluation.spared or None}
+        line |= {"late": self.late or None, "spared": evaluation.refused or None}
         line["calls"] = evaluation.calls
         return {key: value for key, value in line.items() if value is not None}
 
@@ -109,7 +109,7 @@ class Journal:
         """Add one task's entries, each with its share of the worker's seconds."""
         if entries:
             seconds = round(self.seconds + run_clock() - self.began, 3)
-            paid = [entry for entry in entries if not entry.evaluation.spared] or entries
+            paid = [entry for entry in entries if not entry.evaluation.refused] or entries
             for entry in entries:
                 entry.seconds, entry.node, entry.busy = seconds, node, 0.0
             for entry in paid:

@@ -18,7 +18,7 @@ _KEYS = (
     *("best_f", "best_x", "stop_reason", "seconds", "workers", "utilisation", "simulated_seconds"),
     *("migrations", "errors", "first_errors", "cpu"),
 )
-_IF_ANY = ("doubt", "outputs", "details", "generation_trace", "penalised_trace", "why_infeasible")
+_IF_ANY = ("outputs", "details", "generation_trace", "penalised_trace", "why_infeasible")
 _TRACE_COLUMNS = ("evaluations", "best_f", "step_size")
 
 
@@ -63,6 +63,8 @@ def _to_line(record: RunResult) -> dict[str, Any]:
     trace = dict(zip(_TRACE_COLUMNS, [list(map(int, evaluations)), *others], strict=True))
     line = {key: getattr(record, key) for key in _KEYS}
     line |= {key: value for key in _IF_ANY if (value := getattr(record, key))}
+    if record.warning:
+        line["doubt"] = record.warning
     if not math.isnan(record.standard_error):
         line["standard_error"] = record.standard_error
     return line | {"stop_reason": record.stop_reason.label, "trace": trace, "nodes": record.nodes}
@@ -86,7 +88,7 @@ def from_line(line: dict[str, Any]) -> RunResult:
         exception=ObjectiveError(line["error"]) if failed else None,
         errors=line["errors"],
         first_errors=line["first_errors"],
-        doubt=line.get("doubt", ""),
+        warning=line.get("doubt", ""),
         migrations=line["migrations"],
         seconds=line["seconds"],
         simulated_seconds=line["simulated_seconds"],

@@ -89,10 +89,10 @@ class Objective:
         repeats, done = self.policy.repeats, list[Evaluation]()
         try:
             if self.feasible is not None and self.refuses(x):
-                return Evaluation(calls=0, spared=True)
+                return Evaluation(calls=0, refused=True)
             for repeat in range(repeats):
                 done.append(self.call(x.copy(), number * repeats + repeat))
-                if done[-1].spared:
+                if done[-1].refused:
                     return done[-1]
             return done[0] if repeats == 1 else _mean_of_repeats(done)
         except (Exception, SystemExit) as error:

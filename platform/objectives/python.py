@@ -71,7 +71,7 @@ class PythonObjective(Objective):
         if self.vectorized:
             return self._evaluate_together(x[None], [self._constrained(x)])[0]
         evaluation = self._constrained(x)
-        if not evaluation.spared:
+        if not evaluation.refused:
             returned = self._callable()(self._user_argument(x), *self.args)
             if self.named_outputs:
                 evaluation = self._with_outputs(evaluation, as_outputs(returned))
@@ -88,7 +88,7 @@ class PythonObjective(Objective):
         try:
             time.sleep(self.delay * len(points))
             before = [
-                Evaluation(calls=0, spared=True) if self.refuses(x) else self._constrained(x)
+                Evaluation(calls=0, refused=True) if self.refuses(x) else self._constrained(x)
                 for x in points
             ]
             return self._evaluate_together(points, before)
@@ -113,7 +113,7 @@ class PythonObjective(Objective):
         return self.variables.decode(x) if x.ndim == 1 else [*map(self.variables.decode, x)]
 
     def _constrained(self, x: Vector) -> Evaluation:
-        """An evaluation with its constraints alone; spared if the function must not see it."""
+        """An evaluation with its constraints alone; refused if the function must not see it."""
         if not self.constraints:
             return Evaluation()
         values, allowed = list[float](), True
@@ -124,7 +124,7 @@ class PythonObjective(Objective):
         if allowed:
             return Evaluation(constraints=values)
         unknown = self.named_outputs.constraints({}) if self.named_outputs else []
-        return Evaluation(constraints=unknown + values, calls=0, spared=True)
+        return Evaluation(constraints=unknown + values, calls=0, refused=True)
 
     def _with_outputs(self, constrained: Evaluation, outputs: OutputValues) -> Evaluation:
         """The limits' values come first, since a search expects the linear constraints last."""
@@ -135,8 +135,8 @@ class PythonObjective(Objective):
         return evaluation
 
     def _evaluate_together(self, points: Matrix, evaluations: list[Evaluation]) -> list[Evaluation]:
-        """Add the function's results to the evaluations that were not spared."""
-        places = np.flatnonzero([not each.spared for each in evaluations])
+        """Add the function's results to the evaluations that were not refused."""
+        places = np.flatnonzero([not each.refused for each in evaluations])
         batches = [places]
         if len(places) == self.dimension and not self._takes_rows:
             batches = [places[:1], places[1:]]  # a square would hide a function that takes columns

@@ -33,7 +33,7 @@ def _error(evaluations: list[Evaluation]) -> str:
     for each in evaluations:
         if each.error or each.exception:
             return each.error or str(each.exception)
-        if not (each.value < math.inf or each.spared) and all(
+        if not (each.value < math.inf or each.refused) and all(
             g <= 0 for g in each.constraints or ()
         ):
             return "the objective returns no finite value"
@@ -89,9 +89,9 @@ class EvaluationEngine(Engine):
             evaluations, lost_calls = self._after_loss(trials, task)
         else:
             evaluations, lost_calls = task.result or [Evaluation(calls=0, exception=task.error)], 0
-            if paid := sum(not evaluation.spared for evaluation in evaluations):
+            if paid := sum(not evaluation.refused for evaluation in evaluations):
                 self._measure_speed(task.seconds / paid)
-        lost_calls += task.copies * (len(trials) - sum(each.spared for each in evaluations))
+        lost_calls += task.copies * (len(trials) - sum(each.refused for each in evaluations))
         self.result.count(evaluations)
         self.result.calls += lost_calls
         failed = evaluations.pop() if evaluations and evaluations[-1].exception else None

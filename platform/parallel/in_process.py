@@ -21,7 +21,7 @@ def run_search(
     on_step: Callable[[], None] | None = None,
 ) -> RunResult:
     """Take a run's only search to its end. The result is `counts`, if the caller watches one."""
-    epoch = Epoch(seconds=spec.goal.stop.seconds or math.inf)
+    epoch = Epoch(seconds=spec.task.stop.seconds or math.inf)
     result = advance(search, spec.objective, epoch, on_generation, counts, on_step)
     result.add_search(search, spec.objective)
     return result

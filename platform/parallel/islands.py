@@ -16,7 +16,7 @@ class Islands(Model):
 
     def __init__(self, engine: Engine, spec: RunSpec) -> None:
         self._settings, islands = spec.parallel, range(spec.parallel.count)
-        self._ledger = SharedLedger(engine, spec.goal.stop, len(islands))
+        self._ledger = SharedLedger(engine, spec.task.stop, len(islands))
         super().__init__(engine, self._ledger)
         self._idle = {island: spec.search(island) for island in islands}
         self._ended: dict[int, Search] = {}  # those that wait for the others

@@ -52,7 +52,7 @@ def _replay_last_attempt(spec: RunSpec, workers: Workers, journal: Journal) -> M
             model.engine.result.count_outcome(entry.evaluation)
     if earlier.evaluations and not earlier.reason:
         model.engine.result.add_search(earlier, spec.objective)
-        model.engine.result.doubt = earlier.doubt()  # unless the new attempt does as well
+        model.engine.result.warning = earlier.warning()  # unless the new attempt does as well
     model.engine.result.calls += sum(entry.evaluation.calls for entry in journal.earlier)
     for entry in journal.entries:
         if not entry.late:
@@ -68,9 +68,9 @@ class _EarlierAttempts:
     error, standard_error = None, math.nan
 
     def __init__(self, spec: RunSpec, entries: list[JournalEntry]) -> None:
-        self._spec, rules = spec, spec.goal.stop
+        self._spec, rules = spec, spec.task.stop
         self._results = [
-            entry for entry in entries if entry.trial is not None and not entry.evaluation.spared
+            entry for entry in entries if entry.trial is not None and not entry.evaluation.refused
         ]
         feasible = [entry for entry in self._results if entry.evaluation.feasible]
         values = np.array([entry.evaluation.value for entry in feasible])
@@ -87,7 +87,7 @@ class _EarlierAttempts:
         elif self.evaluations == rules.evaluations:
             self.reason = StopReason.EVALUATIONS
 
-    def doubt(self) -> str:
+    def warning(self) -> str:
         return "lucky" if self._is_noisy else "unconverged"
 
     def generation_trace(self, sign: float) -> Columns:
@@ -98,14 +98,14 @@ class _EarlierAttempts:
 
     def rest_of_run(self) -> RunSpec:
         """The run that spends the rest of the budget, starting from the best of these points."""
-        spec, goal = self._spec, self._spec.goal
+        spec, task = self._spec, self._spec.task
         if not self._results:
             return spec
-        space = goal.space.resuming_from(self._points) if len(self._points) else goal.space
-        budget = goal.stop.evaluations and goal.stop.evaluations - self.evaluations
-        rules = goal.stop.model_copy(update={"evaluations": budget})
-        goal = dataclasses.replace(goal, space=space, stop=rules, noisy=self._is_noisy)
-        return dataclasses.replace(spec, goal=goal, seed=spec.seed.child(0, 3, len(self._results)))
+        space = task.space.resuming_from(self._points) if len(self._points) else task.space
+        budget = task.stop.evaluations and task.stop.evaluations - self.evaluations
+        rules = task.stop.model_copy(update={"evaluations": budget})
+        task = dataclasses.replace(task, space=space, stop=rules, noisy=self._is_noisy)
+        return dataclasses.replace(spec, task=task, seed=spec.seed.child(0, 3, len(self._results)))
 
 
 class _FinishedModel(Model):

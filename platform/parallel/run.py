@@ -45,7 +45,7 @@ class ParallelRun:
 
     @property
     def workers_usable(self) -> int:
-        budget = self._spec.goal.stop.evaluations
+        budget = self._spec.task.stop.evaluations
         left = budget - self.progress()[0] if budget else MAX_WORKERS
         has_stopped = self.started and bool(self.model.state.reason)
         return (
@@ -137,7 +137,7 @@ class ParallelRun:
 
     def _enforce_time_limit(self) -> float:
         """Halt the run if its time is up, and return the seconds that are left."""
-        limit = self._spec.goal.stop.seconds
+        limit = self._spec.task.stop.seconds
         if limit is None:
             return math.inf
         if (left := limit - self._seconds_before - self._clock() + self._began) <= 0:

@@ -92,8 +92,8 @@ class SharedLedger:
         """End the run. If all populations have retired, the last one's reason is the run's."""
         self.reason = self.reason or self._last_retirement
 
-    def doubt(self) -> str:
-        return self._leader.doubt() if self._leader else ""
+    def warning(self) -> str:
+        return self._leader.warning() if self._leader else ""
 
     def generation_trace(self, sign: float) -> Columns:
         return self._leader.generation_trace(sign) if self._leader else {}

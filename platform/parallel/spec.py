@@ -17,7 +17,7 @@ class RunSpec:
     """One run, ready to start."""
 
     choice: StrategyChoice
-    goal: SearchTask
+    task: SearchTask
     objective: Objective
     seed: Seed
     parallel: ParallelSettings = field(default_factory=ParallelSettings)
@@ -25,8 +25,8 @@ class RunSpec:
     def search(self, population: int = 0, workers: int = 0) -> Search:
         """The search of one of its populations, each with streams of its own."""
         choice = island_choice(self.choice, self.parallel, population)
-        goal = self.goal if self.parallel.populations == 1 else replace(self.goal, probing=False)
-        search = Search(choice, goal, self.seed.child(population), workers)
+        task = self.task if self.parallel.populations == 1 else replace(self.task, probing=False)
+        search = Search(choice, task, self.seed.child(population), workers)
         search.ledger.stream = numbered_across_populations(population, 0)
         return search
 

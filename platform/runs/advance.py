@@ -38,7 +38,7 @@ def advance(
     """Run a search to the end of the epoch or to a stop, and return its calls and errors."""
     stepper = _Stepper(search, objective, epoch, on_generation, counts or RunResult(), on_step)
     is_whole_run = epoch.evaluations == epoch.until_generation == UNLIMITED
-    while search.schedule.is_opening and stepper.goes_on():
+    while search.schedule.is_initialising and stepper.goes_on():
         stepper.step()
     while stepper.goes_on():
         source = search.source

@@ -22,7 +22,7 @@ from mulambda.strategies.search.generation_trace import Columns
 from mulambda.strategies.search.history import History, Observation
 
 _KEPT_ERRORS = 3
-_NOT_IN_DOUBT = (StopReason.RUNNING, StopReason.TARGET, StopReason.ERROR)
+_NEED_NO_WARNING = (StopReason.RUNNING, StopReason.TARGET, StopReason.ERROR)
 
 
 class SearchState(Protocol):
@@ -56,8 +56,8 @@ class SearchState(Protocol):
     def error(self) -> Exception | None:
         """What a plugin's kernel raised, if that ended it."""
 
-    def doubt(self) -> str:
-        """Why its best point may be no optimum, as a key of `DOUBTS`; else empty."""
+    def warning(self) -> str:
+        """Why its best point may be no optimum, as a key of `WARNINGS`; else empty."""
 
     def trace(self) -> Matrix:
         """Rows of evaluations, best value and step size, ending with the present."""
@@ -115,7 +115,7 @@ class RunResult:
     exception: Exception | None = None  # the error that ended it
     errors: int = 0  # points that were ranked last for an error
     first_errors: list[str] = field(default_factory=list)
-    doubt: str = ""  # see `SearchState.doubt`
+    warning: str = ""  # see `SearchState.warning`
     migrations: int = 0
     seconds: float = 0.0
     simulated_seconds: float | None = None
@@ -125,7 +125,7 @@ class RunResult:
     cpu: str = ""
     details: dict[str, Any] = field(default_factory=dict)  # what else `minimize` returns
     valueless: int = 0  # evaluations without a result, counted while it runs
-    refused: int = 0  # likewise, the points that the objective was spared
+    refused: int = 0  # likewise, the points that `feasible` refused
     history: History | None = None  # of its searches while none has a best point
     why_infeasible: str = ""
 
@@ -142,8 +142,8 @@ class RunResult:
                 self._add_errors(1, [evaluation.error])
 
     def count_outcome(self, evaluation: Evaluation) -> None:
-        self.refused += evaluation.spared
-        self.valueless += evaluation.violation == math.inf and not evaluation.spared
+        self.refused += evaluation.refused
+        self.valueless += evaluation.violation == math.inf and not evaluation.refused
 
     def add_counts(self, part: "RunResult") -> None:
         """Add the calls and errors of a part of the run that a worker did."""
@@ -170,7 +170,7 @@ class RunResult:
         if best and (is_measured or not sign * self.best_f < best.evaluation.value):
             self.take_best(best, units)
             self.standard_error = search.standard_error
-            self.doubt = search.doubt() if search.reason not in _NOT_IN_DOUBT else ""
+            self.warning = search.warning() if search.reason not in _NEED_NO_WARNING else ""
         elif search.evaluations and math.isnan(self.best_f) and units.may_be_infeasible:
             self.best_f = sign * math.inf
         self.why_infeasible = ""
@@ -245,4 +245,4 @@ class RunResult:
 def best_result(results: Iterable[RunResult], sign: float) -> RunResult | None:
     """The best of those that have a point. A lucky draw ranks behind every measured value."""
     found = (result for result in results if result.best_x is not None)
-    return min(found, key=lambda each: (each.doubt == "lucky", sign * each.best_f), default=None)
+    return min(found, key=lambda each: (each.warning == "lucky", sign * each.best_f), default=None)

@@ -23,7 +23,7 @@ class Evaluation:
     exception: Exception | None = None  # why it has no value, if that ends the run
     streams: tuple[str, ...] = ()  # see `StreamWatch`
     outputs: OutputValues | None = None  # in the user's sign
-    spared: bool = False  # a cheap test has refused the point, so the objective was not called
+    refused: bool = False  # a cheap test has refused the point, so the objective was not called
     readings: list[str] | None = None  # for each output of a program, where it was read
 
     @property
@@ -51,7 +51,7 @@ class Evaluation:
     @property
     def is_plain(self) -> bool:
         """Whether its value is all that there is to keep of it."""
-        return self.constraints is None and self.outputs is None and not self.spared
+        return self.constraints is None and self.outputs is None and not self.refused
 
     def ends_run(self, target: float) -> bool:
         """Whether it failed or reached the target, so that no further point is needed."""
@@ -59,7 +59,7 @@ class Evaluation:
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = (self.value, self.constraints, self.calls, self.error)
-        later = (self.streams, self.outputs, self.spared, self.readings)
+        later = (self.streams, self.outputs, self.refused, self.readings)
         return Evaluation, (*fields, picklable_error(self.exception), *later)
 
 

@@ -17,7 +17,7 @@ class Start:
     budget: int | None = None
     constrained = False
     open_ended = False  # the run has no budget of any kind
-    own = False  # the problem is a user's own, and no benchmark
+    user_defined = False  # the problem is a user's own, and no benchmark
     fair_peers = False  # see `SearchSettings`
 
     def __init__(

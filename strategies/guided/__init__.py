@@ -1,1 +1,1 @@
-"""CMA-ES guided by a model of its results, for objectives whose evaluations are dear."""
+"""CMA-ES guided by a model of its results, for objectives whose evaluations are expensive."""

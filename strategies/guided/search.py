@@ -56,7 +56,9 @@ class GuidedSearch(Proposer):
                 steps,
             )
         self._start = start if space.initialise else None
-        if start.own and not space.initialise:  # the middle of a user's range is their best guess
+        if (
+            start.user_defined and not space.initialise
+        ):  # the middle of a user's range is their best guess
             middle = (space.start_lower / 2 + space.start_upper / 2)[free]
             mean = np.where(drawn & ~task.categories, middle, mean)
         first = mean[None] if space.known is None else space.known[: task.n + 2, free]

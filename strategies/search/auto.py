@@ -47,15 +47,15 @@ class AutoSettings(ModelSettings):
     def unused_keys(self) -> set[str]:
         return super().unused_keys() if self.guided_evaluations != 0 else {"batch", "max_pause"}
 
-    def decided(self, space: Space, stop: StopSettings, *, dear: bool) -> Self:
-        """Choose how long the model leads. `dear` holds under constraints, and in a campaign."""
+    def decided(self, space: Space, stop: StopSettings, *, expensive: bool) -> Self:
+        """Choose how long the model leads. Constrained problems and campaigns are `expensive`."""
         if self.guided_evaluations is not None:
             return self
         most = GUIDED_PER_VARIABLE * space.free_dimension
         is_small = space.free_dimension <= MODEL_PAYS_UP_TO and choices_in(space) <= MOST_CHOICES
         # These two rules are meant for whole generations, which guided does not evaluate.
         suits = is_small and stop.generations is None and stop.f_spread is None
-        pays = dear or (stop.evaluations is not None and stop.evaluations <= most)
+        pays = expensive or (stop.evaluations is not None and stop.evaluations <= most)
         return self.model_copy(update={"guided_evaluations": most if suits and pays else 0})
 
     def resolved(self, n: int) -> Self:

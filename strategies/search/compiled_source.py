@@ -73,8 +73,8 @@ class CompiledSource(StrategySource):
 
     def tell(self, ticket: int, observation: Observation, score: float) -> None:
         evaluation = observation.evaluation
-        if evaluation.spared:
-            self._tell_spared(ticket, score)
+        if evaluation.refused:
+            self._tell_refused(ticket, score)
             return
         self._tell(ticket, evaluation.feasible_value, score)
         if self.ledger.has_improved:  # the point in the slot may not be the one that was evaluated
@@ -194,8 +194,8 @@ class CompiledSource(StrategySource):
             ledger.trace[samples, 2] = strategy.step_size()
 
     @kernel
-    def _tell_spared(self, slot: int, score: float) -> None:
-        self.ledger.count_spared()
+    def _tell_refused(self, slot: int, score: float) -> None:
+        self.ledger.count_refused()
         self._observe(slot, score)
 
     @kernel

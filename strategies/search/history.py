@@ -52,7 +52,7 @@ class History:
 
     def add(self, observation: Observation) -> None:
         evaluation = observation.evaluation
-        if evaluation.spared:
+        if evaluation.refused:
             return
         if evaluation.constraints is not None:
             self.penalised.add(evaluation)

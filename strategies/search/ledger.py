@@ -20,7 +20,7 @@ CHECKPOINTS = np.array(
 )
 
 _RECENT = 32  # a power of two
-MOST_SPARED = 10_000  # points in a row, after which there is no hope of another evaluation
+MOST_REFUSED = 10_000  # points in a row, after which there is no hope of another evaluation
 
 
 class Ledger(Struct):
@@ -33,7 +33,7 @@ class Ledger(Struct):
     asked: int
     stream: int  # added to trial numbers, so that each island meets noise of its own
     evaluations: int
-    spared: int  # points that the objective never saw. `budget` grows by one for each
+    refused: int  # points that the objective never saw. `budget` grows by one for each
     best_f: float
     best_x: Vector  # written by whoever counts a result that turns out `has_improved`
     has_improved: bool  # the latest result has lowered `best_f`
@@ -58,8 +58,8 @@ class Ledger(Struct):
     _last_score: float
     _equal_scores: int
     _at_any_scale: bool  # steps must also be small beside the best point before they have converged
-    _spared_in_a_row: int
-    _last_spared_at: int
+    _refused_in_a_row: int
+    _last_refused_at: int
     _patience: int  # results without a finite value, after which there is no hope of one
 
     def __init__(self, task: SearchTask) -> None:
@@ -100,7 +100,7 @@ class Ledger(Struct):
 
     def in_flight(self) -> int:
         """The number of points whose results are still to come, until the stop."""
-        return self.asked - self.evaluations - self.spared
+        return self.asked - self.evaluations - self.refused
 
     def admit(self, points: Matrix) -> int:
         """Count points from Python as asked for, and say how many of them may be evaluated."""
@@ -115,8 +115,8 @@ class Ledger(Struct):
 
     def record(self, observation: Observation, score: float, step: float) -> None:
         """Count a result from Python."""
-        if observation.evaluation.spared:
-            self.count_spared()
+        if observation.evaluation.refused:
+            self.count_refused()
             return
         self.count(observation.evaluation.feasible_value, score, step)
         if self.has_improved:
@@ -166,7 +166,7 @@ class Ledger(Struct):
         """End the run at a point that is not finite. Results in flight still count."""
         self.budget = self.asked
         self._reason_at_budget = StopReason.DIVERGED
-        if self.evaluations + self.spared == self.asked:
+        if self.evaluations + self.refused == self.asked:
             self.reason = StopReason.DIVERGED
 
     @kernel
@@ -191,14 +191,14 @@ class Ledger(Struct):
         self.reason = self._reason_after_result(value)
 
     @kernel
-    def count_spared(self) -> None:
+    def count_refused(self) -> None:
         """Count a point that was not evaluated, and so costs none of the budget."""
-        self.spared += 1
+        self.refused += 1
         self.budget += self.budget < UNLIMITED
-        is_next = self._last_spared_at == self.evaluations
-        self._spared_in_a_row = self._spared_in_a_row + 1 if is_next else 1
-        self._last_spared_at = self.evaluations
-        if self._spared_in_a_row >= MOST_SPARED:
+        is_next = self._last_refused_at == self.evaluations
+        self._refused_in_a_row = self._refused_in_a_row + 1 if is_next else 1
+        self._last_refused_at = self.evaluations
+        if self._refused_in_a_row >= MOST_REFUSED:
             self.reason = StopReason.STAGNATION if self.evaluations else StopReason.NO_VALUE
 
     @kernel
@@ -253,7 +253,7 @@ class Ledger(Struct):
             return StopReason.TARGET
         if value == -math.inf:
             return StopReason.DIVERGED
-        if self.evaluations + self.spared >= self.budget:
+        if self.evaluations + self.refused >= self.budget:
             return self._reason_at_budget
         if self._best_score == math.inf and self.evaluations >= self._patience:
             return StopReason.NO_VALUE

@@ -12,9 +12,9 @@ import numpy as np
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.evaluation import Evaluation, mean_outputs
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
-from mulambda.strategies.search.doubts import CONVERGED
 from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.result_warnings import CONVERGED
 from mulambda.strategies.search.source import PointList, StrategySource
 from mulambda.strategies.search.task import SearchTask
 from mulambda.strategies.space.space import CATEGORY, REAL
@@ -166,13 +166,13 @@ class NoiseHandler:
         ledger, target = search.ledger, self._rules.target
         if not self.found_noise:
             return
-        if ledger.reason in _LEAVE_TIME and ledger.evaluations + ledger.spared < ledger.budget:
+        if ledger.reason in _LEAVE_TIME and ledger.evaluations + ledger.refused < ledger.budget:
             self._put_stop_off(search, ledger.reason)
         elif target is not None and (found := self.estimate) and found.value <= target:
             ledger.reason = StopReason.TARGET
 
-    def doubt(self, reason: StopReason) -> str | None:
-        """A key of `DOUBTS` or nothing, if noise settles the matter; else None."""
+    def warning(self, reason: StopReason) -> str | None:
+        """A key of `WARNINGS` or nothing, if noise settles the matter; else None."""
         if not self.found_noise:
             return None
         if not (reason and self.estimate):

@@ -123,7 +123,7 @@ class SteadySource(OptimizerSource):
         self._waiting: deque[tuple[int, Vector]] = deque()  # proposed, and not yet asked for
         self._out: dict[int, Vector] = {}
         self._latest = np.zeros((0, start.n)), np.zeros(0)
-        # It evaluates a given start itself, so that no worker waits for an opening.
+        # It evaluates a given start itself, so that no worker waits for an initial point.
         is_given = start.space.exact_start and start.space.known is None
         self._start = start.points(1)[0] if is_given else None
 

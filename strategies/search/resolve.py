@@ -79,7 +79,7 @@ def resolve(problem: ProblemTraits, given: GivenSettings) -> SearchSpec:
         constraints,
         settings=SearchSettings.model_construct(fair_peers=choice.name == "scipy"),
         constrained=problem.constrained,
-        own=problem.user_defined,
+        user_defined=problem.user_defined,
     )
     return SearchSpec(choice, task, sign)
 
@@ -169,7 +169,7 @@ def _fitted_to_problem(
         if constraints and constraints.method != "lagrangian":
             settings = settings.model_copy(update={"guided_evaluations": 0})
         settings = settings.decided(
-            problem.space, stop, dear=problem.expensive or problem.constrained
+            problem.space, stop, expensive=problem.expensive or problem.constrained
         )
     is_guided = not isinstance(settings, AutoSettings) or settings.guided_evaluations
     if is_guided and (choices := choices_in(problem.space)) > MOST_CHOICES:

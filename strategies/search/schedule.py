@@ -4,9 +4,9 @@ from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.contract.stop import UNLIMITED
 from mulambda.strategies.search.auto import AutoSettings
+from mulambda.strategies.search.initial_points import InitialPoints
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.noise import NoiseHandler, NoisySearch
-from mulambda.strategies.search.opening import Opening
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.source import Source
 from mulambda.strategies.search.stages import AutoStages
@@ -14,7 +14,7 @@ from mulambda.strategies.search.task import SearchTask
 
 
 class Schedule:
-    """Gives the turn to the opening's lists, then to the strategy, and to measurements of noise.
+    """Gives the turn to the initial points, then to the strategy, and to measurements of noise.
 
     Under `auto` it also replaces the strategy. The noise handler and the stages each say after how
     many trials they are `due` for a *look*. All is decided by counts and results, so a journal
@@ -31,12 +31,14 @@ class Schedule:
         if isinstance(choice.settings, AutoSettings):
             self.stages = AutoStages(choice.settings, task, seed, workers)
             choice = self.stages.first
-        self._opening = Opening(choice, task, seed, workers, ledger)
-        self.source = self._opening.source  # the strategy's
-        self._list = self._opening.first_list()  # while it has points to give, or is waited for
-        self.is_opening = self._list is not None
+        self._initial_points = InitialPoints(choice, task, seed, workers, ledger)
+        self.source = self._initial_points.source  # the strategy's
+        self._list = (
+            self._initial_points.first_list()
+        )  # while it has points to give, or is waited for
+        self.is_initialising = self._list is not None
         self.is_settled = False  # the strategy has every further turn
-        if not self.is_opening:
+        if not self.is_initialising:
             self._begin_strategy()
 
     @property
@@ -74,10 +76,10 @@ class Schedule:
             return UNLIMITED
         return max(self._due() - self._ledger.asked, 0) or self.source.points_to_ask()
 
-    def continue_opening(self) -> None:
-        """Go on to the opening's next list, or to the strategy, if all results are in."""
+    def continue_initial_points(self) -> None:
+        """Go on to the next initial points, or to the strategy, if all results are in."""
         if self._list and self._list.done:
-            self._list = self._opening.next_list(self._list)
+            self._list = self._initial_points.next_list(self._list)
             if self._list is None:
                 self._begin_strategy()
 
@@ -89,9 +91,9 @@ class Schedule:
             self.stages.postpone()
 
     def _begin_strategy(self) -> None:
-        self.source = self._opening.source
+        self.source = self._initial_points.source
         self.source.fit_rules()
-        self.is_opening = False
+        self.is_initialising = False
         self.is_settled = self._has_no_look_left()
 
     def _has_no_look_left(self) -> bool:
@@ -108,7 +110,7 @@ class Schedule:
 
     def _must_wait(self) -> bool:
         ledger = self._ledger
-        if self.is_opening or not ledger.room():
+        if self.is_initialising or not ledger.room():
             return True
         is_look_next = self._list is not None or ledger.asked >= self._limit()
         return is_look_next and ledger.in_flight() > 0 and not self.source.steady
@@ -127,4 +129,4 @@ class Schedule:
             self._list = self.noise.look(search)
         else:
             assert self.stages is not None
-            self.source = self.stages.look(self.source, self._opening.space)
+            self.source = self.stages.look(self.source, self._initial_points.space)

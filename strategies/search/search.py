@@ -15,13 +15,13 @@ from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.search.compiled_source import CompiledSource
 from mulambda.strategies.search.constraint_handler import ConstraintHandler
-from mulambda.strategies.search.doubts import find_doubt
 from mulambda.strategies.search.generation_trace import Columns, GenerationTrace
 from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.moves import PointMover
 from mulambda.strategies.search.noise import Estimate
 from mulambda.strategies.search.registry import StrategyChoice
+from mulambda.strategies.search.result_warnings import find_warning
 from mulambda.strategies.search.schedule import Schedule
 from mulambda.strategies.search.source import Source, StrategySource, Tickets
 from mulambda.strategies.search.task import SearchTask
@@ -119,7 +119,7 @@ class Search:
             if not ordered:
                 self._note_uncounted(observation)
             return False
-        if len(self.pending) > self._most_in_flight and not self.schedule.is_opening:
+        if len(self.pending) > self._most_in_flight and not self.schedule.is_initialising:
             self._most_in_flight = _WORTH_FITTING * len(self.pending)
             source.fit_workers(len(self.pending))
         score = evaluation.value
@@ -127,7 +127,7 @@ class Search:
             score = self._constraints.score(evaluation, source, batch.moved.get(row, 0.0))
         del self.pending[number]
         self.history.add(observation)
-        if evaluation.spared:
+        if evaluation.refused:
             self.schedule.postpone()
         ticket = batch.tickets[row]
         try:
@@ -228,8 +228,8 @@ class Search:
             self.ledger.best_x[:] = observation.x
 
     def _teach_known(self) -> None:
-        """Give the strategy the known results, unless the opening may still replace it."""
-        while self._untaught and not (self.schedule.is_opening or self.ledger.reason):
+        """Give the strategy the known results, unless a probe may still replace it."""
+        while self._untaught and not (self.schedule.is_initialising or self.ledger.reason):
             self.source.add(*self._untaught.pop(0))
 
     def review(self) -> None:
@@ -241,8 +241,8 @@ class Search:
             self.on_results(schedule.source)
         if self.ledger.reason:
             self._review_stop()
-        elif schedule.is_opening:
-            schedule.continue_opening()
+        elif schedule.is_initialising:
+            schedule.continue_initial_points()
             self._teach_known()
 
     def _review_stop(self) -> None:
@@ -332,12 +332,12 @@ class Search:
             self.fail(error)
             return math.nan
 
-    def doubt(self) -> str:
+    def warning(self) -> str:
         noise, stages = self.schedule.noise, self.schedule.stages
-        if noise and (doubt := noise.doubt(self.reason)) is not None:
-            return doubt
+        if noise and (warning := noise.warning(self.reason)) is not None:
+            return warning
         has_restarted = self._has_restarted or bool(stages and stages.has_restarted)
-        return find_doubt(self.source, self.step_size(), has_restarted=has_restarted)
+        return find_warning(self.source, self.step_size(), has_restarted=has_restarted)
 
     def trace(self) -> Matrix:
         rows = self.ledger.trace_until_now(self.step_size())

@@ -26,7 +26,7 @@ def start_source(
     start.budget = task.stop.evaluations
     start.open_ended = task.stop.open_ended
     start.constrained = task.constrained
-    start.own = task.own
+    start.user_defined = task.user_defined
     start.fair_peers = task.settings.fair_peers
     settings = choice.checked_settings(start.n, workers)
     if issubclass(kind, PythonOptimizer):

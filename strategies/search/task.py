@@ -56,7 +56,7 @@ class SearchTask:
     )  # the trace notes their first hits
     settings: SearchSettings = SearchSettings.model_construct()  # noqa: RUF009 (it is frozen)
     constrained: bool = False  # whether results are known to come with constraint values
-    own: bool = False  # the problem is a user's own, and no benchmark
+    user_defined: bool = False  # the problem is a user's own, and no benchmark
     noisy: bool = False  # an earlier attempt has shown that it is
     probing: bool = True  # populations that exchange points must not each find scales of their own
     traces_generations: bool = False

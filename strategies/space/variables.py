@@ -125,7 +125,7 @@ class Variables:
     """Variables by name, in the order of their coordinates."""
 
     by_name: dict[str, Variable]
-    doubts: tuple[str, ...] = ()  # how the user's text may have been misread
+    warnings: tuple[str, ...] = ()  # how the user's text may have been misread
 
     @classmethod
     def of(cls, given: Mapping[str, Any], group: str = "variables") -> Self:
@@ -133,14 +133,14 @@ class Variables:
         if not given:
             raise InputError(f"{group} is empty: name at least one variable.")
         specs = {str(name): _plain_spec(spec) for name, spec in given.items()}
-        doubts = (
+        warnings = (
             f"{group}.{name}=[{spec[0]}, {spec[1]}] is a choice between two words. For a range, "
             "write plain numbers; for a choice, {choices: [...]}."
             for name, spec in specs.items()
             if _looks_like_range_with_units(spec)
         )
         parsed = {name: _parse_variable(spec, f"{group}.{name}") for name, spec in specs.items()}
-        return cls(parsed, tuple(doubts))
+        return cls(parsed, tuple(warnings))
 
     def decode(self, x: Vector) -> dict[str, Any]:
         pairs = zip(self.by_name.items(), x.tolist(), strict=True)

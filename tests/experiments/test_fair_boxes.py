@@ -41,7 +41,7 @@ def test_the_box_holds_the_optimum_at_a_place_that_differs_by_run(problem):
         optimum = np.full(4, BENCHMARKS[name].optimum)
         if "problem.rotate=true" in more:
             turned = cell_spec_of(f"problem={name}", "problem.dimension=4", *more).run_spec(run)
-            optimum = optimum @ turned.goal.space.rotation
+            optimum = optimum @ turned.task.space.rotation
         places += list((optimum - low) / (high - low))
     assert 0 < min(places) < 0.4 < 0.6 < max(places) < 1
 

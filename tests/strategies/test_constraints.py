@@ -129,7 +129,7 @@ def test_linear_constraints_with_results_in_any_order():
     given = {"sigma0": None, "options": {}, "seed": 0, "maximize": False, "repair": "reflect"}
     given |= {"bounds": [(-5, 5)] * 3, "rules": {"evaluations": 300}, "penalty": None}
     asked = parse_request(None, None, warm_start=None, constraints=limits, **given)
-    search, rng = Search(asked.choice, asked.goal, asked.seed, 6), np.random.default_rng(0)
+    search, rng = Search(asked.choice, asked.task, asked.seed, 6), np.random.default_rng(0)
     flying = dict(enumerate(search.ask(6)[1]))
     while flying:
         x = flying.pop(number := int(rng.choice(list(flying))))

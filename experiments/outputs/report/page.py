@@ -176,7 +176,9 @@ def _page_warnings(results: CampaignResults) -> Iterator[str]:
     if results.missing:
         yield f"The campaign is not complete: it lacks {counted(results.missing, 'run')}."
     if results.failed:
-        is_compared = len(set(results.labels.variant.values())) > 1 or not results.cells[0].own
+        is_compared = (
+            len(set(results.labels.variant.values())) > 1 or not results.cells[0].user_defined
+        )
         miss = " A failed run counts as a miss." * is_compared
         yield f"{counted(results.failed, 'run')} failed.{miss}"
 

@@ -57,7 +57,7 @@ class StudySection:
     @property
     def ranked(self) -> dict[str, Importance]:
         """The outputs whose variables could be ranked."""
-        return {name: found for name, found in self.importances.items() if not found.doubt}
+        return {name: found for name, found in self.importances.items() if not found.warning}
 
     @property
     def ranked_variables(self) -> list[str]:
@@ -67,13 +67,13 @@ class StudySection:
     @property
     def importance_sentences(self) -> list[str]:
         (name, found), *others = self.importances.items()
-        if found.doubt:
-            sentences = [found.doubt if not self.ranked else f"For {name}: {found.doubt}"]
+        if found.warning:
+            sentences = [found.warning if not self.ranked else f"For {name}: {found.warning}"]
         elif found.mattering:
             sentences = [f"What matters for {name}: {', '.join(found.mattering)}."]
         else:
             sentences = [f"No single variable stands out for {name}."]
-        unclear = [other for other, result in others if result.doubt and self.ranked]
+        unclear = [other for other, result in others if result.warning and self.ranked]
         return sentences + [
             f"The evaluations are too few or too rough to tell for {first_few(unclear, 6)}."
         ] * bool(unclear)

@@ -57,7 +57,9 @@ class Analysis:
     @property
     def is_design_study(self) -> bool:
         """Whether it asks for the best points of the user's problems, and compares no variants."""
-        return len(self.comparison.variants) == 1 and all(cell.own for cell in self.results.cells)
+        return len(self.comparison.variants) == 1 and all(
+            cell.user_defined for cell in self.results.cells
+        )
 
     @cached_property
     def changes(self) -> list[Change] | None:

@@ -11,7 +11,7 @@ from mulambda.experiments.results.trade_off import TradeOff
 from mulambda.platform.objectives.named_outputs import as_float
 from mulambda.platform.runs.status import violation_text
 from mulambda.strategies.common.words import counted, first_few
-from mulambda.strategies.search.doubts import DOUBTS
+from mulambda.strategies.search.result_warnings import WARNINGS
 
 MOST_ROWS = 50
 
@@ -49,8 +49,8 @@ def remarks(study: ProblemStudy) -> Iterator[str]:
     """Sentences on what to know about the best point."""
     if (best := study.best) and not math.isnan(error := best.standard_error):
         yield f"It is noisy: that is a mean of fresh values, with standard error {error:.2g}."
-    if best and best.doubt:
-        yield DOUBTS.get(best.doubt, best.doubt)
+    if best and best.warning:
+        yield WARNINGS.get(best.warning, best.warning)
     if at_bounds := [f"{name} ({side})" for name, side in study.at_bounds.items()]:
         yield f"At a bound, which may be holding the result back: {first_few(at_bounds, 12)}."
 

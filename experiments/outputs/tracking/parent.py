@@ -58,7 +58,7 @@ def parent_metrics(results: CampaignResults) -> Iterator[tuple[str, float]]:
             yield f"successes/{place.variant}", place.successes
     for row in rows:
         cells = [entry.cell for entry in row.entries.values()]
-        if cells[0].own or not row.has_target:
+        if cells[0].user_defined or not row.has_target:
             values = (cell.sign * results.summary(cell).best_f for cell in cells)
             best = cells[0].sign * min(filter(math.isfinite, values), default=math.nan)
             yield "best_f" if len(rows) == 1 else f"best_f/{row.problem}", best
@@ -67,7 +67,7 @@ def parent_metrics(results: CampaignResults) -> Iterator[tuple[str, float]]:
 def best_point_entries(cells: Iterable[Cell], results: CampaignResults) -> dict[str, Any]:
     """The best point of these cells and its outputs, if they share a problem of the user's own."""
     cells = list(cells)
-    if not cells[0].own or len({results.labels.problem[cell.id] for cell in cells}) > 1:
+    if not cells[0].user_defined or len({results.labels.problem[cell.id] for cell in cells}) > 1:
         return {}
     records = (record for cell in cells for record in results.of(cell))
     if (best := best_result(records, cells[0].sign)) is None:

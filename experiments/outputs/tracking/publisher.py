@@ -207,7 +207,7 @@ class _JournalImprovements:
 
     def read(self) -> None:
         for entry in map(JournalEntry.from_line, self._reader.new_lines()):
-            self.count += entry.trial is not None and not entry.evaluation.spared
+            self.count += entry.trial is not None and not entry.evaluation.refused
             if entry.evaluation.feasible and (
                 not self._improvements or entry.evaluation.value < self._improvements[-1][1]
             ):

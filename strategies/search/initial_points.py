@@ -9,7 +9,7 @@ from mulambda.strategies.search.starting import start_source
 from mulambda.strategies.search.task import SearchTask
 
 
-class Opening:
+class InitialPoints:
     """The lists of points that some searches begin with, and the strategy that follows them.
 
     The lists probe unclear scales, or hold a start that the strategy would pass over. After a

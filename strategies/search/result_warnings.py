@@ -8,7 +8,7 @@ from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.source import StrategySource
 from mulambda.strategies.space.space import REAL
 
-DOUBTS = {
+WARNINGS = {
     "unmoved": "No point was better than the start, which may be an optimum or on a plateau.",
     "unconverged": "The search had not converged.",
     "elsewhere": "The search settled at a worse place, so the best point was never refined.",
@@ -24,8 +24,8 @@ CONVERGED = (
 _NEAR_ENOUGH = 1e-5  # a step of this share counts as converged when a budget ends
 
 
-def find_doubt(source: StrategySource, step: float, *, has_restarted: bool) -> str:
-    """A key of `DOUBTS`, or nothing if the search has converged at its best point."""
+def find_warning(source: StrategySource, step: float, *, has_restarted: bool) -> str:
+    """A key of `WARNINGS`, or nothing if the search has converged at its best point."""
     ledger = source.ledger
     best = ledger.best_f
     if ledger.reason == StopReason.TARGET or not math.isfinite(best):
