@@ -89,7 +89,8 @@ def evaluations_paid(journal: Path) -> int:
 
 def _would_have_stopped(rule: str, old: Cell, new: Cell, journal: Path) -> bool:
     """Whether a stop rule's new value would have ended a run before its journal's end."""
-    before, now = old.value(rule), new.value(rule)
+    before = old.value(rule)
+    now = new.value(rule)
     if now is None:
         return False
     if rule == "stop.evaluations":

@@ -77,7 +77,8 @@ def extend_manifest(
         runs = parse_settings(CellSettings, {"runs": typed.get("runs")}, "").runs or 0
         for cell in manifest.cells:
             cell.runs = max(cell.runs, runs)
-    manifest.recipe, plan.cells = vars(recipe), {cell.id: cell for cell in manifest.cells}
+    manifest.recipe = vars(recipe)
+    plan.cells = {cell.id: cell for cell in manifest.cells}
     plan.check_size()
     return plan
 

@@ -27,7 +27,8 @@ class _LeaveRun(BaseException):
 
 def suits_the_driver(spec: CellSpec) -> bool:
     """Whether a cell runs only our own compiled code, which cannot crash or stall the driver."""
-    kind, problem = spec.choice.kind, spec.problem
+    kind = spec.choice.kind
+    problem = spec.problem
     return (
         spec.self_contained
         and spec.simulate.name == "none"

@@ -50,8 +50,11 @@ class CampaignRunner:
     def __init__(
         self, results: CampaignResults, cell_specs: dict[str, CellSpec], progress: ProgressListener
     ) -> None:
-        self._folder, self._results, self._cell_specs = results.folder, results, cell_specs
-        self._progress, self._cells = progress, {cell.id: cell for cell in results.cells}
+        self._folder = results.folder
+        self._results = results
+        self._cell_specs = cell_specs
+        self._progress = progress
+        self._cells = {cell.id: cell for cell in results.cells}
         self._left = +Counter({cell.id: results.count_unfinished(cell) for cell in results.cells})
         self._done = sum(cell.runs for cell in results.cells) - self._left.total()
         self._active: dict[RunKey, tuple[ParallelRun, Journal | None]] = {}
@@ -112,7 +115,8 @@ class CampaignRunner:
 
     def _unfinished(self, cells: Iterable[str]) -> Iterator[RunKey]:
         for key in cells:
-            runs, last = self._results.unfinished(self._cells[key]), self._tried.get(key, -1)
+            runs = self._results.unfinished(self._cells[key])
+            last = self._tried.get(key, -1)
             yield from ((key, run) for run in runs if run > last)
 
     def _jobs(self, workers: Workers, cell_specs: dict[str, CellSpec]) -> Iterator[Job]:
@@ -152,7 +156,8 @@ class CampaignRunner:
     def _open_journal(self, item: RunKey) -> Journal:
         """Open a run's journal: a fresh one if the last attempt found no usable value."""
         self._folder.refuse_if_replaced()
-        path, last = self._folder.journal_path(*item), self._results.records.record(*item)
+        path = self._folder.journal_path(*item)
+        last = self._results.records.record(*item)
         named = self._cell_specs[item[0]].problem.named_outputs
         is_fruitless = last and last.stop_reason != StopReason.ERROR and path.exists()
         if is_fruitless and named and named.limits:  # values beyond them are true results
@@ -194,7 +199,8 @@ class CampaignRunner:
                 self._results.summary(self._cells[cell])
 
     def _report_progress(self) -> None:
-        done, note = float(self._done), ""
+        done = float(self._done)
+        note = ""
         for (cell, _), (job, _) in self._active.items():
             done += job.progress()[0] / (self._cell_specs[cell].stop.evaluations or float("inf"))
             note = note or job.status()

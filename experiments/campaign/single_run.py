@@ -47,7 +47,8 @@ def stored_cell(output: Path) -> Cell | None:
 @contextlib.contextmanager
 def open_single_run(plan: Plan, command: str, code: str) -> Iterator[lifecycle.OpenCampaign]:
     """Begin the plan's only run, or go on with it. `code` is a checksum of the user's functions."""
-    output, (cell,) = Path(str(plan.settings.output)), plan.cells.values()
+    output = Path(str(plan.settings.output))
+    (cell,) = plan.cells.values()
     if stored_cell(output) is None:
         with lifecycle.begin_campaign(plan, command, [[_CODE, code]]) as campaign:
             yield campaign

@@ -18,7 +18,8 @@ def with_files_beside(layer: Flat, folder: Path) -> Flat:
     """
     if folder.resolve() == Path.cwd().resolve():
         return layer
-    found, own = dict(layer), set[str]()
+    found = dict(layer)
+    own = set[str]()
     for key in layer.keys() & set(PATHS):
         if isinstance(text := layer[key], str):
             path, colon, name = text.rpartition(":") if key in FUNCTIONS else (text, "", "")

@@ -33,7 +33,8 @@ _CHOOSE_PROBLEMS = ("problem", "suite", "suite.problems")
 _NOT_SWEPT = (*WHOLE_CAMPAIGN, "runs", "experiment")
 _IMPLY_PROBLEM = {"problem.function": "python", "problem.command": "command"}
 _OF_EXPERIMENTS = ("sweep", "variants")
-DEMO, USUAL_SUITE = "demo", "quick"
+DEMO = "demo"
+USUAL_SUITE = "quick"
 
 
 def compose(
@@ -51,9 +52,11 @@ def compose(
     saved = library.experiment(experiment and str(experiment), replaced)
     files = {}
     if experiment and (file := Path(str(experiment))).is_file():
-        saved, files = with_files_beside(saved, file.parent), {checksum(file): str(file.resolve())}
+        saved = with_files_beside(saved, file.parent)
+        files = {checksum(file): str(file.resolve())}
     saved |= {key: _override_value(early[key]) for key in _OF_EXPERIMENTS if key in early}
-    sweep, variants = _pop_mapping(saved, "sweep"), _pop_mapping(saved, "variants")
+    sweep = _pop_mapping(saved, "sweep")
+    variants = _pop_mapping(saved, "variants")
     plugins = plugins or load_plugins(saved.pop("plugins", None))
     recipe = Recipe(
         files=files,
@@ -88,7 +91,8 @@ def extend_recipe(
 ) -> tuple[Recipe, list[str]]:
     """The recipe of the cells that these overrides add to a campaign, and the overrides' keys."""
     earlier = filter(Path.is_dir, map(Path, recipe.config_dirs))
-    library, extended = ConfigLibrary([*earlier, *folders]), recipe.copy()
+    library = ConfigLibrary([*earlier, *folders])
+    extended = recipe.copy()
     overrides = _parse_overrides(library, texts)
     if any(override.key in _CHOOSE_PROBLEMS for override in overrides):
         for layer in (extended.saved, extended.fixed, extended.axes):
@@ -240,7 +244,8 @@ def _check_and_load_options(recipe: Recipe, library: ConfigLibrary) -> None:
     problems = recipe.problems()
     recipe.check_size()
     _load_options(recipe, library, recipe.choices(problems))
-    helpers, keys = recipe.helpers(), recipe.given()
+    helpers = recipe.helpers()
+    keys = recipe.given()
     keys += [key for flat in (*recipe.options.values(), *problems) for key in flat]
     check_keys(key for key in keys if key[0] != "/" and section_of(key) not in helpers)
     recipe.name = recipe.name or _campaign_name(recipe.saved | recipe.fixed, problems)

@@ -18,7 +18,8 @@ _VARIABLES = "problem.variables"
 
 def merge_layers(layers: Iterable[Flat]) -> Flat:
     """Merge layers into one nested config, later ones over earlier ones, and flatten that."""
-    config, command = OmegaConf.create(), dict[str, Any]()
+    config = OmegaConf.create()
+    command = dict[str, Any]()
     for key, value in (item for layer in layers for item in layer.items()):
         if key == COMMAND:
             command = {} if value == REMOVED else {key: value}

@@ -134,7 +134,8 @@ class ConfigLibrary:
         return saved
 
     def _compose_option(self, group: str, option: str, others: Flat) -> Flat:
-        overrides, taken = [f"+{group.lstrip('/')}='{option}'"], dict[str, Any]()
+        overrides = [f"+{group.lstrip('/')}='{option}'"]
+        taken = dict[str, Any]()
         while True:  # a choice may bring a further group with it
             composed = compose_config(overrides, NO_OPTION)
             new = {k: v for k, v in others.items() if k[1:] in composed.choices and k not in taken}

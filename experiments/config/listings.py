@@ -110,7 +110,8 @@ def _settings_listing(
     for name, field in model.model_fields.items():
         if name == "name" or name in base.model_fields:
             continue
-        key, default = name.rstrip("_"), field.default
+        key = name.rstrip("_")
+        default = field.default
         options = choices_of(model)[key]
         meaning = "; ".join(filter(None, [", ".join(map(str, options)), field.description]))
         usual = (

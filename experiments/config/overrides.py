@@ -78,7 +78,8 @@ def parse_override(
 
 def _formulas_listed(value: str) -> list[str] | None:
     """The parts of a comma list, if each is a formula or a number and some formula is there."""
-    parts, depth = [""], 0
+    parts = [""]
+    depth = 0
     for sign in value:
         depth += (sign in "({") - (sign in ")}")
         if sign == "," and not depth:

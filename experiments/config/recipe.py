@@ -125,7 +125,9 @@ class Recipe:
 
     def _merged(self) -> Iterator[tuple[str, Flat]]:
         self.check_size()
-        axes, problems, variants = self._grid(), self.problems(), self.variants or {"": {}}
+        axes = self._grid()
+        problems = self.problems()
+        variants = self.variants or {"": {}}
         for problem, (name, variant) in itertools.product(problems, variants.items()):
             merged: dict[str, Flat] = {}  # all layers but the axes, by the choices
             for values in itertools.product(*axes.values()):
@@ -148,7 +150,8 @@ class Recipe:
             for group in GROUPS
             if group in choices
         ]
-        listed, added = list[Flat](), list[Flat]()
+        listed = list[Flat]()
+        added = list[Flat]()
         for key in choices:
             if key not in GROUPS and not any(key in option for option in main):
                 (listed if key in self.saved else added).append(

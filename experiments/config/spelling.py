@@ -32,7 +32,8 @@ def with_words_protected(text: str, group: str) -> str:
     except (yaml.YAMLError, RecursionError):  # Hydra says what is wrong
         return text
     start = () if group in ("experiment", "") else tuple(group.split("/"))
-    pieces, position = [], 0
+    pieces = []
+    position = 0
     for node, place in sorted(
         _scalars(root, start, set()), key=lambda each: each[0].end_mark.index
     ):

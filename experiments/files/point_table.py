@@ -65,7 +65,8 @@ def read_point_table(
     results += [] if columns.value is None else [columns.value]
     sheet.learn_decimal_marks([*numeric, *results])
     _drop_units(sheet, [*numeric, *results])
-    rows, passed_over = [], Counter[str]()
+    rows = []
+    passed_over = Counter[str]()
     most_steps = max(_steps(sheet, row, columns) for row in sheet.rows) if sheet.rows else 0
     for row in sheet.rows:
         if columns.status is not None and _UNFINISHED.fullmatch(row.cells[columns.status]):

@@ -52,10 +52,12 @@ def _rows_of(record: RunResult) -> list[tuple[float, float]]:
 
 
 def _write_cell(folder: Path, cell: Cell, records: Iterable[RunResult]) -> None:
-    function, suite = cell.problem.rpartition("_f")[2], COCO_PROBLEMS[cell.problem].suite
+    function = cell.problem.rpartition("_f")[2]
+    suite = COCO_PROBLEMS[cell.problem].suite
     stem = f"data_f{function}/bbobexp_{cell.id}_f{function}_DIM{cell.dimension}"
     (folder / stem).parent.mkdir(parents=True, exist_ok=True)
-    instance, runs = cell.value("problem.instance"), []
+    instance = cell.value("problem.instance")
+    runs = []
     is_constrained = issubclass(COCO_PROBLEMS[cell.problem], ConstrainedProblem)
     with (folder / f"{stem}.dat").open("w") as data:
         for record in records:

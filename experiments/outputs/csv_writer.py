@@ -90,13 +90,16 @@ def _would_read_as_integers(column: NDArray[Any]) -> bool:
 def _texts_of(column: Repeated | list[Any]) -> tuple[NDArray[np.int64], bytes, bool]:
     """Where each field ends in their joined text, that text, and whether any needs quotes."""
     if isinstance(column, Repeated):
-        texts, counts = list(map(_text_of, column.values)), column.counts
+        texts = list(map(_text_of, column.values))
+        counts = column.counts
         joined = b"".join(text * count for text, count in zip(texts, counts, strict=True))
-        lengths, sample = np.repeat(list(map(len, texts)), counts), b"".join(texts)
+        lengths = np.repeat(list(map(len, texts)), counts)
+        sample = b"".join(texts)
     else:
         word = functools.cache(_text_of)  # most columns have few different ones
         texts = [word(v) if isinstance(v, str | bool) else _text_of(v) for v in column]
-        lengths, joined = np.array(list(map(len, texts))), (sample := b"".join(texts))
+        lengths = np.array(list(map(len, texts)))
+        joined = (sample := b"".join(texts))
     ends = np.zeros(len(lengths) + 1, np.int64)
     ends[1:] = lengths.cumsum()
     return ends, joined, bool(_NEEDS_QUOTES.search(sample))

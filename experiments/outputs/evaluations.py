@@ -80,7 +80,9 @@ class EvaluationTable:
             self._constraints = max(self._constraints, len(each.constraints))
 
     def row(self, cell: str, run: int, each: EvaluatedPoint) -> list[Any]:
-        labels, point, entry = self._results.labels, each.named_point, each.entry
+        labels = self._results.labels
+        point = each.named_point
+        entry = each.entry
         return [
             *(labels.variant[cell], labels.problem[cell], cell, run, each.trial),
             *(point.get(name, math.nan) for name in self._variables),
@@ -133,7 +135,9 @@ class LiveEvaluations:
     """Keeps evaluations.csv up to date while a campaign runs."""
 
     def __init__(self, results: CampaignResults, folder: Path) -> None:
-        self._table, self._folder, self._rewrites = EvaluationTable(results), folder, 0
+        self._table = EvaluationTable(results)
+        self._folder = folder
+        self._rewrites = 0
         self._file: BinaryIO | None = None
         if self._table:
             self._rewrite()

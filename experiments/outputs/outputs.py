@@ -27,7 +27,8 @@ class Outputs(Analysis):
 
     def __init__(self, results: CampaignResults, settings: CampaignSettings) -> None:
         super().__init__(results, settings.table)
-        self.settings, self.path = settings, results.folder.path
+        self.settings = settings
+        self.path = results.folder.path
 
     @classmethod
     def read(cls, path: Path) -> "Outputs":
@@ -61,7 +62,9 @@ class Outputs(Analysis):
         self._unless_current("report", self._write_report, _REPORT_FILES, settings)
 
     def _write_run_files(self) -> None:
-        results, path, tables = self.results, self.path, {}
+        results = self.results
+        path = self.path
+        tables = {}
         for name, is_wanted in self.settings.csv:
             if is_wanted:
                 tables[path / f"{name}.csv"] = RUN_TABLES[name](results)

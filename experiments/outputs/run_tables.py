@@ -24,7 +24,8 @@ from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.runs.result import RunResult
 
 Batch: TypeAlias = list[tuple[Cell, list[RunResult]]]
-_BATCH_RUNS, _BATCH_NUMBERS = 500, 200_000
+_BATCH_RUNS = 500
+_BATCH_NUMBERS = 200_000
 _OF_RUN = ["run", "status", "error", "evaluations", "extra_evaluations", "generations", "best_f"]
 _OF_RUN += ["reached_target", "stop_reason", "seconds"]
 _ATTRIBUTES = {"stop_reason": "stop_reason.label", "error_count": "errors"}  # where names differ
@@ -39,7 +40,8 @@ class RunTable(ABC):
     header: list[str]
 
     def __init__(self, results: CampaignResults) -> None:
-        self._results, self._summaries = results, list(map(results.summary, results.cells))
+        self._results = results
+        self._summaries = list(map(results.summary, results.cells))
         self.unfinished: Batch = []  # runs without a record, whose rows come last
 
     @abstractmethod
@@ -69,7 +71,8 @@ class RunsTable(RunTable):
         self.header = [*NAMES, "seed", *_OF_RUN, *self._swept, *later, "nodes", "cell"]
 
     def columns(self, batch: Batch) -> list[Column]:
-        records, counts = _records_in(batch), _counts_in(batch)
+        records = _records_in(batch)
+        counts = _counts_in(batch)
         return [
             *_of_cells(batch, lambda c: [*name_columns(self._results, c), c.value("seed")], counts),
             *(_of_records(records, key) for key in _OF_RUN),
@@ -91,7 +94,9 @@ class BestTable(RunTable):
             for run, _ in results.journals(cell)
             if results.records.record(cell.id, run) is None
         ]
-        self._names, self._outputs, most = dict[str, None](), dict[str, None](), 0
+        self._names = dict[str, None]()
+        self._outputs = dict[str, None]()
+        most = 0
         for each in self._summaries:
             numbered = (f"x{i + 1}" for i in range(most, each.coordinates))
             self._names |= dict.fromkeys(numbered) | each.variables
@@ -102,7 +107,8 @@ class BestTable(RunTable):
             self._outputs |= dict.fromkeys(record.outputs)
         self._is_numbered = len(self._names) == most and not self.unfinished
         self._is_numbered &= not any(each.variables for each in self._summaries)
-        own, state = [*LABELS, "run", "best_f"], ["finished"] * bool(self.unfinished)
+        own = [*LABELS, "run", "best_f"]
+        state = ["finished"] * bool(self.unfinished)
         variables, outputs = headings([*own, *state], self._names, self._outputs)
         self.header = [*own, *variables, *outputs, *state]
 
@@ -174,7 +180,8 @@ def _batches(results: CampaignResults) -> Iterator[Batch]:
             batch.append((cell, found))
             if not (room := room - len(found)):
                 yield batch
-                batch, room = [], size
+                batch = []
+                room = size
     if batch:
         yield batch
 

@@ -84,7 +84,8 @@ def relocated(stored: dict[str, Any], campaign: Path) -> dict[str, Any]:
 
     The campaign has moved with the project if it still has its place within that.
     """
-    old, output = Path(stored["recipe"].get("folder", "/")), stored["settings"].get("output")
+    old = Path(stored["recipe"].get("folder", "/"))
+    output = stored["settings"].get("output")
     was = old / (output or Path("results", campaign.name))
     place = was.relative_to(old).parts if old.is_absolute() and was.is_relative_to(old) else ()
     if not place or campaign.parts[-len(place) :] != place:

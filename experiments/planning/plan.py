@@ -52,7 +52,8 @@ def make_plan(recipe: Recipe) -> Plan:
     recipe.model_rule = recipe.model_rule or _choose_model_rule(recipe)
     validator = CellValidator(recipe.model_rule)
     plan = Plan(recipe, CampaignSettings.of(recipe.whole_campaign(validator.defaults)))
-    skipped, twins = Counter[str](), dict[str, None]()
+    skipped = Counter[str]()
+    twins = dict[str, None]()
     for name, flat, links in recipe.combinations(validator.defaults):
         try:
             cell_spec = validator.validate(flat)

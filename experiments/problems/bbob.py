@@ -128,7 +128,8 @@ class MixedIntegerProblem(BbobProblem):
 
     def space(self, bounds: str) -> Space:
         problem = _coco_problem(*self._which(0))[0]
-        lower, upper = np.array(problem.lower_bounds), np.array(problem.upper_bounds)
+        lower = np.array(problem.lower_bounds)
+        upper = np.array(problem.upper_bounds)
         kinds = np.where(np.arange(self.n) < problem.number_of_integer_variables, INTEGER, REAL)
         sigma0 = self.sigma0 or 0.2 * (upper - lower + (kinds == INTEGER))
         return Space.of(self.n, sigma0=sigma0, lower=lower, upper=upper, bounds=bounds, kinds=kinds)
@@ -147,7 +148,8 @@ class ConstrainedProblem(BbobProblem):
         return True
 
     def space(self, bounds: str) -> Space:
-        x0, sigma0 = self._start(0), self.sigma0 or 1.0
+        x0 = self._start(0)
+        sigma0 = self.sigma0 or 1.0
         return Space.of(self.n, x0=x0, sigma0=sigma0, lower=-5, upper=5, bounds=bounds)
 
     def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:

@@ -66,7 +66,8 @@ class BuiltInProblem(Problem):
     def resolved(self) -> Self:
         benchmark = self.benchmark
         n = self.dimension or benchmark.dimension
-        least, most = benchmark.least_dimension, benchmark.most_dimension
+        least = benchmark.least_dimension
+        most = benchmark.most_dimension
         if not least <= n <= (most or n):
             allowed = least if least == most else f"{least} to {most}" if most else f"≥ {least}"
             raise Impossible(f"{self.name} needs dimension {allowed}, not {n}")
@@ -84,7 +85,8 @@ class BuiltInProblem(Problem):
         return self.benchmark.bounds or ("reflect" if self.benchmark.objective else "none")
 
     def space(self, bounds: str) -> Space:
-        benchmark, usual = self.benchmark, self.start == "default"
+        benchmark = self.benchmark
+        usual = self.start == "default"
         return Space.of(
             self.n,
             x0=self.default_start() if usual else None if self.start == "far" else self.start,

@@ -77,10 +77,8 @@ def _benchmark_within(reach: float) -> Callable[..., Benchmark]:
     return partial(Benchmark, lower=-reach, upper=reach, optimum=0.0)
 
 
-_sphere, _double_sum = (
-    partial(_weighted_function, f.WeightedSphere),
-    partial(_weighted_function, f.DoubleSum),
-)
+_sphere = partial(_weighted_function, f.WeightedSphere)
+_double_sum = partial(_weighted_function, f.DoubleSum)
 _ellipsoid = _sphere(lambda n: 1e6 ** _zero_to_one(n))
 _spheres = partial(_benchmark_within(50), dimension=10, target=1e-6, budget=200_000, sigma0=1.0)
 _b = partial(

@@ -114,7 +114,8 @@ class CommandProblem(UserProblem):
         for pattern in self.fails_on:
             if checked_pattern(pattern, f"'{pattern}' in problem.fails_on").search(""):
                 raise InputError(f"'{pattern}' in problem.fails_on would match any output.")
-        sources, objective = self._output_sources(), self.objective
+        sources = self._output_sources()
+        objective = self.objective
         if sources and objective is None:
             if len(sources) > 1:
                 raise InputError(f"Set problem.objective to one of {first_few(list(sources), 12)}.")
@@ -129,7 +130,8 @@ class CommandProblem(UserProblem):
         return self.model_copy(update={"objective": objective, "outputs": outputs or None})
 
     def _with_files_anchored(self) -> Self:
-        templates, files = self._found("templates"), self._found("files")
+        templates = self._found("templates")
+        files = self._found("files")
         for name in templates.keys() & set(self._result_files()):
             raise InputError(f"{name} is a template, and so cannot hold an output as well.")
         names = [*templates, *files, *self._result_files()]
@@ -188,7 +190,8 @@ class CommandProblem(UserProblem):
     @cached_property
     def call_files(self) -> CallFiles:
         """What each call's folder begins with. The templates are read once, and travel with it."""
-        results, files = self._result_files(), self.files or {}
+        results = self._result_files()
+        files = self.files or {}
         sources = self._found("templates")
         stdin = self._stdin_source(sources)
         short = short_names([*(self.templates or {}), *files])
@@ -221,7 +224,8 @@ class CommandProblem(UserProblem):
     def _sample_values(self) -> list[dict[str, Any]]:
         """Values for the templates' placeholders, with every choice and bound among them."""
         built_in: dict[str, Any] = dict.fromkeys(BUILT_IN_PLACEHOLDERS, "") | {"trial": 0}
-        space, named = self.space("none"), self.named_variables
+        space = self.space("none")
+        named = self.named_variables
         ends = [np.where(np.isfinite(e), e, space.start_lower) for e in (space.lower, space.upper)]
         variables = named.by_name.values() if named else ()
         is_choice = np.array([bool(each.choices) for each in variables] or [False] * self.n)

@@ -18,7 +18,8 @@ from mulambda.strategies.contract.function import Function
 
 DIMENSION = 16
 _SQUARE = np.array([-1.0, -1, 1, -1, 1, 1, -1, 1])  # counter-clockwise
-_BINS, _MOST_BINS = 32, 1_000_000
+_BINS = 32
+_MOST_BINS = 1_000_000
 
 
 class PyramidError(Function):
@@ -35,19 +36,27 @@ class PyramidError(Function):
 
     def __init__(self, bins: Matrix) -> None:
         super().__init__(DIMENSION)
-        self.bins, self.heights, self._edges = bins, np.zeros(len(bins)), np.zeros((8, 3))
+        self.bins = bins
+        self.heights = np.zeros(len(bins))
+        self._edges = np.zeros((8, 3))
 
     @kernel
     def value(self, x: Vector, number: int) -> float:
-        bins, edges, error = self.bins, self._edges, 0.0
+        bins = self.bins
+        edges = self._edges
+        error = 0.0
         for k in range(8):
             following = k - 3 if k % 4 == 3 else k + 1
-            a, b = x[2 * k + 1] - x[2 * following + 1], x[2 * following] - x[2 * k]
+            a = x[2 * k + 1] - x[2 * following + 1]
+            b = x[2 * following] - x[2 * k]
             length = (a * a + b * b) ** 0.5 + 1e-300
-            edges[k, 0], edges[k, 1] = a / length, b / length
+            edges[k, 0] = a / length
+            edges[k, 1] = b / length
             edges[k, 2] = -(a * x[2 * k] + b * x[2 * k + 1]) / length
         for i in range(len(bins)):
-            hue, saturation, height = bins[i, 0], bins[i, 1], 1.0
+            hue = bins[i, 0]
+            saturation = bins[i, 1]
+            height = 1.0
             for k in range(4):
                 core = edges[k, 0] * hue + edges[k, 1] * saturation + edges[k, 2]
                 support = edges[k + 4, 0] * hue + edges[k + 4, 1] * saturation + edges[k + 4, 2]

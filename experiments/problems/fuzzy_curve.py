@@ -16,7 +16,8 @@ from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
 from mulambda.strategies.compiled.vectors import argsort, fill
 from mulambda.strategies.contract.function import Function
 
-RULES, CORNERS = 5, 4
+RULES = 5
+CORNERS = 4
 DIMENSION = 2 * RULES * CORNERS
 GRID = np.linspace(0, 1, 101)
 
@@ -39,14 +40,19 @@ class CurveError(Function):
     def __init__(self, wanted: Vector) -> None:
         super().__init__(DIMENSION)
         self.answers = np.zeros(len(GRID))
-        self._wanted, self._order = wanted, np.zeros(CORNERS, np.int64)
-        self._degrees, self._union = np.zeros((2 * RULES, len(GRID))), np.zeros(len(GRID))
+        self._wanted = wanted
+        self._order = np.zeros(CORNERS, np.int64)
+        self._degrees = np.zeros((2 * RULES, len(GRID)))
+        self._union = np.zeros(len(GRID))
 
     @kernel
     def _sample_trapezoid(self, corners: Vector, degrees: Vector) -> None:
         order = self._order
         argsort(corners, order)
-        a, b, c, d = corners[order[0]], corners[order[1]], corners[order[2]], corners[order[3]]
+        a = corners[order[0]]
+        b = corners[order[1]]
+        c = corners[order[2]]
+        d = corners[order[3]]
         for i, at in enumerate(GRID):
             if b <= at <= c:
                 degrees[i] = 1.0
@@ -57,18 +63,22 @@ class CurveError(Function):
 
     @kernel
     def value(self, x: Vector, number: int) -> float:
-        degrees, union, error = self._degrees, self._union, 0.0
+        degrees = self._degrees
+        union = self._union
+        error = 0.0
         for k in range(2 * RULES):
             self._sample_trapezoid(x[CORNERS * k : CORNERS * (k + 1)], degrees[k])
         for i in range(len(GRID)):
             fill(union, 0.0)
             for k in range(RULES):
-                firing, output = degrees[k, i], degrees[RULES + k]
+                firing = degrees[k, i]
+                output = degrees[RULES + k]
                 for j in range(len(union) if firing > 0 else 0):
                     union[j] = max(union[j], min(firing, output[j]))
             area = moment = 0.0
             for j in range(len(union)):
-                area, moment = area + union[j], moment + union[j] * GRID[j]
+                area = area + union[j]
+                moment = moment + union[j] * GRID[j]
             self.answers[i] = moment / area if area > 0 else 0.5
             error += (self.answers[i] - self._wanted[i]) ** 2
         return error
@@ -119,7 +129,8 @@ class FuzzyCurve(BuiltInProblem):
 
 def _read_curve(path: Path) -> Vector:
     sheet = read_sheet(path, ["x", "y"])
-    x, y = sheet.column("x"), sheet.column("y")
+    x = sheet.column("x")
+    y = sheet.column("y")
     if (x is None or y is None) and sheet.width != 2:
         raise InputError(f"{path} needs columns named x and y, or just two columns.")
     points = sheet.numbers([0, 1] if x is None or y is None else [x, y])

@@ -59,13 +59,12 @@ class JournalDecoder:
         return filter(None, map(self.decode, read_points(path)))
 
     def decode(self, entry: JournalEntry) -> EvaluatedPoint | None:
-        evaluation, trial = (
-            entry.evaluation,
-            entry.fatal_trial if entry.trial is None else entry.trial,
-        )
+        evaluation = entry.evaluation
+        trial = entry.fatal_trial if entry.trial is None else entry.trial
         if entry.x is None or trial is None or evaluation.refused:
             return None
-        violation, outputs = evaluation.violation, evaluation.outputs or {}
+        violation = evaluation.violation
+        outputs = evaluation.outputs or {}
         error = (evaluation.error or "").rpartition(f"\n{POINT_NOTE} ")[0] or evaluation.error
         return EvaluatedPoint(
             numbered_across_populations(entry.population, trial),

@@ -37,7 +37,8 @@ class PlainBenchmark(BuiltInProblem):
         return self.benchmark.constraints is not None
 
     def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
-        benchmark, policy = self.benchmark, CallPolicy(repeats=self.repeats)
+        benchmark = self.benchmark
+        policy = CallPolicy(repeats=self.repeats)
         assert benchmark.objective
         constraints = [benchmark.constraints] if benchmark.constraints else []
         objective: Objective = PythonObjective(

@@ -11,7 +11,8 @@ from mulambda.platform.programs.command import OWN_FILES
 from mulambda.platform.programs.templates import MAX_PLACEHOLDERS, Template
 from mulambda.strategies.common.errors import InputError
 
-MAX_TEMPLATE_BYTES, MAX_TEMPLATES = 100 * 2**20, 10_000
+MAX_TEMPLATE_BYTES = 100 * 2**20
+MAX_TEMPLATES = 10_000
 
 
 def by_name_in_call(given: Any, key: str) -> dict[str, str]:
@@ -35,7 +36,9 @@ def name_in_call(path: str) -> str:
 
 def read_templates(sources: Mapping[str, Path], left_out: tuple[str, ...]) -> dict[str, Template]:
     """The templates by their paths in a call's folder. A folder stands for all of its files."""
-    found, size, placeholders = dict[str, Template](), 0, 0
+    found = dict[str, Template]()
+    size = 0
+    placeholders = 0
     for name, path in _files_below(sources):
         if name in left_out and name not in sources:  # the result of an earlier call by hand
             continue

@@ -161,8 +161,10 @@ def _compare_on_problem(
     cut = []
     budgets = []
     for variant, cell in cells.items():
-        runs, budget = all_runs.pop(variant), settings.budget or math.inf
-        reasons, spent = runs["stop_reason"], runs["evaluations"]
+        runs = all_runs.pop(variant)
+        budget = settings.budget or math.inf
+        reasons = runs["stop_reason"]
+        spent = runs["evaluations"]
         hits = (reasons == StopReason.TARGET) & (spent <= budget)
         best = minimised(cell, _best_within(results, cell, runs, budget))
         if len(cells) > 1:  # a run ends at its target, so how far beyond it got is mere luck

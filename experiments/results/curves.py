@@ -35,7 +35,8 @@ def quartile_curves(traces: Sequence[Matrix], evaluations: Vector, sign: float) 
     """
     if not traces:
         return np.zeros((7, 0))
-    end, last = np.sort(evaluations)[len(traces) // 2], len(traces) - 1
+    end = np.sort(evaluations)[len(traces) // 2]
+    last = len(traces) - 1
     curves = [at := np.append(CHECKPOINTS[end > CHECKPOINTS], end).astype(float)]
     sampled = sample_traces(traces, at)
     for column, factor in ((BEST, sign), (STEP, 1.0)):

@@ -38,7 +38,8 @@ def importance_of(points: Matrix, values: Vector, names: list[str], choices: Mas
     A search crowds round its optimum, so the model is fitted to points that lie far apart.
     """
     points, first = np.unique(points[np.isfinite(values)], axis=0, return_index=True)
-    values, n = values[np.isfinite(values)][first], len(names)
+    values = values[np.isfinite(values)][first]
+    n = len(names)
     if n > MOST_VARIABLES:
         return Importance(f"It is worked out for up to {MOST_VARIABLES} variables.")
     if len(points) < points_needed(n):
@@ -49,7 +50,8 @@ def importance_of(points: Matrix, values: Vector, names: list[str], choices: Mas
     spans = np.ptp(points, axis=0)
     points = np.where(choices, points, (points - points.min(axis=0)) / np.where(spans, spans, 1))
     chosen = _far_apart(points, choices, min(80 + 6 * n, 250))
-    points, values = points[chosen], values[chosen]
+    points = points[chosen]
+    values = values[chosen]
     if values.min() == values.max():
         return Importance("The value is the same at all points.")
     with one_blas_thread:
@@ -71,7 +73,8 @@ def importance_of(points: Matrix, values: Vector, names: list[str], choices: Mas
 def _far_apart(points: Matrix, choices: Mask, count: int) -> list[int]:
     """The indices of points, each the farthest from those before it."""
     candidates = np.arange(len(points))[:: math.ceil(len(points) / _MOST_CANDIDATES)]
-    chosen, nearest = [0], np.full(len(candidates), np.inf)
+    chosen = [0]
+    nearest = np.full(len(candidates), np.inf)
     while len(chosen) < count:
         gaps = _squared_gaps(points[candidates], points[chosen[-1:]], choices).sum(axis=0)[:, 0]
         nearest = np.minimum(nearest, gaps)
@@ -108,7 +111,9 @@ class _Model:
     """
 
     def __init__(self, gaps: NDArray[np.float64], values: Vector, jacobian: float) -> None:
-        self._gaps, self._values, n = gaps, values, len(gaps)
+        self._gaps = gaps
+        self._values = values
+        n = len(gaps)
         self._logs = self._best_logs(np.r_[np.full(n, -math.log(n)), -5.0], steps=40)
         self._least_cost = self._cost(self._logs)[0]
         self.evidence = jacobian - self._least_cost
@@ -121,9 +126,11 @@ class _Model:
 
     def effects(self) -> Vector:
         """How far the prediction typically moves when one variable takes another point's value."""
-        rates, generator = np.exp(self._logs[:-1]), np.random.default_rng(0)
+        rates = np.exp(self._logs[:-1])
+        generator = np.random.default_rng(0)
         squares = np.tensordot(rates, self._gaps, 1)
-        predicted, changes = _matern(squares)[0] @ self._fitted, np.zeros(len(rates))
+        predicted = _matern(squares)[0] @ self._fitted
+        changes = np.zeros(len(rates))
         for _ in range(_SHUFFLES):
             order = generator.permutation(len(predicted))
             for i, gaps in enumerate(self._gaps):
@@ -142,7 +149,8 @@ class _Model:
 
         bounds = [(-16.0, 7.0)] * len(self._gaps) + [(-18.0, 2.0)]
         if without is not None:
-            start[without], bounds[without] = -16.0, (-16.0, -16.0)
+            start[without] = -16.0
+            bounds[without] = (-16.0, -16.0)
         return np.array(
             minimize(self._cost, start, jac=True, bounds=bounds, options={"maxiter": steps}).x
         )
@@ -151,7 +159,9 @@ class _Model:
         """The negative log likelihood and its gradient, with the variance at its best."""
         from scipy.linalg import cho_factor, cho_solve
 
-        rates, noise, count = np.exp(logs[:-1]), math.exp(logs[-1]), len(self._values)
+        rates = np.exp(logs[:-1])
+        noise = math.exp(logs[-1])
+        count = len(self._values)
         kernel, slopes = _matern(np.tensordot(rates, self._gaps, 1))
         factor = cho_factor(kernel + (noise + 1e-10) * np.eye(count), check_finite=False)
         self._inverse = cho_solve(factor, np.eye(count), check_finite=False)

@@ -67,7 +67,8 @@ def ratios_to_best(row: ComparisonRow) -> dict[str, float]:
     """
     if not row.standings:
         return {}
-    best, ratios = row.entries[min(row.standings, key=row.standings.__getitem__)].value, {}
+    best = row.entries[min(row.standings, key=row.standings.__getitem__)].value
+    ratios = {}
     for variant, entry in row.entries.items():
         if not math.isfinite(entry.value):
             ratios[variant] = math.inf

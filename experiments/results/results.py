@@ -26,7 +26,8 @@ class CampaignResults:
     def __init__(
         self, manifest: Manifest, folder: CampaignFolder, *, caching: bool = False
     ) -> None:
-        self.manifest, self.folder = manifest, folder
+        self.manifest = manifest
+        self.folder = folder
         self.records = folder.records(caching=caching)
         # By cell: the key of the records behind it, its summary, and any arrays that no cache has.
         self._summaries: dict[str, tuple[list[int], CellSummary, CellArrays | None]] = {}
@@ -38,7 +39,8 @@ class CampaignResults:
     def snapshot(self) -> "CampaignResults":
         """A copy that later records do not change."""
         other = copy.copy(self)
-        other.records, other.labels = self.records.snapshot(), self.labels
+        other.records = self.records.snapshot()
+        other.labels = self.labels
         return other
 
     @property
@@ -96,7 +98,8 @@ class CampaignResults:
         return sum(self.records.cells[cell.id].failed for cell in self.cells)
 
     def summary(self, cell: Cell) -> CellSummary:
-        key, held = self._key(cell), self._summaries.get(cell.id)
+        key = self._key(cell)
+        held = self._summaries.get(cell.id)
         if held and held[0] == key:
             return held[1]
         if (cache := self.records.cache) and (saved := cache.value(cell.id, key)):
@@ -105,7 +108,8 @@ class CampaignResults:
         return self._summarise(cell)[0]
 
     def arrays(self, cell: Cell) -> CellArrays:
-        key, held = self._key(cell), self._summaries.get(cell.id)
+        key = self._key(cell)
+        held = self._summaries.get(cell.id)
         if held and held[0] == key and held[2]:
             return held[2]
         if (cache := self.records.cache) and (data := cache.data(cell.id, key)) is not None:
@@ -126,7 +130,8 @@ class CampaignResults:
         return key
 
     def _summarise(self, cell: Cell) -> tuple[CellSummary, CellArrays]:
-        key, cache = self._key(cell), self.records.cache
+        key = self._key(cell)
+        cache = self.records.cache
         summary, arrays = summarise(cell, self.of(cell))
         is_kept = cache and cache.put(cell.id, key, vars(summary), arrays.to_bytes())
         self._summaries[cell.id] = key, summary, None if is_kept else arrays

@@ -24,7 +24,8 @@ def expected_cost(costs: Any, hits: Any) -> Any:
 
 def median(values: Any) -> Any:
     """The median along the last axis, by sorting, which is quicker than NumPy's on short rows."""
-    ordered, count = np.sort(values, axis=-1), values.shape[-1]
+    ordered = np.sort(values, axis=-1)
+    count = values.shape[-1]
     return ordered[..., (count - 1) // 2] / 2 + ordered[..., count // 2] / 2
 
 
@@ -85,7 +86,8 @@ def are_too_few(runs: int, other_runs: int, tests: int) -> bool:
 
 def holm(p_values: Sequence[float]) -> list[float]:
     """Correct p-values for multiple testing, by Holm's method."""
-    corrected, highest = [1.0] * len(p_values), 0.0
+    corrected = [1.0] * len(p_values)
+    highest = 0.0
     for place, index in enumerate(np.argsort(p_values, kind="stable")):
         highest = max(highest, (len(p_values) - place) * p_values[index])
         corrected[index] = min(1.0, highest)

@@ -42,15 +42,19 @@ class ProblemStudy:
     """One problem's best point, counts and failures, over all of its cells and runs."""
 
     def __init__(self, label: str, cells: list[Cell], results: CampaignResults) -> None:
-        self.label, self.cells = label, cells
+        self.label = label
+        self.cells = cells
         decoder = JournalDecoder(cells[0].settings)
-        self.sign, self.named = decoder.sign, decoder.named_outputs
+        self.sign = decoder.sign
+        self.named = decoder.named_outputs
         self.variables = decoder.variables.by_name if decoder.variables else _of_vector(cells[0])
         self.counts = Counter[str]()  # feasible, infeasible, failed and refused
         self._decoder = decoder
         self._history = History()
         self.sample: list[tuple[int, EvaluatedPoint]] = []  # each with its place in its run
-        self.runs, self._stride, self._groups = 0, 1, dict[str, FailureGroup]()
+        self.runs = 0
+        self._stride = 1
+        self._groups = dict[str, FailureGroup]()
         unfinished = []
         for cell in cells:
             for run, path in results.journals(cell):
@@ -95,7 +99,8 @@ class ProblemStudy:
     @cached_property
     def at_bounds(self) -> dict[str, str]:
         """The variables of that point that sit at a bound, each with `lower` or `upper`."""
-        found, point = {}, self.shown_point[0] if self.shown_point else {}
+        found = {}
+        point = self.shown_point[0] if self.shown_point else {}
         tried = np.array([each.entry.x for _, each in self.sample]).reshape(-1, len(self.variables))
         spreads = np.ptp(tried, axis=0) if len(tried) else np.zeros(len(self.variables))
         for (name, variable), spread in zip(self.variables.items(), spreads, strict=True):
@@ -103,16 +108,21 @@ class ProblemStudy:
             if name not in point or variable.kind == CATEGORY or low == high:
                 continue
             if variable.type == "integer" and variable.log:
-                (low, high), x, slack = variable.ends(), point[name], 0.0
+                (low, high) = variable.ends()
+                x = point[name]
+                slack = 0.0
             else:
-                x, slack = variable.encode(point[name]), _AT_BOUND * min(spread, high - low)
+                x = variable.encode(point[name])
+                slack = _AT_BOUND * min(spread, high - low)
             if min(x - low, high - x) <= slack:
                 found[name] = "lower" if x - low < high - x else "upper"
         return found
 
     def _read(self, decoder: JournalDecoder, path: Path) -> Iterator[EvaluatedPoint]:
         """A run's evaluations, which are counted and sampled as they pass."""
-        self.runs, number, best = self.runs + 1, 0, math.inf
+        self.runs = self.runs + 1
+        number = 0
+        best = math.inf
         most = min(_MOST_KEPT, _MOST_NUMBERS // len(self.variables))
         for each in map(decoder.decode, read_points(path)):
             if each is None:
@@ -125,7 +135,8 @@ class ProblemStudy:
             if leads or self.evaluations % self._stride == 0:
                 self.sample.append((number, each))
             if len(self.sample) > most:
-                self.sample, self._stride = self.sample[::-2][::-1], 2 * self._stride
+                self.sample = self.sample[::-2][::-1]
+                self._stride = 2 * self._stride
             yield each
 
     def _count(self, each: EvaluatedPoint) -> None:

@@ -129,18 +129,25 @@ def minimised(cell: Cell, values: Vector) -> Vector:
 
 
 def summarise(cell: Cell, records: Iterable[RunResult]) -> tuple[CellSummary, CellArrays]:
-    summary, sign, traces = CellSummary(), cell.sign, list[Matrix]()
+    summary = CellSummary()
+    sign = cell.sign
+    traces = list[Matrix]()
     first_end: tuple[Any, ...] = ()
-    workers, utilisation, timed, alike = 1, 0.0, 0, 0
+    workers = 1
+    utilisation = 0.0
+    timed = 0
+    alike = 0
 
     def numbers_of(record: RunResult) -> tuple[Any, ...]:
         nonlocal first_end, workers, utilisation, timed, alike
         summary.add(record, sign)
-        end, trace = (record.evaluations, record.best_f, record.best_x), record.trace
+        end = (record.evaluations, record.best_f, record.best_x)
+        trace = record.trace
         first_end = first_end or end
         alike += end == first_end and record.best_x is not None and not record.failed
         if record.utilisation is not None:
-            workers, timed = max(workers, record.workers or 1), timed + 1
+            workers = max(workers, record.workers or 1)
+            timed = timed + 1
             utilisation += record.utilisation
         if len(traces) < MOST_CURVE_RUNS:
             traces.append(trace)
@@ -151,7 +158,8 @@ def summarise(cell: Cell, records: Iterable[RunResult]) -> tuple[CellSummary, Ce
 
     runs = np.fromiter(map(numbers_of, records), _RUN)
     curves = quartile_curves(traces, runs["evaluations"][: len(traces)], sign)
-    summary.row, summary.repeats_itself = _row(cell, runs), alike == len(runs) > 1
+    summary.row = _row(cell, runs)
+    summary.repeats_itself = alike == len(runs) > 1
     summary.has_step_sizes = bool((np.isfinite(curves[4:]) & (curves[4:] > 0)).any())
     if timed:
         summary.row |= _timing(cell, runs) | {"workers": workers}
@@ -185,14 +193,16 @@ def _row(cell: Cell, runs: RunArray) -> dict[str, float]:
 
 
 def _timing(cell: Cell, runs: RunArray) -> dict[str, float]:
-    seconds, hits = runs["seconds"], runs["stop_reason"] == StopReason.TARGET
+    seconds = runs["seconds"]
+    hits = runs["stop_reason"] == StopReason.TARGET
     expected = seconds.mean() if math.isnan(cell.target) else expected_cost(seconds, hits)
     return {"expected_seconds": float(expected), "mean_seconds": float(seconds.mean())}
 
 
 def with_speedups(cells: list[Cell], rows: Mapping[str, dict[str, float]]) -> Summaries:
     """The cells' rows, with a parallel one's speed-up over that with the fewest workers."""
-    summaries, families = {key: dict(row) for key, row in rows.items()}, defaultdict(list)
+    summaries = {key: dict(row) for key, row in rows.items()}
+    families = defaultdict(list)
     for cell in cells:
         if "workers" in summaries[cell.id]:
             families[cell.identity_without("parallel.workers")].append(summaries[cell.id])

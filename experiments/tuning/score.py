@@ -49,7 +49,8 @@ class TuningObjective(Objective):
     repeats: int
 
     def call(self, x: Vector, number: int) -> Evaluation:
-        scores, first = [], _FIRST_RUN + number * self.repeats
+        scores = []
+        first = _FIRST_RUN + number * self.repeats
         measure = _score_on_one_problem if len(self.cell_specs) == 1 else _score_on_several_problems
         for base in self.cell_specs:
             try:

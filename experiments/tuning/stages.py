@@ -40,7 +40,8 @@ from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.space.variables import Variables
 
 STATE = "tuning.json"
-TUNED, DEFAULTS = "tuned", "defaults"
+TUNED = "tuned"
+DEFAULTS = "defaults"
 _META_ES = {"adaptation": "mixed", "selection": "median", "mu": 20, "rho": 3}
 _RUNS = 20
 
@@ -151,7 +152,8 @@ class Tuning:
                 yield campaign
 
     def _search_plan(self, base: Plan, seed: int, path: Path) -> Plan:
-        tune, cell_specs = base.settings.tune, list(base.cell_specs.values())
+        tune = base.settings.tune
+        cell_specs = list(base.cell_specs.values())
         problem = TuningProblem.over(cell_specs, self.variables, tune.repeats)
         flat = {
             "problem": "tuning",
@@ -172,8 +174,10 @@ class Tuning:
         if failure := next(search.results.failures(), None):
             raise InputError(f"The search failed: {failure[1].error}")
         journal = CampaignFolder(search.path).journal_path(search.results.cells[0].id, 0)
-        variables, cell_spec = Variables.of(self.variables), next(iter(base.cell_specs.values()))
-        scores, points = defaultdict(list), {}
+        variables = Variables.of(self.variables)
+        cell_spec = next(iter(base.cell_specs.values()))
+        scores = defaultdict(list)
+        points = {}
         for entry in read_points(journal):
             if not entry.evaluation.feasible:
                 continue

@@ -152,7 +152,8 @@ def _parse_space(
 def _kept_within_linear_constraints(
     search: SearchSpec, constraints: Sequence[Callable[..., Any]]
 ) -> SearchSpec:
-    space, method = search.task.space, search.task.constraints
+    space = search.task.space
+    method = search.task.constraints
     if method and method.method == "lagrangian" and not space.kinds.any():  # no projection is whole
         polytope = scipy_forms.polytope_of(constraints, space)
         return search.with_task(space=replace(space, polytope=polytope))

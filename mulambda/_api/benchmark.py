@@ -21,15 +21,21 @@ class BenchmarkFunction:
 
     def __init__(self, cell_spec: CellSpec, run: int) -> None:
         spec = cell_spec.run_spec(run)
-        space, self._objective = spec.task.space, spec.objective
-        self.name, self.dimension = cell_spec.problem.name, space.dimension
-        self.target, self.budget = cell_spec.stop.target, cell_spec.stop.evaluations
-        self.lower, self.upper = space.lower.copy(), space.upper.copy()
+        space = spec.task.space
+        self._objective = spec.objective
+        self.name = cell_spec.problem.name
+        self.dimension = space.dimension
+        self.target = cell_spec.stop.target
+        self.budget = cell_spec.stop.evaluations
+        self.lower = space.lower.copy()
+        self.upper = space.upper.copy()
         self.integers = space.kinds != 0
         box = PythonOptimizer.box_for(space)
         start = Start(space, box, box.sigma0, spec.seed.child(0), 0)
-        task, self.x0 = OptimizerTask.of(start), space.lower.copy()
-        self.x0[box.free], self.sigma0 = task.x0, task.sigma0
+        task = OptimizerTask.of(start)
+        self.x0 = space.lower.copy()
+        self.x0[box.free] = task.x0
+        self.sigma0 = task.sigma0
         self.evaluations = 0
 
     def __call__(self, x: Any) -> float:

@@ -41,8 +41,12 @@ class MinimizeCall:
         model: str | None,
         on_generation: Callback | None,
     ) -> None:
-        self.request, self.plain, self.workers, self._model = request, plain, workers, model
-        self._on_generation, self._reported = on_generation, 0
+        self.request = request
+        self.plain = plain
+        self.workers = workers
+        self._model = model
+        self._on_generation = on_generation
+        self._reported = 0
         self.search: Search | None = None
         self.counts = RunResult()
         is_elsewhere = plain.policy.timeout or workers != 1
@@ -56,7 +60,8 @@ class MinimizeCall:
     def parallel(self) -> ParallelSettings:
         if self.workers == 1:
             return ParallelSettings()
-        choice, workers = self.request.choice, None if self.workers == -1 else self.workers
+        choice = self.request.choice
+        workers = None if self.workers == -1 else self.workers
         given = {"name": self._model or best_model(choice), "workers": workers}
         parallel = parse_settings(ParallelSettings, given, "")
         parallel.check(choice)
@@ -78,7 +83,8 @@ class MinimizeCall:
             return
         if self.search is None:  # the generations before are a journal's
             self._follow(search)
-            self.counts, self._reported = job.model.engine.result, search.generations
+            self.counts = job.model.engine.result
+            self._reported = search.generations
         if self._on_generation and search.generations != self._reported:
             self._reported = search.generations
             self._on_generation(search)
@@ -108,7 +114,8 @@ class MinimizeCall:
             yield
         except KeyboardInterrupt as interrupt:
             if self.search is not None:
-                counts, search = self.counts, self.search
+                counts = self.counts
+                search = self.search
                 if not counts.stop_reason:
                     counts.add_search(search, self.objective)
                 result = scipy_result(
@@ -148,7 +155,9 @@ class MinimizeCall:
         from mulambda.platform.cluster.task_server import WorkerSetup
         from mulambda.platform.objectives.sources import SourceFolder
 
-        request, parallel, results = self.request, self.parallel(), list[RunResult]()
+        request = self.request
+        parallel = self.parallel()
+        results = list[RunResult]()
         checks = pickle_objective([functools.partial(id, self.objective)])  # unpickling loads it
         setup = WorkerSetup(tuple(map(SourceFolder, self.folders())), (), self.caller, checks)
         with (

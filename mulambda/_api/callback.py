@@ -18,7 +18,8 @@ class Callback:
     """Calls the user after each generation, and stops the search if they say so."""
 
     def __init__(self, function: Callable[..., Any], request: SearchRequest) -> None:
-        self._function, self._request = function, request
+        self._function = function
+        self._request = request
         try:
             self._wants_result = "intermediate_result" in inspect.signature(function).parameters
         except (TypeError, ValueError):  # written in C
@@ -40,12 +41,14 @@ class Callback:
             self._population = outer, np.where(scores < REJECTED, scores, np.inf)
 
     def __call__(self, search: Search) -> None:
-        request, function = self._request, self._function
+        request = self._request
+        function = self._function
         so_far = result_so_far(request, search)
         if self._wants_result:  # by the names of SciPy's differential evolution
             points, scores = self._population
             named = list(map(request.user_point, points)) if request.variables else points
-            so_far["population"], so_far["population_energies"] = named, request.sign * scores
+            so_far["population"] = named
+            so_far["population_energies"] = request.sign * scores
         try:
             answer = (
                 function(intermediate_result=so_far) if self._wants_result else function(so_far.x)

@@ -106,7 +106,8 @@ class Campaign:
         return f"Campaign({str(self.path)!r})"
 
     def _repr_markdown_(self) -> str:
-        outputs, table = self._outputs, self.table
+        outputs = self._outputs
+        table = self.table
         if len(cells := outputs.results.cells) == 1 and cells[0].user_defined:
             table = "\n".join(
                 ["```", *chain(*map(study_lines, studies_of(outputs.results))), "```"]

@@ -36,7 +36,10 @@ class Trial:
     __slots__ = ("_asked", "_owner", "number", "x")
 
     def __init__(self, number: int, x: Any, owner: int) -> None:
-        self.number, self.x, self._asked, self._owner = number, x, x, owner
+        self.number = number
+        self.x = x
+        self._asked = x
+        self._owner = owner
 
     def __repr__(self) -> str:
         return f"Trial(number={self.number}, x={self.x!r})"
@@ -78,7 +81,8 @@ class Optimizer:
 
         It is empty after a stop, and while a generational strategy waits for results.
         """
-        search, variables = self._search, self._request.variables
+        search = self._search
+        variables = self._request.variables
         if count is not None and not 0 <= count <= MAX_POPULATION:
             raise InputError(f"ask({count}): the count must be from 0 to {MAX_POPULATION:,}.")
         with self._lock:
@@ -101,7 +105,8 @@ class Optimizer:
             raise InputError("`tell` takes one trial of the list from `ask`, and its value.")
         if getattr(trial, "_owner", None) != self._identity:
             raise InputError(f"This optimizer never asked for {trial!r}.")
-        search, evaluation = self._search, self._evaluation_of(value, constraints)
+        search = self._search
+        evaluation = self._evaluation_of(value, constraints)
         instead = None
         if trial.x is not trial._asked:
             point = self._request.points.checked_copy(trial.x, "trial.x")
@@ -148,10 +153,12 @@ class Optimizer:
 
     def _note_constraints(self, given: bool, *, added: bool = False) -> None:
         """Refuse to mix constraints with added points that lack them: those pass as feasible."""
-        constrained, bare = self._constrained or given, self._added_bare or (added and not given)
+        constrained = self._constrained or given
+        bare = self._added_bare or (added and not given)
         if constrained and bare:
             raise InputError("Results have constraint values, so `add` needs them for each point.")
-        self._constrained, self._added_bare = constrained, bare
+        self._constrained = constrained
+        self._added_bare = bare
 
     def _warn_if_changed_in_place(self, trial: Trial) -> None:
         """Warn of a change that may be a repair, or just the objective's scratch work."""

@@ -50,7 +50,8 @@ def scipy_result(
     request: SearchRequest, result: RunResult, centre: Any, strategy: str
 ) -> OptimizeResult:
     """A run's result: a success if it has reached its target or, without one, has converged."""
-    found, reason = result.best_x is not None, result.stop_reason
+    found = result.best_x is not None
+    reason = result.stop_reason
     missed = request.task.stop.target is not None and not result.reached_target
     success = found and not missed and reason not in _UNSUCCESSFUL and not result.warning
     sentences = [_MESSAGES[reason], WARNINGS.get(result.warning), "The target was missed." * missed]

@@ -47,7 +47,8 @@ class OneSidedConstraints:
     """A range constraint with a value for each finite end, so that none has a kink."""
 
     def __init__(self, given: RangeConstraint) -> None:
-        self.given, kept = given, given.keep_feasible
+        self.given = given
+        kept = given.keep_feasible
         self._lower, self._upper, kept = np.broadcast_arrays(given.lower, given.upper, kept)
         self._slack = _slack(self._lower, self._upper)
         self._finite = np.isfinite([self._lower, self._upper]).reshape(2, -1)
@@ -103,7 +104,8 @@ def polytope_of(functions: Sequence[Callable[[Any], Any]], space: Space) -> Poly
         blocks.append(np.column_stack([rows, *ends]))
     if not blocks:
         return None
-    table, units = np.vstack(blocks), np.where(space.lower < space.upper, space.sigma0, 1.0)
+    table = np.vstack(blocks)
+    units = np.where(space.lower < space.upper, space.sigma0, 1.0)
     polytope = Polytope(table[:, :-2], table[:, -2], table[:, -1], space.lower, space.upper, units)
     if polytope.project(space.start_lower) is None:
         warnings.warn("The linear constraints and the bounds leave no room.", stacklevel=5)

@@ -78,7 +78,8 @@ def run_tracked(
         raise listener.failure
     centre = _as_given(call, record.details.get("x_mean"))
     result = scipy_result(call.request, record, centre, record.details.get("strategy", ""))
-    result["x"], result["campaign"] = _as_given(call, record.best_x), Campaign(outputs)
+    result["x"] = _as_given(call, record.best_x)
+    result["campaign"] = Campaign(outputs)
     return result
 
 
@@ -86,7 +87,8 @@ class _CallListener(ProgressListener):
     """Shows progress, calls the user back, and makes the result fit for a file."""
 
     def __init__(self, call: MinimizeCall, display: ProgressListener) -> None:
-        self._call, self._display = call, display
+        self._call = call
+        self._display = display
         self.failure: Exception | None = None
 
     def start(self, done: int, total: int) -> None:
@@ -100,7 +102,8 @@ class _CallListener(ProgressListener):
         self._call.watch(job)
 
     def end_run(self, job: ParallelRun, result: RunResult) -> None:
-        call, search = self._call, self._call.search
+        call = self._call
+        search = self._call.search
         try:
             report_errors(result)
         except Exception as error:
@@ -142,7 +145,9 @@ def _plan_of(call: MinimizeCall, given: Mapping[str, Any], output: Path, flat: F
     check_keys(flat)
     if others := [key for key in flat if section_of(key) not in _SETTABLE]:
         raise InputError(f"campaign takes the keys of {', '.join(_SETTABLE)}, and not {others[0]}.")
-    request, before, parallel = call.request, stored_cell(output), call.parallel()
+    request = call.request
+    before = stored_cell(output)
+    parallel = call.parallel()
     if before and before.value("parallel") == "async" and call.workers == 1:  # so that it replays
         parallel = ParallelSettings(name="async", workers=1)
     is_inline = call.workers == 1
@@ -165,7 +170,9 @@ def _plan_of(call: MinimizeCall, given: Mapping[str, Any], output: Path, flat: F
 
 
 def _problem_of(call: MinimizeCall, given: Mapping[str, Any]) -> CallableProblem:
-    request, objective, space = call.request, call.plain, call.request.task.space
+    request = call.request
+    objective = call.plain
+    space = call.request.task.space
     values: dict[str, Any] = objective.policy.model_dump() | {"maximize": request.sign < 0}
     if request.variables:
         values["variables"] = request.variables.as_settings()

@@ -156,7 +156,8 @@ def _check_port(port: int | None) -> None:
 
 
 def _run_and_show(campaign: lifecycle.OpenCampaign) -> int:
-    folder, results = campaign.folder, campaign.results
+    folder = campaign.folder
+    results = campaign.results
     watch = shlex.join(["mulambda", "watch", terminal.relative_path(folder.path)])
     progress = progress_display(results.manifest.name, f"To watch it: {watch}")
     with _with_resume_hint(folder.path):

@@ -31,7 +31,8 @@ from mulambda.strategies.common.words import counted
 
 _MOST_CELLS = 2000
 _MOST_ROWS = 40
-_MOST_ERRORS, _MOST_FAILURES_READ = 3, 10_000
+_MOST_ERRORS = 3
+_MOST_FAILURES_READ = 10_000
 
 
 def relative_path(path: Path) -> str:
@@ -40,7 +41,8 @@ def relative_path(path: Path) -> str:
 
 
 def show_plan(manifest: Manifest, notes: list[str]) -> None:
-    labels, cells = Labels(manifest.cells, manifest.given, manifest.swept), manifest.cells
+    labels = Labels(manifest.cells, manifest.given, manifest.swept)
+    cells = manifest.cells
     width = max(len(label) for label in labels.problem.values())
     for cell in cells:
         print(f"{labels.problem[cell.id]:{width}}  {cell.runs:>4} × {labels.variant[cell.id]}")
@@ -130,7 +132,8 @@ def _wrap_text(text: str, width: int) -> str:
 
 
 def _show_failures(results: CampaignResults) -> None:
-    labels, seen = results.labels, Counter[str]()
+    labels = results.labels
+    seen = Counter[str]()
     for cell, record in itertools.islice(results.failures(), _MOST_FAILURES_READ):
         seen[kind := record.error.partition(POINT_NOTE)[0]] += 1
         if seen[kind] == 1 and len(seen) <= _MOST_ERRORS:
@@ -146,7 +149,8 @@ def _show_failures(results: CampaignResults) -> None:
 
 def _show_errors(results: CampaignResults) -> None:
     if erring := [each for each in map(results.summary, results.cells) if each.ranked_last]:
-        count, first = sum(each.ranked_last for each in erring), erring[0].first_error
+        count = sum(each.ranked_last for each in erring)
+        first = erring[0].first_error
         print_line(
             f"\nErrors ranked {counted(count, 'point')} last. The first:\n{first}", sys.stderr
         )

@@ -65,7 +65,8 @@ class HydraSweep:
             options=settings.options,
             budget=settings.budget,
         )
-        self._folder, self._launched = Path(sweeper.config.hydra.sweep.dir), 0
+        self._folder = Path(sweeper.config.hydra.sweep.dir)
+        self._launched = 0
         self._errors: list[BaseException] = []
         self._outputs: dict[str, Any] = {}  # of the best job
         self._parser = parser
@@ -131,7 +132,8 @@ class HydraSweep:
         return int(jobs if jobs > 0 else max(1, usable_cpus() + 1 + jobs))
 
     def _report(self, job: JobReturn) -> None:
-        number, self._launched = self._launched, self._launched + 1
+        number = self._launched
+        self._launched = self._launched + 1
         try:
             evaluation = self._evaluation_of(job)
         except Exception as error:

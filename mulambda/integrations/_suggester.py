@@ -38,8 +38,11 @@ class Suggester:
         is_first: bool = True,
         known: Sequence[Result] = (),
     ) -> None:
-        self._variables, self._maximize, self._budget = variables, maximize, budget
-        self._strategy, self._options = strategy, _asynchronous(strategy, options or {})
+        self._variables = variables
+        self._maximize = maximize
+        self._budget = budget
+        self._strategy = strategy
+        self._options = _asynchronous(strategy, options or {})
         self._generator = np.random.default_rng(seed)
         self._trials: dict[Hashable, tuple[Optimizer, Trial]] = {}
         self._drawn: dict[Hashable, dict[str, Any]] = {}  # while the search had no point
@@ -123,7 +126,8 @@ class Suggester:
         )
         if not request.choice.settings.can_async:
             raise InputError(f"{request.choice.name} cannot take its results in any order.")
-        space, points = request.task.space, []
+        space = request.task.space
+        points = []
         for index in self._best_first(known):
             with contextlib.suppress(InputError):
                 points.append(request.points.encode(known[index][0], "x"))

@@ -60,7 +60,8 @@ class TuneSearcher(Searcher):
         self, metric: str | None, mode: str | None, config: dict[str, Any], **spec: Any
     ) -> bool:
         # Tune reads these two private attributes.
-        self._metric, self._mode = metric or self._metric, mode or self._mode
+        self._metric = metric or self._metric
+        self._mode = mode or self._mode
         if self._domains:  # Tune refuses a second space
             return False
         self._set_space(config)
@@ -77,7 +78,8 @@ class TuneSearcher(Searcher):
     def on_trial_complete(
         self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
     ) -> None:
-        value, constraints = math.nan, None
+        value = math.nan
+        constraints = None
         if result and not error:
             value = as_float(self._reported(result, self.metric or _DEFAULT_METRIC))
             if named := self._named:
@@ -184,13 +186,17 @@ def _variable_of(name: str, domain: Any) -> dict[str, Any]:
     if not isinstance(domain, sample.Float | sample.Integer):
         raise InputError(f"TuneSearcher cannot search {name}, which is no range and no choice.")
     sampler, step = _sampler_and_step(domain)
-    is_whole, is_log = isinstance(domain, sample.Integer), isinstance(sampler, sample.LogUniform)
-    lower, upper = domain.lower, domain.upper
+    is_whole = isinstance(domain, sample.Integer)
+    is_log = isinstance(sampler, sample.LogUniform)
+    lower = domain.lower
+    upper = domain.upper
     if isinstance(sampler, sample.Normal):
         lower, upper = (sampler.mean + side * _DEVIATIONS * sampler.sd for side in (-1, 1))
     if step:  # Tune's values are multiples of it, with the upper end among them
-        lower, upper = step * math.ceil(lower / step - 1e-9), step * math.floor(upper / step + 1e-9)
-        lower, upper = float(f"{lower:.14g}"), float(f"{upper:.14g}")
+        lower = step * math.ceil(lower / step - 1e-9)
+        upper = step * math.floor(upper / step + 1e-9)
+        lower = float(f"{lower:.14g}")
+        upper = float(f"{upper:.14g}")
     upper -= is_whole and step in (None, 1)
     variable = {"type": "integer" if is_whole else "real", "lower": lower, "upper": upper}
     return variable | ({"log": True} if is_log else {"step": step})

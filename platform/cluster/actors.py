@@ -65,8 +65,11 @@ class RayWorkers(NodeWorkers):
         most: int,
         log: OutputLog,
     ) -> None:
-        self._link, self._nodes, self._log = link, link.nodes, log
-        self._settings, self._resources = settings, resources
+        self._link = link
+        self._nodes = link.nodes
+        self._log = log
+        self._settings = settings
+        self._resources = resources
         allowed = (settings.cpus or math.inf) / resources.cpus if not link.folder else math.inf
         self._most = self._needed = max(1, int(min(most, allowed)))
         self._actors: dict[int, _Actor] = {}  # by number
@@ -74,11 +77,14 @@ class RayWorkers(NodeWorkers):
         self._unready: set[_Actor] = set()  # also idle ones that have not answered a ping
         self._dead: dict[int, tuple[_Actor, str]] = {}  # whose last output is on its way
         self._finished: deque[Task] = deque()
-        self._failed_starts, self._deaths = defaultdict[str, float](float), 0
+        self._failed_starts = defaultdict[str, float](float)
+        self._deaths = 0
         self._spare = 0
         self._cut_off: set[str] = set()  # the nodes that were named for a silent socket
         self._ticked = self._last_trouble = -math.inf
-        self._least, self._short_since, self._warned = 1, time.monotonic(), False
+        self._least = 1
+        self._short_since = time.monotonic()
+        self._warned = False
 
     def start(self) -> None:
         """Wait for `cluster.min_workers`, and for any others that are about to follow."""
@@ -92,7 +98,8 @@ class RayWorkers(NodeWorkers):
             self.next_finished()
             if self.size > before:
                 patience = time.monotonic() + _SLOW_START_SECONDS
-        self._least, self._nodes.quiet = 1, False
+        self._least = 1
+        self._nodes.quiet = False
 
     def close(self) -> None:
         for actor in list(self._actors.values()):
@@ -128,7 +135,8 @@ class RayWorkers(NodeWorkers):
 
     def submit(self, task: Task, avoiding: Collection[str] = ()) -> None:
         actor = min(self._idle, key=lambda actor: (actor.node in avoiding, actor.task_seconds))
-        key, forget = task.shared.key, None
+        key = task.shared.key
+        forget = None
         shared = None if key in actor.shared else pickle_objective(task.shared.value)
         actor.shared.pop(key, None)
         actor.shared[key] = None
@@ -136,7 +144,8 @@ class RayWorkers(NodeWorkers):
             del actor.shared[forget := next(iter(actor.shared))]
         work = pickle_for_worker((task.function, task.arguments))
         self._idle.remove(actor)
-        actor.task, task.node = task, actor.node
+        actor.task = task
+        task.node = actor.node
         self._link.call(actor.number, "perform", key, shared, forget, work)
 
     def next_finished(self) -> Task | None:
@@ -178,7 +187,8 @@ class RayWorkers(NodeWorkers):
         if node_id in self._nodes.retired:
             self._kill(actor)
         else:
-            link, versions = self._link, (__version__, code_checksum())
+            link = self._link
+            versions = (__version__, code_checksum())
             folder = str(link.folder) if link.folder else None
             link.send("set_up", actor.number, versions, self._resources.cpus, folder)
 
@@ -197,7 +207,8 @@ class RayWorkers(NodeWorkers):
         self._make_idle(actor)
 
     def _on_answer(self, actor: _Actor, answer: bytes) -> None:
-        task, actor.task = actor.task, None
+        task = actor.task
+        actor.task = None
         if task:
             task.seconds, task.compile_seconds, task.result, task.error, said = pickle.loads(answer)
             self._log.add(f"{actor.node} worker {actor.number}", said)
@@ -223,7 +234,8 @@ class RayWorkers(NodeWorkers):
         elif self._link.folder:
             self._report_death(actor, reason, last_output_reader()(actor.output))
         else:
-            actor.since, self._dead[actor.number] = time.monotonic(), (actor, reason)
+            actor.since = time.monotonic()
+            self._dead[actor.number] = (actor, reason)
             self._link.send("fetch_output", actor.number, actor.node_id, actor.output)
 
     def _on_cut_off(self, actor: _Actor, _: str) -> None:
@@ -287,7 +299,8 @@ class RayWorkers(NodeWorkers):
 
     def _are_starting(self) -> bool:
         """Whether some actors are on their way, and not just waiting for room."""
-        room, now = self._nodes.room(self._resources), time.monotonic()
+        room = self._nodes.room(self._resources)
+        now = time.monotonic()
         placed = sum(bool(actor.node_id) for actor in self._actors.values())
         just_launched = (now - actor.since < _SLOW_START_SECONDS for actor in self._unready)
         if any(actor.node_id for actor in self._unready):
@@ -300,7 +313,8 @@ class RayWorkers(NodeWorkers):
             self._report_death(*self._dead.pop(number), None)
         self._resize(now)
         if self.size >= self._least:
-            self._short_since, self._warned = now, False
+            self._short_since = now
+            self._warned = False
         else:
             self._warn_or_give_up(now - self._short_since)
 
@@ -325,7 +339,8 @@ class RayWorkers(NodeWorkers):
             self._kill(actor)
 
     def _warn_or_give_up(self, waited: float) -> None:
-        nodes, wait = self._nodes, self._settings.wait
+        nodes = self._nodes
+        wait = self._settings.wait
         causes = [nodes.retired[key] for key in nodes.alive if key in nodes.retired]
         if causes and len(causes) == len(nodes.alive):
             raise InputError(f"No node can work: {causes[0].rstrip('.')}.")

@@ -37,13 +37,16 @@ class Broker:
         import ray
 
         self._ray: Any = ray
-        self._link, self._sending, self._check = link, threading.Lock(), check
+        self._link = link
+        self._sending = threading.Lock()
+        self._check = check
         self._actor_class = self._ray.remote(actor_class())
         self._read_output = self._ray.remote(last_output_reader())
         self._actors: dict[int, Any] = {}
         self._setup: Any = None
         self._needs_head: queue.SimpleQueue[tuple[Any, ...] | None] = queue.SimpleQueue()
-        self._closed, self._scanning = threading.Event(), threading.Lock()
+        self._closed = threading.Event()
+        self._scanning = threading.Lock()
         self._known_nodes: set[str] = set()
 
     def serve(self, patience: float) -> None:

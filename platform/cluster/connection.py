@@ -174,7 +174,8 @@ def _stop_head(folder: Path) -> None:
 def _init_ray_quietly(**options: Any) -> None:
     import ray
 
-    handler, hook = signal.getsignal(signal.SIGTERM), sys.excepthook
+    handler = signal.getsignal(signal.SIGTERM)
+    hook = sys.excepthook
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         ray.init(**options, logging_level=logging.CRITICAL, log_to_driver=False)

@@ -47,15 +47,18 @@ class BrokerLink:
         self.nodes = NodeList()
         is_slurm = settings.name == "slurm"
         self._nodes_to_come = int(os.environ.get("SLURM_JOB_NUM_NODES", "1")) if is_slurm else 0
-        self._events, self._direct = selectors.DefaultSelector(), dict[int, DriverSocket]()
+        self._events = selectors.DefaultSelector()
+        self._direct = dict[int, DriverSocket]()
         self._due: dict[int, tuple[float, str]] = {}  # by actor, an event's time and kind
         # Seen from outside a cluster, a node's address may belong to some other machine.
         is_outside = settings.address.startswith("ray://")
         self._most_sockets = 0 if is_outside else _spare_files()
         self._process: subprocess.Popen[bytes] | None = None
         self._thread: threading.Thread | None = None
-        self._is_local, self._is_connected = settings.name == "local", False
-        self._silence, self._listened = 0.0, time.monotonic()
+        self._is_local = settings.name == "local"
+        self._is_connected = False
+        self._silence = 0.0
+        self._listened = time.monotonic()
         patience = min(settings.wait - _SECONDS_TO_END, _LONGEST_SILENCE)
         self._patience = max(_SHORTEST_SILENCE, patience)
         self.folder: Path | None = None  # the embedded cluster's, which is closed to other users
@@ -92,7 +95,8 @@ class BrokerLink:
             return
         if self._process:
             self.folder = self._receive()[2]
-        self._is_connected, self._listened = True, time.monotonic()
+        self._is_connected = True
+        self._listened = time.monotonic()
         while (event := self.next_event(1.0)) is None or event[0] != "nodes":
             pass
 
@@ -165,7 +169,8 @@ class BrokerLink:
         if None in ready:
             kind, actor, value = self._receive()
             if kind == "nodes":
-                self._silence, self._listened = 0.0, time.monotonic()
+                self._silence = 0.0
+                self._listened = time.monotonic()
                 value = self.nodes.update(value)
             elif kind == "notice":  # of a node of the job that will have no Ray
                 self._nodes_to_come -= 1

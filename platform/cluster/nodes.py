@@ -37,7 +37,8 @@ class NodeList:
 
     def update(self, nodes: list[Node]) -> list[str]:
         """Take the living nodes, and return the ids of those that were lost."""
-        before, self.alive = self.alive, {n.id: n for n in nodes if n.resources.get("CPU")}
+        before = self.alive
+        self.alive = {n.id: n for n in nodes if n.resources.get("CPU")}
         hosts = Counter(node.host for node in self.alive.values())
         for node in (node for node in self.alive.values() if node.id not in self.names):
             self.names[node.id] = node.host + f"/{node.id[:6]}" * (hosts[node.host] > 1)

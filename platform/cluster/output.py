@@ -46,7 +46,8 @@ class CapturedOutput:
 
 def _announce_exit_codes() -> None:
     """Have `os._exit` print its code, which Ray does not report."""
-    worker, leave = os.getpid(), os._exit
+    worker = os.getpid()
+    leave = os._exit
 
     def announce_and_leave(code: int) -> NoReturn:
         if os.getpid() == worker:

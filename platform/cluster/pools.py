@@ -23,7 +23,8 @@ class Cluster(contextlib.ExitStack):
 
     def __init__(self, settings: ClusterSettings, shipped_suffix: str = "") -> None:
         super().__init__()
-        self._settings, self._suffix = settings, shipped_suffix
+        self._settings = settings
+        self._suffix = shipped_suffix
         self.is_inline = settings.name == "inline"
         self._link: BrokerLink | None = None
 

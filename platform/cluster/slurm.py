@@ -61,7 +61,8 @@ class SlurmStep:
             "--label",
         ]  # a node may fail alone
         words += [sys.executable, "-P", "-m", __name__, head]
-        self._errors, self._told = errors, set[str]()
+        self._errors = errors
+        self._told = set[str]()
         try:
             self._srun = subprocess.Popen(
                 words, stdin=subprocess.PIPE, stdout=errors, stderr=errors
@@ -77,7 +78,8 @@ class SlurmStep:
         if has_ended:
             causes = "; ".join(f"{node}: {cause}" for node, cause in failures.items())
             raise OSError(f"The Slurm job has no Ray node left ({causes or last_line(said)[:300]})")
-        new, self._told = failures.keys() - self._told, set(failures)
+        new = failures.keys() - self._told
+        self._told = set(failures)
         return [f"The node {node} has no Ray: {failures[node]}." for node in sorted(new)]
 
     def end(self) -> None:

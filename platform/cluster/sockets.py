@@ -80,7 +80,8 @@ class DriverSocket:
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, patience)
         self._socket.connect_ex((invitation.host, invitation.port))
         self._secret = invitation.from_worker
-        self._incoming, self._outgoing = bytearray(), bytearray(invitation.from_driver)
+        self._incoming = bytearray()
+        self._outgoing = bytearray(invitation.from_driver)
         self.is_open = False  # until the worker has shown its secret
 
     def fileno(self) -> int:
@@ -114,7 +115,8 @@ class DriverSocket:
         if len(self._incoming) >= _SECRET_BYTES:
             if not secrets.compare_digest(self._incoming, self._secret):
                 raise ConnectionRefusedError
-            self.is_open, self._incoming = True, bytearray()
+            self.is_open = True
+            self._incoming = bytearray()
         return None
 
     def _flush(self) -> None:

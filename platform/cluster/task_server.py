@@ -98,7 +98,8 @@ class TaskServer:
 
     def perform(self, key: str, shared: bytes | None, forget: str | None, task: bytes) -> bytes:
         """Run a task, and return its seconds, compile seconds, result, error and output."""
-        began, paused = run_clock(), paused_seconds()
+        began = run_clock()
+        paused = paused_seconds()
         result = failure = None
         try:
             self._shared.pop(forget or "", None)

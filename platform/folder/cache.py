@@ -17,7 +17,8 @@ class FolderCache:
     """
 
     def __init__(self, path: Path, *, writes: bool) -> None:
-        self._path, self._writes = path, writes
+        self._path = path
+        self._writes = writes
         if writes:
             code_checksum()  # of the code that runs now, in case it is upgraded meanwhile
 
@@ -30,7 +31,8 @@ class FolderCache:
     def data(self, name: str, key: Any) -> bytes | None:
         """An entry's bytes, or None."""
         with contextlib.suppress(OSError, ValueError), (self._path / name).open("rb") as file:
-            checksum, data = _parse_head(file.readline(), key)[1], file.read()
+            checksum = _parse_head(file.readline(), key)[1]
+            data = file.read()
             return data if zlib.crc32(data) == checksum else None
         return None
 

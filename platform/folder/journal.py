@@ -34,7 +34,8 @@ class JournalEntry:
 
     @classmethod
     def from_line(cls, line: dict[str, Any]) -> "JournalEntry":
-        constraints, outputs = line.get("constraints"), line.get("outputs")
+        constraints = line.get("constraints")
+        outputs = line.get("outputs")
         evaluation = Evaluation(
             float(line.get("value", math.nan)),
             constraints and [float(g) for g in constraints],
@@ -80,10 +81,12 @@ class Journal:
     def __init__(
         self, path: Path, on_write: Callable[[list[JournalEntry]], None] | None = None
     ) -> None:
-        self.path, self._on_write = path, on_write
+        self.path = path
+        self._on_write = on_write
         self.earlier: list[JournalEntry] = []
         self.entries: list[JournalEntry] = []
-        self.workers, self.seconds = 0, 0.0
+        self.workers = 0
+        self.seconds = 0.0
         self.most_workers = 0  # that the run has had at once
         self.busy_by_node: dict[str, float] = defaultdict(float)  # before it was opened
         for line in JsonLinesReader(path).new_lines():
@@ -111,7 +114,9 @@ class Journal:
             seconds = round(self.seconds + run_clock() - self.began, 3)
             paid = [entry for entry in entries if not entry.evaluation.refused] or entries
             for entry in entries:
-                entry.seconds, entry.node, entry.busy = seconds, node, 0.0
+                entry.seconds = seconds
+                entry.node = node
+                entry.busy = 0.0
             for entry in paid:
                 entry.busy = round(busy / len(paid), 6)
             self._append([entry.to_line() for entry in entries])
@@ -130,7 +135,9 @@ class Journal:
 
     def _new_attempt(self, workers: int) -> None:
         self.most_workers = max(self.most_workers, workers)
-        self.workers, self.earlier, self.entries = workers, self.earlier + self.entries, []
+        self.workers = workers
+        self.earlier = self.earlier + self.entries
+        self.entries = []
 
     def _append(self, lines: list[dict[str, Any]]) -> None:
         if self._appender is None:

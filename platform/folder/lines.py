@@ -73,7 +73,8 @@ class JsonLinesReader:
             for text in file:
                 if not text.endswith(b"\n"):  # cut short, or still being written
                     return
-                self.offset, self.line = self.offset + len(text), self.line + 1
+                self.offset = self.offset + len(text)
+                self.line = self.line + 1
                 yield text
 
     def parse(self, text: bytes) -> dict[str, Any]:

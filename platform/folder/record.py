@@ -46,7 +46,9 @@ class RecordLine(NamedTuple):
 
 def as_record(result: RunResult, cell: str, run: int) -> RunResult:
     """Give a result its place in a campaign, and reduce it to what a line can hold."""
-    result.cell, result.run, result.cpu = cell, run, cpu_name()
+    result.cell = cell
+    result.run = run
+    result.cpu = cpu_name()
     result.exception = picklable_error(result.exception)
     steps = result.trace[:, 2]
     steps[:] = ("%.4g " * len(steps) % tuple(steps.tolist())).split()  # shorter lines
@@ -72,7 +74,8 @@ def _to_line(record: RunResult) -> dict[str, Any]:
 
 def from_line(line: dict[str, Any]) -> RunResult:
     """The record in a line. A damaged one raises KeyError, TypeError or ValueError."""
-    trace, failed = line["trace"], line["status"] == "failed"
+    trace = line["trace"]
+    failed = line["status"] == "failed"
     if not (isinstance(line["cell"], str) and 0 <= operator.index(line["run"]) < MAX_RUNS):
         raise ValueError("no run has this name")
     record = RunResult(

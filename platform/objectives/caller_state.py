@@ -152,7 +152,8 @@ class CallerState:
 
     def install(self) -> None:
         """Make this process like the one that was captured. A call reports it if that fails."""
-        CallerState.installed, sys.argv[:] = self, self.argv
+        CallerState.installed = self
+        sys.argv[:] = self.argv
         os.environ.update(self.environment)
         self.watch = StreamWatch(self.identity)
         own = [str(local_path(folder)) for folder in self.path]
@@ -193,7 +194,8 @@ def check_caller_state() -> None:
 
 def _is_importable(module: ModuleType) -> bool:
     """Whether its name leads to it, which that of a file loaded by its path need not."""
-    file, last = Path(str(module.__file__)), module.__name__.rpartition(".")[2]
+    file = Path(str(module.__file__))
+    last = module.__name__.rpartition(".")[2]
     return last == (file.parent.name if file.stem == "__init__" else file.stem)
 
 

@@ -12,7 +12,8 @@ class CompiledObjective(Objective):
     """A benchmark's compiled function as an objective, with an optional delay or repeats."""
 
     def __init__(self, function: Function, *, delay: float = 0.0, repeats: int = 1) -> None:
-        self._function, self.delay = function, delay
+        self._function = function
+        self.delay = delay
         if repeats > 1:
             self.policy = CallPolicy(repeats=repeats)
 

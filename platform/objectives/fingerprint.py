@@ -38,7 +38,8 @@ def code_digest(function: Any) -> str:
 def modules_used_by(function: Any) -> list[Path]:
     """The user's files that a function uses as modules or for classes, which its digest lacks."""
     modules: list[Any] = []
-    waiting, seen = [function], set[int]()
+    waiting = [function]
+    seen = set[int]()
     while waiting:
         if id(value := waiting.pop()) in seen:
             continue
@@ -109,7 +110,8 @@ def _held_by(function: Any) -> list[Any]:
         return [wrapped or inspect.getattr_static(type(function), "__call__", None)]
     if is_installed(function.__code__.co_filename):
         return [getattr(function, "__wrapped__", None)]
-    code, found = function.__code__, [*(function.__defaults__ or ())]
+    code = function.__code__
+    found = [*(function.__defaults__ or ())]
     stores = ("STORE_GLOBAL", "STORE_DEREF")
     assigned = {step.argval for step in dis.get_instructions(code) if step.opname in stores}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):

@@ -59,7 +59,8 @@ def use_folder(folder: str) -> None:
     if str(here) not in sys.path:  # within a package, a script still imports its neighbours
         sys.path.append(str(here))
     for name, module in list(sys.modules.items()) if _SET_ASIDE.keys() - {root} else ():
-        other, top = user_modules.root_of(module), name.partition(".")[0]
+        other = user_modules.root_of(module)
+        top = name.partition(".")[0]
         if other and other != root and other in _SET_ASIDE and _holds(root, top):
             _SET_ASIDE[other][name] = sys.modules.pop(name)
     sys.modules.update(_SET_ASIDE.get(root, {}))

@@ -29,8 +29,11 @@ class IsolatedObjective(Objective):
 
     def __init__(self, inner: PythonObjective, caller: CallerState | None = None) -> None:
         self._caller = CallerState.installed or caller
-        self._inner, self.policy, self.sign = inner, inner.policy, inner.sign
-        self.delay, self.variables = inner.delay, inner.variables
+        self._inner = inner
+        self.policy = inner.policy
+        self.sign = inner.sign
+        self.delay = inner.delay
+        self.variables = inner.variables
         self.named_outputs = inner.named_outputs
         self._child: _ObjectiveProcess | None = None
 
@@ -45,7 +48,8 @@ class IsolatedObjective(Objective):
         return _ObjectiveProcess(self._inner, self._caller)
 
     def evaluate_point(self, x: Vector, number: int) -> Evaluation:
-        limit, lost = (self.policy.timeout or 0) * self.policy.repeats, 0
+        limit = (self.policy.timeout or 0) * self.policy.repeats
+        lost = 0
         try:
             while lost <= self.policy.retries:
                 child = self._child = self._child or self._start_child()

@@ -86,7 +86,8 @@ class Objective:
 
     def evaluate_point(self, x: Vector, number: int) -> Evaluation:
         """Evaluate one point, as the mean of the policy's `repeats` calls. It raises nothing."""
-        repeats, done = self.policy.repeats, list[Evaluation]()
+        repeats = self.policy.repeats
+        done = list[Evaluation]()
         try:
             if self.feasible is not None and self.refuses(x):
                 return Evaluation(calls=0, refused=True)

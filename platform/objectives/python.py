@@ -54,7 +54,9 @@ class PythonObjective(Objective):
             return None
         if INTERPRETING:  # `call` does in Python what the wrappers below do in machine code
             return None
-        function, args, named = self._callable(), self.args, self.variables
+        function = self._callable()
+        args = self.args
+        named = self.variables
         if named:
             return PythonCallback(
                 lambda x: function(named.decode(x), *args), self.dimension, self.sign
@@ -116,7 +118,8 @@ class PythonObjective(Objective):
         """An evaluation with its constraints alone; refused if the function must not see it."""
         if not self.constraints:
             return Evaluation()
-        values, allowed = list[float](), True
+        values = list[float]()
+        allowed = True
         for g in self.constraints:
             values += (found := as_constraint_values(g(self._user_argument(x))))
             if (kept := getattr(g, "keep_feasible", None)) is not None:

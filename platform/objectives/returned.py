@@ -16,7 +16,8 @@ from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.evaluation import OutputValues
 
 MAX_OUTPUTS = 1000
-_LONGEST_TEXT, _DEEPEST = 2000, 8
+_LONGEST_TEXT = 2000
+_DEEPEST = 8
 
 
 def as_value(result: Any) -> float:

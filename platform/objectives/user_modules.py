@@ -31,7 +31,8 @@ def is_installed(path: str) -> bool:
 def user_file(module: Any) -> Path | None:
     """The Python file of a module, unless that is installed, ours, or the running script."""
     names = vars(module) if type(module) is ModuleType else {}
-    file, top = names.get("__file__"), str(names.get("__name__")).partition(".")[0]
+    file = names.get("__file__")
+    top = str(names.get("__name__")).partition(".")[0]
     if not isinstance(file, str) or top in ("mulambda", "__main__", "__mp_main__"):
         return None
     return Path(file) if file.endswith(".py") and not is_installed(file) else None
@@ -104,7 +105,8 @@ def has_changed(module: ModuleType) -> bool:
 
 def constants_unlike_the_file(module: ModuleType) -> list[str]:
     """Names that the file sets to a literal, with another value now: by an edit, or at run time."""
-    file, literals = user_file(module), dict[str, Any]()
+    file = user_file(module)
+    literals = dict[str, Any]()
     if file is None or imported_checksum(module) or not _may_have_changed(module, file):
         return []
     for node in ast.parse(file.read_bytes()).body:
@@ -124,7 +126,8 @@ def _may_have_changed(module: ModuleType, file: Path) -> bool:
 
 def own_code(module: ModuleType) -> Iterator[CodeType]:
     """The code of the functions and methods that a module's file defines."""
-    file, values = module.__file__, list(vars(module).values())
+    file = module.__file__
+    values = list(vars(module).values())
     values += [v for kind in values if isinstance(kind, type) for v in vars(kind).values()]
     for value in values:
         inner = inspect.getattr_static(value, "__wrapped__", value)

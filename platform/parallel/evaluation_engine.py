@@ -50,13 +50,16 @@ class EvaluationEngine(Engine):
         self, objective: Objective, workers: Workers, *, ordered: bool, journal: Journal | None
     ) -> None:
         super().__init__(objective)
-        self._workers, self._ordered, self._journal = workers, ordered, journal
+        self._workers = workers
+        self._ordered = ordered
+        self._journal = journal
         self._queues: dict[int, PopulationQueue] = {}
         self._seconds_per_point = math.inf
 
     def start(self, population: int, search: Search, epoch: Epoch) -> None:
         queue = PopulationQueue(population, search, epoch, ordered=self._ordered)
-        self._queues[population], self._latest_search = queue, search
+        self._queues[population] = queue
+        self._latest_search = search
         self._end_epoch_if_over(queue)
 
     def halt(self, reason: StopReason) -> None:
@@ -88,7 +91,8 @@ class EvaluationEngine(Engine):
         if task.lost:
             evaluations, lost_calls = self._after_loss(trials, task)
         else:
-            evaluations, lost_calls = task.result or [Evaluation(calls=0, exception=task.error)], 0
+            evaluations = task.result or [Evaluation(calls=0, exception=task.error)]
+            lost_calls = 0
             if paid := sum(not evaluation.refused for evaluation in evaluations):
                 self._measure_speed(task.seconds / paid)
         lost_calls += task.copies * (len(trials) - sum(each.refused for each in evaluations))

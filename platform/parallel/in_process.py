@@ -37,10 +37,13 @@ def run_serially(spec: RunSpec, on_step: Callable[[], None] | None = None) -> Ru
 
 def run_simulated(spec: RunSpec, settings: SimulateSettings, duration: float) -> RunResult:
     """Do a whole run in virtual time, where an evaluation takes `duration` seconds at speed 1."""
-    began, results, parallel = run_clock(), list[RunResult](), spec.parallel
+    began = run_clock()
+    results = list[RunResult]()
+    parallel = spec.parallel
     count = 1 if parallel.name == "none" else parallel.workers or parallel.populations
     workers = SimulatedWorkers(settings, count, duration, spec.seed.child(0, 4))
     dispatch(workers, [ParallelRun(spec, workers, results.append)])
     (result,) = results
-    result.simulated_seconds, result.seconds = result.seconds, run_clock() - began
+    result.simulated_seconds = result.seconds
+    result.seconds = run_clock() - began
     return result

@@ -15,7 +15,8 @@ class Islands(Model):
     """
 
     def __init__(self, engine: Engine, spec: RunSpec) -> None:
-        self._settings, islands = spec.parallel, range(spec.parallel.count)
+        self._settings = spec.parallel
+        islands = range(spec.parallel.count)
         self._ledger = SharedLedger(engine, spec.task.stop, len(islands))
         super().__init__(engine, self._ledger)
         self._idle = {island: spec.search(island) for island in islands}
@@ -35,7 +36,8 @@ class Islands(Model):
         self._ended[population] = search
         if self._settings.synchronous and len(self._ended) < self._ledger.running:
             return
-        ended, self._ended = self._ended, {}
+        ended = self._ended
+        self._ended = {}
         self._ledger.end_epochs(ended)
         self._idle |= {island: search for island, search in ended.items() if not search.reason}
         # Near the end of the budget, an epoch may stop short of its interval.
@@ -48,7 +50,8 @@ class Islands(Model):
         self.start()
 
     def _send_migrants(self, island: int, search: Search) -> None:
-        settings, strategy = self._settings, search.strategy
+        settings = self._settings
+        strategy = search.strategy
         migrants = strategy.emigrants(max(1, int(settings.rate * len(strategy.values) + 1e-9)))
         for neighbour in neighbours(settings.topology, settings.count, island):
             self._inboxes[neighbour][island] = migrants

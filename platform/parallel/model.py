@@ -15,7 +15,8 @@ class Engine(ABC):
     """Turns populations' epochs into tasks for workers, and counts their calls and errors."""
 
     def __init__(self, objective: Objective) -> None:
-        self.objective, self.shared = objective, SharedValue(objective)
+        self.objective = objective
+        self.shared = SharedValue(objective)
         self.result = RunResult()
         self.ended: deque[tuple[int, Search]] = deque()  # the populations whose epoch is over
 
@@ -40,7 +41,8 @@ class Model(ABC):
     """Decides which of a run's populations advance, how far, and what passes between them."""
 
     def __init__(self, engine: Engine, state: SearchState) -> None:
-        self.engine, self.state = engine, state
+        self.engine = engine
+        self.state = state
         self.done = False
 
     @abstractmethod

@@ -12,7 +12,8 @@ class Nested(Model):
     """Rounds in which λ′ populations run γ generations apart, and the best μ′ breed the next λ′."""
 
     def __init__(self, engine: Engine, spec: RunSpec) -> None:
-        self._spec, self._settings = spec, spec.parallel
+        self._spec = spec
+        self._settings = spec.parallel
         self._ledger = SharedLedger(engine, spec.task.stop, spec.parallel.count)
         super().__init__(engine, self._ledger)
         self._generator = spec.seed.child(0, 2).generator()
@@ -34,7 +35,8 @@ class Nested(Model):
         self._ended[population] = search
         if len(self._ended) == self._ledger.running:
             self._ledger.end_epochs(self._ended)
-            self._searches, self._ended = self._searches | self._ended, {}
+            self._searches = self._searches | self._ended
+            self._ended = {}
             self.start()
 
     def _start_round(self) -> bool:
@@ -46,7 +48,8 @@ class Nested(Model):
         return self._ledger.running > 0
 
     def _breed_populations(self, living: list[Search]) -> None:
-        settings, generator = self._settings, self._generator
+        settings = self._settings
+        generator = self._generator
         parents = sorted(living, key=lambda s: s.strategy.values.min())[: settings.parents]
         for population in self._searches:
             drawn = [parents[k] for k in generator.permutation(len(parents))[: settings.mix]]

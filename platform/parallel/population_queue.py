@@ -27,7 +27,9 @@ class PopulationQueue:
     """
 
     def __init__(self, population: int, search: Search, epoch: Epoch, *, ordered: bool) -> None:
-        self.population, self.search, self._ordered = population, search, ordered
+        self.population = population
+        self.search = search
+        self._ordered = ordered
         self._last_trial = search.ledger.asked + epoch.evaluations
         self._until_generation = epoch.until_generation
         self.waiting: deque[QueuedTrial] = deque()  # asked for, and with no worker
@@ -68,7 +70,8 @@ class PopulationQueue:
 
     def journal_entry(self, trial: QueuedTrial, evaluation: Evaluation) -> JournalEntry:
         """The entry for a result that is about to be received."""
-        asked, late = self.search.ledger.asked, bool(self.search.reason)
+        asked = self.search.ledger.asked
+        late = bool(self.search.reason)
         x = trial.x.tolist()
         return JournalEntry(evaluation, self.population, trial.number, asked, x, late)
 

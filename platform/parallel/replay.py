@@ -65,10 +65,12 @@ def _replay_last_attempt(spec: RunSpec, workers: Workers, journal: Journal) -> M
 class _EarlierAttempts:
     """The results in a journal that can no longer be replayed, but still count for the run."""
 
-    error, standard_error = None, math.nan
+    error = None
+    standard_error = math.nan
 
     def __init__(self, spec: RunSpec, entries: list[JournalEntry]) -> None:
-        self._spec, rules = spec, spec.task.stop
+        self._spec = spec
+        rules = spec.task.stop
         self._results = [
             entry for entry in entries if entry.trial is not None and not entry.evaluation.refused
         ]
@@ -81,7 +83,8 @@ class _EarlierAttempts:
         self.best = self.history.best
         self.best_f = self.best.evaluation.value if self.best else math.inf
         self.evaluations = min(len(self._results), rules.evaluations or UNLIMITED)
-        self.generations, self.reason = 0, StopReason.RUNNING
+        self.generations = 0
+        self.reason = StopReason.RUNNING
         if rules.target is not None and self.best_f <= rules.target:
             self.reason = StopReason.TARGET
         elif self.evaluations == rules.evaluations:
@@ -98,7 +101,8 @@ class _EarlierAttempts:
 
     def rest_of_run(self) -> RunSpec:
         """The run that spends the rest of the budget, starting from the best of these points."""
-        spec, task = self._spec, self._spec.task
+        spec = self._spec
+        task = self._spec.task
         if not self._results:
             return spec
         space = task.space.resuming_from(self._points) if len(self._points) else task.space

@@ -33,7 +33,10 @@ class ParallelRun:
         on_end: Callable[[RunResult], None],
         journal: Journal | None = None,
     ) -> None:
-        self._spec, self._workers, self._on_end, self._journal = spec, workers, on_end, journal
+        self._spec = spec
+        self._workers = workers
+        self._on_end = on_end
+        self._journal = journal
         self.started = self.done = False
         self._in_flight = 0
         self._most_workers = journal.most_workers if journal else 0
@@ -77,7 +80,8 @@ class ParallelRun:
         sign = self._spec.objective.sign
         if not self.started:
             return 0, sign * math.inf
-        earlier, state = self.model.engine.result, self.model.state
+        earlier = self.model.engine.result
+        state = self.model.state
         if self.done:
             return earlier.evaluations, earlier.best_f
         best = min(state.best_f, sign * earlier.best_f)  # in this order, min passes over a NaN
@@ -87,15 +91,18 @@ class ParallelRun:
         """How far it has got, in words."""
         if not self.started:
             return ""
-        counts, named = self.model.engine.result.setbacks, self._spec.objective.named_outputs
+        counts = self.model.engine.result.setbacks
+        named = self._spec.objective.named_outputs
         return progress_text(*self.progress(), self.model.state.history, counts, named)
 
     def begin(self) -> None:
-        journal, self._seconds_before = self._journal, 0.0
+        journal = self._journal
+        self._seconds_before = 0.0
         try:
             if journal:
                 self.model = resume_model(self._spec, self._workers, self.workers_wanted, journal)
-                self._seconds_before, journal.began = journal.seconds, run_clock()
+                self._seconds_before = journal.seconds
+                journal.began = run_clock()
             else:
                 self.model = start_model(self._spec, self._workers, self.workers_wanted, None)
         except (InputError, OSError):
@@ -111,7 +118,8 @@ class ParallelRun:
     def next_task(self) -> Task | None:
         if self.done or self._in_flight >= (workers := self.workers_wanted):
             return None
-        left, engine = self._enforce_time_limit(), self.model.engine
+        left = self._enforce_time_limit()
+        engine = self.model.engine
         seconds = left if self._workers.real_time else math.inf
         task = engine.next_task(workers, seconds)
         if task is None:
@@ -146,15 +154,18 @@ class ParallelRun:
 
     def _advance_model(self) -> None:
         """Hand ended epochs to the model, and report the result once it is done."""
-        model, meter = self.model, self._meter
+        model = self.model
+        meter = self._meter
         model.take_ended_epochs()
         if meter.stopped_at == math.inf and (model.done or model.state.reason):
             meter.stopped_at = self._clock()
         if model.done and not self.done:
-            self.done, result = True, model.engine.result
+            self.done = True
+            result = model.engine.result
             result.add_search(model.state, self._spec.objective)
             result.seconds = self._seconds_before + meter.stopped_at - self._began
-            result.workers, result.utilisation = max(1, self._most_workers), meter.utilisation
+            result.workers = max(1, self._most_workers)
+            result.utilisation = meter.utilisation
             result.nodes = dict(self._journal.busy_by_node) if self._journal else {}
             for node, seconds in meter.busy_by_node.items():
                 result.nodes[node] = result.nodes.get(node, 0.0) + seconds
@@ -167,7 +178,8 @@ class UtilisationMeter:
     def __init__(self, began: float) -> None:
         self.stopped_at = math.inf
         self.busy_by_node: dict[str, float] = defaultdict(float)
-        self._available, self._counted_until = 0.0, began
+        self._available = 0.0
+        self._counted_until = began
 
     def add_task(self, task: Task, workers: int, now: float) -> None:
         """Count a task that has just ended, while the run had this many workers."""

@@ -61,7 +61,8 @@ class ParallelSettings(Settings):
 
     def check(self, choice: StrategyChoice) -> None:
         """Raise `Impossible` unless the strategy can work under this model."""
-        settings, name = choice.settings, self.name
+        settings = choice.settings
+        name = self.name
         if name == "async" and not settings.can_async:
             remedy = "a steady-state selection" if choice.name == "es" else "parallel=sync"
             raise Impossible(f"parallel=async needs results in any order: use {remedy}")

@@ -31,7 +31,8 @@ class SharedLedger:
         self.best: Observation | None = None
         self.history = History()
         self.error: Exception | None = None
-        self._engine, self._populations = engine, populations
+        self._engine = engine
+        self._populations = populations
         self._budget = rules.evaluations or UNLIMITED
         self._epochs: dict[int, tuple[int, int]] = {}  # evaluations at the start, and reserved
         self._reserved = 0
@@ -58,7 +59,8 @@ class SharedLedger:
 
     def end_epochs(self, ended: dict[int, Search]) -> None:
         """Account for epochs that ran side by side."""
-        spent, began = {}, {}
+        spent = {}
+        began = {}
         earlier = self.evaluations, self.best_f
         ended = dict(sorted(ended.items()))  # ties must not depend on which ended first
         for population, search in ended.items():
@@ -108,7 +110,8 @@ class SharedLedger:
         at = CHECKPOINTS[slice(*np.searchsorted(CHECKPOINTS, [before, after], side="right"))]
         if not len(at) or not epochs:
             return
-        progress, rows = (at - before) / (after - before), []
+        progress = (at - before) / (after - before)
+        rows = []
         for search, began in epochs:
             trace = np.vstack([(0, math.inf, math.nan), search.trace()])
             own = began + progress * (search.evaluations - began)

@@ -136,7 +136,9 @@ def new_call_folder(name: str, parents: Collection[str | None]) -> Path:
 
 def _numbered_folder(name: str, parent: str | None) -> Path:
     if parent is None:
-        parent, name, mode = tempfile.gettempdir(), f"mulambda-{name}", 0o700
+        parent = tempfile.gettempdir()
+        name = f"mulambda-{name}"
+        mode = 0o700
     else:
         Path(parent).mkdir(parents=True, exist_ok=True)
         mode = 0o777

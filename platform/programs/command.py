@@ -72,7 +72,8 @@ class CommandObjective(Objective):
     _campaign: str | None = None
 
     def place_calls(self, name: str, folder: str | None) -> None:
-        self._run_name, self._campaign = name, folder
+        self._run_name = name
+        self._campaign = folder
 
     def call(self, x: Vector, number: int) -> Evaluation:
         time.sleep(self.delay)

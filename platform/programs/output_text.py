@@ -38,7 +38,9 @@ class OutputText:
     """A file's text with plain newlines and no colours. A missing file is an empty one."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.size, self._encoding = path, 0, "utf-8"
+        self.path = path
+        self.size = 0
+        self._encoding = "utf-8"
         self.exists = path.is_file()
         if self.exists:
             with path.open("rb") as file:
@@ -62,11 +64,13 @@ class OutputText:
 
     def matches(self, pattern: re.Pattern[str], start: int = 0) -> Iterator[re.Match[str]]:
         """A pattern's matches in order. From a later byte, those that may be cut are left out."""
-        text, position = "", _CONTEXT if start > 0 else 0
+        text = ""
+        position = _CONTEXT if start > 0 else 0
         pieces = self._pieces(start)
         upcoming = next(pieces, None)
         while upcoming is not None:
-            text, upcoming = text + upcoming, next(pieces, None)
+            text = text + upcoming
+            upcoming = next(pieces, None)
             safe = len(text) + 1 if upcoming is None else len(text) - LONGEST_MATCH
             for found in _search(pattern, text, position):
                 if found.start() >= safe:
@@ -75,7 +79,8 @@ class OutputText:
                 yield found
             position = max(position, safe)
             dropped = max(0, position - _CONTEXT)
-            text, position = text[dropped:], position - dropped
+            text = text[dropped:]
+            position = position - dropped
 
     def lines_around(self, word: str) -> Iterator[str]:
         """Its lines, without the long stretches that lack a word in any letter case."""

@@ -38,7 +38,8 @@ class Placeholder:
         elif isinstance(value, Spelled | list | dict):
             value = value_text(value, syntax, is_literal=is_literal)
         # A space before the braces is padding, but one after the colon is Python's sign.
-        text, width = format(value, self.format.rstrip()), _WIDTH.match(self.format)
+        text = format(value, self.format.rstrip())
+        width = _WIDTH.match(self.format)
         if width and len(text) > int(width[1]) and self.name != "trial":
             raise ValueError(f"{text} is wider than {width[1]}, and would move the next column")
         return text
@@ -79,7 +80,8 @@ class Template:
 
     def write(self, path: Path, values: Mapping[str, Any]) -> None:
         """Write the file, with these values by their normal names."""
-        pieces, position = [], 0
+        pieces = []
+        position = 0
         for each in self.placeholders:
             if each.name in values:
                 try:

@@ -49,7 +49,8 @@ def advance(
             while stepper.goes_on() and search.source is source:
                 stepper.step()
     result = stepper.result
-    result.exception, search.error = result.exception or search.error, None
+    result.exception = result.exception or search.error
+    search.error = None
     return result
 
 
@@ -65,12 +66,18 @@ class _Stepper:
         result: RunResult,
         on_step: Callable[[], None] | None,
     ) -> None:
-        self._search, self._ledger, self._objective = search, search.ledger, objective
-        self._until_generation, self._on_generation = epoch.until_generation, on_generation
+        self._search = search
+        self._ledger = search.ledger
+        self._objective = objective
+        self._until_generation = epoch.until_generation
+        self._on_generation = on_generation
         self._last_trial = search.ledger.asked + epoch.evaluations
-        self._deadline, self._is_timed = run_clock() + epoch.seconds, epoch.seconds < math.inf
+        self._deadline = run_clock() + epoch.seconds
+        self._is_timed = epoch.seconds < math.inf
         self._function = None if search.mover else objective.compiled()
-        self._chunk, self.result, self._on_step = 1, result, on_step
+        self._chunk = 1
+        self.result = result
+        self._on_step = on_step
         self.by_generations = on_generation is not None
         # A deadline or a progress bar must not wait for a whole generation of a slow objective.
         self._singly = (self._is_timed or bool(on_step)) and not getattr(
@@ -83,7 +90,8 @@ class _Stepper:
         return self._search.generations < self._until_generation
 
     def step(self) -> None:
-        search, generation = self._search, self._search.generations
+        search = self._search
+        generation = self._search.generations
         left = self._last_trial - self._ledger.asked
         if self._function is None or not self._run_fused_loop(self._function, left):
             most = 1 if self._singly else left
@@ -100,7 +108,8 @@ class _Stepper:
 
         There is none if each step needs a look at the time or the schedule, or a callback.
         """
-        function, result = self._function, self.result
+        function = self._function
+        result = self.result
         if function is None or self._on_generation or self._on_step or self._is_timed:
             return None
         if not self._search.schedule.is_settled:
@@ -127,7 +136,9 @@ class _Stepper:
 
     def _run_fused_loop(self, function: Function, most: int) -> bool:
         """Run for about `_SECONDS_PER_CALL`; false if the points that are due cannot be fused."""
-        search, asked, began = self._search, self._ledger.asked, run_clock()
+        search = self._search
+        asked = self._ledger.asked
+        began = run_clock()
         until = search.generations + 1 if self.by_generations else self._until_generation
         try:
             if not search.run(function, min(most, self._chunk), until):

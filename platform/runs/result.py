@@ -155,7 +155,8 @@ class RunResult:
 
     def add_search(self, search: SearchState, units: UserUnits) -> None:
         """Add a search's evaluations, best point and trace to those of any earlier one."""
-        trace, sign = search.trace(), units.sign
+        trace = search.trace()
+        sign = units.sign
         self.exception = self.exception or search.error
         if self.evaluations:
             trace[:, 0] += self.evaluations

@@ -17,7 +17,8 @@ _SECONDS = 5
 @functools.cache
 def code_checksum() -> str:
     """It is the same for a checkout and for a wheel that was built from it."""
-    root, checksum = Path(__file__).parents[2], hashlib.sha256()
+    root = Path(__file__).parents[2]
+    checksum = hashlib.sha256()
     paths = (path for layer in _LAYERS for path in (root / layer).rglob("[!.]*"))
     for path in sorted(path for path in paths if path.suffix in _SUFFIXES):
         checksum.update(path.read_bytes().replace(b"\r\n", b"\n"))

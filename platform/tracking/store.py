@@ -20,7 +20,8 @@ from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.locks import holding_lock
 
 # MLflow takes 1,000 entries in a batch, of which 100 may be params or tags.
-_BATCH, _PARAMS_PER_BATCH = 900, 100
+_BATCH = 900
+_PARAMS_PER_BATCH = 100
 _LONGEST_VALUE, _LONGEST_KEY = 6000, 250  # characters
 _RETRIES = "MLFLOW_HTTP_REQUEST_MAX_RETRIES"
 MetricPoint = tuple[str, float, int]  # a metric's name, value and step
@@ -72,7 +73,8 @@ class MlflowStore:
 
     def find(self, tag: str, value: str) -> list[TrackedRun]:
         """The runs with this tag."""
-        runs, token = [], None
+        runs = []
+        token = None
         while True:
             page = self._client.search_runs(
                 [self._experiment], f"tags.`{tag}` = '{value}'", page_token=token
@@ -114,7 +116,9 @@ class MlflowStore:
             is_last = len(pairs) <= _PARAMS_PER_BATCH and len(points) <= _BATCH
             room = _PARAMS_PER_BATCH - len(pairs) if is_last else 0
             self._client.log_batch(run.id, points[:_BATCH], pairs[:_PARAMS_PER_BATCH], marks[:room])
-            pairs, points, marks = pairs[_PARAMS_PER_BATCH:], points[_BATCH:], marks[room:]
+            pairs = pairs[_PARAMS_PER_BATCH:]
+            points = points[_BATCH:]
+            marks = marks[room:]
         run.tags |= tags or {}
         run.params |= texts
 
@@ -173,7 +177,8 @@ def _new_params(held: Mapping[str, str], params: Mapping[str, Any]) -> dict[str,
     """A param cannot change, so a later value goes under `KEY.2` and so on."""
     found = {}
     for name, value in params.items():
-        first, text = _valid_mlflow_key(name), str(value)[:_LONGEST_VALUE]
+        first = _valid_mlflow_key(name)
+        text = str(value)[:_LONGEST_VALUE]
         keys = itertools.chain([first], (f"{first}.{number}" for number in itertools.count(2)))
         found[next(key for key in keys if held.get(key, text) == text)] = text
     return found

@@ -113,9 +113,11 @@ class ReissuingWorkers(Workers):
 
     def _start_copy(self, attempts: _Attempts) -> None:
         attempts.task.copies += bool(attempts.running or attempts.failed)
-        copy, tried = dataclasses.replace(attempts.task), attempts.nodes
+        copy = dataclasses.replace(attempts.task)
+        tried = attempts.nodes
         self._inner.submit(copy, tried)
-        attempts.running[copy], self._open[copy] = time.monotonic(), attempts
+        attempts.running[copy] = time.monotonic()
+        self._open[copy] = attempts
 
     def _take(self, copy: Task) -> Task | None:
         """Take a copy's answer, and return its task if that is now finished."""
@@ -141,7 +143,8 @@ class ReissuingWorkers(Workers):
         return self._finish(attempts, copy)
 
     def _node_may_be_at_fault(self, attempts: _Attempts) -> bool:
-        task, node = attempts.task, attempts.failed[-1].node
+        task = attempts.task
+        node = attempts.failed[-1].node
         is_repeated = len(attempts.failed) > 1 and node in self._proven
         if is_repeated or task.copies >= task.most_copies:
             return False

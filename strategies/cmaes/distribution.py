@@ -39,13 +39,17 @@ class Distribution(Struct):
         self, mean: Vector, sigma: float, covariance: Covariance, rates: LearningRates, box: Box
     ) -> None:
         n = len(mean)
-        self.mean, self.sigma, self.covariance, self._box = mean, sigma, covariance, box
+        self.mean = mean
+        self.sigma = sigma
+        self.covariance = covariance
+        self._box = box
         self.path, self.step_path, self._mean_y, self._mean_z = (np.zeros(n) for _ in range(4))
         self._path_deficit = 1.0
         self.set_rates(rates)
 
     def set_rates(self, rates: LearningRates) -> None:
-        self.rates, self._until_factorisation = rates, rates.factorise_every
+        self.rates = rates
+        self._until_factorisation = rates.factorise_every
 
     def packed(self) -> Vector:
         """The mean, paths and covariance as one vector, at unit σ so that it can be averaged."""
@@ -77,7 +81,9 @@ class Distribution(Struct):
     @kernel
     def update(self, z: Matrix, y: Matrix, order: Indices) -> StopReason:
         """Learn from a generation, best first in `order`. Return a stop reason, or RUNNING."""
-        weights, mean_y, mean_z = self.rates.weights, self._mean_y, self._mean_z
+        weights = self.rates.weights
+        mean_y = self._mean_y
+        mean_z = self._mean_z
         fill(mean_y, 0.0)
         fill(mean_z, 0.0)
         for place in range(self.rates.mu):
@@ -93,8 +99,13 @@ class Distribution(Struct):
     @virtual
     def _adapt(self, z: Matrix, y: Matrix, order: Indices) -> None:
         """Update the paths, C and σ."""
-        rates, covariance, n = self.rates, self.covariance, len(self.mean)
-        mean_y, mean_z, c_sigma, c_c = self._mean_y, self._mean_z, rates.c_sigma, rates.c_c
+        rates = self.rates
+        covariance = self.covariance
+        n = len(self.mean)
+        mean_y = self._mean_y
+        mean_z = self._mean_z
+        c_sigma = rates.c_sigma
+        c_c = rates.c_c
         blend(
             1 - c_sigma, self.step_path, math.sqrt(c_sigma * (2 - c_sigma) * rates.mu_eff), mean_z
         )
@@ -121,7 +132,8 @@ class Distribution(Struct):
     @kernel
     def _centre_integers(self, y: Matrix, order: Indices) -> None:
         """Round the parents (Marty and others, 2024), or the mean would drift between integers."""
-        box, mean = self._box, self.mean
+        box = self._box
+        mean = self.mean
         for i in range(len(mean)):
             if box.kinds[i] != REAL:
                 shift = 0.0
@@ -148,7 +160,8 @@ class Distribution(Struct):
     @kernel
     def _limit_deviations(self) -> None:
         """Keep each coordinate's deviation within its bounds, and an integer's above a floor."""
-        box, n = self._box, len(self.mean)
+        box = self._box
+        n = len(self.mean)
         floor = min(0.3 if self.centres_integers else 0.2, self.rates.mu_eff / n)
         for i in range(n):
             deviation = self.sigma * math.sqrt(self.covariance.variances[i])
@@ -166,10 +179,13 @@ class Distribution(Struct):
     @kernel
     def step_size(self) -> float:
         """The root mean square deviation of the real variables, or of any if none is real."""
-        variances, total, reals = self.covariance.variances, 0.0, 0
+        variances = self.covariance.variances
+        total = 0.0
+        reals = 0
         for i in range(len(variances)):
             if self._box.kinds[i] == REAL:
-                total, reals = total + variances[i], reals + 1
+                total = total + variances[i]
+                reals = reals + 1
         return self.sigma * math.sqrt(total / reals if reals else variances[0])
 
 
@@ -188,8 +204,10 @@ class RankedUpdate(Struct):
     def __call__(self, points: Matrix) -> StopReason:
         """Learn from one generation, best first. Return a stop reason, or RUNNING."""
         assert len(points) == len(self._distribution.rates.weights)
-        self._points, self._order = np.ascontiguousarray(points), np.arange(len(points))
-        self._z, self._y = np.zeros(points.shape), np.zeros(points.shape)
+        self._points = np.ascontiguousarray(points)
+        self._order = np.arange(len(points))
+        self._z = np.zeros(points.shape)
+        self._y = np.zeros(points.shape)
         return StopReason(self._update())
 
     @kernel

@@ -72,23 +72,30 @@ class CmaEs(Strategy):
     _order: Indices
 
     def __init__(self, settings: PopulationSettings, start: Start) -> None:
-        n, offspring = start.n, settings.offspring(start.n, start.workers)
-        self._settings, self._start = settings, start
+        n = start.n
+        offspring = settings.offspring(start.n, start.workers)
+        self._settings = settings
+        self._start = start
         self._restarts = RestartSchedule(settings, offspring, MOST_NUMBERS // n)
         self._parent_share = settings.mu / offspring if settings.mu else 0.5
-        self._best_before, self._next_mean = math.inf, np.full(n, np.nan)
+        self._best_before = math.inf
+        self._next_mean = np.full(n, np.nan)
         self._best_centre: Vector | None = None  # where the best of the earlier starts ended
-        self._z, self._y, self._born = np.zeros((0, n)), np.zeros((0, n)), np.zeros(0, np.int64)
+        self._z = np.zeros((0, n))
+        self._y = np.zeros((0, n))
+        self._born = np.zeros(0, np.int64)
         if steady := settings.steady(start):
             self._pool_z = self._pool_y = self._pool_points = np.zeros((0, n))
             self._pool_scores = np.zeros(0)
         self.begin(start, start.points(1), offspring, steady=steady, evaluate_parents=False)
         # A folded landscape is as good as any other, and needs no repaired steps.
-        self.keeps_drawn, self._try_mean = True, start.is_given
+        self.keeps_drawn = True
+        self._try_mean = start.is_given
         self._start_at(self.parents[0].copy(), start.sigma0, offspring)
 
     def _start_at(self, mean: Vector, sigma: float, offspring: int) -> None:
-        settings, rates = self._settings, self._rates_for(offspring)
+        settings = self._settings
+        rates = self._rates_for(offspring)
         if isinstance(settings, CmaSettings):
             covariance = (Covariance if settings.diagonal else FullCovariance)(self.n)
             self.distribution = Distribution(mean, sigma, covariance, rates, self.box)
@@ -102,9 +109,11 @@ class CmaEs(Strategy):
 
     def _resize(self, offspring: int) -> None:
         """Make room for a generation of this size. Pooled results stay."""
-        n, self._samples_left = self.n, 0
+        n = self.n
+        self._samples_left = 0
         self.batch, self.values = offspring, np.full(self._parents_of(offspring), np.inf)
-        self._sampled_z, self._sampled_y = np.zeros((offspring, n)), np.zeros((offspring, n))
+        self._sampled_z = np.zeros((offspring, n))
+        self._sampled_y = np.zeros((offspring, n))
         self._order = np.zeros(offspring, np.int64)
         if not self.steady:
             self.reserve(offspring)
@@ -133,11 +142,13 @@ class CmaEs(Strategy):
 
     def note_earlier_start(self, centre: Vector, best: float) -> None:
         if best < self._best_before:
-            self._best_before, self._best_centre = best, centre
+            self._best_before = best
+            self._best_centre = centre
 
     def fit_to(self, points: Matrix) -> None:
         """Go on with the distribution that these points were drawn from."""
-        mean, paths = points.mean(axis=0), np.zeros(2 * self.n)
+        mean = points.mean(axis=0)
+        paths = np.zeros(2 * self.n)
         covariance = (points - mean).T @ (points - mean) / len(points)
         covariance += np.diag(1e-13 * covariance.diagonal() + (1e-13 * self.sigma0) ** 2)
         self.distribution.load_state(np.concatenate([mean, paths, covariance.ravel()]))
@@ -157,7 +168,8 @@ class CmaEs(Strategy):
     def add_result(self, point: Vector, score: float, *, is_best: bool) -> None:
         """Move to a new best point, as soon as no generation is under way."""
         if is_best and (self.steady or not self._asked):
-            self.distribution.mean[:], self._try_mean = point, False
+            self.distribution.mean[:] = point
+            self._try_mean = False
             self._forget_drawn_points()
         elif is_best:
             self._next_mean[:] = point
@@ -236,7 +248,8 @@ class CmaEs(Strategy):
             self._sample_batch()
         self._samples_left -= 1
         y = self._sampled_y[self._samples_left]
-        mean, sigma = self.distribution.mean, self.distribution.sigma
+        mean = self.distribution.mean
+        sigma = self.distribution.sigma
         copy(self._sampled_z[self._samples_left], self._z[slot])
         copy(y, self._y[slot])
         for i in range(len(point)):
@@ -245,11 +258,15 @@ class CmaEs(Strategy):
 
     @virtual  # built once, not into both of its callers
     def _update_distribution(self, z: Matrix, y: Matrix, scores: Vector) -> None:
-        order, distribution, termination = self._order, self.distribution, self._termination
+        order = self._order
+        distribution = self.distribution
+        termination = self._termination
         argsort(scores, order)
         for place in range(len(self.values)):
             self.values[place] = scores[order[place]]
-        best, median, worst = scores[order[0]], scores[order[len(order) // 2]], scores[order[-1]]
+        best = scores[order[0]]
+        median = scores[order[len(order) // 2]]
+        worst = scores[order[-1]]
         halt = distribution.update(z, y, order)
         if halt == StopReason.RUNNING:
             halt = termination.check_generation(best, median, worst)
@@ -282,7 +299,8 @@ class CmaEs(Strategy):
         # Using older results diverges once workers exceed about 2λ.
         if age > 1 or self.halt != StopReason.RUNNING:
             return
-        z, y = self._pool_z[self._pooled], self._pool_y[self._pooled]
+        z = self._pool_z[self._pooled]
+        y = self._pool_y[self._pooled]
         if age == 1:
             self.distribution.step_to_point(self.points[slot], z, y)
         else:

@@ -12,9 +12,13 @@ from mulambda.strategies.compiled.kernels import fast_kernel, kernel
 from mulambda.strategies.compiled.struct import Struct
 from mulambda.strategies.compiled.vectors import copy
 
-_PLAIN, _TRANSPOSED, _LOWER, _LEFT = ord("N"), ord("T"), ord("L"), ord("L")
+_PLAIN = ord("N")
+_TRANSPOSED = ord("T")
+_LOWER = ord("L")
+_LEFT = ord("L")
 # Up to these sizes, a special routine takes longer to set up than it saves.
-_SMALL_PRODUCT, _SMALL_FACTOR = 48, 32
+_SMALL_PRODUCT = 48
+_SMALL_FACTOR = 32
 
 
 def _routine_address(name: str) -> int:
@@ -22,7 +26,8 @@ def _routine_address(name: str) -> int:
     from scipy.linalg import cython_blas, cython_lapack
 
     library: Any = cython_lapack if name == "dpotrf" else cython_blas
-    capsule, python = library.__pyx_capi__[name], ctypes.pythonapi
+    capsule = library.__pyx_capi__[name]
+    python = ctypes.pythonapi
     label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", python))
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     return int(pointer(("PyCapsule_GetPointer", python))(capsule, label(capsule)))

@@ -47,12 +47,16 @@ class AdaptiveLagrangian:
         """Learn from the results since the last call. `step` is in the units of a distance."""
         if len(self._rows) < 3:
             return
-        rows, self._rows = np.array(self._rows), []
-        values, constraints, lagrangian = rows[:, 0], rows[:, 1:], self._lagrangian
+        rows = np.array(self._rows)
+        self._rows = []
+        values = rows[:, 0]
+        constraints = rows[:, 1:]
+        lagrangian = self._lagrangian
         if lagrangian is None or not lagrangian.ranges.fits(constraints):
             lagrangian = self._lagrangian = AugmentedLagrangian(ConstraintRanges.of(constraints))
             self._spreads = _spread(constraints[:, lagrangian.ranges.columns])
-            self._scale, self._boosts = _spread(values), np.ones(len(self._spreads))
+            self._scale = _spread(values)
+            self._boosts = np.ones(len(self._spreads))
             self._set_weights(lagrangian)
         own = constraints[:, lagrangian.ranges.columns]
         scores = values + lagrangian.penalty(own)

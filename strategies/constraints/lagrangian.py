@@ -26,16 +26,20 @@ class ConstraintRanges:
     def of(cls, values: Matrix) -> Self:
         """The ranges that some points' finite constraint values show, with a row for each point."""
         count = values.shape[1]
-        mirrors, widths = np.full(count, -1), np.full(count, np.inf)
+        mirrors = np.full(count, -1)
+        widths = np.full(count, np.inf)
         # Any fixed mixture of the changes will do: a pair has it in common, but for the sign.
         marks = np.sqrt(np.arange(len(values))) @ (values - values[0])
-        order, paired = np.argsort(np.abs(marks)).tolist(), set[int]()
+        order = np.argsort(np.abs(marks)).tolist()
+        paired = set[int]()
         for i, j in map(sorted, itertools.pairwise(order)):
-            sums, sizes = values[:, i] + values[:, j], np.abs(values[:, i])
+            sums = values[:, i] + values[:, j]
+            sizes = np.abs(values[:, i])
             width = -sums[sizes.argmin()]
             constant = (np.abs(sums + width) <= _ROUNDING * (sizes + abs(width))).all()
             if constant and marks[i] and width >= 0 and not paired & {i, j}:
-                mirrors[i], widths[i] = j, width
+                mirrors[i] = j
+                widths[i] = width
                 paired |= {i, j}
         columns = np.setdiff1d(np.arange(count), mirrors)
         return cls(columns, mirrors[columns], widths[columns])
@@ -43,7 +47,8 @@ class ConstraintRanges:
     def fits(self, values: Matrix) -> bool:
         """Whether its pairs still add up at these points."""
         paired = self.mirrors >= 0
-        own, widths = values[:, self.columns[paired]], self.widths[paired]
+        own = values[:, self.columns[paired]]
+        widths = self.widths[paired]
         errors = np.abs(own + values[:, self.mirrors[paired]] + widths)
         return bool((errors <= 1e3 * _ROUNDING * (np.abs(own) + widths + 1e-3)).all())
 
@@ -62,7 +67,9 @@ class AugmentedLagrangian:
 
     def __init__(self, ranges: ConstraintRanges) -> None:
         count = len(ranges.columns)
-        self.ranges, self.multipliers, self.weights = ranges, np.zeros(count), np.ones(count)
+        self.ranges = ranges
+        self.multipliers = np.zeros(count)
+        self.weights = np.ones(count)
         self.lower, self.upper = ranges.narrowed(np.zeros(count))
 
     def penalty(self, values: Matrix) -> Vector:

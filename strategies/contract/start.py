@@ -30,10 +30,13 @@ class Start:
         *,
         limit_steps: bool = False,
     ) -> None:
-        self.space, self.box = space, box
-        self.n, self.sigma0 = len(box.free), sigma0
+        self.space = space
+        self.box = box
+        self.n = len(box.free)
+        self.sigma0 = sigma0
         self.workers = workers  # asynchronous evaluators; 0 when results come in order
-        self._seed, self._start_seed = seed.child(0), seed.child(1)
+        self._seed = seed.child(0)
+        self._start_seed = seed.child(1)
         self.step_limits = box.step_limits(sigma0) if limit_steps else np.full(self.n, np.inf)
         self.rng = Random(self._seed.child(0))
 
@@ -84,7 +87,8 @@ class Start:
         if self.space.rotation is not None:  # the same size, round the turned centre
             centre = (low + high) / 2
             shift = centre @ self.space.rotation - centre
-            low, high = low + shift, high + shift
+            low = low + shift
+            high = high + shift
         inner = self.box.inner(np.array([low, high]))
         if self.box.mode != NONE:  # whole numbers at the ends get their full share
             whole = self.box.kinds != REAL

@@ -104,15 +104,24 @@ class Strategy(Struct):
         evaluate_parents: bool = True,
     ) -> None:
         """Set up the shared state; every `__init__` calls this, after making its slot arrays."""
-        self.n, self.sigma0, self.rng, self.box = start.n, start.sigma0, start.rng, start.box
-        self.steady, self.batch = steady, batch
-        self._step_limits, self._longest_step = start.step_limits, start.step_limits.max()
-        self.parents, self.values = parents, np.full(len(parents), np.inf)
+        self.n = start.n
+        self.sigma0 = start.sigma0
+        self.rng = start.rng
+        self.box = start.box
+        self.steady = steady
+        self.batch = batch
+        self._step_limits = start.step_limits
+        self._longest_step = start.step_limits.max()
+        self.parents = parents
+        self.values = np.full(len(parents), np.inf)
         self._first_parents = len(parents) if evaluate_parents else 0
         slots = 1 if steady else max(batch, self._first_parents)
-        self.points, self.repairs = np.zeros((slots, start.n)), np.zeros((slots, start.n))
-        self.scores, self._first_parent_of = np.zeros(slots), np.zeros(slots, np.int64)
-        self._free_slots, self._free_count = np.zeros(1, np.int64), 1
+        self.points = np.zeros((slots, start.n))
+        self.repairs = np.zeros((slots, start.n))
+        self.scores = np.zeros(slots)
+        self._first_parent_of = np.zeros(slots, np.int64)
+        self._free_slots = np.zeros(1, np.int64)
+        self._free_count = 1
         for name in self.per_slot:
             setattr(self, name, with_rows(getattr(self, name), slots))
 
@@ -121,7 +130,8 @@ class Strategy(Struct):
         name = type(self).__name__
         if "points" not in vars(self):
             raise TypeError(f"{name}.__init__ must call self.begin()")
-        (rows, columns), n = self.parents.shape, len(self.box.free)
+        (rows, columns) = self.parents.shape
+        n = len(self.box.free)
         read = self._first_parents or not self.overrides(Strategy, "step_size")
         if (read and columns != n) or min(rows, len(self.values)) < max(1, self._first_parents):
             raise ValueError(
@@ -150,7 +160,8 @@ class Strategy(Struct):
         for name in ("points", "scores", "repairs", "_first_parent_of", *self.per_slot):
             setattr(self, name, with_rows(getattr(self, name), slots))
         free = np.concatenate([np.arange(held, slots)[::-1], self._free_slots[: self._free_count]])
-        self._free_slots, self._free_count = with_rows(free, slots), len(free)
+        self._free_slots = with_rows(free, slots)
+        self._free_count = len(free)
 
     def withhold_first_slot(self) -> None:
         """Keep slot 0 of a new steady strategy for its own use."""
@@ -190,7 +201,8 @@ class Strategy(Struct):
 
     def search_centre(self) -> Vector | None:
         """The point round which it searches, if it has one: by default, the parents' mean."""
-        parents, known = self.parents, np.flatnonzero(self.values[: len(self.parents)] < np.inf)
+        parents = self.parents
+        known = np.flatnonzero(self.values[: len(self.parents)] < np.inf)
         if not len(known) or parents.shape[1] != self.n:
             return None
         best = parents[known[self.values[known].argmin()]]
@@ -251,7 +263,8 @@ class Strategy(Struct):
 
     def place_migrant(self, place: int, migrants: Migrants, index: int) -> None:
         """Put one migrant in a parent's place."""
-        self.parents[place], self.values[place] = migrants.points[index], migrants.values[index]
+        self.parents[place] = migrants.points[index]
+        self.values[place] = migrants.values[index]
 
     @virtual
     def draw(self, slot: int, point: Vector) -> None:
@@ -268,7 +281,8 @@ class Strategy(Struct):
     @virtual
     def step_size(self) -> float:
         """The typical length of a step in one coordinate: by default, the parents' spread."""
-        parents, total = self.parents, 0.0
+        parents = self.parents
+        total = 0.0
         for k in range(1, len(parents)):
             for i in range(self.n):
                 total += (parents[k, i] - parents[0, i]) ** 2
@@ -307,7 +321,8 @@ class Strategy(Struct):
 
     @kernel
     def _keep_in_bounds(self, slot: int, point: Vector) -> None:
-        box, repair = self.box, self.repairs[slot]
+        box = self.box
+        repair = self.repairs[slot]
         for _ in range(RESAMPLE_TRIES if box.mode == RESAMPLE else 0):
             if box.contains(point):
                 break

@@ -27,7 +27,8 @@ class MedianBuffer(Struct):
     _between: float  # how far the limit lies towards the next rank
 
     def __init__(self, n_p: int, r_p: float, *, interpolate: bool) -> None:
-        self.results, self._share = np.zeros(n_p), r_p
+        self.results = np.zeros(n_p)
+        self._share = r_p
         place = n_p * Fraction(repr(r_p))  # in decimals: 100 × 0.29 is 29
         self._full_rank = min(math.floor(place) + 1, n_p)
         self._between = float(place % 1) if interpolate else 0.0
@@ -48,7 +49,8 @@ class MedianBuffer(Struct):
             better += held[i] < score
         passed = better < k
         if full and better == k < len(held) and self._between > 0:
-            below, above = -math.inf, math.inf
+            below = -math.inf
+            above = math.inf
             for result in held:
                 if result < score:
                     below = max(below, result)
@@ -71,10 +73,8 @@ class SteadyEs(Variation):
 
     def __init__(self, settings: EsSettings, start: Start) -> None:
         super().__init__(settings, start)
-        self._median, self._replace = (
-            settings.selection == "median",
-            option_index(settings, "replace"),
-        )
+        self._median = settings.selection == "median"
+        self._replace = option_index(settings, "replace")
         self._buffer = MedianBuffer(settings.n_p, settings.r_p, interpolate=settings.interpolate)
         self._always = self._median or settings.accept == "always"
         is_tournament = settings.selection == "tournament"
@@ -96,7 +96,8 @@ class SteadyEs(Variation):
             return argmax(self.values)
         if self._replace == RANDOM:
             return self.rng.below(len(self.values))
-        born, oldest = self.born, 0
+        born = self.born
+        oldest = 0
         for k in range(1, len(born)):
             if born[k] < born[oldest]:
                 oldest = k
@@ -111,13 +112,15 @@ class SteadyEs(Variation):
             self.rows[slot] = NO_ROW
             self.clock += 1
             self.accepted += 1
-            self.values[place], self.born[place] = self.scores[slot], self.clock
+            self.values[place] = self.scores[slot]
+            self.born[place] = self.clock
 
     @kernel
     def _enter_tournament(self, slot: int) -> None:
         if self._entrants == 0 or self.scores[slot] < self.scores[LEADER]:
             self.release_state(LEADER)
-            self.rows[LEADER], self.rows[slot] = self.rows[slot], NO_ROW
+            self.rows[LEADER] = self.rows[slot]
+            self.rows[slot] = NO_ROW
             self.scores[LEADER] = self.scores[slot]
             for table in (self.points, self.draws, self.origins, self.repairs):
                 copy(table[slot], table[LEADER])

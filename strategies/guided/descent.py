@@ -56,8 +56,12 @@ class Descent:
         size: int,
         rng: np.random.Generator,
     ) -> None:
-        self.distribution, self.progress, self.size = distribution, progress, size
-        self._domain, self._rng, n = domain, rng, domain.n
+        self.distribution = distribution
+        self.progress = progress
+        self.size = size
+        self._domain = domain
+        self._rng = rng
+        n = domain.n
         terms = (n + 1) * (n + 2) / 2
         self._model_size = int(min(max(3 * terms, 20), max(12 * n, terms * 1.5), MOST_POINTS))
         self.archive = Archive(n, 4 * self._model_size)
@@ -65,7 +69,8 @@ class Descent:
         self.noisy = False
         self._lagrangian: AugmentedLagrangian | None = None
         self._generation = self._misses = 0
-        self._radius, self._optimum_is_out = 2.0, False
+        self._radius = 2.0
+        self._optimum_is_out = False
         self._overshoot: Vector | float = 0.0  # of the last optimum's constraints
         self._begin_generation()
 
@@ -94,9 +99,11 @@ class Descent:
             inside = self._domain.inside(drawn)
             best = self._order(drawn, inside)[0]
         else:
-            drawn, inside = self._drawn, self._inside
+            drawn = self._drawn
+            inside = self._inside
             best = self._order(drawn, inside)[0]
-            self._drawn, self._inside = np.delete(drawn, best, 0), np.delete(inside, best, 0)
+            self._drawn = np.delete(drawn, best, 0)
+            self._inside = np.delete(inside, best, 0)
         return Candidate(self._domain.rounded(inside[best]), drawn[best], self._generation)
 
     def add(self, point: Vector, outputs: Vector) -> None:
@@ -146,7 +153,8 @@ class Descent:
     def _begin_generation(self) -> None:
         self._results: list[tuple[Candidate, Vector]] = []
         self._drawn = None
-        self._wants_optimum, self._may_end = True, False
+        self._wants_optimum = True
+        self._may_end = False
 
     def _draw_generation(self) -> None:
         self._drawn = self.distribution.sample(
@@ -174,11 +182,11 @@ class Descent:
 
     def _optimum(self, model: Surrogate) -> Candidate | None:
         """The model's optimum near its best point, unless that is known or likely to fail."""
-        best, domain, coordinates = model.best(smoothed=self.noisy), self._domain, model.coordinates
-        centre, radius = (
-            model.points[best],
-            self._radius * math.sqrt(domain.n) * coordinates.deviation,
-        )
+        best = model.best(smoothed=self.noisy)
+        domain = self._domain
+        coordinates = model.coordinates
+        centre = model.points[best]
+        radius = self._radius * math.sqrt(domain.n) * coordinates.deviation
         if lagrangian := model.lagrangian:
             spreads = model.spreads[1:]
             lagrangian.keep_inside(np.clip(self._overshoot, 1e-6 * spreads, 0.1 * spreads))
@@ -200,7 +208,9 @@ class Descent:
 
     def _judge_optimum(self, candidate: Candidate, outputs: Vector) -> None:
         """Adapt the trust region. After a long step that gained, another follows at once."""
-        self._optimum_is_out, rival, gain = False, candidate.rival, -math.inf
+        self._optimum_is_out = False
+        rival = candidate.rival
+        gain = -math.inf
         assert rival is not None
         outputs = self.archive.as_modelled(outputs)
         if self.model and len(outputs) == len(rival) and np.isfinite(outputs).all():
@@ -212,7 +222,8 @@ class Descent:
                 if len(self._predicted) == len(columns := lagrangian.ranges.columns):
                     self._overshoot = np.abs(outputs[1:][columns] - self._predicted)
         if gain > 0:
-            self._misses, self._may_end = 0, True
+            self._misses = 0
+            self._may_end = True
             self._wants_optimum = candidate.reach > (0.0 if self._lagrangian else 0.5)
             self._radius = min(self._radius * (2 if candidate.reach > 0.9 else 1), 100)
         else:
@@ -224,16 +235,19 @@ class Descent:
         if self._drawn is None:
             self._draw_generation()
         assert self._drawn is not None
-        model, results = self.model, self._results[-LARGER * self.size :]
+        model = self.model
+        results = self._results[-LARGER * self.size :]
         rest = len(self._drawn) if model else 0
         size = self.size * (LARGER if rest > self.size else 1)
         rest = max(0, size - len(results))
-        drawn, inside = self._drawn[-rest:][:rest], self._inside[-rest:][:rest]
+        drawn = self._drawn[-rest:][:rest]
+        inside = self._inside[-rest:][:rest]
         if rest > len(drawn):
             drawn = np.vstack([drawn, self.distribution.sample(rest - len(drawn), self._rng)])
             inside = self._domain.inside(drawn)
         own = np.array([candidate.drawn for candidate, _ in results])
-        drawn, inside = np.vstack([own, drawn]), np.vstack([self._domain.inside(own), inside])
+        drawn = np.vstack([own, drawn])
+        inside = np.vstack([self._domain.inside(own), inside])
         order = self._order(drawn, inside, [outputs for _, outputs in results])
         self.distribution.update(drawn[order[:size]])
         if model and self._leads:
@@ -245,13 +259,16 @@ class Descent:
 
     def _order(self, drawn: Matrix, inside: Matrix, results: Sequence[Vector] = ()) -> Indices:
         """The indices of points, best first. The first ones may have results."""
-        model, violations = self.model, np.zeros(len(drawn))
+        model = self.model
+        violations = np.zeros(len(drawn))
         violations[: len(results)] = [violation(row) for row in results]
         results = [self.archive.as_modelled(row) for row in results]
-        merits, fails = np.zeros(len(drawn)), np.zeros(len(drawn), bool)
+        merits = np.zeros(len(drawn))
+        fails = np.zeros(len(drawn), bool)
         if model:
             points = self._domain.rounded(inside)
-            merits, fails = model.merits(points), model.likely_to_fail(points)
+            merits = model.merits(points)
+            fails = model.likely_to_fail(points)
         width = self.archive.outputs.shape[1]
         fails[: len(results)] = [len(row) < width or not np.isfinite(row).all() for row in results]
         known = np.flatnonzero(~fails[: len(results)])

@@ -28,12 +28,14 @@ class MixedDistribution:
     """
 
     def __init__(self, domain: Domain, mean: Vector, steps: Vector) -> None:
-        self._domain, numeric = domain, domain.numeric
+        self._domain = domain
+        numeric = domain.numeric
         self._chances = [np.full(count, 1 / count) for count in domain.choices]
         self.normal: Distribution | None = None
         self.has_collapsed = False
         if len(numeric):
-            sigma, rates = steps[numeric].max(), _rates(len(numeric), 4)
+            sigma = steps[numeric].max()
+            rates = _rates(len(numeric), 4)
             covariance = FullCovariance(len(numeric))
             self.normal = Distribution(mean[numeric], sigma, covariance, rates, domain.box)
             for i, step in enumerate(steps[numeric]):
@@ -68,7 +70,8 @@ class MixedDistribution:
         return colouring, lapack.dtrtri(colouring)[0] if self.normal else colouring
 
     def sample(self, count: int, rng: np.random.Generator) -> Matrix:
-        domain, points = self._domain, np.empty((count, self._domain.n))
+        domain = self._domain
+        points = np.empty((count, self._domain.n))
         if self.normal:
             steps = rng.standard_normal((count, len(domain.numeric))) @ self.colouring
             points[:, domain.numeric] = self.normal.mean + steps

@@ -35,8 +35,11 @@ class GuidedSearch(Proposer):
     proposes_start = restarts = True
 
     def __init__(self, settings: GuidedSettings, task: OptimizerTask, start: Start) -> None:
-        space, free = start.space, start.box.free
-        self._task, self._batch, self._open_ended = task, settings.batch, start.open_ended
+        space = start.space
+        free = start.box.free
+        self._task = task
+        self._batch = settings.batch
+        self._open_ended = start.open_ended
         self._domain = domain = Domain(task, space.polytope and space.polytope.over(free))
         self._known_values = space.polytope.value_count if space.polytope else 0
         self._size = settings.lambda_ or 6 + int(4.5 * math.log(task.n))
@@ -48,7 +51,8 @@ class GuidedSearch(Proposer):
         self._proposed = self._fruitless = self._unlearnt = 0
         self._noisy, self._best = False, Progress(task.n, math.inf)  # of the ended descents
         drawn = (space.start_lower < space.start_upper)[free] & (space.known is None)
-        mean, steps = task.x0, task.steps
+        mean = task.x0
+        steps = task.steps
         if not settings.sigma0:
             steps = np.where(
                 drawn & ~np.broadcast_to(space.steps_given, space.dimension)[free],
@@ -70,7 +74,8 @@ class GuidedSearch(Proposer):
 
     @property
     def step_size(self) -> float:
-        domain, task = self._domain, self._task
+        domain = self._domain
+        task = self._task
         counted = domain.reals if domain.reals.any() else slice(None)
         shares = (self._descent.distribution.deviations / task.steps)[counted]
         return task.sigma0 * math.hypot(*shares) / math.sqrt(len(shares))
@@ -102,7 +107,8 @@ class GuidedSearch(Proposer):
         )
 
     def ask(self) -> Matrix:
-        descent, count = self._descent, 1
+        descent = self._descent
+        count = 1
         if not self._task.workers:  # until there is a model, and while it ranks badly: several
             unmodelled = min(self._task.n + 2, descent.size) - len(descent.archive)
             count = max(self._batch, unmodelled, (descent.evaluated + 1) // 3)
@@ -133,7 +139,8 @@ class GuidedSearch(Proposer):
                 self._learn()
 
     def add(self, point: Vector, value: float, constraints: Vector) -> None:
-        descent, outputs = self._descent, np.r_[value, _grouped(constraints)]
+        descent = self._descent
+        outputs = np.r_[value, _grouped(constraints)]
         self._given = deque(given for given in self._given if (given != point).any())
         with one_blas_thread, np.errstate(all="ignore"):
             descent.add(point, outputs)
@@ -164,7 +171,8 @@ class GuidedSearch(Proposer):
         domain = self._domain
         for attempt in range(10 * _REPEATS_SKIPPED):
             if len(self._seen) >= domain.size and not self._noisy:
-                self.stop_reason, self.has_converged = StopReason.FINISHED, True
+                self.stop_reason = StopReason.FINISHED
+                self.has_converged = True
             if self.stop_reason:
                 return None
             descent = self._descent
@@ -191,7 +199,8 @@ class GuidedSearch(Proposer):
             self._unlearnt += 1
 
     def _learn(self) -> None:
-        descent, self._unlearnt = self._descent, 0
+        descent = self._descent
+        self._unlearnt = 0
         descent.size = max(descent.size, len(self._out) // 2)
         descent.learn()
         distribution = descent.distribution
@@ -208,7 +217,8 @@ class GuidedSearch(Proposer):
         self.has_converged = self._best.best_value < math.inf and not self._has_gained()
 
     def _has_gained(self) -> bool:
-        progress, earlier = self._descent.progress, self._best.best_value
+        progress = self._descent.progress
+        earlier = self._best.best_value
         negligible = 1e-6 * abs(earlier) + progress.negligible if earlier < math.inf else 0.0
         return progress.best_value < earlier - negligible
 
@@ -221,7 +231,8 @@ class GuidedSearch(Proposer):
 
     def _tries_neighbours(self) -> bool:
         """Whether the descent goes on, since one discrete change may yet improve the best point."""
-        progress, domain = self._descent.progress, self._domain
+        progress = self._descent.progress
+        domain = self._domain
         if domain.reals.all() or self._noisy or (best := progress.best_point) is None:
             return False
         discrete = best[~domain.reals].tobytes()
@@ -232,12 +243,14 @@ class GuidedSearch(Proposer):
         return bool(self._given) or any(out.is_given for _, out in self._out.values())
 
     def _end_descent(self, reason: StopReason) -> None:
-        task, descent = self._task, self._descent
+        task = self._task
+        descent = self._descent
         if self._tries_neighbours():
             return
         gained = self._has_gained()
         if descent.progress.best < self._best.best:
-            self._best, self._best_centre = descent.progress, descent.distribution.mean
+            self._best = descent.progress
+            self._best_centre = descent.distribution.mean
             self.best_reason = reason
         self._fruitless = 0 if gained else self._fruitless + 1
         tries = _TRIES if self._best.best_value < math.inf else _TRIES_FOR_FEASIBILITY

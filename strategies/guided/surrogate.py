@@ -58,7 +58,8 @@ class Coordinates:
     """
 
     def __init__(self, domain: Domain, distribution: MixedDistribution) -> None:
-        self._domain, self._centre = domain, distribution.mean
+        self._domain = domain
+        self._centre = distribution.mean
         colouring, whitening = distribution.metric()
         count = len(domain.numeric)
         self._firsts = count + domain.choices.cumsum() - domain.choices
@@ -73,7 +74,8 @@ class Coordinates:
     def of(self, points: Matrix) -> Matrix:
         located: Matrix = (points - self._centre) @ self.whitening
         if len(categories := self._domain.categories):
-            rows, choices = np.arange(len(points))[:, None], points[:, categories].astype(int)
+            rows = np.arange(len(points))[:, None]
+            choices = points[:, categories].astype(int)
             located[rows, self._firsts + choices] = self._choice
             located[:, self._firsts + self._centre[categories].astype(int)] -= self._choice
         return located
@@ -87,8 +89,10 @@ class Coordinates:
         """Make 1 the typical distance of these points from the centre."""
         steps = (points - self._centre) @ self.whitening
         unit = math.sqrt(np.sort((steps * steps).sum(axis=1))[len(steps) // 2]) or 1.0
-        self.whitening, self.colouring = self.whitening / unit, self.colouring * unit
-        self.deviation, self._choice = 1 / unit, CATEGORY_DISTANCE / math.sqrt(2)
+        self.whitening = self.whitening / unit
+        self.colouring = self.colouring * unit
+        self.deviation = 1 / unit
+        self._choice = CATEGORY_DISTANCE / math.sqrt(2)
 
 
 class Surrogate:
@@ -116,7 +120,8 @@ class Surrogate:
         succeeded = archive.succeeded
         near = np.flatnonzero(succeeded)[coordinates.nearest(archive.points[succeeded], size)]
         around = near if succeeded.all() else coordinates.nearest(archive.points, size)
-        self.points, self._outputs = archive.points[near], archive.outputs[near]
+        self.points = archive.points[near]
+        self._outputs = archive.outputs[near]
         coordinates.scale_to(self.points)
         self.located = coordinates.of(self.points)
         levels = [
@@ -204,7 +209,8 @@ class Surrogate:
         probes = reach * np.vstack([directions, -directions, 0 * directions[:1]])
         spreads = self.regression(probes).std(axis=0)
         self.spreads = np.maximum(spreads, 1e-9) * self.scales
-        objective, constraints = self.spreads[0], self.spreads[1:]
+        objective = self.spreads[0]
+        constraints = self.spreads[1:]
         pull = np.maximum(WEIGHT * objective / constraints, np.abs(lagrangian.multipliers))
         lagrangian.weights = np.clip(pull / constraints, 1e-150, 1e150)
 

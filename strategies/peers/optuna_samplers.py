@@ -40,7 +40,8 @@ class OptunaSettings(AsyncOptimizerSettings):
     options: dict[str, Any] = Field(default={}, description="the sampler's keyword arguments")
 
     def resolved(self, n: int) -> Self:
-        resolved, package = super().resolved(n), _ALSO_NEEDS.get(self.sampler)
+        resolved = super().resolved(n)
+        package = _ALSO_NEEDS.get(self.sampler)
         if package and importlib.util.find_spec(package) is None:
             raise Impossible(f"Optuna's {self.sampler} sampler needs pip install {package}")
         return resolved

@@ -90,7 +90,8 @@ class ScipyMethods(PythonOptimizer):
 
 
 def _minimize(f: Any, task: OptimizerTask, settings: ScipySettings, *, is_fair: bool) -> bool:
-    method, has_converged = settings.method, False
+    method = settings.method
+    has_converged = False
     limits = _NO_EARLY_END[method] if task.budget else {}
     solve = _solve_globally if method in (*IN_A_BOX, "basinhopping") else _solve_locally
     if solve is _solve_locally:
@@ -146,7 +147,8 @@ def _solve_globally(
 ) -> Any:
     from scipy import optimize
 
-    solver, region = getattr(optimize, method), list(zip(*task.region, strict=True))
+    solver = getattr(optimize, method)
+    region = list(zip(*task.region, strict=True))
     if method == "basinhopping":
         local = {"bounds": optimize.Bounds(task.lower, task.upper)} if task.bounded else {}
         usual = {"stepsize": task.sigma0, "minimizer_kwargs": local, "rng": generator}

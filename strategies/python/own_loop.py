@@ -57,7 +57,9 @@ def run_loop(
     evaluate_one: Callable[[Vector], float] | None = None,
 ) -> bool:
     """Run a loop to its end, and return whether it says that it has converged."""
-    shape, thread, current_thread = (task.n,), threading.get_ident(), threading.get_ident
+    shape = (task.n,)
+    thread = threading.get_ident()
+    current_thread = threading.get_ident
 
     def told(x: Any) -> ToldRows:
         if current_thread() != thread:
@@ -98,7 +100,8 @@ class OwnLoop(Proposer):
     """
 
     def __init__(self, loop: Loop, task: OptimizerTask) -> None:
-        self.loop, self.task = loop, task
+        self.loop = loop
+        self.task = task
         self._history: list[bytes] = []
         self._thread: _LoopThread | None = None
 
@@ -113,9 +116,11 @@ class OwnLoop(Proposer):
         if self._thread is None:
             self._thread = _LoopThread(self.loop, self.task)
             weakref.finalize(self, self._thread.stop).atexit = False
-            asked, earlier = self._thread.resume(None), self._history
+            asked = self._thread.resume(None)
+            earlier = self._history
         else:
-            asked, earlier = self._asked, self._history[-1:]
+            asked = self._asked
+            earlier = self._history[-1:]
         for results in earlier:
             table = np.frombuffer(results).reshape(len(asked), -1).copy()
             rows = ToldRows(asked, np.arange(0), table[:, 0], table[:, 1], table[:, 2:])

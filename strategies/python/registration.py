@@ -98,7 +98,8 @@ def _default_of(parameter: inspect.Parameter) -> Any:
 
 def _type_of(parameter: inspect.Parameter) -> Any:
     """A setting's type, by annotation or default. None if its default is nothing one could type."""
-    kind, is_required = parameter.annotation, parameter.default is parameter.empty
+    kind = parameter.annotation
+    is_required = parameter.default is parameter.empty
     if not is_required and type(_default_of(parameter)) not in _BY_DEFAULT:
         return None
     if kind is not parameter.empty and not isinstance(kind, str):

@@ -26,7 +26,8 @@ class GlobalStreams:
 
     def swap(self) -> None:
         """Put the run's state in place, or the next time, take it out again."""
-        coming, self._waiting = self._waiting, (np.random.get_state(False), random.getstate())
+        coming = self._waiting
+        self._waiting = (np.random.get_state(False), random.getstate())
         if coming is None:
             seed_global_streams(self._seed)
         else:
@@ -41,7 +42,8 @@ class Supervision:
     """
 
     def __init__(self, seed: int, max_pause: float | None) -> None:
-        self._streams, self.watch = GlobalStreams(seed), Watch(max_pause or math.inf)
+        self._streams = GlobalStreams(seed)
+        self.watch = Watch(max_pause or math.inf)
         self._depth = 0
 
     def __enter__(self) -> None:

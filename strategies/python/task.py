@@ -33,15 +33,20 @@ class OptimizerTask:
 
     @classmethod
     def of(cls, start: Start) -> Self:
-        space, free = start.space, start.box.free
-        lower, upper, steps = space.lower[free], space.upper[free], space.sigma0[free]
+        space = start.space
+        free = start.box.free
+        lower = space.lower[free]
+        upper = space.upper[free]
+        steps = space.sigma0[free]
         low, high = start.range()
         if bounded := space.bounds != "none":
-            low, high = np.maximum(low, lower), np.minimum(high, upper)
+            low = np.maximum(low, lower)
+            high = np.minimum(high, upper)
         if space.rotation is None and space.known is None:
             # A start range may be narrower than the bounds, and miss the optimum.
             spans = space.ranged[free] & (lower <= low) & (high <= upper)
-            low, high = np.where(spans, lower, low), np.where(spans, upper, high)
+            low = np.where(spans, lower, low)
+            high = np.where(spans, upper, high)
         if space.region is not None:
             low, high = (corner[free] for corner in space.region)
         x0 = start.points(1)[0]

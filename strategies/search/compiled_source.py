@@ -134,10 +134,13 @@ class CompiledSource(StrategySource):
         self.strategy.widen(most=self.ledger.room() // 12)
 
     def restart(self, *, open_ended: bool) -> bool:
-        strategy, ledger = self.strategy, self.ledger
-        halt, strategy.halt = strategy.halt, StopReason.RUNNING
+        strategy = self.strategy
+        ledger = self.ledger
+        halt = strategy.halt
+        strategy.halt = StopReason.RUNNING
         if halt == StopReason.ERROR:
-            name, most = type(strategy).__name__, len(strategy.scores)
+            name = type(strategy).__name__
+            most = len(strategy.scores)
             raise ValueError(f"{name} set batch to {strategy.batch}; it must be 1 to {most}.")
         with deferring_ctrl_c():
             if halt == ledger.reason and strategy.restart(
@@ -183,7 +186,8 @@ class CompiledSource(StrategySource):
 
     @virtual  # built once, not into each of its callers
     def _tell(self, slot: int, value: float, score: float) -> None:
-        ledger, strategy = self.ledger, self.strategy
+        ledger = self.ledger
+        strategy = self.strategy
         score = score if score == score else math.inf
         samples = ledger.trace_length
         ledger.count(value, score, math.nan)
@@ -200,7 +204,8 @@ class CompiledSource(StrategySource):
 
     @kernel
     def _observe(self, slot: int, score: float) -> None:
-        ledger, strategy = self.ledger, self.strategy
+        ledger = self.ledger
+        strategy = self.strategy
         before = strategy.generations
         strategy.observe(slot, score)
         if strategy.generations == before:
@@ -221,7 +226,8 @@ class CompiledSource(StrategySource):
     @kernel
     def _run(self, function: Function, count: int, until_generation: int) -> None:
         """The fused loop: ask, evaluate and tell. A failed point is left in the outbox."""
-        ledger, strategy = self.ledger, self.strategy
+        ledger = self.ledger
+        strategy = self.strategy
         box = strategy.box
         for _ in range(count):
             slot = self._next_slot() if strategy.generations < until_generation else WAIT

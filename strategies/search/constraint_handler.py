@@ -35,7 +35,8 @@ class ConstraintHandler:
 
         `distance` is how far the point was moved before it was evaluated.
         """
-        value, constraints = evaluation.value, evaluation.constraints or []
+        value = evaluation.value
+        constraints = evaluation.constraints or []
         score = self._penalty.score(value, constraints)
         self._scored_in = source.generations if source else 0
         if not (self._is_adaptive and (cmaes := _cmaes_of(source))):

@@ -69,7 +69,9 @@ class DirectLoop(Proposer):
     def _evaluate(self, points: Matrix) -> ToldRows:
         if self._late_calls:
             self._end_loop()
-        self._points, self._rows, self._only_slot = points, None, None
+        self._points = points
+        self._rows = None
+        self._only_slot = None
         self._watch.turns += 1
         try:
             while self._rows is None and not self._ledger.reason:
@@ -99,5 +101,6 @@ class DirectLoop(Proposer):
         self._end_loop()
 
     def _end_loop(self) -> NoReturn:
-        self._late_calls, self._only_slot = self._late_calls + 1, None
+        self._late_calls = self._late_calls + 1
+        self._only_slot = None
         end_loop(self._late_calls)

@@ -8,7 +8,8 @@ from mulambda.strategies.compiled import Vector
 from mulambda.strategies.constraints.penalty import REJECTED
 from mulambda.strategies.search.source import StrategySource
 
-MOST_ROWS, MOST_COORDINATES = 256, 100
+MOST_ROWS = 256
+MOST_COORDINATES = 100
 _RECENT = 10
 VALUES = ("best", "mean", "worst")
 Columns = dict[str, list[float]]
@@ -30,7 +31,8 @@ class GenerationTrace:
         with np.errstate(all="ignore"):  # a run may have diverged
             self._rows.append(_describe(source))
         if len(self._rows) == MOST_ROWS:
-            self._rows, self._stride = self._rows[1::2], 2 * self._stride
+            self._rows = self._rows[1::2]
+            self._stride = 2 * self._stride
         self.due = (source.generations // self._stride + 1) * self._stride
 
     def columns(self, sign: float) -> Columns:

@@ -12,7 +12,8 @@ class PointMover:
     """Moves points within the linear constraints, and then by the user's repair."""
 
     def __init__(self, space: Space) -> None:
-        self._polytope, self._repair = space.polytope, space.repair
+        self._polytope = space.polytope
+        self._repair = space.repair
         self._units = np.where(space.lower < space.upper, space.sigma0, 1.0)
 
     @classmethod

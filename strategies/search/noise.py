@@ -20,7 +20,8 @@ from mulambda.strategies.search.task import SearchTask
 from mulambda.strategies.space.space import CATEGORY, REAL
 
 # The checks do not depend on the budget, so that a run with a larger one begins alike.
-_FIRST_CHECK, _SECOND_CHECK = 10, 200
+_FIRST_CHECK = 10
+_SECOND_CHECK = 200
 _ROUNDING = 1e-12  # values that differ by this share are the same
 _REPEATS = 4  # of the centre, to learn how large the noise is there
 _STALLS_TO_END = 3  # a run without a budget
@@ -107,12 +108,16 @@ class NoiseHandler:
     """
 
     def __init__(self, task: SearchTask) -> None:
-        self._rules, self._kinds, self._n = task.stop, task.space.kinds, task.space.free_dimension
+        self._rules = task.stop
+        self._kinds = task.space.kinds
+        self._n = task.space.free_dimension
         self._phase = _Phase.CHECKING
         self._round: Measurements | None = None
         self._centres: deque[Vector] = deque(maxlen=6)  # since the values last fell
         self._level, self._stalls = math.inf, 0  # the median value at the last look
-        self._lowest, self._lowest_at, self._looks = math.inf, 0, 0
+        self._lowest = math.inf
+        self._lowest_at = 0
+        self._looks = 0
         self._has_stalled = False  # noise has hidden all progress
         counts = np.where(self._kinds == REAL, np.inf, task.space.upper - task.space.lower + 1)
         points = math.prod(counts[task.space.lower < task.space.upper][:9].tolist())
@@ -145,7 +150,8 @@ class NoiseHandler:
 
     def look(self, search: NoisySearch) -> Measurements | None:
         """Draw conclusions from the last measurements, and return the next ones, if any."""
-        ledger, last = search.ledger, self._round
+        ledger = search.ledger
+        last = self._round
         if ledger.asked >= self.limit:
             is_searching = self._phase == _Phase.SEARCHING
             self._round = self._select(search) if is_searching else self._measure(search)
@@ -159,11 +165,13 @@ class NoiseHandler:
 
     def postpone(self) -> None:
         """Allow for a trial that took no evaluation."""
-        self._due, self.limit = min(self._due + 1, UNLIMITED), min(self.limit + 1, UNLIMITED)
+        self._due = min(self._due + 1, UNLIMITED)
+        self.limit = min(self.limit + 1, UNLIMITED)
 
     def review_stop(self, search: NoisySearch) -> None:
         """Under noise, measure the result before the run ends, and judge the target by that."""
-        ledger, target = search.ledger, self._rules.target
+        ledger = search.ledger
+        target = self._rules.target
         if not self.found_noise:
             return
         if ledger.reason in _LEAVE_TIME and ledger.evaluations + ledger.refused < ledger.budget:
@@ -189,7 +197,8 @@ class NoiseHandler:
 
     def _check(self, search: NoisySearch) -> Measurements | None:
         """Measure the best point again."""
-        ledger, best = search.ledger, search.history.best
+        ledger = search.ledger
+        best = search.history.best
         if best is None or not math.isfinite(ledger.best_f):
             self._due = ledger.asked + 10
             return None
@@ -205,7 +214,8 @@ class NoiseHandler:
         return Measurements(best.x[None], repeats, search)
 
     def _judge_check(self, search: NoisySearch, last: Measurements) -> None:
-        ledger, known = search.ledger, self._checked
+        ledger = search.ledger
+        known = self._checked
         results = [known] * (not self._checks_added) + list(map(_as_row, last.results()))
         results = [row for row in results if np.isfinite(row).all()]
         results = [row for row in results if len(row) == len(results[0])]
@@ -229,7 +239,8 @@ class NoiseHandler:
 
     def _watch(self, search: NoisySearch) -> Measurements | None:
         """Measure the centre if the values have stopped falling, or if the target is in reach."""
-        ledger, rules = search.ledger, self._rules
+        ledger = search.ledger
+        rules = self._rules
         self._plan_next_look(search)
         if ledger.results_since_progress() >= (rules.stagnation or UNLIMITED):
             self._put_stop_off(search, StopReason.STAGNATION)
@@ -246,7 +257,8 @@ class NoiseHandler:
         margin = 2.5 * self._spread / math.sqrt(len(recent))
         self._fell = level < self._level - margin
         if level < self._lowest - margin:
-            self._lowest, self._lowest_at = level, self._looks
+            self._lowest = level
+            self._lowest_at = self._looks
         self._level = level
         if self._fell:
             self._centres.clear()
@@ -257,14 +269,16 @@ class NoiseHandler:
         return Measurements(self._centres[-1][None], _REPEATS, search)
 
     def _judge_stall(self, search: NoisySearch, last: Measurements) -> Measurements | None:
-        found, target = Estimate.of(last), self._rules.target
+        found = Estimate.of(last)
+        target = self._rules.target
         if found and target is not None and found.value + 2 * found.standard_error <= target:
             self._phase = _Phase.MEASURING
             search.ledger.halt(StopReason.TARGET)
             return last
         noise = found.standard_error * math.sqrt(_REPEATS) if found else 0.0
         if not self._fell and _HIDDEN * noise >= self._spread:
-            self._stalls, self._has_stalled = self._stalls + 1, True
+            self._stalls = self._stalls + 1
+            self._has_stalled = True
             if self._rules.open_ended and self._stalls >= _STALLS_TO_END:
                 self._put_stop_off(search, StopReason.STAGNATION)
                 return None
@@ -284,7 +298,8 @@ class NoiseHandler:
 
     def _select(self, search: NoisySearch) -> Measurements | None:
         ledger = search.ledger
-        self._phase, self._due = _Phase.SELECTING, UNLIMITED
+        self._phase = _Phase.SELECTING
+        self._due = UNLIMITED
         self._candidates = self._candidates_for_result(search)
         left = min(ledger.budget - ledger.asked, _reserve(ledger.budget))
         repeats = left // 2 // len(self._candidates) if len(self._candidates) > 1 else 0
@@ -292,12 +307,14 @@ class NoiseHandler:
         return Measurements(self._candidates, repeats, search) if repeats else None
 
     def _measure(self, search: NoisySearch) -> Measurements:
-        ledger, chosen = search.ledger, 0
+        ledger = search.ledger
+        chosen = 0
         if last := self._round:
             draws = map(last.draws, range(len(self._candidates)))
             counts, means = np.array([(len(d), d.sum() / max(1, len(d))) for d in draws]).T
             chosen = np.lexsort((means, 2 * counts <= counts.max()))[0]
-        self._phase, self.limit = _Phase.MEASURING, UNLIMITED
+        self._phase = _Phase.MEASURING
+        self.limit = UNLIMITED
         left = ledger.budget - ledger.asked
         return Measurements(self._candidates[[chosen]], left, search)
 

@@ -140,7 +140,8 @@ class SteadySource(OptimizerSource):
         return self._have_ready(1)
 
     def ask(self, count: int) -> tuple[Tickets, Matrix]:
-        tickets, points = list[int](), list[Vector]()
+        tickets = list[int]()
+        points = list[Vector]()
         for _ in range(self._have_ready(count)):
             ticket, point = self._waiting.popleft()
             if not self.ledger.admit(point[None]):
@@ -151,7 +152,8 @@ class SteadySource(OptimizerSource):
         return tickets, np.array(points).reshape(-1, len(self._outer))
 
     def tell(self, ticket: int, observation: Observation, score: float) -> None:
-        ledger, evaluation = self.ledger, observation.evaluation
+        ledger = self.ledger
+        evaluation = observation.evaluation
         point = self._out.pop(ticket)
         self._latest = point[None], np.array([score])
         self.generations += 1
@@ -177,7 +179,8 @@ class SteadySource(OptimizerSource):
     def _propose(self) -> bool:
         """Queue the proposer's next points, and say whether it had any."""
         points = self.supervision.call(self.proposer.ask)
-        start, self._start = self._start, None
+        start = self._start
+        self._start = None
         if start is not None and not np.array_equal(points[:1], [start]):
             self._waiting.append((_START, start))
         self._waiting.extend(enumerate(points, self._proposed))
@@ -260,7 +263,8 @@ class GenerationalSource(OptimizerSource):
         self._teach_if_complete()
 
     def run(self, function: Function, count: int, until_generation: int) -> bool:
-        ledger, evaluate = self.ledger, self.fused("_evaluate", function)
+        ledger = self.ledger
+        evaluate = self.fused("_evaluate", function)
         last = ledger.asked + count
         while (left := last - ledger.asked) > 0 and self.generations < until_generation:
             if function.failed or not self.points_to_ask():
@@ -291,7 +295,8 @@ class GenerationalSource(OptimizerSource):
         points = self._generation
         if points is None or self._told < len(points) or self.ledger.reason:
             return
-        first, constrained = self._first_number, self._constrained
+        first = self._first_number
+        constrained = self._constrained
         self._generation = None
         self._constrained = {}
         self._first_number += len(points)

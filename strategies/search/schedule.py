@@ -117,7 +117,9 @@ class Schedule:
 
     def _room_before_look(self) -> int:
         """The points that the strategy may give first. A generation is cut only at the limit."""
-        asked, due, limit = self._ledger.asked, self._due(), self._limit()
+        asked = self._ledger.asked
+        due = self._due()
+        limit = self._limit()
         if self.source.steady:
             return max(0, min(due, limit) - asked)
         if asked >= due and not self._ledger.in_flight() and self.source.is_between_generations():

@@ -112,7 +112,8 @@ class Search:
             was_told = 0 <= number < self.ledger.asked
             cause = "told already" if was_told else "never asked for"
             raise InputError(f"Trial {number} was {cause}.")
-        source, row = batch.source, number - batch.first
+        source = batch.source
+        row = number - batch.first
         observation = instead or Observation(batch.points[row], evaluation, source.origin)
         if self.ledger.reason:
             del self.pending[number]
@@ -288,7 +289,8 @@ class Search:
     @property
     def history(self) -> History:
         """The history, with the best point of any results that compiled code has counted."""
-        ledger, history = self.ledger, self._history
+        ledger = self.ledger
+        history = self._history
         if ledger.best_f < history.best_f:
             history.add(Observation(ledger.best_x.copy(), Evaluation(float(ledger.best_f))))
         return history
@@ -333,7 +335,8 @@ class Search:
             return math.nan
 
     def warning(self) -> str:
-        noise, stages = self.schedule.noise, self.schedule.stages
+        noise = self.schedule.noise
+        stages = self.schedule.stages
         if noise and (warning := noise.warning(self.reason)) is not None:
             return warning
         has_restarted = self._has_restarted or bool(stages and stages.has_restarted)

@@ -83,7 +83,8 @@ class AutoStages:
 
     def _restart_if_stalled(self, current: StrategySource, space: Space) -> CompiledSource | None:
         best = current.parent_scores.min()
-        before, self._best_parent = self._best_parent, best
+        before = self._best_parent
+        self._best_parent = best
         # Polishing an optimum that is worse than an earlier one gains nothing.
         behind = best - current.ledger.best_f if best < 1e200 else 0.0
         if before - best > max(1e-12 * abs(best), 0.01 * behind):
@@ -93,7 +94,8 @@ class AutoStages:
         return self._start_compiled(space.starting_anywhere(), current.ledger)
 
     def _take_over(self, current: OptimizerSource, space: Space) -> CompiledSource | None:
-        guided, ledger = cast("GuidedSearch", current.proposer), current.ledger
+        guided = cast("GuidedSearch", current.proposer)
+        ledger = current.ledger
         unfinished = guided.unfinished()
         if unfinished is None and self._task.stop.open_ended:
             ledger.halt(guided.best_reason)
@@ -105,7 +107,8 @@ class AutoStages:
         source = self._start_compiled(space.starting_anywhere(), ledger)
         if self._has_categories:
             return source
-        strategy, box = source.strategy, source.box
+        strategy = source.strategy
+        box = source.box
         assert isinstance(strategy, CmaEs)
         count = _SAMPLES_PER_VARIABLE * strategy.n
         points = np.tile(space.lower, (count + 1, 1))  # a fixed variable lies at its bound

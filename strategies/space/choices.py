@@ -44,7 +44,8 @@ def choice_index(choices: Sequence[Any], value: Any) -> int:
     equal = [index for index, choice in enumerate(choices) if _is_equal(choice, value)]
     if equal:  # 1 and 1.0 may both be choices
         return min(equal, key=lambda index: type(choices[index]) is not type(value))
-    labels, written = choice_labels(choices), _label(value)
+    labels = choice_labels(choices)
+    written = _label(value)
     for matches in (_is_equal, _is_written_as, _is_equal_as_text):
         for index, label in enumerate(labels):
             if matches(label, written):

@@ -69,7 +69,8 @@ class Space:
         }
         n = _common_length(dimension, arrays)
         full = {name: np.broadcast_to(array, n).copy() for name, array in arrays.items()}
-        low, high = full.get("lower", np.full(n, -np.inf)), full.get("upper", np.full(n, np.inf))
+        low = full.get("lower", np.full(n, -np.inf))
+        high = full.get("upper", np.full(n, np.inf))
         _raise_if_any(
             (low > high) | (low == np.inf) | (high == -np.inf), "lower is above upper", low
         )
@@ -85,7 +86,8 @@ class Space:
             first = last = full["the start"]
             _raise_if_any(~np.isfinite(first), "The start is not finite", first)
         elif start_range is not None:
-            first, last = np.full(n, float(start_range[0])), np.full(n, float(start_range[1]))
+            first = np.full(n, float(start_range[0]))
+            last = np.full(n, float(start_range[1]))
         else:
             first, last = _default_start_range(low, high, ranged)
         if bounds != "none":
@@ -129,10 +131,12 @@ class Space:
 
     def with_local_steps(self) -> Self:
         """Note where the start suggests far shorter steps than the default ones."""
-        first, last = self.start_lower, self.start_upper
+        first = self.start_lower
+        last = self.start_upper
         if (unlimited := last / 2 - first / 2 > _NO_LIMIT).any():  # any draw would overflow
             origin = np.clip(0.0, first, last)
-            first, last = np.where(unlimited, origin, first), np.where(unlimited, origin, last)
+            first = np.where(unlimited, origin, first)
+            last = np.where(unlimited, origin, last)
         local = 0.3 * np.where(first == 0, 1, np.maximum(np.abs(first), 1 / _NO_LIMIT))
         far_below = local < self.sigma0 / np.where(self.ranged, 1e5, 1e4)
         unclear = far_below & (first == last) & (self.kinds == REAL) & ~np.array(self.steps_given)
@@ -168,7 +172,8 @@ class Space:
         """Start from known points, best first, with steps no wider than their best ones' spread."""
         if self.bounds != "none":
             points = np.clip(points, self.lower, self.upper)
-        steps, free = self.sigma0, self.lower < self.upper
+        steps = self.sigma0
+        free = self.lower < self.upper
         enough = self.free_dimension + 2
         if narrow and len(points) >= enough:
             spread = points[:enough, free].std(axis=0) / steps[free]
@@ -212,7 +217,8 @@ def _default_start_range(low: Vector, high: Vector, ranged: Any) -> tuple[Vector
     if np.isinf(low).all() and np.isinf(high).all():
         raise InputError("Give a start point or finite bounds.")
     with np.errstate(invalid="ignore"):
-        above, below = low + np.maximum(1, np.abs(low)), high - np.maximum(1, np.abs(high))
+        above = low + np.maximum(1, np.abs(low))
+        below = high - np.maximum(1, np.abs(high))
     point = np.where(np.isfinite(low), above, np.where(np.isfinite(high), below, 0.0))
     return np.where(ranged, low, point), np.where(ranged, high, point)
 

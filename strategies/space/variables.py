@@ -94,7 +94,8 @@ class Variable(Settings):
             ends = (self.encode(end) if math.isfinite(end) else end for end in (low, high))
             return float(np.ceil(next(ends))), float(np.floor(next(ends)))
         if self.type == "integer" and self.log and low < high:  # each end gets its full share
-            low, high = low - 0.5, high + 0.5
+            low = low - 0.5
+            high = high + 0.5
         return self.encode(low), self.encode(high)
 
     def ends(self) -> tuple[float, float]:
@@ -190,7 +191,8 @@ class Variables:
         starts = {name: v.start for name, v in self.by_name.items() if v.has_start}
         coordinates = {name: self.coordinate(name, value) for name, value in starts.items()}
         lower, upper = np.array([variable.range() for variable in variables], float).T
-        first, last = lower.copy(), upper.copy()
+        first = lower.copy()
+        last = upper.copy()
         for i, (name, variable) in enumerate(self.by_name.items()):
             if name in coordinates:
                 first[i] = last[i] = coordinates[name]

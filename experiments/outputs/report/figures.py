@@ -32,8 +32,11 @@ def render_figures(analysis: Analysis, folder: Path | None = None) -> list[Saved
 
 
 def _draw_figures(analysis: Analysis) -> Iterator[ReportFigure | None]:
-    results, comparison, ranking = analysis.results, analysis.comparison, analysis.ranking
-    rows, styles = comparison.rows, variant_styles(comparison)
+    results = analysis.results
+    comparison = analysis.comparison
+    ranking = analysis.ranking
+    rows = comparison.rows
+    styles = variant_styles(comparison)
     for number, trade_off in enumerate(analysis.trade_offs[:MOST_DETAILED]):
         yield trade_off_figure(trade_off, number)
     for number, study in enumerate(analysis.studies[:MOST_DETAILED]):

@@ -34,7 +34,9 @@ from mulambda.strategies.common.words import counted
 
 _LISTED = 10
 _HERE = Path(__file__).parent
-_PAGE_PIXELS, _LETTER_PIXELS, _PADDING_PIXELS = 1020, 8.6, 23
+_PAGE_PIXELS = 1020
+_LETTER_PIXELS = 8.6
+_PADDING_PIXELS = 23
 _LONGEST_NAME, _LONGEST_WORD = 36, 22  # beyond which they wrap
 
 
@@ -89,7 +91,8 @@ def render_sections(
     *,
     is_live: bool = False,
 ) -> str:
-    results, styles = analysis.results, variant_styles(analysis.comparison)
+    results = analysis.results
+    styles = variant_styles(analysis.comparison)
     sections = [StudySection(study, number) for number, study in enumerate(analysis.studies)]
     by_name = {f.name: _with_limits(f, analysis.comparison, styles) for f in figures}
     curves = [by_name.pop(name) for name in list(by_name) if name.startswith("trade_off")]
@@ -157,16 +160,19 @@ def _laid_out(title: str, table: Table, *, is_dense: bool = False) -> _ShownTabl
         return letters * _LETTER_PIXELS + _PADDING_PIXELS
 
     def letters_of(field: TableField) -> float:
-        number, notes = len(field.number), 0.85 * len(" ".join(field.notes))
+        number = len(field.number)
+        notes = 0.85 * len(" ".join(field.notes))
         return max(number, notes) if is_dense else number + 1 + notes
 
     side = pixels(min(_LONGEST_NAME, max((len(name) for name, _ in table.rows), default=0)))
-    starts, used = [0], side
+    starts = [0]
+    used = side
     for index, name in enumerate(table.columns):
         word = min(_LONGEST_WORD, max(map(len, name.split()), default=0))
         width = pixels(max([5, word, *(letters_of(fields[index]) for _, fields in table.rows)]))
         if used + width > _PAGE_PIXELS and index:
-            starts, used = [*starts, index], side
+            starts = [*starts, index]
+            used = side
         used += width
     blocks = [table.part(range(*ends)) for ends in pairwise([*starts, len(table.columns)])]
     return _ShownTable(title, table, blocks, is_dense)
@@ -187,7 +193,9 @@ def _with_limits(
     figure: SavedFigure, comparison: Comparison, styles: dict[str, LineStyle]
 ) -> SavedFigure:
     """A figure whose caption says what it leaves out."""
-    caption, variants, problems = figure.caption, len(comparison.variants), len(comparison.rows)
+    caption = figure.caption
+    variants = len(comparison.variants)
+    problems = len(comparison.rows)
     has_panels = figure.name in ("convergence", "step_sizes")
     if len(styles) < variants and (has_panels or figure.name in ("ecdf", "performance_profile")):
         caption += f" It shows the first {len(styles)} of {variants:,} variants."

@@ -56,12 +56,15 @@ def _quartile_figure(
         [row.problem for row in rows[:MOST_PANELS]], ("evaluations", label), styles
     )
     for panel, row in zip(axes, rows, strict=False):
-        lowest, highest, ends = math.inf, -math.inf, [1.0]
+        lowest = math.inf
+        highest = -math.inf
+        ends = [1.0]
         for variant, entry in row.entries.items():
             if variant not in styles:
                 continue
             found = results.arrays(entry.cell).curves
-            at, curves = found[0], quartiles_of(found, column)
+            at = found[0]
+            curves = quartiles_of(found, column)
             curves[~(np.abs(curves) < 1e300)] = np.nan
             if column == STEP or entry.cell.target > 0:  # an exact 0 has no place on a log scale
                 curves[curves == 0] = np.nan if column == STEP else entry.cell.target
@@ -71,7 +74,8 @@ def _quartile_figure(
             if len(styles) <= _MOST_BANDS or entry.mark == "best":
                 band = {"color": styles[variant].colour, "alpha": 0.15, "linewidth": 0}
                 panel.fill_between(at, curves[0], curves[2], **band)  # type: ignore[arg-type]
-            lowest, highest = min(lowest, np.nanmin(curves)), max(highest, np.nanmax(curves))
+            lowest = min(lowest, np.nanmin(curves))
+            highest = max(highest, np.nanmax(curves))
             ends.append(at[-1])
         wide = len(ends) > 1 and max(ends) > 8 * min(ends[1:])
         set_scale(panel, "x", "log" if wide else "linear")

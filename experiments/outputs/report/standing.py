@@ -25,15 +25,18 @@ from mulambda.experiments.results.statistics import LEVEL, indistinguishable_gro
 
 _MOST_IN_MAP = 60  # variants, and problems
 _MOST_IN_DIAGRAM = 24
-_MOST_EFFECTS, _MOST_VALUES = 9, 20
+_MOST_EFFECTS = 9
+_MOST_VALUES = 20
 _DARKEST_RATIO = 30
 _ROW = 0.2  # inches
 
 
 def main_effects(effects: list[SettingEffect]) -> ReportFigure:
     shown = effects[:_MOST_EFFECTS]
-    columns, tallest = min(3, len(shown)), min(_MOST_VALUES, max(len(e.ranks) for e in shown))
-    height, rows = 0.9 + _ROW * tallest, math.ceil(len(shown) / columns)
+    columns = min(3, len(shown))
+    tallest = min(_MOST_VALUES, max(len(e.ranks) for e in shown))
+    height = 0.9 + _ROW * tallest
+    rows = math.ceil(len(shown) / columns)
     figure = Figure((WIDTH, rows * height), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False).ravel()
     highest = max(rank for effect in shown for rank in effect.ranks.values())
@@ -57,12 +60,11 @@ def ratio_map(comparison: Comparison, ranking: Ranking) -> ReportFigure:
     rows = comparison.rows[:_MOST_IN_MAP]
     columns = [ratios_to_best(row) for row in rows]
     ratios = np.array([[column.get(v, math.nan) for column in columns] for v in variants])
-    names, problems = (
-        [shorten_text(v, 48) for v in variants],
-        [shorten_text(r.problem, 28) for r in rows],
-    )
+    names = [shorten_text(v, 48) for v in variants]
+    problems = [shorten_text(r.problem, 28) for r in rows]
     left = 0.2 + LETTER * 0.92 * max(map(len, names))
-    above, height = 0.25 + 0.055 * max(map(len, problems)), _ROW * len(variants)
+    above = 0.25 + 0.055 * max(map(len, problems))
+    height = _ROW * len(variants)
     width = min(WIDTH - left - 0.7, 0.9 * len(rows))
     figure = Figure((WIDTH, total := above + height + 0.1))
     panel = figure.add_axes((left / WIDTH, 0.1 / total, width / WIDTH, height / total))
@@ -71,7 +73,8 @@ def ratio_map(comparison: Comparison, ranking: Ranking) -> ReportFigure:
         ratios.shape
     )
     colours = colormaps["YlGnBu_r"](0.1 + 0.9 * shades)
-    colours[np.isinf(ratios)], colours[np.isnan(ratios)] = (0.87, 0.87, 0.87, 1), (1, 1, 1, 1)
+    colours[np.isinf(ratios)] = (0.87, 0.87, 0.87, 1)
+    colours[np.isnan(ratios)] = (1, 1, 1, 1)
     panel.pcolormesh(colours, edgecolors="white", linewidth=0.5)
     for (row, column), ratio in np.ndenumerate(ratios if width / len(rows) > 0.22 else []):
         if math.isfinite(ratio):
@@ -101,7 +104,8 @@ def _ratio_label(ratio: float) -> str:
 
 def critical_difference_diagram(comparison: Comparison, ranking: Ranking) -> ReportFigure | None:
     """Demšar's diagram, unless there are too few problems for any gap to be significant."""
-    difference, count = ranking.critical_difference, len(comparison.mean_ranks)
+    difference = ranking.critical_difference
+    count = len(comparison.mean_ranks)
     if difference is None or difference >= count - 1:
         return None
     places = ranking.places[: min(count, _MOST_IN_DIAGRAM)]
@@ -134,7 +138,9 @@ def _draw_diagram(
     panel: Axes, ranks: list[float], names: list[str], groups: list[tuple[int, int]], gap: float
 ) -> None:
     first, last = panel.get_xlim()
-    top, on_left, margin = 0.45 * len(groups) + 1, math.ceil(len(ranks) / 2), (last - first) / 60
+    top = 0.45 * len(groups) + 1
+    on_left = math.ceil(len(ranks) / 2)
+    margin = (last - first) / 60
     for place, (rank, name) in enumerate(zip(ranks, names, strict=True)):
         is_left = place < on_left
         y = top + (place if is_left else len(ranks) - 1 - place)

@@ -15,7 +15,9 @@ from mulambda.strategies.space.space import CATEGORY
 from mulambda.strategies.space.variables import Variable
 
 MOST_DETAILED = 4  # problems that get figures, and whose variables are ranked
-_MOST_RANKED_OUTPUTS, _MOST_FAILURES, _MOST_VARIABLES = 6, 20, 200
+_MOST_RANKED_OUTPUTS = 6
+_MOST_FAILURES = 20
+_MOST_VARIABLES = 200
 
 
 class VariableRow(NamedTuple):
@@ -30,7 +32,8 @@ class StudySection:
     """The texts that `study.html` lays out."""
 
     def __init__(self, study: ProblemStudy, number: int) -> None:
-        self.study, self.label = study, study.label
+        self.study = study
+        self.label = study.label
         self.figure_names = figure_names(number)
         self.finding = study_text.study_finding(study) or f"{study.label} has no result."
         self.remarks = list(study_text.remarks(study))

@@ -22,7 +22,8 @@ MOST_STUDIES = 10
 
 class Analysis:
     def __init__(self, results: CampaignResults, table: TableSettings) -> None:
-        self.results, self._table = results, table
+        self.results = results
+        self._table = table
 
     @cached_property
     def summaries(self) -> Summaries:

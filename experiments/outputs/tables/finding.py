@@ -40,12 +40,14 @@ def _without_broken(comparison: Comparison) -> Comparison:
 
 
 def _finding_without_rivals(comparison: Comparison) -> str:
-    rows, variants = comparison.rows, comparison.variants
+    rows = comparison.rows
+    variants = comparison.variants
     who = variants[0] if len(variants) == 1 else "The variants"
     where = rows[0].problem if len(rows) == 1 else counted(len(comparison.problems), "problem")
     entries = [entry for row in rows if row.has_target for entry in row.entries.values()]
     if entries:
-        hits, runs = sum(e.successes for e in entries), sum(e.runs for e in entries)
+        hits = sum(e.successes for e in entries)
+        runs = sum(e.runs for e in entries)
         return f"{who} reached the target in {hits:,} of {counted(runs, 'run')} on {where}."
     if len(rows) > 1:
         verb = "has no target" if len(comparison.problems) == 1 else "have no targets"
@@ -56,7 +58,8 @@ def _finding_without_rivals(comparison: Comparison) -> str:
 
 def _finding_on_one_problem(row: ComparisonRow) -> str:
     first, second, *_ = sorted(row.entries, key=row.standings.__getitem__)
-    best, next_best = row.entries[first].value, row.entries[second].value
+    best = row.entries[first].value
+    next_best = row.entries[second].value
     if row.standings[first] == row.standings[second]:
         level = [v for v, standing in row.standings.items() if standing == row.standings[first]]
         unit = "a median best value of" if row.measure == "value" else f"expected {row.measure} of"

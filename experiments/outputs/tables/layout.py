@@ -109,7 +109,8 @@ def tables_of(
 
 
 def _comparison_table(comparison: Comparison) -> Table:
-    variants, rows = comparison.variants, []
+    variants = comparison.variants
+    rows = []
     mixed = len({row.measure for row in comparison.rows}) > 1
     for row in comparison.rows:
         numbers = row_texts(row)
@@ -133,7 +134,8 @@ def rank_field(rank: float, mark: str = "") -> TableField:
 
 
 def entry_field(number: str, row: ComparisonRow, variant: str) -> TableField:
-    entry, order = row.entries[variant], row.standings.get(variant, math.inf)
+    entry = row.entries[variant]
+    order = row.standings.get(variant, math.inf)
     if entry.broken:
         return TableField("failed")
     notes = [f"({entry.successes}/{entry.runs})"] if row.has_target else []
@@ -143,7 +145,8 @@ def entry_field(number: str, row: ComparisonRow, variant: str) -> TableField:
 
 
 def _timing_table(results: CampaignResults, summaries: Summaries) -> Table:
-    labels, rows = results.labels, []
+    labels = results.labels
+    rows = []
     several = len(set(labels.problem.values())) > 1
     has_speedups = any(summary.get("speedup", 0) > 0 for summary in summaries.values())
     for cell in results.cells:
@@ -151,7 +154,8 @@ def _timing_table(results: CampaignResults, summaries: Summaries) -> Table:
         if "workers" not in summary:
             continue
         name = labels.variant[cell.id] + (f" on {labels.problem[cell.id]}" if several else "")
-        hit, speedup = summary["successes"] > 0, summary["speedup"]
+        hit = summary["successes"] > 0
+        speedup = summary["speedup"]
         spent = results.summary(cell).evaluations / summary["runs"]
         numbers = (
             f"{summary['workers']:,}",

@@ -19,7 +19,8 @@ LEADING_VARIANTS = 12  # in a ranking that is read at a glance
 
 def ranking_table(comparison: Comparison, ranking: Ranking, most: int | None = None) -> Table:
     """The variants in order, or the first of them."""
-    shown, count = ranking.places[:most], len(ranking.places)
+    shown = ranking.places[:most]
+    count = len(ranking.places)
     part = f"The first {len(shown)} of {count:,} variants. " * (len(shown) < count)
     close = sum(place.mark == "tied" for place in ranking.places)
     share = f" ({counted(close, 'variant')} in all)" * bool(part and close)
@@ -52,7 +53,8 @@ def ranking_table(comparison: Comparison, ranking: Ranking, most: int | None = N
 
 
 def _ranking_caption(comparison: Comparison, ranking: Ranking, targets: bool) -> str:
-    ranked, problems = comparison.ranked_problems, len(comparison.problems)
+    ranked = comparison.ranked_problems
+    problems = len(comparison.problems)
     sentences = [
         f"Ranks cover {ranked:,} of the {problems:,} problems: those that all variants ran."
         if ranked < problems

@@ -31,7 +31,8 @@ def short_value(value: Any) -> str:
 def output_rows(study: ProblemStudy) -> list[OutputRow]:
     """The outputs at the best point or the nearest, those with limits first."""
     outputs = study.shown_point[1] if study.shown_point else {}
-    limits, rows = study.named.limits if study.named else {}, []
+    limits = study.named.limits if study.named else {}
+    rows = []
     for name in sorted(outputs, key=lambda name: (name != study.objective, name not in limits)):
         row = OutputRow(name, short_value(outputs[name]))
         if limit := limits.get(name):
@@ -90,7 +91,8 @@ def study_finding(study: ProblemStudy) -> str:
 
 def trade_off_finding(trade_off: TradeOff) -> str:
     """The ends of a single curve in one sentence; empty if there is no such curve."""
-    (curve, *others), limit = trade_off.curves.values(), trade_off.limit
+    (curve, *others) = trade_off.curves.values()
+    limit = trade_off.limit
     found = [(at, value) for at, value in curve.items() if not math.isnan(value)]
     if others or not found:
         return ""

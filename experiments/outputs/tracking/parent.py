@@ -16,14 +16,16 @@ from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.runs.result import best_result
 from mulambda.platform.system.versions import CHANGED
 
-_MOST_VARIANTS, _MOST_OF_A_POINT = 500, 200
+_MOST_VARIANTS = 500
+_MOST_OF_A_POINT = 200
 _MERGED = ("merged", "compared")  # their recipe is only that of their first part
 
 
 def parent_params(manifest: Manifest) -> dict[str, str]:
     """The settings that were given, with a sweep as its list, and the versions."""
     recipe = Recipe(**manifest.recipe)
-    single, params = recipe.saved | recipe.fixed, {"campaign": manifest.name}
+    single = recipe.saved | recipe.fixed
+    params = {"campaign": manifest.name}
     for key in manifest.given:
         if section_of(key) in WHOLE_CAMPAIGN:
             continue

@@ -30,7 +30,9 @@ from mulambda.platform.tracking.store import MetricPoint, MlflowStore, TrackedRu
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.locks import holding_lock
 
-_CAMPAIGN, _CELL, _SENT = "mulambda.campaign", "mulambda.cell", "mulambda.sent"
+_CAMPAIGN = "mulambda.campaign"
+_CELL = "mulambda.cell"
+_SENT = "mulambda.sent"
 _ARTIFACTS = (
     "table.md",
     "table.tex",
@@ -136,7 +138,8 @@ class MlflowPublisher:
         elif child:
             return child
         labels = self._results.labels
-        variant, problem = labels.variant[cell.id], labels.problem[cell.id]
+        variant = labels.variant[cell.id]
+        problem = labels.problem[cell.id]
         tags = {_CAMPAIGN: self._results.manifest.id, _CELL: cell.id}
         tags |= {"mlflow.parentRunId": self._parent.id, "variant": variant, "problem": problem}
         began = time.time() if self._ended is None else self._began
@@ -158,7 +161,8 @@ class MlflowPublisher:
             self._send_progress(only=cell)
             metrics: list[MetricPoint] = [(k, v, 0) for k, v in results.summary(cell).row.items()]
             curves = results.arrays(cell).curves
-            at, median = curves[0], quartiles_of(curves, BEST)[1]
+            at = curves[0]
+            median = quartiles_of(curves, BEST)[1]
             stride = math.ceil(len(at) / _CURVE_POINTS) or 1
             curve = list(zip(median.tolist(), at.tolist(), strict=True))[::-stride][::-1]
             metrics += [("median_convergence", f, int(n)) for f, n in curve if math.isfinite(f)]
@@ -188,10 +192,12 @@ class MlflowPublisher:
                 continue
             progress = self._journals.setdefault(path, _JournalImprovements(path))
             progress.read()
-            tag, child = f"mulambda.progress.{run}", self._children.get(key)
+            tag = f"mulambda.progress.{run}"
+            child = self._children.get(key)
             if progress.count > int(child.tags.get(tag, 0) if child else 0):
                 child = self._open_child_run(cell)
-                since, name = int(child.tags.get(tag, 0)), f"progress/run_{run}"
+                since = int(child.tags.get(tag, 0))
+                name = f"progress/run_{run}"
                 points = [(name, cell.sign * f, n) for n, f in progress.points() if n > since]
                 self._store.log(
                     child, metrics=points, tags={tag: str(progress.count)}, at=self._ended
@@ -202,7 +208,8 @@ class _JournalImprovements:
     """A journal's improvements so far."""
 
     def __init__(self, path: Path) -> None:
-        self._reader, self.count = JsonLinesReader(path), 0
+        self._reader = JsonLinesReader(path)
+        self.count = 0
         self._improvements: list[tuple[int, float]] = []
 
     def read(self) -> None:
@@ -253,7 +260,9 @@ def short_error_text(error: Exception) -> str:
 def _publish_until_input_closes(folder: CampaignFolder, uri: str, experiment: str) -> None:
     """Publish until standard input closes. After an error, start again from what MLflow holds."""
     publisher: MlflowPublisher | None = None
-    ended, tries, pause = False, 2, _FIRST_POLL_SECONDS
+    ended = False
+    tries = 2
+    pause = _FIRST_POLL_SECONDS
     while True:
         if folder.is_replaced():  # what lies there now is another campaign's
             if publisher:
@@ -265,7 +274,8 @@ def _publish_until_input_closes(folder: CampaignFolder, uri: str, experiment: st
                 return publisher.finish()
             publisher.update()
         except Exception as error:
-            publisher, tries = None, tries - ended
+            publisher = None
+            tries = tries - ended
             if not tries or isinstance(error, InputError):
                 sys.exit(short_error_text(error))
         ended = ended or bool(select.select([sys.stdin], [], [], pause)[0])

@@ -28,8 +28,10 @@ class LiveSection:
     words = ("run", "result", "node", "point", "outputs")  # the columns that are no numbers
 
     def __init__(self, follower: FolderFollower) -> None:
-        self._follower, activity = follower, follower.activity
-        self.name, self._is_running = follower.results.manifest.name, activity.is_running
+        self._follower = follower
+        activity = follower.activity
+        self.name = follower.results.manifest.name
+        self._is_running = activity.is_running
         self._total = total = sum(cell.runs for cell in follower.cells.values())
         is_whole = follower.runs >= total and not self._is_running
         self.state = "running" if self._is_running else "finished" if is_whole else "stopped"
@@ -79,7 +81,8 @@ class LiveSection:
         }
 
     def _evaluation_row(self, found: LatestEvaluation) -> dict[str, str]:
-        point, entry = found.point, found.point.entry
+        point = found.point
+        entry = found.point.entry
         row = {"trial": str(point.trial), "value": short_value(point.value)}
         row |= {"result": status_of(point)}
         row |= {"run": self._run_name(found.cell.id, found.run)} if self._total > 1 else {}
