@@ -345,7 +345,8 @@ def _as_row(evaluation: Evaluation) -> Vector:
 def _differ(results: Matrix, first_value: float) -> bool:
     """Whether the results at one point differ by more than rounding."""
     sizes = np.abs(results).max(axis=0)
-    sizes[0] = max(sizes[0], min(np.nan_to_num(first_value - sizes[0]), 1e3 * sizes[0]))
+    size = float(sizes[0])  # a Python float overflows without a warning
+    sizes[0] = max(size, min(np.nan_to_num(first_value - size), 1e3 * size))
     sizes[1:] += 100  # near its bound, a constraint is a small difference of larger numbers
     return bool((np.ptp(results, axis=0) > _ROUNDING * sizes).any())
 

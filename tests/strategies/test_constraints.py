@@ -175,7 +175,7 @@ def test_problems_of_the_g_suite(name):
     ],
 )
 def test_the_default_method(words, method):
-    assert cell_spec_of("problem=g6", *words).constraints.method == method
+    assert cell_spec_of("problem=g6", *words).effective()["constraints.method"] == method
 
 
 def test_a_lagrangian_is_refused_for_other_strategies():
