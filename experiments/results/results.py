@@ -12,9 +12,9 @@ from mulambda.experiments.problems.journalled import JournalDecoder
 from mulambda.experiments.results.summary import CellArrays, CellSummary, summarise
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.cell_index import DONE
-from mulambda.platform.folder.journal import read_history
+from mulambda.platform.folder.journal import read_history, read_points
 from mulambda.platform.runs.result import RunResult
-from mulambda.strategies.search.history import History
+from mulambda.strategies.search.noise import shows_noise
 
 
 class CampaignResults:
@@ -59,9 +59,14 @@ class CampaignResults:
         return (self.so_far(cell, record) if record.failed else record for record in records)
 
     def so_far(self, cell: Cell, record: RunResult) -> RunResult:
-        """An unfinished run's record, with the best point of its journal."""
-        history = read_history(self.folder.journal_path(cell.id, record.run))
-        return with_best_so_far(record, cell, history)
+        """A failed or empty record, with its journal's best point. A resume may have gone on."""
+        journal = self.folder.journal_path(cell.id, record.run)
+        best = read_history(journal).best
+        if best and not cell.sign * record.best_f <= best.evaluation.value:
+            record.take_best(best, JournalDecoder(cell.settings))
+            is_noisy = shows_noise(entry.observation for entry in read_points(journal))
+            record.warning = "lucky" if is_noisy else ""
+        return record
 
     def _may_be_outdated(self, cell: Cell) -> bool:
         """Whether some journal may have gone on beyond its run's record."""
@@ -136,12 +141,3 @@ class CampaignResults:
         is_kept = cache and cache.put(cell.id, key, vars(summary), arrays.to_bytes())
         self._summaries[cell.id] = key, summary, None if is_kept else arrays
         return summary, arrays
-
-
-def with_best_so_far(record: RunResult, cell: Cell, history: History) -> RunResult:
-    """A failed or empty record, with its journal's best point. A resume may have got further."""
-    best = history.best
-    if best and not cell.sign * record.best_f <= best.evaluation.value:
-        record.take_best(best, JournalDecoder(cell.settings))
-        record.warning = "lucky" if history.shows_noise else ""
-    return record

@@ -14,7 +14,7 @@ import numpy as np
 
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
-from mulambda.experiments.results.results import CampaignResults, with_best_so_far
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.journal import read_points
 from mulambda.platform.runs.result import RunResult, best_result
 from mulambda.platform.runs.status import limits_never_met
@@ -61,7 +61,7 @@ class ProblemStudy:
                 history = History(each.entry.observation for each in self._read(decoder, path))
                 self._history.merge(history)
                 if results.records.record(cell.id, run) is None:
-                    unfinished.append(with_best_so_far(RunResult(cell.id, run), cell, history))
+                    unfinished.append(results.so_far(cell, RunResult(cell.id, run)))
         self.best = best_result(itertools.chain(*map(results.of, cells), unfinished), self.sign)
 
     @property

@@ -106,13 +106,17 @@ class Optimizer:
         if getattr(trial, "_owner", None) != self._identity:
             raise InputError(f"This optimizer never asked for {trial!r}.")
         search = self._search
-        evaluation = self._evaluation_of(value, constraints)
+        if type(value) is float and constraints is None and not self._request.named_outputs:
+            evaluation = Evaluation(self._sign * value)
+        else:
+            evaluation = self._evaluation_of(value, constraints)
         instead = None
         if trial.x is not trial._asked:
             point = self._request.points.checked_copy(trial.x, "trial.x")
             instead = self._observation_at(point, evaluation)
         with self._lock:
-            self._note_constraints(evaluation.constraints is not None)
+            if evaluation.constraints is not None:
+                self._note_constraints(True)
             best_before = search.ledger.best_f
             self._late += not search.tell(trial.number, evaluation, instead=instead)
             del self._open[trial.number]
@@ -136,9 +140,7 @@ class Optimizer:
         if named and not (isinstance(value, float) and math.isnan(value)):
             evaluation = named.evaluation(as_outputs(value), self._sign)
         else:
-            evaluation = Evaluation(
-                self._sign * (value if type(value) is float else as_value(value))
-            )
+            evaluation = Evaluation(self._sign * as_value(value))
         if constraints is not None and (evaluation.outputs is not None or not named):
             evaluation.constraints = (evaluation.constraints or []) + as_constraint_values(
                 constraints

@@ -89,11 +89,7 @@ class PythonObjective(Objective):
             return super().evaluate(points, trials, target)
         try:
             time.sleep(self.delay * len(points))
-            before = [
-                Evaluation(calls=0, refused=True) if self.refuses(x) else self._constrained(x)
-                for x in points
-            ]
-            return self._evaluate_together(points, before)
+            return self._evaluate_together(points, self._before_the_call(points))
         except Exception:  # one by one, to find the points at fault
             evaluations = super().evaluate(points, trials, target)
             if not any(each.exception or each.error for each in evaluations):
@@ -113,6 +109,15 @@ class PythonObjective(Objective):
         if self.variables is None:
             return x.copy()
         return self.variables.decode(x) if x.ndim == 1 else [*map(self.variables.decode, x)]
+
+    def _before_the_call(self, points: Matrix) -> list[Evaluation]:
+        """For each point, an evaluation with what the cheap tests and the constraints say."""
+        if self.feasible is None and not self.constraints:
+            return [Evaluation() for _ in range(len(points))]
+        return [
+            Evaluation(calls=0, refused=True) if self.refuses(x) else self._constrained(x)
+            for x in points
+        ]
 
     def _constrained(self, x: Vector) -> Evaluation:
         """An evaluation with its constraints alone; refused if the function must not see it."""

@@ -75,8 +75,7 @@ class _EarlierAttempts:
             entry for entry in entries if entry.trial is not None and not entry.evaluation.refused
         ]
         feasible = [entry for entry in self._results if entry.evaluation.feasible]
-        values = np.array([entry.evaluation.value for entry in feasible])
-        self._is_noisy = shows_noise(np.array([entry.x for entry in feasible]), values)
+        self._is_noisy = shows_noise(entry.observation for entry in self._results)
         feasible.sort(key=lambda entry: entry.evaluation.standing)
         self._points = np.array([entry.x for entry in feasible])
         self.history = History(entry.observation for entry in self._results)

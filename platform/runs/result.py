@@ -132,7 +132,7 @@ class RunResult:
     def count(self, evaluations: Iterable[Evaluation]) -> None:
         """Count the calls and errors of these evaluations."""
         for evaluation in evaluations:
-            if not (evaluation.is_plain and evaluation.value < math.inf):
+            if evaluation.constraints or evaluation.refused or not evaluation.value < math.inf:
                 self.count_outcome(evaluation)
             self.calls += evaluation.calls
             self.exception = self.exception or evaluation.exception

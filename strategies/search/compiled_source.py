@@ -28,6 +28,8 @@ class CompiledSource(StrategySource):
     _slots: Indices  # and their slots
     _inbox: Vector  # values for `_tell_inbox`
 
+    takes_values = True
+
     def __init__(self, strategy: Strategy, ledger: Ledger) -> None:
         super().__init__(ledger, strategy.box, strategy.sigma0, steady=strategy.steady)
         self.strategy = strategy
@@ -80,10 +82,12 @@ class CompiledSource(StrategySource):
         if self.ledger.has_improved:  # the point in the slot may not be the one that was evaluated
             self.ledger.best_x[:] = observation.x
 
-    def tell_values(self, values: Sequence[float]) -> bool:
+    def tell_value(self, ticket: int, value: float) -> None:
+        self._tell(ticket, value, value)
+
+    def tell_values(self, values: Sequence[float]) -> None:
         self._inbox[: len(values)] = values
         self._tell_inbox(len(values))
-        return True
 
     def run(self, function: Function, count: int, until_generation: int) -> bool:
         self.fused("_run", function)(count, until_generation)

@@ -35,7 +35,6 @@ class History:
         self._standing = (math.inf, math.inf)  # the leader's
         self.best_f = math.inf
         self.met: set[int] = set()  # the constraints that some infeasible point has met
-        self.shows_noise = False  # a best point was evaluated again, with another value
         self.penalised = PenalisedTrace()
         for observation in observations:
             self.add(observation)
@@ -59,11 +58,8 @@ class History:
         standing = evaluation.standing
         if standing[0] == math.inf:
             return
-        if (best := self.best) is None:
+        if self._standing[0] > 0:
             self.met.update(j for j, g in enumerate(evaluation.constraints or ()) if g <= 0)
-        elif observation.x.tobytes() == best.x.tobytes():
-            is_same = math.isclose(evaluation.value, best.evaluation.value, rel_tol=1e-6)
-            self.shows_noise |= not is_same
         self._keep_if_leading(observation, standing)
 
     def merge(self, other: "History") -> None:

@@ -5,6 +5,7 @@ import enum
 import math
 import warnings
 from collections import defaultdict, deque
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -328,13 +329,15 @@ class NoiseHandler:
         return np.array(list({point.tobytes(): point for point in points}.values()))
 
 
-def shows_noise(points: Matrix, values: Vector) -> bool:
-    """Whether any of these points was evaluated again, with another value."""
+def shows_noise(observations: Iterable[Observation]) -> bool:
+    """Whether any feasible point among these was evaluated again, with another value."""
     by_point = defaultdict(list)
-    for point, value in zip(points, values.tolist(), strict=True):
-        by_point[point.tobytes()].append([value])
-    repeated = (np.array(found) for found in by_point.values() if len(found) > 1)
-    return any(_differ(results, abs(values[0])) for results in repeated)
+    for each in observations:
+        if each.evaluation.feasible:
+            by_point[each.x.tobytes()].append([each.evaluation.value])
+    results = list(by_point.values())
+    repeated = (np.array(values) for values in results if len(values) > 1)
+    return any(_differ(values, abs(results[0][0][0])) for values in repeated)
 
 
 def _as_row(evaluation: Evaluation) -> Vector:

@@ -38,6 +38,10 @@ class _Batch:
     tickets: Tickets
     points: Matrix  # as they are evaluated
     moved: dict[int, float]  # by row: how far the user's rules have moved a point
+    takes_values: bool  # a plain result needs no observation, as in the fused loop
+
+    def observation(self, row: int, evaluation: Evaluation) -> Observation:
+        return Observation(self.points[row], evaluation, self.source.origin)
 
 
 class Search:
@@ -112,53 +116,42 @@ class Search:
             was_told = 0 <= number < self.ledger.asked
             cause = "told already" if was_told else "never asked for"
             raise InputError(f"Trial {number} was {cause}.")
-        source = batch.source
         row = number - batch.first
-        observation = instead or Observation(batch.points[row], evaluation, source.origin)
         if self.ledger.reason:
             del self.pending[number]
             if not ordered:
-                self._note_uncounted(observation)
+                self._note_uncounted(instead or batch.observation(row, evaluation))
             return False
         if len(self.pending) > self._most_in_flight and not self.schedule.is_initialising:
             self._most_in_flight = _WORTH_FITTING * len(self.pending)
-            source.fit_workers(len(self.pending))
+            batch.source.fit_workers(len(self.pending))
         score = evaluation.value
-        if evaluation.constraints is not None:
-            score = self._constraints.score(evaluation, source, batch.moved.get(row, 0.0))
+        if evaluation.constraints is not None:  # a wrong count raises, and leaves the trial open
+            score = self._constraints.score(evaluation, batch.source, batch.moved.get(row, 0.0))
         del self.pending[number]
-        self.history.add(observation)
-        if evaluation.refused:
-            self.schedule.postpone()
-        ticket = batch.tickets[row]
         try:
-            if instead:
-                source.take_other_point(ticket, observation.x)
-            elif row in batch.moved:
-                source.take_repair(ticket, observation.x)
-            source.tell(ticket, observation, score if score == score else math.inf)
+            if batch.takes_values and not instead and evaluation.is_plain:
+                batch.source.tell_value(batch.tickets[row], score)
+            else:
+                self._tell_source(batch, row, evaluation, score, instead)
         except Exception as error:
             self.fail(error)
-        if evaluation.constraints is not None:
-            self._constraints.adapt_after_generation(source)
         self.review()
         return True
 
     def tell_in_order(self, first: int, evaluations: Sequence[Evaluation]) -> None:
         """Take the results of the last ask as a serial run does: in order, and up to any stop."""
         numbers = range(first, first + len(evaluations))
-        if numbers and not self.mover and all(each.is_plain for each in evaluations):
-            source = self.pending[first].source
+        values = [each.value for each in evaluations if each.is_plain]
+        if values and len(values) == len(numbers) and self.pending[first].takes_values:
             try:
-                is_told = source.tell_values([each.value for each in evaluations])
+                self.pending[first].source.tell_values(values)
             except Exception as error:
                 self.fail(error)
-                return
-            if is_told:
-                for number in numbers:
-                    del self.pending[number]
-                self.review()
-                return
+            for number in numbers:
+                del self.pending[number]
+            self.review()
+            return
         for number, evaluation in zip(numbers, evaluations, strict=True):
             self.tell(number, evaluation, ordered=True)
 
@@ -217,9 +210,33 @@ class Search:
         if self.mover and source.origin != "repeat":  # a second repair may move them on
             moved = self.mover.move(points)
         last = self.ledger.asked
-        batch = _Batch(source, last - len(points), tickets, points, moved)
+        takes_values = source.takes_values and not self.mover
+        batch = _Batch(source, last - len(points), tickets, points, moved, takes_values)
         self.pending.update(dict.fromkeys(range(batch.first, last), batch))
         return points.copy()
+
+    def _tell_source(
+        self,
+        batch: _Batch,
+        row: int,
+        evaluation: Evaluation,
+        score: float,
+        instead: Observation | None,
+    ) -> None:
+        """Add a result to the history, and give it with its score to the source of its point."""
+        source = batch.source
+        ticket = batch.tickets[row]
+        observation = instead or batch.observation(row, evaluation)
+        self.history.add(observation)
+        if evaluation.refused:
+            self.schedule.postpone()
+        if instead:
+            source.take_other_point(ticket, observation.x)
+        elif row in batch.moved:
+            source.take_repair(ticket, observation.x)
+        source.tell(ticket, observation, score if score == score else math.inf)
+        if evaluation.constraints is not None:
+            self._constraints.adapt_after_generation(source)
 
     def _note_uncounted(self, observation: Observation) -> None:
         """Let a result that costs none of the budget be the best."""

@@ -29,6 +29,7 @@ class Source:
 
     origin: Origin = "search"
     generations = 0
+    takes_values = False  # it has a quicker way than `tell` for results that are plain numbers
 
     def points_to_ask(self) -> int:
         """The number of points in the rest of the generation: one, in a steady state."""
@@ -42,9 +43,13 @@ class Source:
         """Take a result. `score` is the value with any penalty, and is never NaN."""
         raise NotImplementedError
 
-    def tell_values(self, values: Sequence[float]) -> bool:
-        """Take the last ask's plain values, up to any stop; false if there is no quick way to."""
-        return False
+    def tell_value(self, ticket: int, value: float) -> None:
+        """Take a result that is a plain number, if the source `takes_values`."""
+        raise NotImplementedError
+
+    def tell_values(self, values: Sequence[float]) -> None:
+        """Likewise for all of the last ask, in order and up to any stop."""
+        raise NotImplementedError
 
     def run(self, function: Function, count: int, until_generation: int) -> bool:
         """Spend up to `count` evaluations in compiled code; false if there is no such loop."""

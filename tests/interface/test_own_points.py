@@ -109,3 +109,13 @@ def test_an_added_point_cannot_pass_as_feasible_for_lack_of_constraints():
     second.tell(second.ask()[0], 1.0, [0.5])
     with pytest.raises(InputError, match="`add` needs them"):
         second.add([1, 1, 1], 0.0)
+
+
+def test_a_wrong_number_of_constraints_leaves_the_trial_open():
+    opt = mulambda.optimizer("cmaes", [1.0, 1.0], seed=0)
+    first, second = opt.ask(2)
+    opt.tell(first, 2.0, [-1.0])
+    with pytest.raises(mulambda.InputError, match="2 constraint values where 1 were expected"):
+        opt.tell(second, 1.0, [-1.0, -1.0])
+    opt.tell(second, 1.0, [-1.0])
+    assert (opt.best_f, opt.done) == (1.0, False)
