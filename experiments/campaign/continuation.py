@@ -3,8 +3,8 @@
 import contextlib
 import math
 import shutil
-from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,20 +18,20 @@ from mulambda.platform.folder.lines import to_json
 # would have ended it sooner. "fresh": it is another run.
 Continuation = Literal["replay", "beyond", "fresh"]
 
-_LARGER_IS_LATER = ("stop.generations", "stop.stagnation")  # the other rules are thresholds
+_COUNTS = ("stop.generations", "stop.stagnation")  # neither can exceed the number of results
 
 
 def continuation(
-    folder: CampaignFolder, old: Cell, new: Cell, free: Collection[str] = ()
+    folder: CampaignFolder, old: Cell, new: Cell, run: int, free: Collection[str] = ()
 ) -> Continuation:
-    """How a new cell's runs relate to an old one's. `free` is as for `differences`."""
+    """How a new cell's run relates to an old cell's. `free` is as for `differences`."""
     has_epochs = old.value("parallel") in ("islands", "nested")  # which depend on the budget
     if not old.slow or has_epochs or differences(old, new, free):
         return "fresh"
-    rules = [key for key in changed_keys(old, new) if section_of(key) == "stop"]
-    for journal in _journals(folder, old):
-        if any(_would_have_stopped(rule, old, new, journal) for rule in rules):
-            return "beyond"
+    journal = folder.journal_path(old.id, run)
+    rules = (key for key in changed_keys(old, new) if section_of(key) == "stop")
+    if journal.exists() and any(_would_have_stopped(rule, old, new, journal) for rule in rules):
+        return "beyond"
     return "replay"
 
 
@@ -42,41 +42,56 @@ def changed_keys(old: Cell, new: Cell) -> list[str]:
 
 def differences(old: Cell, new: Cell, free: Collection[str] = ()) -> list[str]:
     """The changed keys that make it another run: all but the stop rules, and those in `free`."""
+    changed = changed_keys(old, new)
     allowed = {"stop", *free}
     if _has_budget(old) != _has_budget(new):
         allowed.add("search.find_scale")  # it always matters to a run without one
-    if 0 in (old.value("problem.retries"), new.value("problem.retries")):
+    if "problem.retries" in changed:
         allowed.add("strategy.detect_noise")  # its default follows from the retries
-    return [key for key in changed_keys(old, new) if allowed.isdisjoint({key, section_of(key)})]
+    return [key for key in changed if allowed.isdisjoint({key, section_of(key)})]
 
 
-def find_predecessors(
-    folder: CampaignFolder, earlier: Iterable[Cell], added: Iterable[Cell]
+def find_successors(
+    folder: CampaignFolder, earlier: Sequence[Cell], added: Collection[Cell]
 ) -> dict[str, Cell]:
-    """For each added cell's id, the earlier cell that it goes on from, if there is one."""
-    alike = defaultdict(list)  # so that a large sweep is not compared pair by pair
-    for cell in earlier:
-        if cell.slow:
-            alike[_rough_identity(cell)].append(cell)
-    found = {}
-    for new in added:
-        ranked = []
-        for old in alike.get(_rough_identity(new), ()):
-            if continuation(folder, old, new) == "replay":
-                others = sum(section_of(key) != "stop" for key in changed_keys(old, new))
-                size = sum(path.stat().st_size for path in _journals(folder, old))
-                ranked.append(((others, -size), old))
-        if ranked:
-            found[new.id] = min(ranked, key=lambda each: each[0])[1]
-    return found
+    """By each earlier cell's id, the added cell in which all of its runs go on.
+
+    It is empty unless the two match one for one.
+    """
+    successors = {}
+    for new, alike in _with_alike_cells(added, earlier):
+        if len(alike) != 1 or not changed_keys(old := alike[0], new):
+            return {}
+        if all(continuation(folder, old, new, run) == "replay" for run in range(old.runs)):
+            successors[old.id] = new
+    return successors if len(successors) == len(earlier) == len(added) else {}
 
 
-def hand_over(folder: CampaignFolder, old: Cell, new: Cell) -> None:
-    """Give a new cell copies of an old one's journals, and links to its calls' folders."""
-    for run in range(min(old.runs, new.runs)):
-        if (journal := folder.journal_path(old.id, run)).exists():
-            shutil.copyfile(journal, folder.journal_path(new.id, run))
-    for call in list(folder.path.glob(f"calls/{old.id}-*")):
+def share_journals(
+    folder: CampaignFolder, earlier: Sequence[Cell], added: Collection[Cell]
+) -> Counter[Continuation]:
+    """Begin each added run with the longest journal that it can go on from.
+
+    The counts are of the added runs that have some earlier form.
+    """
+    counts = Counter[Continuation]()
+    for new, alike in _with_alike_cells(added, earlier):
+        for run in range(new.runs if alike else 0):
+            begun = [old for old in alike if folder.journal_path(old.id, run).exists()]
+            begun.sort(key=lambda old: -folder.journal_path(old.id, run).stat().st_size)
+            donors = (old for old in begun if continuation(folder, old, new, run) == "replay")
+            if donor := next(donors, None):
+                hand_over(folder, donor, new, run)
+            if begun:
+                counts["replay" if donor else "beyond"] += 1
+    return counts
+
+
+def hand_over(folder: CampaignFolder, old: Cell, new: Cell, run: int) -> None:
+    """Give a new cell's run a copy of the old one's journal, and links to its calls' folders."""
+    if (journal := folder.journal_path(old.id, run)).exists():
+        shutil.copyfile(journal, folder.journal_path(new.id, run))
+    for call in list(folder.path.glob(f"calls/{old.id}-{run}-*")):
         with contextlib.suppress(OSError):  # it exists, or the file system has no links
             call.with_name(new.id + call.name.removeprefix(old.id)).symlink_to(call.name)
 
@@ -102,14 +117,22 @@ def _would_have_stopped(rule: str, old: Cell, new: Cell, journal: Path) -> bool:
         is_tighter = before is not None and new.sign * now < new.sign * before
         return not is_tighter and bool(read_history(journal).best_f <= new.sign * now)
     # A journal does not show when the other rules hold.
-    if before is None:
-        return True
-    return bool(now < before if rule in _LARGER_IS_LATER else now > before)
+    if rule in _COUNTS:
+        return bool(now < (before or math.inf) and now <= sum(1 for _ in read_points(journal)))
+    return before is None or bool(now > before)
 
 
-def _journals(folder: CampaignFolder, cell: Cell) -> list[Path]:
-    paths = (folder.journal_path(cell.id, run) for run in range(cell.runs))
-    return [path for path in paths if path.exists()]
+def _with_alike_cells(
+    added: Iterable[Cell], earlier: Iterable[Cell]
+) -> Iterator[tuple[Cell, list[Cell]]]:
+    """Each added cell, with the earlier slow cells from which it has no `differences`."""
+    groups = defaultdict(list)  # so that a large sweep is not compared pair by pair
+    for cell in earlier:
+        if cell.slow:
+            groups[_rough_identity(cell)].append(cell)
+    for new in added:
+        group = groups.get(_rough_identity(new), ())
+        yield new, [old for old in group if not differences(old, new)]
 
 
 def _has_budget(cell: Cell) -> bool:
@@ -119,7 +142,7 @@ def _has_budget(cell: Cell) -> bool:
 def _rough_identity(cell: Cell) -> str:
     """A key that is equal for any two cells without `differences`."""
     stop = (key for key in cell.settings if section_of(key) == "stop")
-    return cell.identity_without(*stop, "search.find_scale", "strategy.detect_noise")
+    return cell.identity_without(*stop, "search.find_scale")
 
 
 def _differs(key: str, old: Any, new: Any) -> bool:

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from mulambda.experiments.campaign.continuation import find_predecessors, hand_over
+from mulambda.experiments.campaign.continuation import find_successors, hand_over, share_journals
 from mulambda.experiments.config.compose import extend_recipe
 from mulambda.experiments.config.keys import (
     GROUPS,
@@ -28,6 +28,7 @@ from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.platform.objectives.reference import begin_afresh
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import parse_settings
+from mulambda.strategies.common.words import counted
 
 _LOG = logging.getLogger("mulambda")
 # These change how the calls that remain are made, and so add no cells.
@@ -62,11 +63,10 @@ def extend_manifest(
         plan.notes = added.notes
         new = _cells_not_among(earlier, manifest, added)
         plan.cell_specs = {cell.id: added.cell_specs[cell.id] for cell in new}
-        predecessors = find_predecessors(folder, earlier, new)
-        if replace_cells(folder, manifest, added, predecessors):
+        if replace_cells(folder, manifest, find_successors(folder, earlier, added.cells.values())):
             changed = []  # the campaign has no more variants or rows than before
         else:
-            _add_cells(folder, manifest, new, predecessors)
+            _add_cells(folder, manifest, earlier, new)
         for key in changed:
             _keep_earlier_values(recipe, before, key)
         manifest.given = list(dict.fromkeys([*manifest.given, *recipe.given()]))
@@ -91,29 +91,31 @@ def _amend_error_policy(manifest: Manifest, given: Flat) -> None:
         cell.settings |= {key: getattr(policy, key.partition(".")[2]) for key in given}
 
 
-def replace_cells(
-    folder: CampaignFolder, manifest: Manifest, plan: Plan, predecessors: dict[str, Cell]
-) -> bool:
-    """Put a plan's cells in the place of the campaign's, if they go on from those one for one."""
-    successors = {old.id: plan.cells[key] for key, old in predecessors.items()}
-    if not len(successors) == len(plan.cells) == len(manifest.cells):
+def replace_cells(folder: CampaignFolder, manifest: Manifest, successors: dict[str, Cell]) -> bool:
+    """Put the successors in the place of the campaign's cells, if each of those has one."""
+    if len(successors) < len(manifest.cells):
         return False
     for place, old in enumerate(manifest.cells):
-        manifest.cells[place] = successors[old.id].in_place_of(old)
-        hand_over(folder, old, manifest.cells[place])
+        manifest.cells[place] = new = successors[old.id].in_place_of(old)
+        for run in range(old.runs):
+            hand_over(folder, old, new, run)
     _LOG.warning("The runs go on under the new stop rules, from the evaluations that they have.")
     return True
 
 
 def _add_cells(
-    folder: CampaignFolder, manifest: Manifest, new: list[Cell], predecessors: dict[str, Cell]
+    folder: CampaignFolder, manifest: Manifest, earlier: list[Cell], new: list[Cell]
 ) -> None:
-    """Add cells beside the campaign's. One that only goes further begins with the old results."""
-    for cell in new:
-        if cell.id in predecessors:
-            hand_over(folder, predecessors[cell.id], cell)
-    if predecessors:
-        _LOG.warning("New cells that only go further begin with the earlier ones' evaluations.")
+    """Add cells beside the campaign's. A run that only goes further begins with the old results."""
+    counts = share_journals(folder, earlier, new)
+    if counts["replay"]:
+        _LOG.warning("Going on from earlier evaluations: %s.", counted(counts["replay"], "new run"))
+    if counts["beyond"]:
+        _LOG.warning(
+            "Beginning afresh, since the earlier evaluations cannot be replayed under the new stop "
+            "rules: %s.",
+            counted(counts["beyond"], "new run"),
+        )
     manifest.cells += new
 
 

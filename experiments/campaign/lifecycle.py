@@ -7,7 +7,7 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from mulambda.experiments.campaign.continuation import find_predecessors
+from mulambda.experiments.campaign.continuation import find_successors
 from mulambda.experiments.campaign.extension import extend_manifest, replace_cells
 from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.campaign.manifests import (
@@ -24,7 +24,7 @@ from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tracking.process import TrackingProcess
-from mulambda.experiments.planning.cell import CALLABLE, Cell
+from mulambda.experiments.planning.cell import CALLABLE
 from mulambda.experiments.planning.disk import disk_notes
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import Plan, make_plan
@@ -102,28 +102,36 @@ def _same_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
         manifest = Manifest.read(folder)
         kept = {key: manifest.recipe[key] for key in ("defaults", "model_rule")}
         again = make_plan(dataclasses.replace(plan.recipe, **kept))
-        if not again.cells.keys() <= _by_any_id(manifest).keys():
-            predecessors = find_predecessors(folder, manifest.cells, again.cells.values())
-            if not replace_cells(folder, manifest, again, predecessors):
-                raise InputError(
-                    f"{folder.path} holds another campaign, begun by `{manifest.commands[0]}`. "
-                    "Choose another output=…, or add to it with `mulambda resume`."
-                )
+        successors = find_successors(folder, manifest.cells, again.cells.values())
+        if replace_cells(folder, manifest, successors):
             manifest.recipe = vars(again.recipe)
-        held = _by_any_id(manifest)
-        for key, cell in again.cells.items():
-            held[key].runs = max(held[key].runs, cell.runs)
-        if any(held[key].id != key for key in again.cells):
-            _LOG.warning("The campaign keeps the stop rules that a later command has given it.")
+        held = {cell.id: cell for cell in manifest.cells}
+        if not again.cells.keys() <= held.keys():
+            _check_that_it_began_the_campaign(folder, manifest, again, command)
+        held = {key: cell for cell in manifest.cells for key in cell.replaces} | held
+        for key in again.cells.keys() & held.keys():
+            held[key].runs = max(held[key].runs, again.cells[key].runs)
         cells = {cell.id: cell for cell in manifest.cells}
         changed = Plan(Recipe(**manifest.recipe), plan.settings, cells)
         yield go_on(folder, manifest, changed, command)
 
 
-def _by_any_id(manifest: Manifest) -> dict[str, Cell]:
-    """A campaign's cells by their ids, and by those of the cells that they have replaced."""
-    replaced = {key: cell for cell in manifest.cells for key in cell.replaces}
-    return replaced | {cell.id: cell for cell in manifest.cells}
+def _check_that_it_began_the_campaign(
+    folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str
+) -> None:
+    """Refuse a command whose cells the campaign lacks, unless it once had them."""
+    ids = {key for cell in manifest.cells for key in (cell.id, *cell.replaces)}
+    is_upgraded = bool(manifest.recipe["defaults"])  # today the command may mean other cells
+    is_repeated = without_passwords(command) in manifest.commands
+    if plan.cells.keys() <= ids:
+        _LOG.warning("The campaign keeps the stop rules that a later command has given it.")
+    elif is_upgraded and is_repeated and plan.recipe.files == manifest.recipe["files"]:
+        _LOG.warning("The campaign keeps the settings that an earlier version has given it.")
+    else:
+        raise InputError(
+            f"{folder.path} holds another campaign, begun by `{manifest.commands[0]}`. Choose "
+            "another output=…, or add to it with `mulambda resume`."
+        )
 
 
 def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) -> OpenCampaign:

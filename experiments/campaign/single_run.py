@@ -78,7 +78,7 @@ def open_single_run(plan: Plan, command: str, code: str) -> Iterator[lifecycle.O
 
 def _check_that_it_goes_on(folder: CampaignFolder, before: Cell, cell: Cell) -> None:
     """Refuse a call that is another run. One whose rules the run has passed just ends it."""
-    relation = continuation(folder, before, cell, _FREE)
+    relation = continuation(folder, before, cell, 0, _FREE)
     if relation == "fresh":
         texts = [
             _difference(key, before.settings.get(key), cell.settings.get(key))
@@ -106,7 +106,7 @@ def _difference(key: str, old: Any, new: Any) -> str:
 def _replace_cell(folder: CampaignFolder, manifest: Manifest, cell: Cell) -> None:
     """Hand the run's journal on. At each step, the folder holds a whole campaign."""
     (old,) = manifest.cells
-    hand_over(folder, old, cell)
+    hand_over(folder, old, cell, 0)
     folder.records_path.unlink(missing_ok=True)  # a later call may come back to the old cell
     manifest.cells = [cell.in_place_of(old)]
     manifest.write(folder)

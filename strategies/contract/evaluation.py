@@ -1,8 +1,9 @@
 """The result of evaluating one point."""
 
 import math
+import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -58,9 +59,11 @@ class Evaluation:
         return self.exception is not None or (self.value <= target and self.feasible)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        fields = (self.value, self.constraints, self.calls, self.error)
-        later = (self.streams, self.outputs, self.refused, self.readings)
-        return Evaluation, (*fields, picklable_error(self.exception), *later)
+        sent = replace(self, exception=picklable_error(self.exception)) if self.exception else self
+        return Evaluation, _fields_of(sent)
+
+
+_fields_of = operator.attrgetter(*Evaluation.__slots__)
 
 
 def mean_outputs(results: Sequence[OutputValues]) -> OutputValues:

@@ -37,6 +37,7 @@ def resumed(cli, *overrides):
         ("stop.evaluations=150 stop.target=0.1", "stop.target=null"),
         ("stop.evaluations=20", "stop.evaluations=500 stop.target=1e-4"),
         ("stop.evaluations=20", "stop.evaluations=40 stop.seconds=1000"),
+        ("stop.evaluations=20", "stop.evaluations=40 stop.generations=1000"),
         ("stop.evaluations=500 stop.min_step=0.1", "stop.min_step=0.01"),
         ("stop.evaluations=20 runs=2 strategy=cmaes,de", "stop.evaluations=45"),
         (
@@ -68,7 +69,8 @@ def test_later_stop_rules_give_the_runs_that_they_would_have_given_at_once(cli, 
 )
 def test_rules_that_would_have_ended_the_run_sooner_leave_it_as_it_is(cli, sooner):
     before = campaign(*OWN, "stop.evaluations=90").runs
-    after = resumed(cli, sooner).runs
+    assert "Beginning afresh" in cli("resume", "out", sooner).err
+    after = mulambda.load("out").runs
     assert after.evaluations.tolist()[0] == 90 > after.evaluations.tolist()[1]
     assert after.best_f[0] == before.best_f[0]
 
@@ -100,7 +102,7 @@ def test_later_cells_have_the_new_budget_alone(cli):
 
 def test_changed_failure_settings_do_not_make_it_another_run(cli):
     campaign(*OWN[:2], "stop.evaluations=15", "output=out")
-    resumed(cli, "problem.on_error=worst", "problem.retries=0")
+    resumed(cli, "problem.on_error=worst", "problem.retries=5")
     assert cli("resume", "out", "stop.evaluations=20").code == 0
     assert (len(mulambda.load("out").runs), lines_in("calls")) == (1, 20)
 
@@ -121,3 +123,41 @@ def test_every_row_still_names_its_calls_folder(cli):
     rows = resumed(cli, "stop.evaluations=8").evaluations
     names = [f"{row.cell}-{row.run}-{row.trial}" for row in rows.itertuples()]
     assert len(names) == 8 and all(Path("out/calls", name).is_dir() for name in names)
+
+
+def test_each_run_goes_on_from_its_own_longest_journal(cli):
+    campaign(*OWN, "stop.evaluations=10", "runs=3")
+    resumed(cli, "stop.evaluations=10,40", "runs=1")
+    resumed(cli, "stop.evaluations=50", "runs=3")
+    write("calls", "")
+    assert len(resumed(cli, "stop.evaluations=60", "runs=3").runs) == 12
+    assert lines_in("calls") == 30
+
+
+def test_a_run_that_has_passed_a_new_target_does_not_make_the_others_pay_again(cli):
+    best = sorted(campaign(*OWN, "stop.evaluations=20", "runs=3").runs.best_f)
+    write("calls", "")
+    runs = resumed(cli, "stop.evaluations=30", f"stop.target={(best[0] + best[1]) / 2}").runs
+    assert lines_in("calls") == runs.evaluations[3:].sum() - 2 * 20
+
+
+def test_another_variant_never_takes_a_runs_place(cli):
+    campaign(*OWN, "stop.evaluations=30", "problem.retries=0")
+    assert len(resumed(cli, "strategy.detect_noise=true").runs) == 2
+    assert lines_in("calls") == 60
+
+
+def test_resume_true_can_come_back_to_an_earlier_budget():
+    campaign(*OWN, "stop.evaluations=60")
+    (journal,) = Path("out/journals").iterdir()
+    journal.write_text("".join(journal.read_text().splitlines(True)[:11]))
+    Path("out/records.jsonl").unlink()
+    for budget in (20, 60):
+        runs = campaign(*OWN, f"stop.evaluations={budget}", "resume=true").runs
+        assert runs.evaluations.tolist() == [budget]
+
+
+def test_naming_the_same_rules_again_changes_nothing(cli):
+    before = campaign(*OWN, "stop.evaluations=30").runs
+    resumed(cli, "problem.on_error=worst")
+    assert resumed(cli, "stop.evaluations=30").runs[before.columns].equals(before)

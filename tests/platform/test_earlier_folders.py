@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import mulambda
-from tests.support import DATA, campaign, write
+from tests.support import DATA, LIGHT, campaign, write
 
 
 def numbers_in(tables):
@@ -158,3 +158,15 @@ def test_format_1_goes_on_without_the_later_safeguards(cli):
     assert len(runs) == 4
     assert runs.best_f[2:].tolist() == campaign(*both, *off, "strategy=es").runs.best_f.tolist()
     assert campaign(*both).runs.best_f.max() <= 0.18
+
+
+def test_the_command_that_began_an_old_campaign_goes_on_with_it_whatever_it_means_today(cli):
+    words = ("run", *LIGHT, "problem=b2", "strategy=de", "runs=1", "output=old", "resume=true")
+    assert cli(*words).code == 0
+    manifest = json.loads((path := Path("old/campaign.json")).read_text())
+    manifest["commands"][0] += " strategy.detect_noise=true"  # which de passed over in format 2
+    path.write_text(json.dumps(manifest | {"format": 2}))
+    again = cli(*words, "strategy.detect_noise=true")
+    assert (again.code, "an earlier version" in again.err) == (0, True)
+    assert len(mulambda.load("old").runs) == 1
+    assert "holds another campaign" in cli(*words, "strategy.mu=7").err
