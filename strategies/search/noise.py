@@ -55,10 +55,18 @@ class Measurements(PointList):
         super().__init__(np.tile(points, (repeats, 1)), "repeat", search.ledger, search.step_size())
         self._distinct = len(points)
 
+    def latest(self, index: int = 0) -> Observation | None:
+        """The last observation of one point so far."""
+        return next(reversed(self._observations_of(index)), None)
+
     def results(self, index: int = 0) -> list[Evaluation]:
-        """The results of one point so far."""
+        """The results of one point so far. If the user has moved it, those at its last place."""
+        found = self._observations_of(index)
+        return [each.evaluation for each in found if np.array_equal(each.x, found[-1].x)]
+
+    def _observations_of(self, index: int) -> list[Observation]:
         rows = range(index, len(self.points), self._distinct)
-        return [self.observations[row].evaluation for row in rows if row in self.observations]
+        return [self.observations[row] for row in rows if row in self.observations]
 
     def draws(self, index: int = 0) -> Vector:
         """The finite values of one point so far; none if the point is infeasible on average."""
@@ -90,7 +98,8 @@ class Estimate(NamedTuple):
         valued = (each for each in measured.results() if math.isfinite(each.value))
         outputs = [each.outputs for each in valued if each.outputs is not None]
         mean = Evaluation(float(draws.mean()), outputs=mean_outputs(outputs) if outputs else None)
-        last = measured.observations[max(measured.observations)]
+        last = measured.latest()
+        assert last is not None
         return cls(dataclasses.replace(last, evaluation=mean), error)
 
 
@@ -217,13 +226,17 @@ class NoiseHandler:
     def _judge_check(self, search: NoisySearch, last: Measurements) -> None:
         ledger = search.ledger
         known = self._checked
-        results = [known] * (not self._checks_added) + list(map(_as_row, last.results()))
+        results = list(map(_as_row, last.results()))
+        latest = last.latest()
+        is_same_point = latest is not None and np.array_equal(latest.x, last.points[0])
+        if is_same_point and not self._checks_added:
+            results.insert(0, known)
         results = [row for row in results if np.isfinite(row).all()]
         results = [row for row in results if len(row) == len(results[0])]
         if len(results) > 1 and _differ(np.array(results), ledger.first_value):
             self._allow_for_noise(search)
             return
-        if results and not math.isclose(results[0][0], known[0], rel_tol=1e-3):
+        if results and is_same_point and not math.isclose(results[0][0], known[0], rel_tol=1e-3):
             warnings.warn(
                 f"The best point was added with a value of size {abs(known[0]):g}, but its trial "
                 f"gave {abs(results[0][0]):g}. The added value stays the best until it is beaten.",

@@ -3,6 +3,7 @@
 from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.contract.stop import UNLIMITED
+from mulambda.strategies.guided.settings import ModelSettings
 from mulambda.strategies.search.auto import AutoSettings
 from mulambda.strategies.search.initial_points import InitialPoints
 from mulambda.strategies.search.ledger import Ledger
@@ -27,6 +28,8 @@ class Schedule:
         self._ledger = ledger
         self._name = choice.name
         self.noise = NoiseHandler(task) if choice.settings.checks_for_noise else None
+        # Any other strategy's first generation may take the whole budget, so a check cuts into it.
+        self._checks_between_generations = isinstance(choice.settings, ModelSettings)
         self.stages: AutoStages | None = None
         if isinstance(choice.settings, AutoSettings):
             self.stages = AutoStages(choice.settings, task, seed, workers)
@@ -106,7 +109,11 @@ class Schedule:
 
     def _limit(self) -> int:
         """The number of trials beyond which the strategy may not ask."""
-        return self.noise.limit if self.noise else UNLIMITED
+        if self.noise is None:
+            return UNLIMITED
+        if self.noise.found_noise or self.source.steady or self._checks_between_generations:
+            return self.noise.limit
+        return self.noise.due
 
     def _must_wait(self) -> bool:
         ledger = self._ledger

@@ -193,3 +193,27 @@ def test_noise_checks_leave_other_cells_their_ids_and_are_refused_for_islands():
     assert settings("strategy=auto")["strategy.detect_noise"]
     with pytest.raises(mulambda.InputError, match="detect_noise needs one population"):
         settings("strategy=de", "strategy.detect_noise=true", "parallel=islands")
+
+
+@pytest.mark.parametrize(
+    ("strategy", "options"), [("ga", {}), ("random", {}), ("cmaes", {"lambda": 100})]
+)
+def test_a_generation_that_takes_the_whole_budget_is_checked_too(strategy, options):
+    given = {"strategy": strategy, "options": options | {"detect_noise": True}}
+    result = minimize(noisy(0.3), budget=100, **given)
+    assert result.nfev == 100 and result.standard_error > 0
+
+
+@pytest.mark.parametrize("strategy", ["auto", "cmaes"])
+@pytest.mark.parametrize("shift", [0.0, 0.05])
+def test_a_trial_that_the_user_moves_is_no_sign_of_noise(strategy, shift):
+    rng, told = np.random.default_rng(0), []
+    given = {"bounds": BOX * 2, "options": {"detect_noise": True}, "budget": 60, "seed": 1}
+    opt = mulambda.optimizer(strategy, [1.0, 1.0], **given)
+    while not opt.done:
+        for trial in opt.ask():
+            trial.x = 0.9 * trial.x + shift * rng.normal(size=2)
+            told.append(sphere(trial.x))
+            opt.tell(trial, told[-1])
+    assert opt.best_f == sphere(opt.best_x) == min(told)
+    assert math.isnan(opt.result().standard_error)
