@@ -21,7 +21,7 @@ def numbers_in(tables):
     ]
 
 
-@pytest.mark.parametrize("sample", ["format_1", "format_2"])
+@pytest.mark.parametrize("sample", ["format_1", "format_2", "format_3"])
 def test_a_folder_of_each_format_opens_whole_and_can_be_extended(cli, sample):
     shutil.copytree(DATA / sample, "old")
     runs = mulambda.load("old").runs
