@@ -48,6 +48,7 @@ class HeadStart:
 
     def __init__(self, cluster: Cluster, counts: Mapping[str, int]) -> None:
         self._cluster = cluster
+        self._has_several_cpus = cluster.local_cpus > 1  # once, since it reads files
         self._left = Counter(counts)
         self._began = self._run_began = run_clock()
         self._seconds: dict[str, float] = {}  # of each cell's latest run
@@ -94,4 +95,4 @@ class HeadStart:
         return self._cluster.has_started()
 
     def _could_use_ray(self) -> bool:
-        return self._left.total() > 1 and self._cluster.local_cpus > 1
+        return self._left.total() > 1 and self._has_several_cpus

@@ -1,4 +1,7 @@
+import itertools
 import signal
+import time
+from types import SimpleNamespace
 
 import pandas as pd
 import psutil
@@ -9,6 +12,8 @@ from mulambda.experiments.campaign import head_start
 from mulambda.platform.cluster.link import BrokerLink
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.cluster.settings import ClusterSettings
+from mulambda.platform.folder.record_file import RecordFile
+from mulambda.strategies.common import clock
 from tests.support import UNTRACKED, campaign, cell_spec_of, runs_csv, wait_for
 
 SWEEP = ("problem=b2,b5", "strategy=es,cmaes", "runs=5", "stop.evaluations=3000")
@@ -83,3 +88,30 @@ def test_a_long_run_is_left_to_ray(monkeypatch):
         assert list(records) == [[]]
         records = head_start.HeadStart(cluster, {"a": 1}).records({"a": spec}, {"a": iter([1])})
         assert [line.run for lines in records for line in lines] == [1]  # Ray could not help
+
+
+def test_a_failed_write_ends_the_campaign_and_fails_no_run(monkeypatch):
+    monkeypatch.setattr(head_start, "_WORTH_RAY", 1e9)
+    monkeypatch.setattr(head_start, "_SECONDS_PER_REPORT", 0)
+    writes, append = itertools.count(), RecordFile.append
+
+    def fail_once(self, lines):
+        if next(writes) == 4:
+            raise OSError("No space left")
+        append(self, lines)
+
+    monkeypatch.setattr(RecordFile, "append", fail_once)
+    with pytest.raises(OSError, match="No space left"):
+        mulambda.run([*SWEEP, *UNTRACKED, "output=out"])
+    assert set(mulambda.load("out").runs.status) == {"done"}
+
+
+def test_the_drivers_own_work_is_not_on_a_runs_clock(monkeypatch):
+    monkeypatch.setattr(head_start, "_SECONDS_PER_REPORT", 0)
+    skipped, monotonic = [], time.monotonic
+    monkeypatch.setattr(
+        clock, "time", SimpleNamespace(monotonic=lambda: monotonic() + sum(skipped))
+    )
+    monkeypatch.setattr(head_start.HeadStart, "_is_ray_ready", lambda _: skipped.append(1e4))
+    found = mulambda.run([*SWEEP, *UNTRACKED, "stop.seconds=1000"])
+    assert skipped and found.runs.seconds.max() < 1000
