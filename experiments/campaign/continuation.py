@@ -13,6 +13,7 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.journal import read_history, read_points
 from mulambda.platform.folder.lines import to_json
+from mulambda.strategies.contract.stop import StopSettings
 
 # "replay": the run goes on from its journal. "beyond": it is the same run, but the new stop rules
 # would have ended it sooner. "fresh": it is another run.
@@ -44,8 +45,8 @@ def differences(old: Cell, new: Cell, free: Collection[str] = ()) -> list[str]:
     """The changed keys that make it another run: all but the stop rules, and those in `free`."""
     changed = changed_keys(old, new)
     allowed = {"stop", *free}
-    if _has_budget(old) != _has_budget(new):
-        allowed.add("search.find_scale")  # it always matters to a run without one
+    if _is_open_ended(old) != _is_open_ended(new):
+        allowed.add("search.find_scale")  # it always matters to a run without a budget
     if "problem.retries" in changed:
         allowed.add("strategy.detect_noise")  # its default follows from the retries
     return [key for key in changed if allowed.isdisjoint({key, section_of(key)})]
@@ -135,8 +136,9 @@ def _with_alike_cells(
         yield new, [old for old in group if not differences(old, new)]
 
 
-def _has_budget(cell: Cell) -> bool:
-    return any(cell.value(f"stop.{key}") for key in ("evaluations", "generations", "seconds"))
+def _is_open_ended(cell: Cell) -> bool:
+    rules = {key: cell.value(f"stop.{key}") for key in StopSettings.keys()}
+    return StopSettings.model_construct(**rules).open_ended
 
 
 def _rough_identity(cell: Cell) -> str:
