@@ -1,7 +1,7 @@
 """A recipe of an earlier folder format, written out in today's terms as it is read.
 
-What an earlier version did by a rule of its own becomes plain settings, so no other code knows
-that formats exist. The campaign's further cells are then made as its first ones were.
+What an earlier version did by a rule of its own becomes plain settings, so planning knows of no
+formats. The campaign's further cells are then made as its first ones were.
 """
 
 import copy

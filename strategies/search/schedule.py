@@ -29,6 +29,7 @@ class Schedule:
         self._name = choice.name
         self.noise = NoiseHandler(task) if choice.settings.checks_for_noise else None
         # Any other strategy's first generation may take the whole budget, so a check cuts into it.
+        # A cut would change the points of `auto` and `guided`, whose journals must still replay.
         self._checks_between_generations = isinstance(choice.settings, ModelSettings)
         self.stages: AutoStages | None = None
         if isinstance(choice.settings, AutoSettings):
@@ -36,9 +37,8 @@ class Schedule:
             choice = self.stages.first
         self._initial_points = InitialPoints(choice, task, seed, workers, ledger)
         self.source = self._initial_points.source  # the strategy's
-        self._list = (
-            self._initial_points.first_list()
-        )  # while it has points to give, or is waited for
+        # A list is kept while it has points to give, or is waited for.
+        self._list = self._initial_points.first_list()
         self.is_initialising = self._list is not None
         self.is_settled = False  # the strategy has every further turn
         if not self.is_initialising:
