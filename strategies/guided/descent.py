@@ -117,10 +117,11 @@ class Descent:
 
     def recall(self, candidate: Candidate, outputs: Vector | None) -> None:
         """Take back a candidate that was proposed before, with its result if that has come."""
-        if outputs is None:
+        is_new = not (self.archive.points == candidate.point).all(axis=1).any()
+        # An optimum beyond the model's own points would gain, and be proposed, again and again.
+        if outputs is None or (candidate.rival is not None and not is_new):
             self._optimum_is_out &= candidate.rival is None
             return
-        is_new = not (self.archive.points == candidate.point).all(axis=1).any()
         self.record(candidate, outputs, is_new=is_new)
         if is_new:
             self._fit()

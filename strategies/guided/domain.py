@@ -1,7 +1,5 @@
 """The points that the guided search may evaluate."""
 
-import math
-
 import numpy as np
 
 from mulambda.strategies.compiled import Matrix, Vector
@@ -22,7 +20,6 @@ class Domain:
         self.categories = np.flatnonzero(task.categories)
         self.numeric = numeric = np.flatnonzero(~task.categories)
         self.choices = (task.upper[self.categories] + 1).astype(int)  # of each category
-        self.size = math.inf if self.reals.any() else math.prod(self.upper - self.lower + 1)
         if len(numeric):
             origin, kinds = np.zeros(len(numeric)), INTEGER * task.integers[numeric]
             ends = (self.lower[numeric], self.upper[numeric])

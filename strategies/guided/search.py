@@ -23,6 +23,7 @@ WIDER = 2.0  # the first steps, where no start says where to look
 _TRIES = 4  # descents in a row that gain nothing, after which a run without a budget ends
 _TRIES_FOR_FEASIBILITY = 10
 _MOST_NEIGHBOURS = 100
+_RUNAWAY = 1e30  # times the first steps: a descent that breaks down there has diverged
 _REPEATS_SKIPPED = 30  # known points in a row, after which a descent has nothing left to find
 
 
@@ -38,13 +39,16 @@ class GuidedSearch(Proposer):
         space = start.space
         free = start.box.free
         self._task = task
+        self._space = space
+        self._free = free
+        self._point_count = space.size
         self._batch = settings.batch
         self._open_ended = start.open_ended
         self._domain = domain = Domain(task, space.polytope and space.polytope.over(free))
         self._known_values = space.polytope.value_count if space.polytope else 0
         self._size = settings.lambda_ or 6 + int(4.5 * math.log(task.n))
         self._out: dict[int, tuple[Descent, Candidate]] = {}  # by number
-        self._seen: dict[bytes, Vector | None] = {}  # in a finite space: results, or None if out
+        self._seen: dict[bytes, Vector | None] = {}  # by `_key`: results, or None if out
         self._surrounded: set[bytes] = set()  # discrete parts whose neighbours were tried
         self._visited: deque[Vector] = deque(maxlen=64)  # where descents began and ended
         self.best_reason = StopReason.STAGNATION  # why the best descent ended
@@ -144,13 +148,13 @@ class GuidedSearch(Proposer):
         self._given = deque(given for given in self._given if (given != point).any())
         with one_blas_thread, np.errstate(all="ignore"):
             descent.add(point, outputs)
-        self._remember(point, outputs)
+        self._seen[self._key(point)] = outputs
         self._note_convergence()
 
     def take_other_point(self, number: int, point: Vector) -> None:
         descent, asked = self._out[number]
         if (point != asked.point).any():
-            self._seen.pop((asked.point + 0.0).tobytes(), None)
+            self._seen.pop(self._key(asked.point), None)
             self._out[number] = (
                 descent,
                 dataclasses.replace(asked, point=point, drawn=point, is_given=True),
@@ -167,10 +171,10 @@ class GuidedSearch(Proposer):
         self._descent.progress.excuse_stall()
 
     def _next_candidate(self) -> Candidate | None:
-        """The next point. In a finite space, one that is known takes its result from memory."""
+        """The next new point. One that was proposed before takes its result from memory."""
         domain = self._domain
         for attempt in range(10 * _REPEATS_SKIPPED):
-            if len(self._seen) >= domain.size and not self._noisy:
+            if len(self._seen) >= self._point_count and not self._noisy:
                 self.stop_reason = StopReason.FINISHED
                 self.has_converged = True
             if self.stop_reason:
@@ -179,21 +183,22 @@ class GuidedSearch(Proposer):
             candidate = descent.given(self._given.popleft()) if self._given else descent.propose()
             if attempt > 2 * _REPEATS_SKIPPED:
                 candidate = descent.given(domain.draw(1, self._task.rng)[0])
-            key = (candidate.point + 0.0).tobytes()
+            key = self._key(candidate.point)
             if key not in self._seen or self._noisy:
-                self._remember(candidate.point, None)
+                self._seen[key] = None
                 return candidate
             descent.recall(candidate, self._seen[key])
             if attempt == _REPEATS_SKIPPED and descent.progress.results:
                 self._end_descent(StopReason.FLAT)
         return candidate
 
-    def _remember(self, point: Vector, outputs: Vector | None) -> None:
-        if not self._domain.reals.any():
-            self._seen[(point + 0.0).tobytes()] = outputs
+    def _key(self, point: Vector) -> bytes:
+        x = self._space.lower.copy()  # a fixed variable lies at its bound
+        x[self._free] = point
+        return self._space.key(x)
 
     def _record(self, descent: Descent, candidate: Candidate, outputs: Vector) -> None:
-        self._remember(candidate.point, outputs)
+        self._seen[self._key(candidate.point)] = outputs
         if descent is self._descent:
             descent.record(candidate, outputs)
             self._unlearnt += 1
@@ -204,7 +209,8 @@ class GuidedSearch(Proposer):
         descent.size = max(descent.size, len(self._out) // 2)
         descent.learn()
         distribution = descent.distribution
-        if not np.abs([distribution.mean, distribution.deviations]).max() < 1e300:
+        is_far = distribution.has_collapsed and self.step_size > _RUNAWAY * self.first_step_size
+        if is_far or not np.abs([distribution.mean, distribution.deviations]).max() < 1e300:
             self.stop_reason = StopReason.DIVERGED
         elif distribution.has_collapsed:
             self._end_descent(StopReason.COLLAPSED)

@@ -129,9 +129,9 @@ class NoiseHandler:
         self._lowest_at = 0
         self._looks = 0
         self._has_stalled = False  # noise has hidden all progress
-        counts = np.where(self._kinds == REAL, np.inf, task.space.upper - task.space.lower + 1)
-        points = math.prod(counts[task.space.lower < task.space.upper][:9].tolist())
-        self._due = int(min(_FIRST_CHECK, points))  # before it ends for having seen them all
+        self._due = int(
+            min(_FIRST_CHECK, task.space.size)
+        )  # before it ends for having seen them all
         self._is_known = task.noisy
         if task.noisy:
             self._due = 1

@@ -1,11 +1,12 @@
 """Where a search starts and where it may go, in the objective's own coordinates."""
 
 import dataclasses
+import math
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 
@@ -19,6 +20,15 @@ BOUNDS_MODES: tuple[str, ...] = typing.get_args(BoundsMode)
 MAX_DIMENSION = 100_000
 REAL, INTEGER, CATEGORY = range(3)
 _NO_LIMIT = 1e99
+
+
+class LogScale(Protocol):
+    """A variable that is searched by its logarithm, so that many coordinates give one value."""
+
+    @property
+    def value_count(self) -> float: ...
+    def encode(self, value: Any) -> float: ...
+    def decode(self, coordinate: float) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +52,7 @@ class Space:
     repair: Callable[[Vector], Vector] | None = None  # the user's, which moves every point
     initialise: Callable[[np.random.Generator], Vector] | None = None  # the user's, draws a start
     region: tuple[Vector, Vector] | None = None  # for an optimiser that needs a box: see `fair_box`
+    log_scales: tuple[tuple[int, LogScale], ...] = ()  # each with its variable's index
 
     def __post_init__(self) -> None:
         if self.ranged is None:
@@ -109,6 +120,21 @@ class Space:
     def free_dimension(self) -> int:
         """The number of variables that equal bounds do not fix."""
         return int(np.count_nonzero(self.lower < self.upper))
+
+    @property
+    def size(self) -> float:
+        """The number of different points, which is infinite if a real variable is free."""
+        counts = np.where(self.kinds == REAL, np.inf, self.upper - self.lower + 1)
+        for index, scale in self.log_scales:
+            counts[index] = scale.value_count
+        return float(math.prod(counts[self.lower < self.upper].tolist()))
+
+    def key(self, x: Vector) -> bytes:
+        """A key that is equal for two points of the space if the objective gets the same values."""
+        x = x + 0.0  # a copy, in which −0 is 0
+        for index, scale in self.log_scales:
+            x[index] = scale.encode(scale.decode(float(x[index])))
+        return x.tobytes()
 
     @cached_property
     def start_point(self) -> Vector | None:

@@ -62,6 +62,12 @@ class Variable(Settings):
             return INTEGER if self.ordered else CATEGORY
         return INTEGER if self.step or (self.type == "integer" and not self.log) else REAL
 
+    @property
+    def value_count(self) -> float:
+        """The number of values of a variable on a log scale."""
+        low, high = self.ends()
+        return high - low + 1 if self.type == "integer" else math.inf
+
     def encode(self, value: Any) -> float:
         """The coordinate of a value, which may be text from a file."""
         if self.type == "category":
@@ -210,7 +216,10 @@ class Variables:
         own = [(v.sigma0 or 0) / (v.step or 1) for v in variables]
         steps = np.where(own, own, usual)
         given = np.array([v.sigma0 is not None or v.is_log for v in variables])
-        return Space(lower, upper, first, last, steps, kinds, bounds, steps_given=given)
+        logs = tuple((i, v) for i, v in enumerate(variables) if v.is_log)
+        return Space(
+            lower, upper, first, last, steps, kinds, bounds, steps_given=given, log_scales=logs
+        )
 
 
 def _plain_spec(spec: Any) -> Any:

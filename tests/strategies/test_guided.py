@@ -184,3 +184,32 @@ def test_a_hundred_thousand_constraints_are_modelled_in_groups():
         np.sum, [0.0, 0.0], constraints=lambda x: normals @ x - 1, budget=40, seed=0
     )
     assert result.strategy == "guided" and -np.sqrt(2) - 1e-6 < result.fun < -1.3
+
+
+@pytest.mark.parametrize(
+    "space",
+    [
+        {"a": [1, 5], "b": [1, 2]},
+        {"a": [1, 5], "b": {"type": "integer", "lower": 1, "upper": 8}},
+        {"a": {"type": "log", "lower": 0.3, "upper": 7}, "b": [1, 2]},
+        {name: {"type": "integer", "lower": 1, "upper": 30, "log": True} for name in "ab"},
+    ],
+)
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_an_optimum_on_the_bounds_is_paid_for_once(space, asynchronous):
+    seen = []
+
+    def rising(p):
+        seen.append(tuple(p.values()))
+        return p["a"] + p["b"]
+
+    options = {"detect_noise": False, "asynchronous": asynchronous}
+    result = guided(rising, bounds=space, budget=80, options=options)
+    assert len(seen) == len(set(seen)) == 80
+    assert result.x["b"] == 1
+
+
+def test_a_small_range_of_integers_on_a_log_scale_is_finite():
+    space = {"a": {"type": "integer", "lower": 1, "upper": 6, "log": True}}
+    result = guided(lambda p: p["a"], bounds=space, budget=50, options={"detect_noise": False})
+    assert (result.stop_reason, result.nfev) == ("finished", 6)
