@@ -142,14 +142,14 @@ class TuneSearcher(Searcher):
         try:
             places = self._domains.items()
             return {
-                name: config[name] if name in config else _at(config, at)
-                for name, (at, _) in places
+                name: _as_searched(domain, config[name] if name in config else _at(config, at))
+                for name, (at, domain) in places
             }
         except (KeyError, IndexError, TypeError):
             raise InputError(f"{config} needs a value for each of {list(self._domains)}.") from None
 
     def _config_of(self, point: Mapping[str, Any]) -> Any:
-        values = {at: _quantised(d, point[name]) for name, (at, d) in self._domains.items()}
+        values = {at: _as_configured(d, point[name]) for name, (at, d) in self._domains.items()}
         return _filled(self._space, (), values)
 
 
@@ -198,6 +198,9 @@ def _variable_of(name: str, domain: Any) -> dict[str, Any]:
         lower = float(f"{lower:.14g}")
         upper = float(f"{upper:.14g}")
     upper -= is_whole and step in (None, 1)
+    if step and is_log:  # a log scale takes no step, so the search counts the steps
+        ends = {"lower": round(lower / step), "upper": round(upper / step)}
+        return {"type": "integer", "log": True, **ends}
     variable = {"type": "integer" if is_whole else "real", "lower": lower, "upper": upper}
     return variable | ({"log": True} if is_log else {"step": step})
 
@@ -207,9 +210,20 @@ def _sampler_and_step(domain: Any) -> tuple[Any, Any]:
     return (sampler.get_sampler(), sampler.q) if hasattr(sampler, "q") else (sampler, None)
 
 
-def _quantised(domain: Any, value: Any) -> Any:
-    """A value on a log scale, rounded to Tune's step. On any other, the search has the step."""
+def _log_step(domain: Any) -> Any:
+    """The step of a quantised log range; None for any other domain."""
     sampler, step = _sampler_and_step(domain)
-    if step and isinstance(sampler, sample.LogUniform):
-        return type(value)(float(f"{round(value / step) * step:.14g}"))
-    return value
+    return step if isinstance(sampler, sample.LogUniform) else None
+
+
+def _as_searched(domain: Any, value: Any) -> Any:
+    step = _log_step(domain)
+    return float(f"{value / step:.12g}") if step else value
+
+
+def _as_configured(domain: Any, value: Any) -> Any:
+    if not (step := _log_step(domain)):
+        return value
+    return (
+        int(value * step) if isinstance(domain, sample.Integer) else float(f"{value * step:.14g}")
+    )

@@ -118,3 +118,14 @@ def test_a_finite_space_ends():
 def test_what_it_cannot_search_is_refused(domain, said):
     with pytest.raises(InputError, match=said):
         TuneSearcher().set_search_properties("loss", "min", {"a": domain})
+
+
+def test_a_quantised_log_range_ends_when_its_values_are_tried():
+    space = {"size": tune.qlograndint(16, 128, 16)}
+    options = {"detect_noise": False}
+    searcher = TuneSearcher(
+        space, "loss", "min", seed=0, points_to_evaluate=[{"size": 32}], options=options
+    )
+    configs = configs_of(searcher, 8, lambda config: {"loss": abs(config["size"] - 48)})
+    assert sorted(config["size"] for config in configs) == list(range(16, 129, 16))
+    assert searcher.suggest("last") == searcher.FINISHED
