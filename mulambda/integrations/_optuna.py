@@ -1,19 +1,22 @@
 """A sampler for Optuna."""
 
+import itertools
+import logging
 import math
 import statistics
 import threading
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 from optuna.samplers import BaseSampler, TPESampler
-from optuna.search_space import intersection_search_space
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from mulambda.integrations._suggester import Result, Suggester, check_strategy
 
+_LOG = logging.getLogger("mulambda")
 _SearchSpace = dict[str, BaseDistribution]
 
 
@@ -37,7 +40,8 @@ class OptunaSampler(BaseSampler):
     ) -> None:
         check_strategy(strategy, options)
         self._seed, self._settings = seed, {"strategy": strategy, "options": options}
-        self._independent = independent_sampler or TPESampler(seed=seed)
+        self._independent = independent_sampler
+        self._searched: set[str] = set()  # the parameters of the latest search space
         self._searches: dict[tuple[str, int], _StudySearch] = {}
         self._lock = threading.Lock()
 
@@ -48,11 +52,24 @@ class OptunaSampler(BaseSampler):
         vars(self).update(state, _lock=threading.Lock())
 
     def reseed_rng(self) -> None:
-        self._independent.reseed_rng()  # threads share one search, and so need no seeds
+        if self._independent:  # threads share one search, which so needs no seeds
+            self._independent.reseed_rng()
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> _SearchSpace:
-        shared = intersection_search_space(study.get_trials(deepcopy=False))
-        return {name: each for name, each in shared.items() if not each.single()}
+        complete = study.get_trials(deepcopy=False, states=(TrialState.COMPLETE,))
+        shared = _shared_parameters(complete)
+        latest = {name: _settled_range(complete, name) for name in shared}
+        with self._lock:
+            for name in self._searched.intersection(shared):
+                if latest[name] is None:
+                    _LOG.warning(
+                        "The range of %s has changed. The independent sampler draws it until two "
+                        "trials agree on a new range, and for good if an old range comes back.",
+                        name,
+                    )
+            space = {name: each for name, each in latest.items() if each and not each.single()}
+            self._searched = set(space)
+        return space
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: _SearchSpace
@@ -77,7 +94,8 @@ class OptunaSampler(BaseSampler):
                     **self._settings,
                 )
             search.catch_up(trials)
-            return search.suggest(trial.number)
+            running = [each for each in trials if each.state == TrialState.RUNNING]
+            return search.suggest(trial.number, running)
 
     def sample_independent(
         self,
@@ -87,15 +105,24 @@ class OptunaSampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         self._raise_error_if_multi_objective(study)
-        return self._independent.sample_independent(study, trial, param_name, param_distribution)
+        sampler = self._independent or self._default_sampler(trial, param_name)
+        return sampler.sample_independent(study, trial, param_name, param_distribution)
+
+    def _default_sampler(self, trial: FrozenTrial, name: str) -> BaseSampler:
+        """TPE with a seed for this one draw, which no other process with our seed makes."""
+        if self._seed is None:
+            return TPESampler()
+        return TPESampler(seed=zlib.crc32(ascii((self._seed, trial.number, name)).encode()))
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
-        self._independent.before_trial(study, trial)
+        if self._independent:
+            self._independent.before_trial(study, trial)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        self._independent.after_trial(study, trial, state, values)
+        if self._independent:
+            self._independent.after_trial(study, trial, state, values)
 
 
 class _StudySearch:
@@ -119,11 +146,19 @@ class _StudySearch:
         self.suggester = Suggester(variables, maximize=maximize, known=known, **settings)
         self.suggester.add(known)
 
-    def suggest(self, number: int) -> dict[str, Any]:
-        point = self.suggester.suggest_at_once(number)
-        found = {name: _parameter_of(self._space[name], value) for name, value in point.items()}
-        self._suggested[number] = found
-        return dict(found)
+    def suggest(self, number: int, running: list[FrozenTrial]) -> dict[str, Any]:
+        """A point that no other process is evaluating. If one is, its result will serve."""
+        others = [trial for trial in running if trial.number not in self._suggested]
+        while True:
+            point = self.suggester.suggest_at_once(number)
+            found = {name: _parameter_of(self._space[name], value) for name, value in point.items()}
+            twin = next((trial for trial in others if _has_parameters(trial, found)), None)
+            if twin is None or twin.number == number:
+                self._suggested[number] = found
+                return dict(found)
+            others.remove(twin)
+            self._suggested[twin.number] = found
+            self.suggester.hand_on(number, twin.number)
 
     def catch_up(self, trials: list[FrozenTrial]) -> None:
         """Learn from the trials that have ended, in whichever process."""
@@ -148,7 +183,7 @@ class _StudySearch:
         return [
             ({name: _value_of(each, t.params[name]) for name, each in space}, *self._outcome_of(t))
             for t in trials
-            if all(t.distributions.get(name) == each for name, each in space)
+            if all(name in t.params for name in self._space)
         ]
 
     def _outcome_of(self, trial: FrozenTrial) -> tuple[float, list[float] | None]:
@@ -164,6 +199,25 @@ class _StudySearch:
             return math.nan
         last = trial.intermediate_values[trial.last_step]
         return self._worse(last, statistics.median(self._values or [last]))
+
+
+def _shared_parameters(trials: list[FrozenTrial]) -> list[str]:
+    """The names of the parameters that all of these trials have."""
+    names = sorted(trials[0].distributions) if trials else []
+    return [name for name in names if all(name in trial.distributions for trial in trials)]
+
+
+def _settled_range(trials: list[FrozenTrial], name: str) -> BaseDistribution | None:
+    """A parameter's latest range; None if its range may depend on other parameters."""
+    ranges = [trial.distributions[name] for trial in trials]
+    in_turn = [each for each, _ in itertools.groupby(ranges)]
+    is_settled = len(in_turn) == 1 or ranges[-2] == ranges[-1]
+    return ranges[-1] if is_settled and len(set(in_turn)) == len(in_turn) else None
+
+
+def _has_parameters(trial: FrozenTrial, point: Mapping[str, Any]) -> bool:
+    given = trial.params
+    return all(name in given and _is_same(given[name], value) for name, value in point.items())
 
 
 def _is_same(parameter: Any, other: Any) -> bool:

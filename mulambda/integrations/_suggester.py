@@ -88,6 +88,13 @@ class Suggester:
                 warnings.filterwarnings("ignore", "The best point was added")
                 optimizer.tell(trial, value, constraints)
 
+    def hand_on(self, key: Hashable, other: Hashable) -> None:
+        """Expect a suggestion's result under another key."""
+        if key in self._drawn:
+            self._drawn[other] = self._drawn.pop(key)
+        else:
+            self._trials[other] = self._trials.pop(key)
+
     def take_back(self, key: Hashable) -> None:
         """Keep a suggestion that was not evaluated, for the next to ask."""
         self._drawn.pop(key, None)

@@ -142,3 +142,42 @@ def test_each_of_hyperbands_brackets_keeps_its_search():
     with mock.patch.object(_optuna, "_StudySearch", wraps=_optuna._StudySearch) as made:
         study.optimize(objective, 90)
     assert made.call_count <= 4 and study.best_value < 1e-3
+
+
+def bowl(reach):
+    return lambda trial: sum((trial.suggest_float(name, -reach, reach) - 1) ** 2 for name in "xyz")
+
+
+@pytest.mark.parametrize("reach", [2, 20])
+def test_the_search_goes_on_within_a_changed_range(reach, caplog):
+    study = optuna.create_study(sampler=OptunaSampler(seed=0))
+    study.optimize(bowl(5), 4)
+    study.optimize(bowl(reach), 30)
+    assert study.best_value < 1e-6
+    assert "The range of x has changed" in caplog.text
+
+
+def test_a_range_that_depends_on_another_parameter_is_left_to_the_independent_sampler():
+    def nested(trial):
+        return trial.suggest_float("inner", 0, 1 + trial.number % 4 // 2) + trial.suggest_float(
+            "outer", 0, 1
+        )
+
+    study = optuna.create_study(sampler=(sampler := OptunaSampler(seed=0)))
+    study.optimize(nested, 8)
+    assert list(sampler.infer_relative_search_space(study, study.trials[-1])) == ["outer"]
+
+
+@pytest.mark.parametrize("earlier", [0, 12])
+def test_processes_that_share_a_seed_evaluate_different_points(earlier):
+    storage = optuna.storages.InMemoryStorage()
+    first = optuna.create_study(
+        storage=storage, study_name="s", sampler=optuna.samplers.RandomSampler(0)
+    )
+    first.optimize(lambda trial: sum(trial.suggest_float(name, 0, 1) for name in "ab"), earlier)
+    points = set()
+    for _ in range(6):
+        study = optuna.load_study(study_name="s", storage=storage, sampler=OptunaSampler(seed=1))
+        trial = study.ask()
+        points.add(tuple(trial.suggest_float(name, 0, 1) for name in "ab"))
+    assert len(points) == 6
