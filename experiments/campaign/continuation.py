@@ -1,6 +1,7 @@
 """Whether a slow run goes on under new settings, so that only its further evaluations are paid."""
 
 import contextlib
+import dataclasses
 import math
 import shutil
 from collections import Counter, defaultdict
@@ -10,15 +11,18 @@ from typing import Any, Literal
 
 from mulambda.experiments.config.keys import section_of
 from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.studies import identity_without_stop
 from mulambda.platform.folder.campaign import CampaignFolder
-from mulambda.platform.folder.journal import read_history, read_points
-from mulambda.platform.folder.lines import to_json
+from mulambda.platform.folder.journal import JournalEntry, read_history, read_points
+from mulambda.platform.folder.lines import JsonLinesReader, replacing, to_json
 from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.search.noise import shows_noise
 
 # "replay": the run goes on from its journal. "beyond": it is the same run, but the new stop rules
 # would have ended it sooner. "fresh": it is another run.
 Continuation = Literal["replay", "beyond", "fresh"]
 
+_SHOWN_BY_JOURNAL = ("stop.evaluations", "stop.target", "stop.seconds")
 _COUNTS = ("stop.generations", "stop.stagnation")  # neither can exceed the number of results
 
 
@@ -55,34 +59,38 @@ def differences(old: Cell, new: Cell, free: Collection[str] = ()) -> list[str]:
 def find_successors(
     folder: CampaignFolder, earlier: Sequence[Cell], added: Collection[Cell]
 ) -> dict[str, Cell]:
-    """By each earlier cell's id, the added cell in which all of its runs go on.
+    """By each open cell's id, the added cell in which all of its runs go on.
 
     It is empty unless the two match one for one.
     """
     successors = {}
-    for new, alike in _with_alike_cells(added, earlier):
-        if len(alike) != 1 or not changed_keys(old := alike[0], new):
+    for new, alike in with_alike_cells(added, earlier):
+        if len(alike) != 1 or not changed_keys(old := alike[0], new) or old.closed:
             return {}
         if all(continuation(folder, old, new, run) == "replay" for run in range(old.runs)):
             successors[old.id] = new
-    return successors if len(successors) == len(earlier) == len(added) else {}
+    count = sum(not cell.closed for cell in earlier)
+    return successors if len(successors) == count == len(added) else {}
 
 
 def share_journals(
     folder: CampaignFolder, earlier: Sequence[Cell], added: Collection[Cell]
 ) -> Counter[Continuation]:
-    """Begin each added run with the longest journal that it can go on from.
+    """Begin each added run with the longest journal that it can go on from, as far as it may go.
 
     The counts are of the added runs that have some earlier form.
     """
     counts = Counter[Continuation]()
-    for new, alike in _with_alike_cells(added, earlier):
+    for new, alike in with_alike_cells(added, earlier):
         for run in range(new.runs if alike else 0):
-            begun = [old for old in alike if folder.journal_path(old.id, run).exists()]
-            begun.sort(key=lambda old: -folder.journal_path(old.id, run).stat().st_size)
-            donors = (old for old in begun if continuation(folder, old, new, run) == "replay")
+            paths = {old.id: folder.journal_path(old.id, run) for old in alike}
+            begun = [old for old in alike if old.code == new.code and paths[old.id].exists()]
+            begun.sort(key=lambda old: -paths[old.id].stat().st_size)
+            donors = (old for old in begun if _can_be_cut(folder, old, new, run))
             if donor := next(donors, None):
                 hand_over(folder, donor, new, run)
+                if continuation(folder, donor, new, run) == "beyond":
+                    _cut_at_stop(folder.journal_path(new.id, run), new)
             if begun:
                 counts["replay" if donor else "beyond"] += 1
     return counts
@@ -97,17 +105,41 @@ def hand_over(folder: CampaignFolder, old: Cell, new: Cell, run: int) -> None:
             call.with_name(new.id + call.name.removeprefix(old.id)).symlink_to(call.name)
 
 
+def _can_be_cut(folder: CampaignFolder, old: Cell, new: Cell, run: int) -> bool:
+    """Whether a journal shows where the new stop rules would have ended its run, if they would."""
+    shown = {key: old.value(key) for key in _SHOWN_BY_JOURNAL}
+    others = dataclasses.replace(new, settings=new.settings | shown)
+    return continuation(folder, old, others, run, ["search.find_scale"]) == "replay"
+
+
+def _cut_at_stop(journal: Path, cell: Cell) -> None:
+    """End a journal with the result at which a cell's budget, target or time is reached."""
+    budget = cell.value("stop.evaluations") or math.inf
+    seconds = cell.value("stop.seconds") or math.inf
+    is_noisy = shows_noise(entry.observation for entry in read_points(journal))
+    target = math.nan if is_noisy else cell.sign * cell.target
+    reader = JsonLinesReader(journal)
+    paid = 0
+    with replacing(journal) as file:
+        for text in reader.new_texts():
+            file.write(text)
+            entry = JournalEntry.from_line(line) if "x" in (line := reader.parse(text)) else None
+            if entry and entry.is_result and not entry.late:
+                paid += 1
+                if paid >= budget or entry.seconds > seconds or entry.evaluation.ends_run(target):
+                    break
+
+
 def evaluations_paid(journal: Path) -> int:
     """The evaluations in a journal that count against the budget."""
-    entries = (entry for entry in read_points(journal) if entry.trial is not None)
-    return sum(not (entry.evaluation.refused or entry.late) for entry in entries)
+    return sum(entry.is_result and not entry.late for entry in read_points(journal))
 
 
 def _would_have_stopped(rule: str, old: Cell, new: Cell, journal: Path) -> bool:
     """Whether a stop rule's new value would have ended a run before its journal's end."""
     before = old.value(rule)
     now = new.value(rule)
-    if now is None:
+    if now is None or rule == "stop.errors_in_a_row":
         return False
     if rule == "stop.evaluations":
         return bool(evaluations_paid(journal) > now)
@@ -123,28 +155,22 @@ def _would_have_stopped(rule: str, old: Cell, new: Cell, journal: Path) -> bool:
     return before is None or bool(now > before)
 
 
-def _with_alike_cells(
+def with_alike_cells(
     added: Iterable[Cell], earlier: Iterable[Cell]
 ) -> Iterator[tuple[Cell, list[Cell]]]:
     """Each added cell, with the earlier slow cells from which it has no `differences`."""
     groups = defaultdict(list)  # so that a large sweep is not compared pair by pair
     for cell in earlier:
         if cell.slow:
-            groups[_rough_identity(cell)].append(cell)
+            groups[identity_without_stop(cell)].append(cell)
     for new in added:
-        group = groups.get(_rough_identity(new), ())
+        group = groups.get(identity_without_stop(new), ())
         yield new, [old for old in group if not differences(old, new)]
 
 
 def _is_open_ended(cell: Cell) -> bool:
     rules = {key: cell.value(f"stop.{key}") for key in StopSettings.keys()}
     return StopSettings.model_construct(**rules).open_ended
-
-
-def _rough_identity(cell: Cell) -> str:
-    """A key that is equal for any two cells without `differences`."""
-    stop = (key for key in cell.settings if section_of(key) == "stop")
-    return cell.identity_without(*stop, "search.find_scale")
 
 
 def _differs(key: str, old: Any, new: Any) -> bool:

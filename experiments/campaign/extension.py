@@ -1,11 +1,11 @@
 """Adding runs and cells to a campaign that exists."""
 
-import dataclasses
-import logging
+import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from mulambda.experiments.campaign.continuation import find_successors, hand_over, share_journals
+from mulambda.experiments.campaign.adding import add_cells
+from mulambda.experiments.campaign.joining import Change, trust_earlier_code
 from mulambda.experiments.config.compose import extend_recipe
 from mulambda.experiments.config.keys import (
     GROUPS,
@@ -13,6 +13,7 @@ from mulambda.experiments.config.keys import (
     PROGRAM_FILES,
     WHOLE_CAMPAIGN,
     Flat,
+    key_of,
     section_of,
 )
 from mulambda.experiments.config.layers import REMOVED
@@ -28,9 +29,7 @@ from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.platform.objectives.reference import begin_afresh
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import parse_settings
-from mulambda.strategies.common.words import counted
 
-_LOG = logging.getLogger("mulambda")
 # These change how the calls that remain are made, and so add no cells.
 FAILURE_KEYS = ("problem.on_error", "problem.timeout", "problem.retries")
 
@@ -42,6 +41,9 @@ def extend_manifest(
     begin_afresh()
     load_plugins(manifest.settings.get("plugins"))
     before = Recipe(**manifest.recipe)
+    is_trusted = any(_names_own_folder(text, folder) for text in overrides)
+    overrides = [text for text in overrides if not _names_own_folder(text, folder)]
+    held = {cell.id for cell in manifest.cells}
     recipe, keys = extend_recipe(before, overrides, folders) if overrides else (before, [])
     sections = set(map(section_of, keys)) & set(WHOLE_CAMPAIGN)
     now = recipe.whole_campaign(CellValidator().defaults, sections) if sections else {}
@@ -59,28 +61,37 @@ def extend_manifest(
             recipe.folder = str(Path.cwd())
         with recipe.in_original_folder():
             added = make_plan(recipe)
-            earlier = list(_as_resolved_today(manifest))
+            earlier = dict(_as_resolved_today(manifest))
         plan.notes = added.notes
-        new = _cells_not_among(earlier, manifest, added)
-        plan.cell_specs = {cell.id: added.cell_specs[cell.id] for cell in new}
-        if replace_cells(folder, manifest, find_successors(folder, earlier, added.cells.values())):
+        is_sweep = any(key in before.axes | recipe.axes for key in changed)
+        change = Change(changed, is_sweep, is_trusted)
+        outcome = add_cells(folder, manifest, added, change, earlier)
+        ids = {cell.id for cell in manifest.cells}
+        plan.cell_specs = {key: added.cell_specs[key] for key in added.cells.keys() & ids - held}
+        if outcome == "replaced":
             changed = []  # the campaign has no more variants or rows than before
-        else:
-            _add_cells(folder, manifest, earlier, new)
-        for key in changed:
+        for key in changed if outcome == "added" else ():
             _keep_earlier_values(recipe, before, key)
         manifest.given = list(dict.fromkeys([*manifest.given, *recipe.given()]))
         settings = [key for key in changed if key in manifest.given]
         columns = [key for key in settings if section_of(key) != "suite" and key != "problem"]
         manifest.swept = list(dict.fromkeys([*manifest.swept, *columns]))
+    elif is_trusted:
+        trust_earlier_code(manifest.cells)
     if "runs" in keys:
         runs = parse_settings(CellSettings, {"runs": typed.get("runs")}, "").runs or 0
-        for cell in manifest.cells:
+        for cell in manifest.open_cells:
             cell.runs = max(cell.runs, runs)
     manifest.recipe = vars(recipe)
     plan.cells = {cell.id: cell for cell in manifest.cells}
     plan.check_size()
     return plan
+
+
+def _names_own_folder(override: str, folder: CampaignFolder) -> bool:
+    """Whether it is problem.known=DIR, which says once that the folder's results still hold."""
+    path = Path(override.partition("=")[2].strip("'\"")).expanduser()
+    return key_of(override) == "problem.known" and path.resolve() == folder.path.resolve()
 
 
 def _amend_error_policy(manifest: Manifest, given: Flat) -> None:
@@ -91,49 +102,12 @@ def _amend_error_policy(manifest: Manifest, given: Flat) -> None:
         cell.settings |= {key: getattr(policy, key.partition(".")[2]) for key in given}
 
 
-def replace_cells(folder: CampaignFolder, manifest: Manifest, successors: dict[str, Cell]) -> bool:
-    """Put the successors in the place of the campaign's cells, if each of those has one."""
-    if len(successors) < len(manifest.cells):
-        return False
-    for place, old in enumerate(manifest.cells):
-        manifest.cells[place] = new = successors[old.id].in_place_of(old)
-        for run in range(old.runs):
-            hand_over(folder, old, new, run)
-    _LOG.warning("The runs go on under the new stop rules, from the evaluations that they have.")
-    return True
-
-
-def _add_cells(
-    folder: CampaignFolder, manifest: Manifest, earlier: list[Cell], new: list[Cell]
-) -> None:
-    """Add cells beside the campaign's. A run that only goes further begins with the old results."""
-    counts = share_journals(folder, earlier, new)
-    if counts["replay"]:
-        _LOG.warning("Going on from earlier evaluations: %s.", counted(counts["replay"], "new run"))
-    if counts["beyond"]:
-        _LOG.warning(
-            "Beginning afresh, since the earlier evaluations cannot be replayed under the new stop "
-            "rules: %s.",
-            counted(counts["beyond"], "new run"),
-        )
-    manifest.cells += new
-
-
-def _cells_not_among(earlier: list[Cell], manifest: Manifest, plan: Plan) -> list[Cell]:
-    known = {cell.id for cell in manifest.cells}
-    known |= {Cell.of(cell.settings, 0).id for cell in earlier}
-    return [cell for cell in plan.cells.values() if cell.id not in known]
-
-
-def _as_resolved_today(manifest: Manifest) -> Iterator[Cell]:
-    """A campaign's cells with what their settings resolve to now, since a version may add keys."""
+def _as_resolved_today(manifest: Manifest) -> Iterator[tuple[str, Flat]]:
+    """Each cell's id with what its settings resolve to now, since a version may add keys."""
     validator = CellValidator()
     for cell in manifest.cells:
-        try:
-            today = Cell.of(validator.validate_saved(cell).effective(), 0)
-        except InputError:  # its files are gone, so no new cell can equal it
-            continue
-        yield dataclasses.replace(cell, settings=today.settings)
+        with contextlib.suppress(InputError):  # its files have changed, or are gone
+            yield cell.id, Cell.of(validator.validate_saved(cell).effective(), 0).settings
 
 
 def _keep_earlier_values(recipe: Recipe, before: Recipe, key: str) -> None:

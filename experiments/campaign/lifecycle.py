@@ -7,8 +7,10 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from mulambda.experiments.campaign.continuation import find_successors
-from mulambda.experiments.campaign.extension import extend_manifest, replace_cells
+from mulambda.experiments.campaign.adding import add_cells, replace_cells
+from mulambda.experiments.campaign.continuation import changed_keys, find_successors
+from mulambda.experiments.campaign.extension import extend_manifest
+from mulambda.experiments.campaign.joining import Change
 from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.campaign.manifests import (
     check_baseline,
@@ -19,7 +21,9 @@ from mulambda.experiments.campaign.manifests import (
     settings_to_save,
     write_manifest_and_config,
 )
+from mulambda.experiments.campaign.retrying import withdraw_failed_calls
 from mulambda.experiments.campaign.runner import CampaignRunner
+from mulambda.experiments.config.keys import section_of
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.outputs import Outputs
@@ -29,6 +33,7 @@ from mulambda.experiments.planning.disk import disk_notes
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import Plan, make_plan
 from mulambda.experiments.planning.validation import CellValidator
+from mulambda.experiments.problems.known import objective_identity
 from mulambda.experiments.results.merging import Merger
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.cluster.pools import Cluster
@@ -75,9 +80,7 @@ class OpenCampaign:
 
 
 @contextlib.contextmanager
-def begin_campaign(
-    plan: Plan, command: str, checksums: Sequence[list[str]] = ()
-) -> Iterator[OpenCampaign]:
+def begin_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
     """Open a new campaign; with `resume=true`, the one in its folder if that is the same."""
     if is_tracked(plan.settings) and importlib.util.find_spec("mlflow") is None:
         raise InputError("MLflow is not installed: pip install mlflow, or set tracking=none.")
@@ -86,7 +89,6 @@ def begin_campaign(
             yield campaign
         return
     manifest = new_manifest(plan, command)
-    manifest.checksums += checksums
     folder = CampaignFolder.create(plan.settings.output, manifest.name)
     with folder.locked():
         folder.refuse_if_used()  # two commands may have named one output at once
@@ -103,7 +105,7 @@ def _same_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
         kept = {key: manifest.recipe[key] for key in ("defaults", "model_rule")}
         again = make_plan(dataclasses.replace(plan.recipe, **kept))
         successors = find_successors(folder, manifest.cells, again.cells.values())
-        if replace_cells(folder, manifest, successors):
+        if replace_cells(folder, manifest, successors) or _moves_on(folder, manifest, again):
             manifest.recipe = vars(again.recipe)
         held = {cell.id: cell for cell in manifest.cells}
         if not again.cells.keys() <= held.keys():
@@ -114,6 +116,22 @@ def _same_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
         cells = {cell.id: cell for cell in manifest.cells}
         changed = Plan(Recipe(**manifest.recipe), plan.settings, cells)
         yield go_on(folder, manifest, changed, command)
+
+
+def _moves_on(folder: CampaignFolder, manifest: Manifest, plan: Plan) -> bool:
+    """Go on with a single run of the user's problem, if the plan asks another question of that."""
+    old, *others = manifest.open_cells
+    new, *more = plan.cells.values()
+    is_single = not (others or more) and old.runs == new.runs == 1 and old.slow and new.slow
+    is_same = objective_identity(old.settings) == objective_identity(new.settings)
+    keys = changed_keys(old, new)
+    if not (is_single and is_same and old.user_defined) or "seed" in keys:
+        return False
+    if not any(Change([key]).keeps_the_variant for key in keys if section_of(key) != "stop"):
+        return False
+    add_cells(folder, manifest, plan, Change(keys))
+    manifest.given = list(dict.fromkeys([*manifest.given, *plan.recipe.given()]))
+    return True
 
 
 def _check_that_it_began_the_campaign(
@@ -178,7 +196,12 @@ def _naming_a_moved_project(manifest: Manifest, folder: CampaignFolder) -> Itera
 
 @contextlib.contextmanager
 def resume_campaign(
-    path: Path, overrides: Sequence[str], folders: Sequence[Path], command: str
+    path: Path,
+    overrides: Sequence[str],
+    folders: Sequence[Path],
+    command: str,
+    *,
+    retry_failed: bool = False,
 ) -> Iterator[OpenCampaign]:
     """Open an existing campaign for more work.
 
@@ -189,6 +212,8 @@ def resume_campaign(
     with folder.locked():
         manifest = Manifest.read(folder)
         if any(cell.problem == CALLABLE for cell in manifest.cells):
+            if retry_failed:
+                withdraw_failed_calls(folder, manifest)
             raise InputError(f"{folder.path} was begun by `mulambda.minimize`: call that again.")
         for saved, file in Recipe(**manifest.recipe).files.items():
             if Path(file).is_file() and checksum(Path(file)) != saved:
@@ -199,6 +224,8 @@ def resume_campaign(
                 )
         with _naming_a_moved_project(manifest, folder):
             plan = extend_manifest(folder, manifest, overrides, folders)
+        if retry_failed:
+            withdraw_failed_calls(folder, manifest)
         yield go_on(folder, manifest, plan, command if overrides else "")
 
 

@@ -13,9 +13,11 @@ from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.manifest import Manifest, library_versions, without_passwords
 from mulambda.experiments.planning.plan import Plan
+from mulambda.experiments.problems.problem import Problem
 from mulambda.experiments.results.comparison import find_baseline
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.lines import write_atomically
+from mulambda.platform.objectives.fingerprint import data_digest
 from mulambda.platform.objectives.imports import with_imports
 from mulambda.platform.objectives.user_modules import checksum
 from mulambda.platform.system.versions import checked_out_commit
@@ -56,27 +58,43 @@ def is_tracked(settings: CampaignSettings) -> bool:
     return settings.tracking.name != "none"
 
 
+def code_version(manifest: Manifest, problem: Problem) -> str:
+    """A checksum of whatever differs from the campaign's first code; empty if nothing does."""
+    first = dict(manifest.checksums)
+    today = problem.checksums.items()
+    changed = sorted((Path(name).name, new) for name, new in today if first.get(name, new) != new)
+    return data_digest(tuple(changed)) if changed else ""
+
+
 def note_checksums(manifest: Manifest, plan: Plan) -> None:
-    """Record the user's files that are new to the campaign, and warn of any that has changed."""
-    problems = {id(cell_spec.problem): cell_spec.problem for cell_spec in plan.cell_specs.values()}
+    """Record the user's code that is new to the campaign, and warn where a run mixes versions."""
     before = dict(manifest.checksums)
-    remedies = dict.fromkeys(
-        with_imports(plugin_files(plan.settings.plugins)), "and use `report --compare`"
-    )
-    for problem in problems.values():
-        remedies |= dict.fromkeys(with_imports(problem.source_files), "with problem.warm_start")
-    for file, remedy in remedies.items():
-        if str(file) not in before:
-            manifest.checksums.append([str(file), checksum(file)])
-        elif before[str(file)] != checksum(file):
-            if file.name not in manifest.changed_files:
-                manifest.changed_files.append(file.name)
-            _LOG.warning(
-                "%s has changed since the campaign began. Earlier values are kept as they are: "
-                "if it now gives others, start a new campaign %s.",
-                file,
-                remedy,
-            )
+    plugins = {
+        str(file): checksum(file) for file in with_imports(plugin_files(plan.settings.plugins))
+    }
+    today = dict(plugins)
+    remedies = dict.fromkeys(plugins, "and use `report --compare`")
+    codes = {cell.id: cell.code for cell in manifest.cells}
+    problems = {
+        (id(s.problem), codes.get(key, "")): s.problem for key, s in plan.cell_specs.items()
+    }
+    for (_, code), problem in problems.items():
+        today |= problem.checksums
+        if code_version(manifest, problem) != code:
+            remedies |= dict.fromkeys(problem.checksums, "with problem.warm_start")
+    for name, found in today.items():
+        if name not in before:
+            manifest.checksums.append([name, found])
+        elif before[name] != found:
+            if Path(name).name not in manifest.changed_files:
+                manifest.changed_files.append(Path(name).name)
+            if name in remedies:
+                _LOG.warning(
+                    "%s has changed since the campaign began. Earlier values are kept as they "
+                    "are: if it now gives others, start a new campaign %s.",
+                    name,
+                    remedies[name],
+                )
 
 
 def note_versions(manifest: Manifest, plan: Plan) -> None:

@@ -14,10 +14,12 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from mulambda.experiments.campaign.head_start import HeadStart, suits_the_driver
+from mulambda.experiments.campaign.known_to_run import with_shared_results
 from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.config.plugins import plugin_locations
 from mulambda.experiments.outputs.evaluations import LiveEvaluations
 from mulambda.experiments.planning.cell_spec import CellSpec, run_record
+from mulambda.experiments.planning.studies import in_turns
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.cluster.task_server import WorkerSetup
@@ -56,11 +58,12 @@ class CampaignRunner:
         self._progress = progress
         self._cells = {cell.id: cell for cell in results.cells}
         self._left = +Counter({cell.id: results.count_unfinished(cell) for cell in results.cells})
-        self._done = sum(cell.runs for cell in results.cells) - self._left.total()
+        self._done = sum(cell.runs for cell in results.manifest.open_cells) - self._left.total()
         self._active: dict[RunKey, tuple[ParallelRun, Journal | None]] = {}
         self._workers: Workers = InlineWorkers()
         self._tried: dict[str, int] = {}  # each cell's last run of the head start, failed or not
         self._shown_programs: set[str] = set()  # those whose outputs were shown as they were read
+        self._shown_known: set[str] = set()  # cells
 
     def run(self, cluster: Cluster, plugins: list[str]) -> None:
         self._evaluations = LiveEvaluations(self._results, self._folder.path)
@@ -76,8 +79,10 @@ class CampaignRunner:
                 with cluster.workers(resources, setup, most, self._folder) as workers:
                     _warn_of_shortage(cell_specs, workers)
                     with _single_threaded_blas(cell_specs, workers):
-                        self._workers, jobs = workers, self._jobs(workers, cell_specs)
-                        dispatch(workers, jobs, self._report_progress, self._note_task)
+                        self._workers = workers
+                        for turn in in_turns(map(self._cells.__getitem__, cell_specs)):
+                            jobs = self._jobs(workers, {c.id: cell_specs[c.id] for c in turn})
+                            dispatch(workers, jobs, self._report_progress, self._note_task)
         finally:
             self._progress.stop()
             for _, journal in self._active.values():
@@ -137,12 +142,24 @@ class CampaignRunner:
             except Exception as error:  # a plugin's
                 self._save_failure(item, describe_error(error))
             else:
-                yield self._parallel_run(workers, item, spec)
+                yield self._parallel_run(workers, item, self._with_known(item, spec))
+
+    def _with_known(self, item: RunKey, spec: RunSpec) -> RunSpec:
+        """A run with all that its study knows by now. A cell's first run says how much that is."""
+        cell = self._cells[item[0]]
+        spec, taken = with_shared_results(
+            self._results, cell, self._cell_specs[cell.id], item[1], spec
+        )
+        if str(taken) and cell.id not in self._shown_known:
+            self._shown_known.add(cell.id)
+            _LOG.warning("%s", taken)
+        return spec
 
     def _parallel_run(self, workers: Workers, item: RunKey, spec: RunSpec) -> ParallelRun:
         journal = self._open_journal(item) if self._cell_specs[item[0]].slow else None
 
         def keep(result: RunResult) -> None:
+            result.known = len(spec.task.known)
             if journal:
                 journal.close()
             self._report_progress()

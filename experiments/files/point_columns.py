@@ -27,6 +27,7 @@ class PointColumns:
     feasible: int | None = None  # a verdict, for limits that the outputs do not cover
     status: int | None = None
     steps: int | None = None  # see `Export.steps`
+    export: Export = PLAIN
 
     def described(self, sheet: Sheet) -> str:
         """Which column became what, for the user to check."""
@@ -92,7 +93,19 @@ def find_columns(
         feasible=_other_column(sheet, taken, "feasible", "is_feasible") if has_verdict else None,
         status=status,
         steps=sheet.column(export.steps) if export.steps else None,
+        export=export,
     )
+
+
+def variables_in(sheet: Sheet, names: Sequence[str]) -> dict[str, int]:
+    """The columns of those variables that the sheet has, and of any others that it marks so."""
+    headings = list(map(normal_heading, sheet.header))
+    export = export_of(set(headings))
+    found = {name: c for name in names if (c := _variable_column(sheet, export, name)) is not None}
+    marked = [c for c in range(len(headings)) if _has_prefix(sheet, c, export.variable)]
+    if export is OWN:
+        marked = list(range(headings.index("trial") + 1, headings.index("value")))
+    return found | {sheet.header[c]: c for c in marked if c not in found.values()}
 
 
 def _by_place(sheet: Sheet, names: Sequence[str]) -> PointColumns:

@@ -11,7 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mulambda.experiments.files.point_columns import PointColumns, find_columns, is_header_of_points
+from mulambda.experiments.files.exports import OWN
+from mulambda.experiments.files.point_columns import (
+    PointColumns,
+    find_columns,
+    is_header_of_points,
+    variables_in,
+)
 from mulambda.experiments.files.sheet import Sheet, SheetRow, is_missing, read_sheet
 from mulambda.experiments.files.text import to_number
 from mulambda.strategies.common.errors import InputError
@@ -42,25 +48,74 @@ class PointRow:
     outputs: dict[str, float]
     constraints: list[float]  # they hold where they are at most 0
     is_infeasible: bool  # by the table's own verdict
+    error = ""
+
+    @property
+    def named_point(self) -> dict[str, Any]:
+        if isinstance(self.point, dict):
+            return self.point
+        return {f"x{i}": value for i, value in enumerate(self.point, 1)}
 
 
 @dataclass(frozen=True)
 class PointTable:
     rows: list[PointRow]
     has_values: bool
+    names_outputs: bool  # so its column of values is whatever was the objective then
 
 
 def read_point_table(
     path: Path, n: int, variables: Variables | None, outputs: Sequence[str] = ()
 ) -> PointTable:
     """Read the finished rows of a table, and tell the user how. The first output is the value."""
-    by_name = variables.by_name if variables else {f"x{i + 1}": Variable() for i in range(n)}
-    names = list(by_name)
-    texts = {str(choice) for variable in by_name.values() for choice in variable.choices}
-    sheet = read_sheet(path, names, functools.partial(is_header_of_points, names), texts)
-    _drop_default_header(sheet)
+    by_name = _by_name(n, variables)
+    sheet = _sheet_of_points(path, by_name, list(by_name))
+    columns = find_columns(sheet, list(by_name), outputs, is_vector=variables is None)
+    return _finished_rows(sheet, columns, by_name, is_vector=variables is None)
+
+
+def read_result_table(
+    path: Path, n: int, variables: Variables | None, outputs: Sequence[str], contents: str | None
+) -> PointTable:
+    """Read a table whose values will be trusted, so that it must be of this very problem.
+
+    It may lack a variable that says what it `was`.
+    """
+    by_name = _by_name(n, variables)
+    required = [name for name, each in by_name.items() if "was" not in each.model_fields_set]
+    sheet = _sheet_of_points(path, by_name, required or list(by_name), contents)
+    found = variables_in(sheet, list(by_name))
+    names = [name for name in by_name if name in required or name in found]
     columns = find_columns(sheet, names, outputs, is_vector=variables is None)
-    numeric = [c for name, c in columns.variables.items() if _holds_numbers(by_name[name])]
+    for name, column in found.items():
+        if column not in columns.variables.values() and any(r.cells[column] for r in sheet.rows):
+            raise InputError(f"{path} has the variable {name}, which the problem does not have.")
+    problem = sheet.column("problem") if columns.export is OWN else None
+    if problem is not None and len({row.cells[problem] for row in sheet.rows}) > 1:
+        raise InputError(
+            f"{path} has rows of several problems. Keep those of one, or name their campaign."
+        )
+    return _finished_rows(sheet, columns, by_name, is_vector=variables is None)
+
+
+def _by_name(n: int, variables: Variables | None) -> dict[str, Variable]:
+    return variables.by_name if variables else {f"x{i + 1}": Variable() for i in range(n)}
+
+
+def _sheet_of_points(
+    path: Path, by_name: dict[str, Variable], names: list[str], contents: str | None = None
+) -> Sheet:
+    texts = {str(choice) for variable in by_name.values() for choice in variable.choices}
+    sheet = read_sheet(path, names, functools.partial(is_header_of_points, names), texts, contents)
+    _drop_default_header(sheet)
+    return sheet
+
+
+def _finished_rows(
+    sheet: Sheet, columns: PointColumns, by_name: dict[str, Variable], *, is_vector: bool
+) -> PointTable:
+    path = sheet.path
+    numeric = [c for name, c in columns.variables.items() if holds_numbers(by_name[name])]
     results = [*columns.outputs.values(), *columns.constraints]
     results += [] if columns.value is None else [columns.value]
     sheet.learn_decimal_marks([*numeric, *results])
@@ -78,12 +133,12 @@ def read_point_table(
         elif any(_is_blank(row.cells[c], by_name[name]) for name, c in columns.variables.items()):
             passed_over["without a whole point"] += 1
         else:
-            rows.append(_point_row(sheet, row, columns, variables))
+            rows.append(_point_row(sheet, row, columns, by_name, is_vector=is_vector))
     _LOG.warning("%s: read %s, with %s.", path, counted(len(rows), "row"), columns.described(sheet))
     sheet.notes += [f"{counted(count, 'row')} {why}" for why, count in passed_over.items()]
     for note in sheet.notes:
         _LOG.warning("%s: passed over %s.", path, note)
-    return PointTable(rows, columns.value is not None)
+    return PointTable(rows, columns.value is not None, columns.export is OWN)
 
 
 def _drop_default_header(sheet: Sheet) -> None:
@@ -108,7 +163,7 @@ def _drop_units(sheet: Sheet, columns: list[int]) -> None:
         sheet.notes.append(f"line {sheet.rows.pop(0).line} as a row of units")
 
 
-def _holds_numbers(variable: Variable) -> bool:
+def holds_numbers(variable: Variable) -> bool:
     return all(type(choice) in (int, float, type(None)) for choice in variable.choices)
 
 
@@ -128,26 +183,34 @@ def _steps(sheet: Sheet, row: SheetRow, columns: PointColumns) -> float:
 
 
 def _point_row(
-    sheet: Sheet, row: SheetRow, columns: PointColumns, variables: Variables | None
+    sheet: Sheet,
+    row: SheetRow,
+    columns: PointColumns,
+    by_name: dict[str, Variable],
+    *,
+    is_vector: bool,
 ) -> PointRow:
     def result(column: int) -> float:
         truth = _TRUTHS.get(row.cells[column].lower())
         return sheet.number(row, column, finite=False) if truth is None else float(truth)
 
-    point = {}
-    for name, column in columns.variables.items():
-        if variables and (choices := variables.by_name[name].choices):
-            point[name] = _choice(sheet, row, column, choices)
-        else:
-            point[name] = sheet.number(row, column)
+    places = columns.variables.items()
+    point = {name: value_in(sheet, row, column, by_name[name]) for name, column in places}
     verdict = "" if columns.feasible is None else row.cells[columns.feasible].lower()
     return PointRow(
-        point=point if variables else list(point.values()),
+        point=list(point.values()) if is_vector else point,
         value=math.nan if columns.value is None else result(columns.value),
         outputs={name: result(column) for name, column in columns.outputs.items()},
         constraints=[result(column) for column in columns.constraints if row.cells[column]],
         is_infeasible=verdict == "0" or _TRUTHS.get(verdict) is False,
     )
+
+
+def value_in(sheet: Sheet, row: SheetRow, column: int, variable: Variable) -> Any:
+    """A variable's value in one cell of a row."""
+    if variable.choices:
+        return _choice(sheet, row, column, variable.choices)
+    return sheet.number(row, column)
 
 
 def _choice(sheet: Sheet, row: SheetRow, column: int, choices: Sequence[Any]) -> Any:

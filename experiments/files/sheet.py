@@ -112,13 +112,15 @@ def read_sheet(
     names: Sequence[str],
     is_header: Callable[[set[str]], bool] | None = None,
     texts: Collection[str] = (),
+    contents: str | None = None,
 ) -> Sheet:
     """Read a CSV file in any usual dialect, which should have a column for each name.
 
     The header is the line that has the names, or whose headings `is_header` accepts. Failing that,
     it is the line above the first numbers. A line that begins with one of `texts` is no comment.
+    With `contents`, the path is only a name for messages.
     """
-    text = read_text(path)
+    text = read_text(path) if contents is None else contents
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         text = "\n" + text[declared.end() :]
     is_header = is_header or set(map(normal_heading, names)).issubset

@@ -23,6 +23,9 @@ class Cell:
     links: dict[str, str] = field(default_factory=dict)  # the formulas behind some settings
     campaign: str = ""  # old or new, where two are compared
     replaces: list[str] = field(default_factory=list)  # the ids that its runs had before
+    study: str = ""  # the cells of one study share their results
+    closed: bool = False  # its study has moved on, so its runs are not finished or repeated
+    code: str = ""  # a checksum of the user's code, if that is no longer the campaign's first
 
     @classmethod
     def of(cls, settings: Flat, runs: int, name: str = "") -> "Cell":
@@ -37,7 +40,8 @@ class Cell:
     def in_place_of(self, old: "Cell") -> "Cell":
         """This cell as the one that an old cell's runs belong to from now on."""
         replaces = [key for key in (*old.replaces, old.id) if key != self.id]
-        return replace(self, runs=max(self.runs, old.runs), replaces=replaces)
+        runs = max(self.runs, old.runs)
+        return replace(self, runs=runs, replaces=replaces, study=old.study, code=old.code)
 
     def value(self, key: str, default: Any = None) -> Any:
         return lookup(self.settings, key, default)

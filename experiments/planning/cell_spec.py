@@ -1,12 +1,14 @@
 """A cell's validated settings, from which each of its runs is made."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from mulambda.experiments.config.keys import Flat
 from mulambda.experiments.config.schema import with_section_prefix
 from mulambda.experiments.problems.problem import Problem
+from mulambda.experiments.problems.recoding import Recoder, TakenOver
 from mulambda.platform.folder.record import RecordLine, as_record, failed_record
 from mulambda.platform.parallel.in_process import run_serially, run_simulated
 from mulambda.platform.parallel.settings import ParallelSettings
@@ -36,6 +38,7 @@ class CellSpec:
     seed: int
     runs: int
     traces_generations: bool = False
+    passed_over: Counter[str] = dataclasses.field(default_factory=Counter)  # see `TakenOver`
 
     @property
     def choice(self) -> StrategyChoice:
@@ -79,6 +82,14 @@ class CellSpec:
     def self_contained(self) -> bool:
         """Whether a whole run happens on one worker."""
         return self.simulate.name != "none" or (self.parallel.name == "none" and not self.slow)
+
+    def knowing(self, taken: TakenOver) -> "CellSpec":
+        """The cell whose runs all begin with these results."""
+        search = self.search.with_task(known=tuple(taken.observations))
+        return dataclasses.replace(self, search=search, passed_over=taken.passed_over)
+
+    def recoder(self, spec: RunSpec) -> Recoder:
+        return Recoder.of(self.effective(), spec.objective.refuses)
 
     def run_spec(self, run: int, cell: str = "cell", folder: str | None = None) -> RunSpec:
         """The specification of one run, whose randomness follows from the seed and its number."""

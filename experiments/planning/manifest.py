@@ -65,6 +65,10 @@ class Manifest:
             raise InputError(f"{folder.path / MANIFEST} is damaged: {error!r}") from None
         return manifest
 
+    @property
+    def open_cells(self) -> list[Cell]:
+        return [cell for cell in self.cells if not cell.closed]
+
     def write(self, folder: CampaignFolder) -> None:
         described = without_passwords(vars(self) | {"cells": None})
         folder.write_manifest(described | {"cells": [vars(cell) for cell in self.cells]})

@@ -10,6 +10,7 @@ from mulambda.experiments.config.recipe import NO_SAFEGUARDS, ModelRule, Recipe
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.cell_spec import CellSpec
+from mulambda.experiments.planning.studies import group_limit_sweeps
 from mulambda.experiments.planning.validation import CellValidator
 from mulambda.platform.folder.record import MAX_RUNS
 from mulambda.strategies.common.errors import Impossible, InputError
@@ -74,6 +75,7 @@ def make_plan(recipe: Recipe) -> Plan:
     if not plan.cells:
         raise InputError(f"No cell can run: {'; '.join(list(skipped)[:3])}.")
     plan.check_size()
+    group_limit_sweeps(plan.cells.values())
     plan.notes += [f"Skipped {n} cell{'s' * (n > 1)}: {why}." for why, n in skipped.most_common(10)]
     if len(skipped) > 10:
         rest = skipped.most_common()[10:]

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from mulambda.experiments.config.recipe import NO_SAFEGUARDS, ModelRule
 from mulambda.experiments.config.schema import CampaignSettings, CellSettings, with_section_prefix
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.cell_spec import CellSpec, gets_fair_box
+from mulambda.experiments.problems.known import read_known
 from mulambda.experiments.problems.problem import Problem
+from mulambda.experiments.problems.recoding import TakenOver
 from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.platform.folder.lines import to_json
 from mulambda.platform.parallel.settings import ParallelSettings, best_model
@@ -35,6 +38,7 @@ class CellValidator:
     def __init__(self, model_rule: ModelRule = "fastest") -> None:
         self._model_rule = model_rule
         self._problems: dict[str, tuple[Problem, str]] = {}
+        self._known: dict[tuple[int, str], TakenOver] = {}
         self._space = functools.cache(self._make_space)
 
     def validate(self, flat: Flat, problem: Problem | None = None) -> CellSpec:
@@ -57,8 +61,10 @@ class CellValidator:
         may_gain_workers = parallel.name == "async" and simulate.name == "none"
         safeguards = _safeguards_that_matter(safeguards, search, problem, may_gain_workers)
         runs = own.runs or (1 if problem.user_defined else 10)
-        return CellSpec(
-            search.with_task(settings=safeguards), problem, parallel, simulate, own.seed, runs
+        return self._with_known(
+            CellSpec(
+                search.with_task(settings=safeguards), problem, parallel, simulate, own.seed, runs
+            )
         )
 
     def validate_saved(self, cell: Cell) -> CellSpec:
@@ -76,6 +82,17 @@ class CellValidator:
             found |= cell_spec.effective() | {"runs": cell_spec.runs}
         return found
 
+    def _with_known(self, spec: CellSpec) -> CellSpec:
+        """The cell with the results of its `problem.known`."""
+        if (path := getattr(spec.problem, "known", None)) is None:
+            return spec
+        if spec.simulate.name != "none":
+            raise Impossible("a simulation takes no known results")
+        if (key := (id(spec.problem), spec.space.bounds)) not in self._known:
+            recoder = spec.recoder(spec.run_spec(0))
+            self._known[key] = read_known(Path(path), recoder, spec.effective())
+        return spec.knowing(self._known[key])
+
     def _problem(
         self, given: dict[str, Any], problem: Problem | None = None
     ) -> tuple[Problem, str]:
@@ -92,7 +109,7 @@ class CellValidator:
             raise Impossible("integers and categories need their bounds enforced")
         if not np.isfinite([space.lower, space.upper]).any():  # nothing to enforce
             space = dataclasses.replace(space, bounds="none")
-        if known := problem.known:
+        if known := problem.warm_points:
             points = known.usable() if search.skip_failed else known.points
             space = space.starting_from(points, narrow=problem.sigma0 is None)
         if problem.user_defined:
@@ -158,7 +175,7 @@ def _safeguards_that_matter(
         "find_scale": problem.user_defined
         and (space.local_steps is not None or search.stop.open_ended),
         "follow_workers": may_gain_workers and chosen.settings.is_sized_by_workers,
-        "skip_failed": bool(problem.known and problem.known.failed),
+        "skip_failed": bool(problem.warm_points and problem.warm_points.failed),
         "fair_peers": chosen.name == "scipy" or gets_fair_box(chosen, problem, space),
     }
     return safeguards.model_copy(update={key: False for key, does in matter.items() if not does})

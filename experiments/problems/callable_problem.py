@@ -1,5 +1,6 @@
 """The problem of a tracked `minimize`, whose objective exists only in the calling process."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from mulambda.platform.objectives.objective import Objective
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.space.space import Space
 
+CODE = "The objective's code or a constant of it"  # among the checksums, in place of a file
+
 
 class CallableProblem(UserProblem):
     """Any callable. Its settings only describe it, to tell the same call from another."""
@@ -18,20 +21,32 @@ class CallableProblem(UserProblem):
     function: str
     constraints: str | None = None
     args: str | None = None  # their checksum
+    known: str | None = None  # a path, or a DataFrame's checksum
 
-    _later_keys = ("constraints", "args", "folder", "delay")
+    _later_keys = ("constraints", "args", "folder", "delay", "known")
     _objective: Objective = PrivateAttr()
     _caller: CallerState | None = PrivateAttr()
     _folders: tuple[str, ...] = PrivateAttr()
     _files: list[Path] = PrivateAttr()
+    _digests: dict[str, str] = PrivateAttr()
 
     def attach(
-        self, objective: Objective, caller: CallerState | None, folders: Any, files: list[Path]
+        self,
+        objective: Objective,
+        caller: CallerState | None,
+        folders: Any,
+        files: list[Path],
+        digests: dict[str, str],
     ) -> None:
         self._objective = objective
         self._caller = caller
         self._folders = folders
         self._files = files
+        self._digests = digests
+
+    @cached_property
+    def checksums(self) -> dict[str, str]:
+        return self._digests | super().checksums
 
     @property
     def source_files(self) -> list[Path]:

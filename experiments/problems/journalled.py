@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from mulambda.platform.parallel.spec import numbered_across_populations
 from mulambda.strategies.common.objective_errors import POINT_NOTE
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.evaluation import OutputValues
-from mulambda.strategies.space.variables import Variables
+from mulambda.strategies.space.variables import Variable, Variables, numbered_variables
 
 
 @dataclass(slots=True)
@@ -42,6 +43,7 @@ class JournalDecoder:
     is_gap = False
 
     def __init__(self, settings: dict[str, Any]) -> None:
+        self._settings = settings
         self.sign = -1.0 if settings.get("problem.maximize") else 1.0
         self.variables: Variables | None = None
         if named := settings.get("problem.variables"):
@@ -51,12 +53,26 @@ class JournalDecoder:
         )
         self._limited = len(self.named_outputs.constraints({})) if self.named_outputs else 0
 
+    @cached_property
+    def by_name(self) -> dict[str, Variable]:
+        """The variables, also those of a plain vector."""
+        if self.variables:
+            return self.variables.by_name
+        usual = {"dimension": 0, "lower": -math.inf, "upper": math.inf, "integrality": False}
+        given = ((self._settings.get(f"problem.{key}"), default) for key, default in usual.items())
+        values: list[Any] = [default if value is None else value for value, default in given]
+        return numbered_variables(*values)
+
     def user_point(self, x: Vector) -> Any:
         return self.variables.decode(x) if self.variables else x.tolist()
 
     def read(self, path: Path) -> Iterator[EvaluatedPoint]:
         """The points that the objective was called at, in the order of their results."""
         return filter(None, map(self.decode, read_points(path)))
+
+    def results(self, path: Path) -> list[EvaluatedPoint]:
+        """The points whose results count. An error that ended the run is none of those."""
+        return [each for each in self.read(path) if each.entry.is_result]
 
     def decode(self, entry: JournalEntry) -> EvaluatedPoint | None:
         evaluation = entry.evaluation

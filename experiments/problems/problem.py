@@ -10,10 +10,11 @@ from pydantic import BeforeValidator, Field
 
 from mulambda.experiments.problems.warm_start import KnownPoints, read_known_points
 from mulambda.platform.objectives.caller_state import CallerState
+from mulambda.platform.objectives.imports import with_imports
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.reference import FunctionReference
-from mulambda.platform.objectives.user_modules import user_file
+from mulambda.platform.objectives.user_modules import checksum, user_file
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Count, Maybe, Positive, Settings
@@ -109,6 +110,11 @@ class Problem(Settings):
         """The files of the user's code that it names."""
         return [file for each in self.references if (file := user_file(each.module()))]
 
+    @cached_property
+    def checksums(self) -> dict[str, str]:
+        """Those of the user's code, by the paths of its files."""
+        return {str(file): checksum(file) for file in with_imports(self.source_files)}
+
     def caller_state(self) -> CallerState | None:
         """What workers need of this process, if the objective travels as a pickle."""
         return None
@@ -121,10 +127,10 @@ class Problem(Settings):
     @property
     def data(self) -> list[Matrix]:
         """The arrays that the problem has read from files."""
-        return [] if self.known is None else [self.known.points]
+        return [] if self.warm_points is None else [self.warm_points.points]
 
     @cached_property
-    def known(self) -> KnownPoints | None:
+    def warm_points(self) -> KnownPoints | None:
         """The points of a warm start, best first."""
         if self.warm_start is None:
             return None

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from mulambda.experiments.problems.problem import Numbers, Problem
+from mulambda.experiments.problems.problem import AbsolutePath, Numbers, Problem
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.platform.objectives.reference import FunctionReference
@@ -56,13 +56,16 @@ class UserProblem(CallPolicy, Problem):
     initialise: str | None = Field(
         default=None, description="likewise; draws a first point from a NumPy Generator"
     )
+    known: AbsolutePath | None = Field(
+        default=None, description="a campaign folder or a CSV file, whose results are trusted"
+    )
     folder: str | None = Field(
         default=None, description="set for you: where modules and a program's files are found"
     )
 
     function_keys: ClassVar[tuple[str, ...]] = ("feasible", "repair", "initialise")
     # Older campaigns lack these keys, and their cells must keep their identities.
-    _later_keys = ("integrality", "objective", "limits", *function_keys)
+    _later_keys = ("integrality", "objective", "limits", "known", *function_keys)
 
     def unused_keys(self) -> set[str]:
         return set() if self.variables is None else {"lower", "upper", "sigma0", "integrality"}

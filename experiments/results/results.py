@@ -8,7 +8,9 @@ from pathlib import Path
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.manifest import Manifest
+from mulambda.experiments.planning.studies import rivals_of
 from mulambda.experiments.problems.journalled import JournalDecoder
+from mulambda.experiments.results.sharing import take_best_of_study
 from mulambda.experiments.results.summary import CellArrays, CellSummary, summarise
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.cell_index import DONE
@@ -56,7 +58,10 @@ class CampaignResults:
         records = self.records.of(cell.id)
         if not self._may_be_outdated(cell):
             return records
-        return (self.so_far(cell, record) if record.failed else record for record in records)
+        return (
+            self.so_far(cell, record) if record.failed else self._with_study(cell, record)
+            for record in records
+        )
 
     def so_far(self, cell: Cell, record: RunResult) -> RunResult:
         """A failed or empty record, with its journal's best point. A resume may have gone on."""
@@ -66,14 +71,20 @@ class CampaignResults:
             record.take_best(best, JournalDecoder(cell.settings))
             is_noisy = shows_noise(entry.observation for entry in read_points(journal))
             record.warning = "lucky" if is_noisy else ""
+        return self._with_study(cell, record)
+
+    def _with_study(self, cell: Cell, record: RunResult) -> RunResult:
+        if rivals := rivals_of(cell, self.cells):
+            take_best_of_study(record, cell, rivals, self.folder, self.records.record)
         return record
 
     def _may_be_outdated(self, cell: Cell) -> bool:
         """Whether some journal may have gone on beyond its run's record."""
-        return self.records.cells[cell.id].failed > 0 and cell.slow
+        return bool(cell.study) or (self.records.cells[cell.id].failed > 0 and cell.slow)
 
     def failures(self) -> Iterator[tuple[Cell, RunResult]]:
-        return ((c, record) for c in self.cells for record in self.records.of(c.id, failed=True))
+        cells = self.manifest.open_cells
+        return ((c, record) for c in cells for record in self.records.of(c.id, failed=True))
 
     def journals(self, cell: Cell) -> Iterator[tuple[int, Path]]:
         """The journal of each run that has one, finished or not."""
@@ -89,18 +100,18 @@ class CampaignResults:
     def unfinished(self, cell: Cell) -> Iterator[int]:
         """The runs that a resume would do: those missing, and those that failed."""
         index = self.records.cells[cell.id]
-        return (run for run in range(cell.runs) if index.state(run) != DONE)
+        return (run for run in range(0 if cell.closed else cell.runs) if index.state(run) != DONE)
 
     def count_unfinished(self, cell: Cell) -> int:
-        return cell.runs - self.records.cells[cell.id].count_done(cell.runs)
+        return 0 if cell.closed else cell.runs - self.records.cells[cell.id].count_done(cell.runs)
 
     @property
     def missing(self) -> int:
-        return sum(max(0, cell.runs - self.count(cell)) for cell in self.cells)
+        return sum(max(0, cell.runs - self.count(cell)) for cell in self.manifest.open_cells)
 
     @property
     def failed(self) -> int:
-        return sum(self.records.cells[cell.id].failed for cell in self.cells)
+        return sum(self.records.cells[cell.id].failed for cell in self.manifest.open_cells)
 
     def summary(self, cell: Cell) -> CellSummary:
         key = self._key(cell)
@@ -131,7 +142,8 @@ class CampaignResults:
     def _key(self, cell: Cell) -> list[int]:
         key = [self.count(cell), self.records.cells[cell.id].checksum]
         if self._may_be_outdated(cell):
-            key.append(sum(path.stat().st_size for _, path in self.journals(cell)))
+            sources = (cell, *rivals_of(cell, self.cells))
+            key.append(sum(path.stat().st_size for c in sources for _, path in self.journals(c)))
         return key
 
     def _summarise(self, cell: Cell) -> tuple[CellSummary, CellArrays]:

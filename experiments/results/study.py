@@ -21,7 +21,6 @@ from mulambda.platform.runs.status import limits_never_met
 from mulambda.strategies.common.objective_errors import FILES_NOTE
 from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.space.space import CATEGORY
-from mulambda.strategies.space.variables import Variable
 
 _MOST_KEPT, _MOST_NUMBERS = 20_000, 1_000_000  # of the evaluations that figures draw
 _MOST_CAUSES = 200
@@ -47,7 +46,7 @@ class ProblemStudy:
         decoder = JournalDecoder(cells[0].settings)
         self.sign = decoder.sign
         self.named = decoder.named_outputs
-        self.variables = decoder.variables.by_name if decoder.variables else _of_vector(cells[0])
+        self.variables = decoder.by_name
         self.counts = Counter[str]()  # feasible, infeasible, failed and refused
         self._decoder = decoder
         self._history = History()
@@ -62,7 +61,13 @@ class ProblemStudy:
                 self._history.merge(history)
                 if results.records.record(cell.id, run) is None:
                     unfinished.append(results.so_far(cell, RunResult(cell.id, run)))
-        self.best = best_result(itertools.chain(*map(results.of, cells), unfinished), self.sign)
+        records = [*itertools.chain(*map(results.of, cells)), *unfinished]
+        self.best = best_result(records, self.sign)
+        self.known = max((record.known for record in records), default=0)
+
+    @property
+    def is_closed(self) -> bool:
+        return all(cell.closed for cell in self.cells)
 
     @property
     def nearest(self) -> Observation | None:
@@ -163,24 +168,9 @@ def cause_of(error: str) -> str:
 
 
 def studies_of(results: CampaignResults) -> Iterator[ProblemStudy]:
-    """A study of each of the user's own problems, made when it is reached."""
+    """A study of each of the user's own problems, made when it is reached. Closed ones last."""
     cells = defaultdict(list)
-    for cell in (cell for cell in results.cells if cell.user_defined):
+    own = (cell for cell in results.cells if cell.user_defined)
+    for cell in sorted(own, key=lambda cell: cell.closed):
         cells[results.labels.problem[cell.id]].append(cell)
     return (ProblemStudy(label, same, results) for label, same in cells.items())
-
-
-def _of_vector(cell: Cell) -> dict[str, Variable]:
-    def each(key: str, default: float) -> list[float]:
-        given = default if (value := cell.value(f"problem.{key}")) is None else value
-        return list(np.broadcast_to(np.array(given, float), cell.dimension).tolist())
-
-    columns = zip(
-        each("lower", -math.inf), each("upper", math.inf), each("integrality", 0), strict=True
-    )
-    return {
-        f"x{i}": Variable.model_construct(
-            type="integer" if whole else "real", lower=low, upper=high
-        )
-        for i, (low, high, whole) in enumerate(columns, 1)
-    }

@@ -1,12 +1,13 @@
 """The arguments that `minimize` and `optimizer` share, in SciPy's forms and in ours."""
 
+import logging
 import os
 import reprlib
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -24,8 +25,12 @@ from mulambda.strategies.search.search import Search
 from mulambda.strategies.search.task import SearchSettings, SearchTask
 from mulambda.strategies.space.points import UserPoints
 from mulambda.strategies.space.space import BOUNDS_MODES, Space
-from mulambda.strategies.space.variables import Variables
+from mulambda.strategies.space.variables import Variables, numbered_variables
 
+if TYPE_CHECKING:
+    from mulambda.experiments.problems.recoding import TakenOver
+
+_LOG = logging.getLogger("mulambda")
 _FLAG = TypeAdapter(bool)
 
 
@@ -37,6 +42,7 @@ class SearchRequest:
     seed: Seed
     variables: Variables | None
     named_outputs: NamedOutputs | None = None
+    taken_over: "TakenOver | None" = None
     may_be_infeasible = False
     is_gap = False
 
@@ -55,6 +61,10 @@ class SearchRequest:
     @property
     def points(self) -> UserPoints:
         return UserPoints(self.task.space, self.variables)
+
+    def say_what_is_known(self) -> None:
+        if self.taken_over:
+            _LOG.warning("%s", self.taken_over)
 
     def user_point(self, x: Vector) -> Any:
         return self.points.decode(x)
@@ -97,10 +107,10 @@ def parse_request(
             raise InputError("warm_start is the path of a campaign's folder or of a CSV file.")
         from mulambda.experiments.problems.warm_start import read_known_points
 
-        known = read_known_points(
+        warm = read_known_points(
             Path(warm_start), space.dimension, variables, maximised=maximize, outputs=named_outputs
         )
-        space = space.starting_from(known.usable(), narrow=sigma0 is None)
+        space = space.starting_from(warm.usable(), narrow=sigma0 is None)
     problem = ProblemTraits(
         space=SearchSettings().prepare(space),
         maximize=maximize,
@@ -123,6 +133,31 @@ def parse_request(
             )
         search = _kept_within_linear_constraints(search, constraints)
     return SearchRequest(search, _parse_seed(seed), variables, named_outputs)
+
+
+def with_known(
+    request: SearchRequest,
+    known: Any,
+    has_constraints: bool | None = None,
+    refuses: Callable[[Vector], bool] | None = None,
+) -> SearchRequest:
+    """The request with the results of `known=`. The other arguments are those of `Recoder`."""
+    if known is None:
+        return request
+    from mulambda.experiments.problems.known import read_known
+    from mulambda.experiments.problems.recoding import Recoder
+
+    space = request.task.space
+    named = request.variables
+    vector = (space.dimension, space.lower, space.upper, space.kinds)
+    variables = named.by_name if named else numbered_variables(*vector)
+    recoder = Recoder(
+        variables, not named, request.named_outputs, request.sign, has_constraints, refuses
+    )
+    is_path = isinstance(known, str | os.PathLike)
+    taken = read_known(Path(known).expanduser() if is_path else known, recoder)
+    search = request.search.with_task(known=tuple(taken.observations))
+    return replace(request, search=search, taken_over=taken)
 
 
 def _parse_space(
@@ -166,6 +201,11 @@ def as_mapping(given: Any, name: str) -> dict[str, Any]:
     if not isinstance(found, dict) and found not in ((), []):
         raise InputError(f"{name} must be a dict, not {reprlib.repr(given)}.")
     return dict(found)
+
+
+def is_same_folder(first: Any, second: Any) -> bool:
+    paths = [each for each in (first, second) if isinstance(each, str | os.PathLike)]
+    return len(paths) == 2 and len({Path(path).expanduser().resolve() for path in paths}) == 1
 
 
 def check_callable(given: Any, name: str) -> None:

@@ -17,6 +17,7 @@ from mulambda.platform.parallel.in_process import run_search
 from mulambda.platform.parallel.run import ParallelRun
 from mulambda.platform.parallel.settings import MAX_WORKERS, ParallelSettings, best_model
 from mulambda.platform.parallel.spec import RunSpec
+from mulambda.platform.runs.outage import Outage
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.runs.status import progress_text
 from mulambda.platform.workers.dispatch import dispatch
@@ -96,6 +97,7 @@ class MinimizeCall:
 
     def run(self, shows_progress: bool) -> "OptimizeResult":
         request = self.request
+        request.say_what_is_known()
         with self.keeping_the_best(), self._progress(shows_progress) as show:
             if self.workers == 1:
                 spec = RunSpec(request.choice, request.task, self.objective, request.seed)
@@ -103,7 +105,11 @@ class MinimizeCall:
                 result = run_search(search, spec, self._on_generation, self.counts, show)
             else:
                 result = self._run_on_ray(show)
-        report_errors(result)
+        if isinstance(outage := result.exception, Outage) and result.best_x is not None:
+            _LOG.warning("%s", outage)  # no folder holds the result, so it must be returned
+            result.exception = None
+        else:
+            report_errors(result)
         assert self.search is not None
         return scipy_result(request, result, request.centre(self.search), self.search.description)
 

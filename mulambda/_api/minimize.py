@@ -10,7 +10,9 @@ from mulambda._api.arguments import (
     as_flag,
     as_mapping,
     check_callable,
+    is_same_folder,
     parse_request,
+    with_known,
 )
 from mulambda._api.call import MinimizeCall
 from mulambda._api.callback import Callback
@@ -60,6 +62,7 @@ def minimize(
     output: str | os.PathLike[str] | None = None,
     campaign: Mapping[str, Any] | None = None,
     progress: bool | None = None,
+    known: Any = None,
     **scipy_options: Any,
 ) -> "OptimizeResult":
     """Find the smallest value of `f(x, *args)`. It also serves as a `method=` of SciPy's own.
@@ -94,7 +97,9 @@ def minimize(
     on_error, timeout: with "worst", a point ranks last if `f` raises or takes more seconds than
         `timeout`. With "fail", that ends the run.
     repeats: the number of calls whose mean is one evaluation, against noise.
-    warm_start: a campaign folder or a CSV file of known points.
+    known: results that are paid for, as a campaign's folder, a CSV file or a DataFrame. They are
+        trusted, cost none of the budget, and may hold the best point.
+    warm_start: a campaign folder or a CSV file of points to start from, which are evaluated anew.
     retries: the further calls for a point whose worker died or is far overdue. With 0, no point is
         evaluated twice.
     objective, limits: if `f` returns a dict, `objective` names the entry to optimise. `limits`
@@ -164,6 +169,9 @@ def minimize(
         named_outputs=request.named_outputs,
         feasible=feasible,
     )
+    if is_trusted := is_same_folder(known, output):  # it vouches for results of earlier code
+        known = None
+    request = with_known(request, known, bool(functions), plain.refuses)
     call = MinimizeCall(
         request, plain, workers, model, Callback(callback, request) if callback else None
     )
@@ -172,8 +180,12 @@ def minimize(
         return call.run(shows)
     from mulambda._api.tracked import run_tracked
 
-    rules = {"repair": repair if callable(repair) else None, "initialise": initialise}
+    rules: dict[str, Any] = {
+        "repair": repair if callable(repair) else None,
+        "initialise": initialise,
+    }
     rules |= {"seed": seed, "x0": x0, "warm_start": warm_start}
+    rules |= {"known": known, "is_trusted": is_trusted}
     return run_tracked(call, rules, output, as_mapping(campaign, "campaign"), shows)
 
 

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from mulambda._api.arguments import SearchRequest, as_mapping, parse_request
+from mulambda._api.arguments import SearchRequest, as_mapping, parse_request, with_known
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.returned import as_constraint_values, as_outputs, as_value
 from mulambda.platform.runs.result import user_point_of
@@ -62,6 +62,8 @@ class Optimizer:
         self._deadline = time.time() + (request.task.stop.seconds or math.inf)
         self._late = 0
         self._constrained = self._added_bare = False
+        for known in (each.evaluation for each in request.task.known):
+            self._note_constraints(known.constraints is not None, added=known.value < math.inf)
         self._lock = threading.RLock()
 
     def __repr__(self) -> str:
@@ -158,7 +160,9 @@ class Optimizer:
         constrained = self._constrained or given
         bare = self._added_bare or (added and not given)
         if constrained and bare:
-            raise InputError("Results have constraint values, so `add` needs them for each point.")
+            raise InputError(
+                "Results have constraint values, so each known or added point needs them."
+            )
         self._constrained = constrained
         self._added_bare = bare
 
@@ -251,6 +255,7 @@ def optimizer(
     initialise: Callable[..., Any] | None = None,
     objective: str | None = None,
     limits: Mapping[str, Any] | None = None,
+    known: Any = None,
 ) -> Optimizer:
     """A strategy to drive by ask and tell. The arguments are those of `minimize`.
 
@@ -259,21 +264,22 @@ def optimizer(
     ...     for trial in opt.ask():
     ...         opt.tell(trial, trial.x @ trial.x)
     """
-    return Optimizer(
-        parse_request(
-            strategy,
-            x0,
-            sigma0=sigma0,
-            bounds=bounds,
-            options=options,
-            rules={"evaluations": budget, "target": target, **as_mapping(stop, "stop")},
-            seed=seed,
-            maximize=maximize,
-            repair=repair,
-            penalty=penalty,
-            warm_start=warm_start,
-            integrality=integrality,
-            initialise=initialise,
-            named_outputs=NamedOutputs.of(objective, limits),
-        )
+    request = parse_request(
+        strategy,
+        x0,
+        sigma0=sigma0,
+        bounds=bounds,
+        options=options,
+        rules={"evaluations": budget, "target": target, **as_mapping(stop, "stop")},
+        seed=seed,
+        maximize=maximize,
+        repair=repair,
+        penalty=penalty,
+        warm_start=warm_start,
+        integrality=integrality,
+        initialise=initialise,
+        named_outputs=NamedOutputs.of(objective, limits),
     )
+    request = with_known(request, known)
+    request.say_what_is_known()
+    return Optimizer(request)

@@ -73,6 +73,7 @@ def scipy_result(
         nit=result.generations,
         evaluations=result.evaluations,
         extra_evaluations=result.extra_evaluations,
+        known=result.known or len(request.task.known),
     )
     return converted
 

@@ -21,7 +21,7 @@ from mulambda.experiments.config.schema import CampaignSettings, check_keys
 from mulambda.experiments.planning.cell import CALLABLE, Cell
 from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.planning.plan import Plan
-from mulambda.experiments.problems.callable_problem import CallableProblem
+from mulambda.experiments.problems.callable_problem import CODE, CallableProblem
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.objectives.fingerprint import (
     choice_digest,
@@ -36,6 +36,7 @@ from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.simulated import SimulateSettings
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.values import plain
+from mulambda.strategies.space.choices import choice_labels
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -63,7 +64,7 @@ def run_tracked(
     try:
         with (
             call.keeping_the_best(),
-            open_single_run(plan, command, code) as campaign,
+            open_single_run(plan, command, code, is_trusted=given["is_trusted"]) as campaign,
             Cluster(plan.settings.cluster, shipped_suffix=".py") as cluster,
         ):
             outputs = campaign.run(listener, cluster=cluster)
@@ -72,7 +73,7 @@ def run_tracked(
             f"Every evaluation is kept in {output}. The same call goes on from there."
         )
         raise
-    (record,) = campaign.results.of(campaign.results.cells[0])
+    (record,) = campaign.results.of(campaign.results.manifest.open_cells[0])
     if listener.failure:
         listener.failure.add_note(f"Earlier evaluations are kept in {output}, for the same call.")
         raise listener.failure
@@ -162,6 +163,7 @@ def _plan_of(call: MinimizeCall, given: Mapping[str, Any], output: Path, flat: F
         _seed_of(given["seed"], before),
         runs=1,
     )
+    spec = spec.knowing(request.taken_over) if request.taken_over else spec
     cell = Cell.of(spec.effective(), 1)
     shown = {key: cell.settings[key] for key in ("problem", "problem.function", "strategy", "seed")}
     recipe = Recipe(name_of(call.plain.function), fixed=shown)
@@ -194,12 +196,30 @@ def _problem_of(call: MinimizeCall, given: Mapping[str, Any]) -> CallableProblem
         values["constraints"] = " ".join(f"{name_of(f)}:{data_digest(data)}" for f, data in parts)
     if given["warm_start"] is not None:
         values |= {"warm_start": given["warm_start"], "digest": data_digest(space.known)}
+    if isinstance(known := given["known"], str | os.PathLike):
+        values["known"] = str(Path(known).expanduser().absolute())
+    elif known is not None:
+        values["known"] = data_digest(known.to_csv())
     values["args"] = data_digest(objective.args) if objective.args else None
     values |= {"function": name_of(objective.function), "dimension": space.dimension}
     problem = CallableProblem(name=CALLABLE, **values)
     files = [file for each in _functions_of(call, given) for file in modules_used_by(each)]
-    problem.attach(call.objective, call.caller, call.folders(), files)
+    problem.attach(call.objective, call.caller, call.folders(), files, _digests_of(call, given))
     return problem
+
+
+def _digests_of(call: MinimizeCall, given: Mapping[str, Any]) -> dict[str, str]:
+    """Checksums of what gives the results, and of the choices that their labels do not describe."""
+    functions = [
+        call.plain.function,
+        *(f for f, _ in map(constraint_parts, call.plain.constraints)),
+    ]
+    digests = {CODE: data_digest(tuple(map(code_digest, functions)))}
+    for name, variable in call.request.variables.by_name.items() if call.request.variables else ():
+        for choice, label in zip(variable.choices, choice_labels(variable.choices), strict=True):
+            if label is not choice:
+                digests[f"The choice {label} of {name}"] = data_digest(choice_digest(choice))
+    return digests
 
 
 def _functions_of(call: MinimizeCall, given: Mapping[str, Any]) -> list[Any]:

@@ -53,7 +53,7 @@ def resume_command(arguments: Namespace) -> int:
             raise InputError("A tuning is resumed as it was begun, with no overrides.")
         return _tune_and_show(Tuning.read(path), path)
     with lifecycle.resume_campaign(
-        path, overrides, arguments.config_dir, arguments.typed
+        path, overrides, arguments.config_dir, arguments.typed, retry_failed=arguments.retry_failed
     ) as campaign:
         return _run_and_show(campaign)
 
@@ -167,9 +167,13 @@ def _run_and_show(campaign: lifecycle.OpenCampaign) -> int:
             terminal.show_points(results)
             raise
     terminal.show_output_paths(folder.path, tracked=campaign.plan.settings.tracking.name != "none")
-    strict = (cell for cell in results.cells if cell.value("problem.on_error") == "fail")
-    failures = (record for cell in strict for record in results.records.of(cell.id, failed=True))
-    if any(record.stop_reason == StopReason.ERROR for record in failures):
+    ended = (cell for cell, record in results.failures() if record.stop_reason == StopReason.ERROR)
+    policies = {cell.value("problem.on_error") for cell in ended}
+    if "worst" in policies:
+        print_line(
+            f"\nMend the cause, and go on:\n  {_resume_command_text(folder.path)}", sys.stderr
+        )
+    elif "fail" in policies:
         print_line(
             "\nMend the cause, or add problem.on_error=worst to rank such points last, and go on:"
             f"\n  {_resume_command_text(folder.path)}"

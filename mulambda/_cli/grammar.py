@@ -58,7 +58,11 @@ def parser() -> argparse.ArgumentParser:
         "resume",
         "finish or extend a campaign",
         "DIR [key=value]",
-        "Failed runs are tried again. runs=40 adds runs, and any other key adds cells.",
+        "Failed runs are tried again. runs=40 adds runs, and any other key adds cells.\n"
+        "A changed limit, bound or variable begins with all that the folder knows.",
+    )
+    resume.add_argument(
+        "--retry-failed", action="store_true", help="make the calls that gave no result again"
     )
     report = command("report", "rebuild tables and report, merging several campaigns", "DIR")
     report.add_argument("--baseline", metavar="VARIANT", help="show ratios to this variant")

@@ -68,12 +68,13 @@ def show_results(outputs: Outputs) -> None:
 
 
 def _print_tables(outputs: Outputs, console: Console) -> None:
-    first, *others = outputs.results.cells
-    if first.user_defined and not others and first.runs == 1:  # there is nothing to compare
-        for record in outputs.results.of(first):
+    first, *others = outputs.results.manifest.open_cells
+    is_single = first.user_defined and not others and first.runs == 1  # nothing to compare
+    trade_offs = outputs.trade_offs if outputs.is_design_study else []
+    if is_single or trade_offs:
+        for record in outputs.results.of(first) if is_single else ():
             console.print(f"\n{_run_cost_text(record)}")
-    elif outputs.is_design_study and outputs.trade_offs:
-        for trade_off in outputs.trade_offs:
+        for trade_off in trade_offs:
             _print_table(trade_off_table(trade_off), console)
     elif outputs.changes:
         _print_table(change_table(outputs.changes, _MOST_ROWS), console)
@@ -116,7 +117,7 @@ def _run_cost_text(record: RunResult) -> str:
 
 
 def show_points(results: CampaignResults) -> None:
-    for study in studies_of(results):
+    for study in itertools.takewhile(lambda each: not each.is_closed, studies_of(results)):
         if lines := list(study_lines(study)):
             print_line("\n" + "\n".join(map(printable, lines)))
 
@@ -148,7 +149,9 @@ def _show_failures(results: CampaignResults) -> None:
 
 
 def _show_errors(results: CampaignResults) -> None:
-    if erring := [each for each in map(results.summary, results.cells) if each.ranked_last]:
+    if erring := [
+        each for each in map(results.summary, results.manifest.open_cells) if each.ranked_last
+    ]:
         count = sum(each.ranked_last for each in erring)
         first = erring[0].first_error
         print_line(

@@ -6,12 +6,12 @@ import json
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, Self
 
 from mulambda.platform.folder.cache import FolderCache
-from mulambda.platform.folder.lines import to_json, write_atomically
+from mulambda.platform.folder.lines import JsonLinesReader, replacing, to_json, write_atomically
 from mulambda.platform.folder.record_file import RecordFile
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.locks import LockIsHeld, holding_lock
@@ -87,6 +87,17 @@ class CampaignFolder:
     def records(self, *, caching: bool = False) -> RecordFile:
         """Read its records so far. Unless it is `caching`, that changes nothing in the folder."""
         return RecordFile(self.records_path, FolderCache(self.path / "cache", writes=caching))
+
+    def drop_records(self, runs: Collection[tuple[str, int]]) -> None:
+        """Make these runs unfinished again. Each is a cell's id with a number."""
+        if not (runs and self.records_path.exists()):
+            return
+        reader = JsonLinesReader(self.records_path)
+        with replacing(self.records_path) as file:
+            for text in reader.new_texts():
+                line = reader.parse(text)
+                if (line.get("cell"), line.get("run")) not in runs:
+                    file.write(text)
 
     def refuse_if_running(self) -> None:
         """Raise if a process is adding to it now."""

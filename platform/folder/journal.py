@@ -2,14 +2,21 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mulambda.platform.folder.lines import JsonLinesAppender, JsonLinesReader, with_non_finite
+from mulambda.platform.folder.lines import (
+    JsonLinesAppender,
+    JsonLinesReader,
+    from_json,
+    replacing,
+    to_json_line,
+    with_non_finite,
+)
 from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.search.history import History, Observation
@@ -27,7 +34,8 @@ class JournalEntry:
     asked: int = 0  # the trials that its population had handed out by then
     x: list[float] | None = None
     late: bool = False  # it arrived after its population had stopped
-    fatal_trial: int | None = None  # whose error ended the run, so that a resume tries it again
+    fatal_trial: int | None = None  # in place of `trial`, for a call that does not count
+    retry: bool = False  # such a call is to be made again, before any other
     seconds: float = 0.0  # since the run began
     node: str = ""
     busy: float = math.nan  # the worker's seconds. Format 1 has neither these nor the node
@@ -51,11 +59,17 @@ class JournalEntry:
         """Its point and result. An entry of lost calls has none."""
         return Observation(np.array(self.x, float), self.evaluation)
 
+    @property
+    def is_result(self) -> bool:
+        """Whether the objective was called, and its answer counts."""
+        return self.trial is not None and not self.evaluation.refused
+
     def to_line(self) -> dict[str, Any]:
         evaluation = self.evaluation
         line = {key: getattr(self, key) for key in self.__slots__[1:]}
         line |= {key: getattr(evaluation, key) for key in _OF_EVALUATION}
-        line |= {"late": self.late or None, "spared": evaluation.refused or None}
+        line |= {"late": self.late or None, "retry": self.retry or None}
+        line["spared"] = evaluation.refused or None
         line["calls"] = evaluation.calls
         return {key: value for key, value in line.items() if value is not None}
 
@@ -72,10 +86,19 @@ def read_history(path: Path) -> History:
     return History(entry.observation for entry in read_points(path))
 
 
+def read_note(path: Path, name: str) -> Any:
+    """The latest value of a journal's note; None if it has none."""
+    start = b'{"note":%s' % to_json_line(name).rstrip()
+    reader = JsonLinesReader(path)
+    notes = [reader.parse(text) for text in reader.new_texts() if text.startswith(start)]
+    return notes[-1].get("value") if notes else None
+
+
 class Journal:
     """The file of a slow run's evaluations, from which the run resumes.
 
-    A line with `workers` begins an attempt; only the last attempt is replayed.
+    A line with `workers` begins an attempt; only the last attempt is replayed. A line with `note`
+    keeps something that the run has read or handed out, so that no other file is needed for it.
     """
 
     def __init__(
@@ -85,13 +108,17 @@ class Journal:
         self._on_write = on_write
         self.earlier: list[JournalEntry] = []
         self.entries: list[JournalEntry] = []
+        self.notes: dict[str, Any] = {}
         self.workers = 0
+        self.first_trial = 0  # the number of the last attempt's first trial
         self.seconds = 0.0
         self.most_workers = 0  # that the run has had at once
         self.busy_by_node: dict[str, float] = defaultdict(float)  # before it was opened
         for line in JsonLinesReader(path).new_lines():
             if "workers" in line:
-                self._new_attempt(line["workers"])
+                self._new_attempt(line["workers"], line.get("first_trial", 0))
+            elif "note" in line:
+                self.notes[line["note"]] = line["value"]
             elif "most_workers" in line:
                 self.most_workers = line["most_workers"]
             else:
@@ -103,10 +130,36 @@ class Journal:
         self._appender: JsonLinesAppender | None = None
         self._append([])  # once it is open, its lines follow a folder that is moved
 
-    def begin(self, workers: int) -> None:
+    def begin(self, workers: int, least_trial: int = 0) -> None:
         """Start an attempt, whose strategy is sized for this many workers."""
-        self._new_attempt(workers)
-        self._append([{"workers": workers}])
+        used = (each.fatal_trial if each.trial is None else each.trial for each in self.entries)
+        first = max(least_trial, self.first_trial, *(n + 1 for n in used if n is not None))
+        self._new_attempt(workers, first)
+        self._append([{"workers": workers, "first_trial": first}])
+
+    def note(self, name: str, value: Any) -> None:
+        line = {"note": name, "value": value}
+        if (saved := from_json(to_json_line(line))["value"]) != self.notes.get(name):
+            self.notes[name] = saved
+            self._append([line])
+
+    def withdraw(self, entries: Collection[JournalEntry], *, retry: bool = False) -> None:
+        """Keep these results as calls that do not count, so that a replay passes over them."""
+        keys = {(each.population, each.trial, tuple(each.x or ())) for each in entries}
+        reader = JsonLinesReader(self.path)
+        with replacing(self.path) as file:
+            for text in reader.new_texts():
+                line = reader.parse(text)
+                if (line.get("population"), line.get("trial"), tuple(line.get("x", ()))) in keys:
+                    line["fatal_trial"] = line.pop("trial")
+                    text = to_json_line(line | {"retry": True} if retry else line)
+                file.write(text)
+        self.close()
+        self._append([])
+        for each in entries:
+            each.fatal_trial = each.trial
+            each.trial = None
+            each.retry = retry
 
     def write(self, entries: list[JournalEntry], node: str, busy: float) -> None:
         """Add one task's entries, each with its share of the worker's seconds."""
@@ -133,7 +186,8 @@ class Journal:
             self._appender.close()
             self._appender = None
 
-    def _new_attempt(self, workers: int) -> None:
+    def _new_attempt(self, workers: int, first_trial: int) -> None:
+        self.first_trial = first_trial
         self.most_workers = max(self.most_workers, workers)
         self.workers = workers
         self.earlier = self.earlier + self.entries

@@ -18,7 +18,7 @@ _KEYS = (
     *("best_f", "best_x", "stop_reason", "seconds", "workers", "utilisation", "simulated_seconds"),
     *("migrations", "errors", "first_errors", "cpu"),
 )
-_IF_ANY = ("outputs", "details", "generation_trace", "penalised_trace", "why_infeasible")
+_IF_ANY = ("outputs", "details", "generation_trace", "penalised_trace", "why_infeasible", "known")
 _TRACE_COLUMNS = ("evaluations", "best_f", "step_size")
 
 
@@ -83,6 +83,7 @@ def from_line(line: dict[str, Any]) -> RunResult:
         run=line["run"],
         stop_reason=StopReason.from_label(line["stop_reason"]),
         evaluations=line["evaluations"],
+        known=line.get("known", 0),
         generations=line["generations"],
         best_f=float(line["best_f"]),
         best_x=line["best_x"],

@@ -10,9 +10,10 @@ from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.parallel.model import Engine
 from mulambda.platform.parallel.population_queue import PopulationQueue, QueuedTrial
 from mulambda.platform.runs.advance import Epoch
+from mulambda.platform.runs.outage import ErrorSeries, Outage
 from mulambda.platform.workers.base import Task, Workers
 from mulambda.strategies.common.objective_errors import ObjectiveError
-from mulambda.strategies.compiled import Matrix
+from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import Search
@@ -55,9 +56,14 @@ class EvaluationEngine(Engine):
         self._journal = journal
         self._queues: dict[int, PopulationQueue] = {}
         self._seconds_per_point = math.inf
+        self._first_trial = journal.first_trial if journal else 0
+        self._errors = ErrorSeries(may_repeat=objective.policy.retries > 0)
+        self._error_entries: list[JournalEntry] = []  # of that series
+        self._arrived = 0  # results
+        self._is_control_out = False
 
     def start(self, population: int, search: Search, epoch: Epoch) -> None:
-        queue = PopulationQueue(population, search, epoch, ordered=self._ordered)
+        queue = PopulationQueue(population, search, epoch, self._first_trial, ordered=self._ordered)
         self._queues[population] = queue
         self._latest_search = search
         self._end_epoch_if_over(queue)
@@ -72,6 +78,9 @@ class EvaluationEngine(Engine):
             ledger = queue.search.ledger
             if ledger.reason:
                 continue
+            is_failing = self._errors.lasts_until(self._arrived)
+            if is_failing and (x := self._errors.control_point(queue.search)) is not None:
+                return None if self._is_control_out else self._control_task(queue, x)
             trials = queue.take(self._batch_size(queue, workers))
             if not trials:
                 self._end_epoch_if_over(queue)
@@ -79,7 +88,8 @@ class EvaluationEngine(Engine):
             queue.in_flight += 1
             self._queues[queue.population] = self._queues.pop(queue.population)  # take turns
             points = np.array([trial.x for trial in trials])
-            arguments = (points, [ledger.stream + trial.number for trial in trials], ledger.target)
+            first = ledger.stream + self._first_trial
+            arguments = (points, [first + trial.number for trial in trials], ledger.target)
             copies = min(2, self.objective.policy.retries - trials[0].losses)
             note = (queue, trials)
             return Task(_evaluate_batch, self.shared, arguments, note, _count_calls, _error, copies)
@@ -88,6 +98,10 @@ class EvaluationEngine(Engine):
     def finish(self, task: Task) -> None:
         queue, trials = task.note
         queue.in_flight -= 1
+        if not trials:
+            self._finish_control(task)
+            self._end_epoch_if_over(queue)
+            return
         if task.lost:
             evaluations, lost_calls = self._after_loss(trials, task)
         else:
@@ -101,8 +115,12 @@ class EvaluationEngine(Engine):
         failed = evaluations.pop() if evaluations and evaluations[-1].exception else None
         entries = []
         for trial, evaluation in zip(trials, evaluations, strict=False):
-            if self._journal:
-                entries.append(queue.journal_entry(trial, evaluation))
+            if evaluation.error is not None and isinstance(self.result.exception, Outage):
+                entries.append(queue.fatal_entry(trial, evaluation))
+                continue
+            entry = queue.journal_entry(trial, evaluation) if self._journal else None
+            entries += [entry] if entry else []
+            self._note_arrival(evaluation, entry)
             queue.receive(trial, evaluation)
         if self._journal:
             entries += [JournalEntry(Evaluation(calls=lost_calls))] if lost_calls else []
@@ -110,6 +128,8 @@ class EvaluationEngine(Engine):
             self._journal.write(entries, task.node, task.seconds)
         if failed:
             self.halt(StopReason.ERROR)
+        elif self._errors.lasts_until(self._arrived):
+            self._stop_at(self._errors.outage_by_count(queue.search))
         queue.waiting.extendleft(reversed(trials[len(evaluations) :]))
         self._end_epoch_if_over(queue)
 
@@ -120,12 +140,49 @@ class EvaluationEngine(Engine):
             self.result.calls += evaluation.calls
             return True
         if not self._deliver_entry(entry):
-            if not entry.late:
+            queue = self._queues.get(entry.population)
+            if not entry.late or (queue and not queue.search.reason):
                 return False
-            if not self._ordered and entry.trial in self._latest_search.pending:
-                self._latest_search.tell(entry.trial, evaluation)
+            number = entry.trial - self._first_trial
+            if not self._ordered and number in self._latest_search.pending:
+                self._latest_search.tell(number, evaluation)
+        self._note_arrival(evaluation, entry)
         self.result.count([evaluation])
         return True
+
+    def _note_arrival(self, evaluation: Evaluation, entry: JournalEntry | None) -> None:
+        if evaluation.error is not None:
+            if not self._errors.lasts_until(self._arrived):
+                self._error_entries = []
+            self._errors.add(self._arrived, evaluation.error)
+            self._error_entries += [entry] if entry else []
+        self._arrived += not evaluation.refused
+
+    def _control_task(self, queue: PopulationQueue, x: Vector) -> Task:
+        """The call that shows whether errors are an outage. It is no trial, and costs no budget."""
+        self._is_control_out = True
+        queue.in_flight += 1
+        ledger = queue.search.ledger
+        arguments = (x[None], [ledger.stream + self._first_trial + ledger.asked - 1], math.nan)
+        return Task(_evaluate_batch, self.shared, arguments, (queue, []), _count_calls, _error)
+
+    def _finish_control(self, task: Task) -> None:
+        self._is_control_out = False
+        (control,) = task.result or [Evaluation(error=task.lost or str(task.error))]
+        self.result.calls += control.calls
+        if self._journal:
+            entry = JournalEntry(Evaluation(calls=control.calls))
+            self._journal.write([entry], task.node, task.seconds)
+        self._stop_at(self._errors.outage_by_control(control))
+
+    def _stop_at(self, outage: Outage | None) -> None:
+        """End the run, if there is an outage. Its errors count for nothing in a resume."""
+        if outage is None or self.result.exception:
+            return
+        self.result.exception = outage
+        if self._journal:
+            self._journal.withdraw(self._error_entries)
+        self.halt(StopReason.ERROR)
 
     def _batch_size(self, queue: PopulationQueue, workers: int) -> int:
         """The points per task: enough to hide the round trip, at most a share of a generation."""

@@ -23,10 +23,14 @@ class QueuedTrial:
 class PopulationQueue:
     """Asks one population for points during an epoch, and tells it their results.
 
-    If `ordered`, it tells them as they were asked, and so repeats a serial run exactly.
+    If `ordered`, it tells them as they were asked, and so repeats a serial run exactly. The
+    objective and the journal count its trials from `first_trial`, and the search from 0.
     """
 
-    def __init__(self, population: int, search: Search, epoch: Epoch, *, ordered: bool) -> None:
+    def __init__(
+        self, population: int, search: Search, epoch: Epoch, first_trial: int, *, ordered: bool
+    ) -> None:
+        self.first_trial = first_trial
         self.population = population
         self.search = search
         self._ordered = ordered
@@ -64,21 +68,24 @@ class PopulationQueue:
 
     def fatal_entry(self, trial: QueuedTrial, failed: Evaluation) -> JournalEntry:
         """The entry for a point whose error ends the run."""
-        assert failed.exception is not None
-        kept = replace(failed, error=describe_error(failed.exception), exception=None)
-        return JournalEntry(kept, self.population, x=trial.x.tolist(), fatal_trial=trial.number)
+        error = describe_error(failed.exception) if failed.exception else failed.error
+        kept = replace(failed, error=error, exception=None)
+        number = self.first_trial + trial.number
+        return JournalEntry(kept, self.population, x=trial.x.tolist(), fatal_trial=number)
 
     def journal_entry(self, trial: QueuedTrial, evaluation: Evaluation) -> JournalEntry:
         """The entry for a result that is about to be received."""
         asked = self.search.ledger.asked
         late = bool(self.search.reason)
         x = trial.x.tolist()
-        return JournalEntry(evaluation, self.population, trial.number, asked, x, late)
+        number = self.first_trial + trial.number
+        return JournalEntry(evaluation, self.population, number, asked, x, late)
 
     def receive_entry(self, entry: JournalEntry) -> bool:
         """Receive a journalled result; false if the search does not ask for that very point."""
         self._fill(len(self.waiting) + entry.asked - self.search.ledger.asked)
-        trial = next((trial for trial in self.waiting if trial.number == entry.trial), None)
+        waiting = (each for each in self.waiting if self.first_trial + each.number == entry.trial)
+        trial = next(waiting, None)
         if trial is None or trial.x.tolist() != entry.x:
             return False
         self.waiting.remove(trial)

@@ -15,8 +15,9 @@ from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.workers.base import Workers
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
+from mulambda.strategies.guided.settings import ModelSettings
 from mulambda.strategies.search.generation_trace import Columns
-from mulambda.strategies.search.history import History
+from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.search.noise import shows_noise
 from mulambda.strategies.search.search import Search
 
@@ -26,16 +27,17 @@ _LOG = logging.getLogger("mulambda")
 def resume_model(spec: RunSpec, workers: Workers, evaluators: int, journal: Journal) -> Model:
     """A run's model after its journal, replayed through the seeded strategy.
 
-    If the replay no longer matches, a new attempt starts from the journal's best points.
+    If the replay no longer matches, a new attempt begins with the journal's results as known ones.
     """
     if not journal.entries and not journal.earlier:
         journal.begin(evaluators)
     while (model := _replay_last_attempt(spec, workers, journal)) is None:
-        _LOG.warning(
-            "The journal %s no longer matches its strategy (another version, CPU or number of "
-            "workers, or a new budget under noise?); the run goes on from its best points.",
-            journal.path.name,
-        )
+        if not spec.task.known:  # else it has merely learnt more since
+            _LOG.warning(
+                "The journal %s no longer matches its strategy (another version, CPU or number of "
+                "workers, or a new budget under noise?); the run goes on from its results.",
+                journal.path.name,
+            )
         journal.begin(evaluators)
     return model
 
@@ -72,19 +74,22 @@ class _EarlierAttempts:
         self._spec = spec
         rules = spec.task.stop
         self._results = [
-            entry for entry in entries if entry.trial is not None and not entry.evaluation.refused
+            Observation(np.array(entry.x), entry.evaluation, "known")
+            for entry in entries
+            if entry.is_result
         ]
-        feasible = [entry for entry in self._results if entry.evaluation.feasible]
-        self._is_noisy = shows_noise(entry.observation for entry in self._results)
-        feasible.sort(key=lambda entry: entry.evaluation.standing)
-        self._points = np.array([entry.x for entry in feasible])
-        self.history = History(entry.observation for entry in self._results)
+        own = {each.x.tobytes() for each in self._results}
+        others = (each for each in spec.task.known if each.x.tobytes() not in own)
+        self._known = (*self._results, *others)
+        self._retried = [np.array(entry.x) for entry in entries if entry.retry]
+        self._is_noisy = shows_noise(self._known)
+        self.history = History(self._known)
         self.best = self.history.best
         self.best_f = self.best.evaluation.value if self.best else math.inf
         self.evaluations = min(len(self._results), rules.evaluations or UNLIMITED)
         self.generations = 0
         self.reason = StopReason.RUNNING
-        if rules.target is not None and self.best_f <= rules.target:
+        if rules.target is not None and self.best_f <= rules.target and not self._is_noisy:
             self.reason = StopReason.TARGET
         elif self.evaluations == rules.evaluations:
             self.reason = StopReason.EVALUATIONS
@@ -99,15 +104,21 @@ class _EarlierAttempts:
         return np.array([[len(self._results), self.best_f, math.nan]])
 
     def rest_of_run(self) -> RunSpec:
-        """The run that spends the rest of the budget, starting from the best of these points."""
+        """The run that knows these results, and spends the rest of the budget."""
         spec = self._spec
-        task = self._spec.task
+        task = spec.task
+        task = dataclasses.replace(task, retried=(*self._retried, *task.retried))
         if not self._results:
-            return spec
-        space = task.space.resuming_from(self._points) if len(self._points) else task.space
+            return dataclasses.replace(spec, task=task)
+        space = task.space
+        feasible = [each for each in self._results if each.evaluation.feasible]
+        if feasible and not isinstance(spec.choice.settings, ModelSettings):
+            # The steps had shrunk by now. A model learns that from the results themselves.
+            feasible.sort(key=lambda each: each.evaluation.value)
+            space = space.resuming_from(np.array([each.x for each in feasible]))
         budget = task.stop.evaluations and task.stop.evaluations - self.evaluations
         rules = task.stop.model_copy(update={"evaluations": budget})
-        task = dataclasses.replace(task, space=space, stop=rules, noisy=self._is_noisy)
+        task = dataclasses.replace(task, space=space, stop=rules, known=self._known)
         return dataclasses.replace(spec, task=task, seed=spec.seed.child(0, 3, len(self._results)))
 
 

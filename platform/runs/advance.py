@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mulambda.platform.objectives.objective import Objective
+from mulambda.platform.runs.outage import ErrorSeries
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.compiled import Matrix
@@ -43,7 +44,7 @@ def advance(
     while stepper.goes_on():
         source = search.source
         with source.running():
-            if is_whole_run and (loop := DirectLoop.of(search)):
+            if is_whole_run and not search.known and (loop := DirectLoop.of(search)):
                 stepper.by_generations = True  # the loop has no more points until `f` returns
                 loop.run(stepper.step, stepper.single_step())
             while stepper.goes_on() and search.source is source:
@@ -74,8 +75,9 @@ class _Stepper:
         self._last_trial = search.ledger.asked + epoch.evaluations
         self._deadline = run_clock() + epoch.seconds
         self._is_timed = epoch.seconds < math.inf
-        self._function = None if search.mover else objective.compiled()
+        self._function = None if search.inspects_points else objective.compiled()
         self._chunk = 1
+        self._errors = ErrorSeries(may_repeat=objective.policy.retries > 0)
         self.result = result
         self._on_step = on_step
         self.by_generations = on_generation is not None
@@ -172,9 +174,32 @@ class _Stepper:
             self._tell(first, self._objective.evaluate(points, trials, ledger.target))
 
     def _tell(self, first: int, evaluations: list[Evaluation]) -> None:
-        self.result.count(evaluations)
-        if self.result.exception:
+        result = self.result
+        errors = result.errors
+        counted = self._ledger.evaluations
+        result.count(evaluations)
+        if result.exception:
             self._search.tell_in_order(first, evaluations[:-1])
             self._search.halt(StopReason.ERROR)
-        else:
-            self._search.tell_in_order(first, evaluations)
+            return
+        self._search.tell_in_order(first, evaluations)
+        if result.errors > errors:
+            self._stop_at_an_outage(counted, evaluations)
+
+    def _stop_at_an_outage(self, counted: int, evaluations: list[Evaluation]) -> None:
+        """Look at results with errors, which have followed this many others."""
+        search = self._search
+        series = self._errors
+        for place, each in enumerate((e for e in evaluations if not e.refused), counted):
+            if each.error is not None:
+                series.add(place, each.error)
+        if not series.lasts_until(self._ledger.evaluations):
+            return
+        outage = series.outage_by_count(search)
+        if (x := series.control_point(search)) is not None:
+            control = self._objective.evaluate_point(x, self._ledger.stream + self._ledger.asked)
+            self.result.calls += control.calls
+            outage = series.outage_by_control(control)
+        if outage:
+            self.result.exception = outage
+            search.halt(StopReason.ERROR)

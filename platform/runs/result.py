@@ -103,6 +103,7 @@ class RunResult:
     run: int = 0
     stop_reason: StopReason = StopReason.RUNNING
     evaluations: int = 0  # those that count against the budget
+    known: int = 0  # the results that it began with
     generations: int = 0
     best_f: float = math.nan
     standard_error: float = math.nan  # of best_f, if noise was found and it was measured again

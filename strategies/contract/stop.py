@@ -54,6 +54,11 @@ class StopSettings(Settings):
         default=None, description="the gap from the best parent to the worst"
     )
     min_step: Maybe[Positive] = Field(default=None, description="the smallest step size")
+    errors_in_a_row: Maybe[Count] = Field(
+        default=None, description="failed calls that end the run; by default, any outage does"
+    )
+
+    _later_keys = ("errors_in_a_row",)
 
     @property
     def open_ended(self) -> bool:

@@ -20,6 +20,7 @@ class Archive:
     def __init__(self, n: int, capacity: int) -> None:
         self.capacity = capacity
         self.points: Matrix = np.zeros((0, n))
+        self.is_outside: Mask = np.zeros(0, bool)  # of today's space, and so only for the model
         self.outputs = self._given = np.zeros((0, 1))
         self._flat: Mask = np.zeros(1, bool)
         self._penalty = math.nan
@@ -31,13 +32,14 @@ class Archive:
     def succeeded(self) -> Mask:
         return np.asarray(np.isfinite(self.outputs).all(axis=1))
 
-    def add(self, point: Vector, outputs: Vector) -> None:
+    def add(self, point: Vector, outputs: Vector, *, is_outside: bool = False) -> None:
         kept = self._given[1 - self.capacity :]
         if len(outputs) > kept.shape[1]:  # until now, no result had its constraints
             kept = np.full((len(kept), len(outputs)), np.nan)
         elif len(outputs) < kept.shape[1]:
             outputs = np.full(kept.shape[1], np.nan)
         self.points = np.concatenate([self.points[1 - self.capacity :], point[None]])
+        self.is_outside = np.append(self.is_outside[1 - self.capacity :], is_outside)
         self._given = given = np.concatenate([kept, outputs[None]])
         if given.shape[1] > 1:
             holds = given <= 0

@@ -106,10 +106,11 @@ class Descent:
             self._inside = np.delete(inside, best, 0)
         return Candidate(self._domain.rounded(inside[best]), drawn[best], self._generation)
 
-    def add(self, point: Vector, outputs: Vector) -> None:
+    def add(self, point: Vector, outputs: Vector, *, is_outside: bool) -> None:
         """Learn a result that it never asked for, and go there if it is the best."""
-        self.archive.add(point, outputs)
-        self.progress.add(point, outputs)
+        self.archive.add(point, outputs, is_outside=is_outside)
+        if not is_outside:
+            self.progress.add(point, outputs)
         if self.progress.best_point is point:
             self.distribution.move_towards(point, 1.0)
             self._begin_generation()
@@ -186,6 +187,8 @@ class Descent:
         best = model.best(smoothed=self.noisy)
         domain = self._domain
         coordinates = model.coordinates
+        if model.is_outside[best]:
+            return None
         centre = model.points[best]
         radius = self._radius * math.sqrt(domain.n) * coordinates.deviation
         if lagrangian := model.lagrangian:
@@ -252,7 +255,9 @@ class Descent:
         order = self._order(drawn, inside, [outputs for _, outputs in results])
         self.distribution.update(drawn[order[:size]])
         if model and self._leads:
-            self.distribution.move_towards(model.points[model.best(smoothed=self.noisy)], MOVE)
+            best = model.best(smoothed=self.noisy)
+            if not model.is_outside[best]:
+                self.distribution.move_towards(model.points[best], MOVE)
         if len(results) >= self.size and len({outputs.tobytes() for _, outputs in results}) == 1:
             self.distribution.widen(1.4)  # a plateau, or no value anywhere: look further
         self._generation += 1

@@ -142,13 +142,14 @@ class GuidedSearch(Proposer):
             if self._unlearnt > len(self._out) // 16:
                 self._learn()
 
-    def add(self, point: Vector, value: float, constraints: Vector) -> None:
+    def add(self, point: Vector, value: float, constraints: Vector, *, is_outside: bool) -> None:
         descent = self._descent
         outputs = np.r_[value, _grouped(constraints)]
         self._given = deque(given for given in self._given if (given != point).any())
         with one_blas_thread, np.errstate(all="ignore"):
-            descent.add(point, outputs)
-        self._seen[self._key(point)] = outputs
+            descent.add(point, outputs, is_outside=is_outside)
+        if not is_outside:
+            self._seen[self._key(point)] = outputs
         self._note_convergence()
 
     def take_other_point(self, number: int, point: Vector) -> None:

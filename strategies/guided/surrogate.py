@@ -121,6 +121,7 @@ class Surrogate:
         near = np.flatnonzero(succeeded)[coordinates.nearest(archive.points[succeeded], size)]
         around = near if succeeded.all() else coordinates.nearest(archive.points, size)
         self.points = archive.points[near]
+        self.is_outside = archive.is_outside[near]
         self._outputs = archive.outputs[near]
         coordinates.scale_to(self.points)
         self.located = coordinates.of(self.points)
@@ -158,9 +159,13 @@ class Surrogate:
         return merits
 
     def best(self, *, smoothed: bool) -> int:
-        """The index of its best point, by the result itself or by the prediction there."""
+        """The index of its best point, by the result itself or by the prediction there.
+
+        It is outside the space only if all are.
+        """
         fitted = self.regression(self.located) if smoothed else self._targets
-        return int(self._merits_of(self.unscaled(fitted)).argmin())
+        merits = self._merits_of(self.unscaled(fitted))
+        return int(np.where(self.is_outside, np.inf, merits).argmin())
 
     def outputs_at(self, index: int) -> Vector:
         outputs: Vector = self._outputs[index]

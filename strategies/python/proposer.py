@@ -55,8 +55,10 @@ class Proposer(ABC):
     def step_shape(self) -> StepShape:
         return StepShape()
 
-    def add(self, point: Vector, value: float, constraints: Vector) -> None:  # noqa: B027
-        """Learn of a result that it never asked for."""
+    def add(  # noqa: B027
+        self, point: Vector, value: float, constraints: Vector, *, is_outside: bool
+    ) -> None:
+        """Learn of a result that it never asked for. One outside the space is no place to go."""
 
     def take_other_point(self, number: int, point: Vector) -> None:  # noqa: B027
         """Learn that this point was evaluated in the place of one that is out."""

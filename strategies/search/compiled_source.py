@@ -97,6 +97,8 @@ class CompiledSource(StrategySource):
         return self._slots[:1].tolist(), self._outbox[:1].copy()
 
     def add(self, known: Observation, score: float) -> None:
+        if known.origin == "outside":  # it would have to be moved within the bounds
+            return
         evaluation = known.evaluation
         is_best = evaluation.feasible and evaluation.value <= self.ledger.best_f
         self.strategy.add_result(self.to_inner(known.x), score, is_best=is_best)

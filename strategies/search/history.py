@@ -10,8 +10,9 @@ from mulambda.strategies.contract.evaluation import Evaluation
 
 _LEVELS_PER_DECADE = 20  # every fourth is one of COCO's targets
 
-# Why a point was evaluated. A probe finds scales, a repeat measures noise, a known one was added.
-Origin = Literal["search", "start", "probe", "repeat", "known"]
+# Why a point was evaluated. A probe finds scales, and a repeat measures noise. A known one was paid
+# for earlier, and so was one outside today's space, which a model learns from but cannot win.
+Origin = Literal["search", "listed", "start", "probe", "repeat", "known", "outside"]
 
 
 @dataclass(slots=True, eq=False)
@@ -51,7 +52,7 @@ class History:
 
     def add(self, observation: Observation) -> None:
         evaluation = observation.evaluation
-        if evaluation.refused:
+        if evaluation.refused or observation.origin == "outside":
             return
         if evaluation.constraints is not None:
             self.penalised.add(evaluation)

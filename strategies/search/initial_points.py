@@ -1,6 +1,12 @@
 """What a search evaluates before its strategy begins."""
 
+import math
+from collections import Counter
+
+import numpy as np
+
 from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.probing import ScaleProbe
 from mulambda.strategies.search.registry import StrategyChoice
@@ -12,8 +18,8 @@ from mulambda.strategies.search.task import SearchTask
 class InitialPoints:
     """The lists of points that some searches begin with, and the strategy that follows them.
 
-    The lists probe unclear scales, or hold a start that the strategy would pass over. After a
-    probe, the strategy is started again with the scales that were found.
+    A list holds a design or points to retry, probes unclear scales, or holds a start that the
+    strategy would pass over. After a probe, the strategy starts again with the scales it found.
     """
 
     def __init__(
@@ -33,6 +39,25 @@ class InitialPoints:
         self.source = self._start_source()
 
     def first_list(self) -> PointList | None:
+        task = self._task
+        retried = {x.tobytes(): x for x in task.retried}
+        listed = np.array(list(retried.values())) if task.design is None else task.design
+        if len(listed := self._not_known(listed)):
+            return PointList(listed, "listed", self._ledger, math.nan)
+        return self._probe_or_start() if task.design is None else None
+
+    def _not_known(self, listed: Matrix) -> Matrix:
+        """The points without a known result. One result stands for only one of equal points."""
+        key = self.space.key
+        known = Counter(key(each.x) for each in self._task.known if each.origin != "outside")
+        rows = []
+        for row, x in enumerate(listed):
+            known[found := key(x)] -= 1
+            if known[found] < 0:
+                rows.append(row)
+        return listed[rows]
+
+    def _probe_or_start(self) -> PointList | None:
         step = self.source.sigma0
         if self._probe:
             return PointList(self._probe.next_points(), "probe", self._ledger, step)
@@ -43,7 +68,7 @@ class InitialPoints:
 
     def next_list(self, last: PointList) -> PointList | None:
         """The list that follows one whose results are in; None once the strategy may begin."""
-        if self._probe is None:
+        if self._probe is None or last.origin == "listed":
             return None
         self._probe.learn(last.scores.tolist())
         if len(points := self._probe.next_points()):

@@ -122,6 +122,12 @@ class Ledger(Struct):
         if self.has_improved:
             self.best_x[:] = observation.x
 
+    def forget_refused(self) -> None:
+        """Count the point that was just refused as never asked for."""
+        self.asked -= 1
+        self.refused -= 1
+        self.budget -= self.budget < UNLIMITED
+
     def trace_until_now(self, step: float) -> Matrix:
         """A copy of the trace that ends with the present."""
         length = self.trace_length
@@ -199,7 +205,8 @@ class Ledger(Struct):
         self._refused_in_a_row = self._refused_in_a_row + 1 if is_next else 1
         self._last_refused_at = self.evaluations
         if self._refused_in_a_row >= MOST_REFUSED:
-            self.reason = StopReason.STAGNATION if self.evaluations else StopReason.NO_VALUE
+            has_begun = self.evaluations > 0 or self.best_f < math.inf
+            self.reason = StopReason.STAGNATION if has_begun else StopReason.NO_VALUE
 
     @kernel
     def end_generation(self, generations: int, spread: float, step: float, box: Box) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.evaluation import Evaluation, mean_outputs
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
-from mulambda.strategies.search.history import History, Observation
+from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.result_warnings import CONVERGED
 from mulambda.strategies.search.source import PointList, StrategySource
@@ -42,7 +42,7 @@ class NoisySearch(Protocol):
     @property
     def source(self) -> StrategySource: ...
     @property
-    def history(self) -> History: ...
+    def point_to_check(self) -> Observation | None: ...
     def centre(self) -> Vector: ...
     def allowed(self, x: Vector) -> Vector: ...
     def step_size(self) -> float: ...
@@ -132,9 +132,11 @@ class NoiseHandler:
         self._due = int(
             min(_FIRST_CHECK, task.space.size)
         )  # before it ends for having seen them all
-        self._is_known = task.noisy
-        if task.noisy:
+        self._is_known = shows_noise(task.known)
+        if self._is_known:
             self._due = 1
+        elif checks := len(_repeated_values(task.known)):  # an earlier search has made these
+            self._due = _SECOND_CHECK if checks == 1 else UNLIMITED
         self.limit = UNLIMITED
 
     @property
@@ -208,12 +210,12 @@ class NoiseHandler:
     def _check(self, search: NoisySearch) -> Measurements | None:
         """Measure the best point again."""
         ledger = search.ledger
-        best = search.history.best
+        best = search.point_to_check
+        if self._is_known and math.isfinite(ledger.best_f):
+            self._allow_for_noise(search)
+            return None
         if best is None or not math.isfinite(ledger.best_f):
             self._due = ledger.asked + 10
-            return None
-        if self._is_known:
-            self._allow_for_noise(search)
             return None
         # What the user has added may come from another version of the objective, or be rounded.
         self._checked = _as_row(best.evaluation)
@@ -343,14 +345,17 @@ class NoiseHandler:
 
 
 def shows_noise(observations: Iterable[Observation]) -> bool:
-    """Whether any feasible point among these was evaluated again, with another value."""
+    """Whether any point among these was evaluated again, with another value."""
+    return any(_differ(values, abs(values[0, 0])) for values in _repeated_values(observations))
+
+
+def _repeated_values(observations: Iterable[Observation]) -> list[Matrix]:
+    """For each point that has several values, a column of those."""
     by_point = defaultdict(list)
     for each in observations:
-        if each.evaluation.feasible:
+        if math.isfinite(each.evaluation.value):
             by_point[each.x.tobytes()].append([each.evaluation.value])
-    results = list(by_point.values())
-    repeated = (np.array(values) for values in results if len(values) > 1)
-    return any(_differ(values, abs(results[0][0][0])) for values in repeated)
+    return [np.array(values) for values in by_point.values() if len(values) > 1]
 
 
 def _as_row(evaluation: Evaluation) -> Vector:

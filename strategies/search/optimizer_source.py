@@ -55,7 +55,9 @@ class OptimizerSource(StrategySource):
 
     def add(self, known: Observation, score: float) -> None:
         constraints = np.array(known.evaluation.constraints or (), float)
-        self.proposer.add(self.to_inner(known.x), known.evaluation.value, constraints)
+        point = known.x[self.box.free]
+        is_outside = known.origin == "outside"
+        self.proposer.add(point, known.evaluation.value, constraints, is_outside=is_outside)
 
     def step_size(self) -> float:
         return self._step

@@ -24,18 +24,22 @@ CONVERGED = (
 _NEAR_ENOUGH = 1e-5  # a step of this share counts as converged when a budget ends
 
 
-def find_warning(source: StrategySource, step: float, *, has_restarted: bool) -> str:
-    """A key of `WARNINGS`, or nothing if the search has converged at its best point."""
+def find_warning(source: StrategySource, step: float, *, restarted: bool, resumed: bool) -> str:
+    """A key of `WARNINGS`, or nothing if the search has converged at its best point.
+
+    One that is `resumed` from known results had left its start before.
+    """
     ledger = source.ledger
     best = ledger.best_f
     if ledger.reason == StopReason.TARGET or not math.isfinite(best):
         return ""
     if ledger.reason == StopReason.FINISHED and source.has_seen_all:
         return ""
-    if ledger.first_value - best <= 1e-14 * abs(best) or (ledger.best_x == ledger.start).all():
+    is_level = not resumed and ledger.first_value - best <= 1e-14 * abs(best)
+    if is_level or (ledger.best_x == ledger.start).all():
         return "unmoved"
     # After restarts, or in another's optimiser, the last points may be anywhere.
-    if has_restarted or source.says_converged:
+    if restarted or source.says_converged:
         return ""
     if ledger.reason not in CONVERGED and not _has_converged(source, step):
         return "unconverged"

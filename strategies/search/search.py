@@ -1,8 +1,9 @@
 """One population's run as Python sees it: ask, tell, add, or leave it to the fused loop."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from mulambda.strategies.search.compiled_source import CompiledSource
 from mulambda.strategies.search.constraint_handler import ConstraintHandler
 from mulambda.strategies.search.generation_trace import Columns, GenerationTrace
 from mulambda.strategies.search.history import History, Observation
+from mulambda.strategies.search.known import KnownResults
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.moves import PointMover
 from mulambda.strategies.search.noise import Estimate
@@ -43,6 +45,11 @@ class _Batch:
     def observation(self, row: int, evaluation: Evaluation) -> Observation:
         return Observation(self.points[row], evaluation, self.source.origin)
 
+    def of_rows(self, rows: list[int]) -> "_Batch":
+        tickets = [self.tickets[row] for row in rows]
+        moved = {place: self.moved[row] for place, row in enumerate(rows) if row in self.moved}
+        return replace(self, tickets=tickets, points=self.points[rows], moved=moved)
+
 
 class Search:
     """One population's run: a schedule of sources, with their ledger and their history.
@@ -55,21 +62,28 @@ class Search:
     def __init__(
         self, choice: StrategyChoice, task: SearchTask, seed: Seed, workers: int = 0
     ) -> None:
+        self.stop_rules = task.stop
         self.ledger = Ledger(task)
+        self.known = KnownResults(task.known, task.space)
+        if self.known:
+            task = replace(task, space=self.known.starting_space())
         self.schedule = Schedule(choice, task, seed, workers, self.ledger)
         self.mover = PointMover.of(task.space)
+        self.inspects_points = bool(self.mover or self.known)  # so the fused loop cannot serve
         self.pending: dict[int, _Batch] = {}  # by the number of each trial that is still out
         self.error: Exception | None = None
         self.on_results: Callable[[StrategySource], None] | None = None
         self._history = History()
         self._constraints = ConstraintHandler(task.constraints, task.space.polytope)
         self._generation_trace = GenerationTrace() if task.traces_generations else None
-        self._untaught: list[tuple[Observation, float]] = []  # known results, with their scores
-        self._is_open_ended = task.stop.open_ended
+        self._own_history = History() if self.known else self._history  # without the known ones
+        self._untaught = deque[tuple[Observation, float]]()  # known results, with their scores
         self._has_restarted = False
         # The trials in flight tell of the workers, in a replay just as in the run itself.
         follows = workers and task.settings.follow_workers and choice.settings.is_sized_by_workers
         self._most_in_flight = _WORTH_FITTING * workers if follows else math.inf
+        if self.known:
+            self._begin_with_known()
 
     def points_to_ask(self) -> int:
         """The number of points in the rest of the generation: one, in a steady state."""
@@ -90,9 +104,11 @@ class Search:
                 source, room = self.schedule.turn(self)
                 if not room:
                     break
-                given = self._open(source, *source.ask(min(wanted, room)))
+                tickets, proposed = source.ask(min(wanted, room))
+                given = self._open(source, tickets, proposed)
                 points = np.vstack([points, given]) if len(points) else given
-                if len(given) < room or not self.source.steady:  # else the turn has passed
+                has_turn_passed = len(proposed) == room and self.source.steady
+                if len(given) == len(proposed) and not has_turn_passed:
                     break
         except Exception as error:
             self.fail(error)
@@ -133,6 +149,8 @@ class Search:
             if batch.takes_values and not instead and evaluation.is_plain:
                 batch.source.tell_value(batch.tickets[row], score)
             else:
+                if evaluation.refused:
+                    self.schedule.postpone()
                 self._tell_source(batch, row, evaluation, score, instead)
         except Exception as error:
             self.fail(error)
@@ -157,16 +175,10 @@ class Search:
 
     def add(self, known: Observation) -> None:
         """Take a result that was never asked for. That costs none of the budget."""
-        evaluation = known.evaluation
-        score = evaluation.value
-        if evaluation.constraints is not None:
-            score = self._constraints.score(evaluation)
         known.origin = "known"
         self._note_uncounted(known)
-        self._untaught.append((known, score))
-        self._teach_known()
-        if evaluation.feasible and evaluation.value <= self.ledger.target:
-            self.halt(StopReason.TARGET)
+        self._teach_known([known])
+        self._stop_if_target_is_met()
 
     def run(self, function: Function, count: int, until_generation: int = UNLIMITED) -> bool:
         """Spend up to `count` evaluations in the fused loop; false if this turn has no such loop.
@@ -209,11 +221,14 @@ class Search:
         moved = {}
         if self.mover and source.origin != "repeat":  # a second repair may move them on
             moved = self.mover.move(points)
-        last = self.ledger.asked
-        takes_values = source.takes_values and not self.mover
-        batch = _Batch(source, last - len(points), tickets, points, moved, takes_values)
-        self.pending.update(dict.fromkeys(range(batch.first, last), batch))
-        return points.copy()
+        takes_values = source.takes_values and not self.inspects_points
+        batch = _Batch(
+            source, self.ledger.asked - len(points), tickets, points, moved, takes_values
+        )
+        if self.known:
+            batch = self._without_known(batch)
+        self.pending.update(dict.fromkeys(range(batch.first, self.ledger.asked), batch))
+        return batch.points.copy()
 
     def _tell_source(
         self,
@@ -228,8 +243,10 @@ class Search:
         ticket = batch.tickets[row]
         observation = instead or batch.observation(row, evaluation)
         self.history.add(observation)
-        if evaluation.refused:
-            self.schedule.postpone()
+        if self.known:
+            self._own_history.add(observation)
+        if source.origin == "listed" and not evaluation.refused:
+            self._teach_known([observation])
         if instead:
             source.take_other_point(ticket, observation.x)
         elif row in batch.moved:
@@ -245,10 +262,46 @@ class Search:
             self.ledger.best_f = observation.evaluation.value
             self.ledger.best_x[:] = observation.x
 
-    def _teach_known(self) -> None:
-        """Give the strategy the known results, unless a probe may still replace it."""
+    def _begin_with_known(self) -> None:
+        for best in self.known.inside[:1]:
+            self._note_uncounted(best)
+        self._teach_known(self.known.lessons())
+        if not self.known.is_noisy:
+            self._stop_if_target_is_met()
+
+    def _stop_if_target_is_met(self) -> None:
+        if self.ledger.best_f <= self.ledger.target:
+            self.halt(StopReason.TARGET)
+
+    def _teach_known(self, further: Sequence[Observation] = ()) -> None:
+        """Give the strategy results that it never asked for, unless a probe may yet replace it."""
+        self._untaught.extend((each, self._score(each.evaluation)) for each in further)
         while self._untaught and not (self.schedule.is_initialising or self.ledger.reason):
-            self.source.add(*self._untaught.pop(0))
+            self.source.add(*self._untaught.popleft())
+
+    def _score(
+        self, evaluation: Evaluation, source: Source | None = None, distance: float = 0.0
+    ) -> float:
+        if evaluation.constraints is None:
+            return evaluation.value
+        return self._constraints.score(evaluation, source, distance)
+
+    def _without_known(self, batch: _Batch) -> _Batch:
+        """Answer a batch's known points from memory, and return the others, numbered anew."""
+        noise = self.schedule.noise
+        if batch.source.origin in ("repeat", "listed") or (noise and noise.found_noise):
+            return batch
+        new = []
+        for row, x in enumerate(batch.points):
+            if (known := self.known.at(x)) is None:
+                new.append(row)
+                continue
+            score = self._score(known, batch.source, batch.moved.get(row, 0.0))
+            self._tell_source(batch, row, replace(known, refused=True), score, None)
+            self.ledger.forget_refused()
+        if len(new) < len(batch.points):
+            self.review()
+        return batch.of_rows(new)
 
     def review(self) -> None:
         """Do what follows from new results, or from a stop of the strategy's."""
@@ -266,7 +319,7 @@ class Search:
     def _review_stop(self) -> None:
         """Go on after all, if the strategy restarts or a noisy result is yet to be measured."""
         try:
-            if self.source.restart(open_ended=self._is_open_ended):
+            if self.source.restart(open_ended=self.stop_rules.open_ended):
                 self._has_restarted = True
                 self._constraints.restart()
                 return
@@ -313,6 +366,11 @@ class Search:
         return history
 
     @property
+    def point_to_check(self) -> Observation | None:
+        """The best point that may be evaluated again, to find noise: none of the known ones."""
+        return self._own_history.best if self.known else self.history.best
+
+    @property
     def best(self) -> Observation | None:
         return found.observation if (found := self._estimate) else self.history.best
 
@@ -356,8 +414,11 @@ class Search:
         stages = self.schedule.stages
         if noise and (warning := noise.warning(self.reason)) is not None:
             return warning
+        if self.known.is_noisy:
+            return "lucky"
         has_restarted = self._has_restarted or bool(stages and stages.has_restarted)
-        return find_warning(self.source, self.step_size(), has_restarted=has_restarted)
+        step = self.step_size()
+        return find_warning(self.source, step, restarted=has_restarted, resumed=bool(self.known))
 
     def trace(self) -> Matrix:
         rows = self.ledger.trace_until_now(self.step_size())

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from mulambda.strategies.common.settings import Settings
-from mulambda.strategies.compiled import Vector
+from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.search.history import Observation
 from mulambda.strategies.space.space import Space
 
 
@@ -57,6 +58,8 @@ class SearchTask:
     settings: SearchSettings = SearchSettings.model_construct()  # noqa: RUF009 (it is frozen)
     constrained: bool = False  # whether results are known to come with constraint values
     user_defined: bool = False  # the problem is a user's own, and no benchmark
-    noisy: bool = False  # an earlier attempt has shown that it is
+    known: tuple[Observation, ...] = ()  # results that were paid for earlier
+    design: Matrix | None = None  # all the points of a run that searches nothing
     probing: bool = True  # populations that exchange points must not each find scales of their own
     traces_generations: bool = False
+    retried: tuple[Vector, ...] = ()  # points that have failed, and are to be evaluated again

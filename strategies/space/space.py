@@ -190,9 +190,10 @@ class Space:
         changes: dict[str, Any] = {"known": None, "exact_start": False}
         return dataclasses.replace(self, start_lower=first, start_upper=last, **changes)
 
-    def resuming_from(self, points: Matrix) -> Self:
+    def resuming_from(self, points: Matrix, *, narrow: bool = True) -> Self:
         """Start from a run's own earlier points, which have covered its start."""
-        return dataclasses.replace(self.without_probing(), exact_start=False).starting_from(points)
+        space = dataclasses.replace(self.without_probing(), exact_start=False)
+        return space.starting_from(points, narrow=narrow)
 
     def starting_from(self, points: Matrix, *, narrow: bool = True) -> Self:
         """Start from known points, best first, with steps no wider than their best ones' spread."""

@@ -44,6 +44,7 @@ class Variable(Settings):
     ordered: bool = False  # neighbours among the choices are alike, as the sizes of a catalogue are
     start: Any = None
     sigma0: Positive | None = None  # on a log scale, in decades
+    was: Any = None  # its value in earlier results, from before it was a variable
 
     @property
     def has_start(self) -> bool:
@@ -67,6 +68,15 @@ class Variable(Settings):
         """The number of values of a variable on a log scale."""
         low, high = self.ends()
         return high - low + 1 if self.type == "integer" else math.inf
+
+    def holds(self, value: Any) -> bool:
+        """Whether a value that has a coordinate is one of the variable's own."""
+        if self.choices:
+            return True
+        low, high = self.ends()
+        counted = self.encode(value) if self.step else float(value)
+        is_whole = self.step or self.type == "integer"
+        return low <= float(value) <= high and (not is_whole or counted.is_integer())
 
     def encode(self, value: Any) -> float:
         """The coordinate of a value, which may be text from a file."""
@@ -175,12 +185,14 @@ class Variables:
         """The variables as `of` reads them, and as a file can hold them."""
         found = {}
         for name, variable in self.by_name.items():
-            keys = sorted(variable.model_fields_set - {"start"})
+            keys = sorted(variable.model_fields_set - {"start", "was"})
             found[name] = {key: getattr(variable, key) for key in keys}
             if variable.choices:
                 found[name]["choices"] = choice_labels(variable.choices)
             if variable.has_start:
                 found[name]["start"] = self.labelled({name: variable.start})[name]
+            if "was" in variable.model_fields_set:
+                found[name]["was"] = self.labelled({name: variable.was})[name]
         return found
 
     def starting_at(self, start: Mapping[str, Any] | None) -> Self:
@@ -222,6 +234,19 @@ class Variables:
         )
 
 
+def numbered_variables(n: int, lower: Any, upper: Any, is_whole: Any) -> dict[str, Variable]:
+    """The variables x1, x2, … of a plain vector. One value stands for all."""
+    columns = (
+        np.broadcast_to(np.array(each, float), n).tolist() for each in (lower, upper, is_whole)
+    )
+    return {
+        f"x{i}": Variable.model_construct(
+            type="integer" if whole else "real", lower=low, upper=high
+        )
+        for i, (low, high, whole) in enumerate(zip(*columns, strict=True), 1)
+    }
+
+
 def _plain_spec(spec: Any) -> Any:
     """A variable's description in built-in types, but for its choices."""
     if isinstance(spec, Mapping):
@@ -252,10 +277,12 @@ def _parse_variable(spec: Any, key: str) -> Variable:
     if (variable.type == "category") != bool(variable.choices):
         raise InputError(f"{key}: a category needs {{choices: [...]}}, which no other type takes.")
     if variable.choices:  # validating has turned the user's objects into built-in ones
-        own = {name: spec[name] for name in ("choices", "start") if name in spec}
+        own = {name: spec[name] for name in ("choices", "start", "was") if name in spec}
         variable = variable.model_copy(update=own | {"choices": tuple(spec["choices"])})
     if cause := _contradiction(variable):
         raise InputError(f"{key} {cause}.")
+    if "was" in variable.model_fields_set:
+        Variables({f"{key}.was": variable}).coordinate(f"{key}.was", variable.was)
     return variable
 
 

@@ -58,9 +58,14 @@ class Analysis:
     @property
     def is_design_study(self) -> bool:
         """Whether it asks for the best points of the user's problems, and compares no variants."""
-        return len(self.comparison.variants) == 1 and all(
-            cell.user_defined for cell in self.results.cells
-        )
+        is_one = len(self.comparison.variants) == 1 or self.is_one_study
+        return is_one and all(cell.user_defined for cell in self.results.cells)
+
+    @property
+    def is_one_study(self) -> bool:
+        """Whether all of its cells have shared their results, so that none can be said to win."""
+        studies = {cell.study for cell in self.results.cells}
+        return len(studies) == 1 and all(studies) and len(self.results.cells) > 1
 
     @cached_property
     def changes(self) -> list[Change] | None:
@@ -77,8 +82,11 @@ class Analysis:
     def finding(self) -> str:
         if self.changes is not None:
             return change_finding(self.changes)
-        if self.is_design_study and len(self.trade_offs) == 1:
-            return trade_off_finding(self.trade_offs[0]) or finding(self.comparison)
+        trade_off = self.is_design_study and len(self.trade_offs) == 1
+        if trade_off and (sentence := trade_off_finding(self.trade_offs[0])):
+            return sentence
+        if self.is_one_study:
+            return study_finding(self.studies[0]) or f"{self.studies[0].label} has no result."
         if self.is_design_study and len(self.studies) == 1 and self.studies[0].best is None:
             return study_finding(self.studies[0]) or finding(self.comparison)
         return finding(self.comparison)

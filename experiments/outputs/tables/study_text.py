@@ -66,7 +66,9 @@ def counts_text(study: ProblemStudy) -> str:
         text += (
             f". Besides, {counted(counts['refused'], 'point')} went no further than the cheap test"
         )
-    return f"{text}."
+    return f"{text}." + f" It began with {counted(study.known, 'known result')}." * bool(
+        study.known
+    )
 
 
 def infeasibility_text(study: ProblemStudy) -> str:

@@ -1,0 +1,87 @@
+"""Putting a plan's cells into a campaign: in place of its own, after those, or beside those."""
+
+import dataclasses
+import logging
+from collections.abc import Mapping
+from typing import Literal
+
+from mulambda.experiments.campaign.continuation import (
+    find_successors,
+    hand_over,
+    share_journals,
+    with_alike_cells,
+)
+from mulambda.experiments.campaign.joining import Change, join_studies
+from mulambda.experiments.campaign.manifests import code_version
+from mulambda.experiments.config.keys import Flat
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.manifest import Manifest
+from mulambda.experiments.planning.plan import Plan
+from mulambda.platform.folder.campaign import CampaignFolder
+from mulambda.strategies.common.words import counted
+
+_LOG = logging.getLogger("mulambda")
+
+# "replaced": the same runs go on under other stop rules. "moved on": each study has a new cell, and
+# its earlier ones are closed. "added": the new cells stand beside the earlier ones.
+Outcome = Literal["replaced", "moved on", "added"]
+
+
+def add_cells(
+    folder: CampaignFolder,
+    manifest: Manifest,
+    plan: Plan,
+    change: Change,
+    today: Mapping[str, Flat] | None = None,
+) -> Outcome:
+    """Give the manifest a plan's cells. `today` has what earlier cells' settings now resolve to."""
+    resolved = today or {}
+    earlier = [
+        dataclasses.replace(cell, settings=resolved.get(cell.id, cell.settings))
+        for cell in manifest.cells
+    ]
+    if replace_cells(folder, manifest, find_successors(folder, earlier, plan.cells.values())):
+        return "replaced"
+    held = {
+        Cell.of(old.settings, 0).id: cell for old, cell in zip(earlier, manifest.cells, strict=True)
+    }
+    held |= {cell.id: cell for cell in manifest.cells}
+    new = [cell for cell in plan.cells.values() if cell.id not in held]
+    for cell, alike in with_alike_cells(new, (old for old in earlier if not old.closed)):
+        problem = plan.cell_specs[cell.id].problem
+        cell.code = alike[-1].code if alike else code_version(manifest, problem)
+    wanted = [held.get(key, cell) for key, cell in plan.cells.items()]
+    has_moved_on = join_studies(manifest.cells, wanted, change)
+    for old, cell in zip(earlier, manifest.cells, strict=True):
+        old.code = cell.code
+    for cell in wanted:
+        cell.closed = False
+    _begin_with_journals(folder, earlier, new)
+    manifest.cells += new
+    return "moved on" if has_moved_on else "added"
+
+
+def replace_cells(folder: CampaignFolder, manifest: Manifest, successors: dict[str, Cell]) -> bool:
+    """Put the successors in the place of the campaign's open cells, if each of those has one."""
+    if len(successors) < len(manifest.open_cells):
+        return False
+    for place, old in enumerate(manifest.cells):
+        if not old.closed:
+            manifest.cells[place] = new = successors[old.id].in_place_of(old)
+            for run in range(old.runs):
+                hand_over(folder, old, new, run)
+    _LOG.warning("The runs go on under the new stop rules, from the evaluations that they have.")
+    return True
+
+
+def _begin_with_journals(folder: CampaignFolder, earlier: list[Cell], new: list[Cell]) -> None:
+    """Let a run that only ends elsewhere begin with the results of its earlier form."""
+    counts = share_journals(folder, earlier, new)
+    if counts["replay"]:
+        _LOG.warning("Going on from earlier evaluations: %s.", counted(counts["replay"], "new run"))
+    if counts["beyond"]:
+        _LOG.warning(
+            "Beginning afresh, since the earlier evaluations cannot be replayed under the new stop "
+            "rules: %s.",
+            counted(counts["beyond"], "new run"),
+        )

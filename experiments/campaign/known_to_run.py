@@ -1,0 +1,28 @@
+"""All that one run of a campaign begins with."""
+
+import dataclasses
+
+from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.cell_spec import CellSpec
+from mulambda.experiments.planning.studies import donors_of
+from mulambda.experiments.problems.recoding import TakenOver
+from mulambda.experiments.results.results import CampaignResults
+from mulambda.experiments.results.sharing import points_to_retry, shared_results
+from mulambda.platform.parallel.spec import RunSpec
+
+
+def with_shared_results(
+    results: CampaignResults, cell: Cell, cell_spec: CellSpec, run: int, spec: RunSpec
+) -> tuple[RunSpec, TakenOver]:
+    """A run with its study's results, and then with those of its `problem.known`."""
+    task = spec.task
+    if not (donors := donors_of(cell, results.cells)):
+        return spec, TakenOver(list(task.known), cell_spec.passed_over)
+    recoder = cell_spec.recoder(spec)
+    taken = shared_results(results.folder, donors, run, recoder)
+    shared = {each.x.tobytes() for each in taken.observations}
+    taken.observations += (each for each in task.known if each.x.tobytes() not in shared)
+    taken.passed_over += cell_spec.passed_over
+    retried = points_to_retry(results.folder, donors, run, recoder)
+    task = dataclasses.replace(task, known=tuple(taken.observations), retried=tuple(retried))
+    return dataclasses.replace(spec, task=task), taken
