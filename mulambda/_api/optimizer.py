@@ -17,6 +17,7 @@ from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import MAX_POPULATION
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.guided.settings import ModelSettings
 from mulambda.strategies.search.auto import Auto
 from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.search import Search
@@ -24,6 +25,8 @@ from mulambda.strategies.space.space import CATEGORY
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
+
+_LEAST_OUT = 16  # trials that may be out at once, however small the rounds
 
 
 class Trial:
@@ -57,6 +60,8 @@ class Optimizer:
         # With categories it hands out any number of points, as the mixed ES that it leads to does.
         steady = request.choice.kind is Auto and CATEGORY in request.task.space.kinds
         self._search = Search(request.choice, request.task, request.seed.child(0), int(steady))
+        self._added: list[Observation] | None = []  # until the first `ask`
+        self._round = 0  # the most trials that may be out, if that is not the strategy's matter
         self._open: dict[int, Trial] = {}
         self._identity = uuid.uuid4().int
         self._deadline = time.time() + (request.task.stop.seconds or math.inf)
@@ -73,6 +78,7 @@ class Optimizer:
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
             copies = {"_search": copy.deepcopy(self._search), "_open": dict(self._open)}
+            copies["_added"] = copy.copy(self._added)
             return vars(self) | copies | {"_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -81,13 +87,18 @@ class Optimizer:
     def ask(self, count: int | None = None) -> list[Trial]:
         """A list of trials: up to `count`, or the rest of the generation (one in a steady state).
 
-        It is empty after a stop, and while a generational strategy waits for results.
+        It is empty after a stop, and while a generational strategy waits for results. If the first
+        call has a count, `auto` and `guided` work in rounds of whatever size you ask for.
         """
-        search = self._search
         variables = self._request.variables
         if count is not None and not 0 <= count <= MAX_POPULATION:
             raise InputError(f"ask({count}): the count must be from 0 to {MAX_POPULATION:,}.")
         with self._lock:
+            if self._added is not None:
+                self._begin(count or 0)
+            search = self._search
+            if self._round and count:
+                count = max(0, min(count, max(count, self._round) - len(self._open)))
             if time.time() >= self._deadline:
                 search.halt(StopReason.SECONDS)
             first, points = search.ask(search.points_to_ask() if count is None else count)
@@ -97,6 +108,18 @@ class Optimizer:
         if search.error:
             raise search.error
         return trials
+
+    def _begin(self, count: int) -> None:
+        """Change to a steady state for rounds of this size, since that has no size of its own."""
+        request = self._request
+        added = self._added or []
+        self._added = None
+        is_model = isinstance(request.choice.settings, ModelSettings)
+        if count > 1 and is_model and not self._search.source.steady:
+            self._round = max(count, _LEAST_OUT)
+            self._search = Search(request.choice, request.task, request.seed.child(0), count)
+            for known in added:
+                self._search.add(known)
 
     def tell(self, trial: Trial, value: Any, constraints: Sequence[float] | None = None) -> None:
         """Report a result, in any order: a number or, with `objective`, a dict of outputs.
@@ -135,6 +158,8 @@ class Optimizer:
             has_value = evaluation.value < math.inf
             self._note_constraints(evaluation.constraints is not None, added=has_value)
             self._search.add(known)
+            if self._added is not None:
+                self._added.append(known)
 
     def _evaluation_of(self, value: Any, constraints: Sequence[float] | None) -> Evaluation:
         """A result as the user reports it. With named outputs, NaN still stands for a failure."""

@@ -31,6 +31,7 @@ class Schedule:
         # Any other strategy's first generation may take the whole budget, so a check cuts into it.
         # A cut would change the points of `auto` and `guided`, whose journals must still replay.
         self._checks_between_generations = isinstance(choice.settings, ModelSettings)
+        self._joins_lists = isinstance(choice.settings, ModelSettings) and choice.settings.batch > 1
         self.stages: AutoStages | None = None
         if isinstance(choice.settings, AutoSettings):
             self.stages = AutoStages(choice.settings, task, seed, workers)
@@ -72,6 +73,17 @@ class Schedule:
             elif self.noise:  # the strategy has ended by itself
                 self.noise.review_stop(search)
         return self.source, UNLIMITED
+
+    @property
+    def goes_on_after_list(self) -> bool:
+        """Whether the strategy's points follow a list's at once, with no wait for the results."""
+        return self.source.steady or (self._joins_lists and not self.is_initialising)
+
+    def points_beside_list(self, listed: int) -> int:
+        """The strategy's points that make one round with this many of a list's."""
+        room = min(self._limit() - self._ledger.asked, self._ledger.room()) - listed
+        has_room = room > 0 and self.goes_on_after_list and not self.source.steady
+        return min(room, self.source.points_to_ask()) if has_room else 0
 
     def room_for_fused_loop(self) -> int:
         """The points up to the next look, or else up to the end of the generation it waits for."""
@@ -119,7 +131,8 @@ class Schedule:
         ledger = self._ledger
         if self.is_initialising or not ledger.room():
             return True
-        is_look_next = self._list is not None or ledger.asked >= self._limit()
+        is_listing = self._list is not None and not self.goes_on_after_list
+        is_look_next = is_listing or ledger.asked >= self._limit()
         return is_look_next and ledger.in_flight() > 0 and not self.source.steady
 
     def _room_before_look(self) -> int:

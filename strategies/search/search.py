@@ -90,6 +90,8 @@ class Search:
         try:
             source, room = self.schedule.turn(self)
             count = min(source.points_to_ask(), room) if room else 0
+            if source is not self.source:
+                count += self.schedule.points_beside_list(count)
         except Exception as error:
             self.fail(error)
             return 0
@@ -107,7 +109,7 @@ class Search:
                 tickets, proposed = source.ask(min(wanted, room))
                 given = self._open(source, tickets, proposed)
                 points = np.vstack([points, given]) if len(points) else given
-                has_turn_passed = len(proposed) == room and self.source.steady
+                has_turn_passed = len(proposed) == room and self.schedule.goes_on_after_list
                 if len(given) == len(proposed) and not has_turn_passed:
                     break
         except Exception as error:
