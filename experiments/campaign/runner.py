@@ -14,7 +14,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from mulambda.experiments.campaign.head_start import HeadStart, suits_the_driver
-from mulambda.experiments.campaign.known_to_run import with_shared_results
+from mulambda.experiments.campaign.known_to_run import note_design, with_shared_results
 from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.config.plugins import plugin_locations
 from mulambda.experiments.outputs.evaluations import LiveEvaluations
@@ -157,6 +157,9 @@ class CampaignRunner:
 
     def _parallel_run(self, workers: Workers, item: RunKey, spec: RunSpec) -> ParallelRun:
         journal = self._open_journal(item) if self._cell_specs[item[0]].slow else None
+        if journal and self._cell_specs[item[0]].design:
+            note_design(journal, self._cell_specs[item[0]], spec)
+            self._evaluations.take_labels()
 
         def keep(result: RunResult) -> None:
             result.known = len(spec.task.known)

@@ -21,7 +21,16 @@ _PADDED_REAL = re.compile(r"[-+]?\d+\.\d+0")
 _TRUTH_WORDS = {"on": True, "yes": True, "true": True, "off": False, "no": False, "false": False}
 _OUR_KEYS = {*TOP_LEVEL, "sweep", "variants", "defaults", "hydra"}
 _TEXT_SETTINGS = {"command", "stdin", "templates", "files", "fails_on", "outputs", "objective"}
-_TEXT_SETTINGS |= {"output", "workdir", "warm_start", "known", "file", "baseline", "experiment"}
+_TEXT_SETTINGS |= {
+    "output",
+    "workdir",
+    "warm_start",
+    "known",
+    "points",
+    "file",
+    "baseline",
+    "experiment",
+}
 _Place = tuple[str, ...]  # the keys that lead to a value, with "-" for an item of a list
 
 

@@ -21,7 +21,7 @@ from mulambda.experiments.files.point_columns import (
 from mulambda.experiments.files.sheet import Sheet, SheetRow, is_missing, read_sheet
 from mulambda.experiments.files.text import to_number
 from mulambda.strategies.common.errors import InputError
-from mulambda.strategies.common.words import counted
+from mulambda.strategies.common.words import counted, first_few
 from mulambda.strategies.space.choices import choice_index, is_number
 from mulambda.strategies.space.variables import Variable, Variables
 
@@ -96,6 +96,43 @@ def read_result_table(
             f"{path} has rows of several problems. Keep those of one, or name their campaign."
         )
     return _finished_rows(sheet, columns, by_name, is_vector=variables is None)
+
+
+def read_listed_points(
+    path: Path, n: int, variables: Variables | None
+) -> tuple[list[tuple[int, Any]], dict[str, list[str]]]:
+    """Read a list in which every row counts: each point with its line, and the other columns."""
+    by_name = _by_name(n, variables)
+    sheet = _sheet_of_points(path, by_name, list(by_name))
+    places = find_columns(sheet, list(by_name), (), is_vector=variables is None).variables
+    numeric = [column for name, column in places.items() if holds_numbers(by_name[name])]
+    sheet.learn_decimal_marks(numeric)
+    _drop_units(sheet, numeric)
+    if not sheet.rows:
+        raise InputError(f"{path} has no points.")
+    points = []
+    for row in sheet.rows:
+        point = {name: value_in(sheet, row, c, by_name[name]) for name, c in places.items()}
+        points.append((row.line, point if variables else list(point.values())))
+    others = (c for c in range(sheet.width) if c not in places.values())
+    labels = {
+        unique_heading(sheet, column): [row.cells[column] for row in sheet.rows]
+        for column in others
+        if any(row.cells[column] for row in sheet.rows)
+    }
+    read = PointColumns(places, None, {}, []).described(sheet)
+    kept = f", and {first_few(list(labels), 12)} as labels" * bool(labels)
+    _LOG.warning("%s: read %s, with %s%s.", path, counted(len(points), "point"), read, kept)
+    for note in sheet.notes:
+        _LOG.warning("%s: passed over %s.", path, note)
+    return points, labels
+
+
+def unique_heading(sheet: Sheet, column: int) -> str:
+    """A column's heading or, if that is empty or repeated, a name by its place."""
+    heading = sheet.header[column] if sheet.header else ""
+    is_unique = heading and sheet.header.count(heading) == 1
+    return heading if is_unique else f"{heading or 'column'}_{column + 1}"
 
 
 def _by_name(n: int, variables: Variables | None) -> dict[str, Variable]:

@@ -5,7 +5,7 @@ import csv
 import itertools
 import logging
 import math
-from collections import Counter
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,8 +14,9 @@ from mulambda.experiments.outputs.csv_files import headings
 from mulambda.experiments.outputs.csv_writer import CsvTable, CsvWriter, write_csv
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
+from mulambda.experiments.results.design import DESIGN_NOTE
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.platform.folder.journal import JournalEntry
+from mulambda.platform.folder.journal import JournalEntry, read_note
 from mulambda.strategies.common.words import counted
 
 _LOG = logging.getLogger("mulambda")
@@ -24,6 +25,31 @@ _FIRST = ["variant", "problem", "cell", "run", "trial"]
 _LAST = ["feasible", "error", "seconds", "node", "elapsed"]
 _MOST_OUTPUTS = 2000
 _MOST_REWRITES = 20  # for new columns, after which those wait for the campaign's end
+
+
+class DesignLabels:
+    """The other columns of the files that designs have listed."""
+
+    def __init__(self, results: CampaignResults) -> None:
+        self.names: dict[str, None] = {}
+        # By cell, run and point: the labels of each row with that point that has no result yet.
+        self._rows = defaultdict[tuple[Any, ...], deque[dict[str, str]]](deque)
+        for cell in (cell for cell in results.cells if cell.value("strategy.digest")):
+            for run, path in results.journals(cell):
+                note = read_note(path, DESIGN_NOTE) or {}
+                labels = note.get("labels", {})
+                self.names |= dict.fromkeys(labels)
+                for place, x in enumerate(note.get("points", ())):
+                    row = {name: column[place] for name, column in labels.items()}
+                    self._rows[cell.id, run, *x].append(row)
+                for known in note.get("known", ()):
+                    self.take(cell.id, run, JournalEntry.from_line(known))
+
+    def take(self, cell: str, run: int, entry: JournalEntry) -> list[str]:
+        """The labels of a run's next entry. Equal points get theirs in the file's order."""
+        rows = self._rows.get((cell, run, *(entry.x or ()))) if self.names else None
+        row = (rows.popleft() if entry.is_result else rows[0]) if rows else {}
+        return [row.get(name, "") for name in self.names]
 
 
 class EvaluationTable:
@@ -53,6 +79,7 @@ class EvaluationTable:
 
     def table(self) -> CsvTable:
         self._counts.clear()
+        self._labels = DesignLabels(self._results)
         for cell, run, each in self._evaluations():
             self.widen(each)
             self._counts[cell.id, run] += 1
@@ -63,7 +90,10 @@ class EvaluationTable:
             [*_FIRST, "value", *numbered, *_LAST], self._variables, self._outputs
         )
         rows = (self.row(cell.id, run, each) for cell, run, each in self._evaluations())
-        return [*_FIRST, *variables, "value", *outputs, *numbered, *_LAST], rows
+        header = [*_FIRST, *variables, "value", *outputs, *numbered, *_LAST]
+        taken = set(map(str.lower, header))
+        labels = (f"label.{n}" if n.lower() in taken else n for n in self._labels.names)
+        return [*header, *labels], rows
 
     def decode(self, cell: str, entries: Iterable[JournalEntry]) -> list[EvaluatedPoint]:
         decoder = self._decoders.get(cell)  # none for a cell that the table leaves out
@@ -90,6 +120,7 @@ class EvaluationTable:
             *(math.nan if (v := each.outputs.get(name)) is None else v for name in self._outputs),
             *(each.constraints + [math.nan] * self._constraints)[: self._constraints],
             *(not each.violation, each.error, entry.busy, entry.node, entry.seconds),
+            *self._labels.take(cell, run, entry),
         ]
 
     def write(self, folder: Path) -> None:
@@ -151,6 +182,11 @@ class LiveEvaluations:
             rows = (_with_none_written(self._table.row(cell, run, each)) for each in found)
             CsvWriter(self._file).add_rows(rows)
             self._file.flush()
+
+    def take_labels(self) -> None:
+        """Add the columns of a design that has just been noted."""
+        if self._table and self._rewrites < _MOST_REWRITES:
+            self._rewrite()
 
     def close(self) -> None:
         if self._file:

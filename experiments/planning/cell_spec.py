@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from mulambda.experiments.config.keys import Flat
 from mulambda.experiments.config.schema import with_section_prefix
+from mulambda.experiments.problems.design import DesignPlan
 from mulambda.experiments.problems.problem import Problem
 from mulambda.experiments.problems.recoding import Recoder, TakenOver
 from mulambda.platform.folder.record import RecordLine, as_record, failed_record
@@ -38,6 +39,7 @@ class CellSpec:
     seed: int
     runs: int
     traces_generations: bool = False
+    design: DesignPlan | None = None
     passed_over: Counter[str] = dataclasses.field(default_factory=Counter)  # see `TakenOver`
 
     @property
@@ -109,6 +111,9 @@ class CellSpec:
             traced_targets=problem.traced_targets,
             traces_generations=self.traces_generations,
         )
+        if self.design:
+            task = self.design.in_task(task, seed.child(0))
+            objective.may_be_infeasible = True
         return RunSpec(self.choice, task, objective, seed.child(0), self.parallel)
 
     def perform(self, spec: RunSpec, on_step: Callable[[], None] | None = None) -> RunResult:

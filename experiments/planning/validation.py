@@ -13,6 +13,7 @@ from mulambda.experiments.config.recipe import NO_SAFEGUARDS, ModelRule
 from mulambda.experiments.config.schema import CampaignSettings, CellSettings, with_section_prefix
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.cell_spec import CellSpec, gets_fair_box
+from mulambda.experiments.problems.design import plan_design
 from mulambda.experiments.problems.known import read_known
 from mulambda.experiments.problems.problem import Problem
 from mulambda.experiments.problems.recoding import TakenOver
@@ -47,11 +48,17 @@ class CellValidator:
         own = parse_settings(
             CellSettings, {k: given[k] for k in CellSettings.keys() if k in given}, ""
         )
+        if str(given.get("strategy", {}).get("name")).lower() == "design":
+            given["problem"]["objective"] = given["problem"].get("objective") or ""  # it needs none
+        elif given["problem"].get("objective") == "":
+            del given["problem"]["objective"]
         problem, usual_bounds = self._problem(given["problem"], problem)
         safeguards = parse_settings(SearchSettings, given.get("search", {}), "search")
         bounds = usual_bounds if own.bounds == "auto" else own.bounds
         space = self._space(to_json(given["problem"]), bounds, safeguards)
-        search = _resolve_search(problem, space, given)
+        search, design = plan_design(
+            _resolve_search(problem, space, given), problem.named_variables
+        )
         simulate = parse_settings(SimulateSettings, given.get("simulate", {}), "simulate")
         usual = "none"
         if problem.user_defined:
@@ -61,11 +68,11 @@ class CellValidator:
         may_gain_workers = parallel.name == "async" and simulate.name == "none"
         safeguards = _safeguards_that_matter(safeguards, search, problem, may_gain_workers)
         runs = own.runs or (1 if problem.user_defined else 10)
-        return self._with_known(
-            CellSpec(
-                search.with_task(settings=safeguards), problem, parallel, simulate, own.seed, runs
-            )
-        )
+        search = search.with_task(settings=safeguards)
+        spec = CellSpec(search, problem, parallel, simulate, own.seed, runs, design=design)
+        if design:
+            spec.run_spec(0)  # which refuses a design that cannot be listed
+        return self._with_known(spec)
 
     def validate_saved(self, cell: Cell) -> CellSpec:
         """Validate a campaign's cell. It has only the safeguards that it names."""

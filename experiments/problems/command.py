@@ -116,6 +116,8 @@ class CommandProblem(UserProblem):
                 raise InputError(f"'{pattern}' in problem.fails_on would match any output.")
         sources = self._output_sources()
         objective = self.objective
+        if objective == "" and not self.limits and len(sources or ()) < 2:
+            objective = None  # a design's only result
         if sources and objective is None:
             if len(sources) > 1:
                 raise InputError(f"Set problem.objective to one of {first_few(list(sources), 12)}.")

@@ -80,12 +80,13 @@ class JournalDecoder:
         if entry.x is None or trial is None or evaluation.refused:
             return None
         violation = evaluation.violation
+        named = self.named_outputs
         outputs = evaluation.outputs or {}
         error = (evaluation.error or "").rpartition(f"\n{POINT_NOTE} ")[0] or evaluation.error
         return EvaluatedPoint(
             numbered_across_populations(entry.population, trial),
             self.variables.decode(np.array(entry.x)) if self.variables else entry.x,
-            self.sign * evaluation.value,
+            self.sign * evaluation.value if not named or named.has_value(evaluation) else math.nan,
             outputs,
             (evaluation.constraints or [])[self._limited :],
             violation,

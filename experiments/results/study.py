@@ -70,6 +70,12 @@ class ProblemStudy:
         return all(cell.closed for cell in self.cells)
 
     @property
+    def lacks_objective(self) -> bool:
+        """Whether it is that of a design whose outputs are all alike."""
+        has_none = bool(self.named and not self.named.objective)
+        return has_none and all(math.isnan(each.value) for _, each in self.sample)
+
+    @property
     def nearest(self) -> Observation | None:
         """The point with the least violation, if none is feasible."""
         return self._history.nearest
@@ -80,7 +86,7 @@ class ProblemStudy:
 
     @property
     def objective(self) -> str:
-        return self.named.objective if self.named else "f"
+        return (self.named.objective if self.named else "") or "f"
 
     @property
     def evaluations(self) -> int:

@@ -24,7 +24,9 @@ class TradeOff:
 def trade_offs(results: CampaignResults) -> list[TradeOff]:
     found, manifest = [], results.manifest
     limited = [
-        cell for cell in results.cells if cell.value("problem.limits") and results.count(cell)
+        cell
+        for cell in results.cells
+        if cell.value("problem.limits") and cell.value("problem.objective") and results.count(cell)
     ]
     ends: dict[str, dict[str, float]] = defaultdict(dict)  # by key and cell
     for cell in limited:

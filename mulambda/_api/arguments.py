@@ -28,6 +28,7 @@ from mulambda.strategies.space.space import BOUNDS_MODES, Space
 from mulambda.strategies.space.variables import Variables, numbered_variables
 
 if TYPE_CHECKING:
+    from mulambda.experiments.problems.design import DesignPlan
     from mulambda.experiments.problems.recoding import TakenOver
 
 _LOG = logging.getLogger("mulambda")
@@ -43,6 +44,7 @@ class SearchRequest:
     variables: Variables | None
     named_outputs: NamedOutputs | None = None
     taken_over: "TakenOver | None" = None
+    design: "DesignPlan | None" = None
     may_be_infeasible = False
     is_gap = False
 
@@ -132,7 +134,16 @@ def parse_request(
                 "A LinearConstraint needs a vector: with named variables, use a function."
             )
         search = _kept_within_linear_constraints(search, constraints)
-    return SearchRequest(search, _parse_seed(seed), variables, named_outputs)
+    request = SearchRequest(search, _parse_seed(seed), variables, named_outputs)
+    return _with_design(request) if search.choice.name == "design" else request
+
+
+def _with_design(request: SearchRequest) -> SearchRequest:
+    from mulambda.experiments.problems.design import plan_design
+
+    search, design = plan_design(request.search, request.variables)
+    task = design.in_task(search.task, request.seed) if design else search.task
+    return replace(request, search=replace(search, task=task), design=design)
 
 
 def with_known(

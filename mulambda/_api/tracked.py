@@ -162,6 +162,7 @@ def _plan_of(call: MinimizeCall, given: Mapping[str, Any], output: Path, flat: F
         SimulateSettings(),
         _seed_of(given["seed"], before),
         runs=1,
+        design=request.design,
     )
     spec = spec.knowing(request.taken_over) if request.taken_over else spec
     cell = Cell.of(spec.effective(), 1)

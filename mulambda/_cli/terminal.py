@@ -12,7 +12,9 @@ from mulambda._api.printing import print_line, printable, study_lines
 from mulambda._cli.columns import table_lines
 from mulambda._cli.heat_map import heat_map_lines
 from mulambda.experiments.outputs.outputs import Outputs
+from mulambda.experiments.outputs.tables.analysis import MOST_STUDIES
 from mulambda.experiments.outputs.tables.change_table import change_table
+from mulambda.experiments.outputs.tables.design_text import design_tables
 from mulambda.experiments.outputs.tables.layout import Table, cost_text
 from mulambda.experiments.outputs.tables.overview import (
     LEADING_VARIANTS,
@@ -82,6 +84,9 @@ def _print_tables(outputs: Outputs, console: Console) -> None:
         _print_overview(outputs, console)
     else:
         for table in outputs.tables:
+            _print_table(table, console)
+    for design in outputs.designs[:MOST_STUDIES]:
+        for _, table in design_tables(design) if not design.cell.closed else ():
             _print_table(table, console)
     console.print("\n" + _wrap_text(outputs.finding, console.width), style="bold")
 

@@ -17,7 +17,7 @@ from mulambda.strategies.contract.evaluation import Evaluation, OutputValues
 class NamedOutputs:
     """Which output is the objective, and the limits on any of them."""
 
-    objective: str
+    objective: str  # empty in a design that has none, whose results then all have the value 0
     limits: dict[str, Limit] = field(default_factory=dict)
 
     @classmethod
@@ -33,12 +33,16 @@ class NamedOutputs:
     @property
     def needed(self) -> list[str]:
         """The outputs without which a point has no result."""
-        return list(dict.fromkeys([self.objective, *self.limits]))
+        return list(dict.fromkeys(filter(None, [self.objective, *self.limits])))
+
+    def has_value(self, evaluation: Evaluation) -> bool:
+        """Whether a result's value is an objective's. A plain number is, even without a name."""
+        return bool(self.objective) or evaluation.outputs is None
 
     def evaluation(self, outputs: OutputValues, sign: float) -> Evaluation:
         """The result that these outputs make. An error holds on to them."""
         try:
-            value = sign * _number(outputs, self.objective)
+            value = sign * _number(outputs, self.objective) if self.objective else 0.0
             for name in self.limits:
                 _number(outputs, name)
         except ObjectiveError as error:

@@ -21,6 +21,7 @@ from mulambda.platform.objectives.returned import (
     as_outputs_by_row,
     as_value,
     as_values,
+    is_unnamed,
 )
 from mulambda.strategies.common.clock import pause_run_clock, resume_run_clock
 from mulambda.strategies.compiled import Matrix, Vector, kernel
@@ -75,7 +76,7 @@ class PythonObjective(Objective):
         evaluation = self._constrained(x)
         if not evaluation.refused:
             returned = self._callable()(self._user_argument(x), *self.args)
-            if self.named_outputs:
+            if self._has_outputs(returned):
                 evaluation = self._with_outputs(evaluation, as_outputs(returned))
             else:
                 evaluation.value = self.sign * as_value(returned)
@@ -104,6 +105,11 @@ class PythonObjective(Objective):
         if "numba" in sys.modules:
             _pause_clock_while_numba_compiles()
         return function
+
+    def _has_outputs(self, returned: Any) -> bool:
+        """Whether a result is read by name. A design that names no output takes numbers too."""
+        named = self.named_outputs
+        return bool(named and (named.needed or not is_unnamed(returned)))
 
     def _user_argument(self, x: Any) -> Any:
         if self.variables is None:
@@ -150,7 +156,7 @@ class PythonObjective(Objective):
             batches = [places[:1], places[1:]]  # a square would hide a function that takes columns
         for batch in filter(len, batches):
             returned = self._callable()(self._user_argument(points[batch]), *self.args)
-            if self.named_outputs:
+            if self._has_outputs(returned):
                 for place, outputs in zip(
                     batch.tolist(), as_outputs_by_row(returned, len(batch)), strict=True
                 ):

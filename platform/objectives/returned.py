@@ -34,6 +34,12 @@ def as_value(result: Any) -> float:
     )
 
 
+def is_unnamed(result: Any) -> bool:
+    """Whether a result is a number, or some numbers, without names."""
+    first = result[0] if type(result) is list and result else result
+    return _by_name(first) is None
+
+
 def as_outputs(result: Any) -> OutputValues:
     """An objective's outputs by name, from a dict or the like. Nested names are joined by dots."""
     if (named := _by_name(result)) is None:

@@ -173,8 +173,9 @@ class RunResult:
             self.take_best(best, units)
             self.standard_error = search.standard_error
             self.warning = search.warning() if search.reason not in _NEED_NO_WARNING else ""
-        elif search.evaluations and math.isnan(self.best_f) and units.may_be_infeasible:
-            self.best_f = sign * math.inf
+        elif math.isnan(self.best_f) and units.may_be_infeasible:
+            has_results = search.evaluations > self.valueless or search.history.nearest
+            self.best_f = sign * math.inf if has_results else math.nan
         self.why_infeasible = ""
         if self.best_x is None:
             self.history = self.history or History()
@@ -188,6 +189,9 @@ class RunResult:
 
     def take_best(self, best: Observation, units: UserUnits) -> None:
         """Make an observation the run's best point, in the user's sign and units."""
+        if units.named_outputs and not units.named_outputs.has_value(best.evaluation):
+            self.best_f = self.trace[:, 1] = units.sign * math.inf
+            return
         self.best_f = units.sign * best.evaluation.value
         self.best_x = user_point_of(best, units)
         self.outputs = best.evaluation.outputs or {}

@@ -50,7 +50,9 @@ def progress_text(
     """A run's state for a progress bar: its best value, or else what keeps it from having one."""
     if not (evaluations or any(counts.values())):
         return ""
-    if math.isfinite(best):
+    if named and not named.objective:
+        text = f"{evaluations:,} evaluated"
+    elif math.isfinite(best):
         text = f"best {best:.6g} after {evaluations:,}"
     elif nearest := history.nearest:
         text = f"none feasible after {evaluations:,}: {violation_text(named, nearest.evaluation)}"

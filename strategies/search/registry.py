@@ -20,6 +20,7 @@ from mulambda.strategies.common.plugins import is_from_plugin
 from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.strategy import Strategy
+from mulambda.strategies.design.strategy import Design
 from mulambda.strategies.es.strategy import EvolutionStrategy
 from mulambda.strategies.guided.strategy import Guided
 from mulambda.strategies.peers.optuna_samplers import OptunaSamplers
@@ -49,6 +50,7 @@ STRATEGIES: dict[str, StrategyKind] = {
     "pattern": PatternSearch,
     "gradient": GradientDescent,
     "random": RandomSearch,
+    "design": Design,
     "scipy": ScipyMethods,
     "pycma": Pycma,
     "optuna": OptunaSamplers,

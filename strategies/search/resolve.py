@@ -9,6 +9,7 @@ from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.design.settings import DesignSettings
 from mulambda.strategies.guided.settings import MOST_CHOICES, ModelSettings, choices_in
 from mulambda.strategies.guided.strategy import Guided
 from mulambda.strategies.search.auto import MIXED_ES, Auto, AutoSettings
@@ -159,8 +160,11 @@ def _fitted_to_problem(
     stop: StopSettings,
     constraints: ConstraintSettings | None,
 ) -> StrategyChoice:
-    """The choice with all that `auto` and `guided` take from the problem written out."""
+    """The choice with all that its strategy takes from the problem written out."""
     settings = choice.settings
+    if isinstance(settings, DesignSettings):
+        budget = stop.evaluations if problem.user_defined else None  # a benchmark's is vast
+        return replace(choice, settings=settings.sized(problem.space.free_dimension, budget))
     if not isinstance(settings, ModelSettings):
         return choice
     if not problem.may_repeat and "detect_noise" not in settings.model_fields_set:

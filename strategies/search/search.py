@@ -79,6 +79,7 @@ class Search:
         self._own_history = History() if self.known else self._history  # without the known ones
         self._untaught = deque[tuple[Observation, float]]()  # known results, with their scores
         self._has_restarted = False
+        self._is_design = task.design is not None
         # The trials in flight tell of the workers, in a replay just as in the run itself.
         follows = workers and task.settings.follow_workers and choice.settings.is_sized_by_workers
         self._most_in_flight = _WORTH_FITTING * workers if follows else math.inf
@@ -221,7 +222,10 @@ class Search:
     def _open(self, source: Source, tickets: Tickets, points: Matrix) -> Matrix:
         """Note the points that a source has just given as pending, and return a copy."""
         moved = {}
-        if self.mover and source.origin != "repeat":  # a second repair may move them on
+        if self.mover and source.origin not in (
+            "repeat",
+            "listed",
+        ):  # a second repair may move them on
             moved = self.mover.move(points)
         takes_values = source.takes_values and not self.inspects_points
         batch = _Batch(
@@ -268,7 +272,7 @@ class Search:
         for best in self.known.inside[:1]:
             self._note_uncounted(best)
         self._teach_known(self.known.lessons())
-        if not self.known.is_noisy:
+        if not (self.known.is_noisy or self._is_design):
             self._stop_if_target_is_met()
 
     def _stop_if_target_is_met(self) -> None:
@@ -416,6 +420,8 @@ class Search:
         stages = self.schedule.stages
         if noise and (warning := noise.warning(self.reason)) is not None:
             return warning
+        if self._is_design:
+            return ""
         if self.known.is_noisy:
             return "lucky"
         has_restarted = self._has_restarted or bool(stages and stages.has_restarted)

@@ -40,8 +40,8 @@ def _draw_figures(analysis: Analysis) -> Iterator[ReportFigure | None]:
     for number, trade_off in enumerate(analysis.trade_offs[:MOST_DETAILED]):
         yield trade_off_figure(trade_off, number)
     for number, study in enumerate(analysis.studies[:MOST_DETAILED]):
-        yield from StudyFigures(study, number).pictures()
-    if not rows:
+        yield from () if study.lacks_objective else StudyFigures(study, number).pictures()
+    if not rows or analysis.open_design:  # the order of a design's points means nothing
         return
     if ranking.is_large and analysis.effects:
         yield standing.main_effects(analysis.effects)

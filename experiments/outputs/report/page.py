@@ -15,8 +15,9 @@ import jinja2
 from mulambda.experiments.outputs.report.line_styles import MOST_PANELS, LineStyle, variant_styles
 from mulambda.experiments.outputs.report.nodes import NodeSection
 from mulambda.experiments.outputs.report.study_section import StudySection
-from mulambda.experiments.outputs.tables.analysis import Analysis
+from mulambda.experiments.outputs.tables.analysis import MOST_STUDIES, Analysis
 from mulambda.experiments.outputs.tables.change_table import change_table
+from mulambda.experiments.outputs.tables.design_text import design_tables
 from mulambda.experiments.outputs.tables.layout import Table, TableField
 from mulambda.experiments.outputs.tables.overview import (
     LEADING_VARIANTS,
@@ -97,13 +98,13 @@ def render_sections(
     by_name = {f.name: _with_limits(f, analysis.comparison, styles) for f in figures}
     curves = [by_name.pop(name) for name in list(by_name) if name.startswith("trade_off")]
     own = {n: by_name.pop(n) for section in sections for n in section.figure_names if n in by_name}
-    is_single = analysis.is_design_study and len(sections) == 1
+    is_single = analysis.is_design_study and len(sections) == 1 and not analysis.open_design
     return render(
         "sections.html",
         manifest=results.manifest,
         finding=(is_single and study_finding(sections[0].study)) or analysis.finding,
         notices=[] if is_live else list(_page_warnings(results)),
-        leading=list(_leading_tables(analysis)),
+        leading=[*_leading_tables(analysis), *_design_tables(analysis)],
         figures=by_name.values(),
         is_design_study=analysis.is_design_study,
         trade_offs=[_laid_out("", trade_off_table(each)) for each in analysis.trade_offs],
@@ -139,8 +140,15 @@ def _leading_tables(analysis: Analysis) -> Iterator[_ShownTable]:
             cell.runs > 1 or cell.target == cell.target for cell in analysis.results.cells
         )
         said = analysis.is_design_study and not has_more  # by the best points
-        said &= len(analysis.results.cells) == 1 or bool(analysis.trade_offs)
+        said &= (
+            len(analysis.results.cells) == 1 or bool(analysis.trade_offs) or analysis.is_one_study
+        )
         yield from (_laid_out("", table) for table in analysis.tables[said:])
+
+
+def _design_tables(analysis: Analysis) -> Iterator[_ShownTable]:
+    for design in analysis.designs[:MOST_STUDIES]:
+        yield from (_laid_out(title, table) for title, table in design_tables(design))
 
 
 def _full_tables(analysis: Analysis) -> Iterator[_ShownTable]:

@@ -55,7 +55,11 @@ class StudySection:
         self.variables_left_out = len(point) - len(self.variables)
         self.failures = study.failures[:_MOST_FAILURES]
         self.failures_left_out = sum(group.count for group in study.failures[_MOST_FAILURES:])
-        self.importances = _importances(study) if study.runs and number < MOST_DETAILED else {}
+        self.importances = (
+            _importances(study)
+            if study.runs and number < MOST_DETAILED and not study.lacks_objective
+            else {}
+        )
 
     @property
     def ranked(self) -> dict[str, Importance]:

@@ -5,11 +5,13 @@ from functools import cached_property
 
 from mulambda.experiments.config.schema import TableSettings
 from mulambda.experiments.outputs.tables.change_table import change_finding
+from mulambda.experiments.outputs.tables.design_text import design_finding
 from mulambda.experiments.outputs.tables.finding import finding
 from mulambda.experiments.outputs.tables.layout import Table, tables_of
 from mulambda.experiments.outputs.tables.study_text import study_finding, trade_off_finding
 from mulambda.experiments.results.changes import Change, find_changes
 from mulambda.experiments.results.comparison import Comparison, compare
+from mulambda.experiments.results.design import DesignResults, designs_of
 from mulambda.experiments.results.ranking import Ranking, rank_variants
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.setting_effects import SettingEffect, setting_effects
@@ -52,6 +54,16 @@ class Analysis:
         return list(itertools.islice(studies_of(self.results), MOST_STUDIES))
 
     @cached_property
+    def designs(self) -> list[DesignResults]:
+        return list(designs_of(self.results))
+
+    @property
+    def open_design(self) -> DesignResults | None:
+        """The design, if that is all that the campaign has open."""
+        cells = self.results.manifest.open_cells
+        return next((each for each in self.designs[:1] if [each.cell] == cells), None)
+
+    @cached_property
     def trade_offs(self) -> list[TradeOff]:
         return trade_offs(self.results)
 
@@ -82,6 +94,8 @@ class Analysis:
     def finding(self) -> str:
         if self.changes is not None:
             return change_finding(self.changes)
+        if self.open_design:
+            return design_finding(self.open_design)
         trade_off = self.is_design_study and len(self.trade_offs) == 1
         if trade_off and (sentence := trade_off_finding(self.trade_offs[0])):
             return sentence

@@ -42,6 +42,8 @@ _ARTIFACTS = (
     "summary.csv",
     "runs.csv",
     "best.csv",
+    "effects.csv",
+    "shares.csv",
     "evaluations.csv",
     "config.yaml",
     "report.html",

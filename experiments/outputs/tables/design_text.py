@@ -1,0 +1,93 @@
+"""A design's results as tables, CSV rows and a sentence."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from mulambda.experiments.outputs.csv_writer import CsvTable
+from mulambda.experiments.outputs.tables.layout import Table, TableField
+from mulambda.experiments.results.design import DesignResults, OutputEffects
+from mulambda.strategies.common.words import counted
+
+_MOST_SHOWN = 12  # outputs
+
+
+def design_finding(design: DesignResults) -> str:
+    count = len(design.rows)
+    text = f"The design has {counted(count, 'point')}"
+    text += f", of which {design.failed:,} failed" * bool(design.failed)
+    if design.meeting():
+        text += f"; the limits are met at {design.meeting_all:,} ({design.meeting_all / count:.1%})"
+    return f"{text}."
+
+
+def design_tables(design: DesignResults) -> Iterator[tuple[str, Table]]:
+    """Its tables, each with a title."""
+    if design.effects:
+        yield "Effects", _effects_table(design)
+    if design.meeting():
+        yield "Limits", _limits_table(design)
+
+
+def _effects_table(design: DesignResults) -> Table:
+    shown = dict(list(design.effects.items())[:_MOST_SHOWN])
+    rows = [
+        (str(term), [_effect_field(found, index) for found in shown.values()])
+        for index, term in enumerate(design.terms)
+    ]
+    shares = (found.explained for found in shown.values())
+    footer = [TableField("–" if math.isnan(share) else f"{share:.0%}") for share in shares]
+    caption = (
+        f"The change of each output of {design.label} when one variable changes, by a linear fit, "
+        "± its standard error. Where the fit explains little of the variance, an output is curved, "
+        "noisy, or depends on several variables together."
+    )
+    if any(field.number == "–" for _, fields in rows for field in fields):
+        caption += " – stands where the points do not tell this variable from others."
+    return Table("change", list(shown), rows, caption, ("explained", footer))
+
+
+def _effect_field(found: OutputEffects, index: int) -> TableField:
+    effect = float(found.effects[index])
+    error = float(found.standard_errors[index])
+    if math.isnan(effect):
+        return TableField("–")
+    notes = (f"± {error:.2g}",) if error > 1e-9 * abs(effect) + 1e-300 and effect else ()
+    return TableField(f"{effect:+.3g}" if effect else "0", notes, order=effect)
+
+
+def _limits_table(design: DesignResults) -> Table:
+    assert design.named is not None
+    count = len(design.rows)
+
+    def fields(met: int) -> list[TableField]:
+        return [TableField(f"{met:,}", order=met), TableField(f"{met / count:.1%}", order=met)]
+
+    limits = design.named.limits
+    rows = [(f"{name} {limits[name]}", fields(met)) for name, met in design.meeting().items()]
+    caption = f"How many of the design's {counted(count, 'point')} meet each limit."
+    caption += " A point without that output does not." * bool(design.failed)
+    footer = ("all together", fields(design.meeting_all)) if len(rows) > 1 else None
+    return Table("limit", ["points", "share"], rows, caption, footer)
+
+
+def effects_csv(designs: Iterable[DesignResults]) -> CsvTable:
+    header = ["problem", "cell", "output", "variable", "from", "to", "effect", "standard_error"]
+    rows = (
+        [design.label, design.cell.id, name, *term, effect, error, found.explained]
+        for design in designs
+        for name, found in design.effects.items()
+        for term, effect, error in zip(
+            design.terms, found.effects.tolist(), found.standard_errors.tolist(), strict=True
+        )
+    )
+    return [*header, "explained"], rows
+
+
+def shares_csv(designs: Iterable[DesignResults]) -> CsvTable:
+    rows = (
+        [design.label, design.cell.id, name, len(design.rows), met, met / len(design.rows)]
+        for design in designs
+        if design.meeting()
+        for name, met in [*design.meeting().items(), ("(all)", design.meeting_all)]
+    )
+    return ["problem", "cell", "limit", "points", "met", "share"], rows

@@ -1,0 +1,1 @@
+"""Designs: points that are all chosen before the first result."""
