@@ -28,7 +28,7 @@ from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tracking.process import TrackingProcess
-from mulambda.experiments.planning.cell import CALLABLE
+from mulambda.experiments.planning.cell import BY_HAND, CALLABLE
 from mulambda.experiments.planning.disk import disk_notes
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import Plan, make_plan
@@ -70,24 +70,41 @@ class OpenCampaign:
         with TrackingProcess(self.folder, settings.tracking), Cluster(settings.cluster) as own:
             CampaignRunner(self.results, specs, progress).run(cluster or own, settings.plugins)
             own.release()
-            outputs = Outputs(self.results, settings)
-            outputs.write_tables()
-            if on_tables:
-                on_tables(outputs)
-            outputs.write_run_files()
-            outputs.write_report()
+            return self._write_outputs(on_tables)
+
+    def publish(self, on_tables: Callable[[Outputs], None]) -> None:
+        """Bring the outputs and MLflow up to date with records that no runner has made."""
+        with TrackingProcess(self.folder, self.plan.settings.tracking):
+            self._write_outputs(on_tables)
+
+    def _write_outputs(self, on_tables: Callable[[Outputs], None] | None) -> Outputs:
+        outputs = Outputs(self.results, self.plan.settings)
+        outputs.write_tables()
+        if on_tables:
+            on_tables(outputs)
+        outputs.write_run_files()
+        outputs.write_report()
         return outputs
 
 
 @contextlib.contextmanager
 def begin_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
     """Open a new campaign; with `resume=true`, the one in its folder if that is the same."""
+    if any(cell.problem == BY_HAND for cell in plan.cells.values()):
+        raise InputError("Nothing evaluates problem=by_hand: use `mulambda ask DIR N`.")
+    is_resumed = plan.settings.resume and (Path(str(plan.settings.output)) / MANIFEST).exists()
+    with (_same_campaign if is_resumed else new_campaign)(plan, command) as campaign:
+        yield campaign
+
+
+def _check_tracking(plan: Plan) -> None:
     if is_tracked(plan.settings) and importlib.util.find_spec("mlflow") is None:
         raise InputError("MLflow is not installed: pip install mlflow, or set tracking=none.")
-    if plan.settings.resume and (Path(str(plan.settings.output)) / MANIFEST).exists():
-        with _same_campaign(plan, command) as campaign:
-            yield campaign
-        return
+
+
+@contextlib.contextmanager
+def new_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
+    _check_tracking(plan)
     manifest = new_manifest(plan, command)
     folder = CampaignFolder.create(plan.settings.output, manifest.name)
     with folder.locked():
@@ -99,6 +116,7 @@ def begin_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
 @contextlib.contextmanager
 def _same_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
     """Go on with the campaign in the plan's folder, under the plan's cluster and tracking."""
+    _check_tracking(plan)
     folder = CampaignFolder(Path(str(plan.settings.output)))
     with folder.locked():
         manifest = Manifest.read(folder)
@@ -215,18 +233,22 @@ def resume_campaign(
             if retry_failed:
                 withdraw_failed_calls(folder, manifest)
             raise InputError(f"{folder.path} was begun by `mulambda.minimize`: call that again.")
-        for saved, file in Recipe(**manifest.recipe).files.items():
-            if Path(file).is_file() and checksum(Path(file)) != saved:
-                _LOG.warning(
-                    "%s has changed, but the campaign goes on with the settings that it began "
-                    "with. To change one, give it as an override.",
-                    file,
-                )
+        warn_of_changed_experiment(manifest)
         with _naming_a_moved_project(manifest, folder):
             plan = extend_manifest(folder, manifest, overrides, folders)
         if retry_failed:
             withdraw_failed_calls(folder, manifest)
-        yield go_on(folder, manifest, plan, command if overrides else "")
+        yield go_on(folder, manifest, plan, command if overrides or retry_failed else "")
+
+
+def warn_of_changed_experiment(manifest: Manifest) -> None:
+    for saved, file in Recipe(**manifest.recipe).files.items():
+        if Path(file).is_file() and checksum(Path(file)) != saved:
+            _LOG.warning(
+                "%s has changed, but the campaign goes on with the settings that it began with. "
+                "To change one, give it as an override.",
+                file,
+            )
 
 
 def save_merged(merger: Merger, settings: CampaignSettings) -> CampaignResults:

@@ -10,6 +10,7 @@ from mulambda.experiments.config.keys import Flat, lookup
 from mulambda.platform.folder.lines import to_json
 
 CALLABLE = "callable"  # the problem of a tracked `minimize`, which no file holds
+BY_HAND = "by_hand"
 
 
 @dataclass
@@ -61,7 +62,7 @@ class Cell:
     @property
     def user_defined(self) -> bool:
         """Whether the problem is a user's function or program."""
-        return self.problem in ("python", "command", CALLABLE)
+        return self.problem in ("python", "command", CALLABLE, BY_HAND)
 
     @property
     def slow(self) -> bool:

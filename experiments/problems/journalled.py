@@ -66,6 +66,10 @@ class JournalDecoder:
     def user_point(self, x: Vector) -> Any:
         return self.variables.decode(x) if self.variables else x.tolist()
 
+    def named_point(self, x: list[float]) -> dict[str, Any]:
+        pairs = zip(self.by_name.items(), x, strict=True)
+        return {name: variable.decode(coordinate) for (name, variable), coordinate in pairs}
+
     def read(self, path: Path) -> Iterator[EvaluatedPoint]:
         """The points that the objective was called at, in the order of their results."""
         return filter(None, map(self.decode, read_points(path)))

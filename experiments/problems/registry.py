@@ -2,6 +2,7 @@
 
 from mulambda.experiments.problems.bbob import COCO_PROBLEMS
 from mulambda.experiments.problems.built_in import BuiltInProblem
+from mulambda.experiments.problems.by_hand import ByHandProblem
 from mulambda.experiments.problems.catalogue import BENCHMARKS
 from mulambda.experiments.problems.command import CommandProblem
 from mulambda.experiments.problems.fuzzy_colour import FuzzyColour
@@ -20,4 +21,5 @@ PROBLEMS: dict[str, type[Problem]] = {
     **dict.fromkeys(G_NAMES, GProblem),
     "python": PythonProblem,
     "command": CommandProblem,
+    "by_hand": ByHandProblem,
 }

@@ -10,17 +10,19 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from mulambda._api.printing import print_line
+from mulambda._api.printing import print_line, printable
 from mulambda._api.progress import progress_display
 from mulambda._cli import listing, terminal
 from mulambda._cli.exit_codes import DONE, RUN_FAILED
 from mulambda.experiments.campaign import lifecycle
-from mulambda.experiments.campaign.manifests import new_manifest, resolved_config
+from mulambda.experiments.campaign.by_hand import HandStudy, is_by_hand, open_hand_study
+from mulambda.experiments.campaign.manifests import is_tracked, new_manifest, resolved_config
 from mulambda.experiments.config.compose import compose
 from mulambda.experiments.config.keys import format_value, key_of, section_of
 from mulambda.experiments.config.library import ConfigLibrary
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.schema import CampaignSettings, check_keys
+from mulambda.experiments.outputs.csv_writer import CsvWriter
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.planning.disk import disk_notes
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
@@ -30,6 +32,7 @@ from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.tuning.stages import STATE, Tuning
 from mulambda.platform.folder.campaign import CampaignFolder, FolderIsGone
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.settings import MAX_POPULATION
 from mulambda.strategies.contract.stop import StopReason
 
 
@@ -52,10 +55,55 @@ def resume_command(arguments: Namespace) -> int:
         if overrides:
             raise InputError("A tuning is resumed as it was begun, with no overrides.")
         return _tune_and_show(Tuning.read(path), path)
+    if is_by_hand(path):
+        if arguments.retry_failed:
+            raise InputError("In a study by hand, measure a failed trial again, and tell that.")
+        with open_hand_study(path, overrides, arguments.config_dir, arguments.typed) as study:
+            study.update_records()
+            return _show_hand_study(study)
     with lifecycle.resume_campaign(
         path, overrides, arguments.config_dir, arguments.typed, retry_failed=arguments.retry_failed
     ) as campaign:
         return _run_and_show(campaign)
+
+
+def ask_command(arguments: Namespace) -> int:
+    path, *words = arguments.words or [""]
+    counts = [word for word in words if word.isdecimal()]
+    overrides = [word for word in words if word not in counts]
+    if (
+        not path
+        or len(counts) != 1 - arguments.pending
+        or any("=" not in w and w[:1] != "~" for w in overrides)
+    ):
+        raise InputError("Name a folder, and a count or --pending: mulambda ask DIR 8")
+    if counts and int(counts[0]) > MAX_POPULATION:
+        raise InputError(f"A round has at most {MAX_POPULATION:,} trials.")
+    with open_hand_study(Path(path), overrides, arguments.config_dir, arguments.typed) as study:
+        header, rows = study.ask(int(counts[0])) if counts else study.pending_plan()
+    sys.stdout.flush()
+    CsvWriter(sys.stdout.buffer).add_rows([header, *rows])
+    sys.stdout.buffer.flush()
+    return DONE
+
+
+def tell_command(arguments: Namespace) -> int:
+    if len(arguments.words) != 2:
+        raise InputError("Name a study's folder and its plan: mulambda tell DIR plan.csv")
+    path, plan = map(Path, arguments.words)
+    CampaignFolder(path).read_manifest()
+    with open_hand_study(path, [], [], "") as study:
+        print_line("\n".join(map(printable, study.tell(plan))))
+        return _show_hand_study(study)
+
+
+def _show_hand_study(study: HandStudy) -> int:
+    campaign = study.campaign
+    if pending := study.pending_text():
+        print_line(pending)
+    campaign.publish(terminal.show_results)
+    terminal.show_output_paths(campaign.folder.path, tracked=is_tracked(campaign.plan.settings))
+    return DONE
 
 
 def report_command(arguments: Namespace) -> int:
@@ -166,7 +214,7 @@ def _run_and_show(campaign: lifecycle.OpenCampaign) -> int:
         except KeyboardInterrupt:
             terminal.show_points(results)
             raise
-    terminal.show_output_paths(folder.path, tracked=campaign.plan.settings.tracking.name != "none")
+    terminal.show_output_paths(folder.path, tracked=is_tracked(campaign.plan.settings))
     ended = (cell for cell, record in results.failures() if record.stop_reason == StopReason.ERROR)
     policies = {cell.value("problem.on_error") for cell in ended}
     if "worst" in policies:

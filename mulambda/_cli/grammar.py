@@ -64,6 +64,19 @@ def parser() -> argparse.ArgumentParser:
     resume.add_argument(
         "--retry-failed", action="store_true", help="make the calls that gave no result again"
     )
+    ask = command(
+        "ask",
+        "print the next trials of a study by hand, as CSV",
+        "DIR N [key=value]",
+        "The first call makes the folder:\n  mulambda ask lab 8 experiment=bake.yaml > plan.csv",
+    )
+    ask.add_argument("--pending", action="store_true", help="print those without a result instead")
+    command(
+        "tell",
+        "add the results in a plan to a study by hand",
+        "DIR FILE",
+        "Write a number or `failed` into the result columns. An empty one waits for a later day.",
+    )
     report = command("report", "rebuild tables and report, merging several campaigns", "DIR")
     report.add_argument("--baseline", metavar="VARIANT", help="show ratios to this variant")
     report.add_argument("--measure", help="evaluations, generations, seconds or value")
@@ -89,7 +102,7 @@ def parser() -> argparse.ArgumentParser:
     ui.add_argument("--port", type=int, default=5000, help="on loopback (default: 5000)")
     for serving in (watch, ui):
         serving.add_argument("--no-browser", action="store_true", help="only print the address")
-    for composing in (run, resume, tune, listing):
+    for composing in (run, resume, ask, tune, listing):
         composing.add_argument(
             "-cd",
             "--config-dir",

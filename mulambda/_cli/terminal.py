@@ -115,6 +115,8 @@ def _print_table(table: Table, console: Console) -> None:
 def _run_cost_text(record: RunResult) -> str:
     virtual = "virtual " * (record.simulated_seconds is not None)
     spent = counted(record.evaluations, "evaluation")
+    if not duration(record):  # by hand
+        return f"{spent}."
     text = f"{spent} in {cost_text(duration(record))} {virtual}seconds"
     if (record.workers or 1) > 1 and record.utilisation:
         text += f", on {record.workers:,} workers with {record.utilisation:.0%} utilisation"

@@ -146,20 +146,34 @@ class Journal:
     def withdraw(self, entries: Collection[JournalEntry], *, retry: bool = False) -> None:
         """Keep these results as calls that do not count, so that a replay passes over them."""
         keys = {(each.population, each.trial, tuple(each.x or ())) for each in entries}
-        reader = JsonLinesReader(self.path)
-        with replacing(self.path) as file:
-            for text in reader.new_texts():
-                line = reader.parse(text)
-                if (line.get("population"), line.get("trial"), tuple(line.get("x", ()))) in keys:
-                    line["fatal_trial"] = line.pop("trial")
-                    text = to_json_line(line | {"retry": True} if retry else line)
-                file.write(text)
-        self.close()
-        self._append([])
+
+        def withdrawn(line: dict[str, Any]) -> dict[str, Any] | None:
+            if (line.get("population"), line.get("trial"), tuple(line.get("x", ()))) not in keys:
+                return None
+            line["fatal_trial"] = line.pop("trial")
+            return line | {"retry": True} if retry else line
+
+        self._rewrite(withdrawn)
         for each in entries:
             each.fatal_trial = each.trial
             each.trial = None
             each.retry = retry
+
+    def correct(self, corrections: Collection[JournalEntry]) -> bool:
+        """Put these results in place of those of the same trials, and say whether it has any.
+
+        A note keeps what each had before.
+        """
+        by_trial = {each.trial: each for each in corrections}
+        changed = {e.trial: e for e in (*self.earlier, *self.entries) if e.trial in by_trial}
+        for trial, entry in changed.items():
+            self.note(f"before correction {len(self.notes)}", entry.to_line())
+            entry.x = by_trial[trial].x
+            entry.evaluation = by_trial[trial].evaluation
+        if changed:
+            lines = {trial: entry.to_line() for trial, entry in changed.items()}
+            self._rewrite(lambda line: lines.get(line.get("trial")))
+        return bool(changed)
 
     def write(self, entries: list[JournalEntry], node: str, busy: float) -> None:
         """Add one task's entries, each with its share of the worker's seconds."""
@@ -192,6 +206,16 @@ class Journal:
         self.workers = workers
         self.earlier = self.earlier + self.entries
         self.entries = []
+
+    def _rewrite(self, changed: Callable[[dict[str, Any]], dict[str, Any] | None]) -> None:
+        """Replace each line for which the function gives another."""
+        reader = JsonLinesReader(self.path)
+        with replacing(self.path) as file:
+            for text in reader.new_texts():
+                line = changed(reader.parse(text))
+                file.write(text if line is None else to_json_line(line))
+        self.close()
+        self._append([])
 
     def _append(self, lines: list[dict[str, Any]]) -> None:
         if self._appender is None:

@@ -43,7 +43,7 @@ def resume_model(spec: RunSpec, workers: Workers, evaluators: int, journal: Jour
 
 
 def _replay_last_attempt(spec: RunSpec, workers: Workers, journal: Journal) -> Model | None:
-    earlier = _EarlierAttempts(spec, journal.earlier)
+    earlier = EarlierAttempts(spec, journal.earlier)
     model: Model
     if earlier.reason:
         model = _FinishedModel(IslandEngine(spec.objective), earlier)
@@ -64,7 +64,7 @@ def _replay_last_attempt(spec: RunSpec, workers: Workers, journal: Journal) -> M
     return model
 
 
-class _EarlierAttempts:
+class EarlierAttempts:
     """The results in a journal that can no longer be replayed, but still count for the run."""
 
     error = None
@@ -82,20 +82,20 @@ class _EarlierAttempts:
         others = (each for each in spec.task.known if each.x.tobytes() not in own)
         self._known = (*self._results, *others)
         self._retried = [np.array(entry.x) for entry in entries if entry.retry]
-        self._is_noisy = shows_noise(self._known)
+        self.is_noisy = shows_noise(self._known)
         self.history = History(self._known)
         self.best = self.history.best
         self.best_f = self.best.evaluation.value if self.best else math.inf
         self.evaluations = min(len(self._results), rules.evaluations or UNLIMITED)
         self.generations = 0
         self.reason = StopReason.RUNNING
-        if rules.target is not None and self.best_f <= rules.target and not self._is_noisy:
+        if rules.target is not None and self.best_f <= rules.target and not self.is_noisy:
             self.reason = StopReason.TARGET
         elif self.evaluations == rules.evaluations:
             self.reason = StopReason.EVALUATIONS
 
     def warning(self) -> str:
-        return "lucky" if self._is_noisy else "unconverged"
+        return "lucky" if self.is_noisy else "unconverged"
 
     def generation_trace(self, sign: float) -> Columns:
         return {}

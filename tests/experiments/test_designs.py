@@ -103,7 +103,10 @@ def test_a_longer_list_or_sample_costs_only_its_new_points(cli):
         (("strategy.points=grid", "stop.evaluations=8"), "has 9 points, but the budget is 8"),
         (("strategy.points=grid", "strategy.levels=2000"), "The grid has 4e.06 points"),
         (("strategy.points=grid", "strategy.levels={c: 2}"), "strategy.levels"),
-        (("~problem.variables.a", "+problem.variables.c={start: 1}"), "needs two finite bounds for c"),
+        (
+            ("~problem.variables.a", "+problem.variables.c={start: 1}"),
+            "needs two finite bounds for c",
+        ),
     ],
 )
 def test_a_design_that_cannot_be_listed_whole_is_refused(words, message):

@@ -69,6 +69,7 @@ def parent_metrics(results: CampaignResults) -> Iterator[tuple[str, float]]:
 def best_point_entries(cells: Iterable[Cell], results: CampaignResults) -> dict[str, Any]:
     """The best point of these cells and its outputs, if they share a problem of the user's own."""
     cells = list(cells)
+    cells = [cell for cell in cells if not cell.closed] or cells
     if not cells[0].user_defined or len({results.labels.problem[cell.id] for cell in cells}) > 1:
         return {}
     records = (record for cell in cells for record in results.of(cell))

@@ -149,8 +149,11 @@ class MlflowPublisher:
         return self._children[cell.id]
 
     def _cell_status_text(self, cell: Cell) -> str:
-        failed = self._results.records.cells[cell.id].failed
-        return f"{self._results.count(cell)} of {cell.runs} runs, {failed} failed"
+        index = self._results.records.cells[cell.id]
+        text = f"{self._results.count(cell)} of {cell.runs} runs, {index.failed} failed"
+        if not cell.slow:
+            return text
+        return f"{text}, {index.checksum:x} {self._results.summary(cell).best_f}"  # these may go on
 
     def _is_sent(self, cell: Cell) -> bool:
         child = self._children.get(cell.id)
@@ -190,7 +193,7 @@ class MlflowPublisher:
     def _send_progress(self, only: Cell | None = None) -> None:
         for path in sorted(self._folder.path.glob(f"journals/{only.id if only else '*'}-*.jsonl")):
             key, _, run = path.stem.partition("-")
-            if (cell := self._cells.get(key)) is None:
+            if (cell := self._cells.get(key)) is None or cell.value("problem.objective") == "":
                 continue
             progress = self._journals.setdefault(path, _JournalImprovements(path))
             progress.read()
@@ -215,7 +218,8 @@ class _JournalImprovements:
         self._improvements: list[tuple[int, float]] = []
 
     def read(self) -> None:
-        for entry in map(JournalEntry.from_line, self._reader.new_lines()):
+        lines = (line for line in self._reader.new_lines() if "x" in line)
+        for entry in map(JournalEntry.from_line, lines):
             self.count += entry.trial is not None and not entry.evaluation.refused
             if entry.evaluation.feasible and (
                 not self._improvements or entry.evaluation.value < self._improvements[-1][1]

@@ -8,7 +8,7 @@ from mulambda.experiments.outputs.report.nodes import NodeSection
 from mulambda.experiments.outputs.report.page import render
 from mulambda.experiments.outputs.tables.study_text import short_value
 from mulambda.experiments.outputs.watch.follower import FolderFollower, LatestEvaluation
-from mulambda.experiments.planning.cell import CALLABLE
+from mulambda.experiments.planning.cell import BY_HAND, CALLABLE
 from mulambda.experiments.results.study import cause_of, status_of
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.objective_errors import POINT_NOTE
@@ -32,16 +32,21 @@ class LiveSection:
         activity = follower.activity
         self.name = follower.results.manifest.name
         self._is_running = activity.is_running
-        self._total = total = sum(cell.runs for cell in follower.cells.values())
-        is_whole = follower.runs >= total and not self._is_running
+        results = follower.results
+        cells = results.manifest.open_cells
+        self._total = total = sum(cell.runs for cell in cells)
+        runs_done = results.count(*cells)
+        is_whole = runs_done >= total and not self._is_running
         self.state = "running" if self._is_running else "finished" if is_whole else "stopped"
-        self.share = min(1.0, max(follower.runs - follower.failed, activity.done) / max(1, total))
+        self.share = min(1.0, max(runs_done - follower.failed, activity.done) / max(1, total))
         self.share = 1.0 if is_whole else self.share
         evaluations = counted(follower.evaluations, "evaluation")
-        runs = f"{follower.runs:,} of {counted(total, 'run')}"
+        runs = f"{runs_done:,} of {counted(total, 'run')}"
         self.count = f"{runs}, {evaluations}" if total > 1 else evaluations
-        budget = follower.results.cells[0].value("stop.evaluations")
-        if total == 1 and budget and not is_whole:
+        if cells[0].problem == BY_HAND:
+            self.state = "by hand"
+        budget = cells[0].value("stop.evaluations")
+        if len(results.cells) == total == 1 and budget and not is_whole:
             self.count = f"{follower.evaluations:,} of up to {counted(budget, 'evaluation')}"
         self.kind = "evaluations" if follower.latest_evaluations else "runs"
         self.rows = [self._evaluation_row(each) for each in reversed(follower.latest_evaluations)]
