@@ -11,7 +11,7 @@ from mulambda.experiments.campaign.continuation import (
     share_journals,
     with_alike_cells,
 )
-from mulambda.experiments.campaign.joining import Change, join_studies
+from mulambda.experiments.campaign.joining import Revision, join_studies
 from mulambda.experiments.campaign.manifests import code_version
 from mulambda.experiments.config.keys import Flat
 from mulambda.experiments.planning.cell import Cell
@@ -31,7 +31,7 @@ def add_cells(
     folder: CampaignFolder,
     manifest: Manifest,
     plan: Plan,
-    change: Change,
+    change: Revision,
     today: Mapping[str, Flat] | None = None,
 ) -> Outcome:
     """Give the manifest a plan's cells. `today` has what earlier cells' settings now resolve to."""

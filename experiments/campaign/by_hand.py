@@ -12,9 +12,9 @@ from mulambda.experiments.campaign import lifecycle
 from mulambda.experiments.campaign.adding import add_cells
 from mulambda.experiments.campaign.continuation import changed_keys
 from mulambda.experiments.campaign.extension import extend_manifest
-from mulambda.experiments.campaign.joining import Change
+from mulambda.experiments.campaign.joining import Revision
 from mulambda.experiments.campaign.known_to_run import note_design, with_shared_results
-from mulambda.experiments.campaign.told_rows import HandTrial, ToldRows, result_names
+from mulambda.experiments.campaign.told_rows import HandTrial, ToldFile, result_names
 from mulambda.experiments.config.compose import compose
 from mulambda.experiments.config.keys import key_of
 from mulambda.experiments.config.overrides import Override
@@ -73,7 +73,7 @@ def _campaign(
         if "experiment" in map(key_of, overrides):  # the whole study is described again
             plan = _plan_of(path, overrides, folders)
             if keys := changed_keys(*manifest.open_cells, *plan.cells.values()):
-                add_cells(folder, manifest, plan, Change(keys))
+                add_cells(folder, manifest, plan, Revision(keys))
                 manifest.recipe = vars(plan.recipe)
                 manifest.given = list(dict.fromkeys([*manifest.given, *plan.recipe.given()]))
         else:
@@ -140,7 +140,7 @@ class HandStudy:
         variables = {n: v for c in cells for n, v in JournalDecoder(c.settings).by_name.items()}
         names = list(dict.fromkeys(name for cell in cells[::-1] for name in result_names(cell)))
         rows, further = read_plan(path, variables, names)
-        told = ToldRows(self._trials(), self._cell)
+        told = ToldFile(self._trials(), self._cell)
         for row in rows:
             told.add(row)
         if not told.remarks:
@@ -154,7 +154,7 @@ class HandStudy:
     def update_records(self) -> None:
         self._save_records({cell.id: self._run(cell) for cell in self._results.cells})
 
-    def _write(self, told: ToldRows) -> None:
+    def _write(self, told: ToldFile) -> None:
         for journal in self._journals.values():
             if journal.correct(told.corrections):
                 journal.begin(journal.workers, self._free_trial())

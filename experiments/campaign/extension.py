@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mulambda.experiments.campaign.adding import add_cells
-from mulambda.experiments.campaign.joining import Change, trust_earlier_code
+from mulambda.experiments.campaign.joining import Revision, trust_earlier_code
 from mulambda.experiments.config.compose import extend_recipe
 from mulambda.experiments.config.keys import (
     GROUPS,
@@ -60,11 +60,12 @@ def extend_manifest(
         if set(changed) & {*PATHS, *PROGRAM_FILES, "problem.command"}:  # typed here
             recipe.folder = str(Path.cwd())
         with recipe.in_original_folder():
-            added = make_plan(recipe)
+            read = {key for cell in manifest.cells for key in cell.settings}
+            added = make_plan(recipe, read - set(changed))
             earlier = dict(_as_resolved_today(manifest))
         plan.notes = added.notes
         is_sweep = any(key in before.axes | recipe.axes for key in changed)
-        change = Change(changed, is_sweep, is_trusted)
+        change = Revision(changed, is_sweep, is_trusted)
         outcome = add_cells(folder, manifest, added, change, earlier)
         ids = {cell.id for cell in manifest.cells}
         plan.cell_specs = {key: added.cell_specs[key] for key in added.cells.keys() & ids - held}

@@ -15,7 +15,7 @@ _LOG = logging.getLogger("mulambda")
 
 
 @dataclass(frozen=True)
-class Change:
+class Revision:
     """What a command has changed in a campaign."""
 
     keys: Collection[str]
@@ -29,7 +29,7 @@ class Change:
         return all(head in QUESTION_KEYS or section_of(head) == "stop" for head in heads)
 
 
-def join_studies(earlier: Sequence[Cell], wanted: Sequence[Cell], change: Change) -> bool:
+def join_studies(earlier: Sequence[Cell], wanted: Sequence[Cell], change: Revision) -> bool:
     """Give each wanted cell the study of the earlier cell that it was changed from, if any.
 
     If all of the campaign has moved on in this way, the earlier cells are closed, and the answer
@@ -69,7 +69,7 @@ def _study_of(cell: Cell) -> str:
     return cell.study or cell.id
 
 
-def _nearest_study(cell: Cell, earlier: Sequence[Cell], change: Change) -> str:
+def _nearest_study(cell: Cell, earlier: Sequence[Cell], change: Revision) -> str:
     """The study of the most similar cell of the same objective; empty if that is unclear."""
     if held := [old for old in earlier if old.id == cell.id]:
         return _study_of(held[0])
@@ -110,7 +110,7 @@ def _names_a_former_value(cell: Cell, old: Cell) -> bool:
     return any(isinstance(v, dict) and "was" in v and name not in before for name, v in variables)
 
 
-def _trust_or_warn(members: Sequence[Cell], cell: Cell, change: Change) -> None:
+def _trust_or_warn(members: Sequence[Cell], cell: Cell, change: Revision) -> None:
     """Let results of other code count as today's, if the user says so.
 
     Adding a variable changes the code, and its `was` vouches for the code just before.

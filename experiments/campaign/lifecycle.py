@@ -10,7 +10,7 @@ from pathlib import Path
 from mulambda.experiments.campaign.adding import add_cells, replace_cells
 from mulambda.experiments.campaign.continuation import changed_keys, find_successors
 from mulambda.experiments.campaign.extension import extend_manifest
-from mulambda.experiments.campaign.joining import Change
+from mulambda.experiments.campaign.joining import Revision
 from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.campaign.manifests import (
     check_baseline,
@@ -145,9 +145,9 @@ def _moves_on(folder: CampaignFolder, manifest: Manifest, plan: Plan) -> bool:
     keys = changed_keys(old, new)
     if not (is_single and is_same and old.user_defined) or "seed" in keys:
         return False
-    if not any(Change([key]).keeps_the_variant for key in keys if section_of(key) != "stop"):
+    if not any(Revision([key]).keeps_the_variant for key in keys if section_of(key) != "stop"):
         return False
-    add_cells(folder, manifest, plan, Change(keys))
+    add_cells(folder, manifest, plan, Revision(keys))
     manifest.given = list(dict.fromkeys([*manifest.given, *plan.recipe.given()]))
     return True
 

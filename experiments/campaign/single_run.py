@@ -15,7 +15,7 @@ from mulambda.experiments.campaign.continuation import (
     hand_over,
 )
 from mulambda.experiments.campaign.extension import FAILURE_KEYS
-from mulambda.experiments.campaign.joining import Change, trust_earlier_code
+from mulambda.experiments.campaign.joining import Revision, trust_earlier_code
 from mulambda.experiments.config.keys import format_value, section_of
 from mulambda.experiments.planning.cell import CALLABLE, Cell
 from mulambda.experiments.planning.manifest import Manifest
@@ -68,7 +68,7 @@ def open_single_run(
             manifest.checksums.append([CODE, "unknown"])
         if (relation := continuation(folder, before, cell, 0, _FREE)) == "fresh":
             _check_that_results_hold(folder, before, cell)
-            change = Change(differences(before, cell, _FREE), is_trusted=is_trusted)
+            change = Revision(differences(before, cell, _FREE), is_trusted=is_trusted)
             add_cells(folder, manifest, plan, change)
         else:
             if is_trusted:

@@ -36,7 +36,7 @@ def result_names(cell: Cell) -> list[str]:
     return (named.needed if named else []) or [PLAIN_RESULT]
 
 
-class ToldRows:
+class ToldFile:
     """A file's rows as new entries and corrections. A row that cannot be read refuses them all."""
 
     def __init__(self, trials: dict[int, HandTrial], current: Cell) -> None:

@@ -12,6 +12,7 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import problem_name
 from mulambda.experiments.results.changes import Change
 from mulambda.experiments.results.comparison import Comparison
+from mulambda.experiments.results.design import DesignResults
 from mulambda.experiments.results.generations import (
     COUNTS,
     OF_COORDINATES,
@@ -120,3 +121,26 @@ def name_columns(results: CampaignResults, cell: Cell) -> list[Any]:
 def swept_columns(cell: Cell, keys: list[str]) -> list[Any]:
     values = map(cell.value, keys)
     return [format_value(value) if isinstance(value, list | dict) else value for value in values]
+
+
+def effects(designs: Iterable[DesignResults]) -> CsvTable:
+    header = ["problem", "cell", "output", "variable", "from", "to", "effect", "standard_error"]
+    rows = (
+        [design.label, design.cell.id, name, *term, effect, error, found.explained]
+        for design in designs
+        for name, found in design.effects.items()
+        for term, effect, error in zip(
+            design.terms, found.effects.tolist(), found.standard_errors.tolist(), strict=True
+        )
+    )
+    return [*header, "explained"], rows
+
+
+def shares(designs: Iterable[DesignResults]) -> CsvTable:
+    rows = (
+        [design.label, design.cell.id, name, len(design.rows), met, met / len(design.rows)]
+        for design in designs
+        if design.meeting()
+        for name, met in [*design.meeting().items(), ("(all)", design.meeting_all)]
+    )
+    return ["problem", "cell", "limit", "points", "met", "share"], rows

@@ -10,7 +10,7 @@ from mulambda.experiments.outputs import coco, csv_files
 from mulambda.experiments.outputs.csv_writer import write_csv
 from mulambda.experiments.outputs.evaluations import EvaluationTable
 from mulambda.experiments.outputs.run_tables import RUN_TABLES, write_run_tables
-from mulambda.experiments.outputs.tables import design_text, latex, markdown
+from mulambda.experiments.outputs.tables import latex, markdown
 from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.outputs.tables.overview import effects_table, ranking_table
 from mulambda.experiments.results.results import CampaignResults
@@ -51,8 +51,8 @@ class Outputs(Analysis):
             write_atomically(path / "ranking.md", markdown.render(overview))
             write_atomically(path / "ranking.tex", latex.render(overview))
         if self.designs:
-            write_csv(path / "effects.csv", design_text.effects_csv(self.designs))
-            write_csv(path / "shares.csv", design_text.shares_csv(self.designs))
+            write_csv(path / "effects.csv", csv_files.effects(self.designs))
+            write_csv(path / "shares.csv", csv_files.shares(self.designs))
         if self.changes is not None:
             write_csv(path / "changes.csv", csv_files.changes(self.changes))
 

@@ -1,6 +1,7 @@
 """A recipe's cells: validated, each once, and within the limits."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from mulambda.experiments.config.keys import GROUPS, WHOLE_CAMPAIGN, section_of
@@ -48,8 +49,11 @@ def _check_run_limit(runs: int) -> None:
         raise InputError(f"The campaign has {runs:,} runs; the limit is {MAX_RUNS:,}.")
 
 
-def make_plan(recipe: Recipe) -> Plan:
-    """Expand a recipe into validated cells. A wrong value, or no possible cell, is an error."""
+def make_plan(recipe: Recipe, read_before: Collection[str] = ()) -> Plan:
+    """Expand a recipe into validated cells. A wrong value, or no possible cell, is an error.
+
+    A key that earlier cells have `read_before` needs no note if these do not.
+    """
     recipe.model_rule = recipe.model_rule or _choose_model_rule(recipe)
     validator = CellValidator(recipe.model_rule)
     plan = Plan(recipe, CampaignSettings.of(recipe.whole_campaign(validator.defaults)))
@@ -82,7 +86,12 @@ def make_plan(recipe: Recipe) -> Plan:
         plan.notes.append(
             f"Skipped {sum(n for _, n in rest)} more cells, for {len(rest)} like reasons."
         )
-    plan.notes += [*twins, *_unused_key_notes(plan), *_rotation_notes(plan), *_auto_notes(plan)]
+    plan.notes += [
+        *twins,
+        *_unused_key_notes(plan, read_before),
+        *_rotation_notes(plan),
+        *_auto_notes(plan),
+    ]
     return plan
 
 
@@ -128,9 +137,9 @@ def _rotation_notes(plan: Plan) -> list[str]:
     ]
 
 
-def _unused_key_notes(plan: Plan) -> list[str]:
+def _unused_key_notes(plan: Plan, read_before: Collection[str]) -> list[str]:
     read = {key for cell in plan.cells.values() for key in cell.settings}
-    read.update(plan.settings.effective())
+    read.update(plan.settings.effective(), read_before)
     for spec in plan.cell_specs.values():
         for group, settings in (("strategy", spec.choice.settings), ("problem", spec.problem)):
             read.update(f"{group}.{key}" for key in settings.keys_left_at_default())

@@ -22,8 +22,11 @@ def group_limit_sweeps(cells: Iterable[Cell]) -> None:
             cell.study = cell.study or study
 
 
-def relatives_of(cell: Cell, cells: Iterable[Cell]) -> list[Cell]:
-    """The other cells of a cell's study whose results hold for it too."""
+def donors_of(cell: Cell, cells: Iterable[Cell]) -> list[Cell]:
+    """The cells whose results a cell's runs begin with, each from the run with its number.
+
+    Cells that differ only in their stop rules have the same run, and share its journal instead.
+    """
     if not cell.study:
         return []
     family = (cell.study, cell.code, cell.campaign)
@@ -31,28 +34,19 @@ def relatives_of(cell: Cell, cells: Iterable[Cell]) -> list[Cell]:
         other
         for other in cells
         if (other.study, other.code, other.campaign) == family
-        and other.id != cell.id
+        and identity_without_stop(other) != identity_without_stop(cell)
         and read_alike(other.settings, cell.settings)
     ]
 
 
-def donors_of(cell: Cell, cells: Iterable[Cell]) -> list[Cell]:
-    """The relatives whose results a cell's runs begin with, each from the run with its number.
-
-    Cells that differ only in their stop rules have the same run, and share its journal instead.
-    """
-    relatives = relatives_of(cell, cells)
-    return [c for c in relatives if identity_without_stop(c) != identity_without_stop(cell)]
-
-
 def rivals_of(cell: Cell, cells: Iterable[Cell]) -> list[Cell]:
-    """The relatives whose points may be a cell's best.
+    """The donors whose points may be a cell's best.
 
     Of cells that ask the same question, only an open one takes from a closed one.
     """
     return [
         other
-        for other in relatives_of(cell, cells)
+        for other in donors_of(cell, cells)
         if cell.value("problem.feasible") in (None, other.value("problem.feasible"))
         and (
             other.closed > cell.closed

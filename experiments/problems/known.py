@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mulambda.experiments.config.keys import Flat, section_of
 from mulambda.experiments.files.point_table import PointRow, read_result_table
 from mulambda.experiments.problems.journalled import JournalDecoder
 from mulambda.experiments.problems.recoding import PaidResult, Recoder, TakenOver
@@ -41,21 +40,21 @@ _OTHER_HARMLESS_KEYS = frozenset(
 
 def is_of_objective(key: str) -> bool:
     """Whether a setting may change the outputs at a point."""
-    return section_of(key) == "problem" and key not in QUESTION_KEYS | _OTHER_HARMLESS_KEYS
+    return key.partition(".")[0] == "problem" and key not in QUESTION_KEYS | _OTHER_HARMLESS_KEYS
 
 
-def objective_identity(settings: Flat) -> str:
+def objective_identity(settings: dict[str, Any]) -> str:
     """A key that is equal for cells whose objectives give the same outputs at the same point."""
     return to_json({key: settings[key] for key in sorted(filter(is_of_objective, settings))})
 
 
-def read_alike(first: Flat, second: Flat) -> bool:
+def read_alike(first: dict[str, Any], second: dict[str, Any]) -> bool:
     """Whether the outputs that two cells both have are read from the program in the same way."""
     ours, theirs = (each.get("problem.outputs") or {} for each in (first, second))
     return all(ours[name] == theirs[name] for name in ours.keys() & theirs.keys())
 
 
-def read_known(source: Any, recoder: Recoder, settings: Flat | None = None) -> TakenOver:
+def read_known(source: Any, recoder: Recoder, settings: dict[str, Any] | None = None) -> TakenOver:
     """The results in a path or a DataFrame. `settings` tell which of a folder's cells are meant."""
     if not isinstance(source, Path):
         name = "known"
@@ -72,7 +71,7 @@ def read_known(source: Any, recoder: Recoder, settings: Flat | None = None) -> T
     return taken
 
 
-def _journals_in(folder: CampaignFolder, settings: Flat | None) -> list[list[Any]]:
+def _journals_in(folder: CampaignFolder, settings: dict[str, Any] | None) -> list[list[Any]]:
     manifest = folder.read_manifest()
     by_objective = defaultdict(list)
     for cell in manifest["cells"]:

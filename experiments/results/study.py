@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.studies import identity_without_stop
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.journal import read_points
@@ -64,10 +65,6 @@ class ProblemStudy:
         records = [*itertools.chain(*map(results.of, cells)), *unfinished]
         self.best = best_result(records, self.sign)
         self.known = max((record.known for record in records), default=0)
-
-    @property
-    def is_closed(self) -> bool:
-        return all(cell.closed for cell in self.cells)
 
     @property
     def lacks_objective(self) -> bool:
@@ -173,10 +170,16 @@ def cause_of(error: str) -> str:
     return (f"{lines[0]} {lines[-1].strip()}" if is_exit else lines[0])[:200]
 
 
-def studies_of(results: CampaignResults) -> Iterator[ProblemStudy]:
-    """A study of each of the user's own problems, made when it is reached. Closed ones last."""
+def studies_of(results: CampaignResults, *, current: bool = False) -> Iterator[ProblemStudy]:
+    """A study of each of the user's own problems, made when it is reached. Closed ones are last.
+
+    The `current` ones are those that ask an open cell's question, under whatever stop rules.
+    """
     cells = defaultdict(list)
-    own = (cell for cell in results.cells if cell.user_defined)
+    own = [cell for cell in results.cells if cell.user_defined]
+    if current:
+        asked = {identity_without_stop(cell) for cell in own if not cell.closed}
+        own = [cell for cell in own if identity_without_stop(cell) in asked]
     for cell in sorted(own, key=lambda cell: cell.closed):
         cells[results.labels.problem[cell.id]].append(cell)
     return (ProblemStudy(label, same, results) for label, same in cells.items())

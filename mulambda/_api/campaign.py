@@ -108,9 +108,9 @@ class Campaign:
     def _repr_markdown_(self) -> str:
         outputs = self._outputs
         table = self.table
-        if len(cells := outputs.results.cells) == 1 and cells[0].user_defined:
+        if len(cells := outputs.results.manifest.open_cells) == 1 and cells[0].user_defined:
             table = "\n".join(
-                ["```", *chain(*map(study_lines, studies_of(outputs.results))), "```"]
+                ["```", *chain(*map(study_lines, studies_of(outputs.results, current=True))), "```"]
             )
         if outputs.leads_with_ranking:
             leading = ranking_table(outputs.comparison, outputs.ranking, LEADING_VARIANTS)

@@ -124,7 +124,7 @@ def _run_cost_text(record: RunResult) -> str:
 
 
 def show_points(results: CampaignResults) -> None:
-    for study in itertools.takewhile(lambda each: not each.is_closed, studies_of(results)):
+    for study in studies_of(results, current=True):
         if lines := list(study_lines(study)):
             print_line("\n" + "\n".join(map(printable, lines)))
 

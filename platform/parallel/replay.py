@@ -15,7 +15,6 @@ from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.workers.base import Workers
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
-from mulambda.strategies.guided.settings import ModelSettings
 from mulambda.strategies.search.generation_trace import Columns
 from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.search.noise import shows_noise
@@ -112,8 +111,7 @@ class EarlierAttempts:
             return dataclasses.replace(spec, task=task)
         space = task.space
         feasible = [each for each in self._results if each.evaluation.feasible]
-        if feasible and not isinstance(spec.choice.settings, ModelSettings):
-            # The steps had shrunk by now. A model learns that from the results themselves.
+        if feasible and task.design is None:  # the steps had shrunk by now
             feasible.sort(key=lambda each: each.evaluation.value)
             space = space.resuming_from(np.array([each.x for each in feasible]))
         budget = task.stop.evaluations and task.stop.evaluations - self.evaluations

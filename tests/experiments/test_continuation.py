@@ -69,7 +69,9 @@ def test_later_stop_rules_give_the_runs_that_they_would_have_given_at_once(cli, 
 )
 def test_rules_that_would_have_ended_the_run_sooner_leave_it_as_it_is(cli, sooner):
     before = campaign(*OWN, "stop.evaluations=90").runs
-    assert "Beginning afresh" in cli("resume", "out", sooner).err
+    said = cli("resume", "out", sooner).err
+    is_shown_by_journal = sooner.startswith(("stop.evaluations", "stop.target"))
+    assert ("Beginning afresh" not in said) == (lines_in("calls") == 90) == is_shown_by_journal
     after = mulambda.load("out").runs
     assert after.evaluations.tolist()[0] == 90 > after.evaluations.tolist()[1]
     assert after.best_f[0] == before.best_f[0]
@@ -95,7 +97,7 @@ def test_two_named_budgets_are_two_rows_and_the_larger_pays_for_the_rest(cli):
 def test_later_cells_have_the_new_budget_alone(cli):
     campaign(*OWN, "stop.evaluations=30")
     resumed(cli, "stop.evaluations=50")
-    assert resumed(cli, "strategy=de").runs.evaluations.tolist() == [50, 50]
+    assert resumed(cli, "strategy=cmaes,de").runs.evaluations.tolist() == [50, 50]
     assert resumed(cli, "stop.evaluations=60", "runs=2").runs.evaluations.tolist() == [60] * 4
     assert lines_in("calls") == 240
 
@@ -138,7 +140,7 @@ def test_a_run_that_has_passed_a_new_target_does_not_make_the_others_pay_again(c
     best = sorted(campaign(*OWN, "stop.evaluations=20", "runs=3").runs.best_f)
     write("calls", "")
     runs = resumed(cli, "stop.evaluations=30", f"stop.target={(best[0] + best[1]) / 2}").runs
-    assert lines_in("calls") == runs.evaluations[3:].sum() - 2 * 20
+    assert lines_in("calls") == sum(max(0, count - 20) for count in runs.evaluations[3:])
 
 
 def test_another_variant_never_takes_a_runs_place(cli):

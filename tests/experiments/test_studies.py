@@ -229,6 +229,9 @@ def test_random_changes_and_kills_pay_once_lose_nothing_and_end_at_the_best_row(
     fits = rows["size"] <= state["limit"]
     for name in "abc":
         fits &= rows[name].between(*state[name])
-    best = mulambda.load("study").best.set_index("cell").loc[current["id"]]
+    asked = current["settings"] | {"stop.evaluations": 0}
+    same = [c["id"] for c in cells if c["settings"] | {"stop.evaluations": 0} == asked]
+    best = mulambda.load("study").best
+    best = best[best.cell.isin(same)].sort_values("best_f").iloc[0]
     row = rows[fits].sort_values(state["objective"]).iloc[0]
     assert (best.best_f, best.a, best.b) == (row[state["objective"]], row.a, row.b)

@@ -22,7 +22,7 @@ QUICK = (*LIGHT, "stop.evaluations=300", "runs=2")
         (["strategy.lamda=3"], "did you mean strategy.lambda?"),
         (["budget=9"], "did you mean stop.evaluations?"),
         (["strategy.popsize=9"], "did you mean strategy.lambda?"),
-        (["stop.xyz=9"], "choose from stop.evaluations, "),
+        (["stop.xyz=9"], "stop.evaluations, stop.f_spread, "),
         (["problem=rosenbrock"], "did you mean b5?"),
         (["mu=3"], "did you mean strategy.mu?"),
         (["stratgy=es"], "did you mean strategy?"),

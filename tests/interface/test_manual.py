@@ -14,7 +14,7 @@ from mulambda.experiments.config import compose
 from tests.support import LIGHT, ROOT, finish, needs, write
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-MARKS = {"simulator.md": needs("ngspice")}
+MARKS = dict.fromkeys(("simulators.md", "studies.md"), needs("ngspice"))
 NOT_QUICK = ("make ", "mulambda ui", "python -m benchmarks")  # each has a test or a page of its own
 
 
@@ -28,7 +28,7 @@ def commands_in(text):
 
 def quickly(words):
     """Ray, MLflow and the figures would add ten seconds each time, and have their own tests."""
-    extra = {"run": LIGHT, "tune": LIGHT, "report": ["figures=false"]}
+    extra = {"run": LIGHT, "tune": LIGHT, "ask": LIGHT, "report": ["figures=false"]}
     return [*words, *extra.get(words[0], ())]
 
 
@@ -52,7 +52,10 @@ def test_a_page_runs_as_printed(cli, page, monkeypatch, registries):
                 if any(word.startswith("plugins=") for word in words):  # they stay registered
                     assert "(5/5)" in finish(sys.executable, "-m", "mulambda", *words)[0]
                 else:
-                    result = cli(*words)
+                    file = words.pop(words.index(">") + 1) if ">" in words else None
+                    result = cli(*(word for word in words if word != ">"))
+                    if file:
+                        write(file, result.out)
                     assert result.code == 0, (words, result.err)
                     assert "reads" not in result.err
         else:

@@ -136,7 +136,7 @@ def test_a_journal_cut_at_any_byte_resumes_without_paying_twice(cli, model):
 def test_a_larger_budget_pays_only_for_the_rest(cli, model):
     write("logged.py", LOGGED)
     campaign(*SLOW, model, "stop.evaluations=40", "output=out")
-    for budget, calls in ((60, 20), (75, 15), (10, 10)):
+    for budget, calls in ((60, 20), (75, 15), (10, 0)):
         write("calls", "")
         assert "no longer matches" not in cli("resume", "out", f"stop.evaluations={budget}").err
         assert lines_in("calls") == calls
@@ -156,7 +156,7 @@ def test_a_report_shows_the_best_point_of_an_unfinished_run(cli):
 
 def test_a_journal_that_no_longer_matches_warm_starts_the_run(cli):
     write("logged.py", LOGGED)
-    first = campaign(*SLOW, "stop.evaluations=400", "output=out").runs.best_f[0]
+    first = campaign(*SLOW, "strategy=cmaes", "stop.evaluations=400", "output=out").runs.best_f[0]
     (journal,) = Path("out/journals").iterdir()
     lines = [json.loads(line) for line in journal.read_text().splitlines()[:251]]
     lines[20]["x"][0] += 1e-15  # as another processor might have rounded

@@ -1,9 +1,8 @@
-"""A design's results as tables, CSV rows and a sentence."""
+"""A design's results as tables and a sentence."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-from mulambda.experiments.outputs.csv_writer import CsvTable
 from mulambda.experiments.outputs.tables.layout import Table, TableField
 from mulambda.experiments.results.design import DesignResults, OutputEffects
 from mulambda.strategies.common.words import counted
@@ -68,26 +67,3 @@ def _limits_table(design: DesignResults) -> Table:
     caption += " A point without that output does not." * bool(design.failed)
     footer = ("all together", fields(design.meeting_all)) if len(rows) > 1 else None
     return Table("limit", ["points", "share"], rows, caption, footer)
-
-
-def effects_csv(designs: Iterable[DesignResults]) -> CsvTable:
-    header = ["problem", "cell", "output", "variable", "from", "to", "effect", "standard_error"]
-    rows = (
-        [design.label, design.cell.id, name, *term, effect, error, found.explained]
-        for design in designs
-        for name, found in design.effects.items()
-        for term, effect, error in zip(
-            design.terms, found.effects.tolist(), found.standard_errors.tolist(), strict=True
-        )
-    )
-    return [*header, "explained"], rows
-
-
-def shares_csv(designs: Iterable[DesignResults]) -> CsvTable:
-    rows = (
-        [design.label, design.cell.id, name, len(design.rows), met, met / len(design.rows)]
-        for design in designs
-        if design.meeting()
-        for name, met in [*design.meeting().items(), ("(all)", design.meeting_all)]
-    )
-    return ["problem", "cell", "limit", "points", "met", "share"], rows
