@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Literal
 
@@ -17,6 +18,7 @@ from mulambda.experiments.config.keys import Flat
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.plan import Plan
+from mulambda.experiments.problems.problem import Problem
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.strategies.common.words import counted
 
@@ -42,15 +44,20 @@ def add_cells(
     ]
     if replace_cells(folder, manifest, find_successors(folder, earlier, plan.cells.values())):
         return "replaced"
-    held = {
-        Cell.of(old.settings, 0).id: cell for old, cell in zip(earlier, manifest.cells, strict=True)
-    }
-    held |= {cell.id: cell for cell in manifest.cells}
-    new = [cell for cell in plan.cells.values() if cell.id not in held]
+    by_id = defaultdict(list)
+    for own, old in zip(manifest.cells, earlier, strict=True):
+        for key in {own.id, Cell.of(old.settings, 0).id}:
+            by_id[key].append(own)
+    wanted = [
+        _usable(by_id[cell.id], plan.cell_specs[cell.id].problem, manifest, change)
+        or (with_free_id(cell, plan, manifest) if by_id[cell.id] else cell)
+        for cell in list(plan.cells.values())
+    ]
+    held = {cell.id for cell in manifest.cells}
+    new = [cell for cell in wanted if cell.id not in held]
     for cell, alike in with_alike_cells(new, (old for old in earlier if not old.closed)):
         problem = plan.cell_specs[cell.id].problem
         cell.code = alike[-1].code if alike else code_version(manifest, problem)
-    wanted = [held.get(key, cell) for key, cell in plan.cells.items()]
     has_moved_on = join_studies(manifest.cells, wanted, change)
     for old, cell in zip(earlier, manifest.cells, strict=True):
         old.code = cell.code
@@ -59,6 +66,26 @@ def add_cells(
     _begin_with_journals(folder, earlier, new)
     manifest.cells += new
     return "moved on" if has_moved_on else "added"
+
+
+def _usable(
+    same: list[Cell], problem: Problem, manifest: Manifest, change: Revision
+) -> Cell | None:
+    """One of these cells with the same settings, unless all are closed and of other code."""
+    if same and all(cell.closed for cell in same) and not change.is_trusted:
+        same = [cell for cell in same if cell.code == code_version(manifest, problem)]
+    return min(same, key=lambda cell: cell.closed, default=None)
+
+
+def with_free_id(cell: Cell, plan: Plan, manifest: Manifest) -> Cell:
+    """A plan's cell, under an id that none of the campaign's has."""
+    spec = plan.cell_specs.pop(cell.id)
+    del plan.cells[cell.id]
+    while any(cell.id == own.id for own in manifest.cells):
+        cell.id = Cell.of({"again": cell.id}, 0).id
+    plan.cells[cell.id] = cell
+    plan.cell_specs[cell.id] = spec
+    return cell
 
 
 def replace_cells(folder: CampaignFolder, manifest: Manifest, successors: dict[str, Cell]) -> bool:

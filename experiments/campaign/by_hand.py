@@ -148,7 +148,9 @@ class HandStudy:
         with deferring_ctrl_c():
             self._write(told)
         self.update_records()
-        kept = [f"Kept as further outputs: {first_few(list(further), 12)}."] * bool(further)
+        entries = [*told.corrections, *(entry for _, entry in told.new)]
+        further = [n for n in further if any(n in (e.evaluation.outputs or ()) for e in entries)]
+        kept = [f"Kept as further outputs: {first_few(further, 12)}."] * bool(further)
         return [*told.sentences(), *kept]
 
     def update_records(self) -> None:
@@ -179,7 +181,9 @@ class HandStudy:
                 assert entry.x is not None
                 asked = trials.get(entry.trial)
                 x = asked.asked if asked and asked.cell is cell else entry.x
-                trials[entry.trial] = HandTrial(cell, x, entry)
+                trials[entry.trial] = HandTrial(
+                    cell, x, entry, is_own=asked is None or asked.is_own
+                )
         return dict(sorted(trials.items()))
 
     def _free_trial(self) -> int:

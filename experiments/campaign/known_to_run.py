@@ -26,8 +26,15 @@ def with_shared_results(
     shared = {each.x.tobytes() for each in taken.observations}
     taken.observations += (each for each in task.known if each.x.tobytes() not in shared)
     taken.passed_over += cell_spec.passed_over
-    retried = points_to_retry(results.folder, donors, run, recoder)
-    task = dataclasses.replace(task, known=tuple(taken.observations), retried=tuple(retried))
+    marked = points_to_retry(results.folder, donors, run, recoder)
+    retried = {x.tobytes(): x for x in marked if x.tobytes() not in shared and task.design is None}
+    budget = task.stop.evaluations and task.stop.evaluations + len(retried)  # they bring theirs
+    task = dataclasses.replace(
+        task,
+        stop=task.stop.model_copy(update={"evaluations": budget}),
+        known=tuple(taken.observations),
+        retried=tuple(retried.values()),
+    )
     return dataclasses.replace(spec, task=task), taken
 
 

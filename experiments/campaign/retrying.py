@@ -2,12 +2,13 @@
 
 import contextlib
 import logging
-import math
 
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.studies import donors_of
+from mulambda.experiments.problems.journalled import JournalDecoder
+from mulambda.experiments.problems.recoding import Recoder
 from mulambda.platform.folder.campaign import CampaignFolder
-from mulambda.platform.folder.journal import Journal, read_points
+from mulambda.platform.folder.journal import Journal
 from mulambda.strategies.common.words import counted
 
 _LOG = logging.getLogger("mulambda")
@@ -16,18 +17,20 @@ _LOG = logging.getLogger("mulambda")
 def withdraw_failed_calls(folder: CampaignFolder, manifest: Manifest) -> None:
     """Mark each failed call for another try, give its budget back, and reopen its run."""
     failed = {}
-    for cell in (cell for cell in manifest.cells if cell.slow):
-        for run in range(cell.runs):
-            entries = read_points(folder.journal_path(cell.id, run))
-            if found := [e for e in entries if e.is_result and e.evaluation.violation == math.inf]:
-                failed[cell.id, run] = found
-    reopened = {
-        (cell.id, run)
-        for cell in manifest.open_cells
-        for source in (cell, *(d for d in donors_of(cell, manifest.cells) if d.closed))
-        for run in range(cell.runs)
-        if (source.id, run) in failed
-    }
+    reopened = set()
+    for cell in (cell for cell in manifest.open_cells if cell.slow):
+        # A search also makes the calls of closed cells, if their points are still of interest.
+        closed = [donor for donor in donors_of(cell, manifest.cells) if donor.closed]
+        recoder = Recoder.of(cell.settings)
+        for source in (cell, *closed * (cell.value("strategy") != "design")):
+            for run in range(cell.runs):
+                results = JournalDecoder(source.settings).results(
+                    folder.journal_path(source.id, run)
+                )
+                failures = (each for each in results if each.error)
+                if found := [each.entry for each in failures if recoder.points([each])]:
+                    failed[source.id, run] = found
+                    reopened.add((cell.id, run))
     folder.drop_records(reopened)  # first, so that a plain resume goes on if this one is cut short
     for key, found in failed.items():
         with contextlib.closing(Journal(folder.journal_path(*key))) as journal:
@@ -36,4 +39,4 @@ def withdraw_failed_calls(folder: CampaignFolder, manifest: Manifest) -> None:
     if count := sum(map(len, failed.values())):
         _LOG.warning("Trying %s again.", counted(count, "failed call"))
     else:
-        _LOG.warning("No call has failed.")
+        _LOG.warning("No call has failed within today's bounds.")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mulambda.experiments.campaign import lifecycle
-from mulambda.experiments.campaign.adding import add_cells
+from mulambda.experiments.campaign.adding import add_cells, with_free_id
 from mulambda.experiments.campaign.continuation import (
     changed_keys,
     continuation,
@@ -105,10 +105,11 @@ def _go_on_with_same_run(
         raise InputError(f"{folder.path} already holds {paid:,} evaluations: raise the budget.")
     record = folder.records().record(before.id, 0)
     is_done = record and not record.failed and record.stop_reason != StopReason.CALLBACK
-    if is_done and not any(section_of(key) == "stop" for key in changed_keys(before, cell)):
+    changed = changed_keys(before, cell)
+    if not changed or (is_done and not any(section_of(key) == "stop" for key in changed)):
         plan.cell_specs = {before.id: plan.cell_specs[cell.id]}
-    elif cell.id != before.id:
-        _replace_cell(folder, manifest, cell)
+    else:
+        _replace_cell(folder, manifest, with_free_id(cell, plan, manifest))
 
 
 def _difference(key: str, old: Any, new: Any) -> str:

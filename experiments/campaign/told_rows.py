@@ -2,19 +2,19 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mulambda.experiments.config.keys import format_value
-from mulambda.experiments.files.plan_sheet import PlanRow
+from mulambda.experiments.files.plan_sheet import NEW, PlanRow
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.journalled import JournalDecoder
 from mulambda.platform.folder.journal import JournalEntry
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.words import first_few
-from mulambda.strategies.contract.evaluation import Evaluation
+from mulambda.strategies.contract.evaluation import Evaluation, OutputValues
 from mulambda.strategies.space.space import REAL
 from mulambda.strategies.space.variables import Variable
 
@@ -29,6 +29,7 @@ class HandTrial:
     cell: Cell
     asked: list[float]
     entry: JournalEntry | None = None
+    is_own: bool = False  # it was never handed out
 
 
 def result_names(cell: Cell) -> list[str]:
@@ -59,12 +60,14 @@ class ToldFile:
                 f"{row.place}: trial {number} has two rows. For a repeat, leave its trial empty."
             )
         trial = HandTrial(self._current, []) if number is None else self._trials[number]
+        if trial.entry:  # what the row leaves out stays as it was
+            row = replace(row, outputs=_outputs_of(trial) | row.outputs)
         if (evaluation := self._evaluation(row, trial.cell)) is None:
             return
         x = self._point(row, trial)
         entry = JournalEntry(evaluation, trial=number, x=x)
         if number is None:
-            self._add_own_point(entry)
+            self._add_own_point(row, entry)
             return
         self._seen.add(number)
         if trial.entry is None:
@@ -82,13 +85,19 @@ class ToldFile:
             )
             self.remarks["At a changed point"].append(f"{number} ({changes})")
 
-    def _add_own_point(self, entry: JournalEntry) -> None:
+    def _add_own_point(self, row: PlanRow, entry: JournalEntry) -> None:
         """A row without a trial is new, unless an earlier file had the very same."""
         for number, trial in self._trials.items():
             if trial.entry and number not in self._seen and _is_same(trial.entry, entry):
                 self._seen.add(number)
                 self.remarks["Told before"].append(str(number))
                 return
+        for number, trial in self._trials.items() if not row.is_new else ():
+            if trial.is_own and trial.asked == entry.x and number not in self._seen:
+                raise InputError(
+                    f"{row.place}: that point is trial {number}, which has another result. As its "
+                    f"trial, write {number} for a correction, or {NEW} for a repeat."
+                )
         entry.trial = number = max(self._trials, default=-1) + 1
         self._trials[number] = HandTrial(self._current, entry.x or [], entry)
         self._seen.add(number)
@@ -146,6 +155,13 @@ class ToldFile:
         return [f"{what}: {first_few(which, 20)}." for what, which in self.remarks.items()]
 
 
+def _outputs_of(trial: HandTrial) -> OutputValues:
+    assert trial.entry is not None
+    evaluation = trial.entry.evaluation
+    plain = {} if evaluation.error else {PLAIN_RESULT: trial.cell.sign * evaluation.value}
+    return evaluation.outputs or plain
+
+
 def _is_at(variable: Variable, coordinate: float, value: Any) -> bool:
     if variable.choices:
         return bool(variable.decode(coordinate) == value)
@@ -181,7 +197,7 @@ def _changes(trial: HandTrial, new: JournalEntry) -> str:
     old, now = (_values(decoder, entry) for entry in (trial.entry, new))
     names = [name for name in old | now if old.get(name) != now.get(name)]
     texts = [f"{n} {format_value(old.get(n, ''))} → {format_value(now.get(n, ''))}" for n in names]
-    return first_few(texts)
+    return first_few(texts, 12)
 
 
 def _values(decoder: JournalDecoder, entry: JournalEntry) -> dict[str, Any]:

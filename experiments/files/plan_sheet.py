@@ -11,13 +11,14 @@ from typing import Any
 
 from mulambda.experiments.files.point_table import holds_numbers, unique_heading, value_in
 from mulambda.experiments.files.sheet import Sheet, SheetRow, is_missing, read_sheet
-from mulambda.experiments.files.text import to_number
+from mulambda.experiments.files.text import read_text, to_number
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.contract.evaluation import OutputValues
 from mulambda.strategies.space.variables import Variable
 
 _LOG = logging.getLogger("mulambda")
 TRIAL = "trial"
+NEW = "new"  # in place of a trial's number
 _FAILED = re.compile(r"fail(ed|ure)?|error|[-+]?nan", re.IGNORECASE)
 
 
@@ -30,15 +31,19 @@ class PlanRow:
     point: dict[str, Any]  # of the variables that the row has a value for
     outputs: OutputValues
     has_failed: bool
+    is_new: bool  # it says so, and is thus no correction
 
 
 def read_plan(
     path: Path, variables: dict[str, Variable], results: Sequence[str]
-) -> tuple[list[PlanRow], Collection[str]]:
+) -> tuple[list[PlanRow], list[str]]:
     """The rows that have results, and the names of the further columns, which become outputs."""
-    sheet = read_sheet(path, [TRIAL, *results[:1]], lambda headings: TRIAL in headings)
-    if (trial := sheet.column(TRIAL)) is None:
+    if TRIAL not in (text := read_text(path)).lower():
         raise InputError(f"{path} has no column {TRIAL}: use the file that `mulambda ask` wrote.")
+    names = [TRIAL, *results[:1]]
+    sheet = read_sheet(path, names, lambda headings: TRIAL in headings, contents=text)
+    if (trial := sheet.column(TRIAL)) is None:
+        raise InputError(f"{path} has no column {TRIAL}.")
     for row in sheet.rows:  # that sign keeps a spreadsheet from taking a text for a formula
         row.cells[:] = (re.sub(r"^'(?=[-=+@])", "", cell) for cell in row.cells)
     taken = {trial}
@@ -66,9 +71,16 @@ def read_plan(
             point = {name: value_in(sheet, row, c, variables[name]) for name, c in given.items()}
             place = f"{path}, line {row.line}"
             rows.append(
-                PlanRow(place, _trial(sheet, row, trial), point, outputs | remarks, has_failed)
+                PlanRow(
+                    place,
+                    _trial(sheet, row, trial),
+                    point,
+                    outputs | remarks,
+                    has_failed,
+                    row.cells[trial].lower() == NEW,
+                )
             )
-    return rows, others
+    return rows, list(others)
 
 
 def _columns(sheet: Sheet, names: Collection[str], prefix: str, taken: set[int]) -> dict[str, int]:
@@ -79,7 +91,7 @@ def _columns(sheet: Sheet, names: Collection[str], prefix: str, taken: set[int])
 
 
 def _trial(sheet: Sheet, row: SheetRow, column: int) -> int | None:
-    if not row.cells[column]:
+    if row.cells[column].lower() in ("", NEW):
         return None
     if not (number := sheet.number(row, column)).is_integer():
         raise InputError(f"{sheet.path}, line {row.line}: '{row.cells[column]}' is no trial.")

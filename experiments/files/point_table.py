@@ -90,12 +90,29 @@ def read_result_table(
     for name, column in found.items():
         if column not in columns.variables.values() and any(r.cells[column] for r in sheet.rows):
             raise InputError(f"{path} has the variable {name}, which the problem does not have.")
-    problem = sheet.column("problem") if columns.export is OWN else None
+    problem = sheet.column("study", "problem") if columns.export is OWN else None
     if problem is not None and len({row.cells[problem] for row in sheet.rows}) > 1:
         raise InputError(
             f"{path} has rows of several problems. Keep those of one, or name their campaign."
         )
+    _drop_other_choices(sheet, columns, by_name)
     return _finished_rows(sheet, columns, by_name, is_vector=variables is None)
+
+
+def _drop_other_choices(sheet: Sheet, columns: PointColumns, by_name: dict[str, Variable]) -> None:
+    """Take away the rows with a word that is not among today's choices."""
+    for name, column in columns.variables.items():
+        if not holds_numbers(variable := by_name[name]):
+            kept = []
+            for row in sheet.rows:
+                with contextlib.suppress(InputError):
+                    value_in(sheet, row, column, variable)
+                    kept.append(row)
+            if not kept:  # the reader names the first
+                return
+            if count := len(sheet.rows) - len(kept):
+                sheet.notes.append(f"{counted(count, 'row')} with another choice of {name}")
+            sheet.rows = kept
 
 
 def read_listed_points(

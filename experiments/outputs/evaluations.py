@@ -62,6 +62,8 @@ class EvaluationTable:
         self._variables: dict[str, None] = {}
         self._outputs: dict[str, None] = {}
         self._constraints = 0
+        self._studies = {key: c.study + c.code for key, c in self._cells.items() if c.study}
+        self._last = _LAST + ["study"] * bool(self._studies)
         self._counts = Counter[tuple[str, int]]()  # of rows, by cell and run
         self._has_written = False
         for key, decoder in self._decoders.items():
@@ -87,10 +89,10 @@ class EvaluationTable:
             self._warn_of_short_journals()
         numbered = [f"constraint_{j + 1}" for j in range(self._constraints)]
         variables, outputs = headings(
-            [*_FIRST, "value", *numbered, *_LAST], self._variables, self._outputs
+            [*_FIRST, "value", *numbered, *self._last], self._variables, self._outputs
         )
         rows = (self.row(cell.id, run, each) for cell, run, each in self._evaluations())
-        header = [*_FIRST, *variables, "value", *outputs, *numbered, *_LAST]
+        header = [*_FIRST, *variables, "value", *outputs, *numbered, *self._last]
         taken = set(map(str.lower, header))
         labels = (f"label.{n}" if n.lower() in taken else n for n in self._labels.names)
         return [*header, *labels], rows
@@ -120,6 +122,7 @@ class EvaluationTable:
             *(math.nan if (v := each.outputs.get(name)) is None else v for name in self._outputs),
             *(each.constraints + [math.nan] * self._constraints)[: self._constraints],
             *(not each.violation, each.error, entry.busy, entry.node, entry.seconds),
+            *[self._studies.get(cell, cell)] * bool(self._studies),
             *self._labels.take(cell, run, entry),
         ]
 

@@ -40,6 +40,10 @@ class Labels:
         for same in _group_cells(cells, problem_name):
             keys = _differing_keys(same, row_keys)
             self.problem |= {cell.id: _cell_label(cell, keys, problem_name(cell)) for cell in same}
+        versions = list(dict.fromkeys(["", *(cell.code for cell in cells)]))
+        for cell in (cell for cell in cells if cell.code):
+            if any(other.code != cell.code for other in cells):
+                self.problem[cell.id] += f" edit={versions.index(cell.code)}"
         unnamed = _differing_keys(
             [cell for cell in cells if not cell.name], ["strategy", *column_keys]
         )

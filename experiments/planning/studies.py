@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from mulambda.experiments.config.keys import section_of
 from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.problems.known import QUESTION_KEYS, read_alike
+from mulambda.experiments.problems.known import read_alike
 
 LIMITS = "problem.limits"
 
@@ -40,18 +40,10 @@ def donors_of(cell: Cell, cells: Iterable[Cell]) -> list[Cell]:
 
 
 def rivals_of(cell: Cell, cells: Iterable[Cell]) -> list[Cell]:
-    """The donors whose points may be a cell's best.
-
-    Of cells that ask the same question, only an open one takes from a closed one.
-    """
+    """The donors whose points may be a cell's best, since they have passed its `feasible`."""
+    donors = donors_of(cell, cells)
     return [
-        other
-        for other in donors_of(cell, cells)
-        if cell.value("problem.feasible") in (None, other.value("problem.feasible"))
-        and (
-            other.closed > cell.closed
-            or any(other.value(k) != cell.value(k) for k in QUESTION_KEYS)
-        )
+        c for c in donors if cell.value("problem.feasible") in (None, c.value("problem.feasible"))
     ]
 
 

@@ -85,11 +85,13 @@ def _journals_in(folder: CampaignFolder, settings: dict[str, Any] | None) -> lis
     cells = cells or manifest["cells"]
     last = cells[-1]
     code = last.get("code", "")
-    cells = [
+    alike = [
         cell
         for cell in cells
         if cell.get("code", "") == code and read_alike(cell["settings"], last["settings"])
     ]
+    if len(alike) < len(cells):
+        _LOG.warning("%s: passed over the results from before its last edit.", folder.path)
     files = ((Path(file), saved) for file, saved in manifest.get("checksums", ()))
     if changed := [
         file.name for file, saved in files if file.is_file() and checksum(file) != saved
@@ -101,7 +103,7 @@ def _journals_in(folder: CampaignFolder, settings: dict[str, Any] | None) -> lis
         )
     return [
         JournalDecoder(cell["settings"]).results(folder.journal_path(cell["id"], run))
-        for cell in cells
+        for cell in alike
         for run in range(cell["runs"])
     ]
 

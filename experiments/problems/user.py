@@ -13,7 +13,7 @@ from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.platform.objectives.reference import FunctionReference
 from mulambda.platform.objectives.sources import folder_to_send
-from mulambda.platform.objectives.user_modules import import_root
+from mulambda.platform.objectives.user_modules import import_root, user_file
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.objective_errors import describe_error
 from mulambda.strategies.space.points import UserPoints
@@ -85,6 +85,13 @@ class UserProblem(CallPolicy, Problem):
     @property
     def references(self) -> list[FunctionReference]:
         return list(filter(None, map(self.function_of, self.function_keys)))
+
+    @property
+    def source_files(self) -> list[Path]:
+        """Those of the rules are left out, since no result depends on them."""
+        keys = (key for key in self.function_keys if key not in UserProblem.function_keys)
+        references = filter(None, map(self.function_of, keys))
+        return [file for each in references if (file := user_file(each.module()))]
 
     @property
     def folders(self) -> tuple[str, ...]:

@@ -54,7 +54,16 @@ class DesignResults:
         for _, path in results.journals(cell):
             known = (read_note(path, DESIGN_NOTE) or {}).get("known", ())
             self.rows += filter(None, (decoder.decode(JournalEntry.from_line(e)) for e in known))
-            self.rows += decoder.results(path)
+            # The failures that a later cell has tried again stay failures of a closed design.
+            self.rows += (
+                each
+                for each in decoder.read(path)
+                if each.entry.is_result or (each.entry.retry and cell.closed)
+            )
+
+    @property
+    def is_one_at_a_time(self) -> bool:
+        return bool(self.cell.value("strategy.points") == "one_at_a_time")
 
     @property
     def failed(self) -> int:
@@ -90,8 +99,28 @@ class DesignResults:
             given = (outputs.get(name) for outputs in found)
             values = np.array([v if isinstance(v, int | float) else math.nan for v in given], float)
             if (valued := np.isfinite(values)).sum() > 1:
-                effects[name] = linear_effects(inputs[valued], values[valued])
+                fit = self._differences if self.is_one_at_a_time else linear_effects
+                effects[name] = fit(inputs[valued], values[valued])
         return effects
+
+    def _differences(self, inputs: Matrix, values: Vector) -> OutputEffects:
+        """The effects between points that differ in one term alone. A fit would mix them up."""
+        effects = np.full(inputs.shape[1], math.nan)
+        variables = np.array([term.variable for term in self._columns])
+        for index, name in enumerate(variables):
+            own = variables == name
+            ends = (np.zeros(own.sum()), (np.arange(len(own)) == index)[own])
+            starts, finishes = (
+                {
+                    row[~own].tobytes(): v
+                    for row, v in zip(inputs, values, strict=True)
+                    if (row[own] == end).all()
+                }
+                for end in ends
+            )
+            for others in starts.keys() & finishes.keys():
+                effects[index] = finishes[others] - starts[others]
+        return OutputEffects(effects, np.full(len(effects), math.nan), math.nan)
 
     @cached_property
     def _columns(self) -> dict[Term, Vector]:

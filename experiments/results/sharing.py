@@ -70,8 +70,10 @@ def take_best_of_study(
                 observations.append(observation)
                 errors[observation] = each.standard_error
     best = History(observations).best
-    if best is None or cell.sign * record.best_f <= best.evaluation.value:
+    is_lucky = record.warning == "lucky"  # and so worth less than any mean
+    if best is None or (cell.sign * record.best_f <= best.evaluation.value and not is_lucky):
         return
+    record.warning = "" if is_lucky else record.warning
     record.take_best(best, decoder)
     record.standard_error = errors.get(best, math.nan)
     record.why_infeasible = ""

@@ -1,7 +1,7 @@
 """What a limit costs: the best value against each of its swept values."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import LIMITS, Labels, short_key
@@ -22,7 +22,8 @@ class TradeOff:
 
 
 def trade_offs(results: CampaignResults) -> list[TradeOff]:
-    found, manifest = [], results.manifest
+    found: list[TradeOff] = []
+    manifest = results.manifest
     limited = [
         cell
         for cell in results.cells
@@ -40,11 +41,16 @@ def trade_offs(results: CampaignResults) -> list[TradeOff]:
         others = [[k for k in keys if k != key] for keys in (manifest.given, manifest.swept)]
         labels = Labels([_without(cell, key) for cell in cells], *others, distinct=False)
         several = len(set(labels.variant.values())) > 1
-        curves: dict[str, dict[float, float]] = defaultdict(dict)
+        curves = defaultdict[tuple[str, str], dict[float, float]](dict)
         for cell in cells:
             label = labels.problem[cell.id] + f", {labels.variant[cell.id]}" * several
-            curves[label][by_cell[cell.id]] = results.summary(cell).best_f
-        found.append(TradeOff(key, cells[0].value("problem.objective"), dict(curves)))
+            objective = cell.value("problem.objective")
+            curves[objective, label][by_cell[cell.id]] = results.summary(cell).best_f
+        by_objective = defaultdict[str, dict[str, dict[float, float]]](dict)
+        for (objective, label), curve in curves.items():
+            if len(curve) > 1:  # else more than the limit has changed
+                by_objective[objective][label] = curve
+        found += (TradeOff(key, *pair) for pair in by_objective.items())
     return found
 
 
@@ -52,4 +58,4 @@ def _without(cell: Cell, key: str) -> Cell:
     name, _, end = key.removeprefix(LIMITS).rpartition(".")
     limits = cell.value("problem.limits")
     rest = limits | {name: {other: value for other, value in limits[name].items() if other != end}}
-    return Cell(cell.id, cell.settings | {"problem.limits": rest}, cell.runs, cell.name, cell.links)
+    return replace(cell, settings=cell.settings | {"problem.limits": rest})

@@ -61,7 +61,7 @@ class Optimizer:
         steady = request.choice.kind is Auto and CATEGORY in request.task.space.kinds
         self._search = Search(request.choice, request.task, request.seed.child(0), int(steady))
         self._added: list[Observation] | None = []  # until the first `ask`
-        self._round = 0  # the most trials that may be out, if that is not the strategy's matter
+        self._round = 0  # trials that are out, from which it gives no more; 0 for no such rule
         self._open: dict[int, Trial] = {}
         self._identity = uuid.uuid4().int
         self._deadline = time.time() + (request.task.stop.seconds or math.inf)
@@ -97,8 +97,8 @@ class Optimizer:
             if self._added is not None:
                 self._begin(count or 0)
             search = self._search
-            if self._round and count:
-                count = max(0, min(count, max(count, self._round) - len(self._open)))
+            if count and 0 < self._round <= len(self._open):
+                count = 0  # or a loop that asks until it gets nothing would never end
             if time.time() >= self._deadline:
                 search.halt(StopReason.SECONDS)
             first, points = search.ask(search.points_to_ask() if count is None else count)

@@ -204,18 +204,18 @@ def _problem_of(call: MinimizeCall, given: Mapping[str, Any]) -> CallableProblem
     values["args"] = data_digest(objective.args) if objective.args else None
     values |= {"function": name_of(objective.function), "dimension": space.dimension}
     problem = CallableProblem(name=CALLABLE, **values)
-    files = [file for each in _functions_of(call, given) for file in modules_used_by(each)]
-    problem.attach(call.objective, call.caller, call.folders(), files, _digests_of(call, given))
+    files = [file for each in _result_functions(call) for file in modules_used_by(each)]
+    problem.attach(call.objective, call.caller, call.folders(), files, _digests_of(call))
     return problem
 
 
-def _digests_of(call: MinimizeCall, given: Mapping[str, Any]) -> dict[str, str]:
+def _result_functions(call: MinimizeCall) -> list[Any]:
+    return [call.plain.function, *(f for f, _ in map(constraint_parts, call.plain.constraints))]
+
+
+def _digests_of(call: MinimizeCall) -> dict[str, str]:
     """Checksums of what gives the results, and of the choices that their labels do not describe."""
-    functions = [
-        call.plain.function,
-        *(f for f, _ in map(constraint_parts, call.plain.constraints)),
-    ]
-    digests = {CODE: data_digest(tuple(map(code_digest, functions)))}
+    digests = {CODE: data_digest(tuple(map(code_digest, _result_functions(call))))}
     for name, variable in call.request.variables.by_name.items() if call.request.variables else ():
         for choice, label in zip(variable.choices, choice_labels(variable.choices), strict=True):
             if label is not choice:

@@ -422,7 +422,7 @@ class Search:
             return warning
         if self._is_design:
             return ""
-        if self.known.is_noisy:
+        if self.known.is_noisy and not self._estimate:
             return "lucky"
         has_restarted = self._has_restarted or bool(stages and stages.has_restarted)
         step = self.step_size()

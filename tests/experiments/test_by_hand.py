@@ -210,3 +210,17 @@ def test_the_live_page_and_mlflow_follow_each_tell(lab):
         client = mlflow.MlflowClient(uri)
         runs = client.search_runs([each.experiment_id for each in client.search_experiments()])
         assert [run.data.metrics["best_outputs/taste"] for run in runs] == [count - 1] * 2
+
+
+def test_a_correction_keeps_what_it_leaves_out_and_may_add_an_output(lab):
+    lab.tell(baked(lab.ask(2, "experiment=bake.yaml")).assign(crust=3))
+    lab.tell(pd.DataFrame({"trial": [1], "taste": [7.5]}))
+    assert "outputs: rise" in lab.tell(pd.DataFrame({"trial": [1], "rise": [2]}))
+    assert list(lab.rows.loc[1, ["taste", "crust", "rise"]]) == [7.5, 3, 2]
+
+
+def test_another_result_at_an_own_point_must_say_what_it_is(lab):
+    own = lab.ask(1, "experiment=bake.yaml").assign(trial=None, heat=200, taste=85, cost=1)
+    lab.tell(own)
+    assert "write 1 for a correction, or new for a repeat" in lab.tell(own.assign(taste=8), code=2)
+    assert "these trials: 2." in lab.tell(own.assign(taste=8, trial="new"))

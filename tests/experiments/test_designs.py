@@ -178,3 +178,11 @@ def test_minimize_and_optimizer_take_a_design_too():
     result = mulambda.minimize(lambda x: 1.0, strategy="design", **usual)
     assert (result.nfev, result.success) == (900, True)
     assert len(mulambda.optimizer("design", [0.5, 0.5], **usual).ask()) == 900
+
+
+def test_one_at_a_time_keeps_one_variables_curvature_out_of_the_others_effects():
+    write("bowl.py", "def f(p): return 10 * p['a'] ** 2 - p['b'] - (p['metal'] == 'steel')")
+    words = ("problem.variables.a=[-1, 1]", "problem.start={b: 20}", "problem.function=bowl.py:f")
+    campaign(*DESIGN, METAL, *words, "strategy.points=one_at_a_time")
+    effects = pd.read_csv("study/effects.csv").set_index("variable").effect
+    assert effects.to_dict() == {"a": 0, "b": -10, "metal": -1}

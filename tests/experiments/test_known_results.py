@@ -162,3 +162,9 @@ def test_a_folder_with_several_objectives_gives_only_todays():
         campaign(*words, "problem.options.shift=2", "problem.known=first")
     with pytest.raises(InputError, match="has rows of several problems"):
         campaign(*words, "problem.known=first/evaluations.csv")
+
+
+def test_rows_with_a_choice_that_is_gone_are_passed_over(caplog):
+    known = pd.DataFrame({"metal": ["tin", "lead"], "f": [2, 1]})
+    assert mulambda.optimizer(bounds={"metal": ["tin", "steel"]}, known=known).best_f == 2
+    assert "passed over 1 row with another choice of metal" in caplog.text

@@ -235,3 +235,40 @@ def test_random_changes_and_kills_pay_once_lose_nothing_and_end_at_the_best_row(
     best = best[best.cell.isin(same)].sort_values("best_f").iloc[0]
     row = rows[fits].sort_values(state["objective"]).iloc[0]
     assert (best.best_f, best.a, best.b) == (row[state["objective"]], row.a, row.b)
+
+
+def test_an_earlier_question_is_asked_anew_of_edited_code(cli):
+    campaign(*STUDY)
+    write("model.py", MODEL.replace('"cost": ', '"cost": 100 + '))
+    assert "size.max=5" not in resume(cli, "problem.limits.size.max=6").out  # no mixed trade-off
+    assert "Took over 14 known" in resume(cli, "problem.limits.size.max=5").err
+    resume(cli, "problem.limits.size.max=6")
+    study = mulambda.load("study")
+    assert list(study.runs.best_f > 100) == [False, True, True]
+    assert (
+        study.evaluations.problem.str.endswith("edit=1") == (study.evaluations.cost > 100)
+    ).all()
+
+
+def test_an_edited_rule_leaves_the_results_trusted(cli):
+    write("rule.py", "def fits(p): return p['a'] < 3.9")
+    campaign(*STUDY, "problem.feasible=rule.py:fits")
+    write("rule.py", "def fits(p): return p['a'] < 1")
+    assert "Took over 14 known" in resume(cli, "problem.limits.size.max=6").err
+
+
+def test_a_studys_table_serves_as_known_results(cli):
+    campaign(*STUDY)
+    resume(cli, "problem.limits.size.max=6")
+    known = mulambda.load("study").evaluations
+    opt = mulambda.optimizer(bounds={"a": (0, 4), "b": (0, 4)}, objective="cost", known=known)
+    assert opt.best_f == known.cost.min()
+
+
+def test_a_noisy_study_shows_a_measured_mean_and_no_lucky_draw(cli):
+    noisy = MODEL.replace("json, os", "json, os, random; r = random.Random(0)")
+    write("noisy.py", noisy.replace("/ 9", "/ 9 + r.gauss(0, 1)"))
+    campaign(*STUDY, "problem.function=noisy.py:f", "problem.retries=2", "stop.evaluations=80")
+    for change in ("problem.limits.size.max=6", "strategy=de"):
+        shown = resume(cli, change).out
+        assert ("a mean of fresh values" in shown, "lucky" in shown) == (True, False)

@@ -39,6 +39,13 @@ def test_asking_without_telling_comes_to_an_end():
     assert [len(opt.ask(20)) for _ in range(3)] == [20, 0, 0]
 
 
+def test_a_few_late_results_do_not_shorten_the_next_round():
+    opt = mulambda.optimizer(bounds=[(0, 1)] * 3, seed=0)
+    for trial in opt.ask(32)[5:]:
+        opt.tell(trial, trial.x.sum())
+    assert len(opt.ask(40)) == 40
+
+
 def test_the_check_for_noise_joins_a_batch():
     opt = mulambda.optimizer(bounds=[(0, 1)] * 3, budget=200, seed=0, options={"batch": 8})
     assert min(rounds(opt, most=100)[:-1]) >= 8

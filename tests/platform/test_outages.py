@@ -84,5 +84,15 @@ def test_failed_calls_are_made_again_on_request(cli, change):
     assert (again.code, len(failed)) == (0, 4)
     assert "Trying 4 failed calls again." in again.err
     assert failed <= {(row.x1, row.x2) for row in results().itertuples()}
-    assert len(results()) == (76 if change else 40)
-    assert "No call has failed." in cli("resume", "study", "--retry-failed").err
+    assert len(results()) == (80 if change else 40)
+    assert "No call has failed" in cli("resume", "study", "--retry-failed").err
+
+
+def test_a_finished_search_makes_the_failed_calls_of_its_design_again(cli):
+    failing("len(open('calls').readlines()) in (3, 4)")
+    cli(*RUN, "strategy=design", "strategy.count=8")
+    cli("resume", "study", "strategy=auto")
+    assert len(results()) == 46
+    assert "Trying 2 failed calls again." in cli("resume", "study", "--retry-failed").err
+    assert len(results()) == 48
+    assert len(results().merge(mulambda.load("study").evaluations[2:4], on=["x1", "x2"])) == 2

@@ -33,16 +33,20 @@ def _effects_table(design: DesignResults) -> Table:
         (str(term), [_effect_field(found, index) for found in shown.values()])
         for index, term in enumerate(design.terms)
     ]
-    shares = (found.explained for found in shown.values())
-    footer = [TableField("–" if math.isnan(share) else f"{share:.0%}") for share in shares]
-    caption = (
-        f"The change of each output of {design.label} when one variable changes, by a linear fit, "
-        "± its standard error. Where the fit explains little of the variance, an output is curved, "
-        "noisy, or depends on several variables together."
-    )
+    caption = f"The change of each output of {design.label} when one variable changes"
+    footer = None
+    if design.is_one_at_a_time:
+        caption += ", and the others stay."
+    else:
+        caption += (
+            ", by a linear fit, ± its standard error. Where the fit explains little of the "
+            "variance, an output is curved, noisy, or depends on several variables together."
+        )
+        shares = (found.explained for found in shown.values())
+        footer = "explained", [TableField("–" if math.isnan(s) else f"{s:.0%}") for s in shares]
     if any(field.number == "–" for _, fields in rows for field in fields):
-        caption += " – stands where the points do not tell this variable from others."
-    return Table("change", list(shown), rows, caption, ("explained", footer))
+        caption += " – stands where the points do not show the effect."
+    return Table("change", list(shown), rows, caption, footer)
 
 
 def _effect_field(found: OutputEffects, index: int) -> TableField:

@@ -106,7 +106,10 @@ def trade_off_finding(trade_off: TradeOff) -> str:
 
 def trade_off_table(trade_off: TradeOff) -> Table:
     ends = sorted({at for curve in trade_off.curves.values() for at in curve})
-    columns = [value_texts([c.get(at, math.nan) for at in ends]) for c in trade_off.curves.values()]
+    columns = []
+    for curve in trade_off.curves.values():
+        texts = dict(zip(curve, value_texts(list(curve.values())), strict=True))
+        columns.append([texts.get(at, "") for at in ends])  # empty where it was not run
     rows = [(f"{at:g}", [TableField(column[k]) for column in columns]) for k, at in enumerate(ends)]
     names = list(trade_off.curves) if len(columns) > 1 else [trade_off.objective]
     caption = f"The best {trade_off.objective} that each limit's runs found."
