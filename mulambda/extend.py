@@ -50,7 +50,9 @@ _Scheme = TypeVar("_Scheme", bound=type[Scheme])
 _Strategy = TypeVar("_Strategy", bound=type[Strategy])
 _Optimizer = TypeVar("_Optimizer", bound=Callable[..., Any])
 # A plugin may take any name that was free in the first release, since an old one may have done so.
-_ADDED_SINCE = re.compile(r"auto|guided|lmmaes|scipy|pycma|optuna|g\d+|bbob_[a-z]+_f\d+")
+_ADDED_SINCE = re.compile(
+    r"auto|guided|lmmaes|scipy|pycma|optuna|design|by_hand|g\d+|bbob_[a-z]+_f\d+"
+)
 _RESERVED = {
     id(registry): {name for name in registry if not _ADDED_SINCE.fullmatch(name)}
     for registry in (SCHEMES, STRATEGIES, PROBLEMS)

@@ -38,8 +38,7 @@ _LOG = logging.getLogger("mulambda")
 
 
 def is_by_hand(path: Path) -> bool:
-    cells = CampaignFolder(path).read_manifest().get("cells", ())
-    return any(cell.get("settings", {}).get("problem") == BY_HAND for cell in cells)
+    return any(cell.is_by_hand for cell in Manifest.read(CampaignFolder(path)).cells)
 
 
 @contextlib.contextmanager
@@ -93,7 +92,7 @@ def _plan_of(path: Path, overrides: Sequence[str], folders: Sequence[Path]) -> P
 def _check_that_it_is_one_run(cells: list[Cell]) -> None:
     first = cells[0]
     is_plain = first.slow and first.value("parallel") not in ("islands", "nested")
-    if len(cells) > 1 or first.runs > 1 or first.problem != BY_HAND or not is_plain:
+    if len(cells) > 1 or first.runs > 1 or not first.is_by_hand or not is_plain:
         raise InputError(
             "A study by hand is one run of one population, with one seed and no sweep."
         )

@@ -28,7 +28,7 @@ from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tracking.process import TrackingProcess
-from mulambda.experiments.planning.cell import BY_HAND, CALLABLE
+from mulambda.experiments.planning.cell import CALLABLE
 from mulambda.experiments.planning.disk import disk_notes
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import Plan, make_plan
@@ -90,7 +90,7 @@ class OpenCampaign:
 @contextlib.contextmanager
 def begin_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
     """Open a new campaign; with `resume=true`, the one in its folder if that is the same."""
-    if any(cell.problem == BY_HAND for cell in plan.cells.values()):
+    if any(cell.is_by_hand for cell in plan.cells.values()):
         raise InputError("Nothing evaluates problem=by_hand: use `mulambda ask DIR N`.")
     is_resumed = plan.settings.resume and (Path(str(plan.settings.output)) / MANIFEST).exists()
     with (_same_campaign if is_resumed else new_campaign)(plan, command) as campaign:

@@ -22,7 +22,7 @@ def withdraw_failed_calls(folder: CampaignFolder, manifest: Manifest) -> None:
         # A search also makes the calls of closed cells, if their points are still of interest.
         closed = [donor for donor in donors_of(cell, manifest.cells) if donor.closed]
         recoder = Recoder.of(cell.settings)
-        for source in (cell, *closed * (cell.value("strategy") != "design")):
+        for source in (cell, *closed * (not cell.is_design)):
             for run in range(cell.runs):
                 results = JournalDecoder(source.settings).results(
                     folder.journal_path(source.id, run)

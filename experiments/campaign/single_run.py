@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from mulambda.experiments.campaign import lifecycle
 from mulambda.experiments.campaign.adding import add_cells, with_free_id
@@ -23,7 +22,6 @@ from mulambda.experiments.planning.plan import Plan
 from mulambda.experiments.problems.callable_problem import CODE
 from mulambda.experiments.problems.known import is_of_objective
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
-from mulambda.platform.folder.lines import to_json
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.words import first_few
 from mulambda.strategies.contract.stop import StopReason
@@ -85,9 +83,7 @@ def _check_that_results_hold(folder: CampaignFolder, before: Cell, cell: Cell) -
     """Refuse a call of another objective, or with another seed."""
     keys = differences(before, cell, _FREE)
     if others := [key for key in keys if key == "seed" or is_of_objective(key)]:
-        texts = [
-            _difference(key, before.settings.get(key), cell.settings.get(key)) for key in others
-        ]
+        texts = [f"{key} was {format_value(before.settings.get(key))[:200]}" for key in others]
         raise InputError(
             f"{folder.path} holds a run with other arguments: {first_few(texts)}. Choose "
             "another output, which may have this one as its known results or its warm_start."
@@ -110,15 +106,6 @@ def _go_on_with_same_run(
         plan.cell_specs = {before.id: plan.cell_specs[cell.id]}
     else:
         _replace_cell(folder, manifest, with_free_id(cell, plan, manifest))
-
-
-def _difference(key: str, old: Any, new: Any) -> str:
-    if not (isinstance(old, dict) and isinstance(new, dict)):
-        return f"{key} was {format_value(old)[:200]}"
-    for name in {**old, **new}:
-        if to_json(old.get(name)) != to_json(new.get(name)):
-            return _difference(f"{key}.{name}", old.get(name), new.get(name))
-    return f"{key} had the order {first_few(list(old), 8)}"
 
 
 def _replace_cell(folder: CampaignFolder, manifest: Manifest, cell: Cell) -> None:

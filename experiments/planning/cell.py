@@ -62,7 +62,16 @@ class Cell:
     @property
     def user_defined(self) -> bool:
         """Whether the problem is a user's function or program."""
-        return self.problem in ("python", "command", CALLABLE, BY_HAND)
+        return self.problem in ("python", "command", CALLABLE) or self.is_by_hand
+
+    @property
+    def is_by_hand(self) -> bool:
+        """Whether a person evaluates it. A plugin's benchmark may have that name too."""
+        return self.problem == BY_HAND and "problem.on_error" in self.settings
+
+    @property
+    def is_design(self) -> bool:
+        return self.value("strategy") == "design" and "strategy.points" in self.settings
 
     @property
     def slow(self) -> bool:

@@ -25,7 +25,8 @@ from mulambda.platform.workers.simulated import SimulateSettings
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.constraints.settings import ConstraintSettings
-from mulambda.strategies.search.registry import StrategyChoice
+from mulambda.strategies.design.strategy import Design
+from mulambda.strategies.search.registry import STRATEGIES, StrategyChoice
 from mulambda.strategies.search.resolve import GivenSettings, ProblemTraits, SearchSpec, resolve
 from mulambda.strategies.search.task import SearchSettings
 from mulambda.strategies.space.space import REAL, Space
@@ -48,7 +49,7 @@ class CellValidator:
         own = parse_settings(
             CellSettings, {k: given[k] for k in CellSettings.keys() if k in given}, ""
         )
-        if str(given.get("strategy", {}).get("name")).lower() == "design":
+        if STRATEGIES.get(str(given.get("strategy", {}).get("name")).lower()) is Design:
             given["problem"]["objective"] = given["problem"].get("objective") or ""  # it needs none
         elif given["problem"].get("objective") == "":
             del given["problem"]["objective"]

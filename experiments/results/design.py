@@ -161,6 +161,6 @@ def linear_effects(inputs: Matrix, values: Vector) -> OutputEffects:
 
 def designs_of(results: CampaignResults) -> Iterator[DesignResults]:
     """The results of each design that has any, those of open cells first."""
-    cells = (cell for cell in results.cells if cell.slow and cell.value("strategy") == "design")
+    cells = (cell for cell in results.cells if cell.slow and cell.is_design)
     designs = (DesignResults(cell, results) for cell in sorted(cells, key=lambda c: c.closed))
     return (design for design in designs if design.rows)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mulambda.strategies.common.errors import InputError, unknown_name_error
+from mulambda.strategies.common.errors import Impossible, InputError, unknown_name_error
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.design.settings import MOST_POINTS, SAMPLES, DesignSettings
 from mulambda.strategies.space.space import CATEGORY, REAL, Space
@@ -21,7 +21,7 @@ def design_points(
     low = np.where(is_bounded, space.lower, space.start_lower)
     high = np.where(is_bounded, space.upper, space.start_upper)
     for index in np.flatnonzero(~is_bounded & (low == high))[:1]:
-        raise InputError(f"A design needs two finite bounds for {names[index]}.")
+        raise Impossible(f"a design needs two finite bounds for {names[index]}")
     if settings.points in SAMPLES:
         points = _sample(settings, space, low, high, rng)
     else:

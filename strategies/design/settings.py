@@ -48,7 +48,8 @@ class DesignSettings(AsyncOptimizerSettings):
         read = "count" if self.points in SAMPLES else "digest" if self.file else "levels"
         return {"count", "digest", "levels", "sigma0", "detect_noise", "max_pause"} - {read}
 
-    def sized(self, n: int, budget: int | None) -> Self:
+    def sized(self, n: int, budget: int | None, *, spends_all: bool) -> Self:
         """Give a sample its size. Sobol's points are balanced best at a power of two."""
         usual = 2 ** math.ceil(math.log2(10 * n))
-        return self.model_copy(update={"count": self.count or min(budget or usual, MOST_POINTS)})
+        count = min(budget or usual, MOST_POINTS if spends_all else usual)
+        return self.model_copy(update={"count": self.count or count})

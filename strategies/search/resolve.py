@@ -163,8 +163,9 @@ def _fitted_to_problem(
     """The choice with all that its strategy takes from the problem written out."""
     settings = choice.settings
     if isinstance(settings, DesignSettings):
-        budget = stop.evaluations if problem.user_defined else None  # a benchmark's is vast
-        return replace(choice, settings=settings.sized(problem.space.free_dimension, budget))
+        n = problem.space.free_dimension  # a benchmark's own budget is vast
+        sized = settings.sized(n, stop.evaluations, spends_all=problem.user_defined)
+        return replace(choice, settings=sized)
     if not isinstance(settings, ModelSettings):
         return choice
     if not problem.may_repeat and "detect_noise" not in settings.model_fields_set:

@@ -129,7 +129,7 @@ def test_every_strategy_runs_on_every_problem(cli):
     sizes = ("stop.evaluations=150", "runs=1")
     assert cli("run", *LIGHT, *sizes, "suite=all", "strategy=glob(*)", "output=all").code == 0
     runs = pd.read_csv("all/runs.csv")
-    assert len(runs) == 24 * len(STRATEGIES)
+    assert sum(runs.strategy != "design") == 24 * (len(STRATEGIES) - 1)  # a design needs bounds
     assert set(runs.status) == {"done"}
 
 

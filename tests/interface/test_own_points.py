@@ -104,10 +104,10 @@ def test_x_mean_is_where_the_search_has_settled_in_the_users_units(strategy):
 def test_an_added_point_cannot_pass_as_feasible_for_lack_of_constraints():
     first, second = (mulambda.optimizer(bounds=BOX) for _ in range(2))
     first.add([1, 1, 1], 0.0)
-    with pytest.raises(InputError, match="`add` needs them"):
+    with pytest.raises(InputError, match="each known or added point needs them"):
         first.tell(first.ask()[0], 1.0, [0.5])
     second.tell(second.ask()[0], 1.0, [0.5])
-    with pytest.raises(InputError, match="`add` needs them"):
+    with pytest.raises(InputError, match="each known or added point needs them"):
         second.add([1, 1, 1], 0.0)
 
 

@@ -82,10 +82,8 @@ def test_an_error_arrives_as_it_is_and_a_callbacks_stop_is_no_end():
 @pytest.mark.parametrize(
     ("other", "said"),
     [
-        ({"bounds": [(-3, 6)] * 3}, "problem.upper was [5,5,5]"),
         ({"seed": 2}, "seed was 1"),
         ({"args": (2.0,)}, "problem.args"),
-        ({"maximize": True}, "problem.maximize was false"),
         ({"constraints": LinearConstraint([1, 1, 2], ub=2)}, "problem.constraints"),
         ({"f": sphere}, "problem.function was Counting"),
     ],
@@ -104,7 +102,7 @@ def test_an_edited_function_is_pointed_out(caplog):
         exec(cell.format(*values), names := {})
         caplog.clear()
         minimize(names["f"], budget=5)
-        assert ("have changed since study began" in caplog.text) == warns
+        assert ("or a constant of it has changed" in caplog.text) == warns
 
 
 def test_the_command_line_reports_on_it_and_leaves_it_to_its_call(cli):
@@ -216,7 +214,7 @@ def test_choices_that_share_a_label_and_have_changed_places_are_pointed_out(capl
         mulambda.minimize(
             lambda p: p["f"](), bounds={"f": order}, output="out", campaign={"tracking": "none"}
         )
-    assert "choices have changed" in caplog.text
+    assert "The choice <lambda> #0 of f has changed" in caplog.text
 
 
 def bowl(p):
@@ -226,17 +224,12 @@ def bowl(p):
 SQUARE = {"a": [0, 1], "b": [0, 1]}
 
 
-@pytest.mark.parametrize(
-    ("bounds", "said"),
-    [
-        ({"b": [0, 1], "a": [0, 1]}, "problem.variables had the order a, b"),
-        ({"a": [0, 1], "b": [0, 2]}, r"problem.variables.b.upper was 1\b"),
-    ],
-)
-def test_other_variables_are_refused_by_name(bounds, said):
-    minimize(bowl, bounds=SQUARE, budget=8)
-    with pytest.raises(InputError, match=said):
-        minimize(bowl, bounds=bounds, budget=12)
+@pytest.mark.parametrize("bounds", [{"b": [0, 1], "a": [0, 1]}, {"a": [0, 1], "b": [0, 2]}])
+def test_results_keep_their_meaning_under_other_variables(bounds):
+    before = minimize(bowl, bounds=SQUARE, budget=30)
+    result = minimize(bowl, bounds=bounds, budget=1)
+    assert result.known == 30
+    assert bowl(result.x) == result.fun <= before.fun
 
 
 def test_choices_that_compare_equal_or_are_none_stay_what_they_are():

@@ -87,7 +87,7 @@ def test_it_tells_a_stopped_campaign_from_a_running_one(running, ending):
     assert "To watch it: mulambda watch out" in running.communicate()[1]
     (journal,) = Path("out/journals").iterdir()
     assert "· stopped" in (text := text_of(page))
-    assert f"\n{journal.read_text().count('trial')} of up to 5,000" in text
+    assert f"\n{journal.read_text().count('busy')} of up to 5,000" in text
 
 
 def test_it_follows_a_resume_and_writes_nothing(cli):

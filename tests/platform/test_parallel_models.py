@@ -30,7 +30,7 @@ def test_sync_gives_the_very_result_of_none():
         "simulate=none,uneven",
     )
     groups = found.runs.groupby("strategy")[OUTCOME]
-    assert list(groups.size()) == [4] * len(STRATEGIES)
+    assert list(groups.size()) == [4] * (len(STRATEGIES) - 1)  # a design needs bounds
     assert (groups.nunique() == 1).all(axis=None)
 
 

@@ -8,7 +8,7 @@ from mulambda.experiments.outputs.report.nodes import NodeSection
 from mulambda.experiments.outputs.report.page import render
 from mulambda.experiments.outputs.tables.study_text import short_value
 from mulambda.experiments.outputs.watch.follower import FolderFollower, LatestEvaluation
-from mulambda.experiments.planning.cell import BY_HAND, CALLABLE
+from mulambda.experiments.planning.cell import CALLABLE
 from mulambda.experiments.results.study import cause_of, status_of
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.objective_errors import POINT_NOTE
@@ -43,7 +43,7 @@ class LiveSection:
         evaluations = counted(follower.evaluations, "evaluation")
         runs = f"{runs_done:,} of {counted(total, 'run')}"
         self.count = f"{runs}, {evaluations}" if total > 1 else evaluations
-        if cells[0].problem == BY_HAND:
+        if cells[0].is_by_hand:
             self.state = "by hand"
         budget = cells[0].value("stop.evaluations")
         if len(results.cells) == total == 1 and budget and not is_whole:
