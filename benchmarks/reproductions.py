@@ -8,13 +8,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import matplotlib
+import vl_convert
 
 import mulambda
 from benchmarks.pages import ROOT, machine, write_part
-from mulambda.experiments.outputs.outputs import Outputs
-from mulambda.experiments.outputs.report.inside import inside_figures
-from mulambda.experiments.outputs.report.panels import RC
 from mulambda.experiments.outputs.tables.markdown import escape_markdown, markdown_table
 from mulambda.experiments.problems.bbob import TARGETS
 from mulambda.platform.cluster.connection import embedded_ray
@@ -183,10 +180,9 @@ def long_valley() -> str:
 def stall() -> str:
     """Draw the figure of a run that stalls, and count the skews that point away."""
     words = ("problem=sphere", "problem.dimension=50", "strategy.adaptation=asymmetric")
-    campaign = _run(*words, "runs=10", "trace=full")
-    with matplotlib.rc_context(RC):
-        (picture,) = inside_figures(Outputs.read(campaign.path).results)
-        picture.figure.savefig(ROOT / "docs/asymmetry.png", dpi=90)
+    campaign = _run(*words, "runs=10", "trace=full", "figures=true")
+    picture = vl_convert.svg_to_png((campaign.path / "figures/inside_1.svg").read_text(), 1.4)
+    (ROOT / "docs/asymmetry.png").write_bytes(picture)
     rows = campaign.generations.query("generation > 500")
     away = rows.filter(like="skew:").to_numpy() * rows.filter(like="centre:").to_numpy() > 0
     share = f"{away.mean():.0%} of the skews"

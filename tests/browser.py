@@ -1,27 +1,28 @@
-"""Headless Chromium, driven through its debugging pipe.
+"""Headless Chromium, driven through its debugging pipe as a user would, and without a network."""
 
-As a program, it watches a campaign until the page has shown three counts and its figures. It runs
-in a network namespace with the server, and prints what it saw.
-"""
-
+import base64
+import contextlib
 import json
 import os
 import re
 import subprocess
-import sys
+import tempfile
 from pathlib import Path
 
-from tests.support import BROWSER_FLAGS, wait_for
+from tests.support import BROWSER_FLAGS, MULAMBDA, loopback_only, wait_for
+
+_TROUBLES = ("Log.entryAdded", "Runtime.exceptionThrown", "Runtime.consoleAPICalled")
 
 
 class Browser:
-    def __init__(self):
+    def __init__(self, namespace):
+        self._home = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         words = ["sh", "-c", 'exec chromium "$@" 3<&0 4>&1 >/dev/null 2>&1', "sh", *BROWSER_FLAGS]
         self.process = subprocess.Popen(
-            [*words, "--remote-debugging-pipe", f"--user-data-dir={Path.cwd()}/profile"],
+            [*namespace, *words, "--remote-debugging-pipe", f"--user-data-dir={self._home.name}"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | {"HOME": str(Path.cwd())},
+            env=os.environ | {"HOME": self._home.name},
             bufsize=0,
         )
         self.events, self._unread, self._sent, self._session = [], b"", 0, {}
@@ -45,55 +46,99 @@ class Browser:
             self.events.append(answer)
 
     def value(self, expression):
-        found = self.call("Runtime.evaluate", expression=expression, returnByValue=True)
+        found = self.call(
+            "Runtime.evaluate", expression=expression, returnByValue=True, awaitPromise=True
+        )
+        assert "exceptionDetails" not in found, found
         return found["result"].get("value")
+
+    def each(self, selector, expression="e.textContent.trim()"):
+        """An expression's value for each element `e` that is shown."""
+        found = f"[...document.querySelectorAll({json.dumps(selector)})]"
+        return self.value(f"{found}.filter(e => e.checkVisibility()).map(e => {expression})")
+
+    def text(self, selector="body"):
+        return " ".join(" ".join(self.each(selector, "e.innerText ?? e.textContent")).split())
+
+    def open(self, address, width):
+        size = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+        self.call("Emulation.setDeviceMetricsOverride", **size)
+        self.events.clear()
+        self.call("Page.navigate", url=address)
+        wait_for(lambda: self.value("1") and self.seen("Page.loadEventFired"))
+
+    def box(self, selector, text=""):
+        """The left, top, width and height of the first such element, once it is in sight."""
+        expression = f"""(async () => {{
+            const e = [...document.querySelectorAll({json.dumps(selector)})]
+                .find(e => e.checkVisibility() && e.textContent.includes({json.dumps(text)}));
+            e?.scrollIntoView({{ block: "center", inline: "center" }});
+            await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
+            const box = e?.getClientRects()[0];
+            return box && [box.left, box.top, box.width, box.height];
+        }})()"""
+        return wait_for(lambda: self.value(expression))
+
+    def mouse(self, kind, x, y, clicks=0):
+        button = {"button": "left", "clickCount": clicks} if clicks else {}
+        self.call("Input.dispatchMouseEvent", type=f"mouse{kind}", x=x, y=y, **button)
+
+    def hover(self, selector, text=""):
+        left, top, width, height = self.box(selector, text)
+        self.mouse("Moved", *(middle := (left + width / 2, top + height / 2)))
+        return middle
+
+    def click(self, selector, text="", clicks=1):
+        middle = self.hover(selector, text)
+        for kind in ("Pressed", "Released"):
+            self.mouse(kind, *middle, clicks)
+
+    def type(self, selector, text):
+        """Replace the text of a field."""
+        self.click(selector, clicks=3)
+        self.call("Input.insertText", text=text)
+
+    def drawn(self, figure):
+        """Open a figure, and wait until its first panel that is shown has been drawn."""
+        wait_for(lambda: self.value(f"!!document.querySelector('#{figure} .plot')"))
+        element = f"document.getElementById('{figure}')"
+        self.value(f"for (let e = {element}; e; e = e.parentElement) e.open = true")
+        self.box(f"#{figure} .plot")
+        wait_for(lambda: self.each(f"#{figure} .plot", "e.dataset.state")[0] == "drawn")
+
+    def picture(self, path):
+        Path(path).write_bytes(base64.b64decode(self.call("Page.captureScreenshot")["data"]))
 
     def seen(self, *methods):
         return [event["params"] for event in self.events if event.get("method") in methods]
 
+    def check(self, width):
+        """Since the page was opened: no error, no request elsewhere, and nothing too wide."""
+        assert self.value("document.documentElement.scrollWidth") <= width
+        assert self.seen(*_TROUBLES, "Page.javascriptDialogOpening") == []
+        asked = (each["request"]["url"] for each in self.seen("Network.requestWillBeSent"))
+        assert all(url.startswith(("http://127.0.0.1:", "file:", "data:")) for url in asked)
+
     def close(self):
         self.process.stdin.close()
         self.process.wait()
+        self._home.cleanup()
 
 
-def watch(browser, address):
-    browser.call(
-        "Emulation.setDeviceMetricsOverride",
-        width=400,
-        height=800,
-        deviceScaleFactor=1,
-        mobile=False,
-    )
-    browser.call("Page.navigate", url=address)
-    counts = {}
-
-    def has_risen():
-        counts[browser.value("document.getElementById('count')?.textContent")] = None
-        return len(counts.keys() - {None}) >= 3
-
-    wait_for(lambda: browser.value("!!document.querySelector('#live details')"))
-    browser.value("document.querySelector('#live details').open = false")
-    wait_for(has_risen)
-    wait_for(lambda: browser.value("document.querySelector('#report img')?.naturalWidth"))
-    troubles = ("Log.entryAdded", "Runtime.exceptionThrown", "Runtime.consoleAPICalled")
-    return {
-        "counts": list(filter(None, counts)),
-        "loads": len(
-            [e for e in browser.seen("Page.frameNavigated") if e["frame"]["url"] == address]
-        ),
-        "troubles": browser.seen(*troubles),
-        "requests": [e["request"]["url"][:60] for e in browser.seen("Network.requestWillBeSent")],
-        "stays_folded": browser.value("!document.querySelector('#live details').open"),
-        "width": browser.value("document.documentElement.scrollWidth"),
-        "text": browser.value("document.body.textContent"),
-    }
+def offline_browser():
+    return contextlib.closing(Browser(loopback_only()))
 
 
-if __name__ == "__main__":
-    words = [sys.executable, "-m", "mulambda", "watch", sys.argv[1], "--no-browser"]
-    server, chromium = subprocess.Popen(words, stdout=subprocess.PIPE, text=True), Browser()
-    try:
-        print(json.dumps(watch(chromium, re.search(r"http\S+", server.stdout.readline())[0])))
-    finally:
-        chromium.close()
-        server.terminate()
+@contextlib.contextmanager
+def watching(folder):
+    """`mulambda watch` and a browser, alone in a network namespace: the browser and the address."""
+    words = [*loopback_only(), *MULAMBDA, "watch", folder, "--no-browser"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            address = re.search(r"http\S+", server.stdout.readline())[0]
+            namespace = ["nsenter", "-t", str(server.pid), "-n"]
+            namespace += ["-U", "--preserve-credentials"] * (os.geteuid() != 0)
+            with contextlib.closing(Browser(namespace)) as browser:
+                yield browser, address
+        finally:
+            server.terminate()

@@ -29,7 +29,11 @@ HOMES = {
     "omegaconf": ("experiments/config/", "mulambda/integrations/_hydra.py"),
     "pandas": ("mulambda/",),
     "pyarrow": ("experiments/outputs/csv_writer.py",),
-    "matplotlib": ("experiments/outputs/report/",),
+    "vl_convert": (
+        "experiments/outputs/figures/paper.py",
+        "experiments/outputs/report/vega_script.py",
+    ),
+    "matplotlib": (),
     "numba": ("strategies/compiled/", "platform/objectives/python.py"),
 }
 SOURCES = {

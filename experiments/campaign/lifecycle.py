@@ -13,7 +13,7 @@ from mulambda.experiments.campaign.extension import extend_manifest
 from mulambda.experiments.campaign.joining import Revision
 from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.campaign.manifests import (
-    check_baseline,
+    check_variant_names,
     is_tracked,
     new_manifest,
     note_checksums,
@@ -21,7 +21,7 @@ from mulambda.experiments.campaign.manifests import (
     settings_to_save,
     write_manifest_and_config,
 )
-from mulambda.experiments.campaign.retrying import withdraw_failed_calls
+from mulambda.experiments.campaign.retrying import reopen_failed_runs, withdraw_failed_calls
 from mulambda.experiments.campaign.runner import CampaignRunner
 from mulambda.experiments.config.keys import section_of
 from mulambda.experiments.config.recipe import Recipe
@@ -68,9 +68,22 @@ class OpenCampaign:
         if settings.trace == "full":
             specs = {k: dataclasses.replace(s, traces_generations=True) for k, s in specs.items()}
         with TrackingProcess(self.folder, settings.tracking), Cluster(settings.cluster) as own:
-            CampaignRunner(self.results, specs, progress).run(cluster or own, settings.plugins)
+            try:
+                CampaignRunner(self.results, specs, progress).run(cluster or own, settings.plugins)
+            except KeyboardInterrupt:
+                own.release()
+                self._report_so_far()
+                raise
             own.release()
             return self._write_outputs(on_tables)
+
+    def _report_so_far(self) -> None:
+        """Leave no outdated tables or report behind. A second Ctrl-C does without."""
+        _LOG.warning("Writing the report so far. Ctrl-C skips that.")
+        with contextlib.suppress(KeyboardInterrupt, OSError):
+            outputs = Outputs(self.results, self.plan.settings)
+            outputs.write_tables()
+            outputs.write_page_alone()
 
     def publish(self, on_tables: Callable[[Outputs], None]) -> None:
         """Bring the outputs and MLflow up to date with records that no runner has made."""
@@ -191,8 +204,11 @@ def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) 
     if command:
         if (shown := without_passwords(command)) != manifest.commands[-1]:
             manifest.commands.append(shown)
-        check_baseline(manifest, plan.settings)
+        check_variant_names(manifest, plan.settings)
         write_manifest_and_config(folder, manifest)
+    if reopen_failed_runs(results):
+        results = CampaignResults(manifest, folder, caching=True)
+        manifest.write(folder)  # at which a live page reads anew
     return OpenCampaign(folder, plan, results)
 
 
@@ -254,7 +270,7 @@ def warn_of_changed_experiment(manifest: Manifest) -> None:
 def save_merged(merger: Merger, settings: CampaignSettings) -> CampaignResults:
     """Save merged campaigns as a new folder."""
     manifest = merger.manifest
-    check_baseline(manifest, settings)
+    check_variant_names(manifest, settings)
     manifest.settings = settings.effective()
     merger.write(folder := CampaignFolder.create(settings.output, manifest.name))
     write_manifest_and_config(folder, manifest)

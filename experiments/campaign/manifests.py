@@ -10,7 +10,7 @@ import yaml
 from mulambda.experiments.config.keys import Flat, nest
 from mulambda.experiments.config.plugins import plugin_files
 from mulambda.experiments.config.schema import CampaignSettings
-from mulambda.experiments.planning.labels import Labels
+from mulambda.experiments.planning.labels import Labels, check_renames
 from mulambda.experiments.planning.manifest import Manifest, library_versions, without_passwords
 from mulambda.experiments.planning.plan import Plan
 from mulambda.experiments.problems.problem import Problem
@@ -42,7 +42,7 @@ def new_manifest(plan: Plan, command: str) -> Manifest:
         settings,
         commit=checked_out_commit(Path(recipe.folder)),
     )
-    check_baseline(manifest, plan.settings)
+    check_variant_names(manifest, plan.settings)
     note_checksums(manifest, plan)
     note_versions(manifest, plan)
     return manifest
@@ -108,10 +108,15 @@ def note_versions(manifest: Manifest, plan: Plan) -> None:
             )
 
 
-def check_baseline(manifest: Manifest, settings: CampaignSettings) -> None:
-    if settings.table.baseline is not None:
+def check_variant_names(manifest: Manifest, settings: CampaignSettings) -> None:
+    """Refuse settings that name a variant that the campaign lacks, before any work is done."""
+    baseline = settings.table.baseline
+    renames = settings.figure.labels
+    if baseline is not None or renames:
         labels = Labels(manifest.cells, manifest.given, manifest.swept)
-        find_baseline(settings.table.baseline, list(labels.variant.values()))
+        check_renames(labels, renames)
+        if baseline is not None and baseline not in renames.values():
+            find_baseline(baseline, list(labels.variant.values()))
 
 
 def write_manifest_and_config(folder: CampaignFolder, manifest: Manifest) -> None:

@@ -1,15 +1,18 @@
-"""`--retry-failed`: taking back the calls that gave no result, so that they are made again."""
+"""Trying again: failed runs on any resume, and failed calls with `--retry-failed`."""
 
 import contextlib
 import logging
+import math
 
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.studies import donors_of
 from mulambda.experiments.problems.journalled import JournalDecoder
 from mulambda.experiments.problems.recoding import Recoder
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.campaign import CampaignFolder
-from mulambda.platform.folder.journal import Journal
+from mulambda.platform.folder.journal import Journal, read_points
 from mulambda.strategies.common.words import counted
+from mulambda.strategies.contract.stop import StopReason
 
 _LOG = logging.getLogger("mulambda")
 
@@ -40,3 +43,21 @@ def withdraw_failed_calls(folder: CampaignFolder, manifest: Manifest) -> None:
         _LOG.warning("Trying %s again.", counted(count, "failed call"))
     else:
         _LOG.warning("No call has failed within today's bounds.")
+
+
+def reopen_failed_runs(results: CampaignResults) -> bool:
+    """Make the failed slow runs unfinished again, and say whether there were any.
+
+    Else one that is then cut short would still show its old error. A journal without any usable
+    value is set aside.
+    """
+    failures = [(cell, record) for cell, record in results.failures() if cell.slow]
+    for cell, record in failures:
+        path = results.folder.journal_path(cell.id, record.run)
+        is_fruitless = record.stop_reason != StopReason.ERROR and path.exists()
+        if is_fruitless and cell.value("problem.limits"):  # values beyond them are true results
+            is_fruitless = all(each.evaluation.violation == math.inf for each in read_points(path))
+        if is_fruitless:
+            path.replace(path.with_suffix(".failed"))
+    results.folder.drop_records({(cell.id, record.run) for cell, record in failures})
+    return bool(failures)

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import logging
-import math
 import operator
 import os
 import time
@@ -24,7 +23,7 @@ from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.cluster.task_server import WorkerSetup
 from mulambda.platform.folder.activity import ActivityWriter
-from mulambda.platform.folder.journal import Journal, JournalEntry, read_points
+from mulambda.platform.folder.journal import Journal, JournalEntry
 from mulambda.platform.folder.record import RecordLine, as_record, failed_record
 from mulambda.platform.objectives.caller_state import CallerState, pickle_objective
 from mulambda.platform.objectives.sources import SourceFolder, folder_to_send
@@ -37,7 +36,6 @@ from mulambda.platform.workers.dispatch import Job, dispatch
 from mulambda.platform.workers.inline import InlineWorkers
 from mulambda.platform.workers.map_job import MapJob
 from mulambda.strategies.common.objective_errors import describe_error
-from mulambda.strategies.contract.stop import StopReason
 
 _LOG = logging.getLogger("mulambda")
 RunKey = tuple[str, int]  # a cell's id, and a run's number
@@ -174,20 +172,8 @@ class CampaignRunner:
         return job
 
     def _open_journal(self, item: RunKey) -> Journal:
-        """Open a run's journal: a fresh one if the last attempt found no usable value."""
         self._folder.refuse_if_replaced()
         path = self._folder.journal_path(*item)
-        last = self._results.records.record(*item)
-        named = self._cell_specs[item[0]].problem.named_outputs
-        is_fruitless = last and last.stop_reason != StopReason.ERROR and path.exists()
-        if is_fruitless and named and named.limits:  # values beyond them are true results
-            is_fruitless = all(
-                entry.evaluation.violation == math.inf for entry in read_points(path)
-            )
-        if last and is_fruitless:
-            path.replace(path.with_suffix(".failed"))
-            # From now on it counts as cut short, so that the next resume keeps the new journal.
-            self._results.records.append([RecordLine.of(failed_record(*item, last.error))])
         return Journal(path, functools.partial(self._note_evaluations, *item))
 
     def _note_evaluations(self, cell: str, run: int, entries: list[JournalEntry]) -> None:

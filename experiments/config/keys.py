@@ -12,9 +12,9 @@ from mulambda.strategies.common.errors import InputError
 Flat: TypeAlias = dict[str, Any]
 
 GROUPS = ("strategy", "problem", "suite", "parallel", "simulate", "cluster", "tracking")
-SECTIONS = (*GROUPS, "stop", "search", "constraints", "table", "csv", "tune")
+SECTIONS = (*GROUPS, "stop", "search", "constraints", "table", "figure", "csv", "tune")
 UNGROUPED = ("output", "resume", "plugins", "figures", "trace")
-WHOLE_CAMPAIGN = ("cluster", "tracking", "table", "csv", "tune", *UNGROUPED)
+WHOLE_CAMPAIGN = ("cluster", "tracking", "table", "figure", "csv", "tune", *UNGROUPED)
 TOP_LEVEL = (*SECTIONS, *UNGROUPED, "runs", "seed", "bounds", "experiment")
 FUNCTIONS = tuple(
     f"problem.{key}" for key in ("function", "constraints", "feasible", "repair", "initialise")

@@ -1,11 +1,12 @@
 """Every config key, and the settings that hold for a whole campaign."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from mulambda.experiments.config.keys import GROUPS, UNGROUPED, Flat, hydra_key_message, nest
 from mulambda.experiments.problems.registry import PROBLEMS
@@ -57,6 +58,35 @@ class TableSettings(Settings):
     )
 
 
+_POINTS_IN = {"pt": 1.0, "in": 72.0, "cm": 72 / 2.54, "mm": 72 / 25.4}
+_USUAL_WIDTHS = {"column": "8.4cm", "page": "17.4cm"}
+
+
+def _in_points(width: str) -> float:
+    length = _USUAL_WIDTHS.get(width.lower(), width.lower())
+    if not (found := re.fullmatch(r"(\d+\.?\d*) *(pt|in|cm|mm)", length)):
+        raise ValueError("must be column, page, or a length such as 8.5cm, 3.5in or 240pt")
+    if not 140 <= (points := float(found[1]) * _POINTS_IN[found[2]]) <= 2900:
+        raise ValueError("must be from 5cm to 100cm")
+    return round(points, 1)
+
+
+class FigureSettings(Settings):
+    width: Annotated[str, BeforeValidator(str), AfterValidator(lambda w: _in_points(w) and w)] = (
+        Field(
+            default="page",
+            description="of figures and LaTeX tables: column (8.4cm), page (17.4cm), or a length",
+        )
+    )
+    labels: dict[Annotated[str, BeforeValidator(str)], Annotated[str, BeforeValidator(str)]] = (
+        Field(default={}, description="other names for variants, or for words in theirs")
+    )
+
+    @property
+    def points(self) -> float:
+        return _in_points(self.width)
+
+
 class CsvSettings(Settings):
     runs: bool = Field(default=True, description="write runs.csv")
     best: bool = Field(default=True, description="write best.csv")
@@ -86,6 +116,7 @@ SECTION_MODELS: dict[str, type[Settings]] = {
     "cluster": ClusterSettings,
     "tracking": TrackingSettings,
     "table": TableSettings,
+    "figure": FigureSettings,
     "csv": CsvSettings,
     "tune": TuneSettings,
 }
@@ -98,6 +129,7 @@ class CampaignSettings:
     cluster: ClusterSettings
     tracking: TrackingSettings
     table: TableSettings
+    figure: FigureSettings
     csv: CsvSettings
     tune: TuneSettings
     output: Path | None
@@ -111,7 +143,7 @@ class CampaignSettings:
         nested = nest(flat)
         sections: dict[str, Any] = {
             name: parse_settings(SECTION_MODELS[name], nested.get(name, {}), name)
-            for name in ("cluster", "tracking", "table", "csv", "tune")
+            for name in ("cluster", "tracking", "table", "figure", "csv", "tune")
         }
         output = Path(str(flat["output"])).expanduser() if flat.get("output") else None
         switches = parse_settings(
@@ -125,7 +157,7 @@ class CampaignSettings:
         """These settings by their flat keys, without those that have no effect."""
         flat: Flat = {"output": self.output and str(self.output), "plugins": self.plugins}
         flat |= {"figures": self.figures, "trace": self.trace}
-        for name in ("cluster", "tracking", "table", "csv"):
+        for name in ("cluster", "tracking", "table", "figure", "csv"):
             flat |= with_section_prefix(name, getattr(self, name).effective())
         return flat
 

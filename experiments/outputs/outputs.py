@@ -12,6 +12,7 @@ from mulambda.experiments.outputs.evaluations import EvaluationTable
 from mulambda.experiments.outputs.run_tables import RUN_TABLES, write_run_tables
 from mulambda.experiments.outputs.tables import latex, markdown
 from mulambda.experiments.outputs.tables.analysis import Analysis
+from mulambda.experiments.outputs.tables.layout import Table
 from mulambda.experiments.outputs.tables.overview import effects_table, ranking_table
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
@@ -25,10 +26,9 @@ _REPORT_FILES = ("report.html", "figures/*", "activity.jsonl")
 class Outputs(Analysis):
     """The files that are derived from a campaign's results, and never read back."""
 
-    def __init__(self, results: CampaignResults, settings: CampaignSettings) -> None:
-        super().__init__(results, settings.table)
-        self.settings = settings
-        self.path = results.folder.path
+    @property
+    def path(self) -> Path:
+        return self.data.folder.path
 
     @classmethod
     def read(cls, path: Path) -> "Outputs":
@@ -40,32 +40,41 @@ class Outputs(Analysis):
     def write_tables(self) -> None:
         self.results.folder.refuse_if_replaced()
         path = self.path
-        write_csv(path / "summary.csv", csv_files.summary(self.results, self.summaries))
+        width = self.settings.figure.points
+        write_csv(path / "summary.csv", csv_files.summary(self.data, self.summaries))
         write_csv(path / "table.csv", csv_files.comparison(self.comparison))
         write_atomically(path / "table.md", markdown.render(self.tables))
-        write_atomically(path / "table.tex", latex.render(self.tables))
+        write_atomically(path / "table.tex", latex.render(self._paper_tables, width))
         if len(self.comparison.variants) > 1 and self.comparison.rows:
             write_csv(path / "ranking.csv", csv_files.ranking(self.ranking))
             overview = [ranking_table(self.comparison, self.ranking)]
             overview += [effects_table(self.effects)] if self.effects else []
             write_atomically(path / "ranking.md", markdown.render(overview))
-            write_atomically(path / "ranking.tex", latex.render(overview))
+            write_atomically(path / "ranking.tex", latex.render(overview, width))
         if self.designs:
             write_csv(path / "effects.csv", csv_files.effects(self.designs))
             write_csv(path / "shares.csv", csv_files.shares(self.designs))
         if self.changes is not None:
             write_csv(path / "changes.csv", csv_files.changes(self.changes))
 
+    @property
+    def _paper_tables(self) -> list[Table]:
+        """The tables, with a row for each variant where a column for each would not fit."""
+        compared, *others = self.tables
+        if not self.leads_with_ranking:
+            return self.tables
+        return [compared.transposed("variant", [p.variant for p in self.ranking.places]), *others]
+
     def write_run_files(self) -> None:
         """Write the files that grow with the runs."""
         self._unless_current("files", self._write_run_files, _RUN_FILES, repr(self.settings.csv))
 
     def write_report(self) -> None:
-        settings = repr((self.settings.table, self.settings.figures))
+        settings = repr((self.settings.table, self.settings.figure, self.settings.figures))
         self._unless_current("report", self._write_report, _REPORT_FILES, settings)
 
     def _write_run_files(self) -> None:
-        results = self.results
+        results = self.data
         path = self.path
         tables = {}
         for name, is_wanted in self.settings.csv:
@@ -81,15 +90,23 @@ class Outputs(Analysis):
         coco.write_coco_data(path / "coco", results)
 
     @rare_collections()
-    def _write_report(self) -> None:
+    def write_page_alone(self) -> None:
+        """Bring report.html up to date at once, without the files of its figures."""
+        self._write_report(saves_figures=False)
+
+    @rare_collections()
+    def _write_report(self, *, saves_figures: bool = True) -> None:
+        from mulambda.experiments.outputs.figures.campaign import describe_figures
+        from mulambda.experiments.outputs.figures.paper import save_figure
+        from mulambda.experiments.outputs.figures.styles import Roster
         from mulambda.experiments.outputs.report.page import write_page
 
-        figures = []
-        if self.settings.figures:
-            from mulambda.experiments.outputs.report.figures import render_figures
-
-            figures = render_figures(self, self.path / "figures")
-        write_page(self.path, self, figures)
+        roster = Roster(self)
+        figures = describe_figures(self, roster) if self.settings.figures else []
+        for figure in figures if saves_figures else ():
+            (self.path / "figures").mkdir(exist_ok=True)
+            save_figure(figure, roster, self.settings.figure.points, self.path / "figures")
+        write_page(self.path, self, figures, are_saved=saves_figures)
 
     def _unless_current(
         self, name: str, write: Callable[[], None], files: tuple[str, ...], settings: str

@@ -3,12 +3,13 @@
 import re
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
 from mulambda.experiments.config.keys import PATHS, ROW_SECTIONS, format_value, section_of
 from mulambda.experiments.planning.cell import Cell
+from mulambda.strategies.common.errors import InputError, unknown_name_error
 
 _ABSENT = object()
 _SPEAK_FOR_THEMSELVES = ("strategy", "strategy.selection", "strategy.adaptation", "parallel")
@@ -33,6 +34,7 @@ class Labels:
         swept: Sequence[str],
         *,
         distinct: bool = True,
+        renames: Mapping[str, str] | None = None,
     ) -> None:
         row_keys = [key for key in given if is_row_key(key) and key != "problem"]
         column_keys = [key for key in given if not is_row_key(key)]
@@ -64,12 +66,29 @@ class Labels:
             for alike in _group_cells(cells, self._place):
                 for cell in alike if len(alike) > 1 else ():  # values that print the same
                     self.variant[cell.id] += f" {cell.id[:6]}"
+        if renames:
+            self.variant = {key: renamed(label, renames) for key, label in self.variant.items()}
         self.variant_in_any_campaign = dict(self.variant)
         for cell in (cell for cell in cells if cell.campaign):
             self.variant[cell.id] += f" ({cell.campaign})"
 
     def _place(self, cell: Cell) -> tuple[str, str, str]:
         return self.problem[cell.id], self.variant[cell.id], cell.campaign
+
+
+def renamed(label: str, renames: Mapping[str, str]) -> str:
+    """A variant's other name or, if it has none, its label with those of its words."""
+    return renames.get(label) or " ".join(renames.get(word) or word for word in label.split(" "))
+
+
+def check_renames(labels: Labels, renames: Mapping[str, str]) -> None:
+    """Refuse a name that no variant has, and one that would make two variants alike."""
+    own = set(labels.variant_in_any_campaign.values())
+    words = own | {word for label in own for word in label.split(" ")}
+    for name in (name for name in renames if name not in words):
+        raise unknown_name_error("variant in figure.labels", name, words)
+    if len({renamed(label, renames) for label in own}) < len(own):
+        raise InputError("figure.labels gives two variants the same name.")
 
 
 def _disambiguate_labels(

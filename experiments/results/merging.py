@@ -76,6 +76,7 @@ class Merger:
             number, record = min(reversed(twins.items()), key=lambda pair: pair[1].failed)
             if cell.slow:
                 chosen[record.run] = number
+                record.details.setdefault("campaign", self._parts[number].folder.path.name)
             record.cell = cell.id
             yield record
 

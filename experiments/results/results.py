@@ -1,12 +1,12 @@
 """A campaign's finished runs, as its folder holds them."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 
 from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.planning.labels import Labels
+from mulambda.experiments.planning.labels import Labels, check_renames
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.studies import rivals_of
 from mulambda.experiments.problems.journalled import JournalDecoder
@@ -30,6 +30,7 @@ class CampaignResults:
     ) -> None:
         self.manifest = manifest
         self.folder = folder
+        self.renames: Mapping[str, str] = {}
         self.records = folder.records(caching=caching)
         # By cell: the key of the records behind it, its summary, and any arrays that no cache has.
         self._summaries: dict[str, tuple[list[int], CellSummary, CellArrays | None]] = {}
@@ -43,6 +44,16 @@ class CampaignResults:
         other = copy.copy(self)
         other.records = self.records.snapshot()
         other.labels = self.labels
+        return other
+
+    def with_renames(self, renames: Mapping[str, str]) -> "CampaignResults":
+        """The same results, with the variants' names of `figure.labels`."""
+        if not renames:
+            return self
+        check_renames(self.labels, renames)
+        other = copy.copy(self)
+        other.renames = renames
+        other.labels = Labels(self.cells, self.manifest.given, self.manifest.swept, renames=renames)
         return other
 
     @property

@@ -5,10 +5,10 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,14 @@ from mulambda.platform.folder.journal import read_points
 from mulambda.platform.runs.result import RunResult, best_result
 from mulambda.platform.runs.status import limits_never_met
 from mulambda.strategies.common.objective_errors import FILES_NOTE
+from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.space.space import CATEGORY
 
-_MOST_KEPT, _MOST_NUMBERS = 20_000, 1_000_000  # of the evaluations that figures draw
+_MOST_KEPT = 100_000  # evaluations
+_MOST_NUMBERS = 2_000_000
+_APART = 0.2  # of some variable's range, by which two points really differ
+_VARYING = re.compile(r"((?<![\w.])(?<!code )(?<!signal )[-+]?\.?\d[\w.+-]*|/\S+)")
 _MOST_CAUSES = 200
 _AT_BOUND = 1e-3  # of the range that was searched
 _FRAME = re.compile(r"(?m)^Traceback \(most recent call last\):\n(?: .*\n)*")
@@ -33,9 +37,36 @@ _FRAME = re.compile(r"(?m)^Traceback \(most recent call last\):\n(?: .*\n)*")
 class FailureGroup:
     """The failed evaluations with one cause."""
 
-    cause: str
+    cause: str  # with … where their numbers or paths differ
     first: EvaluatedPoint
     count: int = 0
+    _varying: set[int] = field(default_factory=set)
+
+    def add(self, cause: str) -> None:
+        self.count += 1
+        if self.count > 1 and cause != self.cause:
+            ours = _VARYING.split(cause_of(self.first.error))
+            self._varying |= {
+                k
+                for k, pair in enumerate(zip(ours, _VARYING.split(cause), strict=False))
+                if pair[0] != pair[1]
+            }
+            self.cause = "".join("…" if k in self._varying else part for k, part in enumerate(ours))
+
+
+class SampledPoint(NamedTuple):
+    """An evaluation, with where it comes from."""
+
+    point: EvaluatedPoint
+    place: int  # in its run, from 1
+    variant: str
+    run: int
+    campaign: str
+    leads: bool  # it was its run's best so far
+
+    @property
+    def origin(self) -> str:
+        return f"trial {self.point.trial} of run {self.run} of {self.variant}, in {self.campaign}"
 
 
 class ProblemStudy:
@@ -44,23 +75,29 @@ class ProblemStudy:
     def __init__(self, label: str, cells: list[Cell], results: CampaignResults) -> None:
         self.label = label
         self.cells = cells
+        self.problem = results.labels.problem[cells[0].id]  # its label in any campaign
         decoder = JournalDecoder(cells[0].settings)
         self.sign = decoder.sign
         self.named = decoder.named_outputs
         self.variables = decoder.by_name
         self.counts = Counter[str]()  # feasible, infeasible, failed and refused
         self._decoder = decoder
+        self._variants = results.labels.variant
+        self._name = results.folder.path.name
         self._history = History()
-        self.sample: list[tuple[int, EvaluatedPoint]] = []  # each with its place in its run
+        self.sample: list[SampledPoint] = []  # all, up to a limit
         self.runs = 0
         self._stride = 1
         self._groups = dict[str, FailureGroup]()
         unfinished = []
         for cell in cells:
             for run, path in results.journals(cell):
-                history = History(each.entry.observation for each in self._read(decoder, path))
+                record = results.records.record(cell.id, run)
+                campaign = (record.details if record else {}).get("campaign") or cell.campaign
+                source = results.labels.variant[cell.id], run, campaign or results.folder.path.name
+                history = History(each.entry.observation for each in self._read(path, *source))
                 self._history.merge(history)
-                if results.records.record(cell.id, run) is None:
+                if record is None:
                     unfinished.append(results.so_far(cell, RunResult(cell.id, run)))
         records = [*itertools.chain(*map(results.of, cells)), *unfinished]
         self.best = best_result(records, self.sign)
@@ -70,7 +107,7 @@ class ProblemStudy:
     def lacks_objective(self) -> bool:
         """Whether it is that of a design whose outputs are all alike."""
         has_none = bool(self.named and not self.named.objective)
-        return has_none and all(math.isnan(each.value) for _, each in self.sample)
+        return has_none and all(math.isnan(each.point.value) for each in self.sample)
 
     @property
     def nearest(self) -> Observation | None:
@@ -109,7 +146,7 @@ class ProblemStudy:
         """The variables of that point that sit at a bound, each with `lower` or `upper`."""
         found = {}
         point = self.shown_point[0] if self.shown_point else {}
-        tried = np.array([each.entry.x for _, each in self.sample]).reshape(-1, len(self.variables))
+        tried = self._tried
         spreads = np.ptp(tried, axis=0) if len(tried) else np.zeros(len(self.variables))
         for (name, variable), spread in zip(self.variables.items(), spreads, strict=True):
             low, high = variable.range()
@@ -126,13 +163,51 @@ class ProblemStudy:
                 found[name] = "lower" if x - low < high - x else "upper"
         return found
 
-    def _read(self, decoder: JournalDecoder, path: Path) -> Iterator[EvaluatedPoint]:
+    @property
+    def origin(self) -> str:
+        """Where the point that is shown comes from, in words."""
+        point = self.shown_point[0] if self.shown_point else None
+        own = [each for each in self.sample if each.point.named_point == point]
+        if best := self.best:
+            variant = self._variants[best.cell]
+            own.sort(key=lambda each: (each.variant, each.run) != (variant, best.run))
+            if not own:
+                kind = "a known result of" if best.known or self.cells[0].study else "from"
+                campaign = best.details.get("campaign", self._name)
+                return f"{kind} run {best.run} of {variant}, in {campaign}"
+        return own[0].origin if own else ""
+
+    def distinct_best(self, most: int) -> list[SampledPoint]:
+        """The best feasible evaluations that really differ from each better one among them."""
+        feasible = [e for e in self.sample if not (e.point.violation or math.isnan(e.point.value))]
+        feasible.sort(key=lambda each: self.sign * each.point.value)
+        variables = self.variables.values()
+        points = np.array([each.point.entry.x for each in feasible]).reshape(-1, len(variables))
+        widths = np.array([high - low for low, high in (each.range() for each in variables)])
+        widths = np.where(
+            np.isfinite(widths), widths, np.ptp(self._tried, axis=0) if feasible else 0
+        )
+        least = np.where([each.kind == CATEGORY for each in variables], 0, _APART * widths)
+        found: list[SampledPoint] = []
+        is_left = np.ones(len(feasible), bool)
+        while is_left.any() and len(found) < most:
+            found.append(feasible[best := int(is_left.argmax())])
+            is_left &= (np.abs(points - points[best]) > least).any(axis=1)
+        return found
+
+    @cached_property
+    def _tried(self) -> Matrix:
+        return np.array([each.point.entry.x for each in self.sample]).reshape(
+            -1, len(self.variables)
+        )
+
+    def _read(self, path: Path, variant: str, run: int, campaign: str) -> Iterator[EvaluatedPoint]:
         """A run's evaluations, which are counted and sampled as they pass."""
         self.runs = self.runs + 1
         number = 0
         best = math.inf
         most = min(_MOST_KEPT, _MOST_NUMBERS // len(self.variables))
-        for each in map(decoder.decode, read_points(path)):
+        for each in map(self._decoder.decode, read_points(path)):
             if each is None:
                 self.counts["refused"] += 1
                 continue
@@ -141,9 +216,14 @@ class ProblemStudy:
             if leads := not each.violation and self.sign * each.value < best:
                 best = self.sign * each.value
             if leads or self.evaluations % self._stride == 0:
-                self.sample.append((number, each))
+                self.sample.append(SampledPoint(each, number, variant, run, campaign, leads))
             if len(self.sample) > most:
-                self.sample = self.sample[::-2][::-1]
+                is_rare = 4 * sum(kept.leads for kept in self.sample) < most
+                self.sample = [
+                    e
+                    for k, e in enumerate(self.sample)
+                    if k % 2 == most % 2 or (e.leads and is_rare)
+                ]
                 self._stride = 2 * self._stride
             yield each
 
@@ -151,10 +231,11 @@ class ProblemStudy:
         self.counts[status_of(each)] += 1
         if each.error:
             cause = cause_of(each.error)
-            kind = re.sub(r"(?<![\w.])(?<!code )(?<!signal )[-+]?\.?\d[\w.+-]*|/\S+", "#", cause)
-            if kind not in self._groups and len(self._groups) >= _MOST_CAUSES:
-                cause = kind = "Further causes"
-            self._groups.setdefault(kind, FailureGroup(cause, each)).count += 1
+            kind = _VARYING.sub("#", cause)
+            if kind in self._groups or len(self._groups) < _MOST_CAUSES:
+                self._groups.setdefault(kind, FailureGroup(cause, each)).add(cause)
+            else:
+                self._groups.setdefault("", FailureGroup("Further causes", each)).count += 1
 
 
 def status_of(each: EvaluatedPoint) -> str:
@@ -181,5 +262,7 @@ def studies_of(results: CampaignResults, *, current: bool = False) -> Iterator[P
         asked = {identity_without_stop(cell) for cell in own if not cell.closed}
         own = [cell for cell in own if identity_without_stop(cell) in asked]
     for cell in sorted(own, key=lambda cell: cell.closed):
-        cells[results.labels.problem[cell.id]].append(cell)
+        cells[results.labels.problem[cell.id] + f" ({cell.campaign})" * bool(cell.campaign)].append(
+            cell
+        )
     return (ProblemStudy(label, same, results) for label, same in cells.items())

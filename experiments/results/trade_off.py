@@ -39,7 +39,12 @@ def trade_offs(results: CampaignResults) -> list[TradeOff]:
             continue
         cells = sorted((c for c in limited if c.id in by_cell), key=lambda c: by_cell[c.id])
         others = [[k for k in keys if k != key] for keys in (manifest.given, manifest.swept)]
-        labels = Labels([_without(cell, key) for cell in cells], *others, distinct=False)
+        labels = Labels(
+            [_without(cell, key) for cell in cells],
+            *others,
+            distinct=False,
+            renames=results.renames,
+        )
         several = len(set(labels.variant.values())) > 1
         curves = defaultdict[tuple[str, str], dict[float, float]](dict)
         for cell in cells:

@@ -51,7 +51,7 @@ class Campaign:
     @cached_property
     def summary(self) -> "pd.DataFrame":
         """One row per cell."""
-        return _to_data_frame(csv_files.summary(self._outputs.results, self._outputs.summaries))
+        return _to_data_frame(csv_files.summary(self._outputs.data, self._outputs.summaries))
 
     @cached_property
     def best(self) -> "pd.DataFrame":
@@ -61,7 +61,7 @@ class Campaign:
     @cached_property
     def evaluations(self) -> "pd.DataFrame":
         """Every evaluation of its slow runs so far, in your names and units."""
-        results = self._outputs.results
+        results = self._outputs.data
         header, rows = EvaluationTable(results).table()
         frame = _to_data_frame((header, rows := list(rows)))
         for place in range(header.index("trial") + 1, header.index("value")):  # the variables
@@ -77,7 +77,7 @@ class Campaign:
     @cached_property
     def generations(self) -> "pd.DataFrame":
         """With `trace=full`: each run's population and steps, at evenly spaced generations."""
-        return _to_data_frame(csv_files.generations(self._outputs.results))
+        return _to_data_frame(csv_files.generations(self._outputs.data))
 
     @cached_property
     def ranking(self) -> "pd.DataFrame":
@@ -97,7 +97,7 @@ class Campaign:
     def _frame_of(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
-        table = RUN_TABLES[name](self._outputs.results)
+        table = RUN_TABLES[name](self._outputs.data)
         columns = {k: found for k, found in enumerate(table.whole_columns()) if len(found)}
         frame = pd.DataFrame(columns, columns=range(len(table.header)), copy=False)
         return frame.set_axis(table.header, axis="columns")

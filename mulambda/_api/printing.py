@@ -34,6 +34,8 @@ def study_lines(study: "ProblemStudy") -> Iterator[str]:
         yield f"Best of {study.label} ({state}): {study.objective} = {best.best_f:.10g}"
     else:
         yield f"Nearest point of {study.label}, which is not feasible:"
+    if study.runs > 1 and study.origin:
+        yield f"It is {study.origin}."
     yield from study_text.remarks(study)
     point, most = list(study.shown_point[0].items()), study_text.MOST_ROWS
     yield from (f"  {name} = {format_value(value)}" for name, value in point[:most])

@@ -9,6 +9,7 @@ import webbrowser
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from mulambda._api.printing import print_line, printable
 from mulambda._api.progress import progress_display
@@ -20,6 +21,7 @@ from mulambda.experiments.campaign.manifests import is_tracked, new_manifest, re
 from mulambda.experiments.config.compose import compose
 from mulambda.experiments.config.keys import format_value, key_of, section_of
 from mulambda.experiments.config.library import ConfigLibrary
+from mulambda.experiments.config.overrides import parse_override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.schema import CampaignSettings, check_keys
 from mulambda.experiments.outputs.csv_writer import CsvWriter
@@ -30,7 +32,7 @@ from mulambda.experiments.planning.plan import make_plan
 from mulambda.experiments.results.merging import Merger
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.tuning.stages import STATE, Tuning
-from mulambda.platform.folder.campaign import CampaignFolder, FolderIsGone
+from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder, FolderIsGone
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import MAX_POPULATION
 from mulambda.strategies.contract.stop import StopReason
@@ -109,9 +111,14 @@ def _show_hand_study(study: HandStudy) -> int:
 def report_command(arguments: Namespace) -> int:
     paths, overrides = _paths_and_overrides(arguments, single=False)
     flags = {f"table.{key}": getattr(arguments, key) for key in ("baseline", "measure", "budget")}
-    given = _parse_single_values(overrides, "table", "csv", "output", "figures") | {
-        k: v for k, v in flags.items() if v is not None
-    }
+    given: dict[str, Any] = _parse_single_values(
+        overrides, "table", "figure", "csv", "output", "figures"
+    )
+    given |= {key: value for key, value in flags.items() if value is not None}
+    if "figure.labels" in given:
+        (given["figure.labels"],) = parse_override(
+            f"figure.labels={given['figure.labels']}", list
+        ).values[:1]
     given |= {"output": arguments.output} if arguments.output else {}
     if arguments.compare and len(paths) != 2:
         raise InputError("Name two campaign folders: mulambda report OLD NEW --compare")
@@ -179,16 +186,23 @@ def ui_command(arguments: Namespace) -> int:
 
 
 def watch_command(arguments: Namespace) -> int:
+    from mulambda.experiments.outputs.watch.campaign_list import CampaignList
     from mulambda.experiments.outputs.watch.live_page import LivePage
     from mulambda.experiments.outputs.watch.server import WatchServer
 
     (path,), overrides = _paths_and_overrides(arguments, single=True)
     if overrides:
         raise InputError(f"mulambda watch takes no settings, such as {overrides[0]}.")
-    if (path / STATE).exists():
-        raise InputError(f"{path} holds a tuning: watch one of its stages, such as {path}/search.")
     _check_port(arguments.port)
-    with WatchServer.open(LivePage(CampaignFolder(path)), arguments.port) as server:
+    with contextlib.ExitStack() as stack:
+        page: LivePage | CampaignList
+        if path.is_dir() and not (path / MANIFEST).exists():
+            page = stack.enter_context(contextlib.closing(CampaignList(path)))
+            if not page.names():
+                raise InputError(f"{path} is no campaign folder, and holds none.")
+        else:
+            page = LivePage(CampaignFolder(path))
+        server = stack.enter_context(WatchServer.open(page, arguments.port))
         print_line(f"Watching {path} at {server.address} until you press Ctrl-C.")
         sys.stdout.flush()
         if not arguments.no_browser:  # a browser for the terminal would not return

@@ -85,7 +85,7 @@ def parser() -> argparse.ArgumentParser:
         "--compare", action="store_true", help="say where the second campaign beats the first"
     )
     report.add_argument("--output", metavar="DIR", help="write a new campaign folder there")
-    watch = command("watch", "follow a campaign in the browser, running or finished", "DIR")
+    watch = command("watch", "follow a campaign in the browser, or list those in a folder", "DIR")
     watch.add_argument("--port", type=int, help="on loopback (default: 8700, or the next free one)")
     command("sync", "send a campaign to MLflow", "DIR [tracking.uri=…]")
     tune = command(

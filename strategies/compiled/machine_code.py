@@ -24,7 +24,7 @@ _CHECKSUM_BYTES = 32
 
 def load_machine_code(kernel: KernelDefinition) -> int | None:
     """The address of a C function that calls a built-in kernel; None if it cannot be built."""
-    folder = _cache_folder() / f"{target_version()}-{kernel.source_version}"
+    folder = cache_folder() / f"{target_version()}-{kernel.source_version}"
     path = folder / f"{kernel.symbol}.o"
     code = _read_cached_code(path)
     if code is None:
@@ -84,7 +84,7 @@ def _execution_engine() -> Any:
 
 
 @functools.cache
-def _cache_folder() -> Path:
+def cache_folder() -> Path:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     return Path(os.environ.get("MULAMBDA_CACHE") or Path(home, "mulambda")).absolute()
 

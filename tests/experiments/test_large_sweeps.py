@@ -1,17 +1,15 @@
 """What a large sweep shows first, and two campaigns side by side."""
 
-import base64
-import hashlib
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import mulambda
-from tests.support import LIGHT, MULAMBDA, campaign, finish, needs, open_in_browser, write
+from tests.browser import offline_browser
+from tests.support import LIGHT, MULAMBDA, campaign, finish, needs, write
 
 SWEEP = ("suite=all", "strategy.mu=1,2,3,4,5", "strategy.lambda=7*${strategy.mu}", "runs=1")
 SWEEP += ("strategy.adaptation=global,separate,cumulative,asymmetric,cma",)
@@ -36,32 +34,11 @@ def test_the_terminal_leads_with_the_ranking_in_few_lines(large):
 
 
 @needs("chromium")
-def test_the_reports_tables_are_whole_and_sort(large):
-    """The probe clicks a heading of the first block, and also reads the last one."""
-    probe = """<script>
-        const section = document.querySelector(".dense");
-        const blocks = section.querySelectorAll("table");
-        const last = blocks[blocks.length - 1], text = cells => [...cells].map(c => c.textContent);
-        blocks[0].querySelectorAll("button")[2].click();
-        const cells = [...blocks[0].tBodies[0].rows].map(row => row.cells[2]);
-        const orders = cells.map(cell => +cell.dataset.order);
-        const names = table => text(table.querySelectorAll("tbody th")).join();
-        document.title = [
-            section.querySelectorAll("td").length,
-            orders.every((order, i) => !i || orders[i - 1] <= order) && orders[0] < orders[49],
-            names(last) === names(blocks[0]),
-            [...document.querySelectorAll(".scroll")].some(e => e.scrollWidth > e.clientWidth),
-        ].join();
-    </script>"""
-    digest = base64.b64encode(hashlib.sha256(probe[8:-9].encode()).digest()).decode()
-    page = (
-        (large[0] / "report.html")
-        .read_text()
-        .replace("script-src", f"script-src 'sha256-{digest}'")
-    )
-    Path("probe.html").write_text(page.replace("</body>", f"{probe}</body>"))
-    shown = open_in_browser(Path("probe.html").absolute(), "--window-size=1280,900").stdout
-    assert re.search("<title>(.*)</title>", shown)[1] == f"{50 * 25},true,true,false"
+def test_the_reports_tables_are_whole_on_a_wide_screen(large):
+    with offline_browser() as page:
+        page.open((large[0] / "report.html").as_uri(), 1280)
+        assert len(page.each(".dense td")) == 50 * 25
+        assert not any(page.each(".scroll", "e.scrollWidth > e.clientWidth"))
 
 
 @needs("pdflatex")

@@ -13,6 +13,7 @@ import pytest
 import mulambda
 from mulambda.experiments.campaign.lifecycle import begin_campaign
 from mulambda.experiments.campaign.listener import ProgressListener
+from mulambda.experiments.outputs.figures.styles import COLOURS
 from mulambda.experiments.outputs.tables import captions, latex, layout
 from tests.support import LIGHT, campaign, needs, open_in_browser, plan_of, write
 
@@ -65,7 +66,7 @@ def test_names_stay_text_in_csv_markdown_and_html_and_never_become_paths(hostile
     assert r"| &lt;script&gt;&amp;\_%\|=1+1 |" in header
     assert len(re.findall(r"(?<!\\)\|", header)) == len(NAMES) + 2
     page = (hostile.path / "report.html").read_text()
-    assert page.count("<script") == 1  # our own, which sorts
+    assert "<script>&" not in page
     assert all(name in html.unescape(page) for name in NAMES)
     assert {path.name for path in hostile.path.parent.iterdir()} == {"names.yaml", "out"}
     assert all(re.fullmatch(r"[\w.-]+", path.name, re.ASCII) for path in hostile.path.rglob("*"))
@@ -106,22 +107,19 @@ def test_the_report_opens_offline_without_an_error(hostile, tmp_path):
     assert console and requests  # so both would be noticed
     page, console, requests = opened(hostile.path / "report.html")
     assert (console, requests) == ([], [])
-    assert page.count("<img") == 4
+    assert page.count('data-widget="figure"') == 4
     assert (
         page.index(html.escape(hostile.finding, quote=False))
         < page.index("<table")
-        < page.index("<img")
+        < page.index('data-widget="figure"')
     )
     assert "mulambda run cluster=inline" in page.partition("To repeat it")[2]
 
 
 def test_a_variant_keeps_its_colour(hostile):
-    page = (hostile.path / "report.html").read_text()
-    swatches = [colour.lower() for colour in re.findall(r'stroke="(#\w+)"', page)]
     for figure in (hostile.path / "figures").glob("*.svg"):
-        legend = figure.read_text().partition('id="legend_1"')[2]
-        has_lines = figure.stem != "critical_difference"
-        assert re.findall(r"stroke: (#\w+)", legend) == swatches * has_lines
+        samples = re.findall(r'y2="0" stroke="(#\w+)" stroke-width="1.2"', figure.read_text())
+        assert samples == list(COLOURS[:4]) * (figure.stem != "critical_difference")
         assert figure.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -212,5 +210,5 @@ def test_numbers_have_the_digits_that_a_reader_needs():
 def test_latex_marks_an_entry_that_is_infinite():
     field = layout.TableField("∞", ("(0/6)",), "tied")
     table = layout.Table("problem", ["Nelder_Mead & co"], [("b2", [field])], "")
-    assert r"\textit{$\infty$ (0/6)}" in (text := latex.render([table]))
-    assert r"{Nelder\_Mead\\\& co}" in text
+    assert r"\textit{$\infty$ (0/6)}" in (text := latex.render([table], 400))
+    assert r"{@{}r@{}}Nelder\_Mead\\\& co\end{tabular}" in text

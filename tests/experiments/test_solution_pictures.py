@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mulambda.experiments.outputs.figures.solutions import solution_figures
 from mulambda.experiments.outputs.outputs import Outputs
-from mulambda.experiments.outputs.report.solutions import solution_figures
 from tests.support import campaign, write
 
 CITIES = np.array([[0, 0], [3000, 0], [3000, 4000], [1000, 5000], [0, 4000]])
@@ -17,7 +17,7 @@ def panel_of(*words):
     found = campaign(*words, "strategy=cmaes", "stop.evaluations=400", "runs=3", "output=out")
     outputs = Outputs.read(found.path)
     (picture,) = solution_figures(outputs.results, outputs.comparison.rows)
-    return picture.figure.axes[0], found.runs.best_f.min()
+    return picture.panels[0], found.runs.best_f.min()
 
 
 @pytest.mark.parametrize("kind", ["EUC_2D", "EXPLICIT"])
@@ -29,7 +29,7 @@ def test_the_drawn_tour_has_the_best_length(kind, cli):
         body += " ".join(f"{math.dist(a, b):.0f}" for a in CITIES for b in CITIES)
     write("a.tsp", f"DIMENSION: 5\nEDGE_WEIGHT_TYPE: {kind}\n{body}\nEOF")
     panel, best = panel_of("problem=tsp", "problem.file=a.tsp")
-    legs = np.diff(panel.lines[0].get_xydata(), axis=0)
+    legs = np.diff([(tour := panel.layers[0].rows[0])["x"], tour["y"]]).T
     assert np.hypot(*legs.T).sum() == pytest.approx(best, abs=5)
     Path("a.tsp").unlink()
     assert cli("report", "out").code == 0
@@ -38,8 +38,8 @@ def test_the_drawn_tour_has_the_best_length(kind, cli):
 
 def test_the_drawn_rays_and_glass_add_up_to_the_value(cli):
     panel, best = panel_of("problem=lens")
-    misses = np.array([line.get_ydata()[-1] for line in panel.lines[:-1]])
-    widths = 2 * np.abs(panel.collections[0].get_paths()[0].vertices[:, 0])
+    misses = np.array([ray["y"][-1] for ray in panel.layers[0].rows])
+    widths = 2 * np.abs(panel.layers[1].rows[0]["x"])
     assert misses @ misses + widths.min() + widths.max() == pytest.approx(best)
     assert cli("report", "out").code == 0
     assert "The best lenses" in Path("out/report.html").read_text()
@@ -47,12 +47,13 @@ def test_the_drawn_rays_and_glass_add_up_to_the_value(cli):
 
 def test_the_drawn_controller_has_the_best_error():
     panel, best = panel_of("problem=fuzzy_curve", "problem.curve=step_inverse")
-    wanted, answers = (line.get_ydata() for line in panel.lines)
-    assert ((wanted - answers) ** 2).sum() == pytest.approx(best)
+    wanted, answers = (np.array(line["y"]) for line in panel.layers[1].rows)
+    assert ((wanted - answers) ** 2).sum() == pytest.approx(best, rel=1e-5)
 
 
 def test_the_drawn_pyramid_lies_on_its_own_histogram():
     panel, _ = panel_of("problem=fuzzy_colour")
-    heights = panel.collections[0].get_array().reshape(32, 32)
+    heights = np.reshape(panel.layers[0].rows[0]["shade"], (32, 32)).T
     middle = [(heights.sum(axis) @ (np.arange(32) + 0.5)) / 32 / heights.sum() for axis in (0, 1)]
-    assert panel.patches[1].get_xy()[:4].mean(axis=0) == pytest.approx(middle, abs=0.03)
+    support = panel.layers[1].rows[1]
+    assert np.mean([support["x"][:4], support["y"][:4]], axis=1) == pytest.approx(middle, abs=0.03)

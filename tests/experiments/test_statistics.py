@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from mulambda.experiments.config.schema import TableSettings
+from mulambda.experiments.config.schema import CampaignSettings, TableSettings
 from mulambda.experiments.outputs.tables.analysis import Analysis
 from mulambda.experiments.outputs.tables.finding import finding
 from mulambda.experiments.outputs.tables.overview import ranking_table
@@ -155,7 +155,7 @@ def test_the_rank_sum_test_is_that_of_all_permutations(first, second):
 
 def test_too_few_runs_are_said_once_and_shade_nothing():
     rows = {name: {"a": [1] * 3, "b": [2] * 3, "c": [(9, 1.0)] * 3} for name in "pq"}
-    analysis = Analysis(made_up(rows), TableSettings())
+    analysis = Analysis(made_up(rows), CampaignSettings.of({}))
     assert [e.mark for e in analysis.comparison.rows[0].entries.values()] == ["best", "", ""]
     legend = analysis.tables[0].legend("Bold is", "italic is")
     assert (legend.count("too few"), "italic" in legend) == (1, False)
@@ -167,9 +167,9 @@ def test_misses_that_are_charged_unlike_are_said_or_charged_alike():
     results = made_up({"p": {"ours": [100, (4000, 1.0)], "theirs": [100, (1000, 1.0)]}})
     for cell in results.cells:
         cell.settings["stop.evaluations"] = 5000
-    caption = Analysis(results, TableSettings()).tables[0].caption
+    caption = Analysis(results, CampaignSettings.of({})).tables[0].caption
     assert "theirs gave up after 1,000 evaluations on average, and ours after 4,000" in caption
-    alike = Analysis(results, TableSettings(misses="budget"))
+    alike = Analysis(results, CampaignSettings.of({"table.misses": "budget"}))
     assert [entry.value for entry in alike.comparison.rows[0].entries.values()] == [5100, 5100]
     assert "A miss costs its whole budget." in alike.tables[0].caption
 
@@ -209,7 +209,7 @@ def test_a_setting_that_wins_here_and_loses_there_has_an_effect():
         cell.settings = cell.settings | {"strategy.mu": "ab".index(cell.name)}
         cell.name = ""
     results.manifest.swept = ["strategy.mu"]
-    (effect,) = Analysis(results, TableSettings()).effects
+    (effect,) = Analysis(results, CampaignSettings.of({})).effects
     assert (effect.ranks, effect.size, effect.wins) == ({"0": 1.5, "1": 1.5}, 1, 1)
 
 
@@ -276,7 +276,7 @@ def test_equal_variants_are_seldom_called_different():
 def ranked(scores):
     """From each problem's costs, one for each variant."""
     rows = {f"p{p}": {f"v{v}": [c] for v, c in enumerate(row)} for p, row in enumerate(scores)}
-    return Analysis(made_up(rows), TableSettings())
+    return Analysis(made_up(rows), CampaignSettings.of({}))
 
 
 def test_the_critical_difference_agrees_with_the_published_quantiles_and_with_a_simulation():
@@ -323,7 +323,9 @@ def test_a_settings_effect_leaves_out_partners_that_not_every_value_had():
     for cell, (mu, size) in zip(results.cells, [(5, 9), (1, 9), (1, 2)], strict=True):
         cell.name, cell.settings = "", cell.settings | {"strategy.mu": mu, "strategy.lambda": size}
     results.manifest.swept = ["strategy.mu", "strategy.lambda"]
-    effects = {effect.name: effect.ranks for effect in Analysis(results, TableSettings()).effects}
+    effects = {
+        effect.name: effect.ranks for effect in Analysis(results, CampaignSettings.of({})).effects
+    }
     assert effects == {"mu": {"5": 1, "1": 2}, "lambda": {"9": 2, "2": 3}}
 
 

@@ -22,12 +22,8 @@ from mulambda.platform.folder.activity import Activity
 from mulambda.platform.folder.campaign import CampaignFolder
 from tests.support import (
     LIGHT,
-    ROOT,
     campaign,
-    finish,
     lines_in,
-    loopback_only,
-    needs,
     start,
     wait_for,
     write,
@@ -62,21 +58,6 @@ def text_of(page, part="live"):
 
 def page_of(path="out"):
     return LivePage(CampaignFolder(Path(path)))
-
-
-@needs("chromium")
-def test_in_a_browser_the_count_rises_without_a_reload(running):
-    script = f"import runpy, sys; sys.path.insert(0, {str(ROOT)!r}); "
-    script += "runpy.run_module('tests.browser', run_name='__main__')"
-    out, _ = finish(*loopback_only(), sys.executable, "-c", script, "out")
-    seen = json.loads(out)
-    counts = [int(text.split()[0].replace(",", "")) for text in seen["counts"]]
-    assert counts == sorted(set(counts))
-    assert (seen["loads"], seen["troubles"], seen["stays_folded"]) == (1, [], True)
-    assert all(url.startswith(("http://127.0.0.1:8700/", "data:")) for url in seen["requests"])
-    assert seen["width"] <= 400
-    for words in ("are left", "<b>=0.", "<script>alert(1)</script>", "Best point", "node's work"):
-        assert words in seen["text"]
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])

@@ -12,11 +12,13 @@ import pytest
 import mulambda
 from mulambda.experiments.campaign.lifecycle import begin_campaign
 from mulambda.experiments.campaign.listener import ProgressListener
+from tests.browser import watching
 from tests.nodes import ON_RAY, names
 from tests.support import (
     MULAMBDA,
     campaign,
     lines_in,
+    needs,
     plan_of,
     runs_csv,
     start,
@@ -75,6 +77,22 @@ def test_an_asynchronous_run_outlives_a_node(nodes):
     assert (run.status, run.evaluations) == ("done", 200)
     assert run.extra_evaluations <= 1
     assert run.best_f < 3
+
+
+@needs("chromium", "nsenter")
+def test_the_live_page_shows_each_node_and_the_one_that_was_lost(nodes):
+    cell = ("problem=b2", "problem.delay=0.03", "strategy=cmaes", "parallel=async")
+    disturbed(nodes, *cell, "stop.evaluations=200", "runs=1", after=0.3)
+    with watching("out") as (page, address):
+        for width in (1280, 400):
+            page.open(address, width)
+            page.drawn("convergence")
+            assert sorted(text.split(",")[0] for text in page.each(".node small")) == [
+                "gone",
+                "room for 1",
+            ]
+            assert "was lost or retired after" in page.text(".nodes")
+            page.check(width)
 
 
 def test_islands_outlive_a_node_and_go_on_from_their_last_migration(nodes):

@@ -12,9 +12,12 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from mulambda.experiments.outputs.report.line_styles import MOST_PANELS, LineStyle, variant_styles
+from mulambda.experiments.outputs.figures.description import Figure
+from mulambda.experiments.outputs.figures.styles import Roster
+from mulambda.experiments.outputs.report import page_data
 from mulambda.experiments.outputs.report.nodes import NodeSection
 from mulambda.experiments.outputs.report.study_section import StudySection
+from mulambda.experiments.outputs.report.vega_script import vega_script
 from mulambda.experiments.outputs.tables.analysis import MOST_STUDIES, Analysis
 from mulambda.experiments.outputs.tables.change_table import change_table
 from mulambda.experiments.outputs.tables.design_text import design_tables
@@ -24,15 +27,16 @@ from mulambda.experiments.outputs.tables.overview import (
     effects_table,
     ranking_table,
 )
-from mulambda.experiments.outputs.tables.study_text import study_finding, trade_off_table
-from mulambda.experiments.results.comparison import Comparison
-from mulambda.experiments.results.curves import MOST_CURVE_RUNS
+from mulambda.experiments.outputs.tables.study_text import trade_off_table
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.activity import Activity
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.lines import write_atomically
 from mulambda.strategies.common.words import counted
 
+_SCRIPTS = ("elements.js", "choice.js", "sorting.js", "figures.js", "evaluations.js", "widgets.js")
+_LISTED_BYTES = 8_000_000  # of the evaluations in a report
+_LISTED_BYTES_IF_LIVE = 1_000_000  # which are sent again with each refresh
 _LISTED = 10
 _HERE = Path(__file__).parent
 _PAGE_PIXELS = 1020
@@ -41,13 +45,17 @@ _PADDING_PIXELS = 23
 _LONGEST_NAME, _LONGEST_WORD = 36, 22  # beyond which they wrap
 
 
-class SavedFigure(NamedTuple):
+class PageFigure(NamedTuple):
     name: str
     title: str
     caption: str
-    svg: str  # in base64
-    inches: float  # its width
+    data: str  # JSON
     is_long: bool  # it has a panel for each of many problems, and is folded in a large report
+
+    @classmethod
+    def of(cls, figure: Figure) -> "PageFigure":
+        data = page_data.of_figure(figure)
+        return cls(figure.name, figure.title, figure.caption, data, len(figure.panels) > 9)
 
 
 class _ShownTable(NamedTuple):
@@ -68,41 +76,54 @@ def render(template: str, **values: Any) -> str:
     return _templates().get_template(template).render(values)
 
 
-def render_page(name: str, parts: dict[str, str], *, is_live: bool = False) -> str:
+def render_page(
+    name: str, parts: dict[str, str], *, is_live: bool = False, has_figures: bool = True
+) -> str:
     """A whole page round these parts, by their ids. A live one keeps them fresh."""
-    scripts = ["sorting.js", *["refresh.js"] * is_live]
-    script = "".join((_HERE / file).read_text(encoding="utf-8") for file in scripts)
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    files = [*_SCRIPTS, *["refresh.js"] * is_live]
+    own = "".join((_HERE / file).read_text(encoding="utf-8") for file in files)
+    scripts = [vega_script(), own] if has_figures else [own]
+    hashes = [base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts]
     return render(
-        "page.html", name=name, parts=parts, is_live=is_live, script=script, script_hash=digest
+        "page.html", name=name, parts=parts, is_live=is_live, scripts=scripts, hashes=hashes
     )
 
 
-def write_page(path: Path, analysis: Analysis, figures: list[SavedFigure]) -> None:
+def write_page(path: Path, analysis: Analysis, figures: list[Figure], *, are_saved: bool) -> None:
     nodes = NodeSection(Activity(CampaignFolder(path).activity_path))
-    sections = render_sections(analysis, figures, nodes if len(nodes.rows) > 1 else None)
-    page = render_page(analysis.results.manifest.name, {"report": sections})
+    shown = list(map(PageFigure.of, figures))
+    sections = render_sections(
+        analysis,
+        Roster(analysis),
+        shown,
+        nodes if len(nodes.rows) > 1 else None,
+        are_saved=are_saved,
+    )
+    page = render_page(
+        analysis.results.manifest.name, {"report": sections}, has_figures=bool(shown)
+    )
     write_atomically(path / "report.html", page)
 
 
 def render_sections(
     analysis: Analysis,
-    figures: list[SavedFigure],
+    roster: Roster,
+    figures: list[PageFigure],
     node_section: NodeSection | None = None,
     *,
     is_live: bool = False,
+    are_saved: bool = False,
 ) -> str:
     results = analysis.results
-    styles = variant_styles(analysis.comparison)
     sections = [StudySection(study, number) for number, study in enumerate(analysis.studies)]
-    by_name = {f.name: _with_limits(f, analysis.comparison, styles) for f in figures}
+    room = (_LISTED_BYTES_IF_LIVE if is_live else _LISTED_BYTES) // max(1, len(sections))
+    by_name = {figure.name: figure for figure in figures}
     curves = [by_name.pop(name) for name in list(by_name) if name.startswith("trade_off")]
     own = {n: by_name.pop(n) for section in sections for n in section.figure_names if n in by_name}
-    is_single = analysis.is_design_study and len(sections) == 1 and not analysis.open_design
     return render(
         "sections.html",
         manifest=results.manifest,
-        finding=(is_single and study_finding(sections[0].study)) or analysis.finding,
+        finding=analysis.headline,
         notices=[] if is_live else list(_page_warnings(results)),
         leading=[*_leading_tables(analysis), *_design_tables(analysis)],
         figures=by_name.values(),
@@ -112,7 +133,12 @@ def render_sections(
         sections=sections,
         own_figures=own,
         following=list(_full_tables(analysis)),
-        styles=styles if figures else {},
+        roster=roster,
+        roster_data=page_data.of_roster(roster),
+        owners_of=functools.partial(_owners_of, roster),
+        evaluations_of=lambda section: page_data.of_evaluations(section.study, roster, room),
+        laid_out=_laid_out,
+        are_saved=are_saved,
         failures=[
             (results.labels, cell, record) for cell, record in islice(results.failures(), _LISTED)
         ],
@@ -125,6 +151,16 @@ def render_sections(
         is_live=is_live,
         clock=time.strftime("%H:%M:%S"),
     )
+
+
+def _owners_of(roster: Roster, name: str) -> dict[str, int | None]:
+    """The attributes that tie a row or a column to the variant and the problem that it names."""
+    variants = roster.variant_number
+    problems = roster.problem_number
+    variant, _, problem = name.partition(" on ")
+    if name in variants or name in problems:
+        variant = problem = name
+    return {"data-v": variants.get(variant), "data-p": problems.get(problem)}
 
 
 def _leading_tables(analysis: Analysis) -> Iterator[_ShownTable]:
@@ -195,24 +231,6 @@ def _page_warnings(results: CampaignResults) -> Iterator[str]:
         )
         miss = " A failed run counts as a miss." * is_compared
         yield f"{counted(results.failed, 'run')} failed.{miss}"
-
-
-def _with_limits(
-    figure: SavedFigure, comparison: Comparison, styles: dict[str, LineStyle]
-) -> SavedFigure:
-    """A figure whose caption says what it leaves out."""
-    caption = figure.caption
-    variants = len(comparison.variants)
-    problems = len(comparison.rows)
-    has_panels = figure.name in ("convergence", "step_sizes")
-    if len(styles) < variants and (has_panels or figure.name in ("ecdf", "performance_profile")):
-        caption += f" It shows the first {len(styles)} of {variants:,} variants."
-    if has_panels and problems > MOST_PANELS:
-        caption += f" It shows the first {MOST_PANELS} of {problems:,} problems."
-    most = max((e.runs for row in comparison.rows for e in row.entries.values()), default=0)
-    if most > MOST_CURVE_RUNS and (has_panels or figure.name == "ecdf"):
-        caption += f" It is drawn from the first {MOST_CURVE_RUNS:,} runs of each cell."
-    return figure._replace(caption=caption)
 
 
 def _busiest_nodes(results: CampaignResults) -> list[tuple[str, Any]]:

@@ -1,47 +1,77 @@
-// Fetches the parts that have changed, and replaces only those of their elements that differ.
-const versions = { live: "", report: "" };
-const sources = new WeakMap();
-const within = (element, selector) =>
-  [...(element.matches(selector) ? [element] : []), ...element.querySelectorAll(selector)];
-const titleOf = details => details.querySelector("summary").textContent.replace(/[\d.,]+/g, "");
+// Fetches the parts that have changed, and changes only what differs in them. So whatever the reader
+// has opened, sorted, scrolled or focused stays as it is. An element with a key is known by that.
+const versions = {};
+const READERS_OWN = ["open", "hidden", "aria-sort"];
+const keyOf = node => node.dataset?.key;
+let isPaused = false;
 
-function replaceChildren(part, html) {
-  const open = new Map(within(part, "details").map(each => [titleOf(each), each.open]));
-  const scrolled = within(part, ".scroll").map(each => each.scrollLeft);
-  const sorted = within(part, "[aria-sort]").map(each => [each.textContent, each.getAttribute("aria-sort")]);
-  const template = document.createElement("template");
-  template.innerHTML = html;
-  const [fresh, top] = [[...template.content.children], window.scrollY];
-  fresh.forEach((element, place) => {
-    const [old, source] = [part.children[place], element.outerHTML];
-    if (old && sources.get(old) === source) return;
-    sources.set(element, source);
-    for (const each of within(element, "details")) each.open = open.get(titleOf(each)) ?? each.open;
-    if (old) old.replaceWith(element); else part.append(element);
-    for (const [name, order] of sorted) {
-      const button = within(element, "th").find(each => each.textContent === name)?.querySelector("button");
-      button?.click();
-      if (order === "descending") button?.click();
+// Whether a node must stay, since the reader is copying it. The page then says so.
+function isSelected(node) {
+  const selection = getSelection();
+  const isHeld = !selection.isCollapsed && selection.getRangeAt(0).intersectsNode(node);
+  isPaused ||= isHeld;
+  return isHeld;
+}
+
+function patch(old, fresh) {
+  if (old.nodeType !== Node.ELEMENT_NODE) {
+    if (old.data !== fresh.data && !isSelected(old)) old.data = fresh.data;
+  } else if (old.dataset.widget) {
+    const [ours, theirs] = [old.firstElementChild, fresh.firstElementChild];
+    if (ours.textContent !== theirs.textContent && !isSelected(old)) ours.textContent = theirs.textContent;
+  } else if (!old.isEqualNode(fresh)) {
+    for (const name of new Set([...old.getAttributeNames(), ...fresh.getAttributeNames()])) {
+      const value = fresh.getAttribute(name);
+      if (READERS_OWN.includes(name) || value === old.getAttribute(name)) continue;
+      if (value === null) old.removeAttribute(name); else old.setAttribute(name, value);
     }
-  });
-  while (part.children.length > fresh.length) part.lastElementChild.remove();
-  within(part, ".scroll").forEach((each, place) => { each.scrollLeft = scrolled[place] ?? 0; });
-  if (window.scrollY < top - window.innerHeight) window.scrollTo(0, top);
+    patchChildren(old, fresh);
+  }
+}
+
+function patchChildren(old, fresh) {
+  const unused = new Set(old.childNodes);
+  const keyed = Map.groupBy([...unused].filter(keyOf), keyOf);
+  const wanted = new Set([...fresh.childNodes].map(keyOf));
+  const isSorted = old.nodeName === "TBODY" && ownerOf(old).querySelector("[aria-sort]");
+  let next = old.firstChild;
+  for (const child of [...fresh.childNodes]) {
+    while (next && (!unused.has(next) || (keyOf(next) && !wanted.has(keyOf(next))))) next = next.nextSibling;
+    const isAlike = next && !keyOf(next) && next.nodeName === child.nodeName;
+    const twin = keyOf(child) ? keyed.get(keyOf(child))?.shift() : isAlike && next;
+    if (!twin) {
+      old.insertBefore(child, next);
+      continue;
+    }
+    unused.delete(twin);
+    patch(twin, child);
+    if (isSorted && keyOf(twin)) continue;
+    const isBehind = !next || twin.compareDocumentPosition(next) & Node.DOCUMENT_POSITION_FOLLOWING;
+    if (isBehind) old.insertBefore(twin, next); else next = twin.nextSibling;
+  }
+  for (const node of unused) {
+    const isBeingRead = node.matches?.(".failure[open], .failure:focus-within");
+    if (!isBeingRead && !isSelected(node)) node.remove();
+  }
 }
 
 async function refresh() {
   try {
     if (!document.hidden) {
-      const answer = await fetch(`parts?${new URLSearchParams(versions)}`);
-      for (const [id, { version, html }] of Object.entries(await answer.json())) {
-        if (document.getSelection().type === "Range") break; // the reader is copying something
-        replaceChildren(document.getElementById(id), html);
-        versions[id] = version;
+      const answer = await fetch(`parts?${new URLSearchParams([...new URLSearchParams(location.search), ...Object.entries(versions)])}`);
+      const parts = await answer.json();
+      isPaused = false;
+      for (const [id, { version, html }] of Object.entries(parts)) {
+        patchChildren(document.getElementById(id), make("template", { innerHTML: html }).content);
+        if (!isPaused) versions[id] = version;
       }
+      refreshWidgets();
+      document.body.classList.toggle("paused", isPaused);
       document.body.classList.remove("offline");
     }
-  } catch {
+  } catch (error) {
     document.body.classList.add("offline");
+    if (!(error instanceof TypeError && /fetch|network|load/i.test(error.message))) console.error(error);
   }
   setTimeout(refresh, 1000);
 }

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mulambda.experiments.config.keys import format_value
+from mulambda.experiments.outputs.figures.study import figure_names
 from mulambda.experiments.outputs.tables import study_text
+from mulambda.experiments.outputs.tables.analysis import MOST_DETAILED
+from mulambda.experiments.outputs.tables.layout import Table, TableField
 from mulambda.experiments.results.importance import Importance, importance_of
 from mulambda.experiments.results.study import ProblemStudy
 from mulambda.platform.objectives.named_outputs import as_float
@@ -14,7 +17,8 @@ from mulambda.strategies.space.choices import choice_labels
 from mulambda.strategies.space.space import CATEGORY
 from mulambda.strategies.space.variables import Variable
 
-MOST_DETAILED = 4  # problems that get figures, and whose variables are ranked
+_MOST_DISTINCT = 5
+_MOST_DISTINCT_COLUMNS = 12
 _MOST_RANKED_OUTPUTS = 6
 _MOST_FAILURES = 20
 _MOST_VARIABLES = 200
@@ -62,6 +66,28 @@ class StudySection:
         )
 
     @property
+    def distinct_table(self) -> Table | None:
+        """The best points that really differ, if there are several."""
+        study = self.study
+        if len(points := study.distinct_best(_MOST_DISTINCT)) < 2:
+            return None
+        variables = list(study.variables)[:_MOST_DISTINCT_COLUMNS]
+        limited = [
+            name for name in (study.named.limits if study.named else ()) if name != study.objective
+        ]
+        rows = []
+        for each in points:
+            values = [each.point.value, *(each.point.named_point[name] for name in variables)]
+            values += (each.point.outputs.get(name) for name in limited)
+            texts = (f"{v:.5g}" if isinstance(v, float) else format_value(v)[:40] for v in values)
+            rows.append((each.origin, list(map(TableField, texts))))
+        caption = (
+            "Each differs from all above it by a choice, or by over a fifth of a variable's range. "
+            "They are evaluations, and need be no optima."
+        )
+        return Table("from", [study.objective, *variables, *limited], rows, caption)
+
+    @property
     def ranked(self) -> dict[str, Importance]:
         """The outputs whose variables could be ranked."""
         return {name: found for name, found in self.importances.items() if not found.warning}
@@ -86,11 +112,6 @@ class StudySection:
         ] * bool(unclear)
 
 
-def figure_names(number: int) -> list[str]:
-    """The names of a problem's figures, by its place among the user's problems."""
-    return [f"{name}_{number + 1}" if number else name for name in ("evaluations", "variables")]
-
-
 def _range_text(variable: Variable) -> str:
     if variable.choices:
         texts = list(map(format_value, choice_labels(variable.choices)))
@@ -103,13 +124,13 @@ def _importances(study: ProblemStudy) -> dict[str, Importance]:
     """How the objective and the limited outputs depend on the variables that are not fixed."""
     variables = list(study.variables.values())
     free = np.array([variable.range()[0] < variable.range()[1] for variable in variables])
-    points = np.array([each.entry.x for _, each in study.sample]).reshape(-1, len(free))[:, free]
+    points = np.array([each.point.entry.x for each in study.sample]).reshape(-1, len(free))[:, free]
     names = [name for name, is_free in zip(study.variables, free, strict=True) if is_free]
     choices = np.array([variable.kind == CATEGORY for variable in variables])[free]
-    columns = {study.objective: [each.value for _, each in study.sample]}
+    columns = {study.objective: [each.point.value for each in study.sample]}
     most = min(_MOST_RANKED_OUTPUTS, 72 // len(names))  # with many variables, a fit takes seconds
     for name in study.named.needed[1:most] if study.named else ():
-        columns[name] = [as_float(each.outputs.get(name)) for _, each in study.sample]
+        columns[name] = [as_float(each.point.outputs.get(name)) for each in study.sample]
     return {
         name: importance_of(points, np.array(values), names, choices)
         for name, values in columns.items()

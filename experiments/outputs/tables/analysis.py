@@ -3,14 +3,14 @@
 import itertools
 from functools import cached_property
 
-from mulambda.experiments.config.schema import TableSettings
+from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs.tables.change_table import change_finding
 from mulambda.experiments.outputs.tables.design_text import design_finding
 from mulambda.experiments.outputs.tables.finding import finding
 from mulambda.experiments.outputs.tables.layout import Table, tables_of
 from mulambda.experiments.outputs.tables.study_text import study_finding, trade_off_finding
 from mulambda.experiments.results.changes import Change, find_changes
-from mulambda.experiments.results.comparison import Comparison, compare
+from mulambda.experiments.results.comparison import Comparison, compare, find_baseline
 from mulambda.experiments.results.design import DesignResults, designs_of
 from mulambda.experiments.results.ranking import Ranking, rank_variants
 from mulambda.experiments.results.results import CampaignResults
@@ -20,12 +20,24 @@ from mulambda.experiments.results.summary import Summaries, with_speedups
 from mulambda.experiments.results.trade_off import TradeOff, trade_offs
 
 MOST_STUDIES = 10
+MOST_DETAILED = 4  # problems that get figures, and whose variables are ranked
 
 
 class Analysis:
-    def __init__(self, results: CampaignResults, table: TableSettings) -> None:
-        self.results = results
-        self._table = table
+    def __init__(self, results: CampaignResults, settings: CampaignSettings) -> None:
+        self.settings = settings
+        self.data = results  # under the names that files of runs keep
+        self.results = results.with_renames(settings.figure.labels)
+        self._table = table = settings.table
+        if (
+            table.baseline is not None
+            and table.baseline not in self.results.labels.variant.values()
+        ):
+            names = {label: key for key, label in results.labels.variant.items()}
+            baseline = self.results.labels.variant[
+                names[find_baseline(table.baseline, list(names))]
+            ]
+            self._table = table.model_copy(update={"baseline": baseline})
 
     @cached_property
     def summaries(self) -> Summaries:
@@ -104,3 +116,9 @@ class Analysis:
         if self.is_design_study and len(self.studies) == 1 and self.studies[0].best is None:
             return study_finding(self.studies[0]) or finding(self.comparison)
         return finding(self.comparison)
+
+    @property
+    def headline(self) -> str:
+        """The finding or, where there is just one problem of the user's, its best point's."""
+        is_single = self.is_design_study and len(self.studies) == 1 and not self.open_design
+        return (is_single and study_finding(self.studies[0])) or self.finding

@@ -52,7 +52,7 @@ def parent_metrics(results: CampaignResults) -> Iterator[tuple[str, float]]:
     """The counts of runs, each variant's standing, and the best values where they are the point."""
     yield from {"cells": len(results.cells), "runs": results.count(*results.cells)}.items()
     yield from {"failed": results.failed, "missing": results.missing}.items()
-    analysis = Analysis(results, CampaignSettings.of(results.manifest.settings).table)
+    analysis = Analysis(results, CampaignSettings.of(results.manifest.settings))
     rows = analysis.comparison.rows
     for place in analysis.ranking.places[:_MOST_VARIANTS]:
         yield f"mean_rank/{place.variant}", place.mean_rank

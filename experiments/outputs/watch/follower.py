@@ -1,6 +1,7 @@
 """Following a campaign's folder, by reading only what has been added to it."""
 
 import itertools
+import math
 import os
 from collections import deque
 from collections.abc import Iterator
@@ -59,6 +60,15 @@ class FolderFollower:
     def evaluations(self) -> int:
         ended = sum(evaluations for _, evaluations in self._done.values())
         return ended + sum(each.count for each in self._journals.values())
+
+    @property
+    def done(self) -> float:
+        """The open cells' runs that are done, with the share of its budget for any other."""
+        done = float(sum(self._done[cell.id][0] for cell in self.results.manifest.open_cells))
+        for (key, _), journal in self._journals.items():
+            if not (cell := self.cells[key]).closed:
+                done += min(1, journal.count / (cell.value("stop.evaluations") or math.inf))
+        return done
 
     def read_on(self) -> None:
         if self._manifest_stamp() != self._stamp:  # a resume has changed its cells

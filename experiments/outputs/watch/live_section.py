@@ -9,7 +9,9 @@ from mulambda.experiments.outputs.report.page import render
 from mulambda.experiments.outputs.tables.study_text import short_value
 from mulambda.experiments.outputs.watch.follower import FolderFollower, LatestEvaluation
 from mulambda.experiments.planning.cell import CALLABLE
+from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.study import cause_of, status_of
+from mulambda.platform.folder.activity import Activity
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.objective_errors import POINT_NOTE
 from mulambda.strategies.common.words import counted, duration_text
@@ -20,6 +22,15 @@ _MOST_SHOWN = 8  # variables, and outputs
 def render_live(follower: FolderFollower) -> str:
     nodes = NodeSection(follower.activity)
     return render("live.html", live=LiveSection(follower), node_section=nodes)
+
+
+def state_of(results: CampaignResults, activity: Activity) -> str:
+    """A campaign's state in a word or two."""
+    if any(cell.is_by_hand for cell in results.cells):
+        return "by hand"
+    if activity.is_running:
+        return "running"
+    return "stopped" if results.missing else "failed" if results.failed else "finished"
 
 
 class LiveSection:
@@ -36,15 +47,13 @@ class LiveSection:
         cells = results.manifest.open_cells
         self._total = total = sum(cell.runs for cell in cells)
         runs_done = results.count(*cells)
-        is_whole = runs_done >= total and not self._is_running
-        self.state = "running" if self._is_running else "finished" if is_whole else "stopped"
-        self.share = min(1.0, max(runs_done - follower.failed, activity.done) / max(1, total))
-        self.share = 1.0 if is_whole else self.share
+        self.state = state_of(results, activity)
+        is_whole = self.state == "finished"
+        done = max(follower.done, (activity.done - follower.failed) * self._is_running)
+        self.share = 1.0 if is_whole else min(1.0, done / max(1, total))
         evaluations = counted(follower.evaluations, "evaluation")
         runs = f"{runs_done:,} of {counted(total, 'run')}"
         self.count = f"{runs}, {evaluations}" if total > 1 else evaluations
-        if cells[0].is_by_hand:
-            self.state = "by hand"
         budget = cells[0].value("stop.evaluations")
         if len(results.cells) == total == 1 and budget and not is_whole:
             self.count = f"{follower.evaluations:,} of up to {counted(budget, 'evaluation')}"

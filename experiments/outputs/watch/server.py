@@ -8,8 +8,9 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
 from typing import Any
-from urllib.parse import parse_qs
+from urllib.parse import parse_qsl
 
+from mulambda.experiments.outputs.watch.campaign_list import CampaignList
 from mulambda.experiments.outputs.watch.live_page import LivePage
 from mulambda.strategies.common.errors import InputError
 
@@ -25,12 +26,12 @@ _HEADERS = {
 
 
 class WatchServer(ThreadingHTTPServer):
-    def __init__(self, page: LivePage, port: int) -> None:
+    def __init__(self, page: LivePage | CampaignList, port: int) -> None:
         super().__init__((_HOST, port), _WatchHandler)
         self.page = page
 
     @classmethod
-    def open(cls, page: LivePage, port: int | None) -> "WatchServer":
+    def open(cls, page: LivePage | CampaignList, port: int | None) -> "WatchServer":
         """Listen on this port or, with none given, on the first free one from the usual."""
         for each in range(USUAL_PORT, USUAL_PORT + _PORTS_TRIED) if port is None else [port]:
             try:
@@ -55,13 +56,21 @@ class _WatchHandler(BaseHTTPRequestHandler):
         hosts, (path, _, query) = self.headers.get_all("Host", []), self.path.partition("?")
         if len(hosts) != 1 or not _OWN_HOST.fullmatch(hosts[0]):
             self._answer(HTTPStatus.FORBIDDEN, "text/plain", f"Open it as {self.server.address}")
-        elif path == "/":
-            self._answer(HTTPStatus.OK, "text/html", self.server.page.frame())
-        elif path == "/parts":
-            parts = self.server.page.parts(parse_qs(query).get("report", [""])[0])
-            self._answer(HTTPStatus.OK, "application/json", json.dumps(parts))
+            return
+        place = path.removesuffix("parts")
+        given = dict(parse_qsl(query))
+        try:
+            page = self.server.page.page_at(place, given, is_new=place == path)
+        except (InputError, OSError) as error:
+            self._answer(HTTPStatus.CONFLICT, "text/plain", str(error))
+            return
+        if page is None:
+            self._answer(HTTPStatus.NOT_FOUND, "text/plain", "There is no such page. Begin at /.")
+        elif place == path:
+            self._answer(HTTPStatus.OK, "text/html", page.frame())
         else:
-            self._answer(HTTPStatus.NOT_FOUND, "text/plain", "There is only the page at /.")
+            parts = page.parts(given.get("report", ""))
+            self._answer(HTTPStatus.OK, "application/json", json.dumps(parts))
 
     def _answer(self, status: HTTPStatus, kind: str, text: str) -> None:
         data = text.encode(errors="backslashreplace")
