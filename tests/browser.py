@@ -115,7 +115,8 @@ class Browser:
     def check(self, width):
         """Since the page was opened: no error, no request elsewhere, and nothing too wide."""
         assert self.value("document.documentElement.scrollWidth") <= width
-        assert self.seen(*_TROUBLES, "Page.javascriptDialogOpening") == []
+        troubles = self.seen(*_TROUBLES, "Page.javascriptDialogOpening")
+        assert not troubles, troubles
         asked = (each["request"]["url"] for each in self.seen("Network.requestWillBeSent"))
         assert all(url.startswith(("http://127.0.0.1:", "file:", "data:")) for url in asked)
 

@@ -122,3 +122,9 @@ def test_shortened_names_fit_and_differ_as_the_names_do(names, letters):
     short = shortened(["x" * 20 + name + "y" * 20 for name in names], letters)
     assert len(set(short)) == len(set(names))
     assert all(letters_in(name) <= letters for name in short)
+
+
+def test_a_heat_map_has_all_of_its_variants_however_many_have_a_curve():
+    words = ("strategy.mu=range(1,9)", "strategy.lambda=range(20,30)", "stop.target=null")
+    found = campaign("problem=b2", "stop.evaluations=60", "runs=1", "figures=true", *words)
+    assert (found.path / "figures/heat_map.svg").read_text().count('fill="rgb(') == 80

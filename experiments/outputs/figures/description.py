@@ -53,7 +53,8 @@ class Layer:
 
     A row has `x` and `y`, and may have `x2`, `y2`, a `text` to show, a `tip`, and a `shade` from 0
     to 1. With `v` or `p`, it belongs to that variant or problem, and without a `style` it takes its
-    variant's. A mark without `x` or `y` spans the panel or, as a point, lies along its top.
+    variant's. A mark without `x` or `y` spans the panel or, as a point, lies along its top. A
+    text with `dodge` moves down by that many lines where its neighbours are close.
     """
 
     mark: Mark

@@ -182,6 +182,8 @@ class EffectFigures:
         panels = []
         for names, own in list(grids.items())[:MOST_PROBLEMS]:
             values = np.array(list(map(measure, own)))
+            if not np.isfinite(values).any():
+                continue
             series = {
                 "x": [columns.index(cell.value(across)) for cell in own],
                 "y": [rows.index(cell.value(down)) for cell in own],
@@ -192,7 +194,7 @@ class EffectFigures:
             }
             problem = self.roster.problem_number.get(names[0])
             title = ", ".join(filter(None, names))
-            height = min(max(1.3 * len(rows), 6), 30)
+            height = min(max(1.3 * len(rows), 6), 14)
             panels.append(Panel(title, x, y, [Layer("cells", [series])], problem, rows=height))
         caption = f"The {label}. Darker is better; grey has no result."
         return Figure("heat_map", f"{short_key(down)} against {short_key(across)}", caption, panels)

@@ -33,7 +33,7 @@ def save_figure(figure: Figure, roster: Roster, width: float, folder: Path) -> N
 def paper_spec(figure: Figure, roster: Roster, width: float) -> Spec:
     """The whole figure in Vega's grammar. Its parts are placed here, so that its width is exact."""
     panels = figure.panels[:MOST_PANELS]
-    is_list = any(panel.rows for panel in panels)
+    is_list = any(label_letters(panel.y) > 3 and panel.rows for panel in panels)
     is_tight = width < 300 or len(panels) > 12
     narrowest = _NARROWEST_PANEL * (1 if is_tight and not is_list else 1.3)
     most = max(1, min(4, int(width // narrowest)))

@@ -192,11 +192,12 @@ class StudyFigures:
             ]
             layers.append(Layer("line", rows, style, x=list(range(len(columns)))))
         labels = [
-            {"x": [k, k], "y": [-0.06, 1.06], "text": list(pair)} for k, pair in enumerate(ends)
+            {"x": [k, k], "y": [-0.06, 1.06], "text": list(pair), "dodge": [k % 2, -(k % 2)]}
+            for k, pair in enumerate(ends)
         ]
         x = Axis(names=list(columns), ends=(-0.45, len(columns) - 0.55))
-        y = Axis(ends=(-0.12, 1.12), is_hidden=True)
-        panel = Panel("", x, y, [*layers, Layer("text", labels, _BEST)], rows=14)
+        y = Axis(ends=(-0.2, 1.2), is_hidden=True)
+        panel = Panel("", x, y, [*layers, Layer("text", labels, _BEST)], rows=16)
         caption = "A line for each evaluation with a result, between each column's extremes."
         if len(columns) < len(study.variables) + len(results):
             caption += (

@@ -68,8 +68,8 @@ def _fields(side: str, layers: dict[str, Layer]) -> list[Spec]:
 def _data(name: str, layer: Layer) -> Spec:
     first = layer.rows[0]
     lists = [key for key, value in first.items() if isinstance(value, list)]
-    is_styled = ("v" in first and not (layer.style or "style" in first)) or layer.mark == "cells"
-    tests = {"v": "styles[datum.v]" if is_styled and "v" in first else "chosen[datum.v]"}
+    is_styled = isinstance(first.get("v"), int) and not (layer.style or "style" in first)
+    tests = {"v": "styles[datum.v]" if is_styled else "chosen[datum.v]"}
     tests["p"] = "datum.p < 0 || problems[datum.p]"
     if layer.mark == "band":  # many would hide the lines
         tests["best"] = f"datum.best || drawn <= {_MOST_BANDS}"
@@ -163,7 +163,9 @@ def _marks(name: str, layer: Layer) -> list[Spec]:
             number["text"] = {"signal": f"{fits} ? datum.text : ''"}
             return [_mark(name, "rect", at | size | {"fill": shade}), _mark(name, "text", number)]
         case "text":
-            text = _mark(name, "text", at | _CENTRED | {"text": {"field": "text"}})
+            is_crowded = "datum.dodge && scale('x', 1) - scale('x', 0) < 34 * zoom"
+            shift = {"dy": {"signal": f"{is_crowded} ? 9 * zoom * datum.dodge : 0"}}
+            text = _mark(name, "text", at | _CENTRED | shift | {"text": {"field": "text"}})
             return [text | {"clip": False}]
 
 

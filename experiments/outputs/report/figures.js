@@ -11,16 +11,17 @@ document.body.append(tip, lasso);
 const plots = new WeakMap();
 const inSight = new Set();
 let isDrawing = false;
+const afterPaint = work => requestAnimationFrame(() => setTimeout(work));
 
 async function drawNext() {
+  if (isDrawing) return;
   const plot = [...inSight].map(element => plots.get(element)).find(each => each.isStale && each.element.clientWidth);
-  if (isDrawing || !plot) return;
+  if (!plot) return;
   isDrawing = true;
   try {
     await plot.draw();
   } finally {
-    isDrawing = false;
-    setTimeout(drawNext);
+    afterPaint(() => { isDrawing = false; drawNext(); });
   }
 }
 
@@ -64,7 +65,7 @@ class Plot {
   redraw() {
     this.isStale = true;
     this.element.dataset.state = "stale";
-    setTimeout(drawNext);
+    afterPaint(drawNext);
   }
 
   remove() {
@@ -114,7 +115,8 @@ class Plot {
     const holder = make("div");
     const marks = this.panel.spec.data.flatMap(data => data.values).reduce((sum, row) => sum + (row.trial?.length ?? 0), 0);
     // With `ast`, Vega interprets its expressions, so the page need not allow eval.
-    const options = { mode: "vega", ast: true, actions: false, defaultStyle: false, tooltip: false, hover: false };
+    // It would warn of each layer that the reader's choice has left empty.
+    const options = { logLevel: 1, mode: "vega", ast: true, actions: false, defaultStyle: false, tooltip: false, hover: false };
     const { view } = await vegaEmbed(holder, this.spec(), { ...options, renderer: marks > 600 ? "canvas" : "svg" });
     const scrolled = this.element.scrollLeft;
     this.view?.finalize();
