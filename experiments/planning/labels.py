@@ -78,13 +78,18 @@ class Labels:
 
 def renamed(label: str, renames: Mapping[str, str]) -> str:
     """A variant's other name or, if it has none, its label with those of its words."""
-    return renames.get(label) or " ".join(renames.get(word) or word for word in label.split(" "))
+    words = (
+        renames.get(word) or "=".join(renames.get(part) or part for part in word.split("=", 1))
+        for word in label.split(" ")
+    )
+    return renames.get(label) or " ".join(words)
 
 
 def check_renames(labels: Labels, renames: Mapping[str, str]) -> None:
     """Refuse a name that no variant has, and one that would make two variants alike."""
     own = set(labels.variant_in_any_campaign.values())
     words = own | {word for label in own for word in label.split(" ")}
+    words |= {part for word in words for part in word.split("=", 1)}
     for name in (name for name in renames if name not in words):
         raise unknown_name_error("variant in figure.labels", name, words)
     if len({renamed(label, renames) for label in own}) < len(own):

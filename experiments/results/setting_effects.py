@@ -1,13 +1,14 @@
 """What each swept setting does to a variant's mean rank."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.planning.labels import distinct_key, is_row_key, value_text
+from mulambda.experiments.planning.labels import distinct_key, is_row_key, renamed, value_text
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.strategies.compiled import Vector
 
@@ -43,13 +44,18 @@ class SettingEffect:
         return int(np.isclose(self.by_problem[self.best], least).sum())
 
 
-def setting_effects(comparison: Comparison, swept: list[str]) -> list[SettingEffect]:
+def setting_effects(
+    comparison: Comparison, swept: list[str], renames: Mapping[str, str]
+) -> list[SettingEffect]:
     """The effects of the settings that tell variants apart, the largest first."""
     cells = {v: entry.cell for row in comparison.rows for v, entry in row.entries.items()}
     ranked = [(cells[variant], ranks) for variant, ranks in comparison.ranks.items()]
     keys = [key for key in swept if not is_row_key(key)]
-    found = ((key, _ranks_by_value(ranked, key, keys)) for key in keys)
-    effects = [SettingEffect(distinct_key(k, keys), ranks) for k, ranks in found if len(ranks) > 1]
+    effects = []
+    for key in keys:
+        ranks = {renamed(v, renames): r for v, r in _ranks_by_value(ranked, key, keys).items()}
+        if len(ranks) > 1:
+            effects.append(SettingEffect(renamed(distinct_key(key, keys), renames), ranks))
     return sorted(effects, key=lambda effect: -effect.size)
 
 

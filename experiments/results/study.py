@@ -110,6 +110,11 @@ class ProblemStudy:
         return has_none and all(math.isnan(each.point.value) for each in self.sample)
 
     @property
+    def is_noisy(self) -> bool:
+        """Whether a run found noise, so that a single value may be luck."""
+        return bool(self.best and (self.best.standard_error >= 0 or self.best.warning == "lucky"))
+
+    @property
     def nearest(self) -> Observation | None:
         """The point with the least violation, if none is feasible."""
         return self._history.nearest

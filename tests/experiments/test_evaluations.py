@@ -151,7 +151,7 @@ def test_names_and_errors_stay_text(hostile):
         assert f"'{EVIL[0]}" in rows[0]
     assert EVIL[0] in set(hostile.campaign.evaluations.error)
     shown = open_in_browser(Path("out/report.html").absolute())
-    assert shown.stdout.count("<script") == 1
+    assert "<script>alert" not in shown.stdout
     assert "&lt;script&gt;alert(1)" in shown.stdout
     assert "&lt;/td&gt;&lt;b&gt;$x^" in shown.stdout
     assert "{{7*7}}" in shown.stdout

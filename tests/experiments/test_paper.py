@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from mulambda import InputError
 from mulambda.experiments.outputs.figures.campaign import describe_figures
+from mulambda.experiments.outputs.figures.description import numbers
 from mulambda.experiments.outputs.figures.names import letters_in, shortened
 from mulambda.experiments.outputs.figures.styles import MOST_STYLES, LineStyle, Roster
 from mulambda.experiments.outputs.outputs import Outputs
@@ -86,6 +87,13 @@ def test_labels_rename_variants_in_figures_and_tables_but_not_in_the_data(cli):
             campaign(*words[:-1], f"figure.labels={labels}")
 
 
+def test_a_label_renames_a_setting_wherever_it_stands():
+    words = ("problem=b2", "runs=2", "strategy.mu=2,3", "strategy.lambda=10,20,30")
+    found = campaign(*words, r"figure.labels={mu: parents, lambda\=10: few}")
+    assert "parents=2 few" in found.table
+    assert {each.name for each in Outputs.read(found.path).effects} == {"parents", "lambda"}
+
+
 def test_all_styles_differ_in_grey():
     styles = map(LineStyle.of, range(MOST_STYLES))
     assert len({(style.dash, style.shape) for style in styles}) == MOST_STYLES
@@ -106,6 +114,28 @@ def test_dark_is_better_in_both_heat_maps(column):
     assert names[grid["v"][grid["shade"].index(1)]] == best.idxmin()
     rows = figures["ratios"].panels[0].layers[0].rows
     assert best.idxmin() in [names[row["v"]] for row in rows if row["shade"][0] == 1]
+
+
+def test_a_problems_heat_maps_share_one_scale():
+    words = ("problem=b2", "runs=2", "strategy.mu=2,3", "strategy.lambda=10,20")
+    panels = figures_of(campaign(*words, "strategy.selection=plus,comma"))["heat_map"].panels
+    shades = [shade for panel in panels for shade in panel.layers[0].rows[0]["shade"]]
+    assert (len(panels), shades.count(1), shades.count(0)) == (2, 1, 1)
+
+
+@pytest.mark.parametrize("offset", [0, 1e3, -1e9])
+def test_rounding_keeps_the_differences_of_values_with_an_offset(offset):
+    gaps = [100, 1, 0.03, 0.02, 0.0123, 0.01]
+    kept = [value - offset for value in numbers(offset + gap for gap in gaps)]
+    assert kept == pytest.approx(gaps, rel=1e-4)
+
+
+def test_a_noisy_study_calls_no_single_value_the_best():
+    write("noisy.py", "import random\ndef f(x):\n    return x @ x + random.gauss(0, 1)")
+    words = ("problem.function=noisy.py:f", "problem.dimension=2", "problem.lower=-1")
+    found = campaign(*words, "problem.upper=1", "strategy=auto", "stop.evaluations=200", "runs=1")
+    assert list(figures_of(found)["parallel"].legend) == ["feasible", "the best tenth"]
+    assert "points that differ" not in (found.path / "report.html").read_text()
 
 
 def test_no_panel_is_empty():

@@ -163,6 +163,10 @@ def test_a_folders_campaigns_are_listed_opened_and_compared(width):
         wait_for(lambda: "12 of 12 runs" in page.text("#count"))
         page.drawn("convergence")
         page.check(width)
+        Path("all/old").rename("moved")
+        wait_for(lambda: page.value("document.body.matches('.offline')"))
+        Path("moved").rename("all/old")
+        wait_for(lambda: not page.value("document.body.matches('.offline')"))
         for name in ("link", "../secret", Path("secret").absolute()):
             page.open(f"{address}open/?campaign={name}", width)
             assert "There is no such page" in page.text()

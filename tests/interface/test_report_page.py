@@ -120,7 +120,7 @@ def test_one_choice_holds_for_all_figures_and_tables(open_report, sweep):
     choose(page, "problems", "b6")
     assert page.each("#convergence figcaption") == labels_of(page, "ratios", "X") == ["b6"]
     assert set(page.each(".dense thead th")) <= {"variant", "mean rank", "b6"}
-    assert "Ranks, tests and marks still cover all" in page.text(".choice")
+    assert "Ranks, tests, marks and best points still cover all" in page.text(".choice")
     page.click("#choose-variants summary")
     page.click("#choose-variants label", "mu=22")
     assert len(curves_in(page, "convergence")) == 4
@@ -206,8 +206,13 @@ def test_a_study_lists_all_its_evaluations_to_sort_filter_and_open(open_report, 
         str(wanted.run.iloc[0]),
         "v0",
     )
-    assert float(shown["<i>size"]) == pytest.approx(wanted["<i>size"].iloc[0], rel=1e-7)
+    assert float(shown["<i>size"]) == pytest.approx(wanted["<i>size"].iloc[0], rel=1e-15)
     assert shown["note"] == "<img src=x onerror=alert(1)>"
+    page.type(".evaluations input", "value<0.05 and <b> == '<u>x'")
+    count = ((rows.cost < 0.05) & (rows["<b>"] == "<u>x")).sum()
+    assert f"of {count}" in page.text(".evaluations .tools")
+    page.type(".evaluations input", "a<0.1 or a>0.9")
+    assert "All terms must hold" in page.text(".evaluations .tools")
     page.type(".evaluations input", "mesh")
     assert f"of {rows.error.ne('').sum()}" in page.text(".evaluations .tools")
     page.click(".evaluations tbody button")
@@ -229,8 +234,19 @@ def test_a_study_names_its_best_points_that_differ_and_where_they_are_from(open_
     for k, (_, _, a, b, kind, _) in enumerate(points):
         for _, _, a2, b2, kind2, _ in points[:k]:
             assert kind != kind2 or max(abs(float(a) - float(a2)), abs(float(b) - float(b2))) > 0.2
-    assert labels_of(page, "parallel", "X") == ["a", "b", "<b>", "cost", "<i>size"]
+    assert labels_of(page, "parallel", "X") == ["a", "b", "<b>", "cost (log)", "<i>size (log)"]
     assert len(curves_in(page, "parallel")) == 5 + study.evaluations.error.eq("").sum()
+
+
+def test_a_zoom_into_parallel_coordinates_keeps_their_size(open_report, study):
+    page = open_report(study.path)
+    sizes = ("clientWidth", "clientHeight")
+    page.mouse("Pressed", *point_at(page, "parallel", 0.8, 0.3), 1)
+    page.mouse("Released", *point_at(page, "parallel", 1.2, 0.5), 1)
+    assert labels_of(page, "parallel", "X") == ["b"]
+    (width,), (height,) = (page.each("#parallel .plot", f"e.{size}") for size in sizes)
+    assert page.value("plots.get(parallel.querySelector('.plot')).view.width()") > 0.8 * width
+    assert height < 400
 
 
 def test_failures_whose_numbers_differ_claim_only_what_they_share(open_report, study):

@@ -46,7 +46,7 @@ def _figures(analysis: Analysis, roster: Roster, within: Path | None) -> Iterato
         yield standing.main_effects(analysis.effects)
     if ranking.is_large and len(rows) > 1:
         yield standing.ratio_map(comparison, ranking, roster)
-    yield standing.critical_difference_diagram(comparison, ranking, roster)
+    yield standing.critical_difference_diagram(comparison, ranking)
     yield standing.performance_profile(comparison, roster)
     yield progress.quartile_figure(results, rows, roster, BEST)
     if any(results.summary(cell).has_step_sizes for cell in results.cells):

@@ -54,7 +54,8 @@ class Layer:
     A row has `x` and `y`, and may have `x2`, `y2`, a `text` to show, a `tip`, and a `shade` from 0
     to 1. With `v` or `p`, it belongs to that variant or problem, and without a `style` it takes its
     variant's. A mark without `x` or `y` spans the panel or, as a point, lies along its top. A
-    text with `dodge` moves down by that many lines where its neighbours are close.
+    text with `dodge` moves down by that many lines where its neighbours are close. A `text` must
+    be `plain_text`: other signs make vl-convert abort the process.
     """
 
     mark: Mark
@@ -88,7 +89,11 @@ class Figure:
 
 
 def numbers(values: Iterable[Any], digits: int = 7) -> list[float | None]:
-    """Numbers as JSON can hold them, and no longer than need be."""
-    plain = values.tolist() if isinstance(values, np.ndarray) else values
+    """Numbers as JSON can hold them. Leading digits that half of them share do not count."""
+    plain = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    ordered = sorted({value for value in plain if abs(value) < 1e200})
+    if len(ordered) > 1 and (middle := ordered[len(ordered) // 2]):
+        gap = min(filter(None, (middle - ordered[0], ordered[-1] - middle)))
+        digits += int(math.log10(max(1, abs(middle) / gap)))
     rounded = (float(f"{value:.{digits}g}") if abs(value) < 1e200 else None for value in plain)
     return [int(v) if v is not None and v.is_integer() and abs(v) < 1e9 else v for v in rounded]

@@ -179,6 +179,12 @@ class EffectFigures:
         columns = self._swept_numbers(across)
         x = Axis(short_key(across), "band", names=list(map(format_value, columns)))
         y = Axis(short_key(down), "band", names=list(map(format_value, rows)))
+        shades: dict[str, float | None] = {}
+        for name in {name for name, _ in grids}:  # a problem's panels share one scale
+            alike = [cell for cell in cells if labels.problem[cell.id] == name]
+            sign = alike[0].sign if label.startswith("median") else 1
+            found = _shades(sign * np.array(list(map(measure, alike))))
+            shades |= {cell.id: shade for cell, shade in zip(alike, found, strict=True)}
         panels = []
         for names, own in list(grids.items())[:MOST_PROBLEMS]:
             values = np.array(list(map(measure, own)))
@@ -188,15 +194,15 @@ class EffectFigures:
                 "x": [columns.index(cell.value(across)) for cell in own],
                 "y": [rows.index(cell.value(down)) for cell in own],
                 "v": [self.roster.variant_number[self.results.labels.variant[c.id]] for c in own],
-                "shade": _shades(values * own[0].sign if label.startswith("median") else values),
+                "shade": [shades[cell.id] for cell in own],
                 "text": [_short_number(value) for value in values.tolist()],
-                "tip": [f"{label}: {value:.7g}" for value in values.tolist()],
+                "tip": [f"{label}: {value:.12g}" for value in values.tolist()],
             }
             problem = self.roster.problem_number.get(names[0])
             title = ", ".join(filter(None, names))
             height = min(max(1.3 * len(rows), 6), 14)
             panels.append(Panel(title, x, y, [Layer("cells", [series])], problem, rows=height))
-        caption = f"The {label}. Darker is better; grey has no result."
+        caption = f"The {label}. Darker is better, within each problem; grey has no result."
         return Figure("heat_map", f"{short_key(down)} against {short_key(across)}", caption, panels)
 
 

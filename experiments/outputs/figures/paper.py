@@ -69,7 +69,8 @@ class _Grid:
         self._titles = shortened([with_symbols(p.title) for p in panels], int(cell / _LETTER) - 2)
         has_y_titles = not self._shares_y and any(panel.y.title for panel in panels)
         labels = max(label_letters(panel.y) for panel in panels)
-        self._left = 7 + _LETTER * labels + _LINE * has_y_titles
+        has_names = any(panel.y.names for panel in panels)  # whose letters may be wide
+        self._left = 7 + 4 * has_names + _LETTER * labels + _LINE * has_y_titles
         self._width = max(20, cell - self._left - 10)
         self._above = 3 + _LINE * any(self._titles)
         self._heights = list(map(self._plot_height, panels))

@@ -151,12 +151,15 @@ def runtime_distribution(
     layer = Layer("line", series, x=at[kept].tolist(), combine="mean")
     x = Axis("evaluations", "log", "linear", span=(1, longest))
     panel = Panel("", x, Axis("share of targets reached", ends=(0, 1.02)), [layer])
-    where = f"on {len(rows)} problems" if len(rows) > 1 else f"on {rows[0].problem}"
+    several = f"{len(rows)} problems, or those of them that are chosen"
+    where = f"on {several if len(rows) > 1 else rows[0].problem}"
     caption = (
         f"The share of all runs and {_TARGETS} targets per problem that were reached within a "
         f"number of evaluations, {where}. Targets fall from the typical first value to the "
-        "problem's own; on COCO's suites they are COCO's, of which bbob-constrained has 41."
+        "problem's own."
     )
+    if any(cell.problem in bbob.COCO_PROBLEMS for cell in cells):
+        caption += " On COCO's suites they are COCO's, of which bbob-constrained has 41."
     caption += f" Each curve is thinned to {len(kept)} points." * (len(kept) < len(at))
     if any(cell.runs > runs for cell in cells):
         caption += f" It is drawn from the first {runs:,} runs of each cell."

@@ -68,9 +68,7 @@ def _ratio_label(ratio: float) -> str:
     return f"e{math.log10(ratio):.0f}" if ratio < math.inf else ""
 
 
-def critical_difference_diagram(
-    comparison: Comparison, ranking: Ranking, roster: Roster
-) -> Figure | None:
+def critical_difference_diagram(comparison: Comparison, ranking: Ranking) -> Figure | None:
     """Demšar's diagram, unless there are too few problems for any gap to be significant.
 
     All names stand on one side, so that it fits a column.
@@ -89,7 +87,7 @@ def critical_difference_diagram(
     bottom = -1 - 0.45 * len(groups)
     # The best is lowest, so that no line to the axis crosses another.
     elbows: list[Row] = [
-        {"v": roster.variant_number[place.variant], "tip": f"mean rank {rank:g}"}
+        {"tip": f"{place.variant}: mean rank {rank:g}"}
         | {"x": [1 - margin, rank, rank], "y": [row, row, bottom]}
         for row, (place, rank) in enumerate(zip(places, ranks, strict=True))
     ]
@@ -140,8 +138,9 @@ def performance_profile(comparison: Comparison, roster: Roster) -> Figure | None
     layer = Layer("steps", series, combine="share")
     panel = Panel("", x, Axis("share of problems", ends=(0, 1.02)), [layer])
     caption = (
-        f"The share of {len(rows)} problems that a variant solves within a multiple of the best "
-        "one's cost. The left end counts its wins, and the right end those that it solves at all."
+        "The share of problems that a variant solves within a multiple of the best one's cost. "
+        "The left end counts its wins, and the right end those that it solves at all. "
+        f"It covers {len(rows)} problems, or those of them that are chosen."
     )
     return Figure(
         "performance_profile", "Performance profile", caption, [panel], shows_variants=True

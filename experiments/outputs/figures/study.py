@@ -17,7 +17,9 @@ from mulambda.experiments.outputs.figures.description import (
     Row,
     numbers,
 )
+from mulambda.experiments.outputs.figures.names import plain_text, shortened
 from mulambda.experiments.outputs.figures.styles import COLOURS, MOST_STYLES, LineStyle, Roster
+from mulambda.experiments.outputs.tables.layout import value_texts
 from mulambda.experiments.results.study import ProblemStudy, SampledPoint, status_of
 from mulambda.experiments.results.trade_off import TradeOff
 from mulambda.platform.objectives.named_outputs import as_float
@@ -37,6 +39,7 @@ _MOST_MARKS = 12_000  # in one figure
 _MOST_IN_PANEL = 2000
 _MOST_THREADS = 300
 _MOST_COORDINATES = 12
+_MOST_CHOICES = 8  # that are all named
 # From the best tenth to the rest of the feasible points. Their widths tell them apart in grey.
 _THREADS = {
     "infeasible": LineStyle("#E8C98A", (1.2, 1.6), width=0.5),
@@ -154,7 +157,7 @@ class StudyFigures:
                 rows += [row] * (status == kind)
             layers.append(Layer("points", rows, style, size=size))
         layers.append(Layer("rule", [{"y": end} for end in ends or ()], _LIMIT))
-        return Panel(title, x, Axis.of("", heights), layers)
+        return Panel(title, x, replace(Axis.of("", heights), is_hidden=not heights), layers)
 
     def _parallel_coordinates(self) -> Figure:
         """A thread for each evaluation, through its variables and its results."""
@@ -162,6 +165,8 @@ class StudyFigures:
         points, remark = self._thinned(_MOST_THREADS)
         points = [each for each in points if not each.point.error]
         results = [study.objective] * (not study.lacks_objective) + list(self._limits)
+        if study.lacks_objective and points:
+            results += (k for k, v in points[0].point.outputs.items() if math.isfinite(as_float(v)))
         results = list(dict.fromkeys(results))[: _MOST_COORDINATES // 2]
         columns: dict[str, tuple[Vector, bool, list[str]]] = {}
         for index, (name, variable) in enumerate(study.variables.items()):
@@ -174,7 +179,7 @@ class StudyFigures:
             columns[name] = values, Axis.of("", values).scale == "log", []
         if not points or len(columns) < 2:
             return Figure(self._names[2], "", "", [])
-        shares, ends = zip(*(_shares_of(*column) for column in columns.values()), strict=True)
+        shares, ticks = zip(*(_shares_of(*column) for column in columns.values()), strict=True)
         kinds = self._kinds_of(points)
         poles = [{"x": [k, k], "y": [0, 1], "tip": name} for k, name in enumerate(columns)]
         layers = [Layer("line", poles, LineStyle("#444444", width=0.5))]
@@ -192,10 +197,13 @@ class StudyFigures:
             ]
             layers.append(Layer("line", rows, style, x=list(range(len(columns)))))
         labels = [
-            {"x": [k, k], "y": [-0.06, 1.06], "text": list(pair), "dodge": [k % 2, -(k % 2)]}
-            for k, pair in enumerate(ends)
+            {"x": k, "y": y + (0.06 if y else -0.06), "text": text}
+            | {"dodge": k % 2 * ((y == 0) - (y == 1))}
+            for k, texts in enumerate(ticks)
+            for y, text in texts.items()
         ]
-        x = Axis(names=list(columns), ends=(-0.45, len(columns) - 0.55))
+        titles = [name + " (log)" * is_log for name, (_, is_log, _) in columns.items()]
+        x = Axis(names=titles, ends=(-0.45, len(columns) - 0.55))
         y = Axis(ends=(-0.2, 1.2), is_hidden=True)
         panel = Panel("", x, y, [*layers, Layer("text", labels, _BEST)], rows=16)
         caption = "A line for each evaluation with a result, between each column's extremes."
@@ -213,7 +221,7 @@ class StudyFigures:
         for rank, k in enumerate(
             ranked[: 1 + len(ranked) // 10] * (not self._study.lacks_objective)
         ):
-            kinds[k] = "the best tenth" if rank else "the best"
+            kinds[k] = "the best tenth" if rank or self._study.is_noisy else "the best"
         return kinds
 
 
@@ -228,21 +236,24 @@ def _values_of(points: list[SampledPoint], index: int, name: str, variable: Vari
     return np.array([each.point.named_point[name] for each in points], float)
 
 
-def _shares_of(values: Vector, is_log: bool, names: list[str]) -> tuple[Vector, list[str]]:
-    """Values from 0 to 1, and the texts of those two ends."""
+def _shares_of(values: Vector, is_log: bool, names: list[str]) -> tuple[Vector, dict[float, str]]:
+    """Values from 0 to 1, and by those shares the texts of the two ends, or of a few choices."""
     finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.ones(1)
-    ends = np.array([finite.min(), finite.max()])
-    texts = [
-        names[int(end)][:10] if names else f"{end:.3g}".replace("e-0", "e-").replace("e+0", "e")
-        for end in ends
-    ]
+    ticks = np.unique(finite if 0 < len(names) <= _MOST_CHOICES else [finite.min(), finite.max()])
+    if names:
+        texts = shortened([plain_text(names[int(tick)]) for tick in ticks], 10)
+    else:
+        texts = [t.replace("e-0", "e-").replace("e+0", "e") for t in value_texts(ticks.tolist())]
     if is_log:
-        values, ends = np.log(values), np.log(ends)
-    return (values - ends[0]) / np.ptp(ends) if np.ptp(ends) else values * 0 + 0.5, texts
+        values, ticks = np.log(values), np.log(ticks)
+    if not np.ptp(ticks):
+        return values * 0 + 0.5, {0: texts[0], 1: texts[0]}
+    places = (ticks - ticks[0]) / np.ptp(ticks)
+    return (values - ticks[0]) / np.ptp(ticks), dict(zip(places.tolist(), texts, strict=True))
 
 
 def _text_of(name: str, value: float, names: list[str]) -> str:
-    return f"{name}: {names[int(value)] if names else format(value, '.7g')}"
+    return f"{name}: {names[int(value)] if names else format(value, '.12g')}"
 
 
 def trade_off_figure(trade_off: TradeOff, number: int) -> Figure:

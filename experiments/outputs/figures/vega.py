@@ -20,7 +20,7 @@ def vega_config(font_size: float) -> Spec:
     text = {"labelFontSize": font_size, "titleFontSize": font_size, "titleFontWeight": "normal"}
     lines = {"gridColor": "#E6E6E6", "gridWidth": 0.5, "domainColor": "#444", "domainWidth": 0.6}
     ticks = {"tickColor": "#444", "tickWidth": 0.6, "tickSize": 2.5, "tickRound": False}
-    room = {"labelLimit": 0, "labelSeparation": 3, "titlePadding": 3}
+    room = {"labelLimit": 0, "labelSeparation": 5, "titlePadding": 3}
     return {"axis": text | lines | ticks | room, "text": {"fontSize": font_size}}
 
 
@@ -165,8 +165,11 @@ def _marks(name: str, layer: Layer) -> list[Spec]:
         case "text":
             is_crowded = "datum.dodge && scale('x', 1) - scale('x', 0) < 34 * zoom"
             shift = {"dy": {"signal": f"{is_crowded} ? 9 * zoom * datum.dodge : 0"}}
-            text = _mark(name, "text", at | _CENTRED | shift | {"text": {"field": "text"}})
-            return [text | {"clip": False}]
+            # A text may overhang its panel. Beyond a zoom's edge it would stretch the picture.
+            is_inside = "inrange(datum.x, domain('x')) && inrange(datum.y, domain('y'))"
+            text = {s: {"signal": f"{is_inside} ? scale('{s}', datum.{s}) : 0"} for s in "xy"}
+            text["text"] = {"signal": f"{is_inside} ? datum.text : ''"}
+            return [_mark(name, "text", text | _CENTRED | shift) | {"clip": False}]
 
 
 _CENTRED: Spec = {"align": {"value": "center"}, "baseline": {"value": "middle"}}

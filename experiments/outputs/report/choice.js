@@ -44,7 +44,7 @@ function applyChoiceToTables() {
 }
 
 function choiceWidget(element) {
-  const notice = make("p", { className: "quiet" }, "Ranks, tests and marks still cover all variants and problems.");
+  const notice = make("p", { className: "quiet" }, "Ranks, tests, marks and best points still cover all variants and problems.");
   const lists = ["variants", "problems"].map(choiceList);
   element.append(...lists.map(list => list.element), notice);
   return {

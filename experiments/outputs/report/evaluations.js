@@ -4,10 +4,13 @@ const COMPARISONS = {
   "<=": (a, b) => a <= b,
   ">=": (a, b) => a >= b,
   "!=": (a, b) => a !== b,
+  "==": (a, b) => a === b,
   "<": (a, b) => a < b,
   ">": (a, b) => a > b,
   "=": (a, b) => a === b,
 };
+const WORD = `"[^"]*"|'[^']*'|\\S+`;
+const unquoted = word => word.replace(/^(["'])(.*)\1$/, "$2");
 
 // The columns, each with a function from a row's number to its value.
 function columnsOf(data) {
@@ -21,11 +24,15 @@ function columnsOf(data) {
 
 // A term compares a column, as gain>26 does, or is a result's kind, or is part of a text or an error.
 function testsOf(filter, columns, data) {
-  const names = columns.map(each => each.name).sort((a, b) => b.length - a.length);
+  const objective = data.results.length ? [{ ...columns[5], name: "value" }] : []; // as evaluations.csv calls it
+  const named = [...objective, ...columns];
+  const names = named.map(each => each.name).sort((a, b) => b.length - a.length);
   const anyName = names.map(name => name.replace(/[^\w\s\P{ASCII}]/gu, "\\$&")).join("|");
-  const terms = filter.matchAll(new RegExp(`(${anyName})\\s*(${Object.keys(COMPARISONS).join("|")})\\s*(\\S*)|\\S+`, "g"));
-  return [...terms].map(([term, name, sign, given]) => {
-    if (name !== undefined) return comparisonOf(columns.findLast(each => each.name === name), sign, given);
+  const terms = filter.matchAll(new RegExp(`(${anyName})\\s*(${Object.keys(COMPARISONS).join("|")})\\s*(${WORD})?|${WORD}`, "g"));
+  return [...terms].filter(([word]) => !/^(and|&&?)$/i.test(word)).map(([word, name, sign, given = ""]) => {
+    if (name !== undefined) return comparisonOf(named.findLast(each => each.name === name), sign, unquoted(given));
+    if (/^(or|not|\|\|?)$/i.test(word)) throw new Error(`All terms must hold, so there is no “${word}”.`);
+    const term = unquoted(word);
     if (data.states.includes(term)) return row => data.states[data.state[row]] === term;
     const has = text => typeof text === "string" && text.toLowerCase().includes(term.toLowerCase());
     const inErrors = data.errors.map(has);
@@ -38,12 +45,20 @@ function testsOf(filter, columns, data) {
 
 function comparisonOf(column, sign, given) {
   if (!given) return () => true; // it is still being typed
-  if (isNaN(+given) && !["=", "!="].includes(sign)) throw new Error(`${given} is no number.`);
+  const isOfEquality = ["=", "==", "!="].includes(sign);
+  if (isNaN(+given) && !isOfEquality) throw new Error(`${given} is no number.`);
   return row => {
     const value = column.at(row);
     if (typeof value === "number") return COMPARISONS[sign](value, +given);
-    return ["=", "!="].includes(sign) && COMPARISONS[sign](`${value}`, given);
+    if (typeof value === "boolean") return isOfEquality && COMPARISONS[sign](`${value}`, given.toLowerCase());
+    return isOfEquality && COMPARISONS[sign](`${value}`, given);
   };
+}
+
+// Values with five digits, or with as many more as it takes to tell them apart, up to twelve.
+function textsOf(values, digits = 5) {
+  const texts = values.map(value => `${typeof value === "number" && !Number.isInteger(value) ? +value.toPrecision(digits) : value ?? ""}`);
+  return digits < 12 && new Set(texts).size < new Set(values).size ? textsOf(values, digits + 1) : texts;
 }
 
 function evaluationsWidget(element) {
@@ -60,7 +75,6 @@ function evaluationsWidget(element) {
   element.append(make("div", { className: "tools" }, filter, back, forth, count), make("div", { className: "scroll", tabIndex: 0 }, table), details, note);
   const shown = () => columns.filter(column => !column.isSame);
   const identity = row => `${data.origins[data.origin[row]].slice(1)} ${data.trial[row]} ${data.state[row]}`;
-  const text = (value, digits) => (typeof value === "number" && !Number.isInteger(value) ? `${+value.toPrecision(digits)}` : `${value ?? ""}`);
 
   function select() {
     let tests;
@@ -83,8 +97,10 @@ function evaluationsWidget(element) {
   function showPage() {
     first = Math.max(0, Math.min(first, Math.floor((rows.length - 1) / PAGE_ROWS) * PAGE_ROWS));
     const focused = [...body.rows].findIndex(line => line.contains(document.activeElement));
-    body.replaceChildren(...rows.slice(first, first + PAGE_ROWS).map(row => {
-      const [trial, ...others] = shown().map(column => text(column.at(row), 5));
+    const onPage = rows.slice(first, first + PAGE_ROWS);
+    const texts = shown().map(column => textsOf(onPage.map(column.at)));
+    body.replaceChildren(...onPage.map((row, place) => {
+      const [trial, ...others] = texts.map(column => column[place]);
       const cells = [make("th", { scope: "row" }, make("button", {}, trial)), ...others.map(each => make("td", {}, each))];
       const line = make("tr", { className: data.error[row] ? "unmet" : "", onclick: () => open(row) }, ...cells);
       line.ariaSelected = identity(row) === opened;
@@ -99,7 +115,7 @@ function evaluationsWidget(element) {
   function open(row) {
     opened = identity(row);
     details.hidden = false;
-    details.textContent = [...columns.map(column => `${column.name} = ${text(column.at(row), 8)}`), data.errors[data.error[row]]].join("\n").trim();
+    details.textContent = [...columns.map(column => `${column.name} = ${column.at(row) ?? ""}`), data.errors[data.error[row]]].join("\n").trim();
     showPage();
     details.scrollIntoView({ block: "nearest" });
   }
@@ -126,7 +142,8 @@ function evaluationsWidget(element) {
       }
       filter.placeholder = `Filter, as in: feasible ${data.variables[0][0]}>1`;
       const thinned = data.trial.length < data.total ? `It lists ${counted(data.trial.length)} of ${counted(data.total)}; evaluations.csv has all. ` : "";
-      note.textContent = `${thinned}Click a row for its outputs, its error, and where it is from.`;
+      const rounded = data.digits ? `Its numbers are rounded to ${data.digits} digits or more. ` : "";
+      note.textContent = `${thinned}${rounded}Click a row for its outputs, its error, and where it is from.`;
     },
     show: select,
   };

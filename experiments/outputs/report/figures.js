@@ -171,7 +171,7 @@ class Plot {
     const isPlace = side => panel[side].scale === "band";
     const value = side => {
       const { title, names } = panel[side];
-      const text = names ? names[Math.round(datum[side])] : +datum[side]?.toPrecision(10);
+      const text = names ? names[Math.round(datum[side])] : +datum[side]?.toPrecision(15);
       return datum[side] !== undefined && (title || !names || isPlace(side)) && `${title || (names ? "" : panel.title || side)}: ${text}`.replace(/^: /, "");
     };
     const place = datum.tip && !isPlace("x") ? [] : [value("x"), value("y")];
@@ -272,6 +272,7 @@ function figureWidget(element) {
         listsVariants && drawn.length < variants && `It shows the first ${drawn.length} of ${counted(variants)} chosen variants.`,
         chosen.length > roster.mostPanels && `It shows the first ${roster.mostPanels} of ${chosen.length} chosen problems.`,
         !chosen.length && "None of its problems is chosen.",
+        !variants && "No variant is chosen.",
       ].filter(Boolean).join(" ");
       figure.showTools();
     },

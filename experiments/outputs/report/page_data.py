@@ -1,5 +1,6 @@
 """The JSON from which a page's script makes its choices, its figures and its lists."""
 
+import functools
 import math
 from dataclasses import replace
 from typing import Any
@@ -29,6 +30,7 @@ _FONT = 11
 _LONGEST_NAME = 44
 _MOST_OUTPUTS = 200
 _LONGEST_ERROR = 3000
+_DIGITS = 8  # in a list that is too long for all
 
 
 def _embedded(value: Any) -> str:
@@ -83,11 +85,12 @@ def _of_panel(panel: Panel) -> dict[str, Any]:
 
 
 def of_evaluations(study: ProblemStudy, roster: Roster, room: int) -> str:
-    """A study's evaluations in about this many bytes: all, or else each new best and a sample."""
+    """A study's evaluations in about this many bytes: exact, or rounded, or a sample of them."""
     sample = study.sample
-    while (
-        len(text := _evaluations_text(study, sample, roster, room // 8)) > room and len(sample) > 8
-    ):
+    text_of = functools.partial(_evaluations_text, study, roster, room // 8)
+    if len(text := text_of(sample, 0)) <= room:
+        return text
+    while len(text := text_of(sample, _DIGITS)) > room and len(sample) > 8:
         stride = math.ceil(len(text) / room)
         keeps_leaders = 4 * stride * sum(each.leads for each in sample) < len(sample)
         sample = [e for k, e in enumerate(sample) if k % stride == 0 or (e.leads and keeps_leaders)]
@@ -95,7 +98,11 @@ def of_evaluations(study: ProblemStudy, roster: Roster, room: int) -> str:
 
 
 def _evaluations_text(
-    study: ProblemStudy, sample: list[SampledPoint], roster: Roster, room_for_errors: int
+    study: ProblemStudy,
+    roster: Roster,
+    room_for_errors: int,
+    sample: list[SampledPoint],
+    digits: int,
 ) -> str:
     """Columns of values. Those with few different texts hold their places in a list of these."""
     points = [each.point for each in sample]
@@ -118,6 +125,7 @@ def _evaluations_text(
     return _embedded(
         {
             "total": study.evaluations,
+            "digits": digits,
             "origins": [[roster.variant_number[origin[0]], *origin] for origin in origins],
             "origin": [places[each.variant, each.run, each.campaign] for each in sample],
             "trial": [point.trial for point in points],
@@ -129,12 +137,12 @@ def _evaluations_text(
                 or errors[p.error and cause_of(p.error[:_LONGEST_ERROR])]
                 for p in points
             ],
-            "results": [[name, _column(values)] for name, values in results.items()],
-            "variables": [[name, _column(values)] for name, values in variables.items()],
+            "results": [[name, _column(values, digits)] for name, values in results.items()],
+            "variables": [[name, _column(values, digits)] for name, values in variables.items()],
         }
     )
 
 
-def _column(values: list[Any]) -> list[Any]:
-    reals = iter(numbers((value for value in values if type(value) is float), 8))
+def _column(values: list[Any], digits: int) -> list[Any]:
+    reals = iter(numbers((value for value in values if type(value) is float), digits or 17))
     return [next(reals) if type(value) is float else value for value in values]

@@ -59,6 +59,7 @@ async function refresh() {
   try {
     if (!document.hidden) {
       const answer = await fetch(`parts?${new URLSearchParams([...new URLSearchParams(location.search), ...Object.entries(versions)])}`);
+      if (!answer.ok) throw new TypeError("There is nothing to load."); // its folder is gone
       const parts = await answer.json();
       isPaused = false;
       for (const [id, { version, html }] of Object.entries(parts)) {

@@ -8,7 +8,7 @@ from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.outputs.figures.study import figure_names
 from mulambda.experiments.outputs.tables import study_text
 from mulambda.experiments.outputs.tables.analysis import MOST_DETAILED
-from mulambda.experiments.outputs.tables.layout import Table, TableField
+from mulambda.experiments.outputs.tables.layout import Table, TableField, value_texts
 from mulambda.experiments.results.importance import Importance, importance_of
 from mulambda.experiments.results.study import ProblemStudy
 from mulambda.platform.objectives.named_outputs import as_float
@@ -67,17 +67,19 @@ class StudySection:
 
     @property
     def distinct_table(self) -> Table | None:
-        """The best points that really differ, if there are several."""
+        """The best points that really differ, if there are several and no noise."""
         study = self.study
-        if len(points := study.distinct_best(_MOST_DISTINCT)) < 2:
+        if study.is_noisy or len(points := study.distinct_best(_MOST_DISTINCT)) < 2:
             return None
         variables = list(study.variables)[:_MOST_DISTINCT_COLUMNS]
         limited = [
             name for name in (study.named.limits if study.named else ()) if name != study.objective
         ]
         rows = []
-        for each in points:
-            values = [each.point.value, *(each.point.named_point[name] for name in variables)]
+        for each, result in zip(
+            points, value_texts([e.point.value for e in points], 5), strict=True
+        ):
+            values = [result, *(each.point.named_point[name] for name in variables)]
             values += (each.point.outputs.get(name) for name in limited)
             texts = (f"{v:.5g}" if isinstance(v, float) else format_value(v)[:40] for v in values)
             rows.append((each.origin, list(map(TableField, texts))))

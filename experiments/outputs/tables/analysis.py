@@ -58,7 +58,7 @@ class Analysis:
 
     @cached_property
     def effects(self) -> list[SettingEffect]:
-        return setting_effects(self.comparison, self.results.manifest.swept)
+        return setting_effects(self.comparison, self.results.manifest.swept, self.results.renames)
 
     @cached_property
     def studies(self) -> list[ProblemStudy]:

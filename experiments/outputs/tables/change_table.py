@@ -48,7 +48,7 @@ def _fields(change: Change) -> list[TableField]:
 
 def change_finding(changes: list[Change]) -> str:
     if not changes:
-        return "The two campaigns have run no variant on the same problem."
+        return "The two campaigns have no cell whose settings all agree, the seed included."
     better, worse = (sum(c.verdict == verdict for c in changes) for verdict in ("better", "worse"))
     cells = f"{counted(len(changes), 'cell')} that both have"
     if better or worse:

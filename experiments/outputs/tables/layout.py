@@ -65,9 +65,9 @@ def cost_text(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def value_texts(values: list[float]) -> list[str]:
-    """Format values with three digits, or as many more as it takes to tell them apart."""
-    for digits in range(3, 13):
+def value_texts(values: list[float], least: int = 3) -> list[str]:
+    """Format values with the least digits, or as many more as it takes to tell them apart."""
+    for digits in range(least, 13):
         texts = [_value_text(value, digits) for value in values]
         if len(set(texts)) >= len({v if math.isfinite(v) else None for v in values}):
             break
