@@ -71,7 +71,8 @@ class _Grid:
         labels = max(label_letters(panel.y) for panel in panels)
         has_names = any(panel.y.names for panel in panels)  # whose letters may be wide
         self._left = 7 + 4 * has_names + _LETTER * labels + _LINE * has_y_titles
-        self._width = max(20, cell - self._left - 10)
+        last = max(label_letters(panel.x) * (panel.x.names is None) for panel in panels)
+        self._width = max(20, cell - self._left - max(10, _LETTER * last / 2))
         self._above = 3 + _LINE * any(self._titles)
         self._heights = list(map(self._plot_height, panels))
         self._tops = [0.0]
