@@ -18,7 +18,8 @@ def main() -> None:
         report = mulambda.run(given | {"output": f"{folder}/amplifier"}).path / "report.html"
         flags = ["--headless", "--disable-gpu", "--no-first-run", "--hide-scrollbars", *_QUIET]
         flags += ["--no-sandbox"] * (os.geteuid() == 0)
-        flags += [f"--user-data-dir={folder}/profile", "--window-size=1100,1130"]
+        flags += [f"--user-data-dir={folder}/profile", "--window-size=1100,1075"]
+        flags.append("--virtual-time-budget=20000")  # for the page to draw its panels
         picture = f"--screenshot={ROOT / 'docs/amplifier.png'}"
         subprocess.run(
             ["chromium", *flags, picture, report.as_uri()], check=True, capture_output=True
