@@ -47,7 +47,7 @@ def test_a_failed_run_that_a_resume_took_further_shows_its_journals_best(cli, si
     assert f"cost = {best.value:.10g}" in cli("report", "out", "figures=false").out
     for table in (found.best, pd.read_csv("out/best.csv")):
         assert table[["best_f", "first"]].iloc[0].tolist() == pytest.approx([best.value, best.x1])
-    assert (found.runs.status[0], found.runs.best_f[0]) == ("failed", pytest.approx(best.value))
+    assert (len(found.runs), list(found.best.finished)) == (0, [False])  # its error is outdated
 
 
 def test_a_tracked_run_says_why_nothing_is_feasible_as_a_plain_one_does():
