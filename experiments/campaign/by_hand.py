@@ -74,7 +74,7 @@ def _campaign(
             if keys := changed_keys(*manifest.open_cells, *plan.cells.values()):
                 add_cells(folder, manifest, plan, Revision(keys))
                 manifest.recipe = vars(plan.recipe)
-                manifest.given = list(dict.fromkeys([*manifest.given, *plan.recipe.given()]))
+                manifest.add_given(plan.recipe.given())
         else:
             lifecycle.warn_of_changed_experiment(manifest)
             plan = extend_manifest(folder, manifest, overrides, folders)
@@ -105,6 +105,7 @@ class HandStudy:
         self.campaign = campaign
         self._results = results = campaign.results
         (self._cell,) = results.manifest.open_cells
+        self._cells = sorted(results.cells, key=lambda cell: not cell.closed)  # the open one last
         self._journals = {
             c.id: Journal(results.folder.journal_path(c.id, 0)) for c in results.cells
         }
@@ -135,7 +136,7 @@ class HandStudy:
 
     def tell(self, path: Path) -> list[str]:
         """Take the results in a file, all or none, and return sentences on how they were read."""
-        cells = sorted(self._results.cells, key=lambda cell: not cell.closed)  # the open one last
+        cells = self._cells
         variables = {n: v for c in cells for n, v in JournalDecoder(c.settings).by_name.items()}
         names = list(dict.fromkeys(name for cell in cells[::-1] for name in result_names(cell)))
         rows, further = read_plan(path, variables, names)
@@ -168,12 +169,11 @@ class HandStudy:
     def _trials(self) -> dict[int, HandTrial]:
         """Each trial with the cell that has its result, or else with the last that asked for it."""
         trials: dict[int, HandTrial] = {}
-        cells = sorted(self._results.cells, key=lambda cell: not cell.closed)
-        for cell in cells:
+        for cell in self._cells:
             for each in rounds_in(self._journals[cell.id]):
                 pairs = zip(each.trials, each.points, strict=True)
                 trials |= {trial: HandTrial(cell, x) for trial, x in pairs if trial is not None}
-        for cell in cells:
+        for cell in self._cells:
             journal = self._journals[cell.id]
             for entry in (*journal.earlier, *journal.entries):
                 assert entry.trial is not None

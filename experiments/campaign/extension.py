@@ -73,7 +73,7 @@ def extend_manifest(
             changed = []  # the campaign has no more variants or rows than before
         for key in changed if outcome == "added" else ():
             _keep_earlier_values(recipe, before, key)
-        manifest.given = list(dict.fromkeys([*manifest.given, *recipe.given()]))
+        manifest.add_given(recipe.given())
         settings = [key for key in changed if key in manifest.given]
         columns = [key for key in settings if section_of(key) != "suite" and key != "problem"]
         manifest.swept = list(dict.fromkeys([*manifest.swept, *columns]))

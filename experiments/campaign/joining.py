@@ -106,8 +106,7 @@ def _may_share(cells: Sequence[Cell]) -> bool:
 def _names_a_former_value(cell: Cell, old: Cell) -> bool:
     """Whether a cell says what a variable `was` that an old cell lacks."""
     before = old.value("problem.variables") or {}
-    variables = (cell.value("problem.variables") or {}).items()
-    return any(isinstance(v, dict) and "was" in v and name not in before for name, v in variables)
+    return any(name not in before for name in _with_former_values(cell))
 
 
 def _trust_or_warn(members: Sequence[Cell], cell: Cell, change: Revision) -> None:

@@ -161,7 +161,7 @@ def _moves_on(folder: CampaignFolder, manifest: Manifest, plan: Plan) -> bool:
     if not any(Revision([key]).keeps_the_variant for key in keys if section_of(key) != "stop"):
         return False
     add_cells(folder, manifest, plan, Revision(keys))
-    manifest.given = list(dict.fromkeys([*manifest.given, *plan.recipe.given()]))
+    manifest.add_given(plan.recipe.given())
     return True
 
 

@@ -69,6 +69,10 @@ class Manifest:
     def open_cells(self) -> list[Cell]:
         return [cell for cell in self.cells if not cell.closed]
 
+    def add_given(self, keys: list[str]) -> None:
+        """Note further keys that the user has set, after the earlier ones."""
+        self.given = list(dict.fromkeys([*self.given, *keys]))
+
     def write(self, folder: CampaignFolder) -> None:
         described = without_passwords(vars(self) | {"cells": None})
         folder.write_manifest(described | {"cells": [vars(cell) for cell in self.cells]})

@@ -60,7 +60,7 @@ def take_best_of_study(
     decoder = JournalDecoder(cell.settings)
     observations = shared_results(folder, donors, record.run, recoder).observations
     errors = {}
-    if record.warning == "lucky" or record.standard_error >= 0 or shows_noise(observations):
+    if record.is_noisy or shows_noise(observations):
         found = (record_of(donor.id, record.run) for donor in donors)
         measured = [each for each in found if each and each.standard_error >= 0]
         observations = []

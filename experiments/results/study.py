@@ -94,7 +94,7 @@ class ProblemStudy:
             for run, path in results.journals(cell):
                 record = results.records.record(cell.id, run)
                 campaign = (record.details if record else {}).get("campaign") or cell.campaign
-                source = results.labels.variant[cell.id], run, campaign or results.folder.path.name
+                source = self._variants[cell.id], run, campaign or self._name
                 history = History(each.entry.observation for each in self._read(path, *source))
                 self._history.merge(history)
                 if record is None:
@@ -112,7 +112,7 @@ class ProblemStudy:
     @property
     def is_noisy(self) -> bool:
         """Whether a run found noise, so that a single value may be luck."""
-        return bool(self.best and (self.best.standard_error >= 0 or self.best.warning == "lucky"))
+        return bool(self.best and self.best.is_noisy)
 
     @property
     def nearest(self) -> Observation | None:
@@ -168,7 +168,7 @@ class ProblemStudy:
                 found[name] = "lower" if x - low < high - x else "upper"
         return found
 
-    @property
+    @cached_property
     def origin(self) -> str:
         """Where the point that is shown comes from, in words."""
         point = self.shown_point[0] if self.shown_point else None

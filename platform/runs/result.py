@@ -187,6 +187,11 @@ class RunResult:
         self.generations += search.generations
         self.stop_reason = StopReason.ERROR if self.exception else search.reason
 
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the run found noise: its best value is then a mean, or a lucky draw."""
+        return self.standard_error >= 0 or self.warning == "lucky"
+
     def take_best(self, best: Observation, units: UserUnits) -> None:
         """Make an observation the run's best point, in the user's sign and units."""
         if units.named_outputs and not units.named_outputs.has_value(best.evaluation):

@@ -28,6 +28,7 @@ from mulambda.strategies.search.schedule import Schedule
 from mulambda.strategies.search.source import Source, StrategySource, Tickets
 from mulambda.strategies.search.task import SearchTask
 
+_AS_GIVEN = ("repeat", "listed")  # origins whose points are neither moved nor looked up
 _WORTH_FITTING = 1.2  # times as many workers
 
 
@@ -222,10 +223,7 @@ class Search:
     def _open(self, source: Source, tickets: Tickets, points: Matrix) -> Matrix:
         """Note the points that a source has just given as pending, and return a copy."""
         moved = {}
-        if self.mover and source.origin not in (
-            "repeat",
-            "listed",
-        ):  # a second repair may move them on
+        if self.mover and source.origin not in _AS_GIVEN:  # a second repair may move them on
             moved = self.mover.move(points)
         takes_values = source.takes_values and not self.inspects_points
         batch = _Batch(
@@ -295,7 +293,7 @@ class Search:
     def _without_known(self, batch: _Batch) -> _Batch:
         """Answer a batch's known points from memory, and return the others, numbered anew."""
         noise = self.schedule.noise
-        if batch.source.origin in ("repeat", "listed") or (noise and noise.found_noise):
+        if batch.source.origin in _AS_GIVEN or (noise and noise.found_noise):
             return batch
         new = []
         for row, x in enumerate(batch.points):
