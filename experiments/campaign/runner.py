@@ -24,7 +24,7 @@ from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.cluster.task_server import WorkerSetup
 from mulambda.platform.folder.activity import ActivityWriter
 from mulambda.platform.folder.journal import Journal, JournalEntry
-from mulambda.platform.folder.record import RecordLine, as_record, failed_record
+from mulambda.platform.folder.record import RecordLine, failed_record
 from mulambda.platform.objectives.caller_state import CallerState, pickle_objective
 from mulambda.platform.objectives.sources import SourceFolder, folder_to_send
 from mulambda.platform.parallel.run import ParallelRun
@@ -166,7 +166,7 @@ class CampaignRunner:
             self._report_progress()
             del self._active[item]
             self._progress.end_run(job, result)
-            self._save([RecordLine.of(as_record(result, *item))])
+            self._save([self._cell_specs[item[0]].record(result, *item)])
 
         self._active[item] = (job := ParallelRun(spec, workers, keep, journal), journal)
         return job

@@ -22,6 +22,7 @@ from mulambda.experiments.outputs.csv_writer import Column, CsvWriter, Repeated
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.compiled import Vector
 
 Batch: TypeAlias = list[tuple[Cell, list[RunResult]]]
 _BATCH_RUNS = 500
@@ -138,13 +139,18 @@ class TracesTable(RunTable):
     def __init__(self, results: CampaignResults) -> None:
         super().__init__(results)
         self.header = [*LABELS, "run", "evaluations", "best_f", "step_size"]
+        self._is_timed = any(each.timed_runs for each in self._summaries)
+        self.header += ["seconds"] * self._is_timed
 
     def columns(self, batch: Batch) -> list[Column]:
         records = _records_in(batch)
         counts = [sum(len(record.trace) for record in found) for _, found in batch]
         runs = np.repeat([r.run for r in records], [len(r.trace) for r in records])
         evaluations, best, steps = np.concatenate([record.trace for record in records]).T
-        return [*self._labels(batch, counts), runs, evaluations.astype(np.int64), best, steps]
+        columns = [*self._labels(batch, counts), runs, evaluations.astype(np.int64), best, steps]
+        if self._is_timed:
+            columns.append(np.concatenate(list(map(_trace_seconds, records))))
+        return columns
 
 
 RUN_TABLES: dict[str, Callable[[CampaignResults], RunTable]] = {
@@ -184,6 +190,12 @@ def _batches(results: CampaignResults) -> Iterator[Batch]:
                 room = size
     if batch:
         yield batch
+
+
+def _trace_seconds(record: RunResult) -> Vector:
+    if record.trace_seconds is None:
+        return np.full(len(record.trace), np.nan)
+    return record.trace_seconds
 
 
 def _records_in(batch: Batch) -> list[RunResult]:

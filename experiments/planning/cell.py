@@ -27,6 +27,7 @@ class Cell:
     study: str = ""  # the cells of one study share their results
     closed: bool = False  # its study has moved on, so its runs are not finished or repeated
     code: str = ""  # a checksum of the user's code, if that is no longer the campaign's first
+    optimum: float | None = None  # its problem's optimal value, where that is known
 
     @classmethod
     def of(cls, settings: Flat, runs: int, name: str = "") -> "Cell":

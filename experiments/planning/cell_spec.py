@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from mulambda.experiments.config.keys import Flat
 from mulambda.experiments.config.schema import with_section_prefix
 from mulambda.experiments.problems.design import DesignPlan
@@ -18,7 +20,9 @@ from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.simulated import SimulateSettings
 from mulambda.strategies.common.objective_errors import describe_error
 from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.search.levels import abridge_hits, levels_above
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.resolve import SearchSpec
 from mulambda.strategies.space.fair_box import fair_box
@@ -85,6 +89,13 @@ class CellSpec:
         """Whether a whole run happens on one worker."""
         return self.simulate.name != "none" or (self.parallel.name == "none" and not self.slow)
 
+    @property
+    def levels(self) -> Vector:
+        """The values whose first hits its traces hold. A user's own problem has none."""
+        if self.problem.user_defined:
+            return np.zeros(0)
+        return levels_above(self.problem.optimal_value, self.stop.target)
+
     def knowing(self, taken: TakenOver) -> "CellSpec":
         """The cell whose runs all begin with these results."""
         search = self.search.with_task(known=tuple(taken.observations))
@@ -108,7 +119,7 @@ class CellSpec:
         task = dataclasses.replace(
             self.search.task,
             space=space,
-            traced_targets=problem.traced_targets,
+            traced_targets=self.levels,
             traces_generations=self.traces_generations,
         )
         if self.design:
@@ -121,6 +132,13 @@ class CellSpec:
         if self.simulate.name == "none":
             return run_serially(spec, on_step)
         return run_simulated(spec, self.simulate, self.problem.delay or 1.0)
+
+    def record(self, result: RunResult, cell: str, run: int) -> RecordLine:
+        """A run's result as its line of the campaign's records."""
+        optimum = self.problem.optimal_value
+        if optimum is not None and not self.problem.logs_every_digit:
+            abridge_hits(result.trace, optimum)
+        return RecordLine.of(as_record(result, cell, run))
 
 
 def gets_fair_box(choice: StrategyChoice, problem: Problem, space: Space) -> bool:
@@ -138,7 +156,7 @@ def run_record(
     cell, run = item
     try:
         spec = cell_specs[cell].run_spec(run, cell)
-        record = as_record(cell_specs[cell].perform(spec, on_step), cell, run)
+        result = cell_specs[cell].perform(spec, on_step)
     except Exception as error:  # a plugin's, while the run was set up
-        record = failed_record(cell, run, describe_error(error))
-    return RecordLine.of(record)
+        return RecordLine.of(failed_record(cell, run, describe_error(error)))
+    return cell_specs[cell].record(result, cell, run)

@@ -70,6 +70,7 @@ def make_plan(recipe: Recipe, read_before: Collection[str] = ()) -> Plan:
                 recipe.size() * cell_spec.runs
             )  # early: checking every cell can take a minute
         cell = Cell.of(cell_spec.effective(), cell_spec.runs, name)
+        cell.optimum = cell_spec.problem.optimal_value
         cell.links = {key: text for key, text in links.items() if key in cell.settings}
         first = plan.cells.setdefault(cell.id, cell)
         plan.cell_specs.setdefault(cell.id, cell_spec)

@@ -19,9 +19,10 @@ from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Count, Maybe
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.search.levels import PRECISIONS
 from mulambda.strategies.space.space import INTEGER, REAL, Space
 
-TARGETS = np.array([10.0 ** (exponent / 5) for exponent in range(10, -41, -1)])  # COCO's 51
+TARGETS = PRECISIONS[(PRECISIONS >= 1e-8) & (PRECISIONS <= 100)]  # COCO's 51
 
 
 @functools.lru_cache(maxsize=64)
@@ -59,6 +60,7 @@ class BbobProblem(Problem):
     """A function of COCO's bbob suite, less its optimal value."""
 
     packages = ("coco-experiment",)
+    logs_every_digit = True
     suite: ClassVar[str] = "bbob"
     functions: ClassVar[int] = 24
     dimensions: ClassVar[tuple[int, ...] | range] = range(2, 41)
@@ -88,8 +90,8 @@ class BbobProblem(Problem):
         return {"target": 1e-8, "evaluations": 10_000 * self.n}
 
     @property
-    def traced_targets(self) -> Vector:
-        return TARGETS
+    def optimal_value(self) -> float:
+        return 0.0
 
     def space(self, bounds: str) -> Space:
         sigma0 = self.sigma0 or 2.0

@@ -63,6 +63,10 @@ class BuiltInProblem(Problem):
             return None
         return np.full(self.n, optimum, float)
 
+    @property
+    def optimal_value(self) -> float | None:
+        return BENCHMARKS[self.name].optimal_value if self.name in BENCHMARKS else None
+
     def resolved(self) -> Self:
         benchmark = self.benchmark
         n = self.dimension or benchmark.dimension

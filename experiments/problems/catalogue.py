@@ -40,6 +40,7 @@ class Benchmark:
     objective: Callable[[Vector], Any] | None = None
     constraints: Callable[[Vector], Any] | None = None  # its values must be at most 0
     optimum: float | Sequence[float] | None = None  # where it lies, for a fair box
+    optimal_value: float | None = None  # f there, above which a trace's levels lie
 
     def __post_init__(self) -> None:
         if (self.function is None) == (self.objective is None):
@@ -74,16 +75,15 @@ def _weighted_function(
 
 
 def _benchmark_within(reach: float) -> Callable[..., Benchmark]:
-    return partial(Benchmark, lower=-reach, upper=reach, optimum=0.0)
+    return partial(Benchmark, lower=-reach, upper=reach, optimum=0.0, optimal_value=0.0)
 
 
 _sphere = partial(_weighted_function, f.WeightedSphere)
 _double_sum = partial(_weighted_function, f.DoubleSum)
 _ellipsoid = _sphere(lambda n: 1e6 ** _zero_to_one(n))
 _spheres = partial(_benchmark_within(50), dimension=10, target=1e-6, budget=200_000, sigma0=1.0)
-_b = partial(
-    Benchmark, dimension=10, target=1e-10, budget=200_000, start=1.0, sigma0=1.0, optimum=0.0
-)
+_unbounded = partial(Benchmark, dimension=10, budget=200_000, start=0.0, sigma0=1.0)
+_b = partial(_unbounded, target=1e-10, start=1.0, optimum=0.0, optimal_value=0.0)
 
 BENCHMARKS: dict[str, Benchmark] = {
     "f2": _benchmark_within(5.12)(
@@ -103,6 +103,7 @@ BENCHMARKS: dict[str, Benchmark] = {
         least_dimension=4,
         most_dimension=4,
         optimum=(0.192833, 0.190836, 0.123117, 0.135766),
+        optimal_value=3.0748598780560e-4,
     ),
     "q1": _benchmark_within(5.12)("ellipsoid", _ellipsoid, 20, 1e-20, 500_000),
     "q2": _benchmark_within(5.12)(
@@ -116,7 +117,7 @@ BENCHMARKS: dict[str, Benchmark] = {
     "rising_double_sum": _spheres(
         "weights 1, 10, 100, …", _double_sum(_powers_of_ten), most_dimension=150
     ),
-    "b1": _b("plane", f.Plane, start=0.0, target=-1e10, optimum=None),
+    "b1": _unbounded("plane", f.Plane, target=-1e10),
     "b2": _b("sphere", _sphere(np.ones)),
     "b3": _b("norm", f.Norm, target=1e-5),
     "b4": _b("double sum", _double_sum(np.ones)),
@@ -128,8 +129,8 @@ BENCHMARKS: dict[str, Benchmark] = {
         "different powers",
         _weighted_function(f.DifferentPowers, lambda n: 2 + 10 * _zero_to_one(n)),
     ),
-    "b10": _b("parabolic ridge", f.ParabolicRidge, start=0.0, target=-1e5, optimum=None),
-    "b11": _b("sharp ridge", f.SharpRidge, start=0.0, target=-1e5, optimum=None),
+    "b10": _unbounded("parabolic ridge", f.ParabolicRidge, target=-1e5),
+    "b11": _unbounded("sharp ridge", f.SharpRidge, target=-1e5),
     "rastrigin": _benchmark_within(5.12)("Rastrigin", f.Rastrigin, 10, 1e-8, 300_000),
     "lens": Benchmark(
         "the thinnest lens that focuses",

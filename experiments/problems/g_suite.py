@@ -59,8 +59,11 @@ class GProblem(Problem):
         return self.model_copy(update={"dimension": n})
 
     def default_stop(self) -> dict[str, Any]:
-        best = float(np.ravel(_pymoo_problem(self.name).pareto_front())[0])
-        return {"target": round(best + _TOLERANCE, 9), "evaluations": 2000 * self.n}
+        return {"target": round(self.optimal_value + _TOLERANCE, 9), "evaluations": 2000 * self.n}
+
+    @property
+    def optimal_value(self) -> float:
+        return round(float(np.ravel(_pymoo_problem(self.name).pareto_front())[0]), 9)
 
     def default_bounds(self) -> str:
         return "reflect"

@@ -33,6 +33,10 @@ class PlainBenchmark(BuiltInProblem):
         return self._definition or BENCHMARKS[self.name]
 
     @property
+    def optimal_value(self) -> float | None:
+        return self.benchmark.optimal_value
+
+    @property
     def constrained(self) -> bool:
         return self.benchmark.constraints is not None
 

@@ -5,7 +5,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
-import numpy as np
 from pydantic import BeforeValidator, Field
 
 from mulambda.experiments.problems.warm_start import KnownPoints, read_known_points
@@ -27,7 +26,6 @@ AbsolutePath = Annotated[
     str, BeforeValidator(lambda path: str(Path(str(path)).expanduser().absolute()))
 ]
 Numbers = Bound | tuple[Bound, ...]
-NO_LEVELS = np.zeros(0)
 
 
 class Problem(Settings):
@@ -37,6 +35,7 @@ class Problem(Settings):
     """
 
     user_defined: ClassVar[bool] = False  # a user's, and so presumed slow
+    logs_every_digit: ClassVar[bool] = False  # of a level's hit, as its suite's own format does
 
     name: str
     dimension: Maybe[Dimension] = Field(default=None, description="n, the number of variables")
@@ -91,9 +90,9 @@ class Problem(Settings):
         return None
 
     @property
-    def traced_targets(self) -> Vector:
-        """Falling values whose first hits the trace must hold exactly."""
-        return NO_LEVELS
+    def optimal_value(self) -> float | None:
+        """The best value that there is, if that is known."""
+        return None
 
     @property
     def folders(self) -> tuple[str, ...]:

@@ -38,9 +38,9 @@ def quartile_curves(traces: Sequence[Matrix], evaluations: Vector, sign: float) 
     end = np.sort(evaluations)[len(traces) // 2]
     last = len(traces) - 1
     curves = [at := np.append(CHECKPOINTS[end > CHECKPOINTS], end).astype(float)]
-    sampled = sample_traces(traces, at)
-    for column, factor in ((BEST, sign), (STEP, 1.0)):
-        values = factor * sampled[..., column]
+    with_steps = [trace[~np.isnan(trace[:, STEP])] for trace in traces]
+    for column, factor, rows in ((BEST, sign, traces), (STEP, 1.0, with_steps)):
+        values = factor * sample_traces(rows, at)[..., column]
         ordered = factor * np.sort(np.where(np.isnan(values), np.inf, values), axis=0)
         middle = ordered[last // 2] / 2 + ordered[(last + 1) // 2] / 2
         curves += [ordered[last // 4], middle, ordered[last - last // 4]]

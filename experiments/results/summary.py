@@ -64,6 +64,7 @@ class CellSummary:
     has_standard_errors: bool = False
     has_step_sizes: bool = False
     traced_runs: int = 0  # with `trace=full`
+    timed_runs: int = 0  # whose traces have seconds
     nodes: dict[str, float] = field(default_factory=dict)  # busy seconds
     processors: dict[str, None] = field(default_factory=dict)
     # The columns of best.csv and generations.csv:
@@ -82,6 +83,7 @@ class CellSummary:
             self.ranked_last += record.errors
             self.first_error = self.first_error or record.first_errors[0]
         self.has_standard_errors |= record.standard_error >= 0
+        self.timed_runs += record.trace_seconds is not None
         for node, seconds in record.nodes.items():
             self.nodes[node] = self.nodes.get(node, 0.0) + seconds
         self.processors[record.cpu] = None

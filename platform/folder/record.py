@@ -11,6 +11,7 @@ from mulambda.platform.runs.result import RunResult
 from mulambda.platform.system.cpu import cpu_name
 from mulambda.strategies.common.objective_errors import ObjectiveError, picklable_error
 from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.search.levels import rounded
 
 MAX_RUNS = 10_000_000  # in a campaign
 _KEYS = (
@@ -18,8 +19,12 @@ _KEYS = (
     *("best_f", "best_x", "stop_reason", "seconds", "workers", "utilisation", "simulated_seconds"),
     *("migrations", "errors", "first_errors", "cpu"),
 )
-_IF_ANY = ("outputs", "details", "generation_trace", "penalised_trace", "why_infeasible", "known")
+_IF_ANY = (
+    *("outputs", "details", "generation_trace", "penalised_trace", "why_infeasible", "known"),
+    "traced",
+)
 _TRACE_COLUMNS = ("evaluations", "best_f", "step_size")
+_NO_STEP = 0  # on disk, where "nan" would be long and slow
 
 
 class RecordLine(NamedTuple):
@@ -50,8 +55,12 @@ def as_record(result: RunResult, cell: str, run: int) -> RunResult:
     result.run = run
     result.cpu = cpu_name()
     result.exception = picklable_error(result.exception)
+    result.traced = "levels"
     steps = result.trace[:, 2]
-    steps[:] = ("%.4g " * len(steps) % tuple(steps.tolist())).split()  # shorter lines
+    is_known = ~np.isnan(steps)
+    steps[is_known] = rounded(steps[is_known], 4)
+    if result.trace_seconds is not None:
+        result.trace_seconds = rounded(result.trace_seconds, 4)
     return result
 
 
@@ -61,8 +70,11 @@ def failed_record(cell: str, run: int, error: str) -> RunResult:
 
 
 def _to_line(record: RunResult) -> dict[str, Any]:
-    evaluations, *others = record.trace.T.tolist()
-    trace = dict(zip(_TRACE_COLUMNS, [list(map(int, evaluations)), *others], strict=True))
+    evaluations, values, steps = record.trace.T.tolist()
+    steps = [step if step == step else _NO_STEP for step in steps]
+    trace = dict(zip(_TRACE_COLUMNS, [list(map(int, evaluations)), values, steps], strict=True))
+    if record.trace_seconds is not None:
+        trace["seconds"] = record.trace_seconds.tolist()
     line = {key: getattr(record, key) for key in _KEYS}
     line |= {key: value for key in _IF_ANY if (value := getattr(record, key))}
     if record.warning:
@@ -104,7 +116,12 @@ def from_line(line: dict[str, Any]) -> RunResult:
         details=line.get("details", {}),
         penalised_trace=line.get("penalised_trace", []),
         why_infeasible=line.get("why_infeasible", ""),
+        traced=line.get("traced", ""),
     )
+    steps = record.trace[:, 2]
+    steps[steps == _NO_STEP] = np.nan
+    if "seconds" in trace:
+        record.trace_seconds = np.array(trace["seconds"], float)
     if "outputs" in line:
         record.outputs = with_non_finite(line["outputs"])
     for name, column in line.get("generation_trace", {}).items():

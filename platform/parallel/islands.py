@@ -1,5 +1,6 @@
 """The island model."""
 
+from mulambda.platform.parallel.island_engine import IslandEngine
 from mulambda.platform.parallel.model import Engine, Model
 from mulambda.platform.parallel.shared_ledger import SharedLedger
 from mulambda.platform.parallel.spec import RunSpec
@@ -17,9 +18,14 @@ class Islands(Model):
     def __init__(self, engine: Engine, spec: RunSpec) -> None:
         self._settings = spec.parallel
         islands = range(spec.parallel.count)
-        self._ledger = SharedLedger(engine, spec.task.stop, len(islands))
+        self._ledger = SharedLedger(engine, spec.task, len(islands))
         super().__init__(engine, self._ledger)
         self._idle = {island: spec.search(island) for island in islands}
+        if isinstance(engine, IslandEngine) and not self._settings.synchronous:
+            # A hit that ended its interval early would overtake other islands. Then the run to a
+            # target would not be the beginning of the run to a harder one.
+            for search in self._idle.values():
+                search.ledger.pass_target()
         self._ended: dict[int, Search] = {}  # those that wait for the others
         self._next_migration = dict.fromkeys(islands, self._settings.interval)  # a generation
         self._inboxes: list[dict[int, Migrants]] = [{} for _ in islands]

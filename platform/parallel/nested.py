@@ -14,7 +14,7 @@ class Nested(Model):
     def __init__(self, engine: Engine, spec: RunSpec) -> None:
         self._spec = spec
         self._settings = spec.parallel
-        self._ledger = SharedLedger(engine, spec.task.stop, spec.parallel.count)
+        self._ledger = SharedLedger(engine, spec.task, spec.parallel.count)
         super().__init__(engine, self._ledger)
         self._generator = spec.seed.child(0, 2).generator()
         self._searches = {number: spec.search(number) for number in range(spec.parallel.count)}

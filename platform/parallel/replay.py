@@ -68,6 +68,7 @@ class EarlierAttempts:
 
     error = None
     standard_error = math.nan
+    trace_length = 0
 
     def __init__(self, spec: RunSpec, entries: list[JournalEntry]) -> None:
         self._spec = spec
@@ -100,7 +101,11 @@ class EarlierAttempts:
         return {}
 
     def trace(self) -> Matrix:
-        return np.array([[len(self._results), self.best_f, math.nan]])
+        """A row for the first and the last result, and for each improvement."""
+        best = np.fmin.accumulate([math.inf, *(e.evaluation.feasible_value for e in self._results)])
+        counts = np.union1d(np.flatnonzero(best[1:] < best[:-1]) + 1, [1, len(self._results)])
+        counts = counts[counts < len(best)]
+        return np.column_stack([counts, best[counts], np.full(len(counts), math.nan)])
 
     def rest_of_run(self) -> RunSpec:
         """The run that knows these results, and spends the rest of the budget."""

@@ -1,17 +1,20 @@
 """The ledger of a run with several populations."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from mulambda.platform.parallel.model import Engine
 from mulambda.platform.runs.advance import Epoch
-from mulambda.strategies.compiled import Matrix
-from mulambda.strategies.contract.stop import UNLIMITED, StopReason, StopSettings
+from mulambda.strategies.common.settings import nan_if_none
+from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.search.generation_trace import Columns
 from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.search.ledger import CHECKPOINTS
 from mulambda.strategies.search.search import Search
+from mulambda.strategies.search.task import SearchTask
 
 # Any other reason retires just one population.
 _ENDS_ALL = (StopReason.TARGET, StopReason.SECONDS, StopReason.ERROR, StopReason.CALLBACK)
@@ -25,7 +28,7 @@ class SharedLedger:
 
     standard_error = math.nan
 
-    def __init__(self, engine: Engine, rules: StopSettings, populations: int) -> None:
+    def __init__(self, engine: Engine, task: SearchTask, populations: int) -> None:
         self.evaluations = self.generations = 0
         self.best_f = math.inf
         self.best: Observation | None = None
@@ -33,10 +36,12 @@ class SharedLedger:
         self.error: Exception | None = None
         self._engine = engine
         self._populations = populations
-        self._budget = rules.evaluations or UNLIMITED
+        self._budget = task.stop.evaluations or UNLIMITED
+        self._target = nan_if_none(task.stop.target)
+        self._levels = task.traced_targets
         self._epochs: dict[int, tuple[int, int]] = {}  # evaluations at the start, and reserved
         self._reserved = 0
-        self._checkpoints: list[tuple[int, float, float]] = []
+        self._rows: list[tuple[int, float, float]] = []  # of the trace
         self._leader: Search | None = None  # the population with the best point
         self._step_size = math.nan  # its step size when it found that
         self.reason = self._last_retirement = StopReason.RUNNING
@@ -59,14 +64,14 @@ class SharedLedger:
 
     def end_epochs(self, ended: dict[int, Search]) -> None:
         """Account for epochs that ran side by side."""
-        spent = {}
-        began = {}
-        earlier = self.evaluations, self.best_f
+        epochs = []
+        earlier_best = self.best_f
         ended = dict(sorted(ended.items()))  # ties must not depend on which ended first
         for population, search in ended.items():
-            began[population], share = self._epochs.pop(population)
+            began, share = self._epochs.pop(population)
             self._reserved -= share
-            spent[population] = search.evaluations - began[population]
+            if search.evaluations > began:
+                epochs.append((search, began))
             self.history.merge(search.history)
             if search.best_f < self.best_f:
                 self.best_f = search.best_f
@@ -76,15 +81,15 @@ class SharedLedger:
                 self._leader = search
         if self.reason:  # they came after the stop
             return
-        # When one hit the target, the others had got no further than it had.
-        hits = [spent[key] for key, search in ended.items() if search.reason == StopReason.TARGET]
-        self.evaluations += sum(min([count, *hits]) for count in spent.values())
+        if epochs:
+            self._count(_SideBySide(epochs), earlier_best)
         self.generations = max(self.generations, *(search.generations for search in ended.values()))
-        self._trace_epochs(*earlier, [(ended[key], began[key]) for key in ended if spent[key]])
         self.error = next((search.error for search in ended.values() if search.error), None)
         reasons = [search.reason for search in ended.values() if search.reason]
         self._last_retirement = reasons[-1] if reasons else self._last_retirement
         self.reason = next((r for r in _ENDS_ALL if r in reasons), StopReason.RUNNING)
+        if self.best_f <= self._target:
+            self.reason = StopReason.TARGET
         if not self.reason and self.evaluations >= self._budget:
             self.reason = StopReason.EVALUATIONS
         if self.reason:
@@ -100,22 +105,65 @@ class SharedLedger:
     def generation_trace(self, sign: float) -> Columns:
         return self._leader.generation_trace(sign) if self._leader else {}
 
+    @property
+    def trace_length(self) -> int:
+        return len(self._rows)
+
     def trace(self) -> Matrix:
-        earlier = [row for row in self._checkpoints if row[0] < self.evaluations]
+        earlier = [row for row in self._rows if row[0] < self.evaluations]
         return np.array([*earlier, (self.evaluations, self.best_f, self._step_size)])
 
-    def _trace_epochs(self, before: int, best: float, epochs: list[tuple[Search, int]]) -> None:
-        """Sample the checkpoints that these epochs passed, as if they had all kept pace."""
-        after = self.evaluations
-        at = CHECKPOINTS[slice(*np.searchsorted(CHECKPOINTS, [before, after], side="right"))]
-        if not len(at) or not epochs:
-            return
-        progress = (at - before) / (after - before)
-        rows = []
-        for search, began in epochs:
-            trace = np.vstack([(0, math.inf, math.nan), search.trace()])
-            own = began + progress * (search.evaluations - began)
-            rows.append(trace[np.searchsorted(trace[:, 0], own + 1e-9, side="right") - 1])
-        leading = np.array(rows)[np.argmin([row[:, 1] for row in rows], axis=0), range(len(at))]
-        values = np.minimum(leading[:, 1], best)
-        self._checkpoints += zip(at.tolist(), values, leading[:, 2], strict=True)
+    def _count(self, epochs: "_SideBySide", earlier_best: float) -> None:
+        """Count the epochs up to any hit of the target, and trace their levels and checkpoints."""
+        before = self.evaluations
+        self.evaluations += epochs.total
+        if self.best_f <= self._target:
+            self.evaluations = before + int(epochs.spent_to_reach(np.array([self._target]))[0])
+        ends = np.searchsorted(CHECKPOINTS, [before, self.evaluations], side="right")
+        at = CHECKPOINTS[slice(*ends)] - before
+        passed = self._levels[(self.best_f <= self._levels) & (self._levels < earlier_best)]
+        if len(passed):
+            at = np.union1d(at, epochs.spent_to_reach(passed))
+        if len(at):
+            _, values, steps = epochs.leading_rows(at).T
+            counts = (before + at).tolist()
+            self._rows += zip(counts, np.minimum(values, earlier_best), steps, strict=True)
+
+
+class _SideBySide:
+    """Epochs that are counted as if their populations had made one evaluation each at a time."""
+
+    def __init__(self, epochs: list[tuple[Search, int]]) -> None:
+        self._epochs = epochs  # each search, with its evaluations when the epoch began
+        self._lengths = np.array([search.evaluations - began for search, began in epochs])
+        self.total = int(self._lengths.sum())
+
+    @cached_property
+    def _traces(self) -> list[Matrix]:
+        """Each population's trace, with its evaluations counted from the epoch's start."""
+        empty = (-math.inf, math.inf, math.nan)
+        return [
+            np.vstack([empty, search.trace()]) - (began, 0, 0) for search, began in self._epochs
+        ]
+
+    def spent_to_reach(self, values: Vector) -> Vector:
+        """The evaluations of all, by the time that the first one had reached each value."""
+        turns = np.full(len(values), np.inf)
+        for trace in self._traces:
+            first = np.searchsorted(-trace[:, 1], -values)
+            turns = np.minimum(turns, np.append(trace[:, 0], np.inf)[first])
+        return self._spent_after(turns)
+
+    def leading_rows(self, spent: Vector) -> Matrix:
+        """The row of the best population, when all together had spent each of these counts."""
+        corners = np.unique(np.append(0, self._lengths))
+        turns = np.interp(spent, self._spent_after(corners), corners) + 1e-9
+        rows = np.array(
+            [trace[np.searchsorted(trace[:, 0], turns, side="right") - 1] for trace in self._traces]
+        )
+        leading: Matrix = rows[rows[..., 1].argmin(axis=0), range(len(spent))]
+        return leading
+
+    def _spent_after(self, turns: Vector) -> Vector:
+        spent: Vector = np.minimum(turns[:, None], self._lengths).sum(axis=1)
+        return spent

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -59,6 +59,10 @@ class SearchState(Protocol):
     def warning(self) -> str:
         """Why its best point may be no optimum, as a key of `WARNINGS`; else empty."""
 
+    @property
+    def trace_length(self) -> int:
+        """The number of rows that have been sampled."""
+
     def trace(self) -> Matrix:
         """Rows of evaluations, best value and step size, ending with the present."""
 
@@ -110,6 +114,9 @@ class RunResult:
     best_x: Any = None  # a list, or a dict by name
     outputs: OutputValues = field(default_factory=dict)  # at best_x, if they have names
     trace: Matrix = field(default_factory=lambda: np.zeros((0, 3)))  # see `SearchState.trace`
+    trace_seconds: Vector | None = None  # on workers: when the run learnt each row's result
+    # The hits that the trace holds besides its checkpoints: of the levels, or of all values.
+    traced: Literal["", "levels", "all"] = ""
     generation_trace: Columns = field(default_factory=dict)  # with `trace=full`
     penalised_trace: list[list[float]] = field(default_factory=list)  # see `PenalisedTrace`
     calls: int = 0

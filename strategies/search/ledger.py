@@ -79,7 +79,7 @@ class Ledger(Struct):
         self.min_step = nan_if_none(rules.min_step)
         self.stagnation = rules.stagnation or UNLIMITED
         self.flat_limit = self._patience = UNLIMITED
-        self._levels = np.array([*task.traced_targets, math.nan])
+        self._levels = np.append(task.traced_targets, math.nan)
         self.trace = np.zeros((len(CHECKPOINTS) + len(task.traced_targets), 3))
 
     def fit_rules(self, population: int, n: int, sigma0: float, *, restarts: bool) -> None:
@@ -153,6 +153,15 @@ class Ledger(Struct):
         self._is_noisy = True
         self.target = math.nan
         self.stagnation = self.flat_limit = UNLIMITED
+
+    def pass_target(self) -> None:
+        """Go on beyond the target, and only trace its first hit."""
+        if not math.isnan(self.target):
+            self._levels = np.append(
+                self._levels[self._levels > self.target], [self.target, np.nan]
+            )
+            self.trace = np.vstack([self.trace, np.zeros(3)])
+            self.target = math.nan
 
     def end_after(self, count: int, reason: StopReason) -> None:
         """Put a stop off for up to this many more points, and let no other come between."""

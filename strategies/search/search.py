@@ -426,6 +426,10 @@ class Search:
         step = self.step_size()
         return find_warning(self.source, step, restarted=has_restarted, resumed=bool(self.known))
 
+    @property
+    def trace_length(self) -> int:
+        return self.ledger.trace_length
+
     def trace(self) -> Matrix:
         rows = self.ledger.trace_until_now(self.step_size())
         if found := self._estimate:  # what lies below the estimate was luck

@@ -52,9 +52,8 @@ class SearchTask:
     space: Space
     stop: StopSettings
     constraints: ConstraintSettings | None = None
-    traced_targets: Vector = field(
-        default_factory=lambda: np.zeros(0)
-    )  # the trace notes their first hits
+    # Falling values, whose first hits the trace holds.
+    traced_targets: Vector = field(default_factory=lambda: np.zeros(0))
     settings: SearchSettings = SearchSettings.model_construct()  # noqa: RUF009 (it is frozen)
     constrained: bool = False  # whether results are known to come with constraint values
     user_defined: bool = False  # the problem is a user's own, and no benchmark

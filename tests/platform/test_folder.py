@@ -48,7 +48,9 @@ SLOW = (
 
 def same_tables(a, b):
     pd.testing.assert_frame_equal(runs_csv(a), runs_csv(b))
-    for name in ("best.csv", "traces.csv", "table.csv"):
+    traces = (pd.read_csv(Path(each, "traces.csv")).filter(regex="^(?!seconds)") for each in (a, b))
+    pd.testing.assert_frame_equal(*traces, check_exact=True)
+    for name in ("best.csv", "table.csv"):
         assert Path(a, name).read_text() == Path(b, name).read_text()
 
 

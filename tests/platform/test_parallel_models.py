@@ -291,7 +291,7 @@ def test_islands_are_traced_between_their_migrations_too():
 @pytest.mark.parametrize("order", [[0, 1], [1, 0]])
 def test_tied_islands_give_one_trace_whichever_ends_first(order):
     spec = cell_spec_of("problem=b2", "strategy=cmaes", "stop.evaluations=100").run_spec(0)
-    ledger = SharedLedger(IslandEngine(spec.objective), spec.task.stop, 2)
+    ledger = SharedLedger(IslandEngine(spec.objective), spec.task, 2)
     islands = [spec.search(0), spec.search(1)]
     for number, search in enumerate(islands):
         ledger.start_epoch(number, search, 9)
