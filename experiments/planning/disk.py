@@ -14,7 +14,8 @@ from mulambda.strategies.search.ledger import CHECKPOINTS
 
 _WORTH_A_WORD = 10**8  # bytes
 _USUAL_BUDGET = 10**5  # for a run without one
-_USUAL_LEVELS = 75  # that a run passes: fifteen decades
+_MOST_LEVELS = 125  # that a run usually passes
+_PER_LEVEL = 5  # evaluations for each variable, in a quick run
 _NUMBER, _LABELS = 20, 55  # bytes of a value with all of its digits, and of a row's names
 
 
@@ -38,7 +39,8 @@ def disk_notes(plan: Plan, runs_of: Callable[[Cell], int], place: Path) -> list[
 def _bytes_per_run(plan: Plan, spec: CellSpec) -> tuple[int, int]:
     """In the records and the cache, and in the CSV files that can be switched off."""
     budget, point = spec.stop.evaluations or _USUAL_BUDGET, _NUMBER * spec.space.dimension
-    rows = int(np.searchsorted(CHECKPOINTS, budget)) + 1 + min(len(spec.levels), _USUAL_LEVELS)
+    levels = min(len(spec.levels), _MOST_LEVELS, budget // (_PER_LEVEL * spec.space.dimension))
+    rows = int(np.searchsorted(CHECKPOINTS, budget)) + 1 + 2 * levels // 3  # those are shorter
     record = 550 + point + rows * (_NUMBER + 12)
     if spec.slow:  # its journal, and evaluations.csv twice while that is rewritten
         record += (spec.stop.evaluations or 0) * (3 * point + 200 + 2 * _LABELS)

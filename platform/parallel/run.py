@@ -6,19 +6,17 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 
-import numpy as np
-
 from mulambda.platform.folder.journal import Journal
 from mulambda.platform.parallel.models import sends_whole_epochs, start_model
 from mulambda.platform.parallel.replay import resume_model
 from mulambda.platform.parallel.settings import MAX_WORKERS
 from mulambda.platform.parallel.spec import RunSpec
+from mulambda.platform.parallel.trace_timer import TraceTimer
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.runs.status import progress_text
 from mulambda.platform.workers.base import Task, Workers
 from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.common.errors import InputError
-from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.search import Search
 
@@ -44,8 +42,7 @@ class ParallelRun:
         self._in_flight = 0
         self._most_workers = journal.most_workers if journal else 0
         self._compile_seconds = 0.0  # per worker
-        self._times = [(0, 0.0)]  # the evaluations and the seconds, whenever the trace had grown
-        self._trace_length = 0
+        self._timer = TraceTimer(counts_by_epochs=spec.parallel.populations > 1)
 
     @property
     def workers_wanted(self) -> int:
@@ -109,7 +106,7 @@ class ParallelRun:
                 self._seconds_before = journal.seconds
                 journal.began = run_clock()
                 results = (e for e in (*journal.earlier, *journal.entries) if e.is_result)
-                self._times += enumerate((entry.seconds for entry in results), 1)
+                self._timer.note_earlier([entry.seconds for entry in results])
             else:
                 self.model = start_model(self._spec, self._workers, self.workers_wanted, None)
         except (InputError, OSError):
@@ -164,10 +161,7 @@ class ParallelRun:
         model = self.model
         meter = self._meter
         model.take_ended_epochs()
-        if model.state.trace_length > self._trace_length:
-            self._trace_length = model.state.trace_length
-            seconds = self._seconds_before + self._clock() - self._began
-            self._times.append((self.progress()[0], seconds))
+        self._note_time()
         if meter.stopped_at == math.inf and (model.done or model.state.reason):
             meter.stopped_at = self._clock()
         if model.done and not self.done:
@@ -175,7 +169,7 @@ class ParallelRun:
             result = model.engine.result
             result.add_search(model.state, self._spec.objective)
             result.seconds = self._seconds_before + meter.stopped_at - self._began
-            result.trace_seconds = self._trace_seconds(result)
+            result.trace_seconds = self._timer.seconds_of(result)
             result.workers = max(1, self._most_workers)
             result.utilisation = meter.utilisation
             result.nodes = dict(self._journal.busy_by_node) if self._journal else {}
@@ -183,12 +177,11 @@ class ParallelRun:
                 result.nodes[node] = result.nodes.get(node, 0.0) + seconds
             self._on_end(result)
 
-    def _trace_seconds(self, result: RunResult) -> Vector:
-        """The time at which the run had first counted the evaluations of each row of its trace."""
-        counts, seconds = np.array([*self._times, (math.inf, result.seconds)]).T
-        first = np.searchsorted(np.maximum.accumulate(counts), result.trace[:, 0])
-        found: Vector = np.minimum(seconds[first], result.seconds)
-        return found
+    def _note_time(self) -> None:
+        state = self.model.state
+        if self._timer.is_due(state):
+            seconds = self._seconds_before + self._clock() - self._began
+            self._timer.note(self.progress()[0], seconds)
 
 
 class UtilisationMeter:
