@@ -19,6 +19,7 @@ if _typing.TYPE_CHECKING:
     from mulambda._api.campaign import Campaign, load, run
     from mulambda._api.minimize import minimize
     from mulambda._api.optimizer import Optimizer, Trial, optimizer
+    from mulambda._api.view import View
     from mulambda.strategies.common.errors import InputError
     from mulambda.strategies.common.objective_errors import ObjectiveError
     from mulambda.strategies.operators.xi import xi
@@ -29,6 +30,7 @@ __all__ = [
     "ObjectiveError",
     "Optimizer",
     "Trial",
+    "View",
     "benchmark",
     "load",
     "minimize",
@@ -41,6 +43,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("Campaign", "load", "run"), "_api.campaign"),
     **dict.fromkeys(("Optimizer", "Trial", "optimizer"), "_api.optimizer"),
+    "View": "_api.view",
     "benchmark": "_api.benchmark",
     "minimize": "_api.minimize",
     "ObjectiveError": "strategies.common.objective_errors",

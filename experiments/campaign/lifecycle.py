@@ -13,7 +13,7 @@ from mulambda.experiments.campaign.extension import extend_manifest
 from mulambda.experiments.campaign.joining import Revision
 from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.campaign.manifests import (
-    check_variant_names,
+    check_view,
     is_tracked,
     new_manifest,
     note_checksums,
@@ -204,7 +204,7 @@ def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) 
     if command:
         if (shown := without_passwords(command)) != manifest.commands[-1]:
             manifest.commands.append(shown)
-        check_variant_names(manifest, plan.settings)
+        check_view(manifest, plan.settings)
         write_manifest_and_config(folder, manifest)
     if reopen_failed_runs(results):
         results = CampaignResults(manifest, folder, caching=True)
@@ -267,11 +267,15 @@ def warn_of_changed_experiment(manifest: Manifest) -> None:
             )
 
 
-def save_merged(merger: Merger, settings: CampaignSettings) -> CampaignResults:
-    """Save merged campaigns as a new folder."""
+def save_merged(
+    merger: Merger, settings: CampaignSettings, *, keeps_view: bool = True
+) -> CampaignResults:
+    """Save merged campaigns as a new folder, whose own view may be that of the settings."""
     manifest = merger.manifest
-    check_variant_names(manifest, settings)
-    manifest.settings = settings.effective()
+    check_view(manifest, settings)
+    own = CampaignSettings.of(manifest.settings).table
+    saved = settings if keeps_view else dataclasses.replace(settings, table=own)
+    manifest.settings = saved.effective()
     merger.write(folder := CampaignFolder.create(settings.output, manifest.name))
     write_manifest_and_config(folder, manifest)
     return CampaignResults(manifest, folder, caching=True)

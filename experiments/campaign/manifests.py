@@ -10,11 +10,14 @@ import yaml
 from mulambda.experiments.config.keys import Flat, nest
 from mulambda.experiments.config.plugins import plugin_files
 from mulambda.experiments.config.schema import CampaignSettings
+from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.planning.labels import Labels, check_renames
 from mulambda.experiments.planning.manifest import Manifest, library_versions, without_passwords
 from mulambda.experiments.planning.plan import Plan
 from mulambda.experiments.problems.problem import Problem
+from mulambda.experiments.results.choosing import choose_cells
 from mulambda.experiments.results.comparison import find_baseline
+from mulambda.experiments.results.questions import questions_of
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.lines import write_atomically
 from mulambda.platform.objectives.fingerprint import data_digest
@@ -42,7 +45,7 @@ def new_manifest(plan: Plan, command: str) -> Manifest:
         settings,
         commit=checked_out_commit(Path(recipe.folder)),
     )
-    check_variant_names(manifest, plan.settings)
+    check_view(manifest, plan.settings)
     note_checksums(manifest, plan)
     note_versions(manifest, plan)
     return manifest
@@ -108,15 +111,19 @@ def note_versions(manifest: Manifest, plan: Plan) -> None:
             )
 
 
-def check_variant_names(manifest: Manifest, settings: CampaignSettings) -> None:
-    """Refuse settings that name a variant that the campaign lacks, before any work is done."""
-    baseline = settings.table.baseline
+def check_view(manifest: Manifest, settings: CampaignSettings) -> None:
+    """Refuse a view that the campaign's cells cannot give, before any work is done."""
+    table = settings.table
     renames = settings.figure.labels
-    if baseline is not None or renames:
-        labels = Labels(manifest.cells, manifest.given, manifest.swept)
-        check_renames(labels, renames)
-        if baseline is not None and baseline not in renames.values():
-            find_baseline(baseline, list(labels.variant.values()))
+    if table == TableSettings() and not renames:
+        return
+    labels = Labels(manifest.cells, manifest.given, manifest.swept)
+    check_renames(labels, renames)
+    cells = choose_cells(manifest.cells, labels, table, renames)
+    if table.baseline is not None and table.baseline not in renames.values():
+        find_baseline(table.baseline, [labels.variant[cell.id] for cell in cells])
+    for cell in cells if table.cuts_runs else ():
+        questions_of(cell, table, longest=0)
 
 
 def write_manifest_and_config(folder: CampaignFolder, manifest: Manifest) -> None:

@@ -23,7 +23,8 @@ TEXT_KEYS = (
     "problem.workdir",
     "tracking.uri",
     "tracking.experiment",
-    "table.baseline",
+    *(f"table.{key}" for key in ("baseline", "budget", "target", "precision")),
+    *("table.variants", "table.problems"),
     "cluster.address",
 )
 

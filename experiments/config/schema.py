@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from mulambda.experiments.config.keys import GROUPS, UNGROUPED, Flat, hydra_key_message, nest
+from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.platform.cluster.settings import ClusterSettings
 from mulambda.platform.parallel.settings import ParallelSettings
@@ -39,22 +40,6 @@ class CellSettings(Settings):
     bounds: Literal["auto", BoundsMode] = Field(
         default="auto",
         description="how bounds are enforced: not for benchmarks, else by reflection",
-    )
-
-
-class TableSettings(Settings):
-    baseline: Annotated[str, BeforeValidator(str)] | None = Field(
-        default=None, description="the variant that others are divided by"
-    )
-    measure: Literal["evaluations", "generations", "seconds", "value"] = Field(
-        default="evaluations",
-        description="the cost of reaching the target, or the best value found",
-    )
-    budget: Maybe[Count] = Field(
-        default=None, description="compare the best values after this many evaluations"
-    )
-    misses: Literal["spent", "budget"] = Field(
-        default="spent", description="what a run that misses the target costs"
     )
 
 
@@ -188,6 +173,7 @@ def check_keys(keys: Iterable[str]) -> None:
                 f"{key} takes no value: set a key such as {key}.{SECTION_MODELS[key].keys()[0]}."
             )
         elsewhere = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
+        elsewhere = [other for other in elsewhere if other != "table.target"]  # it stops no run
         if elsewhere and key != "budget":  # table.budget limits no run
             raise InputError(f"Unknown setting '{key}': did you mean {' or '.join(elsewhere)}?")
         raise unknown_name_error("setting", key, known)

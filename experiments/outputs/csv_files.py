@@ -1,5 +1,6 @@
 """The CSV files that are made row by row, and the columns that name a cell in any CSV file."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import astuple, fields
@@ -10,6 +11,12 @@ from mulambda.experiments.outputs.csv_writer import CsvTable
 from mulambda.experiments.outputs.tables.layout import ratio_text, row_texts
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import problem_name
+from mulambda.experiments.results.attainment import (
+    RuntimeDistribution,
+    attainment,
+    counts_up_to,
+    targets_of,
+)
 from mulambda.experiments.results.changes import Change
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.design import DesignResults
@@ -20,27 +27,32 @@ from mulambda.experiments.results.generations import (
     column_names,
     named_generation_trace,
 )
-from mulambda.experiments.results.ranking import RankedVariant, Ranking
+from mulambda.experiments.results.groups import grouped_rows
+from mulambda.experiments.results.ranking import RankedVariant, Ranking, rank_variants
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import ALWAYS, IF_PARALLEL, Summaries
+from mulambda.experiments.results.view import View
 
 NAMES = ["variant", "problem", "dimension"]
 LABELS = ["variant", "problem", "cell"]
+_ENDS = {"target": "stop.target", "budget": "stop.evaluations", "budget_seconds": "stop.seconds"}
 
 
 def summary(results: CampaignResults, summaries: Summaries) -> CsvTable:
     swept = results.manifest.swept
     keys = [*ALWAYS, *(IF_PARALLEL if any("workers" in s for s in summaries.values()) else ())]
+    keys += ["aocc"] if any("aocc" in summary for summary in summaries.values()) else []
+    ends = _ENDS if isinstance(results, View) else {}
     rows = (
         [
             *name_columns(results, cell),
             *map(summaries[cell.id].get, keys),
-            *swept_columns(cell, swept),
-            cell.id,
+            *swept_columns(cell, [*ends.values(), *swept]),
+            cell.source,
         ]
         for cell in results.cells
     )
-    return [*NAMES, *keys, *swept, "cell"], rows
+    return [*NAMES, *keys, *ends, *swept, "cell"], rows
 
 
 def headings(
@@ -87,18 +99,66 @@ def comparison(compared: Comparison) -> CsvTable:
             *(row.problem, variant, row.measure, plain(numbers[variant])),
             *(entry.successes, entry.runs, entry.mark, entry.p_value),
             *(plain(ratio_text(entry.ratio)), round(compared.mean_ranks.get(variant, math.nan), 2)),
-            entry.cell.id,
+            *(entry.cell.source, entry.median_best, entry.a12, entry.deviation, entry.verdict),
         ]
         for row in compared.rows
         for numbers in [row_texts(row)]
         for variant, entry in row.entries.items()
     )
     header = ["problem", "variant", "measure", "value", "successes", "runs", "mark", "p_value"]
-    return [*header, "ratio", "mean_rank", "cell"], rows
+    return [
+        *header,
+        "ratio",
+        "mean_rank",
+        "cell",
+        "median_best_f",
+        "a12",
+        "deviation",
+        "verdict",
+    ], rows
 
 
 def ranking(ranked: Ranking) -> CsvTable:
     return [field.name for field in fields(RankedVariant)], map(list, map(astuple, ranked.places))
+
+
+def groups(compared: dict[str, Comparison]) -> CsvTable:
+    """Each group's ranking."""
+    rows = (
+        [name, len(each.problems), *astuple(place), each.friedman_p]
+        for name, each in compared.items()
+        for place in rank_variants(each).places
+    )
+    names = [field.name for field in fields(RankedVariant)]
+    return ["group", "problems", *names, "friedman_p"], rows
+
+
+def runtime_distribution(results: View, compared: Comparison) -> CsvTable:
+    """The mean share over each group's problems, for the variants that have run all of those."""
+    rows = []
+    with_targets = (row for row in compared.problems if row.has_target)
+    for name, group in grouped_rows(with_targets, results.settings.by).items():
+        variants = [v for v in compared.variants if all(v in row.entries for row in group)]
+        distribution = RuntimeDistribution(results, group)
+        at = distribution.per_variable()
+        means = distribution.shares(variants, at).mean(axis=0)
+        for variant, shares in zip(variants, means.tolist(), strict=True):
+            rows += [[name, variant, *pair] for pair in zip(at.tolist(), shares, strict=True)]
+    return ["group", "variant", "evaluations_per_variable", "share"], rows
+
+
+def attainments(results: View, compared: Comparison) -> CsvTable:
+    """The attainment function of each cell that has a target."""
+    rows = []
+    for row in (row for row in compared.rows if row.has_target):
+        at = counts_up_to(results, [row], row.cell.dimension)
+        targets = targets_of(results, row)
+        places = list(itertools.product((row.cell.sign * targets).tolist(), map(int, at)))
+        for variant, entry in row.entries.items():
+            shares = attainment(results, entry.cell, at, targets).ravel().tolist()
+            pairs = zip(places, shares, strict=True)
+            rows += [[variant, row.problem, *place, share] for place, share in pairs]
+    return ["variant", "problem", "target", "evaluations", "share"], rows
 
 
 def changes(found: list[Change]) -> CsvTable:

@@ -1,5 +1,7 @@
 """Everything that is derived from a campaign's records."""
 
+import contextlib
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -7,11 +9,11 @@ from typing import Any
 
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs import coco, csv_files
-from mulambda.experiments.outputs.csv_writer import write_csv
+from mulambda.experiments.outputs.csv_writer import CsvTable, write_csv
 from mulambda.experiments.outputs.evaluations import EvaluationTable
 from mulambda.experiments.outputs.run_tables import RUN_TABLES, write_run_tables
 from mulambda.experiments.outputs.tables import latex, markdown
-from mulambda.experiments.outputs.tables.analysis import Analysis
+from mulambda.experiments.outputs.tables.analysis import Analysis, summaries_of
 from mulambda.experiments.outputs.tables.layout import Table
 from mulambda.experiments.outputs.tables.overview import effects_table, ranking_table
 from mulambda.experiments.results.results import CampaignResults
@@ -30,18 +32,27 @@ class Outputs(Analysis):
     def path(self) -> Path:
         return self.data.folder.path
 
+    def summary_table(self) -> CsvTable:
+        """summary.csv. Beside runs.csv, it is of all runs as they were run, whatever the view."""
+        return csv_files.summary(self.data, summaries_of(self.data))
+
     @classmethod
     def read(cls, path: Path) -> "Outputs":
         """Load a folder's results, with the table settings that it was run with."""
         results = CampaignResults.read(CampaignFolder(path))
         return cls(results, CampaignSettings.of(results.manifest.settings))
 
+    def write(self) -> None:
+        self.write_tables()
+        self.write_run_files()
+        self.write_report()
+
     @rare_collections()
     def write_tables(self) -> None:
         self.results.folder.refuse_if_replaced()
         path = self.path
         width = self.settings.figure.points
-        write_csv(path / "summary.csv", csv_files.summary(self.data, self.summaries))
+        write_csv(path / "summary.csv", self.summary_table())
         write_csv(path / "table.csv", csv_files.comparison(self.comparison))
         write_atomically(path / "table.md", markdown.render(self.tables))
         write_atomically(path / "table.tex", latex.render(self._paper_tables, width))
@@ -51,6 +62,13 @@ class Outputs(Analysis):
             overview += [effects_table(self.effects)] if self.effects else []
             write_atomically(path / "ranking.md", markdown.render(overview))
             write_atomically(path / "ranking.tex", latex.render(overview, width))
+        else:
+            for ending in ("csv", "md", "tex"):  # of an earlier view
+                (path / f"ranking.{ending}").unlink(missing_ok=True)
+        if self.groups:
+            write_csv(path / "groups.csv", csv_files.groups(self.groups))
+        else:
+            (path / "groups.csv").unlink(missing_ok=True)
         if self.designs:
             write_csv(path / "effects.csv", csv_files.effects(self.designs))
             write_csv(path / "shares.csv", csv_files.shares(self.designs))
@@ -103,10 +121,20 @@ class Outputs(Analysis):
 
         roster = Roster(self)
         figures = describe_figures(self, roster) if self.settings.figures else []
+        if saves_figures and self.settings.figures:
+            self._remove_figures_but({figure.name for figure in figures})
         for figure in figures if saves_figures else ():
             (self.path / "figures").mkdir(exist_ok=True)
             save_figure(figure, roster, self.settings.figure.points, self.path / "figures")
         write_page(self.path, self, figures, are_saved=saves_figures)
+
+    def _remove_figures_but(self, names: set[str]) -> None:
+        """Remove an earlier view's figures. Its page names them, so a user's files are safe."""
+        with contextlib.suppress(OSError):
+            page = (self.path / "report.html").read_text(encoding="utf-8", errors="replace")
+            for name in set(re.findall(r"Saved as figures/(\w+)\.pdf", page)) - names:
+                for ending in ("pdf", "svg"):
+                    (self.path / "figures" / f"{name}.{ending}").unlink(missing_ok=True)
 
     def _unless_current(
         self, name: str, write: Callable[[], None], files: tuple[str, ...], settings: str

@@ -57,6 +57,11 @@ class Cell:
         return to_json({key: self.settings[key] for key in sorted(self.settings.keys() - keys)})
 
     @property
+    def source(self) -> str:
+        """The id that its records have. In a view, the cell's own id goes on after a hyphen."""
+        return self.id.partition("-")[0]
+
+    @property
     def problem(self) -> str:
         return str(self.settings["problem"])
 

@@ -15,6 +15,7 @@ from typing import Any
 from mulambda import __version__
 from mulambda.experiments.config.upgrade import read_recipe
 from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.problems.registry import known_optimum
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
 from mulambda.platform.tracking.settings import database_of
 from mulambda.strategies.common.errors import InputError
@@ -63,6 +64,9 @@ class Manifest:
             manifest.cells = [Cell(**cell) for cell in stored["cells"]]
         except (AttributeError, KeyError, TypeError) as error:
             raise InputError(f"{folder.path / MANIFEST} is damaged: {error!r}") from None
+        for cell, saved in zip(manifest.cells, stored["cells"], strict=True):
+            if "optimum" not in saved:
+                cell.optimum = known_optimum(cell.problem)
         return manifest
 
     @property

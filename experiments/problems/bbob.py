@@ -66,6 +66,13 @@ class BbobProblem(Problem):
     dimensions: ClassVar[tuple[int, ...] | range] = range(2, 41)
     usual_dimension: ClassVar[int] = 10
     targets: ClassVar[Vector] = TARGETS  # of its runtime distribution
+    groups: ClassVar[dict[int, str]] = {  # by the number of each one's last function
+        5: "separable",
+        9: "moderate",
+        14: "ill-conditioned",
+        19: "multimodal",
+        24: "weakly structured",
+    }
 
     instance_: Maybe[Annotated[Count, Field(le=100_000)]] = Field(
         default=None,
@@ -75,6 +82,11 @@ class BbobProblem(Problem):
     @classmethod
     def names(cls) -> list[str]:
         return [f"{cls.suite.replace('-', '_')}_f{k}" for k in range(1, cls.functions + 1)]
+
+    @classmethod
+    def group_of(cls, name: str) -> str:
+        number = int(name.rpartition("_f")[2])
+        return next(group for last, group in cls.groups.items() if number <= last)
 
     def resolved(self) -> Self:
         if importlib.util.find_spec("cocoex") is None:
@@ -142,6 +154,7 @@ class ConstrainedProblem(BbobProblem):
 
     suite = "bbob-constrained"
     functions = 54
+    groups: ClassVar[dict[int, str]] = {18: "separable", 42: "ill-conditioned", 54: "multimodal"}
     targets = TARGETS[:41]  # down to 1e-6
     dimensions = (2, 3, 5, 10, 20, 40)
 

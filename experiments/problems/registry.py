@@ -1,5 +1,7 @@
 """The problems by name."""
 
+import contextlib
+
 from mulambda.experiments.problems.bbob import COCO_PROBLEMS
 from mulambda.experiments.problems.built_in import BuiltInProblem
 from mulambda.experiments.problems.by_hand import ByHandProblem
@@ -23,3 +25,10 @@ PROBLEMS: dict[str, type[Problem]] = {
     "command": CommandProblem,
     "by_hand": ByHandProblem,
 }
+
+
+def known_optimum(name: str) -> float | None:
+    """The optimal value of the benchmark with this name, if that can be told here."""
+    with contextlib.suppress(KeyError, ImportError):  # a plugin's, or one of pymoo's
+        return PROBLEMS[name].model_construct(name=name).optimal_value
+    return None

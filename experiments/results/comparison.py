@@ -1,7 +1,7 @@
 """Which variant is best on each problem, and which are not significantly worse."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from mulambda.experiments.config.keys import section_of
-from mulambda.experiments.config.schema import TableSettings
+from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results import statistics
 from mulambda.experiments.results.boxes import box_fault
-from mulambda.experiments.results.curves import BEST, last_checkpoint, sample_traces
-from mulambda.experiments.results.results import CampaignResults
+from mulambda.experiments.results.questions import Question
 from mulambda.experiments.results.summary import RunArray, minimised
-from mulambda.platform.runs.result import RunResult
+from mulambda.experiments.results.view import View
 from mulambda.strategies.common.errors import unknown_name_error
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopReason
 
 _OF_CALLS = [f"problem.{key}" for key in ("delay", "on_error", "timeout", "retries", "keep")]
+COSTS = ("evaluations", "generations", "seconds")
 _BY_BUDGET = (StopReason.EVALUATIONS, StopReason.GENERATIONS, StopReason.SECONDS)
 
 
@@ -31,7 +31,7 @@ class ComparisonEntry:
     """One variant's result on one problem, with its significance."""
 
     cell: Cell
-    value: float  # an expected cost, or a median best value in the user's sign
+    value: float  # in its row's measure
     median_best: float
     successes: int
     runs: int
@@ -41,6 +41,10 @@ class ComparisonEntry:
     mark: str = ""
     p_value: float = math.nan  # against the best, with Holm's correction
     ratio: float = math.nan  # to the baseline
+    deviation: float = math.nan  # of the runs' errors, in CEC's table
+    # Against its row's `reference`: the chance that one of its runs beats one of that variant's,
+    a12: float = math.nan
+    verdict: str = ""  # and +, = or − by a rank-sum test of just these two
     repeats_itself: bool = False  # its runs are all the same
     miss_cost: float = math.nan  # the mean of what its misses are charged
     box_fault: str = ""  # see `boxes`
@@ -51,7 +55,8 @@ class ComparisonEntry:
 @dataclass
 class ComparisonRow:
     problem: str
-    measure: str  # evaluations, generations or seconds to the target; or value
+    # One of `COSTS` to the target, the median best `value`, the `mean` error, or the mean `aocc`.
+    measure: str
     has_target: bool
     entries: dict[str, ComparisonEntry]  # by variant
     standings: dict[str, float] = field(default_factory=dict)  # lower is better; not the broken
@@ -59,6 +64,19 @@ class ComparisonRow:
     cut_off_at: tuple[int, int] = (0, 0)
     budgets: tuple[int, int] = (0, 0)  # likewise, for a limit of any kind
     has_too_few_runs: bool = False  # for any difference to be significant
+    ends_before_time: bool = False  # some run's own budget was over before the view's seconds
+    reference: str = ""  # the baseline; else the best variant, or in CEC's table the first
+    question: Question | None = None  # that of its first cell, where the view cuts runs
+    rounding: Counter[str] = field(default_factory=Counter)  # the runs with each kind
+
+    @property
+    def is_cost(self) -> bool:
+        return self.measure in COSTS
+
+    @property
+    def cell(self) -> Cell:
+        """One of its cells. They all have the same problem and stop rules."""
+        return next(iter(self.entries.values())).cell
 
 
 @dataclass
@@ -67,7 +85,6 @@ class Comparison:
     rows: list[ComparisonRow]
     settings: TableSettings
     baseline: str | None = None
-    budget: int | None = None  # that of the settings, as far as the traces can tell it
     ranks: dict[str, Vector] = field(default_factory=dict)  # on each problem that all have run
     friedman_p: float | None = None
 
@@ -89,14 +106,14 @@ class Comparison:
 
 
 def _problem_of(row: ComparisonRow) -> str:
-    cell = next(iter(row.entries.values())).cell
+    cell = row.cell
     keys = (key for key in cell.settings if section_of(key) == "problem" and key not in _OF_CALLS)
     return repr(sorted((key, repr(cell.settings[key])) for key in keys))
 
 
 def _thoroughness(row: ComparisonRow) -> tuple[float, ...]:
     """Larger for more variants, then for a larger budget, and then for a harder target."""
-    cell = next(iter(row.entries.values())).cell
+    cell = row.cell
     budgets = (cell.value(f"stop.{key}") for key in ("evaluations", "generations", "seconds"))
     hardness = -math.inf if math.isnan(cell.target) else -cell.sign * cell.target
     return len(row.entries), *(budget or math.inf for budget in budgets), hardness
@@ -110,20 +127,24 @@ def find_baseline(name: str, variants: Sequence[str]) -> str:
     return name if name in variants else matches.pop()
 
 
-def compare(results: CampaignResults, settings: TableSettings) -> Comparison:
+def compare(results: View) -> Comparison:
+    settings = results.settings
     labels = results.labels
     variants = list(dict.fromkeys(labels.variant[cell.id] for cell in results.cells))
     baseline = None if settings.baseline is None else find_baseline(settings.baseline, variants)
     grouped: dict[str, dict[str, Cell]] = defaultdict(dict)
     for cell in filter(results.count, results.cells):
         grouped[labels.problem[cell.id]][labels.variant[cell.id]] = cell
-    budget = _traced_budget(results, settings.budget)
-    within = settings.model_copy(update={"budget": budget})
     rows = [
-        _compare_on_problem(results, problem, cells, within, baseline)
-        for problem, cells in grouped.items()
+        _compare_on_problem(results, problem, cells, baseline) for problem, cells in grouped.items()
     ]
-    comparison = Comparison(variants, rows, settings, baseline, budget)
+    return with_ranks(Comparison(variants, rows, settings, baseline))
+
+
+def with_ranks(comparison: Comparison) -> Comparison:
+    """The comparison, once it has the variants' ranks on its problems and Friedman's test."""
+    rows = comparison.rows
+    variants = comparison.variants
     ran = {variant for row in rows for variant in row.entries}
     ranked = [v for v in variants if v not in ran or any(v in row.standings for row in rows)]
     whole = [r for r in comparison.problems if r.standings and r.entries.keys() >= set(ranked)]
@@ -136,69 +157,98 @@ def compare(results: CampaignResults, settings: TableSettings) -> Comparison:
     return comparison
 
 
-def _traced_budget(results: CampaignResults, budget: int | None) -> int | None:
-    """A table's budget, rounded down if a longer run must be read from its trace."""
-    spent = (results.arrays(cell).runs["evaluations"] for cell in results.cells)
-    if budget is None or all(each.max(initial=0) <= budget for each in spent):
-        return budget
-    return last_checkpoint(budget)
-
-
 def _compare_on_problem(
-    results: CampaignResults,
-    problem: str,
-    cells: dict[str, Cell],
-    settings: TableSettings,
-    baseline: str | None,
+    results: View, problem: str, cells: dict[str, Cell], baseline: str | None
 ) -> ComparisonRow:
     """Compare the variants on one problem, by the cost of reaching the target or by value."""
-    any_hit = any(results.summary(cell).row["successes"] for cell in cells.values())
-    measure = settings.measure if any_hit and not settings.budget else "value"
+    settings = results.settings
+    measure = settings.shown_measure
+    if measure in COSTS and not any(results.summary(c).row["successes"] for c in cells.values()):
+        measure = "value"
+    has_target = any(not math.isnan(cell.target) for cell in cells.values())
+    row = ComparisonRow(problem, measure, has_target, {})
     all_runs = {variant: results.arrays(cell).runs for variant, cell in cells.items()}
     dearest = max(runs[_spent_in(measure)].max() for runs in all_runs.values())
-    entries = {}
     ranked_by = []
     cut = []
     budgets = []
     for variant, cell in cells.items():
         runs = all_runs.pop(variant)
-        budget = settings.budget or math.inf
+        summary = results.summary(cell)
         reasons = runs["stop_reason"]
         spent = runs["evaluations"]
-        hits = (reasons == StopReason.TARGET) & (spent <= budget)
-        best = minimised(cell, _best_within(results, cell, runs, budget))
-        if len(cells) > 1:  # a run ends at its target, so how far beyond it got is mere luck
+        hits = reasons == StopReason.TARGET
+        best = minimised(cell, runs["best_f"])
+        if len(cells) > 1 or measure == "mean":  # how far beyond its target a run got is mere luck
             best = np.where(hits, cell.sign * cell.target, best)
         is_charged_fully = runs["failed"] | (~hits & (settings.misses == "budget"))
         costs = _costs(cell, runs, measure, is_charged_fully, dearest)
         median_best = cell.sign * float(statistics.median(best))
-        value = median_best if measure == "value" else float(statistics.expected_cost(costs, hits))
-        if broken := bool((reasons == StopReason.ERROR).all()):
-            value = math.nan
         counts = int(hits.sum()), len(runs), int(runs["failed"].sum())
-        entries[variant] = ComparisonEntry(cell, value, median_best, *counts, broken)
-        entries[variant].repeats_itself = results.summary(cell).repeats_itself
-        typical = results.summary(cell).row["median_evaluations"]
-        entries[variant].box_fault = box_fault(cell, typical)
+        broken = bool((reasons == StopReason.ERROR).all())
+        row.entries[variant] = entry = ComparisonEntry(
+            cell, median_best, median_best, *counts, broken
+        )
+        if row.is_cost:
+            entry.value = float(statistics.expected_cost(costs, hits))
+        elif measure == "aocc":
+            entry.value = summary.row["aocc"]
+            best = -runs["aocc"]
+        elif measure == "mean":
+            entry.value, entry.deviation = _mean_and_deviation(cell, best)
+        if broken:
+            entry.value = math.nan
+        entry.repeats_itself = summary.repeats_itself
+        entry.box_fault = box_fault(cell, summary.row["median_evaluations"])
         if not hits.all():
-            entries[variant].miss_cost = float(costs[~hits].mean())
-        ranked_by.append((costs, hits & (measure != "value"), best))
+            entry.miss_cost = float(costs[~hits].mean())
+        ranked_by.append((costs, hits & row.is_cost, best))
+        row.rounding.update(summary.rounding)
+        if (question := results.questions.get(cell.id)) and question.cut.seconds < math.inf:
+            is_early = np.isin(reasons, _BY_BUDGET) & (runs["seconds"] < question.cut.seconds)
+            row.ends_before_time |= bool(is_early.any())
         if len(short := spent[reasons == StopReason.GENERATIONS]):
             cut += [int(short.min()), int(short.max())]
         if len(short := spent[np.isin(reasons, _BY_BUDGET)]):
             budgets += [int(short.min()), int(short.max())]
-    has_target = any(not math.isnan(cell.target) for cell in cells.values())
-    row = ComparisonRow(problem, measure, has_target, entries)
+    entries = row.entries
+    row.question = results.questions.get(row.cell.id)
     row.cut_off_at = min(cut, default=0), max(cut, default=0)
     row.budgets = min(budgets, default=0), max(budgets, default=0)
-    _mark_best_and_tied(row, _run_standings(entries, ranked_by) if len(cells) > 1 else {})
+    of_runs = _run_standings(entries, ranked_by) if len(cells) > 1 else {}
+    _mark_best_and_tied(row, of_runs)
     for entry in entries.values():
         if entry.failed == entry.runs or (entry.failed and entry.mark == "worse"):
             entry.mark = "failed"
     if baseline in entries and 0 < (base := entries[baseline].value) < math.inf:
         for entry in entries.values():
             entry.ratio = entry.value / base if entry.value >= 0 else math.nan
+    first = results.labels.variant[results.cells[0].id]
+    leader = min(row.standings, key=row.standings.__getitem__, default="")
+    row.reference = baseline or (first if measure == "mean" else leader)
+    _set_against_reference(row, of_runs)
     return row
+
+
+def _mean_and_deviation(cell: Cell, best: Vector) -> tuple[float, float]:
+    """Those of the runs' errors or, where the optimum is not known, of their best values."""
+    if not np.isfinite(best).all():
+        return cell.sign * math.inf, math.nan
+    errors = cell.sign * best - (cell.optimum or 0.0)
+    if len(errors) < 2:
+        return float(errors[0]), math.nan
+    return float(errors.mean()), float((errors - errors[0]).std(ddof=1))  # exactly 0 if all agree
+
+
+def _set_against_reference(row: ComparisonRow, of_runs: dict[str, Vector]) -> None:
+    if row.reference not in of_runs or row.entries[row.reference].broken:
+        return
+    for variant, entry in row.entries.items():
+        if variant != row.reference and not entry.broken:
+            entry.a12 = statistics.a12(of_runs[variant], of_runs[row.reference])
+            if row.measure == "mean":
+                p, is_behind = statistics.rank_sum(of_runs[row.reference], of_runs[variant])
+                entry.verdict = "=" if p >= statistics.LEVEL else "−" if is_behind else "+"
 
 
 def _run_standings(
@@ -220,9 +270,11 @@ def _mark_best_and_tied(row: ComparisonRow, of_runs: dict[str, Vector]) -> None:
         return
     values = np.array([entry.value for entry in entries.values()])
     bests = np.array([entry.cell.sign * entry.median_best for entry in entries.values()])
-    order = statistics.standings(values, np.isfinite(values) & (row.measure != "value"), bests)
+    if row.measure in ("aocc", "mean"):
+        bests = -values if row.measure == "aocc" else row.cell.sign * values
+    order = statistics.standings(values, np.isfinite(values) & row.is_cost, bests)
     row.standings = dict(zip(entries, order.tolist(), strict=True))
-    if len(entries) < 2 or (bests.min() == math.inf and row.measure == "value"):
+    if len(entries) < 2 or (bests.min() == math.inf and not row.is_cost):
         return
     winner = min(entries, key=row.standings.__getitem__)
     others = [variant for variant in entries if variant != winner]
@@ -245,19 +297,6 @@ def _mark_best_and_tied(row: ComparisonRow, of_runs: dict[str, Vector]) -> None:
             entry.mark = "tied"
 
 
-def _best_within(results: CampaignResults, cell: Cell, runs: RunArray, budget: float) -> Vector:
-    """Each run's best value after this many evaluations."""
-
-    def best_of(record: RunResult) -> float:
-        if record.evaluations <= budget:
-            return record.best_f
-        return float(sample_traces([record.trace], np.array([budget]))[0, 0, BEST])
-
-    if runs["evaluations"].max() <= budget:
-        return runs["best_f"]
-    return np.fromiter(map(best_of, results.of(cell)), float)
-
-
 def _costs(cell: Cell, runs: RunArray, measure: str, in_full: Any, dearest: float) -> Vector:
     """Each run's cost. In full, that is its budget, or else as much as the row's dearest run."""
     budget = cell.value(f"stop.{_spent_in(measure)}") or dearest
@@ -266,4 +305,4 @@ def _costs(cell: Cell, runs: RunArray, measure: str, in_full: Any, dearest: floa
 
 
 def _spent_in(measure: str) -> str:
-    return "evaluations" if measure == "value" else measure
+    return measure if measure in COSTS else "evaluations"

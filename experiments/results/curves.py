@@ -1,10 +1,11 @@
-"""Runs' traces on a common axis of evaluations."""
+"""Runs' traces on a common axis of evaluations, or of time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.search.ledger import CHECKPOINTS
 
@@ -36,15 +37,34 @@ def quartile_curves(traces: Sequence[Matrix], evaluations: Vector, sign: float) 
     if not traces:
         return np.zeros((7, 0))
     end = np.sort(evaluations)[len(traces) // 2]
-    last = len(traces) - 1
-    curves = [at := np.append(CHECKPOINTS[end > CHECKPOINTS], end).astype(float)]
+    at = np.append(CHECKPOINTS[end > CHECKPOINTS], end).astype(float)
     with_steps = [trace[~np.isnan(trace[:, STEP])] for trace in traces]
-    for column, factor, rows in ((BEST, sign, traces), (STEP, 1.0, with_steps)):
-        values = factor * sample_traces(rows, at)[..., column]
-        ordered = factor * np.sort(np.where(np.isnan(values), np.inf, values), axis=0)
-        middle = ordered[last // 2] / 2 + ordered[(last + 1) // 2] / 2
-        curves += [ordered[last // 4], middle, ordered[last - last // 4]]
-    return np.array(curves)
+    best = _quartiles(sample_traces(traces, at)[..., BEST], sign)
+    return np.array([at, *best, *_quartiles(sample_traces(with_steps, at)[..., STEP], 1.0)])
+
+
+def curves_in_time(records: Iterable[RunResult], sign: float, points: int) -> Matrix:
+    """Rows of seconds and of the best value's quartiles, until half of the runs have ended."""
+    traces = [
+        np.column_stack([record.trace_seconds, record.trace[:, BEST:]])
+        for record in records
+        if record.trace_seconds is not None and record.trace_seconds.any()
+    ]
+    if not traces:
+        return np.zeros((4, 0))
+    start = min(trace[trace[:, 0] > 0][0, 0] for trace in traces)
+    end = np.sort([trace[-1, 0] for trace in traces])[len(traces) // 2]
+    # Half of the points suit a linear axis, and half a logarithmic one.
+    at = np.union1d(np.linspace(start, end, points // 2), np.geomspace(start, end, points // 2))
+    return np.array([at, *_quartiles(sample_traces(traces, at)[..., BEST], sign)])
+
+
+def _quartiles(values: Matrix, sign: float) -> list[Vector]:
+    """The three quartiles of each column, where NaN is the worst value."""
+    last = len(values) - 1
+    ordered = sign * np.sort(np.where(np.isnan(values), np.inf, sign * values), axis=0)
+    middle = ordered[last // 2] / 2 + ordered[(last + 1) // 2] / 2
+    return [ordered[last // 4], middle, ordered[last - last // 4]]
 
 
 def quartiles_of(curves: Matrix, column: int) -> Matrix:

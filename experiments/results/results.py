@@ -11,7 +11,7 @@ from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.studies import rivals_of
 from mulambda.experiments.problems.journalled import JournalDecoder
 from mulambda.experiments.results.sharing import take_best_of_study
-from mulambda.experiments.results.summary import CellArrays, CellSummary, summarise
+from mulambda.experiments.results.summary import CellArrays, CellSummary, Summariser
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.cell_index import DONE
 from mulambda.platform.folder.journal import read_history, read_points
@@ -105,7 +105,7 @@ class CampaignResults:
 
     def count(self, *cells: Cell) -> int:
         """The runs of these cells that have a record."""
-        indices = (self.records.cells[cell.id] for cell in cells)
+        indices = (self.records.cells[cell.source] for cell in cells)
         return sum(index.done + index.failed for index in indices)
 
     def unfinished(self, cell: Cell) -> Iterator[int]:
@@ -158,9 +158,15 @@ class CampaignResults:
         return key
 
     def _summarise(self, cell: Cell) -> tuple[CellSummary, CellArrays]:
+        summariser = Summariser(cell)
+        for record in self.of(cell):
+            summariser.add(record)
+        return self._keep(cell, summariser)
+
+    def _keep(self, cell: Cell, summariser: Summariser) -> tuple[CellSummary, CellArrays]:
         key = self._key(cell)
         cache = self.records.cache
-        summary, arrays = summarise(cell, self.of(cell))
+        summary, arrays = summariser.finish()
         is_kept = cache and cache.put(cell.id, key, vars(summary), arrays.to_bytes())
         self._summaries[cell.id] = key, summary, None if is_kept else arrays
         return summary, arrays

@@ -69,6 +69,13 @@ def _rank_sum_chances(ranks: tuple[int, ...], size: int) -> Vector:
     return chances
 
 
+def a12(places: Vector, others: Vector) -> float:
+    """Vargha and Delaney's effect size: the chance of a lower place than another's, ties halved."""
+    ordered = np.sort(others)
+    ahead = np.searchsorted(ordered, places, "left") + np.searchsorted(ordered, places, "right")
+    return 1 - float(ahead.mean()) / (2 * len(others))
+
+
 def any_differ(samples: Sequence[Vector]) -> float:
     """Kruskal and Wallis's p-value for all samples being alike."""
     from scipy import stats

@@ -1,8 +1,9 @@
 """A cell's runs in a few numbers, from one pass over its records."""
 
 import math
+import struct
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results import intervals
+from mulambda.experiments.results.area import AreaScale
 from mulambda.experiments.results.curves import BEST, MOST_CURVE_RUNS, quartile_curves
+from mulambda.experiments.results.cutting import UNKNOWN_GENERATIONS
 from mulambda.experiments.results.statistics import expected_cost, median
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.compiled import Matrix, Vector
@@ -26,10 +29,12 @@ _RUN = np.dtype(
         ("first_f", "<f8"),
         ("best_f", "<f8"),
         ("seconds", "<f8"),
+        ("aocc", "<f8"),
         ("stop_reason", "i1"),
         ("failed", "?"),
     ]
 )
+_PACKED_RUN = struct.Struct("<qqddddb?")
 ALWAYS = (
     "runs",
     "successes",
@@ -56,6 +61,8 @@ class CellSummary:
     row: dict[str, float] = field(default_factory=dict)  # of summary.csv
     best_f: float = math.nan  # of the runs that have a point
     evaluations: int = 0
+    longest: int = 0  # the evaluations of its longest run
+    rounding: dict[str, int] = field(default_factory=dict)  # in a view: the runs with each kind
     failed_evaluations: int = 0  # those of them in runs that failed
     repeats_itself: bool = False  # its runs are all the same
     has_errors: bool = False
@@ -84,6 +91,8 @@ class CellSummary:
             self.first_error = self.first_error or record.first_errors[0]
         self.has_standard_errors |= record.standard_error >= 0
         self.timed_runs += record.trace_seconds is not None
+        for kind in record.rounding:
+            self.rounding[kind] = self.rounding.get(kind, 0) + 1
         for node, seconds in record.nodes.items():
             self.nodes[node] = self.nodes.get(node, 0.0) + seconds
         self.processors[record.cpu] = None
@@ -113,11 +122,6 @@ class CellArrays:
         return cls(runs, np.frombuffer(data[runs.nbytes :], "<f8").reshape(7, -1))
 
 
-def duration(record: RunResult) -> float:
-    """A run's time: virtual if it was simulated."""
-    return record.seconds if record.simulated_seconds is None else record.simulated_seconds
-
-
 def charged_evaluations(cell: Cell, runs: RunArray) -> Vector:
     """Each run's evaluations; the whole budget if it failed, or a crash would be a cheap miss."""
     budget = float(cell.value("stop.evaluations") or 0)
@@ -130,43 +134,59 @@ def minimised(cell: Cell, values: Vector) -> Vector:
     return np.where(np.isnan(values), np.inf, cell.sign * values)
 
 
-def summarise(cell: Cell, records: Iterable[RunResult]) -> tuple[CellSummary, CellArrays]:
-    summary = CellSummary()
-    sign = cell.sign
-    traces = list[Matrix]()
-    first_end: tuple[Any, ...] = ()
-    workers = 1
-    utilisation = 0.0
-    timed = 0
-    alike = 0
+class Summariser:
+    """Takes a cell's records one by one, and gives their summary and arrays."""
 
-    def numbers_of(record: RunResult) -> tuple[Any, ...]:
-        nonlocal first_end, workers, utilisation, timed, alike
-        summary.add(record, sign)
-        end = (record.evaluations, record.best_f, record.best_x)
+    def __init__(self, cell: Cell, scale: AreaScale | None = None) -> None:
+        self._cell = cell
+        self._sign = cell.sign
+        self._scale = scale
+        self._summary = CellSummary()
+        self._numbers = bytearray()  # of `_RUN`
+        self._traces = list[Matrix]()
+        self._first_end: tuple[Any, ...] = ()
+        self._alike = 0
+        self._workers = 1
+        self._utilisation = 0.0
+        self._metered = 0
+
+    def add(self, record: RunResult) -> None:
+        self._summary.add(record, self._sign)
         trace = record.trace
-        first_end = first_end or end
-        alike += end == first_end and record.best_x is not None and not record.failed
+        end = (record.evaluations, record.best_f, record.best_x)
+        self._first_end = self._first_end or end
+        self._alike += end == self._first_end and math.isfinite(record.best_f) and not record.failed
         if record.utilisation is not None:
-            workers = max(workers, record.workers or 1)
-            timed = timed + 1
-            utilisation += record.utilisation
-        if len(traces) < MOST_CURVE_RUNS:
-            traces.append(trace)
-        return (
-            *(record.evaluations, record.generations, trace[0, BEST] if len(trace) else math.nan),
-            *(record.best_f, duration(record), record.stop_reason, record.failed),
+            self._workers = max(self._workers, record.workers or 1)
+            self._metered += 1
+            self._utilisation += record.utilisation
+        if len(self._traces) < MOST_CURVE_RUNS:
+            self._traces.append(trace)
+        self._numbers += _PACKED_RUN.pack(
+            int(record.evaluations),
+            int(record.generations),
+            trace[0, BEST] if len(trace) else math.nan,
+            record.best_f,
+            record.duration,
+            self._scale.area_over(trace) if self._scale else math.nan,
+            record.stop_reason,
+            record.failed,
         )
 
-    runs = np.fromiter(map(numbers_of, records), _RUN)
-    curves = quartile_curves(traces, runs["evaluations"][: len(traces)], sign)
-    summary.row = _row(cell, runs)
-    summary.repeats_itself = alike == len(runs) > 1
-    summary.has_step_sizes = bool((np.isfinite(curves[4:]) & (curves[4:] > 0)).any())
-    if timed:
-        summary.row |= _timing(cell, runs) | {"workers": workers}
-        summary.row["utilisation"] = utilisation / timed
-    return summary, CellArrays(runs, curves)
+    def finish(self) -> tuple[CellSummary, CellArrays]:
+        summary = self._summary
+        runs = np.frombuffer(self._numbers, _RUN)
+        curves = quartile_curves(self._traces, runs["evaluations"][: len(self._traces)], self._sign)
+        summary.row = _row(self._cell, runs)
+        summary.longest = int(runs["evaluations"].max(initial=0))
+        summary.repeats_itself = self._alike == len(runs) > 1
+        summary.has_step_sizes = bool((np.isfinite(curves[4:]) & (curves[4:] > 0)).any())
+        if self._scale and len(runs):
+            summary.row["aocc"] = float(runs["aocc"].mean())
+        if self._metered:
+            summary.row |= _timing(self._cell, runs) | {"workers": self._workers}
+            summary.row["utilisation"] = self._utilisation / self._metered
+        return summary, CellArrays(runs, curves)
 
 
 def _row(cell: Cell, runs: RunArray) -> dict[str, float]:
@@ -190,7 +210,8 @@ def _row(cell: Cell, runs: RunArray) -> dict[str, float]:
         low, high = intervals.median_interval(costs)
         row["median_evaluations_low"] = low
         row["median_evaluations_high"] = high
-        row["median_generations"] = float(median(runs["generations"][hits]))
+        if UNKNOWN_GENERATIONS not in (generations := runs["generations"][hits]):
+            row["median_generations"] = float(median(generations))
     return row
 
 

@@ -3,6 +3,7 @@
 import os
 import shlex
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -12,31 +13,29 @@ import numpy as np
 
 from mulambda._api.printing import study_lines
 from mulambda._api.progress import progress_display
+from mulambda._api.view import View, to_data_frame
 from mulambda.experiments.campaign.lifecycle import begin_campaign
 from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.config.compose import compose
 from mulambda.experiments.config.mapping import overrides_of
 from mulambda.experiments.config.overrides import Override
+from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.outputs import csv_files
-from mulambda.experiments.outputs.csv_writer import CsvTable
 from mulambda.experiments.outputs.evaluations import EvaluationTable
+from mulambda.experiments.outputs.named_view import ViewOutputs
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.run_tables import RUN_TABLES
-from mulambda.experiments.outputs.tables import markdown
-from mulambda.experiments.outputs.tables.overview import LEADING_VARIANTS, ranking_table
 from mulambda.experiments.planning.plan import make_plan
 from mulambda.experiments.results.study import studies_of
+from mulambda.strategies.common.settings import parse_settings
 from mulambda.strategies.common.values import plain
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Campaign:
+class Campaign(View):
     """A campaign's results. The frames have the columns of the CSV files of the same names."""
-
-    def __init__(self, outputs: Outputs) -> None:
-        self._outputs = outputs
 
     @property
     def path(self) -> Path:
@@ -49,11 +48,6 @@ class Campaign:
         return self._frame_of("runs")
 
     @cached_property
-    def summary(self) -> "pd.DataFrame":
-        """One row per cell."""
-        return _to_data_frame(csv_files.summary(self._outputs.data, self._outputs.summaries))
-
-    @cached_property
     def best(self) -> "pd.DataFrame":
         """Each run's best point."""
         return self._frame_of("best")
@@ -63,7 +57,7 @@ class Campaign:
         """Every evaluation of its slow runs so far, in your names and units."""
         results = self._outputs.data
         header, rows = EvaluationTable(results).table()
-        frame = _to_data_frame((header, rows := list(rows)))
+        frame = to_data_frame((header, rows := list(rows)))
         for place in range(header.index("trial") + 1, header.index("value")):  # the variables
             if any(row[place] is None for row in rows):  # a choice, which pandas would make NaN
                 frame.isetitem(place, np.array([row[place] for row in rows], object))
@@ -77,22 +71,39 @@ class Campaign:
     @cached_property
     def generations(self) -> "pd.DataFrame":
         """With `trace=full`: each run's population and steps, at evenly spaced generations."""
-        return _to_data_frame(csv_files.generations(self._outputs.data))
+        return to_data_frame(csv_files.generations(self._outputs.data))
 
-    @cached_property
-    def ranking(self) -> "pd.DataFrame":
-        """One row per variant, the best first."""
-        return _to_data_frame(csv_files.ranking(self._outputs.ranking))
+    def view(
+        self,
+        *,
+        target: float | Sequence[float] | None = None,
+        precision: float | Sequence[float] | None = None,
+        budget: float | str | Sequence[float | str] | None = None,
+        variants: str | Sequence[str] | None = None,
+        problems: str | Sequence[str] | None = None,
+        by: str | None = None,
+        measure: str | None = None,
+        style: str | None = None,
+        baseline: str | None = None,
+        misses: str | None = None,
+        ceiling: float | None = None,
+    ) -> View:
+        """Ask another question of the same runs. Nothing is run, and nothing is written.
 
-    @property
-    def table(self) -> str:
-        """The comparison, in Markdown."""
-        return markdown.render(self._outputs.tables)
+        >>> campaign.view(target=1e-2, variants="cma*").summary
+        >>> campaign.view(budget=["100n", "1000n"], by="dimension").table
 
-    @property
-    def finding(self) -> str:
-        """The result in one sentence."""
-        return self._outputs.finding
+        Each argument is the key of `table` with its name. One that is not given keeps the
+        campaign's own value.
+        """
+        given = {
+            key: value for key, value in locals().items() if key != "self" and value is not None
+        }
+        own = self._outputs.settings
+        table = parse_settings(TableSettings, own.table.effective() | given, "")
+        return View(
+            ViewOutputs(self._outputs.data, replace(own, table=table, figures=True), self.path)
+        )
 
     def _frame_of(self, name: str) -> "pd.DataFrame":
         import pandas as pd
@@ -106,17 +117,14 @@ class Campaign:
         return f"Campaign({str(self.path)!r})"
 
     def _repr_markdown_(self) -> str:
-        outputs = self._outputs
-        table = self.table
-        if len(cells := outputs.results.manifest.open_cells) == 1 and cells[0].user_defined:
-            table = "\n".join(
-                ["```", *chain(*map(study_lines, studies_of(outputs.results, current=True))), "```"]
-            )
-        if outputs.leads_with_ranking:
-            leading = ranking_table(outputs.comparison, outputs.ranking, LEADING_VARIANTS)
-            table = markdown.render([leading])
-        finding = markdown.escape_markdown(self.finding)
-        return f"{finding}\n\n{table}\n\nSee `{self.path / 'report.html'}`."
+        return f"{super()._repr_markdown_()}\n\nSee `{self.path / 'report.html'}`."
+
+    def _leading_table(self) -> str:
+        results = self._outputs.chosen
+        if len(cells := results.manifest.open_cells) == 1 and cells[0].user_defined:
+            lines = chain(*map(study_lines, studies_of(results, current=True)))
+            return "\n".join(["```", *lines, "```"])
+        return super()._leading_table()
 
 
 def run(
@@ -157,10 +165,3 @@ def load(path: str | os.PathLike[str]) -> Campaign:
     Each table is read when you first ask for it, and holds the runs that had ended by now.
     """
     return Campaign(Outputs.read(Path(path)))
-
-
-def _to_data_frame(sheet: CsvTable) -> "pd.DataFrame":
-    import pandas as pd
-
-    header, rows = sheet
-    return pd.DataFrame(list(rows), columns=header)

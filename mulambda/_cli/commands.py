@@ -9,22 +9,23 @@ import webbrowser
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from mulambda._api.printing import print_line, printable
 from mulambda._api.progress import progress_display
 from mulambda._cli import listing, terminal
 from mulambda._cli.exit_codes import DONE, RUN_FAILED
+from mulambda._cli.grammar import VIEW_FLAGS
 from mulambda.experiments.campaign import lifecycle
 from mulambda.experiments.campaign.by_hand import HandStudy, is_by_hand, open_hand_study
 from mulambda.experiments.campaign.manifests import is_tracked, new_manifest, resolved_config
 from mulambda.experiments.config.compose import compose
-from mulambda.experiments.config.keys import format_value, key_of, section_of
+from mulambda.experiments.config.keys import Flat, format_value, key_of, section_of
 from mulambda.experiments.config.library import ConfigLibrary
 from mulambda.experiments.config.overrides import parse_override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.schema import CampaignSettings, check_keys
 from mulambda.experiments.outputs.csv_writer import CsvWriter
+from mulambda.experiments.outputs.named_view import ViewOutputs, saved_question, view_path
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.planning.disk import disk_notes
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
@@ -110,37 +111,46 @@ def _show_hand_study(study: HandStudy) -> int:
 
 def report_command(arguments: Namespace) -> int:
     paths, overrides = _paths_and_overrides(arguments, single=False)
-    flags = {f"table.{key}": getattr(arguments, key) for key in ("baseline", "measure", "budget")}
-    given: dict[str, Any] = _parse_single_values(
-        overrides, "table", "figure", "csv", "output", "figures"
+    given = _report_settings(arguments, overrides)
+    if arguments.compare and len(paths) != 2:
+        raise InputError("Name two campaign folders: mulambda report OLD NEW --compare")
+    name = arguments.view
+    if name is not None:
+        view_path(paths[0], name)  # a wrong name must not cost a merge
+        given = given or saved_question(paths[0], name)
+    given = {"output": None, "figures": True} | given
+    if len(paths) > 1 or given["output"]:
+        merger = Merger(paths, arguments.typed, apart=arguments.compare)
+        settings = CampaignSettings.of(merger.manifest.settings | given)
+        results = lifecycle.save_merged(merger, settings, keeps_view=name is None)
+    else:
+        manifest = Manifest.read(folder := CampaignFolder(paths[0]))
+        settings = CampaignSettings.of(manifest.settings | given)
+        results = CampaignResults(manifest, folder, caching=True)
+    home = results.folder.path
+    outputs = (
+        Outputs(results, settings)
+        if name is None
+        else ViewOutputs(results, settings, view_path(home, name))
     )
+    terminal.show_results(outputs)
+    if not os.access(home, os.W_OK):
+        raise InputError(f"Cannot write to {home}: add --output DIR for the report's files.")
+    outputs.write()
+    terminal.show_output_paths(outputs.path, tracked=False)
+    return DONE
+
+
+def _report_settings(arguments: Namespace, overrides: list[str]) -> Flat:
+    """The keys that a report's overrides and flags set."""
+    given: Flat = _parse_single_values(overrides, "table", "figure", "csv", "output", "figures")
+    flags = {f"table.{key}": getattr(arguments, key) for key in VIEW_FLAGS}
     given |= {key: value for key, value in flags.items() if value is not None}
     if "figure.labels" in given:
         (given["figure.labels"],) = parse_override(
             f"figure.labels={given['figure.labels']}", list
         ).values[:1]
-    given |= {"output": arguments.output} if arguments.output else {}
-    if arguments.compare and len(paths) != 2:
-        raise InputError("Name two campaign folders: mulambda report OLD NEW --compare")
-    given = {"output": None, "figures": True} | given
-    if len(paths) > 1 or given["output"]:
-        merger = Merger(paths, arguments.typed, apart=arguments.compare)
-        settings = CampaignSettings.of(merger.manifest.settings | given)
-        results = lifecycle.save_merged(merger, settings)
-    else:
-        manifest = Manifest.read(folder := CampaignFolder(paths[0]))
-        settings = CampaignSettings.of(manifest.settings | given)
-        results = CampaignResults(manifest, folder, caching=True)
-    terminal.show_results(outputs := Outputs(results, settings))
-    if not os.access(outputs.path, os.W_OK):
-        raise InputError(
-            f"Cannot write to {outputs.path}: add --output DIR for the report's files."
-        )
-    outputs.write_tables()
-    outputs.write_run_files()
-    outputs.write_report()
-    terminal.show_output_paths(outputs.path, tracked=False)
-    return DONE
+    return given | ({"output": arguments.output} if arguments.output else {})
 
 
 def sync_command(arguments: Namespace) -> int:

@@ -2,11 +2,23 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from mulambda import __version__
 
 TOPICS = ("strategies", "schemes", "problems", "suites", "experiments", "keys")
-
+# Each stands for the key of `table` with its name.
+VIEW_FLAGS = {
+    "target": ("F,…", "other targets; a negative one as --target=-1e3"),
+    "precision": ("GAP,…", "targets as gaps to each problem's optimum"),
+    "budget": ("N,…", "count runs up to 1000 evaluations, 100n per variable, or 60s"),
+    "variants": ("PATTERN,…", "only these, such as 'cma*'; '~de' leaves one out"),
+    "problems": ("PATTERN,…", "likewise, such as 'f*' or n=10"),
+    "by": ("dimension|group|all", "rank groups of problems apart, or pool all dimensions"),
+    "measure": ("NAME", "evaluations, generations, seconds, value or aocc"),
+    "style": ("a12|cec", "add effect sizes, or show CEC's mean ± deviation"),
+    "baseline": ("VARIANT", "show ratios to this variant, and test against it"),
+}
 
 _EXAMPLES = """examples:
   mulambda run                                  a short demonstration
@@ -17,6 +29,17 @@ _EXAMPLES = """examples:
 
 Any comma list, range() or glob() sweeps. `mulambda list keys` shows every key.
 Exit codes: 0 done, 1 some run failed, 2 wrong input, 130 interrupted."""
+
+
+class _Once(argparse.Action):
+    """A flag whose second use would drop its first value in silence."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, given: Any, value: Any, flag: str | None = None
+    ) -> None:
+        if getattr(given, self.dest) not in (None, value):
+            parser.error(f"{flag} is given twice; write several values with commas between them")
+        setattr(given, self.dest, value)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -77,10 +100,17 @@ def parser() -> argparse.ArgumentParser:
         "DIR FILE",
         "Write a number or `failed` into the result columns. An empty one waits for a later day.",
     )
-    report = command("report", "rebuild tables and report, merging several campaigns", "DIR")
-    report.add_argument("--baseline", metavar="VARIANT", help="show ratios to this variant")
-    report.add_argument("--measure", help="evaluations, generations, seconds or value")
-    report.add_argument("--budget", metavar="N", help="compare best values after N evaluations")
+    report = command(
+        "report",
+        "ask a question of finished runs, merging several folders",
+        "DIR",
+        "Nothing is run again. For example:\n"
+        "  mulambda report DIR --target 1e-2,1e-6 --view coarse\n"
+        "  mulambda report DIR --budget 100n --variants 'cma*' --by dimension",
+    )
+    report.add_argument("--view", metavar="NAME", help="write to DIR/views/NAME alone")
+    for key, (metavar, text) in VIEW_FLAGS.items():
+        report.add_argument(f"--{key}", metavar=metavar, help=text, action=_Once)
     report.add_argument(
         "--compare", action="store_true", help="say where the second campaign beats the first"
     )

@@ -26,7 +26,6 @@ from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.study import studies_of
-from mulambda.experiments.results.summary import duration
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.objective_errors import POINT_NOTE
 from mulambda.strategies.common.words import counted
@@ -64,17 +63,19 @@ def show_results(outputs: Outputs) -> None:
     with console.capture() as captured:
         _print_tables(outputs, console)
     print_line(captured.get().rstrip("\n"))
-    _show_errors(outputs.results)
-    show_points(outputs.results)
-    _show_failures(outputs.results)
+    _show_errors(outputs.chosen)
+    if outputs.shows_points:
+        show_points(outputs.chosen)
+    _show_failures(outputs.chosen)
 
 
 def _print_tables(outputs: Outputs, console: Console) -> None:
-    first, *others = outputs.results.manifest.open_cells
+    first, *others = outputs.chosen.manifest.open_cells or outputs.chosen.cells
     is_single = first.user_defined and not others and first.runs == 1  # nothing to compare
+    is_single &= outputs.shows_points and not outputs.settings.table.budget
     trade_offs = outputs.trade_offs if outputs.is_design_study else []
     if is_single or trade_offs:
-        for record in outputs.results.of(first) if is_single else ():
+        for record in outputs.chosen.of(first) if is_single else ():
             console.print(f"\n{_run_cost_text(record)}")
         for trade_off in trade_offs:
             _print_table(trade_off_table(trade_off), console)
@@ -98,9 +99,9 @@ def _print_overview(outputs: Outputs, console: Console) -> None:
     if len(comparison.rows) > 1:
         for line in heat_map_lines(comparison, [name for name, _ in leading.rows], console.width):
             console.print(line, soft_wrap=True)
-    for timing in outputs.tables[1:]:
-        if len(timing.rows) <= _MOST_ROWS:
-            _print_table(timing, console)
+    for table in outputs.tables[1:]:
+        if len(table.rows) <= _MOST_ROWS:
+            _print_table(table, console)
 
 
 def _print_table(table: Table, console: Console) -> None:
@@ -115,9 +116,9 @@ def _print_table(table: Table, console: Console) -> None:
 def _run_cost_text(record: RunResult) -> str:
     virtual = "virtual " * (record.simulated_seconds is not None)
     spent = counted(record.evaluations, "evaluation")
-    if not duration(record):  # by hand
+    if not record.duration:  # by hand
         return f"{spent}."
-    text = f"{spent} in {cost_text(duration(record))} {virtual}seconds"
+    text = f"{spent} in {cost_text(record.duration)} {virtual}seconds"
     if (record.workers or 1) > 1 and record.utilisation:
         text += f", on {record.workers:,} workers with {record.utilisation:.0%} utilisation"
     return f"{text}."

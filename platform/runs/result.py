@@ -136,6 +136,7 @@ class RunResult:
     refused: int = 0  # likewise, the points that `feasible` refused
     history: History | None = None  # of its searches while none has a best point
     why_infeasible: str = ""
+    rounding: list[str] = field(default_factory=list)  # in a view: what its trace could not tell
 
     def count(self, evaluations: Iterable[Evaluation]) -> None:
         """Count the calls and errors of these evaluations."""
@@ -207,6 +208,11 @@ class RunResult:
         self.best_f = units.sign * best.evaluation.value
         self.best_x = user_point_of(best, units)
         self.outputs = best.evaluation.outputs or {}
+
+    @property
+    def duration(self) -> float:
+        """Its seconds: virtual ones if it was simulated."""
+        return self.seconds if self.simulated_seconds is None else self.simulated_seconds
 
     @property
     def setbacks(self) -> dict[str, int]:

@@ -43,7 +43,7 @@ def counting(module, name):
 
 
 def test_each_cell_is_summarised_once_and_never_again(cli):
-    with mock.patch.object(record_file, "LARGE", 50_000), counting(results, "summarise") as made:
+    with mock.patch.object(record_file, "LARGE", 50_000), counting(results, "Summariser") as made:
         campaign(*SWEEP, "runs=15", "output=out")
         assert made.call_count == 8
         with counting(record_file, "from_line") as parsed:
@@ -107,7 +107,7 @@ def test_frames_and_files_hold_the_records_numbers(large):
     for traces in (large.traces, pd.read_csv("out/traces.csv", **read)):
         for key, rows in traces.groupby(["cell", "run"]):
             assert (
-                rows[["evaluations", "best_f", "step_size"]].to_dict("list")
+                rows[["evaluations", "best_f", "step_size"]].fillna(0).to_dict("list")
                 == (records[key]["trace"])
             )
         assert len(traces) == sum(len(each["trace"]["best_f"]) for each in records.values())

@@ -131,7 +131,10 @@ def test_a_variant_keeps_its_colour(hostile):
             {"heat_map", "dimension"},
         ),
         (["strategy.mu=1,2", "problem=b1"], {"effect_1"}),
-        (["parallel=async", "simulate=equal", "parallel.workers=1,4"], {"speedup", "utilisation"}),
+        (
+            ["parallel=async", "simulate=equal", "parallel.workers=1,4"],
+            {"speedup", "utilisation", "convergence_time"},
+        ),
     ],
 )
 def test_the_sweep_decides_the_figures(sweep, figures):

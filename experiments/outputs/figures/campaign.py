@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from mulambda.experiments.outputs.figures import progress, standing
+from mulambda.experiments.outputs.figures import distributions, progress, standing
 from mulambda.experiments.outputs.figures.description import MOST_PROBLEMS, Figure
 from mulambda.experiments.outputs.figures.effects import EffectFigures
 from mulambda.experiments.outputs.figures.inside import inside_figures
@@ -49,9 +49,13 @@ def _figures(analysis: Analysis, roster: Roster, within: Path | None) -> Iterato
     yield standing.critical_difference_diagram(comparison, ranking)
     yield standing.performance_profile(comparison, roster)
     yield progress.quartile_figure(results, rows, roster, BEST)
+    yield progress.time_figure(results, rows, roster)
     if any(results.summary(cell).has_step_sizes for cell in results.cells):
         yield progress.quartile_figure(results, rows, roster, STEP)
-    yield progress.runtime_distribution(results, comparison.problems, roster)
+    yield distributions.runtime_distribution(results, comparison.problems, roster)
+    if results.settings.measure == "aocc":
+        yield distributions.attainment_figure(results, comparison.problems, roster)
     yield from EffectFigures(results, analysis.summaries, comparison, roster).pictures()
-    yield from solution_figures(results, rows, within)
-    yield from inside_figures(results)
+    if not results.questions:  # a run that is cut short has no point
+        yield from solution_figures(results, rows, within)
+        yield from inside_figures(results)

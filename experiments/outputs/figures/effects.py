@@ -19,6 +19,7 @@ from mulambda.experiments.outputs.figures.description import (
     numbers,
 )
 from mulambda.experiments.outputs.figures.styles import MOST_STYLES, LineStyle, Roster
+from mulambda.experiments.outputs.tables.captions import measure_name
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import LIMITS, Labels, is_row_key, short_key
 from mulambda.experiments.results.comparison import Comparison
@@ -84,7 +85,7 @@ class EffectFigures:
 
     def _plotted_measure(self, cells: Sequence[Cell]) -> tuple[str, Callable[[Cell], float]]:
         """The label and the function of the y axis: the table's cost, else the best value."""
-        costs = {self._entries[cell.id][0].measure for cell in cells} - {"value"}
+        costs = {self._entries[cell.id][0].measure for cell in cells} - {"value", "mean"}
         if not costs:
             return "median best f", lambda cell: self._entries[cell.id][1].median_best
 
@@ -92,7 +93,7 @@ class EffectFigures:
             row, entry = self._entries[cell.id]
             return math.inf if row.measure == "value" else entry.value
 
-        return f"expected {costs.pop()}", cost
+        return measure_name(costs.pop()), cost
 
     def _effect_figure(self, key: str, name: str, title: str) -> Figure:
         label, measure = self._plotted_measure(self._cells_with_numbers(key))
@@ -182,7 +183,7 @@ class EffectFigures:
         shades: dict[str, float | None] = {}
         for name in {name for name, _ in grids}:  # a problem's panels share one scale
             alike = [cell for cell in cells if labels.problem[cell.id] == name]
-            sign = alike[0].sign if label.startswith("median") else 1
+            sign = alike[0].sign if label.startswith("median") else -1 if "AOCC" in label else 1
             found = _shades(sign * np.array(list(map(measure, alike))))
             shades |= {cell.id: shade for cell, shade in zip(alike, found, strict=True)}
         panels = []

@@ -1,4 +1,4 @@
-"""Figures of how runs progress: convergence, step sizes and runtime distributions."""
+"""Figures of how runs progress: convergence by evaluations and by time, and step sizes."""
 
 import itertools
 from dataclasses import replace
@@ -16,24 +16,21 @@ from mulambda.experiments.outputs.figures.description import (
 )
 from mulambda.experiments.outputs.figures.styles import Roster
 from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.problems import bbob
 from mulambda.experiments.results.comparison import ComparisonRow
 from mulambda.experiments.results.curves import (
     BEST,
     MOST_CURVE_RUNS,
     STEP,
+    curves_in_time,
     quartiles_of,
-    sample_traces,
 )
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.results.summary import minimised
-from mulambda.strategies.compiled import Indices, Matrix, Vector
-from mulambda.strategies.search.ledger import CHECKPOINTS
+from mulambda.strategies.compiled import Indices, Matrix
 
-_TARGETS = 51
-_MOST_POINTS = 180_000  # of all curves of a figure, which keeps a page small
+_TIMES = 80  # of a curve against time
+MOST_POINTS = 180_000  # of all curves of a figure, which keeps a page small
 _MOST_WITH_BANDS = 1000  # cells
-_MOST_RUNS_READ = 40_000
+MOST_RUNS_READ = 40_000
 _TEXTS = {
     BEST: (
         "convergence",
@@ -57,7 +54,7 @@ def quartile_figure(
     name, title, label, caption = _TEXTS[column]
     rows = rows[:MOST_PROBLEMS]
     cells = sum(len(row.entries) for row in rows)
-    most = max(6, _MOST_POINTS // cells)
+    most = max(6, MOST_POINTS // cells)
     has_all_bands = cells <= _MOST_WITH_BANDS
     panels = []
     is_thinned = False
@@ -70,7 +67,7 @@ def quartile_figure(
                 continue
             kept = _corners(curves[1:])
             is_thinned |= len(kept) > most
-            at, low, middle, high = curves[:, kept[_evenly(len(kept), most)]]
+            at, low, middle, high = curves[:, kept[evenly(len(kept), most)]]
             series = {"v": roster.variant_number[variant], "x": numbers(at, 12)}
             lines.append(series | {"y": numbers(middle, 7 if has_all_bands else 4)})
             if (is_best := entry.mark == "best" and len(bands) < 8) or has_all_bands:
@@ -79,9 +76,8 @@ def quartile_figure(
                 )
         if lines:
             layers = [Layer("band", bands), Layer("line", lines)]
-            values = [y for each in (*lines, *bands) for y in each["y"] if y is not None]
             x = Axis("evaluations", other="log", span=(1, max(line["x"][-1] for line in lines)))
-            y = Axis.of(label, values, 20 if min(values) > 0 else 400)
+            y = _value_axis(label, [*lines, *bands])
             panels.append(
                 Panel(
                     row.problem,
@@ -103,14 +99,24 @@ def quartile_figure(
     return Figure(name, title, caption, panels, shows_variants=True)
 
 
+def _value_axis(label: str, series: list[Row]) -> Axis:
+    values = [y for each in series for y in each["y"] if y is not None]
+    return Axis.of(label, values, 20 if min(values) > 0 else 400)
+
+
 def _curves(results: CampaignResults, cell: Cell, column: int) -> Matrix:
     """Rows of evaluations and of the three quartiles."""
     found = results.arrays(cell).curves
-    curves = quartiles_of(found, column)
-    curves[~(np.abs(curves) < 1e200)] = np.nan
+    return _drawable(np.vstack([found[0], quartiles_of(found, column)]), cell, column)
+
+
+def _drawable(curves: Matrix, cell: Cell, column: int = BEST) -> Matrix:
+    """Quartiles below a row of places, without what no axis can show."""
+    values = curves[1:]
+    values[~(np.abs(values) < 1e200)] = np.nan
     if column == STEP or cell.target > 0:  # an exact 0 has no place on a log scale
-        curves[curves == 0] = np.nan if column == STEP else cell.target
-    return np.vstack([found[0], curves])[:, found[0] > 0]
+        values[values == 0] = np.nan if column == STEP else cell.target
+    return curves[:, curves[0] > 0]
 
 
 def _corners(curves: Matrix) -> Indices:
@@ -119,7 +125,7 @@ def _corners(curves: Matrix) -> Indices:
     return np.flatnonzero(np.r_[True, changes] | np.r_[changes, True])
 
 
-def _evenly(count: int, most: int) -> Indices:
+def evenly(count: int, most: int) -> Indices:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
@@ -129,69 +135,44 @@ def _is_wide(lines: list[Row]) -> bool:
     return bool(max(ends) > 8 * min(ends))
 
 
-def runtime_distribution(
-    results: CampaignResults, rows: list[ComparisonRow], roster: Roster
-) -> Figure | None:
-    """The share of targets reached against evaluations, over the problems that have a target."""
-    rows, variants = shared_problems([row for row in rows if row.has_target], roster)
-    cells = [row.entries[variant].cell for row in rows for variant in variants]
-    longest = max((results.arrays(cell).runs["evaluations"].max() for cell in cells), default=0)
-    if not longest:
-        return None
-    at = np.append(CHECKPOINTS[longest > CHECKPOINTS], longest)
-    kept = _evenly(len(at), max(6, 2 * _MOST_POINTS // len(cells)))
-    runs = min(MOST_CURVE_RUNS, max(10, _MOST_RUNS_READ // len(cells)))
-    series = []
-    for row in rows:
-        targets = targets_of(results, row)
-        for variant in variants:
-            reached = _shares_reached(results, row.entries[variant].cell, at[kept], targets, runs)
-            owners = {"v": roster.variant_number[variant], "p": roster.problem_number[row.problem]}
-            series.append(owners | {"y": numbers(reached.round(4))})
-    layer = Layer("line", series, x=at[kept].tolist(), combine="mean")
-    x = Axis("evaluations", "log", "linear", span=(1, longest))
-    panel = Panel("", x, Axis("share of targets reached", ends=(0, 1.02)), [layer])
-    several = f"{len(rows)} problems, or those of them that are chosen"
-    where = f"on {several if len(rows) > 1 else rows[0].problem}"
-    caption = (
-        f"The share of all runs and {_TARGETS} targets per problem that were reached within a "
-        f"number of evaluations, {where}. Targets fall from the typical first value to the "
-        "problem's own."
-    )
-    if any(cell.problem in bbob.COCO_PROBLEMS for cell in cells):
-        caption += " On COCO's suites they are COCO's, of which bbob-constrained has 41."
-    caption += f" Each curve is thinned to {len(kept)} points." * (len(kept) < len(at))
-    if any(cell.runs > runs for cell in cells):
+def time_figure(results: CampaignResults, rows: list[ComparisonRow], roster: Roster) -> Figure:
+    """The median best value against time, for the runs with a parallel model or a simulation."""
+    timed = {
+        entry.cell.id: entry.cell
+        for row in rows[:MOST_PROBLEMS]
+        for entry in row.entries.values()
+        if results.summary(entry.cell).timed_runs
+    }
+    models = {cell.value(key) for cell in timed.values() for key in ("parallel", "simulate")}
+    runs = min(MOST_CURVE_RUNS, max(10, MOST_RUNS_READ // max(1, len(timed))))
+    points = max(6, min(_TIMES, MOST_POINTS // max(1, 4 * len(timed))))
+    panels = []
+    for row in rows if models - {"none"} else ():
+        lines: list[Row] = []
+        bands: list[Row] = []
+        clocks = set()
+        for variant, entry in (pair for pair in row.entries.items() if pair[1].cell.id in timed):
+            records = itertools.islice(results.of(entry.cell), runs)
+            at, low, middle, high = _drawable(
+                curves_in_time(records, entry.cell.sign, points), entry.cell
+            )
+            if np.isfinite(middle).any():
+                series = {"v": roster.variant_number[variant], "x": numbers(at, 5)}
+                lines.append(series | {"y": numbers(middle)})
+                edges = {"y": numbers(low, 4), "y2": numbers(high, 4)}
+                bands.append(series | edges | {"best": entry.mark == "best"})
+                clocks.add("real" if entry.cell.value("simulate") == "none" else "virtual")
+        if lines:
+            title = "seconds" if clocks == {"real"} else f"{' or '.join(sorted(clocks))} seconds"
+            x = Axis(title, other="log", span=(0, max(line["x"][-1] for line in lines)))
+            if _is_wide(lines):
+                x = replace(x, scale="log", other="linear")
+            y = _value_axis("best f", [*lines, *bands])
+            layers = [Layer("band", bands), Layer("line", lines)]
+            panels.append(Panel(row.problem, x, y, layers, roster.problem_number[row.problem]))
+    caption = "The best value so far against time: the median over runs, and their quartiles."
+    if len(timed) < sum(len(row.entries) for row in rows[:MOST_PROBLEMS]):
+        caption += " Runs without a parallel model keep no time, and are left out."
+    if any(cell.runs > runs for cell in timed.values()):
         caption += f" It is drawn from the first {runs:,} runs of each cell."
-    return Figure("ecdf", "Runtime distribution", caption, [panel], shows_variants=True)
-
-
-def shared_problems(
-    rows: list[ComparisonRow], roster: Roster
-) -> tuple[list[ComparisonRow], list[str]]:
-    """The rows that all of the leading variants have run, and all variants that have run those."""
-    rows = [row for row in rows if row.entries.keys() >= set(roster.variants[: roster.styled])]
-    return rows, [v for v in roster.variants if all(v in row.entries for row in rows)]
-
-
-def _shares_reached(
-    results: CampaignResults, cell: Cell, at: Vector, targets: Vector, runs: int
-) -> Vector:
-    """The share of a cell's runs and of these targets that each count of evaluations reached."""
-    traces = [record.trace for record in itertools.islice(results.of(cell), runs)]
-    best = minimised(cell, sample_traces(traces, at)[..., BEST])
-    missed: Vector = np.searchsorted(np.sort(targets), best).mean(axis=0)
-    return 1 - missed / len(targets)
-
-
-def targets_of(results: CampaignResults, row: ComparisonRow) -> Vector:
-    """A problem's minimised targets for the runtime distribution, log-spaced where signs allow."""
-    cell = next(iter(row.entries.values())).cell
-    if suite := bbob.COCO_PROBLEMS.get(cell.problem):
-        return suite.targets
-    runs = (results.arrays(entry.cell).runs[:MOST_CURVE_RUNS] for entry in row.entries.values())
-    firsts = np.concatenate([cell.sign * each["first_f"] for each in runs])
-    last = cell.sign * cell.target
-    finite = firsts[np.isfinite(firsts)]
-    first = max(last, float(np.median(finite))) if len(finite) else last
-    return (np.geomspace if first * last > 0 else np.linspace)(first, last, _TARGETS)
+    return Figure("convergence_time", "Convergence in time", caption, panels, shows_variants=True)

@@ -11,7 +11,7 @@ from mulambda.experiments.outputs.figures.description import (
     Row,
     numbers,
 )
-from mulambda.experiments.outputs.figures.progress import shared_problems
+from mulambda.experiments.outputs.figures.distributions import shared_problems
 from mulambda.experiments.outputs.figures.styles import COLOURS, MOST_DRAWN, LineStyle, Roster
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.ranking import Ranking, ratios_to_best
@@ -115,9 +115,9 @@ def critical_difference_diagram(comparison: Comparison, ranking: Ranking) -> Fig
 def performance_profile(comparison: Comparison, roster: Roster) -> Figure | None:
     """Dolan and Moré's profile, over the problems that have a target and that all variants ran."""
     rows, variants = shared_problems([row for row in comparison.problems if row.has_target], roster)
-    if sum(row.measure != "value" for row in rows) < 3 or len(variants) < 2:
+    if sum(row.is_cost for row in rows) < 3 or len(variants) < 2:
         return None
-    ratios = [ratios_to_best(row) if row.measure != "value" else {} for row in rows]
+    ratios = [ratios_to_best(row) if row.is_cost else {} for row in rows]
     end = 1.3 * max(2.0, *(r for row in ratios for r in row.values() if math.isfinite(r)))
     problems = [roster.problem_number[row.problem] for row in rows]
     series = []

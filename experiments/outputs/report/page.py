@@ -30,7 +30,6 @@ from mulambda.experiments.outputs.tables.overview import (
 from mulambda.experiments.outputs.tables.study_text import trade_off_table
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.activity import Activity
-from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.lines import write_atomically
 from mulambda.strategies.common.words import counted
 
@@ -90,7 +89,7 @@ def render_page(
 
 
 def write_page(path: Path, analysis: Analysis, figures: list[Figure], *, are_saved: bool) -> None:
-    nodes = NodeSection(Activity(CampaignFolder(path).activity_path))
+    nodes = NodeSection(Activity(analysis.data.folder.activity_path))
     shown = list(map(PageFigure.of, figures))
     sections = render_sections(
         analysis,
@@ -114,7 +113,7 @@ def render_sections(
     is_live: bool = False,
     are_saved: bool = False,
 ) -> str:
-    results = analysis.results
+    results = analysis.chosen
     sections = [StudySection(study, number) for number, study in enumerate(analysis.studies)]
     room = (_LISTED_BYTES_IF_LIVE if is_live else _LISTED_BYTES) // max(1, len(sections))
     by_name = {figure.name: figure for figure in figures}
@@ -193,10 +192,14 @@ def _full_tables(analysis: Analysis) -> Iterator[_ShownTable]:
     order = [place.variant for place in analysis.ranking.places]
     if len(order) > LEADING_VARIANTS:
         yield _laid_out("The whole ranking", ranking_table(analysis.comparison, analysis.ranking))
-    compared, *timing = analysis.tables
+    compared, *others = analysis.tables
     if len(compared.rows) > 1:
         yield _laid_out("Every result", compared.transposed("variant", order), is_dense=True)
-    yield from (_laid_out("Time", table) for table in timing)
+    for table in others:
+        if table.corner == "group":
+            yield _laid_out("Groups", table.transposed("variant", order))
+        else:
+            yield _laid_out("Time", table)
 
 
 def _laid_out(title: str, table: Table, *, is_dense: bool = False) -> _ShownTable:

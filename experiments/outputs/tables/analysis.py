@@ -4,49 +4,69 @@ import itertools
 from functools import cached_property
 
 from mulambda.experiments.config.schema import CampaignSettings
+from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.outputs.tables.change_table import change_finding
 from mulambda.experiments.outputs.tables.design_text import design_finding
 from mulambda.experiments.outputs.tables.finding import finding
 from mulambda.experiments.outputs.tables.layout import Table, tables_of
+from mulambda.experiments.outputs.tables.overview import group_table
 from mulambda.experiments.outputs.tables.study_text import study_finding, trade_off_finding
 from mulambda.experiments.results.changes import Change, find_changes
 from mulambda.experiments.results.comparison import Comparison, compare, find_baseline
 from mulambda.experiments.results.design import DesignResults, designs_of
+from mulambda.experiments.results.groups import compare_groups
 from mulambda.experiments.results.ranking import Ranking, rank_variants
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.setting_effects import SettingEffect, setting_effects
 from mulambda.experiments.results.study import ProblemStudy, studies_of
 from mulambda.experiments.results.summary import Summaries, with_speedups
 from mulambda.experiments.results.trade_off import TradeOff, trade_offs
+from mulambda.experiments.results.view import View
 
 MOST_STUDIES = 10
 MOST_DETAILED = 4  # problems that get figures, and whose variables are ranked
 
 
+def summaries_of(results: CampaignResults) -> Summaries:
+    cells = results.cells
+    return with_speedups(cells, {cell.id: results.summary(cell).row for cell in cells})
+
+
 class Analysis:
+    """A view of a campaign, with all that follows from it."""
+
     def __init__(self, results: CampaignResults, settings: CampaignSettings) -> None:
         self.settings = settings
-        self.data = results  # under the names that files of runs keep
-        self.results = results.with_renames(settings.figure.labels)
-        self._table = table = settings.table
-        if (
-            table.baseline is not None
-            and table.baseline not in self.results.labels.variant.values()
-        ):
-            names = {label: key for key, label in results.labels.variant.items()}
-            baseline = self.results.labels.variant[
-                names[find_baseline(table.baseline, list(names))]
-            ]
-            self._table = table.model_copy(update={"baseline": baseline})
+        self.data = results  # whole, and under the names that files of runs keep
+        named = results.with_renames(settings.figure.labels)
+        table = settings.table
+        choice = TableSettings(variants=table.variants, problems=table.problems)
+        self.chosen = View(named, choice)  # the view's cells, with their runs whole
+        shown = self.chosen.labels.variant
+        if table.baseline is not None and table.baseline not in shown.values():
+            names = {results.labels.variant[key]: label for key, label in shown.items()}
+            baseline = names[find_baseline(table.baseline, list(names))]
+            table = table.model_copy(update={"baseline": baseline})
+        self.results = View(named, table)
 
     @cached_property
     def summaries(self) -> Summaries:
-        cells = self.results.cells
-        return with_speedups(cells, {cell.id: self.results.summary(cell).row for cell in cells})
+        return summaries_of(self.results)
 
     @cached_property
     def comparison(self) -> Comparison:
-        return compare(self.results, self._table)
+        return compare(self.results)
+
+    @cached_property
+    def groups(self) -> dict[str, Comparison]:
+        return compare_groups(self.comparison)
+
+    @cached_property
+    def shows_points(self) -> bool:
+        """Whether it has the runs' own rows, and so can show the points at which they ended."""
+        table = self.settings.table
+        rows = [set(each.labels.problem.values()) for each in (self.chosen, self.results)]
+        return rows[0] == rows[1] and not table.has_targets and table.measure != "aocc"
 
     @cached_property
     def ranking(self) -> Ranking:
@@ -63,33 +83,38 @@ class Analysis:
     @cached_property
     def studies(self) -> list[ProblemStudy]:
         """Those of the first of the user's own problems."""
-        return list(itertools.islice(studies_of(self.results), MOST_STUDIES))
+        return list(
+            itertools.islice(studies_of(self.chosen), MOST_STUDIES if self.shows_points else 0)
+        )
 
     @cached_property
     def designs(self) -> list[DesignResults]:
-        return list(designs_of(self.results))
+        return list(designs_of(self.chosen)) if self.shows_points else []
 
     @property
     def open_design(self) -> DesignResults | None:
         """The design, if that is all that the campaign has open."""
-        cells = self.results.manifest.open_cells
+        cells = self.chosen.manifest.open_cells
         return next((each for each in self.designs[:1] if [each.cell] == cells), None)
 
     @cached_property
     def trade_offs(self) -> list[TradeOff]:
-        return trade_offs(self.results)
+        return trade_offs(self.chosen) if self.shows_points else []
 
     @property
     def is_design_study(self) -> bool:
         """Whether it asks for the best points of the user's problems, and compares no variants."""
         is_one = len(self.comparison.variants) == 1 or self.is_one_study
-        return is_one and all(cell.user_defined for cell in self.results.cells)
+        return (
+            is_one and self.shows_points and all(cell.user_defined for cell in self.results.cells)
+        )
 
     @property
     def is_one_study(self) -> bool:
         """Whether all of its cells have shared their results, so that none can be said to win."""
         studies = {cell.study for cell in self.results.cells}
-        return len(studies) == 1 and all(studies) and len(self.results.cells) > 1
+        is_shared = len(studies) == 1 and all(studies) and len(self.results.cells) > 1
+        return is_shared and self.shows_points
 
     @cached_property
     def changes(self) -> list[Change] | None:
@@ -99,8 +124,9 @@ class Analysis:
 
     @cached_property
     def tables(self) -> list[Table]:
-        """The comparison, then the parallel runs' timing if that was studied."""
-        return tables_of(self.comparison, self.results, self.summaries)
+        """The comparison, then any groups' ranks, and parallel runs' timing if that was studied."""
+        compared, *timing = tables_of(self.comparison, self.results, self.summaries)
+        return [compared, *([group_table(self.groups)] if self.groups else []), *timing]
 
     @property
     def finding(self) -> str:

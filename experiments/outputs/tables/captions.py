@@ -3,23 +3,34 @@
 import math
 from collections.abc import Iterator
 
-from mulambda.experiments.results.comparison import Comparison, ComparisonRow
+from mulambda.experiments.outputs.tables.view_text import (
+    area_sentence,
+    budget_caveats,
+    budget_words,
+    rounding_caveats,
+    target_words,
+)
+from mulambda.experiments.results.comparison import COSTS, Comparison, ComparisonRow
 from mulambda.experiments.results.statistics import LEVEL
 from mulambda.strategies.common.words import first_few
 
 _UNLIKE = 1.25  # a ratio of two variants' costs of a miss
+_MEASURE_NAMES = {"value": "median best value", "mean": "mean error", "aocc": "mean AOCC"}
+
+
+def measure_name(measure: str) -> str:
+    return _MEASURE_NAMES.get(measure, f"expected {measure}")
 
 
 def caption_of(comparison: Comparison) -> str:
+    settings = comparison.settings
     sentences = list(_measure_sentences(comparison))
-    by_value = (
-        e for row in comparison.rows if row.measure == "value" for e in row.entries.values()
-    )
+    by_value = (e for row in comparison.rows if not row.is_cost for e in row.entries.values())
     if any(not math.isfinite(entry.value) and not entry.broken for entry in by_value):
-        sentences.append("– stands where half of the runs or more found no feasible point.")
+        runs = "some run" if settings.style == "cec" else "half of the runs or more"
+        sentences.append(f"– stands where {runs} found no feasible point.")
     sentences += caveats(comparison)
-    if comparison.baseline:
-        sentences.append(f"× is the ratio to {comparison.baseline}.")
+    sentences += _reference_sentences(comparison)
     if 1 < comparison.ranked_problems < len(comparison.problems):
         sentences.append(
             f"Ranks cover the {comparison.ranked_problems} problems that all variants ran."
@@ -31,14 +42,15 @@ def caption_of(comparison: Comparison) -> str:
 
 def caveats(comparison: Comparison) -> Iterator[str]:
     """Sentences on what makes a comparison less fair or less sure than it looks."""
-    yield from _budget_caveats(comparison)
+    yield from budget_caveats(comparison)
+    yield from rounding_caveats(comparison)
     rows = [row for row in comparison.rows if len(row.entries) > 1]
     if few := [row.problem for row in rows if row.has_too_few_runs]:
         where = "" if len(few) == len(rows) else f" on {first_few(few)}"
         yield f"The runs are too few for any difference{where} to be significant."
     if alike := {v: None for row in rows for v, e in row.entries.items() if e.repeats_itself}:
         yield f"On some problem, all runs of {first_few(list(alike))} are the same."
-    spans = (row.cut_off_at for row in rows if not comparison.budget)
+    spans = (row.cut_off_at for row in rows if not comparison.settings.budget)
     if unequal := [(least, most) for least, most in spans if most > 2 * least]:
         least, most = unequal[0]
         yield f"The limit on generations gave unequal budgets: {least:,} to {most:,} evaluations."
@@ -55,50 +67,57 @@ def p_text(p: float) -> str:
 
 
 def _measure_sentences(comparison: Comparison) -> Iterator[str]:
-    measures = {row.measure for row in comparison.rows}
-    counts = ["successes/runs"] if any(row.has_target for row in comparison.rows) else []
-    if costs := measures - {"value"}:
+    settings = comparison.settings
+    rows = comparison.rows
+    measures = {row.measure for row in rows}
+    counts = ["successes/runs"] if any(row.has_target for row in rows) else []
+    within = budget_words(comparison)
+    target = target_words(settings)
+    if costs := measures & set(COSTS):
         name = costs.pop()
         notes = ["ERT", *counts] if name == "evaluations" else counts
-        yield f"Expected {name} to reach the target{_in_brackets(notes)}."
+        within = within if settings.budget else ""
+        yield f"Expected {name} to reach {target}{within}{_in_brackets(notes)}."
         if "value" in measures:
             yield "Where no run reached it, f is the median best value."
+        if any(row.is_cost and not e.successes for row in rows for e in row.entries.values()):
+            yield "Beside ∞, f is the median best value."
+    elif "aocc" in measures:
+        yield area_sentence(comparison, _in_brackets(counts))
+    elif "mean" in measures:
+        yield f"Mean ± standard deviation of the error f − f*{within}."
+        if unknown := [row.problem for row in rows if row.cell.optimum is None]:
+            yield f"On {first_few(unknown)}, f* is not known, and is taken as 0."
+        if counts:
+            yield f"A value beyond {target} counts as that."
     else:
-        budget = _budget_reached(comparison)
-        within = f" within {budget:,} evaluations" if budget else ""
         yield f"Median best value{within}{_in_brackets(counts)}."
+        if settings.has_targets:
+            yield f"A success is to reach {target}."
+
+
+def _reference_sentences(comparison: Comparison) -> Iterator[str]:
+    style = comparison.settings.style
+    if style == "cec":
+        if len(comparison.variants) > 1 and comparison.rows:
+            yield (
+                f"+, = and − say that a variant is better than, like or worse than "
+                f"{comparison.rows[0].reference}, by a rank-sum test at 5% without correction."
+            )
+        return
+    if comparison.baseline:
+        yield f"× is the ratio to {comparison.baseline}."
+    if style == "a12":
+        rival = comparison.baseline or "the row's best variant"
+        yield f"A is Vargha and Delaney's A12: the chance that a run beats one of {rival}."
 
 
 def _in_brackets(notes: list[str]) -> str:
     return f" ({'; '.join(notes)})" if notes else ""
 
 
-def _budget_reached(comparison: Comparison) -> int | None:
-    """The table's budget, unless all runs were cut off before it. Without one, that of all runs."""
-    ends = {end for row in comparison.rows for end in row.budgets if end}
-    if comparison.budget:
-        return min(comparison.budget, max(ends, default=comparison.budget))
-    cells = (entry.cell for row in comparison.rows for entry in row.entries.values())
-    budgets = {cell.value("stop.evaluations") for cell in cells}
-    return ends.pop() if len(ends) == 1 and budgets <= {*ends, None} else None
-
-
-def _budget_caveats(comparison: Comparison) -> Iterator[str]:
-    asked = comparison.settings.budget
-    if not asked or not (used := _budget_reached(comparison)):
-        return
-    if used != comparison.budget:
-        yield f"The runs were cut off after {used:,} evaluations, short of the {asked:,} asked for."
-    elif used != asked:
-        yield f"The budget of {asked:,} is rounded down to {used:,}, which the traces hold."
-    if short := [row for row in comparison.rows if 0 < row.budgets[0] < used]:
-        least = min(row.budgets[0] for row in short)
-        where = first_few([row.problem for row in short])
-        yield f"On {where}, some runs had a smaller budget, down to {least:,} evaluations."
-
-
 def _miss_caveats(comparison: Comparison, rows: list[ComparisonRow]) -> Iterator[str]:
-    rows = [row for row in rows if row.measure != "value"]
+    rows = [row for row in rows if row.is_cost]
     if comparison.settings.misses == "budget":
         yield from ["A miss costs its whole budget."] if rows else []
         return

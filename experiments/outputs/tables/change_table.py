@@ -2,6 +2,7 @@
 
 import math
 
+from mulambda.experiments.outputs.tables.captions import measure_name
 from mulambda.experiments.outputs.tables.layout import (
     Table,
     TableField,
@@ -19,8 +20,11 @@ def change_table(changes: list[Change], most: int | None = None) -> Table:
     found = [c for verdict in ("worse", "better") for c in changes if c.verdict == verdict]
     rows = [(f"{c.variant} on {c.row.problem}", _fields(c)) for c in found[:most]]
     part = f"The first {len(rows)} of {len(found):,} changes. " * (len(rows) < len(found))
+    shown = "Expected cost of reaching the target, or f, the median best value"
+    if changes and changes[0].row.measure in ("aocc", "mean"):
+        shown = f"The {measure_name(changes[0].row.measure)}"
     caption = (
-        f"{part}Expected cost of reaching the target, or f, the median best value. Rank-sum tests "
+        f"{part}{shown}. Rank-sum tests "
         f"at 5%, with Holm's correction over {counted(len(changes), 'pair')}."
     )
     return Table("variant", ["old", "new", "new/old", "p", "verdict"], rows, caption)
@@ -30,7 +34,9 @@ def _fields(change: Change) -> list[TableField]:
     entries = (change.old, change.new)
     old, new = values = [entry.value for entry in entries]
     texts = list(map(cost_text, values))
-    if change.row.measure == "value" or old == new == math.inf:
+    if change.row.measure in ("aocc", "mean"):
+        texts = value_texts(values)
+    elif change.row.measure == "value" or old == new == math.inf:
         old, new = values = [entry.median_best for entry in entries]
         texts = [f"f={text}" for text in value_texts(values)]
     counts = [(f"({e.successes}/{e.runs})",) * change.row.has_target for e in entries]

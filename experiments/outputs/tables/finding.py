@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from mulambda.experiments.outputs.tables.captions import measure_name
 from mulambda.experiments.outputs.tables.layout import row_texts
 from mulambda.experiments.results.comparison import Comparison, ComparisonRow
 from mulambda.experiments.results.statistics import LEVEL
@@ -53,7 +54,7 @@ def _finding_without_rivals(comparison: Comparison) -> str:
         verb = "has no target" if len(comparison.problems) == 1 else "have no targets"
         return f"{who} ran on {where}, which {verb}."
     (entry,) = rows[0].entries.values()
-    return f"{who} reached {'a median of ' * (entry.runs > 1)}{entry.value:.6g} on {where}."
+    return f"{who} reached {'a median of ' * (entry.runs > 1)}{entry.median_best:.6g} on {where}."
 
 
 def _finding_on_one_problem(row: ComparisonRow) -> str:
@@ -62,10 +63,10 @@ def _finding_on_one_problem(row: ComparisonRow) -> str:
     next_best = row.entries[second].value
     if row.standings[first] == row.standings[second]:
         level = [v for v, standing in row.standings.items() if standing == row.standings[first]]
-        unit = "a median best value of" if row.measure == "value" else f"expected {row.measure} of"
+        unit = f"{'' if row.is_cost else 'a '}{measure_name(row.measure)} of"
         return f"{first_few(level)} tie on {row.problem}, with {unit} {row_texts(row)[first]}."
-    if row.measure == "value":
-        margin = f"a median best value of {row_texts(row)[first]}"
+    if not row.is_cost:
+        margin = f"a {measure_name(row.measure)} of {row_texts(row)[first]}"
     elif next_best == math.inf:
         margin = "the only runs that reached the target"
     else:

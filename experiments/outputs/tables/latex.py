@@ -30,6 +30,8 @@ _SIGNS = {
     "∞": r"$\infty$",
     "×": r"$\times$",
     "–": "--",
+    "−": "$-$",
+    "±": r"$\pm$",
     "′": "$'$",
 }
 _GREEK = {  # TeX names them as Unicode does, but for one spelling

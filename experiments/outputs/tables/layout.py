@@ -1,6 +1,7 @@
 """Tables as plain text cells, so that every format shows the same numbers."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 
 from mulambda.experiments.config.keys import section_of
@@ -85,7 +86,10 @@ def _value_text(value: float, digits: int) -> str:
 def row_texts(row: ComparisonRow) -> dict[str, str]:
     """Each variant's number, as every table shows it."""
     values = [entry.value for entry in row.entries.values()]
-    texts = value_texts(values) if row.measure == "value" else list(map(cost_text, values))
+    if row.measure == "mean":
+        texts = [f"{value:.2e}" if math.isfinite(value) else "–" for value in values]
+    else:
+        texts = list(map(cost_text, values)) if row.is_cost else value_texts(values)
     return dict(zip(row.entries, texts, strict=True))
 
 
@@ -111,20 +115,29 @@ def tables_of(
 def _comparison_table(comparison: Comparison) -> Table:
     variants = comparison.variants
     rows = []
+    style = comparison.settings.style
     mixed = len({row.measure for row in comparison.rows}) > 1
     for row in comparison.rows:
         numbers = row_texts(row)
         prefix = "f=" if mixed and row.measure == "value" else ""
         fields = [
-            entry_field(prefix + numbers[v], row, v) if v in numbers else TableField("–")
+            entry_field(prefix + numbers[v], row, v, style) if v in numbers else TableField("–")
             for v in variants
         ]
         rows.append((row.problem, fields))
     footer = None
-    if comparison.ranked_problems > 1:
+    if style == "cec":
+        footer = ("+/=/−", [_verdict_counts(comparison, variant) for variant in variants])
+    elif comparison.ranked_problems > 1:
         ranks = (comparison.mean_ranks.get(variant, math.nan) for variant in variants)
         footer = ("mean rank", list(map(rank_field, ranks)))
     return Table("problem", variants, rows, caption_of(comparison), footer)
+
+
+def _verdict_counts(comparison: Comparison, variant: str) -> TableField:
+    entries = (row.entries[variant] for row in comparison.problems if variant in row.entries)
+    counts = Counter(entry.verdict for entry in entries if entry.verdict)
+    return TableField("/".join(str(counts[sign]) for sign in "+=−") if counts else "–")
 
 
 def rank_field(rank: float, mark: str = "") -> TableField:
@@ -133,12 +146,22 @@ def rank_field(rank: float, mark: str = "") -> TableField:
     return TableField(f"{rank:.2f}", mark=mark if mark in SHOWN_MARKS else "", order=rank)
 
 
-def entry_field(number: str, row: ComparisonRow, variant: str) -> TableField:
+def entry_field(number: str, row: ComparisonRow, variant: str, style: str = "plain") -> TableField:
     entry = row.entries[variant]
     order = row.standings.get(variant, math.inf)
     if entry.broken:
         return TableField("failed")
+    if style == "cec":
+        spread = [f"± {entry.deviation:.2e}"] if math.isfinite(entry.deviation) else []
+        failures = [f"{entry.failed} failed"] if entry.failed else []
+        mark = "best" if entry.mark == "best" else ""
+        return TableField(
+            number, tuple(filter(None, [*spread, entry.verdict, *failures])), mark, order
+        )
     notes = [f"({entry.successes}/{entry.runs})"] if row.has_target else []
+    if row.is_cost and not entry.successes and math.isfinite(entry.median_best):
+        notes.append(f"f={value_texts([entry.median_best, entry.cell.target])[0]}")
+    notes += [f"A={entry.a12:.2f}"] if style == "a12" and math.isfinite(entry.a12) else []
     notes += [f"×{ratio_text(entry.ratio)}"] if math.isfinite(entry.ratio) else []
     notes += [f"{entry.failed} failed"] if entry.failed else []
     return TableField(number, tuple(notes), entry.mark if entry.mark in SHOWN_MARKS else "", order)

@@ -1,6 +1,8 @@
-"""The tables that sum a large sweep up: the ranking, and the settings' effects."""
+"""The tables that sum a large sweep up: the ranking, and the groups, and the settings' effects."""
 
-from mulambda.experiments.outputs.tables.captions import caveats, p_text
+from dataclasses import replace
+
+from mulambda.experiments.outputs.tables.captions import caveats, measure_name, p_text
 from mulambda.experiments.outputs.tables.layout import (
     Table,
     TableField,
@@ -9,7 +11,7 @@ from mulambda.experiments.outputs.tables.layout import (
     row_texts,
 )
 from mulambda.experiments.results.comparison import Comparison
-from mulambda.experiments.results.ranking import Ranking
+from mulambda.experiments.results.ranking import RankedVariant, Ranking, rank_variants
 from mulambda.experiments.results.setting_effects import SettingEffect
 from mulambda.experiments.results.statistics import LEVEL
 from mulambda.strategies.common.words import counted
@@ -29,7 +31,7 @@ def ranking_table(comparison: Comparison, ranking: Ranking, most: int | None = N
         texts = row_texts(row)
         fields = {v: entry_field(texts[v], row, v) for v in texts}
         rows = [(place.variant, [fields.get(place.variant, TableField("–"))]) for place in shown]
-        column = "median best value" if row.measure == "value" else f"expected {row.measure}"
+        column = measure_name(row.measure)
         caption = f"{part}On {row.problem}{' (successes/runs)' * row.has_target}."
         caption = " ".join([caption, *caveats(comparison)])
         return Table("variant", [column], rows, caption, tied=Table.tied + share)
@@ -66,6 +68,28 @@ def _ranking_caption(comparison: Comparison, ranking: Ranking, targets: bool) ->
         sentences += [f"Friedman's test gives p = {p_text(p)}, "]
         sentences[-1] += f"and {gap}." if p < LEVEL else "so the order could be luck."
     return " ".join([*sentences, *caveats(comparison)])
+
+
+def group_table(groups: dict[str, Comparison]) -> Table:
+    """The variants' mean ranks within each group of problems."""
+    rows = []
+    for name, comparison in groups.items():
+        places = {place.variant: place for place in rank_variants(comparison).places}
+        fields = [
+            replace(rank_field(place.mean_rank, place.mark), notes=_solved(place, comparison))
+            for place in map(places.__getitem__, comparison.variants)
+        ]
+        rows.append((name, fields))
+    has_counts = any(field.notes for _, fields in rows for field in fields)
+    counts = " (problems on which any run reached the target/problems)" if has_counts else ""
+    caption = f"Mean rank on each group's problems that all variants ran{counts}."
+    variants = next(iter(groups.values())).variants
+    return Table("group", variants, rows, caption, tied="not significantly behind")
+
+
+def _solved(place: RankedVariant, comparison: Comparison) -> tuple[str, ...]:
+    rows = [row for row in comparison.problems if row.has_target and place.variant in row.entries]
+    return (f"({place.solved}/{len(rows)})",) if rows else ()
 
 
 def effects_table(effects: list[SettingEffect]) -> Table:

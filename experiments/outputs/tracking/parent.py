@@ -58,8 +58,9 @@ def parent_metrics(results: CampaignResults) -> Iterator[tuple[str, float]]:
         yield f"mean_rank/{place.variant}", place.mean_rank
         if any(row.has_target for row in rows):
             yield f"successes/{place.variant}", place.successes
+    sources = {cell.id: cell for cell in results.cells}
     for row in rows:
-        cells = [entry.cell for entry in row.entries.values()]
+        cells = [sources[entry.cell.source] for entry in row.entries.values()]
         if cells[0].user_defined or not row.has_target:
             values = (cell.sign * results.summary(cell).best_f for cell in cells)
             best = cells[0].sign * min(filter(math.isfinite, values), default=math.nan)
