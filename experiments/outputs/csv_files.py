@@ -31,7 +31,7 @@ from mulambda.experiments.results.groups import grouped_rows
 from mulambda.experiments.results.ranking import RankedVariant, Ranking, rank_variants
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import ALWAYS, IF_PARALLEL, Summaries
-from mulambda.experiments.results.view import View
+from mulambda.experiments.results.view import ViewResults
 
 NAMES = ["variant", "problem", "dimension"]
 LABELS = ["variant", "problem", "cell"]
@@ -42,7 +42,7 @@ def summary(results: CampaignResults, summaries: Summaries) -> CsvTable:
     swept = results.manifest.swept
     keys = [*ALWAYS, *(IF_PARALLEL if any("workers" in s for s in summaries.values()) else ())]
     keys += ["aocc"] if any("aocc" in summary for summary in summaries.values()) else []
-    ends = _ENDS if isinstance(results, View) else {}
+    ends = _ENDS if isinstance(results, ViewResults) else {}
     rows = (
         [
             *name_columns(results, cell),
@@ -133,7 +133,7 @@ def groups(compared: dict[str, Comparison]) -> CsvTable:
     return ["group", "problems", *names, "friedman_p"], rows
 
 
-def runtime_distribution(results: View, compared: Comparison) -> CsvTable:
+def runtime_distribution(results: ViewResults, compared: Comparison) -> CsvTable:
     """The mean share over each group's problems, for the variants that have run all of those."""
     rows = []
     with_targets = (row for row in compared.problems if row.has_target)
@@ -147,7 +147,7 @@ def runtime_distribution(results: View, compared: Comparison) -> CsvTable:
     return ["group", "variant", "evaluations_per_variable", "share"], rows
 
 
-def attainments(results: View, compared: Comparison) -> CsvTable:
+def attainments(results: ViewResults, compared: Comparison) -> CsvTable:
     """The attainment function of each cell that has a target."""
     rows = []
     for row in (row for row in compared.rows if row.has_target):

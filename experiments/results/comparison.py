@@ -16,7 +16,7 @@ from mulambda.experiments.results import statistics
 from mulambda.experiments.results.boxes import box_fault
 from mulambda.experiments.results.questions import Question
 from mulambda.experiments.results.summary import RunArray, minimised
-from mulambda.experiments.results.view import View
+from mulambda.experiments.results.view import ViewResults
 from mulambda.strategies.common.errors import unknown_name_error
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopReason
@@ -127,7 +127,7 @@ def find_baseline(name: str, variants: Sequence[str]) -> str:
     return name if name in variants else matches.pop()
 
 
-def compare(results: View) -> Comparison:
+def compare(results: ViewResults) -> Comparison:
     settings = results.settings
     labels = results.labels
     variants = list(dict.fromkeys(labels.variant[cell.id] for cell in results.cells))
@@ -158,7 +158,7 @@ def with_ranks(comparison: Comparison) -> Comparison:
 
 
 def _compare_on_problem(
-    results: View, problem: str, cells: dict[str, Cell], baseline: str | None
+    results: ViewResults, problem: str, cells: dict[str, Cell], baseline: str | None
 ) -> ComparisonRow:
     """Compare the variants on one problem, by the cost of reaching the target or by value."""
     settings = results.settings

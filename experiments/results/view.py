@@ -16,7 +16,7 @@ from mulambda.experiments.results.summary import CellArrays, CellSummary, Summar
 from mulambda.platform.runs.result import RunResult
 
 
-class View(CampaignResults):
+class ViewResults(CampaignResults):
     """Results from which tables and figures are made. Nothing that reads them need know of cuts.
 
     Each target and budget makes a cell of its own, as a sweep over `stop.*` would have.

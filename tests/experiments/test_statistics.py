@@ -26,7 +26,7 @@ from mulambda.experiments.results.comparison import (
 )
 from mulambda.experiments.results.ranking import ratios_to_best
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.results.view import View
+from mulambda.experiments.results.view import ViewResults
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.record import RecordLine
 from mulambda.platform.runs.result import RunResult
@@ -59,7 +59,7 @@ def summary_of(*runs):
 
 
 def row_of(**variants):
-    (row,) = compare(View(made_up({"p": variants}), TableSettings())).rows
+    (row,) = compare(ViewResults(made_up({"p": variants}), TableSettings())).rows
     return row
 
 
@@ -242,7 +242,7 @@ def test_ties_single_runs_and_rows_without_a_hit():
 def test_mean_ranks_and_friedmans_test():
     rows = {f"p{i}": {"a": [1], "b": [2], "c": [3]} for i in range(3)}
     rows |= {"p3": {"a": [2], "b": [1], "c": [(1, 1.0)]}, "partial": {"a": [9], "b": [1]}}
-    comparison = compare(View(made_up(rows), TableSettings(baseline="b")))
+    comparison = compare(ViewResults(made_up(rows), TableSettings(baseline="b")))
     assert comparison.mean_ranks == {"a": 1.25, "b": 1.75, "c": 3}
     # χ² = 12/(4·3·4)·(5² + 7² + 12²) − 3·4·4 = 6.5, with two degrees of freedom.
     assert comparison.friedman_p == pytest.approx(math.exp(-6.5 / 2))
@@ -252,7 +252,7 @@ def test_mean_ranks_and_friedmans_test():
 
 def test_the_finding_claims_no_more_than_the_test():
     def said(**variants):
-        return finding(compare(View(made_up({"p": variants}), TableSettings())))
+        return finding(compare(ViewResults(made_up({"p": variants}), TableSettings())))
 
     assert (
         said(a=[1, 2, 3, 4], b=[7, 9, 11, 13])
@@ -333,12 +333,12 @@ def test_a_settings_effect_leaves_out_partners_that_not_every_value_had():
 
 def test_a_finding_claims_no_margin_that_is_not_there():
     def said(**variants):
-        return finding(compare(View(made_up({"p": variants}), TableSettings())))
+        return finding(compare(ViewResults(made_up({"p": variants}), TableSettings())))
 
     assert said(a=[7], b=[7]) == "a, b tie on p, with expected evaluations of 7."
     assert "with under 1% fewer evaluations" in said(a=[1000], b=[1001])
     tied = made_up({"p": {"a": [7], "b": [7]}, "q": {"a": [1], "b": [7]}})
     assert "a is best on 2 of 2 problems (1 in a tie)" in finding(
-        compare(View(tied, TableSettings()))
+        compare(ViewResults(tied, TableSettings()))
     )
     assert said(a=[7]) == "a reached the target in 1 of 1 run on p."

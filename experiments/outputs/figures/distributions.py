@@ -22,14 +22,16 @@ from mulambda.experiments.results.attainment import (
 from mulambda.experiments.results.comparison import ComparisonRow
 from mulambda.experiments.results.curves import MOST_CURVE_RUNS
 from mulambda.experiments.results.groups import grouped_rows
-from mulambda.experiments.results.view import View
+from mulambda.experiments.results.view import ViewResults
 from mulambda.strategies.compiled import Matrix, Vector
 
 _SHARES = np.linspace(0.1, 0.9, 5)  # at which the attainment function gets darker
 _GAPS = 81  # on its axis
 
 
-def runtime_distribution(results: View, rows: list[ComparisonRow], roster: Roster) -> Figure | None:
+def runtime_distribution(
+    results: ViewResults, rows: list[ComparisonRow], roster: Roster
+) -> Figure | None:
     """The share of targets reached against evaluations per variable, for each group."""
     groups = _shared_groups(results, [row for row in rows if row.has_target], roster)
     cells = [
@@ -71,7 +73,7 @@ def runtime_distribution(results: View, rows: list[ComparisonRow], roster: Roste
     return Figure("ecdf", "Runtime distribution", caption, panels, shows_variants=True)
 
 
-def attainment_figure(results: View, rows: list[ComparisonRow], roster: Roster) -> Figure:
+def attainment_figure(results: ViewResults, rows: list[ComparisonRow], roster: Roster) -> Figure:
     """The attainment function of each leading variant on each group, on the AOCC's scale."""
     scales = {row.problem: row.question.scale for row in rows if row.question}
     groups = _shared_groups(results, rows, roster)
@@ -121,7 +123,7 @@ def shared_problems(
 
 
 def _shared_groups(
-    results: View, rows: list[ComparisonRow], roster: Roster
+    results: ViewResults, rows: list[ComparisonRow], roster: Roster
 ) -> dict[str, tuple[list[ComparisonRow], list[str]]]:
     groups = grouped_rows(rows, results.settings.by)
     shared = {name: shared_problems(group, roster) for name, group in groups.items()}

@@ -21,7 +21,7 @@ from mulambda.experiments.results.setting_effects import SettingEffect, setting_
 from mulambda.experiments.results.study import ProblemStudy, studies_of
 from mulambda.experiments.results.summary import Summaries, with_speedups
 from mulambda.experiments.results.trade_off import TradeOff, trade_offs
-from mulambda.experiments.results.view import View
+from mulambda.experiments.results.view import ViewResults
 
 MOST_STUDIES = 10
 MOST_DETAILED = 4  # problems that get figures, and whose variables are ranked
@@ -41,13 +41,13 @@ class Analysis:
         named = results.with_renames(settings.figure.labels)
         table = settings.table
         choice = TableSettings(variants=table.variants, problems=table.problems)
-        self.chosen = View(named, choice)  # the view's cells, with their runs whole
+        self.chosen = ViewResults(named, choice)  # the view's cells, with their runs whole
         shown = self.chosen.labels.variant
         if table.baseline is not None and table.baseline not in shown.values():
             names = {results.labels.variant[key]: label for key, label in shown.items()}
             baseline = names[find_baseline(table.baseline, list(names))]
             table = table.model_copy(update={"baseline": baseline})
-        self.results = View(named, table)
+        self.results = ViewResults(named, table)
 
     @cached_property
     def summaries(self) -> Summaries:

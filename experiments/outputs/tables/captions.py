@@ -78,10 +78,8 @@ def _measure_sentences(comparison: Comparison) -> Iterator[str]:
         notes = ["ERT", *counts] if name == "evaluations" else counts
         within = within if settings.budget else ""
         yield f"Expected {name} to reach {target}{within}{_in_brackets(notes)}."
-        if "value" in measures:
+        if any(not entry.successes for row in rows for entry in row.entries.values()):
             yield "Where no run reached it, f is the median best value."
-        if any(row.is_cost and not e.successes for row in rows for e in row.entries.values()):
-            yield "Beside ∞, f is the median best value."
     elif "aocc" in measures:
         yield area_sentence(comparison, _in_brackets(counts))
     elif "mean" in measures:
