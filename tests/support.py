@@ -1,6 +1,7 @@
 """What several test modules need."""
 
 import contextlib
+import json
 import os
 import shutil
 import socket
@@ -88,6 +89,22 @@ def finish(*arguments, code=0, **options):
     out, err = process.communicate()
     assert process.returncode == code, out + err
     return out, err
+
+
+def ask_cocopp(folder, question):
+    """The value of an expression in `data`, which is a folder as cocopp has read it."""
+    script = f"""
+        import json, socket, sys
+        def offline(*args, **kwargs):
+            raise OSError("cocopp looks for its archives when it is imported")
+        socket.getaddrinfo = socket.socket.connect = offline
+        import cocopp
+        data = cocopp.pproc.DataSetList({str(folder)!r})
+        print(json.dumps(eval({question!r})))
+    """
+    environment = os.environ | {"HOME": str(Path.cwd())}
+    out, _ = finish("timeout", "100", sys.executable, write("read.py", script), env=environment)
+    return json.loads(out.splitlines()[-1])
 
 
 def wait_for(condition, seconds=150):

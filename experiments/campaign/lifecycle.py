@@ -268,7 +268,7 @@ def warn_of_changed_experiment(manifest: Manifest) -> None:
 
 
 def save_merged(
-    merger: Merger, settings: CampaignSettings, *, keeps_view: bool = True
+    merger: Merger, settings: CampaignSettings, *, keeps_view: bool = True, is_kept: bool = True
 ) -> CampaignResults:
     """Save merged campaigns as a new folder, whose own view may be that of the settings."""
     manifest = merger.manifest
@@ -276,6 +276,10 @@ def save_merged(
     own = CampaignSettings.of(manifest.settings).table
     saved = settings if keeps_view else dataclasses.replace(settings, table=own)
     manifest.settings = saved.effective()
-    merger.write(folder := CampaignFolder.create(settings.output, manifest.name))
+    if is_kept:
+        folder = CampaignFolder.create(settings.output, manifest.name)
+    else:
+        folder = CampaignFolder.temporary()
+    merger.write(folder)
     write_manifest_and_config(folder, manifest)
     return CampaignResults(manifest, folder, caching=True)

@@ -123,7 +123,7 @@ def check_view(manifest: Manifest, settings: CampaignSettings) -> None:
     if table.baseline is not None and table.baseline not in renames.values():
         find_baseline(table.baseline, [labels.variant[cell.id] for cell in cells])
     for cell in cells if table.cuts_runs else ():
-        questions_of(cell, table, longest=0)
+        questions_of(cell, table)
 
 
 def write_manifest_and_config(folder: CampaignFolder, manifest: Manifest) -> None:

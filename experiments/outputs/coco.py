@@ -56,7 +56,6 @@ def _write_cell(folder: Path, cell: Cell, records: Iterable[RunResult]) -> None:
     suite = COCO_PROBLEMS[cell.problem].suite
     stem = f"data_f{function}/bbobexp_{cell.id}_f{function}_DIM{cell.dimension}"
     (folder / stem).parent.mkdir(parents=True, exist_ok=True)
-    instance = cell.value("problem.instance")
     runs = []
     is_constrained = issubclass(COCO_PROBLEMS[cell.problem], ConstrainedProblem)
     with (folder / f"{stem}.dat").open("w") as data:
@@ -64,9 +63,9 @@ def _write_cell(folder: Path, cell: Cell, records: Iterable[RunResult]) -> None:
             data.write(_RUN_HEADER)
             rows = _rows_of(record)
             for count, value in rows:
-                of_constraints = count if is_constrained else 0
+                of_constraints = count if is_constrained and not cell.is_imported else 0
                 data.write(f"{count:.0f} {of_constraints:.0f}{f' {value:+.16e}' * 3}\n")
-            runs.append(f"{instance or record.run + 1}:{record.evaluations}|{rows[-1][1]:.1e}")
+            runs.append(f"{cell.instance_of(record.run)}:{record.evaluations}|{rows[-1][1]:.1e}")
     shutil.copyfile(folder / f"{stem}.dat", folder / f"{stem}.tdat")
     (folder / f"bbobexp_{cell.id}_f{function}.info").write_text(
         f"suite = '{suite}', funcId = {function}, DIM = {cell.dimension}, Precision = 1.000e-08, "

@@ -20,6 +20,7 @@ from mulambda.experiments.outputs.csv_files import (
 )
 from mulambda.experiments.outputs.csv_writer import Column, CsvWriter, Repeated
 from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.results.cutting import UNKNOWN_GENERATIONS
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.compiled import Vector
@@ -215,6 +216,8 @@ def _of_cells(
 
 def _of_records(records: list[RunResult], key: str) -> Column:
     values = list(map(operator.attrgetter(_ATTRIBUTES.get(key, key)), records))
+    if key == "generations" and UNKNOWN_GENERATIONS in values:
+        return [None if count == UNKNOWN_GENERATIONS else count for count in values]
     return np.array(values, _NUMBERS[key]) if key in _NUMBERS else values
 
 

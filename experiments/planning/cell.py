@@ -11,6 +11,7 @@ from mulambda.platform.folder.lines import to_json
 
 CALLABLE = "callable"  # the problem of a tracked `minimize`, which no file holds
 BY_HAND = "by_hand"
+IMPORTED = "imported"  # the key of the logs that a cell of another tool's runs was read from
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Cell:
     closed: bool = False  # its study has moved on, so its runs are not finished or repeated
     code: str = ""  # a checksum of the user's code, if that is no longer the campaign's first
     optimum: float | None = None  # its problem's optimal value, where that is known
+    instances: list[int] = field(default_factory=list)  # of each run, if it is imported
 
     @classmethod
     def of(cls, settings: Flat, runs: int, name: str = "") -> "Cell":
@@ -68,7 +70,19 @@ class Cell:
     @property
     def user_defined(self) -> bool:
         """Whether the problem is a user's function or program."""
-        return self.problem in ("python", "command", CALLABLE) or self.is_by_hand
+        is_own = self.problem in ("python", "command", CALLABLE) or self.is_by_hand
+        return is_own and not self.is_imported
+
+    @property
+    def is_imported(self) -> bool:
+        """Whether another tool has made its runs."""
+        return IMPORTED in self.settings
+
+    def instance_of(self, run: int) -> int:
+        """The instance of its function that a run meets, as COCO and IOH count them."""
+        if self.is_imported:
+            return self.instances[run]
+        return int(self.value("problem.instance") or run + 1)
 
     @property
     def is_by_hand(self) -> bool:
@@ -82,7 +96,7 @@ class Cell:
     @property
     def slow(self) -> bool:
         """Whether its runs keep journals."""
-        is_real = self.settings.get("simulate", "none") == "none"
+        is_real = self.settings.get("simulate", "none") == "none" and not self.is_imported
         return is_real and (self.user_defined or bool(self.settings.get("problem.delay")))
 
     @property

@@ -128,7 +128,9 @@ def problem_name(cell: Cell) -> str:
         return PurePath(next(iter(templates))).name
     if command := cell.value("problem.command"):
         return PurePath(next((word for word in command if "{folder}" in word), command[0])).name
-    return PurePath(cell.value("problem.file")).stem if cell.problem == "tsp" else cell.problem
+    if cell.problem == "tsp" and (file := cell.value("problem.file")):
+        return PurePath(file).stem
+    return cell.problem
 
 
 def _group_cells(cells: Iterable[Cell], key: Callable[[Cell], Any]) -> list[list[Cell]]:

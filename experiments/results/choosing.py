@@ -14,8 +14,6 @@ def choose_cells(
     cells: Sequence[Cell], labels: Labels, table: TableSettings, renames: Mapping[str, str]
 ) -> list[Cell]:
     """The cells of the chosen variants and problems. A renamed variant has both of its names."""
-    if not (table.variants or table.problems):
-        return list(cells)
     variants = _choose("variant", table.variants, labels.variant.values(), renames)
     problems = _choose("problem", table.problems, labels.problem.values(), {})
     chosen = [
@@ -25,6 +23,12 @@ def choose_cells(
     ]
     if not chosen:
         raise InputError("No cell is left by this choice of variants and problems.")
+    if table.measure in ("seconds", "generations") or any(b.unit == "s" for b in table.budgets):
+        for cell in (cell for cell in chosen if cell.is_imported):
+            raise InputError(
+                f"The logs of {cell.name} count evaluations, and neither seconds nor generations: "
+                "leave that variant out, or ask for evaluations."
+            )
     return chosen
 
 

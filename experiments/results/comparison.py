@@ -14,6 +14,7 @@ from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results import statistics
 from mulambda.experiments.results.boxes import box_fault
+from mulambda.experiments.results.joining import unlike_conditions
 from mulambda.experiments.results.questions import Question
 from mulambda.experiments.results.summary import RunArray, minimised
 from mulambda.experiments.results.view import ViewResults
@@ -68,6 +69,7 @@ class ComparisonRow:
     reference: str = ""  # the baseline; else the best variant, or in CEC's table the first
     question: Question | None = None  # that of its first cell, where the view cuts runs
     rounding: Counter[str] = field(default_factory=Counter)  # the runs with each kind
+    unlike: list[str] = field(default_factory=list)  # see `unlike_conditions`
 
     @property
     def is_cost(self) -> bool:
@@ -169,6 +171,7 @@ def _compare_on_problem(
     row = ComparisonRow(problem, measure, has_target, {})
     all_runs = {variant: results.arrays(cell).runs for variant, cell in cells.items()}
     dearest = max(runs[_spent_in(measure)].max() for runs in all_runs.values())
+    row.unlike += unlike_conditions([(cells[variant], runs) for variant, runs in all_runs.items()])
     ranked_by = []
     cut = []
     budgets = []

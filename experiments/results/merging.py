@@ -15,6 +15,8 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import is_row_key
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.results.changes import NEW, OLD
+from mulambda.experiments.results.imported import open_results
+from mulambda.experiments.results.joining import Joiner, end_at_target
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.record import RecordLine
@@ -26,21 +28,26 @@ _BATCH = 200
 
 
 class Merger:
-    """Several campaigns as one, with a warning for each way in which they differ.
+    """Several campaigns or logs as one, with a warning for each way in which they differ.
 
     With `apart` there are two, an old and a new one, whose equal cells stay separate.
     """
 
     def __init__(self, paths: Sequence[Path], command: str, *, apart: bool = False) -> None:
-        self._paths, parts = paths, [CampaignResults.read(CampaignFolder(path)) for path in paths]
+        self._paths = paths
+        self._parts = parts = list(map(open_results, paths))
         self._sources = defaultdict(list)  # by merged cell: each part's number, and its own cell
-        self._parts, cells = parts, dict[str, Cell]()
+        self._joiner = Joiner(parts, keeps_names=apart)
+        cells = dict[str, Cell]()
         for number, part in enumerate(parts):
             for own in part.cells:
-                cell = _tagged(own, (OLD, NEW)[number]) if apart else dataclasses.replace(own)
-                cell = cells.setdefault(cell.id, cell)
-                cell.runs = max(cell.runs, own.runs)
-                self._sources[cell.id].append((number, own))
+                for cell in self._joiner.copies_of(own):
+                    cell = _tagged(cell, (OLD, NEW)[number]) if apart else cell
+                    kept = cells.setdefault(cell.id, cell)
+                    if kept.runs < own.runs:
+                        kept.runs = own.runs
+                        kept.instances = own.instances
+                    self._sources[cell.id].append((number, own))
         name = "compared" if apart else "merged"
         self.manifest = _merged_manifest(name, list(cells.values()), parts, command)
 
@@ -58,36 +65,43 @@ class Merger:
                         if chosen.get(run, number) == number:
                             folder.journal_path(cell.id, run).parent.mkdir(exist_ok=True)
                             shutil.copyfile(path, folder.journal_path(cell.id, run))
-        for number, part in enumerate(self._parts[1:], 1):
-            for text in _campaign_differences(self._parts[0], part, disagreements[number]):
-                _LOG.warning("%s and %s differ in %s.", self._paths[0], self._paths[number], text)
+        ours = [number for number, part in enumerate(self._parts) if not part.folder.is_temporary]
+        for number in ours[1:]:
+            parts = self._parts[ours[0]], self._parts[number]
+            names = self._paths[ours[0]], self._paths[number]
+            for text in _campaign_differences(*parts, disagreements[number]):
+                _LOG.warning("%s and %s differ in %s.", *names, text)
+        self._joiner.warn()
 
     def _records_of(
         self, cell: Cell, disagreements: Counter[int], chosen: dict[int, int]
     ) -> Iterator[RunResult]:
         """Each run's last record, unless that would trade a success for a failure."""
         sources = self._sources[cell.id]
+        end = end_at_target(cell)
         streams = (zip(itertools.repeat(k), self._parts[k].of(own)) for k, own in sources)
         by_run = heapq.merge(*streams, key=lambda pair: pair[1].run)
         for _, pairs in itertools.groupby(by_run, lambda pair: pair[1].run):
             twins = dict(pairs)
-            if 0 in twins:
-                disagreements.update(k for k, twin in twins.items() if _disagree(twins[0], twin))
+            first = twins[min(twins)]
+            disagreements.update(k for k, twin in twins.items() if _disagree(first, twin))
             number, record = min(reversed(twins.items()), key=lambda pair: pair[1].failed)
             if cell.slow:
                 chosen[record.run] = number
                 record.details.setdefault("campaign", self._parts[number].folder.path.name)
             record.cell = cell.id
-            yield record
+            yield end(record) if cell.is_imported else record
 
 
 def _merged_manifest(
     name: str, cells: list[Cell], parts: list[CampaignResults], command: str
 ) -> Manifest:
+    ours = [part for part in parts if not part.folder.is_temporary]
+    first = (ours or parts)[0].manifest
     manifests = [part.manifest for part in parts]
     given = list(dict.fromkeys(key for manifest in manifests for key in manifest.given))
     swept = [key for manifest in manifests for key in manifest.swept]
-    swept += [key for key in given if _varies_between(key, parts)]
+    swept += [key for key in given if _varies_between(key, ours)]
     commands = [*dict.fromkeys(c for manifest in manifests for c in manifest.commands), command]
     return Manifest(
         name,
@@ -95,9 +109,9 @@ def _merged_manifest(
         given,
         list(dict.fromkeys(swept)),
         commands,
-        manifests[0].recipe,
-        manifests[0].settings,
-        versions=manifests[0].versions,
+        first.recipe,
+        first.settings,
+        versions=first.versions,
         changed_files=sorted({name for each in manifests for name in each.changed_files}),
     )
 

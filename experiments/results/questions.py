@@ -35,8 +35,14 @@ class Question:
     scale: AreaScale | None = None
 
 
-def questions_of(source: Cell, table: TableSettings, longest: float) -> list[Question]:
-    """One question for each target and budget. `longest` is the longest run beside the cell's."""
+def questions_of(
+    source: Cell, table: TableSettings, longest: float = 0, *, has_checkpoints: bool = True
+) -> list[Question]:
+    """One question for each target and budget.
+
+    `longest` is the longest run on the cell's problem. A budget is rounded down to a checkpoint
+    if some run there `has_checkpoints`, as ours have.
+    """
     targets = list(_targets_of(source, table)) or [math.nan]
     budgets: list[Budget | None] = [*table.budgets] or [None]
     questions = []
@@ -48,7 +54,7 @@ def questions_of(source: Cell, table: TableSettings, longest: float) -> list[Que
             cut = dataclasses.replace(cut, seconds=budget.amount, needs_time=True)
         elif budget:
             asked = budget.evaluations(source.dimension)
-            count = asked if longest <= asked else last_checkpoint(asked)
+            count = last_checkpoint(asked) if has_checkpoints and asked < longest else asked
             cut = dataclasses.replace(cut, evaluations=count)
         cell = _stopped_at(source, cut)
         scale = None
@@ -81,17 +87,19 @@ def _with_target(cut: Cut, cell: Cell, target: float) -> Cut:
     if math.isnan(target):
         return cut
     if cell.sign * target < cell.sign * cell.target:
+        remedy = "" if cell.is_imported else f", or resume with stop.target={target:.9g}"
         raise InputError(
             f"The runs on {problem_name(cell)} stop at their target of {cell.target:.9g}, so they "
             f"cannot tell when they would reach {target:.9g}. Choose an easier target or other "
-            f"problems, or resume with stop.target={target:.9g}."
+            f"problems{remedy}."
         )
     is_serial = cell.value("parallel") not in ("islands", "nested")
+    is_coco = cell.problem in COCO_PROBLEMS and not cell.is_imported
     return dataclasses.replace(
         cut,
         target=target,
         is_level=target in _levels_of(cell),
-        was_always_traced=cell.problem in COCO_PROBLEMS and target in TARGETS and is_serial,
+        was_always_traced=is_coco and target in TARGETS and is_serial,
     )
 
 

@@ -55,10 +55,12 @@ class ViewResults(CampaignResults):
             for cell in cells:
                 key = problem_name(cell), cell.dimension
                 longest[key] = max(longest[key], self._source.summary(cell).longest)
+        ours = {(problem_name(cell), cell.dimension) for cell in cells if not cell.is_imported}
         alike = defaultdict(list)
         for cell in cells:
-            most = longest[problem_name(cell), cell.dimension]
-            for question in questions_of(cell, self.settings, most):
+            key = problem_name(cell), cell.dimension
+            asked = questions_of(cell, self.settings, longest[key], has_checkpoints=key in ours)
+            for question in asked:
                 identity = question.cell.identity_without(), cell.name, cell.campaign, cell.code
                 alike[identity].append(question)
         return [max(each, key=self._extent) for each in alike.values()]

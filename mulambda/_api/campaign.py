@@ -14,11 +14,12 @@ import numpy as np
 from mulambda._api.printing import study_lines
 from mulambda._api.progress import progress_display
 from mulambda._api.view import View, to_data_frame
-from mulambda.experiments.campaign.lifecycle import begin_campaign
+from mulambda.experiments.campaign.lifecycle import begin_campaign, save_merged
 from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.config.compose import compose
 from mulambda.experiments.config.mapping import overrides_of
 from mulambda.experiments.config.overrides import Override
+from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.outputs import csv_files
 from mulambda.experiments.outputs.evaluations import EvaluationTable
@@ -26,6 +27,8 @@ from mulambda.experiments.outputs.named_view import ViewOutputs
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.run_tables import RUN_TABLES
 from mulambda.experiments.planning.plan import make_plan
+from mulambda.experiments.results.imported import may_be_logs
+from mulambda.experiments.results.merging import Merger
 from mulambda.experiments.results.study import studies_of
 from mulambda.strategies.common.settings import parse_settings
 from mulambda.strategies.common.values import plain
@@ -117,6 +120,8 @@ class Campaign(View):
         return f"Campaign({str(self.path)!r})"
 
     def _repr_markdown_(self) -> str:
+        if self._outputs.data.folder.is_temporary:
+            return super()._repr_markdown_()
         return f"{super()._repr_markdown_()}\n\nSee `{self.path / 'report.html'}`."
 
     def _leading_table(self) -> str:
@@ -159,9 +164,27 @@ def run(
         )
 
 
-def load(path: str | os.PathLike[str]) -> Campaign:
-    """Open a campaign folder, finished or not. Nothing in it is changed.
+def load(
+    path: str | os.PathLike[str],
+    *others: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+) -> Campaign:
+    """Open a campaign folder, finished or not, or logs of COCO or IOH. Nothing in it is changed.
+
+    >>> mulambda.load("mine", "exdata/theirs").view(target=1e-2).table
 
     Each table is read when you first ask for it, and holds the runs that had ended by now.
+
+    others: further folders or archives, which are merged as by `mulambda report`.
+    output: a new folder for what was merged or imported. Without one, that is temporary.
     """
-    return Campaign(Outputs.read(Path(path)))
+    paths = [Path(each) for each in (path, *others)]
+    if not (others or output or may_be_logs(paths[0])):
+        return Campaign(Outputs.read(paths[0]))
+    merger = Merger(paths, f"mulambda.load({', '.join(repr(str(each)) for each in paths)})")
+    settings = CampaignSettings.of(merger.manifest.settings | {"output": output})
+    outputs = Outputs(save_merged(merger, settings, is_kept=bool(output)), settings)
+    outputs.warn_of_unlike_runs()
+    if output:
+        outputs.write()
+    return Campaign(outputs)

@@ -10,6 +10,7 @@ from mulambda.experiments.outputs.named_view import ViewOutputs, view_path
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tables import markdown
 from mulambda.experiments.outputs.tables.overview import LEADING_VARIANTS, ranking_table
+from mulambda.strategies.common.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,6 +67,8 @@ class View:
     def save(self, name: str) -> Path:
         """Write its tables, figures and report to views/NAME in the campaign's folder."""
         results = self._outputs.data
+        if results.folder.is_temporary:
+            raise InputError("These results have no folder to save in: give `load` an output.")
         path = view_path(results.folder.path, name)
         ViewOutputs(results, self._outputs.settings, path).write()
         return path

@@ -30,6 +30,7 @@ from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.planning.disk import disk_notes
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import make_plan
+from mulambda.experiments.results.imported import may_be_logs, refuse_imported
 from mulambda.experiments.results.merging import Merger
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.tuning.stages import STATE, Tuning
@@ -58,6 +59,7 @@ def resume_command(arguments: Namespace) -> int:
         if overrides:
             raise InputError("A tuning is resumed as it was begun, with no overrides.")
         return _tune_and_show(Tuning.read(path), path)
+    refuse_imported(path)
     if is_by_hand(path):
         if arguments.retry_failed:
             raise InputError("In a study by hand, measure a failed trial again, and tell that.")
@@ -119,7 +121,8 @@ def report_command(arguments: Namespace) -> int:
         view_path(paths[0], name)  # a wrong name must not cost a merge
         given = given or saved_question(paths[0], name)
     given = {"output": None, "figures": True} | given
-    if len(paths) > 1 or given["output"]:
+    is_merged = len(paths) > 1 or given["output"] or may_be_logs(paths[0])
+    if is_merged:
         merger = Merger(paths, arguments.typed, apart=arguments.compare)
         settings = CampaignSettings.of(merger.manifest.settings | given)
         results = lifecycle.save_merged(merger, settings, keeps_view=name is None)
@@ -133,6 +136,8 @@ def report_command(arguments: Namespace) -> int:
         if name is None
         else ViewOutputs(results, settings, view_path(home, name))
     )
+    if is_merged:
+        outputs.warn_of_unlike_runs()
     terminal.show_results(outputs)
     if not os.access(home, os.W_OK):
         raise InputError(f"Cannot write to {home}: add --output DIR for the report's files.")
@@ -289,7 +294,7 @@ def _with_resume_hint(path: Path) -> Iterator[None]:
 
 def _paths_and_overrides(arguments: Namespace, *, single: bool) -> tuple[list[Path], list[str]]:
     overrides = [
-        w for w in arguments.words if ("=" in w or w.startswith("~")) and not Path(w).is_dir()
+        w for w in arguments.words if ("=" in w or w.startswith("~")) and not Path(w).exists()
     ]
     paths = [Path(word) for word in arguments.words if word not in overrides]
     if not paths or (single and len(paths) > 1):

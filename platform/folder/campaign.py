@@ -5,7 +5,10 @@ import itertools
 import json
 import os
 import re
+import shutil
+import tempfile
 import time
+import weakref
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, Self
@@ -35,6 +38,7 @@ class CampaignFolder:
         self.records_path = self.path / "records.jsonl"
         self.activity_path = self.path / "activity.jsonl"
         self.log_path = self.path / "workers.log"
+        self.is_temporary = False
         self._lock_path = self.path / ".lock"
         self._identity: os.stat_result | None = None
 
@@ -52,6 +56,14 @@ class CampaignFolder:
             raise InputError(
                 f"Cannot create {place}: {error.strerror}. Choose another output=…"
             ) from None
+
+    @classmethod
+    def temporary(cls) -> Self:
+        """An empty folder that lasts as long as the object."""
+        folder = cls(Path(tempfile.mkdtemp(prefix="mulambda-campaign-")))
+        folder.is_temporary = True
+        weakref.finalize(folder, shutil.rmtree, folder.path, ignore_errors=True)
+        return folder
 
     def refuse_if_used(self) -> None:
         if (self.path / MANIFEST).exists():

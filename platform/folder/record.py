@@ -21,7 +21,7 @@ _KEYS = (
 )
 _IF_ANY = (
     *("outputs", "details", "generation_trace", "penalised_trace", "why_infeasible", "known"),
-    "traced",
+    *("traced", "rounding"),
 )
 _TRACE_COLUMNS = ("evaluations", "best_f", "step_size")
 _NO_STEP = 0  # on disk, where "nan" would be long and slow
@@ -106,7 +106,7 @@ def from_line(line: dict[str, Any]) -> RunResult:
         first_errors=line["first_errors"],
         warning=line.get("doubt", ""),
         migrations=line["migrations"],
-        seconds=line["seconds"],
+        seconds=float(line["seconds"]),
         simulated_seconds=line["simulated_seconds"],
         workers=line["workers"],
         utilisation=line["utilisation"],
@@ -117,6 +117,7 @@ def from_line(line: dict[str, Any]) -> RunResult:
         penalised_trace=line.get("penalised_trace", []),
         why_infeasible=line.get("why_infeasible", ""),
         traced=line.get("traced", ""),
+        rounding=line.get("rounding", []),
     )
     steps = record.trace[:, 2]
     steps[steps == _NO_STEP] = np.nan

@@ -21,6 +21,8 @@ from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.generation_trace import Columns
 from mulambda.strategies.search.history import History, Observation
 
+# The hits that a trace holds besides its checkpoints: of the levels, or of all values.
+Traced = Literal["", "levels", "all"]
 _KEPT_ERRORS = 3
 _NEED_NO_WARNING = (StopReason.RUNNING, StopReason.TARGET, StopReason.ERROR)
 
@@ -115,8 +117,7 @@ class RunResult:
     outputs: OutputValues = field(default_factory=dict)  # at best_x, if they have names
     trace: Matrix = field(default_factory=lambda: np.zeros((0, 3)))  # see `SearchState.trace`
     trace_seconds: Vector | None = None  # on workers: when the run learnt each row's result
-    # The hits that the trace holds besides its checkpoints: of the levels, or of all values.
-    traced: Literal["", "levels", "all"] = ""
+    traced: Traced = ""
     generation_trace: Columns = field(default_factory=dict)  # with `trace=full`
     penalised_trace: list[list[float]] = field(default_factory=list)  # see `PenalisedTrace`
     calls: int = 0
@@ -136,7 +137,7 @@ class RunResult:
     refused: int = 0  # likewise, the points that `feasible` refused
     history: History | None = None  # of its searches while none has a best point
     why_infeasible: str = ""
-    rounding: list[str] = field(default_factory=list)  # in a view: what its trace could not tell
+    rounding: list[str] = field(default_factory=list)  # if it was cut: what its trace cannot tell
 
     def count(self, evaluations: Iterable[Evaluation]) -> None:
         """Count the calls and errors of these evaluations."""

@@ -1,15 +1,20 @@
-import json
 import math
-import os
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import optimize
 
 from mulambda.experiments.problems.catalogue import BENCHMARKS
-from tests.support import DATA, campaign, cell_spec_of, finish, hits, plan_of, results_of, write
+from tests.support import (
+    DATA,
+    ask_cocopp,
+    campaign,
+    cell_spec_of,
+    hits,
+    plan_of,
+    results_of,
+    write,
+)
 
 
 def function(*cell, run=0):
@@ -148,18 +153,7 @@ def test_a_fuzzy_colour_is_a_flat_topped_pyramid():
 
 
 def erts_of_cocopp(folder, targets):
-    script = f"""
-        import json, socket, sys
-        def offline(*args, **kwargs):
-            raise OSError("cocopp looks for its archives when it is imported")
-        socket.getaddrinfo = socket.socket.connect = offline
-        import cocopp
-        data = cocopp.pproc.DataSetList({str(folder)!r})
-        print(json.dumps({{d.funcId: [float(e) for e in d.detERT({targets})] for d in data}}))
-    """
-    environment = os.environ | {"HOME": str(Path.cwd())}
-    out, _ = finish("timeout", "100", sys.executable, write("read.py", script), env=environment)
-    return json.loads(out.splitlines()[-1])
+    return ask_cocopp(folder, f"{{d.funcId: list(map(float, d.detERT({targets}))) for d in data}}")
 
 
 def test_cocopp_reads_a_constrained_run_as_it_does_from_cocos_own_logger():

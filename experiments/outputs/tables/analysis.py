@@ -1,6 +1,7 @@
 """What a campaign's records show, worked out once for the terminal, the files and the report."""
 
 import itertools
+import logging
 from functools import cached_property
 
 from mulambda.experiments.config.schema import CampaignSettings
@@ -11,6 +12,7 @@ from mulambda.experiments.outputs.tables.finding import finding
 from mulambda.experiments.outputs.tables.layout import Table, tables_of
 from mulambda.experiments.outputs.tables.overview import group_table
 from mulambda.experiments.outputs.tables.study_text import study_finding, trade_off_finding
+from mulambda.experiments.outputs.tables.view_text import import_caveats
 from mulambda.experiments.results.changes import Change, find_changes
 from mulambda.experiments.results.comparison import Comparison, compare, find_baseline
 from mulambda.experiments.results.design import DesignResults, designs_of
@@ -23,6 +25,7 @@ from mulambda.experiments.results.summary import Summaries, with_speedups
 from mulambda.experiments.results.trade_off import TradeOff, trade_offs
 from mulambda.experiments.results.view import ViewResults
 
+_LOG = logging.getLogger("mulambda")
 MOST_STUDIES = 10
 MOST_DETAILED = 4  # problems that get figures, and whose variables are ranked
 
@@ -56,6 +59,12 @@ class Analysis:
     @cached_property
     def comparison(self) -> Comparison:
         return compare(self.results)
+
+    def warn_of_unlike_runs(self) -> None:
+        """Log what the caption says of imported runs."""
+        if any(cell.is_imported for cell in self.results.cells):
+            for sentence in import_caveats(self.comparison):
+                _LOG.warning(sentence)
 
     @cached_property
     def groups(self) -> dict[str, Comparison]:

@@ -7,6 +7,7 @@ from mulambda.experiments.outputs.tables.view_text import (
     area_sentence,
     budget_caveats,
     budget_words,
+    import_caveats,
     rounding_caveats,
     target_words,
 )
@@ -44,6 +45,7 @@ def caveats(comparison: Comparison) -> Iterator[str]:
     """Sentences on what makes a comparison less fair or less sure than it looks."""
     yield from budget_caveats(comparison)
     yield from rounding_caveats(comparison)
+    yield from import_caveats(comparison)
     rows = [row for row in comparison.rows if len(row.entries) > 1]
     if few := [row.problem for row in rows if row.has_too_few_runs]:
         where = "" if len(few) == len(rows) else f" on {first_few(few)}"

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.results.comparison import Comparison, ComparisonRow
 from mulambda.experiments.results.cutting import EARLY_VALUE, LATE_HIT, STEADY_PACE, UNCONFIRMED
+from mulambda.experiments.results.joining import BUDGETS, COUNTING, INSTANCES
 from mulambda.strategies.common.words import counted, first_few
 
 _MOST_BUDGETS = 3  # that get sentences of their own
@@ -23,6 +24,14 @@ _ROUNDING = {
     ),
     STEADY_PACE: (
         "Times are estimated at a steady pace for {runs} on {where}, whose traces hold no time."
+    ),
+}
+_UNLIKE = {
+    INSTANCES: "On {where}, the variants ran on different instances.",
+    BUDGETS: "On {where}, the variants had different budgets; --budget gives them the same.",
+    COUNTING: (
+        "On {where}, COCO's logs count the calls of objective and constraints apart, and add "
+        "violations to the gap; our runs count each point once, and feasible ones alone can hit."
     ),
 }
 
@@ -101,6 +110,13 @@ def rounding_caveats(comparison: Comparison) -> Iterator[str]:
     for kind, count in counts.items():
         where = first_few([row.problem for row in comparison.rows if row.rounding[kind]])
         yield _ROUNDING[kind].format(runs=counted(count, "run"), where=where)
+
+
+def import_caveats(comparison: Comparison) -> Iterator[str]:
+    """Where imported runs were made under other conditions than those beside them."""
+    for kind, sentence in _UNLIKE.items():
+        if where := [row.problem for row in comparison.rows if kind in row.unlike]:
+            yield sentence.format(where=first_few(where))
 
 
 def _by_budget(comparison: Comparison) -> dict[tuple[int, int], list[ComparisonRow]]:

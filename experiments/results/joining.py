@@ -1,0 +1,121 @@
+"""Imported cells beside our own: in which rows they stand, and how their runs differ from ours."""
+
+import dataclasses
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from mulambda.experiments.config.keys import Flat
+from mulambda.experiments.planning.cell import IMPORTED, Cell
+from mulambda.experiments.planning.labels import is_row_key, problem_name
+from mulambda.experiments.problems.bbob import COCO_PROBLEMS
+from mulambda.experiments.results.cutting import Cut
+from mulambda.experiments.results.results import CampaignResults
+from mulambda.experiments.results.summary import RunArray
+from mulambda.strategies.common.words import first_few
+from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.search.levels import levels_above
+
+_LOG = logging.getLogger("mulambda")
+_OVERSHOOT = 1.05  # a run may end its generation after its budget
+INSTANCES = "instances"
+BUDGETS = "budgets"
+COUNTING = "counting"
+
+
+class Joiner:
+    """Places imported cells in the rows of our own cells with the same function and dimension."""
+
+    def __init__(self, parts: Sequence[CampaignResults], *, keeps_names: bool) -> None:
+        self._keeps_names = keeps_names
+        self._rows: dict[tuple[str, int, float], dict[str, Cell]] = {}
+        self._sources = defaultdict[str, set[str]](set)  # by a variant's name; ours are ""
+        for labels, cell in ((part.labels, cell) for part in parts for cell in part.cells):
+            name = cell.name or labels.variant[cell.id]
+            self._sources[name].add(cell.settings.get(IMPORTED, ""))
+            if not cell.is_imported:
+                rows = self._rows.setdefault(_function_of(cell), {})
+                rows.setdefault(repr(_row_settings(cell)), cell)
+        self._unmatched = defaultdict[str, dict[str, None]](dict)  # by source
+        self._last_targets: dict[str, float] = {}  # of the sources that one of ours goes beyond
+
+    def copies_of(self, cell: Cell) -> Iterator[Cell]:
+        """A copy of a cell for each row that it stands in."""
+        if not cell.is_imported:
+            yield dataclasses.replace(cell)
+            return
+        source = cell.settings[IMPORTED]
+        cell = dataclasses.replace(cell, name=self._distinct_name(cell))
+        if (rows := self._rows.get(_function_of(cell))) is None:
+            self._unmatched[source][f"{problem_name(cell)} n={cell.dimension}"] = None
+            yield cell
+            return
+        own = {key: value for key, value in cell.settings.items() if not is_row_key(key)}
+        for row in rows.values():
+            settings = own | _row_settings(row)
+            if not (math.isnan(cell.target) or cell.sign * row.target >= cell.sign * cell.target):
+                settings["stop.target"] = self._last_targets[source] = cell.target
+            key = Cell.of(settings, 0).id
+            yield dataclasses.replace(cell, id=key, settings=settings, optimum=row.optimum)
+
+    def warn(self) -> None:
+        """Say which imported cells stand in rows without ours."""
+        for source, problems in self._unmatched.items() if self._rows else ():
+            _LOG.warning(
+                "Only %s has runs on %s. --problems chooses the rows to show.",
+                source,
+                first_few(list(problems)),
+            )
+        for source, target in self._last_targets.items():
+            _LOG.warning(
+                "The runs in %s count only down to %g, so they get rows of their own. "
+                "--target %g puts them beside yours.",
+                *(source, target, target),
+            )
+
+    def _distinct_name(self, cell: Cell) -> str:
+        """A cell's name, with that of its source if another source has the name too."""
+        sources = self._sources[cell.name]
+        if self._keeps_names or len(sources) == 1:
+            return cell.name
+        path = Path(cell.settings[IMPORTED])
+        is_clear = sum(Path(source).name == path.name for source in sources) == 1
+        return f"{cell.name} ({path.name if is_clear else path})"
+
+
+def end_at_target(cell: Cell) -> Cut:
+    """Where an imported cell's runs end: at its target, as one of our own would."""
+    return Cut(cell.sign, cell.target, is_level=cell.target in levels_above(cell.optimum))
+
+
+def unlike_conditions(row: Sequence[tuple[Cell, RunArray]]) -> Iterator[str]:
+    """The ways in which a row's runs were not made alike, if some of them are imported."""
+    cells = [cell for cell, _ in row]
+    if len(row) < 2 or not any(cell.is_imported for cell in cells):
+        return
+    with_instances = (cell for cell in cells if cell.is_imported or cell.problem in COCO_PROBLEMS)
+    if len({frozenset(map(cell.instance_of, range(cell.runs))) for cell in with_instances}) > 1:
+        yield INSTANCES
+    least, most = zip(*(_budget_range(cell, runs) for cell, runs in row), strict=True)
+    if max(least) > _OVERSHOOT * min(most):
+        yield BUDGETS
+    if "bbob_constrained" in cells[0].problem and not all(cell.is_imported for cell in cells):
+        yield COUNTING
+
+
+def _budget_range(cell: Cell, runs: RunArray) -> tuple[float, float]:
+    """The least and the most that a cell's budget can have been. A log does not state it."""
+    if not cell.is_imported and (budget := cell.value("stop.evaluations")):
+        return budget, budget
+    longest = float(runs["evaluations"].max())
+    return longest, math.inf if (runs["stop_reason"] == StopReason.TARGET).all() else longest
+
+
+def _function_of(cell: Cell) -> tuple[str, int, float]:
+    return problem_name(cell), cell.dimension, cell.sign
+
+
+def _row_settings(cell: Cell) -> Flat:
+    return {key: value for key, value in cell.settings.items() if is_row_key(key)}
