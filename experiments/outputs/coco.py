@@ -29,11 +29,15 @@ def write_coco_data(folder: Path, results: CampaignResults) -> None:
     if variants:
         shutil.rmtree(folder, ignore_errors=True)
     for number, ((suite, variant), cells) in enumerate(variants.items(), 1):
-        name = f"{number}_{re.sub(r'[^A-Za-z0-9]+', '_', variant).strip('_')[:40]}"
+        name = f"{number}_{file_name(variant)}"
         for cell in cells:
             if results.summary(cell).evaluations:
                 records = (record for record in results.of(cell) if record.evaluations)
                 _write_cell(folder / suite / name, cell, records)
+
+
+def file_name(label: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]+", "_", label).strip("_")[:40]
 
 
 def _algorithm_name(labels: Labels, cell: Cell) -> str:

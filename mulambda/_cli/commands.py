@@ -25,18 +25,20 @@ from mulambda.experiments.config.overrides import parse_override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.schema import CampaignSettings, check_keys
 from mulambda.experiments.outputs.csv_writer import CsvWriter
+from mulambda.experiments.outputs.exporting import export
 from mulambda.experiments.outputs.named_view import ViewOutputs, saved_question, view_path
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.planning.disk import disk_notes
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import make_plan
-from mulambda.experiments.results.imported import may_be_logs, refuse_imported
+from mulambda.experiments.results.imported import may_be_logs, open_results, refuse_imported
 from mulambda.experiments.results.merging import Merger
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.tuning.stages import STATE, Tuning
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder, FolderIsGone
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import MAX_POPULATION
+from mulambda.strategies.common.words import counted
 from mulambda.strategies.contract.stop import StopReason
 
 
@@ -156,6 +158,18 @@ def _report_settings(arguments: Namespace, overrides: list[str]) -> Flat:
             f"figure.labels={given['figure.labels']}", list
         ).values[:1]
     return given | ({"output": arguments.output} if arguments.output else {})
+
+
+def export_command(arguments: Namespace) -> int:
+    (path,), overrides = _paths_and_overrides(arguments, single=True)
+    if overrides:
+        raise InputError(f"mulambda export takes no settings, such as {overrides[0]}.")
+    results = open_results(path)
+    export(results, arguments.format, arguments.output)
+    print_line(f"{arguments.output} holds {counted(results.count(*results.cells), 'run')}.")
+    if results.missing:
+        print_line(f"The campaign still lacks {counted(results.missing, 'run')}.", sys.stderr)
+    return DONE
 
 
 def sync_command(arguments: Namespace) -> int:

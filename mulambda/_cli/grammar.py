@@ -106,7 +106,8 @@ def parser() -> argparse.ArgumentParser:
         "DIR",
         "Nothing is run again. For example:\n"
         "  mulambda report DIR --target 1e-2,1e-6 --view coarse\n"
-        "  mulambda report DIR --budget 100n --variants 'cma*' --by dimension",
+        "  mulambda report DIR --budget 100n --variants 'cma*' --by dimension\n"
+        "  mulambda report DIR exdata/theirs    # with logs of COCO or IOH, also packed",
     )
     report.add_argument("--view", metavar="NAME", help="write to DIR/views/NAME alone")
     for key, (metavar, text) in VIEW_FLAGS.items():
@@ -115,6 +116,9 @@ def parser() -> argparse.ArgumentParser:
         "--compare", action="store_true", help="say where the second campaign beats the first"
     )
     report.add_argument("--output", metavar="DIR", help="write a new campaign folder there")
+    export = command("export", "write a campaign's runs in another tool's format", "DIR")
+    export.add_argument("--format", choices=("ioh", "coco"), required=True)
+    export.add_argument("--output", metavar="DIR", type=Path, required=True, help="a new folder")
     watch = command("watch", "follow a campaign in the browser, or list those in a folder", "DIR")
     watch.add_argument("--port", type=int, help="on loopback (default: 8700, or the next free one)")
     command("sync", "send a campaign to MLflow", "DIR [tracking.uri=…]")
