@@ -23,6 +23,7 @@ from mulambda.experiments.campaign.manifests import (
 )
 from mulambda.experiments.campaign.retrying import reopen_failed_runs, withdraw_failed_calls
 from mulambda.experiments.campaign.runner import CampaignRunner
+from mulambda.experiments.campaign.sources import keep_sources
 from mulambda.experiments.config.keys import section_of
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
@@ -122,6 +123,7 @@ def new_campaign(plan: Plan, command: str) -> Iterator[OpenCampaign]:
     folder = CampaignFolder.create(plan.settings.output, manifest.name)
     with folder.locked():
         folder.refuse_if_used()  # two commands may have named one output at once
+        keep_sources(folder, manifest, plan)
         write_manifest_and_config(folder, manifest)
         yield OpenCampaign(folder, plan, CampaignResults(manifest, folder, caching=True))
 
@@ -195,17 +197,21 @@ def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) 
             with _naming_a_moved_project(manifest, folder):
                 plan.cell_specs[cell.id] = validator.validate_saved(cell)
     changed = list(manifest.changed_files)
+    copies = len(manifest.sources)
     note_checksums(manifest, plan)
     note_versions(manifest, plan)
-    if not any(map(results.count_unfinished, manifest.cells)):
+    if command:
+        check_view(manifest, plan.settings)
+    if any(map(results.count_unfinished, manifest.cells)):
+        keep_sources(folder, manifest, plan)
+    else:
         manifest.changed_files = changed  # no run will see the new code
-    elif not command and manifest.changed_files != changed:
-        manifest.write(folder)
     if command:
         if (shown := without_passwords(command)) != manifest.commands[-1]:
             manifest.commands.append(shown)
-        check_view(manifest, plan.settings)
         write_manifest_and_config(folder, manifest)
+    elif (manifest.changed_files, len(manifest.sources)) != (changed, copies):
+        manifest.write(folder)
     if reopen_failed_runs(results):
         results = CampaignResults(manifest, folder, caching=True)
         manifest.write(folder)  # at which a live page reads anew

@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from mulambda.experiments.campaign.sources import code_files
 from mulambda.experiments.config.keys import Flat, nest
 from mulambda.experiments.config.plugins import plugin_files
 from mulambda.experiments.config.schema import CampaignSettings
@@ -21,7 +22,7 @@ from mulambda.experiments.results.questions import questions_of
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.lines import write_atomically
 from mulambda.platform.objectives.fingerprint import data_digest
-from mulambda.platform.objectives.imports import with_imports
+from mulambda.platform.objectives.imports import imported_packages, with_imports
 from mulambda.platform.objectives.user_modules import checksum
 from mulambda.platform.system.versions import checked_out_commit
 
@@ -101,9 +102,10 @@ def note_checksums(manifest: Manifest, plan: Plan) -> None:
 
 
 def note_versions(manifest: Manifest, plan: Plan) -> None:
-    """Record the versions of others' optimisers and problems, and warn of any that has changed."""
+    """Record the versions of the packages that the cells use, and warn of any that has changed."""
     groups = (g for spec in plan.cell_specs.values() for g in (spec.choice.settings, spec.problem))
-    used = sorted({package for group in groups for package in group.packages})
+    named = {package for group in groups for package in group.packages}
+    used = sorted(named.union(imported_packages(code_files(plan))))
     for name, version in library_versions(used).items():
         if name in used and (before := manifest.versions.setdefault(name, version)) != version:
             _LOG.warning(

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from mulambda import __version__
 from mulambda.experiments.files.ioh_logs import BBOB_NAMES, TRACED
 from mulambda.experiments.outputs.coco import file_name
 from mulambda.experiments.planning.cell import Cell
@@ -26,6 +25,7 @@ _OTHER_NUMBERS = range(2000, 2**16)  # beyond IOH's own, and within iohinspector
 def write_ioh_data(folder: Path, results: CampaignResults) -> None:
     """Write every run that has an evaluation, with its trace as its rows."""
     cells = [cell for cell in results.cells if results.summary(cell).evaluations]
+    version = results.manifest.versions["mulambda"]
     names = _names_of(cells, results)
     functions = _numbered(sorted({function for _, function in names.values()}))
     variants = defaultdict[str, dict[str, list[Cell]]](lambda: defaultdict(list))
@@ -42,7 +42,7 @@ def write_ioh_data(folder: Path, results: CampaignResults) -> None:
                 "function_id": number,
                 "function_name": name,
                 "maximization": own[0].sign < 0,
-                "algorithm": {"name": variant, "info": f"mulambda {__version__}"},
+                "algorithm": {"name": variant, "info": f"mulambda {version}"},
                 "attributes": ["evaluations", "raw_y"],
             }
             _write_function(home, log, own, results, known_optimum(function))

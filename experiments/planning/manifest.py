@@ -3,11 +3,12 @@
 import contextlib
 import dataclasses
 import datetime
+import functools
 import importlib.metadata
 import platform
 import re
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -51,14 +52,17 @@ class Manifest:
     checksums: list[list[str]] = field(default_factory=list)  # the user's files, each with its own
     changed_files: list[str] = field(default_factory=list)  # by name: some runs had other code
     commit: str = ""  # of the folder that it was begun in
+    # Each copy in sources/: the file's path, its checksum and the copy's name, oldest first.
+    sources: list[list[str]] = field(default_factory=list)
+    original: str = ""  # the folder of the campaign that this one runs again
 
     @classmethod
     def read(cls, folder: CampaignFolder) -> "Manifest":
         stored = folder.read_manifest()
         try:
-            stored = relocated(
-                {"checksums": [], "changed_files": [], "commit": ""} | stored, folder.path.resolve()
-            )
+            added = {"checksums": [], "changed_files": [], "sources": [], "commit": ""}
+            added["original"] = ""
+            stored = relocated(added | stored, folder.path.resolve())
             manifest = cls(**{each.name: stored[each.name] for each in dataclasses.fields(cls)})
             manifest.recipe = vars(read_recipe(stored["recipe"], int(stored["format"])))
             manifest.cells = [Cell(**cell) for cell in stored["cells"]]
@@ -84,11 +88,7 @@ class Manifest:
 
 def without_passwords(value: Any) -> Any:
     """Mask the passwords of any URIs in a value, since campaign folders get shared."""
-    if isinstance(value, dict):
-        return {key: without_passwords(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [without_passwords(item) for item in value]
-    return _PASSWORD.sub(r"\1:***@", value) if isinstance(value, str) else value
+    return with_texts_changed(value, functools.partial(_PASSWORD.sub, r"\1:***@"))
 
 
 def relocated(stored: dict[str, Any], campaign: Path) -> dict[str, Any]:
@@ -105,7 +105,10 @@ def relocated(stored: dict[str, Any], campaign: Path) -> dict[str, Any]:
     new = campaign.parents[len(place) - 1]
     if old.exists() and (old.samefile(new) or not _is_copy(stored, old, new)):
         return stored
-    moved = _replace_folder(stored | {"commands": []}, str(old), str(new))
+    moved = with_texts_changed(
+        stored | {"commands": []},
+        lambda text: str(new) if text == str(old) else text.replace(f"{old}/", f"{new}/", 1),
+    )
     return dict(moved, commands=stored["commands"])
 
 
@@ -117,11 +120,10 @@ def _is_copy(stored: dict[str, Any], old: Path, new: Path) -> bool:
     return bool(inside) and all((new / file).exists() for file in inside)
 
 
-def _replace_folder(value: Any, old: str, new: str) -> Any:
+def with_texts_changed(value: Any, change: Callable[[str], str]) -> Any:
+    """A copy of a value from JSON, with a change to each text within it but for keys."""
     if isinstance(value, dict):
-        return {key: _replace_folder(item, old, new) for key, item in value.items()}
+        return {key: with_texts_changed(item, change) for key, item in value.items()}
     if isinstance(value, list):
-        return [_replace_folder(item, old, new) for item in value]
-    if not isinstance(value, str):
-        return value
-    return new if value == old else value.replace(f"{old}/", f"{new}/", 1)
+        return [with_texts_changed(item, change) for item in value]
+    return change(value) if isinstance(value, str) else value

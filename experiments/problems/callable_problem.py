@@ -8,7 +8,10 @@ from pydantic import PrivateAttr
 
 from mulambda.experiments.problems.user import UserProblem
 from mulambda.platform.objectives.caller_state import CallerState
+from mulambda.platform.objectives.fingerprint import modules_used_by
+from mulambda.platform.objectives.imports import with_imports
 from mulambda.platform.objectives.objective import Objective
+from mulambda.platform.objectives.user_modules import defining_file
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.space.space import Space
 
@@ -28,6 +31,7 @@ class CallableProblem(UserProblem):
     _caller: CallerState | None = PrivateAttr()
     _folders: tuple[str, ...] = PrivateAttr()
     _files: list[Path] = PrivateAttr()
+    _scripts: list[Path] = PrivateAttr()  # those that define its functions
     _digests: dict[str, str] = PrivateAttr()
 
     def attach(
@@ -35,13 +39,14 @@ class CallableProblem(UserProblem):
         objective: Objective,
         caller: CallerState | None,
         folders: Any,
-        files: list[Path],
+        functions: list[Any],
         digests: dict[str, str],
     ) -> None:
         self._objective = objective
         self._caller = caller
         self._folders = folders
-        self._files = files
+        self._files = [file for each in functions for file in modules_used_by(each)]
+        self._scripts = list(filter(None, map(defining_file, functions)))
         self._digests = digests
 
     @cached_property
@@ -51,6 +56,10 @@ class CallableProblem(UserProblem):
     @property
     def source_files(self) -> list[Path]:
         return self._files
+
+    @property
+    def files_to_keep(self) -> list[Path]:
+        return with_imports([*self._scripts, *self._files])
 
     @property
     def constrained(self) -> bool:

@@ -114,6 +114,11 @@ class Problem(Settings):
         """Those of the user's code, by the paths of its files."""
         return {str(file): checksum(file) for file in with_imports(self.source_files)}
 
+    @property
+    def files_to_keep(self) -> list[Path]:
+        """The user's code, of which a campaign's folder keeps a copy."""
+        return list(map(Path, self.checksums))
+
     def caller_state(self) -> CallerState | None:
         """What workers need of this process, if the objective travels as a pickle."""
         return None

@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, format_value, section_of
+from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, Flat, format_value, section_of
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import is_row_key
 from mulambda.experiments.planning.manifest import Manifest
@@ -39,9 +39,11 @@ class Merger:
         self._sources = defaultdict(list)  # by merged cell: each part's number, and its own cell
         self._joiner = Joiner(parts, keeps_names=apart)
         cells = dict[str, Cell]()
+        settings: dict[str, Flat] = {}  # a rerun's cells differ from their originals in paths
         for number, part in enumerate(parts):
             for own in part.cells:
                 for cell in self._joiner.copies_of(own):
+                    cell.settings = settings.setdefault(cell.id, cell.settings)
                     cell = _tagged(cell, (OLD, NEW)[number]) if apart else cell
                     kept = cells.setdefault(cell.id, cell)
                     if kept.runs < own.runs:
@@ -65,6 +67,8 @@ class Merger:
                         if chosen.get(run, number) == number:
                             folder.journal_path(cell.id, run).parent.mkdir(exist_ok=True)
                             shutil.copyfile(path, folder.journal_path(cell.id, run))
+        for number, part in enumerate(self._parts, 1):
+            self._copy_sources(part, folder, str(number))
         ours = [number for number, part in enumerate(self._parts) if not part.folder.is_temporary]
         for number in ours[1:]:
             parts = self._parts[ours[0]], self._parts[number]
@@ -72,6 +76,16 @@ class Merger:
             for text in _campaign_differences(*parts, disagreements[number]):
                 _LOG.warning("%s and %s differ in %s.", *names, text)
         self._joiner.warn()
+
+    def _copy_sources(self, part: CampaignResults, folder: CampaignFolder, name: str) -> None:
+        """Put a part's sources into a folder of their own. A link among them is not followed."""
+        sources = part.folder.sources_path
+        if sources.is_dir() and not sources.is_symlink():
+            shutil.copytree(sources, folder.sources_path / name, symlinks=True)
+            copies = part.manifest.sources
+            self.manifest.sources += (
+                [path, digest, f"{name}/{own}"] for path, digest, own in copies
+            )
 
     def _records_of(
         self, cell: Cell, disagreements: Counter[int], chosen: dict[int, int]

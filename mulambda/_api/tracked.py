@@ -27,7 +27,6 @@ from mulambda.platform.objectives.fingerprint import (
     choice_digest,
     code_digest,
     data_digest,
-    modules_used_by,
     name_of,
 )
 from mulambda.platform.parallel.run import ParallelRun
@@ -204,8 +203,8 @@ def _problem_of(call: MinimizeCall, given: Mapping[str, Any]) -> CallableProblem
     values["args"] = data_digest(objective.args) if objective.args else None
     values |= {"function": name_of(objective.function), "dimension": space.dimension}
     problem = CallableProblem(name=CALLABLE, **values)
-    files = [file for each in _result_functions(call) for file in modules_used_by(each)]
-    problem.attach(call.objective, call.caller, call.folders(), files, _digests_of(call))
+    functions = _result_functions(call)
+    problem.attach(call.objective, call.caller, call.folders(), functions, _digests_of(call))
     return problem
 
 

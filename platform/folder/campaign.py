@@ -30,7 +30,7 @@ class FolderIsGone(OSError):
 class CampaignFolder:
     """A campaign's folder on disk.
 
-    campaign.json, records.jsonl and journals/ are the truth; all else can be rebuilt.
+    campaign.json, records.jsonl, journals/ and sources/ are the truth; all else can be rebuilt.
     """
 
     def __init__(self, path: Path) -> None:
@@ -38,6 +38,7 @@ class CampaignFolder:
         self.records_path = self.path / "records.jsonl"
         self.activity_path = self.path / "activity.jsonl"
         self.log_path = self.path / "workers.log"
+        self.sources_path = self.path / "sources"
         self.is_temporary = False
         self._lock_path = self.path / ".lock"
         self._identity: os.stat_result | None = None

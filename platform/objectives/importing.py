@@ -11,7 +11,8 @@ from pathlib import Path
 from types import ModuleType
 
 from mulambda.platform.objectives import user_modules
-from mulambda.platform.objectives.sources import folder_to_send, is_package, local_path
+from mulambda.platform.objectives.imports import root_of_file
+from mulambda.platform.objectives.sources import is_package, local_path
 from mulambda.strategies.common.errors import InputError
 
 _LOG = logging.getLogger("mulambda")
@@ -73,7 +74,7 @@ def _holds(root: Path, name: str) -> bool:
 
 
 def _root(folder: Path) -> Path:
-    return Path(folder_to_send(folder / "any.py")).parent if is_package(folder) else folder
+    return root_of_file(folder / "any.py")
 
 
 def _import_by_name(name: str) -> ModuleType:

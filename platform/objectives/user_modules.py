@@ -46,11 +46,21 @@ def root_of(module: ModuleType) -> Path | None:
     return file.absolute().parents[min(depth, len(file.absolute().parents) - 1)]
 
 
-def import_root(target: Any) -> str | None:
-    """The folder from which an object's module is imported, unless that is installed."""
+def _module_of(target: Any) -> ModuleType | None:
     while isinstance(target, functools.partial):
         target = target.func
-    module = inspect.getmodule(target) or inspect.getmodule(type(target))
+    return inspect.getmodule(target) or inspect.getmodule(type(target))
+
+
+def defining_file(target: Any) -> Path | None:
+    """The user's script or module that defines a function or an object's class."""
+    file = getattr(_module_of(target), "__file__", None)
+    return Path(file).absolute() if file and not is_installed(file) else None
+
+
+def import_root(target: Any) -> str | None:
+    """The folder from which an object's module is imported, unless that is installed."""
+    module = _module_of(target)
     file = getattr(module, "__file__", None)
     if module is None or file is None:  # a notebook imports from the current folder
         return str(Path.cwd())
