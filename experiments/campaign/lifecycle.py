@@ -21,6 +21,7 @@ from mulambda.experiments.campaign.manifests import (
     settings_to_save,
     write_manifest_and_config,
 )
+from mulambda.experiments.campaign.project_copy import importing_copies
 from mulambda.experiments.campaign.retrying import reopen_failed_runs, withdraw_failed_calls
 from mulambda.experiments.campaign.runner import CampaignRunner
 from mulambda.experiments.campaign.sources import keep_sources
@@ -249,8 +250,7 @@ def resume_campaign(
     """
     folder = CampaignFolder(path)
     folder.read_manifest()
-    with folder.locked():
-        manifest = Manifest.read(folder)
+    with folder.locked(), importing_copies(path, manifest := Manifest.read(folder)):
         if any(cell.problem == CALLABLE for cell in manifest.cells):
             if retry_failed:
                 withdraw_failed_calls(folder, manifest)

@@ -29,6 +29,7 @@ from mulambda.experiments.results.generations import (
 )
 from mulambda.experiments.results.groups import grouped_rows
 from mulambda.experiments.results.ranking import RankedVariant, Ranking, rank_variants
+from mulambda.experiments.results.reproduction import Reproduction
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import ALWAYS, IF_PARALLEL, Summaries
 from mulambda.experiments.results.view import ViewResults
@@ -204,3 +205,11 @@ def shares(designs: Iterable[DesignResults]) -> CsvTable:
         for name, met in [*design.meeting().items(), ("(all)", design.meeting_all)]
     )
     return ["problem", "cell", "limit", "points", "met", "share"], rows
+
+
+def differences(reproduction: Reproduction) -> CsvTable:
+    rows = (
+        [*label_columns(reproduction.new, cell), run, result, *map(format_value, (old, new))]
+        for cell, run, result, old, new in reproduction.differences()
+    )
+    return [*LABELS, "run", "result", "old", "new"], rows

@@ -36,14 +36,15 @@ class Merger:
     def __init__(self, paths: Sequence[Path], command: str, *, apart: bool = False) -> None:
         self._paths = paths
         self._parts = parts = list(map(open_results, paths))
+        settings: dict[str, Flat] = {}
+        for own in (cell for part in parts for cell in part.cells):
+            own.settings = settings.setdefault(own.id, own.settings)  # a rerun has other paths
         self._sources = defaultdict(list)  # by merged cell: each part's number, and its own cell
         self._joiner = Joiner(parts, keeps_names=apart)
         cells = dict[str, Cell]()
-        settings: dict[str, Flat] = {}  # a rerun's cells differ from their originals in paths
         for number, part in enumerate(parts):
             for own in part.cells:
                 for cell in self._joiner.copies_of(own):
-                    cell.settings = settings.setdefault(cell.id, cell.settings)
                     cell = _tagged(cell, (OLD, NEW)[number]) if apart else cell
                     kept = cells.setdefault(cell.id, cell)
                     if kept.runs < own.runs:

@@ -18,13 +18,15 @@ from mulambda._cli.grammar import VIEW_FLAGS
 from mulambda.experiments.campaign import lifecycle
 from mulambda.experiments.campaign.by_hand import HandStudy, is_by_hand, open_hand_study
 from mulambda.experiments.campaign.manifests import is_tracked, new_manifest, resolved_config
+from mulambda.experiments.campaign.rerun import prepare_rerun
 from mulambda.experiments.config.compose import compose
 from mulambda.experiments.config.keys import Flat, format_value, key_of, section_of
 from mulambda.experiments.config.library import ConfigLibrary
 from mulambda.experiments.config.overrides import parse_override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.schema import CampaignSettings, check_keys
-from mulambda.experiments.outputs.csv_writer import CsvWriter
+from mulambda.experiments.outputs import csv_files
+from mulambda.experiments.outputs.csv_writer import CsvWriter, write_csv
 from mulambda.experiments.outputs.exporting import export
 from mulambda.experiments.outputs.named_view import ViewOutputs, saved_question, view_path
 from mulambda.experiments.outputs.outputs import Outputs
@@ -33,6 +35,7 @@ from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import make_plan
 from mulambda.experiments.results.imported import may_be_logs, open_results, refuse_imported
 from mulambda.experiments.results.merging import Merger
+from mulambda.experiments.results.reproduction import Reproduction
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.tuning.stages import STATE, Tuning
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder, FolderIsGone
@@ -71,6 +74,17 @@ def resume_command(arguments: Namespace) -> int:
     with lifecycle.resume_campaign(
         path, overrides, arguments.config_dir, arguments.typed, retry_failed=arguments.retry_failed
     ) as campaign:
+        return _run_and_show(campaign)
+
+
+def rerun_command(arguments: Namespace) -> int:
+    (path,), overrides = _paths_and_overrides(arguments, single=True)
+    given = _parse_single_values(overrides, "cluster", "tracking", "figures", "output")
+    output = arguments.output or given.get("output")
+    overrides = [text for text in overrides if key_of(text) != "output"]
+    refuse_imported(path)
+    again = prepare_rerun(path, Path(output) if output else None, arguments.typed)
+    with lifecycle.resume_campaign(again, overrides, [], arguments.typed) as campaign:
         return _run_and_show(campaign)
 
 
@@ -258,6 +272,8 @@ def _run_and_show(campaign: lifecycle.OpenCampaign) -> int:
             terminal.show_points(results)
             raise
     terminal.show_output_paths(folder.path, tracked=is_tracked(campaign.plan.settings))
+    if results.manifest.original:
+        _show_differences(results)
     ended = (cell for cell, record in results.failures() if record.stop_reason == StopReason.ERROR)
     policies = {cell.value("problem.on_error") for cell in ended}
     if "worst" in policies:
@@ -272,6 +288,16 @@ def _run_and_show(campaign: lifecycle.OpenCampaign) -> int:
             sys.stderr,
         )
     return RUN_FAILED if results.failed else DONE
+
+
+def _show_differences(rerun: CampaignResults) -> None:
+    original = CampaignFolder(Path(rerun.manifest.original))
+    if not (original.path / MANIFEST).exists():
+        print_line(f"{original.path} is gone, so nothing is compared with it.", sys.stderr)
+        return
+    reproduction = Reproduction(CampaignResults.read(original), rerun)
+    write_csv(rerun.folder.path / "differences.csv", csv_files.differences(reproduction))
+    print_line("\n" + "\n".join(map(printable, reproduction.lines())))
 
 
 def _resume_command_text(path: Path) -> str:

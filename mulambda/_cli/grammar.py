@@ -87,6 +87,13 @@ def parser() -> argparse.ArgumentParser:
     resume.add_argument(
         "--retry-failed", action="store_true", help="make the calls that gave no result again"
     )
+    rerun = command(
+        "rerun",
+        "run a campaign again from the sources that it keeps, and say which results differ",
+        "DIR",
+        "This runs the code in DIR/sources. cluster.* and tracking.* say where.",
+    )
+    rerun.add_argument("--output", metavar="DIR", help="the new campaign's folder")
     ask = command(
         "ask",
         "print the next trials of a study by hand, as CSV",
