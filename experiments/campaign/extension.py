@@ -20,10 +20,13 @@ from mulambda.experiments.config.layers import REMOVED
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import UNSET, Recipe
 from mulambda.experiments.config.schema import CampaignSettings, CellSettings
+from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.planning.cell import Cell
+from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.plan import Plan, make_plan
 from mulambda.experiments.planning.validation import CellValidator
+from mulambda.experiments.results.choosing import choose_cells
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.platform.objectives.reference import begin_afresh
@@ -35,9 +38,16 @@ FAILURE_KEYS = ("problem.on_error", "problem.timeout", "problem.retries")
 
 
 def extend_manifest(
-    folder: CampaignFolder, manifest: Manifest, overrides: Sequence[str], folders: Sequence[Path]
+    folder: CampaignFolder,
+    manifest: Manifest,
+    overrides: Sequence[str],
+    folders: Sequence[Path],
+    choice: TableSettings | None = None,
 ) -> Plan:
-    """Apply a resume's overrides to the manifest, and return a plan that can run the new cells."""
+    """Apply a resume's overrides to the manifest, and return a plan that can run the new cells.
+
+    A `choice` confines them to some variants and problems, and to this one command.
+    """
     begin_afresh()
     load_plugins(manifest.settings.get("plugins"))
     before = Recipe(**manifest.recipe)
@@ -54,7 +64,14 @@ def extend_manifest(
     plan = Plan(recipe, CampaignSettings.of(kept | moved))
     amended = [key for key in keys if key in FAILURE_KEYS and key not in before.axes | recipe.axes]
     typed = {key: value for key, value in recipe.fixed.items() if value != REMOVED}
-    _amend_error_policy(manifest, {key: typed.get(key) for key in amended})
+    if choice and all(section_of(key) in WHOLE_CAMPAIGN for key in keys):
+        raise InputError("--variants and --problems choose what to extend: add, say, runs=30.")
+
+    def chosen(cells: list[Cell]) -> list[Cell]:
+        return _chosen(cells, manifest, plan, choice) if choice else cells
+
+    if amended:
+        _amend_error_policy(chosen(manifest.cells), {key: typed.get(key) for key in amended})
     adding = (key for key in keys if section_of(key) not in (*WHOLE_CAMPAIGN, "runs"))
     if changed := [key for key in adding if key not in amended]:
         if set(changed) & {*PATHS, *PROGRAM_FILES, "problem.command"}:  # typed here
@@ -63,6 +80,7 @@ def extend_manifest(
             read = {key for cell in manifest.cells for key in cell.settings}
             added = make_plan(recipe, read - set(changed))
             earlier = dict(_as_resolved_today(manifest))
+        added.cells = {cell.id: cell for cell in chosen(list(added.cells.values()))}
         plan.notes = added.notes
         is_sweep = any(key in before.axes | recipe.axes for key in changed)
         change = Revision(changed, is_sweep, is_trusted)
@@ -81,25 +99,37 @@ def extend_manifest(
         trust_earlier_code(manifest.cells)
     if "runs" in keys:
         runs = parse_settings(CellSettings, {"runs": typed.get("runs")}, "").runs or 0
-        for cell in manifest.open_cells:
+        for cell in chosen(manifest.open_cells):
             cell.runs = max(cell.runs, runs)
-    manifest.recipe = vars(recipe)
+    manifest.recipe = vars(before if choice else recipe)
     plan.cells = {cell.id: cell for cell in manifest.cells}
     plan.check_size()
     return plan
 
 
+def _chosen(cells: list[Cell], manifest: Manifest, plan: Plan, choice: TableSettings) -> list[Cell]:
+    """Those of these cells whose names match, as they will be in the campaign's table."""
+    every = list({cell.id: cell for cell in (*manifest.cells, *cells)}.values())
+    labels = Labels(every, [*manifest.given, *plan.recipe.given()], manifest.swept)
+    ids = {cell.id for cell in choose_cells(every, labels, choice, plan.settings.figure.labels)}
+    if not (found := [cell for cell in cells if cell.id in ids]):
+        raise InputError("These overrides add nothing to the chosen variants and problems.")
+    return found
+
+
 def _names_own_folder(override: str, folder: CampaignFolder) -> bool:
     """Whether it is problem.known=DIR, which says once that the folder's results still hold."""
+    if key_of(override) != "problem.known":
+        return False
     path = Path(override.partition("=")[2].strip("'\"")).expanduser()
-    return key_of(override) == "problem.known" and path.resolve() == folder.path.resolve()
+    return path.resolve() == folder.path.resolve()
 
 
-def _amend_error_policy(manifest: Manifest, given: Flat) -> None:
+def _amend_error_policy(cells: list[Cell], given: Flat) -> None:
     """Change existing cells' error settings. They keep their ids, which name their journals."""
     values = {key.partition(".")[2]: value for key, value in given.items() if value is not None}
     policy = parse_settings(CallPolicy, values, "problem")
-    for cell in (cell for cell in manifest.cells if cell.user_defined):
+    for cell in (cell for cell in cells if cell.user_defined):
         cell.settings |= {key: getattr(policy, key.partition(".")[2]) for key in given}
 
 

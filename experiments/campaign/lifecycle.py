@@ -28,6 +28,7 @@ from mulambda.experiments.campaign.sources import keep_sources
 from mulambda.experiments.config.keys import section_of
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.schema import CampaignSettings
+from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.tracking.process import TrackingProcess
 from mulambda.experiments.planning.cell import CALLABLE
@@ -243,6 +244,7 @@ def resume_campaign(
     command: str,
     *,
     retry_failed: bool = False,
+    choice: TableSettings | None = None,
 ) -> Iterator[OpenCampaign]:
     """Open an existing campaign for more work.
 
@@ -257,7 +259,7 @@ def resume_campaign(
             raise InputError(f"{folder.path} was begun by `mulambda.minimize`: call that again.")
         warn_of_changed_experiment(manifest)
         with _naming_a_moved_project(manifest, folder):
-            plan = extend_manifest(folder, manifest, overrides, folders)
+            plan = extend_manifest(folder, manifest, overrides, folders, choice)
         if retry_failed:
             withdraw_failed_calls(folder, manifest)
         yield go_on(folder, manifest, plan, command if overrides or retry_failed else "")

@@ -14,7 +14,7 @@ from mulambda._api.printing import print_line, printable
 from mulambda._api.progress import progress_display
 from mulambda._cli import listing, terminal
 from mulambda._cli.exit_codes import DONE, RUN_FAILED
-from mulambda._cli.grammar import VIEW_FLAGS
+from mulambda._cli.grammar import CHOICE_FLAGS, VIEW_FLAGS
 from mulambda.experiments.campaign import lifecycle
 from mulambda.experiments.campaign.by_hand import HandStudy, is_by_hand, open_hand_study
 from mulambda.experiments.campaign.manifests import is_tracked, new_manifest, resolved_config
@@ -25,6 +25,7 @@ from mulambda.experiments.config.library import ConfigLibrary
 from mulambda.experiments.config.overrides import parse_override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.schema import CampaignSettings, check_keys
+from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.outputs import csv_files
 from mulambda.experiments.outputs.csv_writer import CsvWriter, write_csv
 from mulambda.experiments.outputs.exporting import export
@@ -40,7 +41,7 @@ from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.tuning.stages import STATE, Tuning
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder, FolderIsGone
 from mulambda.strategies.common.errors import InputError
-from mulambda.strategies.common.settings import MAX_POPULATION
+from mulambda.strategies.common.settings import MAX_POPULATION, parse_settings
 from mulambda.strategies.common.words import counted
 from mulambda.strategies.contract.stop import StopReason
 
@@ -60,19 +61,27 @@ def run_command(arguments: Namespace) -> int:
 
 def resume_command(arguments: Namespace) -> int:
     (path,), overrides = _paths_and_overrides(arguments, single=True)
+    patterns = {key: text for key in CHOICE_FLAGS if (text := getattr(arguments, key))}
     if (path / STATE).exists():
-        if overrides:
+        if overrides or patterns:
             raise InputError("A tuning is resumed as it was begun, with no overrides.")
         return _tune_and_show(Tuning.read(path), path)
     refuse_imported(path)
     if is_by_hand(path):
         if arguments.retry_failed:
             raise InputError("In a study by hand, measure a failed trial again, and tell that.")
+        if patterns:
+            raise InputError("A study by hand has no variants or problems to choose from.")
         with open_hand_study(path, overrides, arguments.config_dir, arguments.typed) as study:
             study.update_records()
             return _show_hand_study(study)
     with lifecycle.resume_campaign(
-        path, overrides, arguments.config_dir, arguments.typed, retry_failed=arguments.retry_failed
+        path,
+        overrides,
+        arguments.config_dir,
+        arguments.typed,
+        retry_failed=arguments.retry_failed,
+        choice=parse_settings(TableSettings, patterns, "") if patterns else None,
     ) as campaign:
         return _run_and_show(campaign)
 

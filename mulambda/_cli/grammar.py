@@ -19,6 +19,7 @@ VIEW_FLAGS = {
     "style": ("a12|cec", "add effect sizes, or show CEC's mean ± deviation"),
     "baseline": ("VARIANT", "show ratios to this variant, and test against it"),
 }
+CHOICE_FLAGS = ("variants", "problems")
 
 _EXAMPLES = """examples:
   mulambda run                                  a short demonstration
@@ -87,6 +88,9 @@ def parser() -> argparse.ArgumentParser:
     resume.add_argument(
         "--retry-failed", action="store_true", help="make the calls that gave no result again"
     )
+    for key in CHOICE_FLAGS:
+        text = f"extend only these {key}, chosen as for report"
+        resume.add_argument(f"--{key}", metavar="PATTERN,…", help=text, action=_Once)
     rerun = command(
         "rerun",
         "run a campaign again from the sources that it keeps, and say which results differ",

@@ -273,3 +273,28 @@ def test_an_earlier_format_gives_every_view(folder):
     for question in ({"budget": "5n"}, {"budget": "0.001s"}, {"style": "cec"}, {"by": "dimension"}):
         assert len(found.view(**question).comparison) >= len(found.summary)
     assert found.view(measure="aocc", target=1e-2).summary.aocc.between(0.1, 1).all()
+
+
+def test_a_resume_extends_the_chosen_variants_alone(own, cli):
+    def runs():
+        summary = mulambda.load(own).summary
+        return dict(zip(summary.variant + " " + summary.problem, summary.runs, strict=True))
+
+    expected = runs()
+    assert cli("resume", "own", "runs=7", "--variants", "cma*,de", "--problems", "b2").code == 0
+    assert runs() == (expected := expected | {"cmaes b2": 7, "de b2": 7})
+    assert cli("resume", "own", "problem=b1", "--variants", "~es").code == 0
+    assert runs() == (expected := expected | {"cmaes b1": 5, "de b1": 5})
+    assert cli("resume", "own", "problem=b5").code == 0
+    assert runs() == (expected := expected | {"cmaes b5": 5, "de b5": 5, "es b5": 5})
+    assert "No variant matches" in cli("resume", "own", "runs=9", "--variants", "pso").err
+    assert "choose what to extend" in cli("resume", "own", "--variants", "de").err
+    assert runs() == expected
+
+
+@pytest.mark.parametrize("patterns", ["'~de'", "[cma*,es]", "cma*,es", "~de"])
+def test_a_campaign_keeps_a_choice_for_its_report(own, cli, patterns):
+    assert cli("resume", "own", f"table.variants={patterns}").code == 0
+    assert cli("report", "own").code == 0
+    assert set(pd.read_csv(own / "table.csv").variant) == {"cmaes", "es"}
+    assert len(mulambda.load(own).view(variants="*").ranking) == 3
