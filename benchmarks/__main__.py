@@ -30,7 +30,7 @@ def main(names: list[str]) -> None:
         *(kernels.peer_settings, kernels.growth, many_variables.many_variables),
         *(campaigns.memory_and_budget, start_up.start_up, campaigns.demonstration),
         *(campaigns.two_cores, campaigns.many_runs, campaigns.against_tune),
-        *(watching.live_page, watching.full_trace, reports.large_reports),
+        *(watching.live_page, watching.full_trace, watching.level_cost, reports.large_reports),
         *(cluster.utilisation, cluster.simulation, cluster.driver_capacity, soak.soak),
     ]
     parts = {measure.__name__: measure for measure in measurements}

@@ -16,7 +16,7 @@ MODULES = ("mulambda", "mulambda.integrations", "mulambda.extend")
 EXTENDED = {
     "About": "use cost source",
     "Benchmark": "title function dimension target budget lower upper start start_range sigma0 "
-    "objective constraints bounds optimum",
+    "objective constraints bounds optimum optimal_value",
     "OptimizerTask": "n x0 sigma0 steps lower upper bounded region integers categories constrained "
     "budget workers rng seed",
     "Function": "value",

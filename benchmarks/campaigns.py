@@ -1,15 +1,12 @@
 """Whole campaigns: two cores against one, very many runs, and the demonstration."""
 
 import json
-import os
 import shutil
 import statistics
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks.harness import rounded, scratch, timed
-from mulambda import __version__
 from mulambda.experiments.outputs.tables.markdown import markdown_table
 
 # Runs a command, and notes the time of a campaign's runs, and the driver's own CPU time and memory.
@@ -48,7 +45,7 @@ with embedded_ray(2):
 _UNTRACKED = ("tracking=none", "figures=false")
 _LIGHT = ("cluster=inline", *_UNTRACKED)
 _ON_RAY = "cluster.head_start=false"
-_FIRST_RELEASE = "13dc78c"
+_VIEW = ("--target", "1000", "--budget", "8n", "--view", "new")
 _CELLS = ("suite=quick", "strategy.mu=range(1,11)", "strategy.lambda=range(20,25)")  # 200
 
 
@@ -101,35 +98,22 @@ def many_runs() -> str:
     cells = (*_CELLS, "stop.evaluations=100")
     _campaign(*cells, "runs=1", *_LIGHT)  # compiles
     rows = []
-    with scratch() as source:
-        _unpack_first_release(source)
-        first = {"env": os.environ | {"PYTHONPATH": str(source)}}
-        _campaign(*cells, "runs=1", *_LIGHT, **first)
-        for runs in (500, 5000):
-            found = _campaign(*cells, f"runs={runs}", **first)
-            rows.append(["0.1.0", *_costs(found, 200 * runs), "", ""])
     for runs in (500, 5000):
         with scratch() as folder:
             found = _command(folder, "run", *cells, _ON_RAY, f"runs={runs}", "output=out")
             shutil.rmtree(folder / "out" / "cache")
-            reports = [f"{_command(folder, 'report', 'out')['seconds']:.1f}" for _ in range(2)]
-        rows.append([__version__, *_costs(found, 200 * runs), *reports])
-    header = ["version", "runs", "seconds", "driver's MB", "its µs per run", "report", "again"]
-    return markdown_table(header, rows, "lrrrrrr")
-
-
-def _costs(found: dict[str, float], runs: int) -> list[str]:
-    figures = (runs, found["seconds"], found["megabytes"], 1e6 * found["cpu"] / runs)
-    return [f"{figure:,.0f}" for figure in figures]
-
-
-def _unpack_first_release(folder: Path) -> None:
-    root = Path(__file__).parents[1]
-    archive = subprocess.check_output(["git", "-C", root, "archive", _FIRST_RELEASE])
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    # A checkout's folder named platform would hide Python's module of that name.
-    for name in ("conf", "experiments", "platform", "strategies"):
-        (folder / name).rename(folder / "mulambda" / name)
+            reports = [_command(folder, "report", "out", *words) for words in ((), (), _VIEW)]
+        count = 200 * runs
+        figures = (count, found["seconds"], found["megabytes"], 1e6 * found["cpu"] / count)
+        rows.append(
+            [
+                *(f"{figure:,.0f}" for figure in figures),
+                *(f"{report['seconds']:.1f}" for report in reports),
+                f"{reports[-1]['megabytes']:,.0f}",
+            ]
+        )
+    header = ["runs", "seconds", "driver's MB", "its µs per run", "report", "again"]
+    return markdown_table([*header, "a new view", "its MB"], rows, "rrrrrrrr")
 
 
 def against_tune() -> str:

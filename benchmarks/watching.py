@@ -1,4 +1,4 @@
-"""What the live page costs a large campaign, and what `trace=full` costs a run."""
+"""What the live page costs a large campaign, and what its traces cost a run."""
 
 import contextlib
 import dataclasses
@@ -11,12 +11,15 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from benchmarks.harness import cell_spec_of, microseconds, rounded, run_of, scratch
 from mulambda.experiments.outputs.tables.markdown import markdown_table
+from mulambda.experiments.planning.cell_spec import CellSpec, run_record
 from mulambda.platform.folder.activity import Activity
 from mulambda.platform.system.cpu import usable_cpus
+from mulambda.strategies.compiled import Vector
 
 _CAMPAIGN = ("suite=quick", "strategy.mu=range(1,11)", "strategy.lambda=range(20,25)", "runs=500")
 _CAMPAIGN_OPTIONS = ("stop.evaluations=1000", "tracking=none", "figures=false", "output=out")
@@ -94,3 +97,28 @@ def full_trace() -> str:
         taken = microseconds({"best": run_of(plain), "full": run_of(traced)})
         rows.append([f"`{words}`", *map(rounded, taken.values())])
     return markdown_table(["µs per evaluation", "`trace=best`", "`trace=full`"], rows, "lrr")
+
+
+class _WithoutLevels(CellSpec):
+    @property
+    def levels(self) -> Vector:
+        return np.zeros(0)
+
+
+def level_cost() -> str:
+    rows = []
+    for words in (
+        "problem=b2 strategy=cmaes",
+        "problem=b6 strategy=cmaes",
+        "problem=b2 strategy=es",
+    ):
+        usual = cell_spec_of(*words.split())
+        specs = {"with": usual, "without": _WithoutLevels(**vars(usual))}
+        taken = microseconds({name: run_of(spec) for name, spec in specs.items()}, rounds=300)
+        sizes = [
+            sum(len(run_record({"cell": spec}, ("cell", run)).text) for run in range(20))
+            for spec in specs.values()
+        ]
+        ratios = (taken["with"] / taken["without"], sizes[0] / sizes[1])
+        rows.append([f"`{words}`", *(f"{ratio:.2f}" for ratio in ratios)])
+    return markdown_table(["run", "time", "bytes"], rows, "lrr")
