@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -49,6 +50,8 @@ def serve_ui(
         prepare_database(uri)
     except InputError as error:
         raise InputError(f"Cannot serve MLflow: {error}.") from None
+    # MLflow imports polars if it can, under whose handler a wait would go on after Ctrl-C.
+    signal.siginterrupt(signal.SIGINT, True)
     with tempfile.TemporaryFile("w+") as log:
         server = ProcessGroup(
             arguments, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
