@@ -38,7 +38,10 @@ if TYPE_CHECKING:
 
 
 class Campaign(View):
-    """A campaign's results. The frames have the columns of the CSV files of the same names."""
+    """A campaign's results, with all that a `View` has.
+
+    The frames have the columns of the CSV files of the same names.
+    """
 
     @property
     def path(self) -> Path:

@@ -20,7 +20,7 @@ NOT_QUICK = ("make ", "mulambda ui", "python -m benchmarks")  # each has a test 
 
 def commands_in(text):
     for line in text.replace("\\\n", " ").splitlines():
-        if line.strip() and not line.startswith(NOT_QUICK):
+        if line.strip() and not line.startswith(("#", *NOT_QUICK)):
             program, *words = shlex.split(line, comments=True)
             assert program == "mulambda"
             yield words

@@ -47,6 +47,8 @@ def python_names():
         mulambda.optimizer,
         mulambda.run,
         mulambda.load,
+        mulambda.Campaign.view,
+        mulambda.View.save,
         mulambda.benchmark,
         mulambda.Optimizer.ask,
         mulambda.Optimizer.tell,
@@ -58,8 +60,8 @@ def python_names():
             position = f"{place}: " if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else ""
             untyped = parameter.replace(annotation=parameter.empty)
             yield f"{function.__qualname__}({position}{untyped})"
-    for kind in (mulambda.Campaign, mulambda.Optimizer, mulambda.Trial):
-        yield from (f"{kind.__name__}.{name}" for name in vars(kind) if not name.startswith("_"))
+    for kind in (mulambda.Campaign, mulambda.View, mulambda.Optimizer, mulambda.Trial):
+        yield from (f"{kind.__name__}.{name}" for name in dir(kind) if not name.startswith("_"))
     f = mulambda.benchmark("b2")
     yield from (f"benchmark().{name}" for name in dir(f) if not name.startswith("_"))
     light = {"tracking": "none", "figures": False}
@@ -95,6 +97,9 @@ def columns():
     yield from (f"evaluations.csv {name}" for name in slow.evaluations)
     cell = ("problem=b2", "problem.dimension=1", "parallel=islands", "simulate=equal", "runs=1")
     found = campaign(*cell).path
+    view = slow.view(by="dimension", measure="aocc")
+    for name in ("summary", "groups", "runtime_distribution", "attainment"):
+        yield from (f"View.{name} {column}" for column in getattr(view, name))
     settings = CampaignSettings.of({"output": "merged"})
     both = Outputs(save_merged(Merger([found] * 2, "", apart=True), settings), settings)
     both.write_tables()
