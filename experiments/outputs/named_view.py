@@ -3,9 +3,8 @@
 import json
 import re
 from pathlib import Path
-from typing import Any
 
-from mulambda.experiments.config.keys import Flat
+from mulambda.experiments.config.keys import Flat, section_of
 from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs import csv_files
 from mulambda.experiments.outputs.csv_writer import CsvTable
@@ -13,6 +12,7 @@ from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.lines import to_json, write_atomically
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.words import first_few
 
 _QUESTION = "view.json"
 _SECTIONS = ("table", "figure", "figures")
@@ -24,16 +24,23 @@ def view_path(campaign: Path, name: str) -> Path:
     return campaign / "views" / name
 
 
-def saved_question(campaign: Path, name: str) -> Flat:
-    """The settings that a view was last written with; none if it is new."""
+def with_saved_question(campaign: Path, name: str, given: Flat) -> Flat:
+    """The given settings, over those of the view's last writing unless they ask anew."""
     path = view_path(campaign, name) / _QUESTION
+    if any(section_of(key) == "table" for key in given) or (given and not path.exists()):
+        return given
+    if not path.exists():
+        names = sorted(each.parent.name for each in campaign.glob(f"views/*/{_QUESTION}"))
+        others = f", only {first_few(names, 12)}" if names else ""
+        raise InputError(f"{campaign} has no view {name}{others}. To make it, ask a question.")
     try:
-        saved: dict[str, Any] = json.loads(path.read_bytes())
-        return {key: value for key, value in saved.items() if key.partition(".")[0] in _SECTIONS}
-    except FileNotFoundError:
-        return {}
+        return _question_in(json.loads(path.read_bytes())) | given
     except (OSError, ValueError, AttributeError) as error:
         raise InputError(f"Cannot read {path}: {error}") from None
+
+
+def _question_in(settings: Flat) -> Flat:
+    return {key: value for key, value in settings.items() if section_of(key) in _SECTIONS}
 
 
 class ViewOutputs(Outputs):
@@ -52,8 +59,7 @@ class ViewOutputs(Outputs):
 
     def write(self) -> None:
         self.path.mkdir(parents=True, exist_ok=True)
-        settings = self.settings.effective()
-        question = {k: v for k, v in settings.items() if k.partition(".")[0] in _SECTIONS}
+        question = _question_in(self.settings.effective())
         write_atomically(self.path / _QUESTION, to_json(question, indent=1) + "\n")
         self.write_tables()
         self._write_report()

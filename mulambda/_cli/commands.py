@@ -29,7 +29,7 @@ from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.outputs import csv_files
 from mulambda.experiments.outputs.csv_writer import CsvWriter, write_csv
 from mulambda.experiments.outputs.exporting import export
-from mulambda.experiments.outputs.named_view import ViewOutputs, saved_question, view_path
+from mulambda.experiments.outputs.named_view import ViewOutputs, view_path, with_saved_question
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.planning.disk import disk_notes
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
@@ -143,8 +143,7 @@ def report_command(arguments: Namespace) -> int:
         raise InputError("Name two campaign folders: mulambda report OLD NEW --compare")
     name = arguments.view
     if name is not None:
-        view_path(paths[0], name)  # a wrong name must not cost a merge
-        given = given or saved_question(paths[0], name)
+        given = with_saved_question(paths[0], name, given)
     given = {"output": None, "figures": True} | given
     is_merged = len(paths) > 1 or given["output"] or may_be_logs(paths[0])
     if is_merged:

@@ -234,9 +234,16 @@ def test_a_named_view_has_its_own_files_and_changes_no_other(own):
     assert {"groups.csv", "table.tex", "report.html"} < {path.name for path in view.iterdir()}
     assert (view / "figures" / "ecdf.pdf").exists()
     assert main(["resume", "own", "runs=6"]) == 0
-    assert main(["report", "own", "--view", "coarse"]) == 0
+    assert main(["report", "own", "--view", "coarse", "figure.width=column"]) == 0
     summary = pd.read_csv(view / "summary.csv")
     assert (set(summary.runs), set(summary.target)) == ({6}, {1e-2, 1e-6})
+
+
+def test_a_name_alone_is_that_of_a_saved_view(own, cli):
+    assert cli("report", "own", "--view", "coarse", "--target", "1", "figures=false").code == 0
+    assert "has no view corse, only coarse" in cli("report", "own", "--view", "corse").err
+    assert "the target 1 " in cli("report", "own", "--view", "coarse").out
+    assert "the target 1 " not in cli("report", "own", "--view", "coarse", "--style", "a12").out
 
 
 def test_a_later_view_leaves_no_file_of_an_earlier_one(own):
