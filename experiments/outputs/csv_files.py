@@ -27,7 +27,7 @@ from mulambda.experiments.results.generations import (
     column_names,
     named_generation_trace,
 )
-from mulambda.experiments.results.groups import grouped_rows
+from mulambda.experiments.results.groups import grouped_rows, shared_problems
 from mulambda.experiments.results.ranking import RankedVariant, Ranking, rank_variants
 from mulambda.experiments.results.reproduction import Reproduction
 from mulambda.experiments.results.results import CampaignResults
@@ -126,26 +126,29 @@ def ranking(ranked: Ranking) -> CsvTable:
 def groups(compared: dict[str, Comparison]) -> CsvTable:
     """Each group's ranking."""
     rows = (
-        [name, len(each.problems), *astuple(place), each.friedman_p]
+        [name, len(each.problems), each.ranked_problems, *astuple(place), each.friedman_p]
         for name, each in compared.items()
         for place in rank_variants(each).places
     )
     names = [field.name for field in fields(RankedVariant)]
-    return ["group", "problems", *names, "friedman_p"], rows
+    return ["group", "problems", "ranked_problems", *names, "friedman_p"], rows
 
 
 def runtime_distribution(results: ViewResults, compared: Comparison) -> CsvTable:
-    """The mean share over each group's problems, for the variants that have run all of those."""
+    """The mean share over those of each group's problems that all of its variants have run."""
     rows = []
     with_targets = (row for row in compared.problems if row.has_target)
     for name, group in grouped_rows(with_targets, results.settings.by).items():
-        variants = [v for v in compared.variants if all(v in row.entries for row in group)]
-        distribution = RuntimeDistribution(results, group)
+        shared, variants = shared_problems(group, compared.variants)
+        if not shared:
+            continue
+        distribution = RuntimeDistribution(results, shared)
         at = distribution.per_variable()
         means = distribution.shares(variants, at).mean(axis=0)
         for variant, shares in zip(variants, means.tolist(), strict=True):
-            rows += [[name, variant, *pair] for pair in zip(at.tolist(), shares, strict=True)]
-    return ["group", "variant", "evaluations_per_variable", "share"], rows
+            pairs = zip(at.tolist(), shares, strict=True)
+            rows += [[name, len(shared), variant, *pair] for pair in pairs]
+    return ["group", "problems", "variant", "evaluations_per_variable", "share"], rows
 
 
 def attainments(results: ViewResults, compared: Comparison) -> CsvTable:

@@ -25,6 +25,16 @@ def grouped_rows(rows: Iterable[ComparisonRow], by: str) -> dict[str, list[Compa
     return groups
 
 
+def shared_problems(
+    rows: list[ComparisonRow], variants: list[str], leading: int | None = None
+) -> tuple[list[ComparisonRow], list[str]]:
+    """The rows that the leading variants among theirs have all run, and all that have run those."""
+    present = [v for v in variants if any(v in row.entries for row in rows)]
+    needed = set(present) & set(variants[:leading])
+    rows = [row for row in rows if row.entries.keys() >= needed]
+    return rows, [v for v in present if all(v in row.entries for row in rows)]
+
+
 def compare_groups(comparison: Comparison) -> dict[str, Comparison]:
     """A comparison of its own for each group that `table.by` asks for."""
     settings = comparison.settings

@@ -72,7 +72,7 @@ def show_results(outputs: Outputs) -> None:
 def _print_tables(outputs: Outputs, console: Console) -> None:
     first, *others = outputs.chosen.manifest.open_cells or outputs.chosen.cells
     is_single = first.user_defined and not others and first.runs == 1  # nothing to compare
-    is_single &= outputs.shows_points and not outputs.settings.table.budget
+    is_single &= outputs.shows_points
     trade_offs = outputs.trade_offs if outputs.is_design_study else []
     if is_single or trade_offs:
         for record in outputs.chosen.of(first) if is_single else ():

@@ -14,7 +14,7 @@ from scipy import stats
 import mulambda
 from mulambda._cli.main import main
 from mulambda.strategies.search.levels import PRECISIONS
-from tests.support import DATA, campaign
+from tests.support import DATA, LIGHT, campaign, write
 
 SMALL = ("problem=b2,b6", "problem.dimension=4", "strategy=cmaes,de,es", "runs=5")
 SMALL += ("stop.evaluations=2000",)
@@ -194,6 +194,25 @@ def test_groups_are_ranked_apart_and_dimensions_are_not_pooled():
     assert list(found.runtime_distribution.group.unique()) == ["n=2", "n=3"]
     assert found.runtime_distribution.query("group == 'n=3'").evaluations_per_variable.max() == 100
     assert list(found.view(by="all").runtime_distribution.group.unique()) == ["all"]
+
+
+def test_variants_are_compared_on_the_problems_that_all_ran(own, cli):
+    assert cli("resume", "own", "problem=b1", "--variants", "~es").code == 0
+    view = mulambda.load(own).view(by="dimension")
+    shared = mulambda.load(own).view(problems="~b1")
+    assert view.runtime_distribution.equals(shared.runtime_distribution)
+    assert set(zip(view.groups.problems, view.groups.ranked_problems, strict=True)) == {(3, 2)}
+    assert "on the 2 that all variants ran" in view.finding
+    assert "It leaves out b1, which" in (view.save("one") / "report.html").read_text()
+
+
+def test_no_point_from_beyond_the_budget_is_shown(cli):
+    write("wing.py", "def drag(x): return float(x @ x)")
+    words = ("problem.function=wing.py:drag", "problem.start=[1,1]", "stop.evaluations=60")
+    assert "Best of drag" in cli("run", *words, *LIGHT, "output=one").out
+    said = cli("report", "one", "--budget", "5").out
+    assert "Best of drag" not in said
+    assert f"{mulambda.load('one').evaluations.value[:5].min():.6g}" in said
 
 
 def test_the_attainment_function_counts_runs(small):

@@ -1,5 +1,7 @@
 """Figures of the share of runs that reach targets: runtime distributions, and attainment."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from mulambda.experiments.outputs.figures.description import (
@@ -21,10 +23,12 @@ from mulambda.experiments.results.attainment import (
 )
 from mulambda.experiments.results.comparison import ComparisonRow
 from mulambda.experiments.results.curves import MOST_CURVE_RUNS
-from mulambda.experiments.results.groups import grouped_rows
+from mulambda.experiments.results.groups import grouped_rows, shared_problems
 from mulambda.experiments.results.view import ViewResults
+from mulambda.strategies.common.words import first_few
 from mulambda.strategies.compiled import Matrix, Vector
 
+_Groups: TypeAlias = dict[str, tuple[list[ComparisonRow], list[str]]]  # the rows and variants
 _SHARES = np.linspace(0.1, 0.9, 5)  # at which the attainment function gets darker
 _GAPS = 81  # on its axis
 
@@ -33,7 +37,8 @@ def runtime_distribution(
     results: ViewResults, rows: list[ComparisonRow], roster: Roster
 ) -> Figure | None:
     """The share of targets reached against evaluations per variable, for each group."""
-    groups = _shared_groups(results, [row for row in rows if row.has_target], roster)
+    rows = [row for row in rows if row.has_target]
+    groups = _shared_groups(results, rows, roster)
     cells = [
         row.entries[v].cell for own, variants in groups.values() for row in own for v in variants
     ]
@@ -66,6 +71,7 @@ def runtime_distribution(
     )
     if any(cell.problem in COCO_PROBLEMS for cell in cells):
         caption += " On COCO's suites they are COCO's, from 100 down to the target."
+    caption += _left_out(rows, groups)
     if is_thinned:
         caption += f" Each curve is thinned to {most} points."
     if any(cell.runs > runs for cell in cells):
@@ -98,6 +104,7 @@ def attainment_figure(results: ViewResults, rows: list[ComparisonRow], roster: R
         "The share of all runs and problems that had come within a gap after a number of "
         "evaluations per variable. The shade deepens at 10%, 30%, 50%, 70% and 90%."
     )
+    caption += _left_out(rows, groups)
     if len(wanted) > len(panels):
         caption += f" It shows the first {len(panels)} of {len(wanted)} panels."
     if any(row.cell.runs > runs for row in rows):
@@ -112,21 +119,16 @@ def _attainment_bands(shares: Matrix, at: Vector, gaps: Vector, variant: int) ->
     return [common | {"y": numbers(gaps[np.maximum(depth - 1, 0)], 3)} for depth in depths]
 
 
-def shared_problems(
-    rows: list[ComparisonRow], roster: Roster
-) -> tuple[list[ComparisonRow], list[str]]:
-    """The rows that the leading variants among theirs have all run, and all that have run those."""
-    present = [v for v in roster.variants if any(v in row.entries for row in rows)]
-    leading = set(present) & set(roster.variants[: roster.styled])
-    rows = [row for row in rows if row.entries.keys() >= leading]
-    return rows, [v for v in present if all(v in row.entries for row in rows)]
+def _left_out(rows: list[ComparisonRow], groups: _Groups) -> str:
+    """A caption's sentence on the problems that are in none of its groups."""
+    shown = {row.problem for own, _ in groups.values() for row in own}
+    others = [row.problem for row in rows if row.problem not in shown]
+    return f" It leaves out {first_few(others)}, which not all variants ran." if others else ""
 
 
-def _shared_groups(
-    results: ViewResults, rows: list[ComparisonRow], roster: Roster
-) -> dict[str, tuple[list[ComparisonRow], list[str]]]:
+def _shared_groups(results: ViewResults, rows: list[ComparisonRow], roster: Roster) -> _Groups:
     groups = grouped_rows(rows, results.settings.by)
-    shared = {name: shared_problems(group, roster) for name, group in groups.items()}
+    shared = {k: shared_problems(own, roster.variants, roster.styled) for k, own in groups.items()}
     return {name: found for name, found in shared.items() if all(found)}
 
 

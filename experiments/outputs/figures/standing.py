@@ -11,9 +11,9 @@ from mulambda.experiments.outputs.figures.description import (
     Row,
     numbers,
 )
-from mulambda.experiments.outputs.figures.distributions import shared_problems
 from mulambda.experiments.outputs.figures.styles import COLOURS, MOST_DRAWN, LineStyle, Roster
 from mulambda.experiments.results.comparison import Comparison
+from mulambda.experiments.results.groups import shared_problems
 from mulambda.experiments.results.ranking import Ranking, ratios_to_best
 from mulambda.experiments.results.setting_effects import SettingEffect
 from mulambda.experiments.results.statistics import LEVEL, indistinguishable_groups
@@ -114,7 +114,8 @@ def critical_difference_diagram(comparison: Comparison, ranking: Ranking) -> Fig
 
 def performance_profile(comparison: Comparison, roster: Roster) -> Figure | None:
     """Dolan and Moré's profile, over the problems that have a target and that all variants ran."""
-    rows, variants = shared_problems([row for row in comparison.problems if row.has_target], roster)
+    with_targets = [row for row in comparison.problems if row.has_target]
+    rows, variants = shared_problems(with_targets, roster.variants, roster.styled)
     if sum(row.is_cost for row in rows) < 3 or len(variants) < 2:
         return None
     ratios = [ratios_to_best(row) if row.is_cost else {} for row in rows]

@@ -71,11 +71,17 @@ class Analysis:
         return compare_groups(self.comparison)
 
     @cached_property
-    def shows_points(self) -> bool:
-        """Whether it has the runs' own rows, and so can show the points at which they ended."""
+    def _has_own_rows(self) -> bool:
+        """Whether its rows and targets are those of the runs themselves."""
         table = self.settings.table
         rows = [set(each.labels.problem.values()) for each in (self.chosen, self.results)]
         return rows[0] == rows[1] and not table.has_targets and table.measure != "aocc"
+
+    @cached_property
+    def shows_points(self) -> bool:
+        """Whether the journals hold the best points of all that it compares."""
+        has_imports = any(cell.is_imported for cell in self.results.cells)
+        return self._has_own_rows and not self.settings.table.budget and not has_imports
 
     @cached_property
     def ranking(self) -> Ranking:
@@ -98,7 +104,7 @@ class Analysis:
 
     @cached_property
     def designs(self) -> list[DesignResults]:
-        return list(designs_of(self.chosen)) if self.shows_points else []
+        return list(designs_of(self.chosen)) if self._has_own_rows else []
 
     @property
     def open_design(self) -> DesignResults | None:

@@ -109,6 +109,8 @@ def _finding_over_problems(comparison: Comparison) -> str:
         sentence += (
             f", and {'shares' if shared else 'has'} the best mean rank ({ranks[leader]:.2f})"
         )
+        if comparison.ranked_problems < len(rows):
+            sentence += f" on the {comparison.ranked_problems} that all variants ran"
     if comparison.friedman_p is not None and comparison.friedman_p >= LEVEL:
         sentence += ", though the ranks could be luck"
     return f"{sentence}."
