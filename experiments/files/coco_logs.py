@@ -143,8 +143,4 @@ def _rows_by_run(files: LogFiles, name: str, expected: int) -> list[_Rows]:
                 runs[-1].append((count, float(words[best])))
             except (IndexError, ValueError):
                 raise files.error(name, f"is damaged, or not COCO's, in line {number}") from None
-    if len(runs) != expected:
-        raise files.error(
-            name, f"has {len(runs)} runs, but its .info file lists {expected}: one of them is torn"
-        )
-    return runs
+    return files.listed_runs(name, runs, expected, ".info file")

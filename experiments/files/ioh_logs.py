@@ -19,6 +19,7 @@ BBOB_NAMES = (
     *("Gallagher21", "Katsuura", "LunacekBiRastrigin"),
 )
 TRACED = "traced"  # the key by which our own export says which hits its rows hold
+UNLISTED = "ioh lists every run only if its logger has the trigger ON_IMPROVEMENT, and is closed"
 _AS_JSON = {"nan": "NaN", "-nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}
 _NOT_JSON = re.compile(r"(?<=[ \[])-?(?:nan|inf)(?=[,\]}])")
 
@@ -49,7 +50,7 @@ def _runs_of(
     sign = -1.0 if log["maximization"] else 1.0
     data = files.beside(name, scenario["path"])
     listed = scenario["runs"]
-    logged = _rows_by_run(files, data, len(listed))[: len(listed)]
+    logged = _rows_by_run(files, data, len(listed))
     runs = []
     for run, rows in zip(listed, logged, strict=True):
         evaluations = count_of(run["evals"])
@@ -112,10 +113,8 @@ def _rows_by_run(files: LogFiles, name: str, expected: int) -> list[list[tuple[i
                 runs[-1].append((count_of(words[0]), float(words[headings.index("raw_y")])))
         except (IndexError, ValueError):
             raise files.error(name, f"is damaged, or not IOH's, in line {number}") from None
-    if len(runs) == expected + 1:
-        files.warn(name, "ends with a run that its logger did not finish, which is left out")
-    elif len(runs) != expected:
+    if len(runs) > expected + 1:
         raise files.error(
-            name, f"has {len(runs)} runs, but its JSON file lists {expected}: one of them is torn"
+            name, f"has {len(runs)} runs, but its JSON file lists {expected}. {UNLISTED}"
         )
-    return runs
+    return files.listed_runs(name, runs, expected, "JSON file")

@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Literal
+from typing import IO, Literal, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _LOG = logging.getLogger("mulambda")
 _ENDINGS = (".info", ".json", ".dat", ".tdat")
 _DAMAGE = (EOFError, RuntimeError, tarfile.TarError, zipfile.BadZipFile, zlib.error)
 MOST_EVALUATIONS = 2**53
+_Run = TypeVar("_Run")
 
 
 @dataclass
@@ -90,6 +91,15 @@ class LogFiles:
         if rest.strip():
             raise self.error(name, "is torn: its last line is not whole")
         return ((number, line.strip()) for number, line in enumerate(lines, 1) if line.strip())
+
+    def listed_runs(self, name: str, runs: list[_Run], listed: int, lister: str) -> list[_Run]:
+        """A data file's runs, less a last one that a killed logger has not listed."""
+        if len(runs) == listed + 1:
+            self.warn(name, f"ends with a run that its {lister} does not list, which is left out")
+        elif len(runs) != listed:
+            fault = f"has {len(runs)} runs, but its {lister} lists {listed}: one of them is torn"
+            raise self.error(name, fault)
+        return runs[:listed]
 
     def warn_of_unread_data(self) -> None:
         if unread := [name for name in self.ending_in(".dat") if name not in self.read]:

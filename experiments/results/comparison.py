@@ -14,7 +14,7 @@ from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results import statistics
 from mulambda.experiments.results.boxes import box_fault
-from mulambda.experiments.results.joining import unlike_conditions
+from mulambda.experiments.results.joining import at_logged_precision, unlike_conditions
 from mulambda.experiments.results.questions import Question
 from mulambda.experiments.results.summary import RunArray, minimised
 from mulambda.experiments.results.view import ViewResults
@@ -169,9 +169,11 @@ def _compare_on_problem(
         measure = "value"
     has_target = any(not math.isnan(cell.target) for cell in cells.values())
     row = ComparisonRow(problem, measure, has_target, {})
-    all_runs = {variant: results.arrays(cell).runs for variant, cell in cells.items()}
+    own = [(cell, results.arrays(cell).runs) for cell in cells.values()]
+    row.unlike += unlike_conditions(own)
+    all_runs = dict(zip(cells, at_logged_precision(own), strict=True))
+    del own  # so that each variant's runs are freed once they are ranked
     dearest = max(runs[_spent_in(measure)].max() for runs in all_runs.values())
-    row.unlike += unlike_conditions([(cells[variant], runs) for variant, runs in all_runs.items()])
     ranked_by = []
     cut = []
     budgets = []

@@ -13,7 +13,7 @@ import numpy as np
 from mulambda.experiments.config.keys import Flat
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.files.coco_logs import read_coco_logs
-from mulambda.experiments.files.ioh_logs import read_ioh_logs
+from mulambda.experiments.files.ioh_logs import UNLISTED, read_ioh_logs
 from mulambda.experiments.files.logs import LoggedRun, LoggedRuns, open_logs
 from mulambda.experiments.planning.cell import IMPORTED, Cell
 from mulambda.experiments.planning.manifest import Manifest
@@ -64,13 +64,16 @@ def open_results(path: Path) -> CampaignResults:
             records.append([RecordLine.of(_add_run(cell, logged, run)) for run in logged.runs])
     if not cells:
         lacks = "but holds some: name those" if is_ours else "and no logs of COCO or IOH"
+        if not is_ours and any("IOHprofiler" in name for name in files.ending_in(".dat")):
+            lacks = f"and no JSON file that lists IOH's runs. {UNLISTED}"
         raise InputError(f"{path.absolute()} is no campaign folder: it has no {MANIFEST}, {lacks}.")
     ordered = sorted(cells.values(), key=_place_in_a_table)
     _name_namesakes_apart(ordered)
     _say_how_it_was_read(path, ordered, places)
     files.warn_of_unread_data()
     name = path.resolve().name.partition(".")[0]
-    manifest = Manifest(name, ordered, ["problem.dimension"], [], [], vars(Recipe()), {})
+    given = ["problem.dimension", "problem.maximize"]
+    manifest = Manifest(name, ordered, given, [], [], vars(Recipe()), {})
     return CampaignResults(manifest, folder)
 
 
@@ -84,9 +87,8 @@ def _cell_of(logged: LoggedRuns, source: Path) -> Cell:
         "simulate": "none",
         "problem": logged.problem,
         "problem.dimension": logged.dimension,
+        "problem.maximize": logged.maximize,
     }
-    if logged.maximize:
-        settings["problem.maximize"] = True
     if logged.is_gap:
         settings["stop.target"] = _FINAL_GAP
     cell = Cell.of(settings, 0, name)

@@ -6,6 +6,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
 
 from mulambda.experiments.config.keys import Flat
 from mulambda.experiments.planning.cell import IMPORTED, Cell
@@ -15,14 +18,19 @@ from mulambda.experiments.results.cutting import Cut
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import RunArray
 from mulambda.strategies.common.words import first_few
+from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.levels import levels_above
 
 _LOG = logging.getLogger("mulambda")
+_Row: TypeAlias = Sequence[tuple[Cell, RunArray]]
 _OVERSHOOT = 1.05  # a run may end its generation after its budget
 INSTANCES = "instances"
 BUDGETS = "budgets"
 COUNTING = "counting"
+DECIMALS = "decimals"
+_COCO_FORM = ".9e"  # of a logged value
+_IOH_FORM = ".10f"
 
 
 class Joiner:
@@ -49,7 +57,11 @@ class Joiner:
         source = cell.settings[IMPORTED]
         cell = dataclasses.replace(cell, name=self._distinct_name(cell))
         if (rows := self._rows.get(_function_of(cell))) is None:
-            self._unmatched[source][f"{problem_name(cell)} n={cell.dimension}"] = None
+            name, dimension, sign = _function_of(cell)
+            sense = ("minimised " if sign > 0 else "maximised ") * (
+                (name, dimension, -sign) in self._rows
+            )
+            self._unmatched[source][f"{sense}{name} n={dimension}"] = None
             yield cell
             return
         own = {key: value for key, value in cell.settings.items() if not is_row_key(key)}
@@ -90,11 +102,34 @@ def end_at_target(cell: Cell) -> Cut:
     return Cut(cell.sign, cell.target, is_level=cell.target in levels_above(cell.optimum))
 
 
-def unlike_conditions(row: Sequence[tuple[Cell, RunArray]]) -> Iterator[str]:
+def at_logged_precision(row: _Row) -> list[RunArray]:
+    """A row's runs, with best values as coarse as its logs', so that no mere digit wins."""
+    arrays = [runs for _, runs in row]
+    for form in (form for form in (_COCO_FORM, _IOH_FORM) if _is_logged_as(row, form)):
+        arrays = [runs.copy() for runs in arrays]
+        for runs in arrays:
+            runs["best_f"] = _rounded(runs["best_f"], form)
+    return arrays
+
+
+def _is_logged_as(row: _Row, form: str) -> bool:
+    """Whether some imported cell has no more digits than a format. Our own export has all."""
+    logged = (runs["best_f"] for cell, runs in row if cell.is_imported)
+    return any(np.array_equal(_rounded(values, form), values) for values in logged)
+
+
+def _rounded(values: Vector, form: str) -> Vector:
+    return np.array([float(format(value, form)) for value in values.tolist()])
+
+
+def unlike_conditions(row: _Row) -> Iterator[str]:
     """The ways in which a row's runs were not made alike, if some of them are imported."""
     cells = [cell for cell, _ in row]
-    if len(row) < 2 or not any(cell.is_imported for cell in cells):
+    if not any(cell.is_imported for cell in cells):
         return
+    ends = np.concatenate([r["best_f"][r["stop_reason"] != StopReason.TARGET] for _, r in row])
+    if _is_logged_as(row, _IOH_FORM) and (abs(ends) < 1e-10).any():
+        yield DECIMALS
     with_instances = (cell for cell in cells if cell.is_imported or cell.problem in COCO_PROBLEMS)
     if len({frozenset(map(cell.instance_of, range(cell.runs))) for cell in with_instances}) > 1:
         yield INSTANCES

@@ -119,7 +119,12 @@ def _area_scale(cell: Cell, ceiling: float, evaluations: float) -> AreaScale:
     floor = cell.sign * (cell.target - (cell.optimum or 0.0))
     if cell.optimum is not None and not floor > 0:
         floor = _USUAL_FLOOR
-    if not floor > 0 or (cell.optimum is None and cell.sign < 0):
+    if cell.optimum is None and cell.sign < 0:
+        raise InputError(
+            f"{problem_name(cell)} is maximised and its optimum is not known, so it has no gaps "
+            "for an AOCC: choose another measure, or other problems."
+        )
+    if not floor > 0:
         raise InputError(
             f"The AOCC needs a known optimum, or a target above 0 to fall to, and "
             f"{problem_name(cell)} has neither: give a target, or choose other problems."

@@ -6,7 +6,7 @@ import pytest
 
 import mulambda
 from tests.experiments.test_imported import log_with_ioh
-from tests.support import ask_cocopp, campaign, write
+from tests.support import LIGHT, ask_cocopp, campaign, write
 
 SMALL = ("strategy=cmaes,es", "runs=3", "stop.evaluations=300")
 
@@ -96,3 +96,11 @@ def test_an_export_overwrites_nothing(cli):
     assert "out is not empty" in cli(*words, "ioh", "--output", "out").err
     assert "no finished run on COCO's" in cli(*words, "coco", "--output", "new").err
     assert sorted(path.name for path in Path().iterdir()) == ["out", "results"]
+
+
+def test_a_failed_run_is_said_to_look_finished(cli):
+    write("mine.py", "import itertools\nn = itertools.count(-3)\ndef f(x): return 1 / next(n)")
+    words = ("problem.function=mine.py:f", "problem.start=[1,1]", "stop.evaluations=9")
+    assert cli("run", *words, *LIGHT, "output=one").code == 1
+    said = cli("export", "one", "--format", "ioh", "--output", "out")
+    assert "1 failed run will look finished" in said.err

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import mulambda
-from tests.support import ask_cocopp, campaign
+from tests.support import ask_cocopp, campaign, write
 
 TARGETS = [10 ** (k / 5) for k in range(10, -41, -1)]
 MINE = ("problem=bbob_f1,bbob_f8", "problem.dimension=2", "strategy=cmaes", "runs=3")
@@ -161,7 +161,7 @@ def without_lines(count):
         ("coco/data_f1/*2.tdat", lambda text: text[: text.rindex(b"%")], "2 runs, but its .info"),
         ("coco/data_f1/*2.dat", lambda text: text.replace(b" +", b" x", 9), "damaged.* line 2"),
         ("coco/data_f1/*2.dat", lambda text: text + bytes(99), "not plain text"),
-        ("coco/*f1.info", lambda text: text[: text.rindex(b",")], "3 runs, but its .info"),
+        ("coco/*f1.info", lambda text: text[: text.rindex(b", 2:")], "3 runs, but its .info"),
         ("coco/*f1.info", lambda text: text[: text.rindex(b"|")], "torn or damaged at '3:"),
         ("coco/*f1.info", without_lines(1), "ends without the runs"),
         ("coco/*f1.info", lambda text: text[:30], "lacks funcId, DIM or algId"),
@@ -254,7 +254,49 @@ def test_runs_that_no_log_lists_are_said_to_be_left_out(logs, cli):
     edit("ioh/*f1_*/*", lambda text: text + b"evaluations raw_y\n1 2.5\n")
     said = cli("report", "ioh", "figures=false").err
     assert "lists data_f8_Rosenbrock/IOHprofiler_f8_DIM2.dat: left out" in said
-    assert "a run that its logger did not finish" in said
+    assert "a run that its JSON file does not list" in said
+    edit("coco/*f1.info", lambda text: text[: text.rindex(b",")])
+    assert "a run that its .info file does not list" in cli("report", "coco", "figures=false").err
+    assert sorted(mulambda.load("coco").summary.runs) == [2, 3, 3, 3]
+
+
+def test_a_logger_that_lists_no_runs_is_explained():
+    log_with_ioh("sparse", triggers=[ioh.logger.trigger.Each(50)])
+    with pytest.raises(mulambda.InputError, match="ON_IMPROVEMENT"):
+        mulambda.load("sparse")
+
+
+def log_flat(value):
+    """Five runs on a function `flat` that is the same everywhere, in IOH's log and in ours."""
+    problem = ioh.wrap_problem(lambda x: value, "flat", dimension=2)
+    logger = ioh.logger.Analyzer(root=".", folder_name="theirs")
+    problem.attach_logger(logger)
+    for _ in range(5):
+        problem([0, 0])
+        problem.reset()
+    logger.close()
+    write("mine.py", f"def flat(x): return {value}")
+    return "problem.function=mine.py:flat", "problem.start=[0,0]", "stop.evaluations=1", "runs=5"
+
+
+@pytest.mark.parametrize(("value", "is_lost"), [(2 / 3, False), (1 / 3, False), (1e-14, True)])
+def test_the_digits_of_a_log_decide_nothing(value, is_lost):
+    both = mulambda.load(campaign(*log_flat(value)).path, "theirs")
+    assert list(both.comparison.mark) == ["best", "best"]
+    assert ("may count as 0" in both.table) == is_lost
+
+
+def test_a_function_in_the_other_sense_gets_a_row_of_its_own(cli):
+    campaign(*log_flat(1.0), "problem.maximize=true", "output=ours")
+    said = cli("report", "ours", "theirs", "--output", "all", "--style", "cec", "figures=false")
+    assert "runs on minimised flat n=2" in said.err
+    assert set(pd.read_csv("all/table.csv").problem) == {
+        "flat maximize=true",
+        "flat maximize=false",
+    }
+    assert "of the best value" in (caption := Path("all/table.md").read_text())
+    assert "larger is better" in caption
+    assert "flat is maximised" in cli("report", "ours", "--measure", "aocc", "--target", "1").err
 
 
 def test_a_maximised_function_keeps_its_sign():

@@ -16,7 +16,7 @@ from mulambda.experiments.results.statistics import LEVEL
 from mulambda.strategies.common.words import first_few
 
 _UNLIKE = 1.25  # a ratio of two variants' costs of a miss
-_MEASURE_NAMES = {"value": "median best value", "mean": "mean error", "aocc": "mean AOCC"}
+_MEASURE_NAMES = {"value": "median best value", "mean": "mean", "aocc": "mean AOCC"}
 
 
 def measure_name(measure: str) -> str:
@@ -85,9 +85,13 @@ def _measure_sentences(comparison: Comparison) -> Iterator[str]:
     elif "aocc" in measures:
         yield area_sentence(comparison, _in_brackets(counts))
     elif "mean" in measures:
-        yield f"Mean ± standard deviation of the error f − f*{within}."
-        if unknown := [row.problem for row in rows if row.cell.optimum is None]:
+        unknown = [row.problem for row in rows if row.cell.optimum is None]
+        shown = "best value" if len(unknown) == len(rows) else "error f − f*"
+        yield f"Mean ± standard deviation of the {shown}{within}."
+        if 0 < len(unknown) < len(rows):
             yield f"On {first_few(unknown)}, f* is not known, and is taken as 0."
+        if maximised := [row.problem for row in rows if row.cell.sign < 0]:
+            yield f"On {first_few(maximised)}, larger is better."
         if counts:
             yield f"A value beyond {target} counts as that."
     else:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.results.comparison import Comparison, ComparisonRow
 from mulambda.experiments.results.cutting import EARLY_VALUE, LATE_HIT, STEADY_PACE, UNCONFIRMED
-from mulambda.experiments.results.joining import BUDGETS, COUNTING, INSTANCES
+from mulambda.experiments.results.joining import BUDGETS, COUNTING, DECIMALS, INSTANCES
 from mulambda.strategies.common.words import counted, first_few
 
 _MOST_BUDGETS = 3  # that get sentences of their own
@@ -28,7 +28,8 @@ _ROUNDING = {
 }
 _UNLIKE = {
     INSTANCES: "On {where}, the variants ran on different instances.",
-    BUDGETS: "On {where}, the variants had different budgets; --budget gives them the same.",
+    BUDGETS: "On {where}, the variants had different budgets: choose a --budget that all had.",
+    DECIMALS: "On {where}, values below 1e-10 may count as 0, since IOH logs ten decimals.",
     COUNTING: (
         "On {where}, COCO's logs count the calls of objective and constraints apart, and add "
         "violations to the gap; our runs count each point once, and feasible ones alone can hit."
