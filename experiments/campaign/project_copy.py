@@ -19,6 +19,7 @@ class ProjectCopy:
     def __init__(self, copies: Mapping[str, Path], project: Path, folder: Path) -> None:
         self._copies = {_normal(original): copy for original, copy in copies.items()}
         self._folder = folder
+        self._is_inside = folder.is_relative_to(project)
         homes = [project, *(original.parent for original in self._copies)]
         self._root = Path(os.path.commonpath(homes))
         above = (parent for home in homes for parent in home.parents)
@@ -33,7 +34,7 @@ class ProjectCopy:
         for folder in self._folders:
             with contextlib.suppress(OSError):  # it is gone, or another machine's
                 for entry in filter(self._needs_a_link, folder.iterdir()):
-                    self._place_of(entry).symlink_to(entry)
+                    self._link(entry)
 
     def redirected(self, text: str) -> str:
         """A setting that names a copied file, a function in one or a folder, with its new place."""
@@ -42,6 +43,11 @@ class ProjectCopy:
             if _normal(place) in self._copies or _normal(place) in self._folders:
                 return f"{self._place_of(_normal(place))}{rest}"
         return text
+
+    def _link(self, entry: Path) -> None:
+        """A link that still holds after the project has moved, if the rerun lies within that."""
+        link = self._place_of(entry)
+        link.symlink_to(os.path.relpath(entry.resolve(), link.parent) if self._is_inside else entry)
 
     def _needs_a_link(self, entry: Path) -> bool:
         is_taken = entry.name == "__pycache__" or self._place_of(entry).exists()

@@ -40,7 +40,8 @@ def prepare_rerun(path: Path, output: Path | None, command: str) -> Path:
 
     digests = dict(old.checksums) | {file: digest for file, (digest, _) in versions.items()}
     plugins = [_plugin_file(name, old, copies) for name in old.settings.get("plugins") or ()]
-    settings = _settings_here(old.settings) | {"plugins": redirected(plugins), "output": None}
+    settings = _settings_here(old.settings) | {"plugins": redirected(plugins)}
+    settings["output"] = str(folder.path.resolve())  # by which a move is noticed
     again = [
         dataclasses.replace(c, settings=redirected(c.settings), closed=False, code="", replaces=[])
         for c in cells

@@ -94,10 +94,13 @@ def without_passwords(value: Any) -> Any:
 def relocated(stored: dict[str, Any], campaign: Path) -> dict[str, Any]:
     """A manifest whose paths into its project's folder lead to where that is now.
 
-    The campaign has moved with the project if it still has its place within that.
+    The campaign has moved with the project if it still has its place within that. A rerun holds
+    its project.
     """
     old = Path(stored["recipe"].get("folder", "/"))
     output = stored["settings"].get("output")
+    if stored["original"] and output and old.is_relative_to(output):
+        return _moved(stored, Path(output), campaign)
     was = old / (output or Path("results", campaign.name))
     place = was.relative_to(old).parts if old.is_absolute() and was.is_relative_to(old) else ()
     if not place or campaign.parts[-len(place) :] != place:
@@ -105,6 +108,10 @@ def relocated(stored: dict[str, Any], campaign: Path) -> dict[str, Any]:
     new = campaign.parents[len(place) - 1]
     if old.exists() and (old.samefile(new) or not _is_copy(stored, old, new)):
         return stored
+    return _moved(stored, old, new)
+
+
+def _moved(stored: dict[str, Any], old: Path, new: Path) -> dict[str, Any]:
     moved = with_texts_changed(
         stored | {"commands": []},
         lambda text: str(new) if text == str(old) else text.replace(f"{old}/", f"{new}/", 1),

@@ -154,5 +154,9 @@ class Problem(Settings):
         contents = b"".join(table.tobytes() for table in problem.data)
         digest = hashlib.sha256(contents).hexdigest()[:12]
         if self.digest not in (None, digest):
-            raise InputError(f"The data of {self.name} has changed since the campaign began.")
+            files = filter(None, (getattr(self, key, None) for key in ("file", "warm_start")))
+            raise InputError(
+                f"The data in {' or '.join(map(str, files))} has changed since the campaign began. "
+                "Restore it, or start a new campaign."
+            )
         return problem.model_copy(update={"digest": digest})

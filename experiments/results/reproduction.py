@@ -78,6 +78,11 @@ class Reproduction:
         changed = [f"{k} {v} is now {now[k]}" for k, v in before.items() if now.get(k, v) != v]
         if changed:
             yield f"Versions have changed: {first_few(changed, 12)}."
+        if any(cell.user_defined for cell in cells):
+            yield (
+                "Files that your code opens, and modules that it imports by a computed name, are "
+                "today's. So are any random numbers that it draws without a seed."
+            )
         if any(map(_depends_on_timing, cells)):
             yield "Runs that are asynchronous, or that stop at a time, do not repeat exactly."
         if cells and _processors_of(self.old) != _processors_of(self.new):

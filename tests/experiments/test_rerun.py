@@ -1,5 +1,6 @@
 """Running a campaign again from what its folder keeps."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -63,9 +64,22 @@ def test_a_changed_result_is_named_with_the_changed_versions(cli):
     said = run("rerun", "one", "--output", "again")
     assert "differ from the original's in 2 of 2 runs" in said
     assert "numpy 1.0 is now" in said
+    assert "Files that your code opens" in said
     found = pd.read_csv("again/differences.csv")
     assert list(found.old) == pytest.approx(list(mulambda.load("one").runs.best_f))
     assert list(found.new) == pytest.approx(list(mulambda.load("again").runs.best_f))
+
+
+def test_a_rerun_moves_with_its_project():
+    Path("first").mkdir()
+    with contextlib.chdir("first"):
+        write("shift.txt", "0.25")
+        write_wing("float(open(__file__.replace('shape.py', 'shift.txt')).read())")
+        run("run", *WING, *LIGHT, "output=one")
+        run("rerun", "one", "--output", "again")
+    Path("first").rename("second")
+    run("resume", "again", "runs=3", cwd="second")
+    assert f"{SAME}, in 3 runs" in run("rerun", "again", cwd="second")
 
 
 def test_modules_by_name_and_on_the_python_path_come_from_their_copies():

@@ -252,7 +252,7 @@ def test_changed_data_is_not_mixed_into_a_campaign(cli):
     write("five.tsp", (DATA / "square.tsp").read_text())
     campaign("problem=tsp", "problem.file=five.tsp", "runs=1", "stop.evaluations=9", "output=out")
     write("five.tsp", (DATA / "square.tsp").read_text().replace("15.5", "99"))
-    assert "has changed since the campaign began" in cli("resume", "out", "runs=2").err
+    assert "five.tsp has changed since the campaign began" in cli("resume", "out", "runs=2").err
     Path("five.tsp").unlink()
     assert cli("report", "out", "figures=false").code == 0
 
