@@ -18,6 +18,7 @@ def main(names: list[str]) -> None:
         many_variables,
         pages,
         plain_python,
+        racing,
         reports,
         soak,
         start_up,
@@ -30,6 +31,7 @@ def main(names: list[str]) -> None:
         *(kernels.peer_settings, kernels.growth, many_variables.many_variables),
         *(campaigns.memory_and_budget, start_up.start_up, campaigns.demonstration),
         *(campaigns.two_cores, campaigns.many_runs, campaigns.against_tune),
+        *(racing.race_savings, racing.race_utilisation),
         *(watching.live_page, watching.full_trace, watching.level_cost, reports.large_reports),
         *(cluster.utilisation, cluster.simulation, cluster.driver_capacity, soak.soak),
     ]

@@ -1,12 +1,11 @@
 """Runs that the driver does itself, until a local Ray is worth starting and has started."""
 
 import contextlib
-import itertools
 import statistics
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
-from mulambda.experiments.planning.cell_spec import CellSpec, run_record
+from mulambda.experiments.planning.cell_spec import CellSpec, RunKey, run_record
 from mulambda.experiments.problems.built_in import BuiltInProblem
 from mulambda.experiments.problems.plain_benchmark import PlainBenchmark
 from mulambda.platform.cluster.pools import Cluster
@@ -40,6 +39,12 @@ def suits_the_driver(spec: CellSpec) -> bool:
     )
 
 
+def samples_first(runs: Mapping[str, Iterator[int]]) -> Iterator[RunKey]:
+    """The runs of some cells. One of each comes first, to show how long all will take."""
+    yield from ((cell, next(numbers)) for cell, numbers in runs.items())
+    yield from ((cell, run) for cell, numbers in runs.items() for run in numbers)
+
+
 class HeadStart:
     """Does runs in this process, and starts Ray once there proves to be enough for it to do.
 
@@ -54,23 +59,25 @@ class HeadStart:
         self._seconds: dict[str, float] = {}  # of each cell's latest run
 
     def records(
-        self, cell_specs: dict[str, CellSpec], runs: Mapping[str, Iterator[int]]
+        self, cell_specs: dict[str, CellSpec], runs: Iterable[RunKey], *, singly: bool = False
     ) -> Iterator[list[RecordLine]]:
-        """Do these runs until Ray should take over, and yield their records a few at a time."""
-        # One run of each cell comes first, to show how long all will take.
-        samples = ((cell, next(numbers)) for cell, numbers in runs.items())
-        rest = ((cell, run) for cell, numbers in runs.items() for run in numbers)
+        """Do these runs until Ray should take over, and yield their records a few at a time.
+
+        `singly` is for runs whose choice depends on the records before them.
+        """
         lines: list[RecordLine] = []
         reported = run_clock()
         with contextlib.suppress(_LeaveRun):
-            for cell, run in itertools.chain(samples, rest):
+            for cell, run in runs:
                 self._run_began = run_clock()
                 lines.append(run_record(cell_specs, (cell, run), self._leave_a_long_run))
                 self._left[cell] -= 1
                 self._seconds[cell] = run_clock() - self._run_began
-                if run_clock() - reported >= _SECONDS_PER_REPORT:
+                is_due = run_clock() - reported >= _SECONDS_PER_REPORT
+                if is_due or singly:
                     yield lines
                     lines = []
+                if is_due:
                     reported = run_clock()
                     if self._is_ray_ready():
                         break

@@ -22,6 +22,7 @@ from mulambda.experiments.campaign.manifests import (
     write_manifest_and_config,
 )
 from mulambda.experiments.campaign.project_copy import importing_copies
+from mulambda.experiments.campaign.race import Race
 from mulambda.experiments.campaign.retrying import reopen_failed_runs, withdraw_failed_calls
 from mulambda.experiments.campaign.runner import CampaignRunner
 from mulambda.experiments.campaign.sources import keep_sources
@@ -70,9 +71,11 @@ class OpenCampaign:
         specs = self.plan.cell_specs
         if settings.trace == "full":
             specs = {k: dataclasses.replace(s, traces_generations=True) for k, s in specs.items()}
+        race = Race(self.results, settings.table) if settings.race else None
+        runner = CampaignRunner(self.results, specs, progress, race)
         with TrackingProcess(self.folder, settings.tracking), Cluster(settings.cluster) as own:
             try:
-                CampaignRunner(self.results, specs, progress).run(cluster or own, settings.plugins)
+                runner.run(cluster or own, settings.plugins)
             except KeyboardInterrupt:
                 own.release()
                 self._report_so_far()
@@ -192,6 +195,7 @@ def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) 
     if any(cell.campaign for cell in manifest.cells):
         raise InputError(f"{folder.path} compares two campaigns: resume those, and compare again.")
     manifest.settings = settings_to_save(plan.settings)
+    was_raced = manifest.undo_race()  # any race decides anew, from the records
     results = CampaignResults(manifest, folder, caching=True)
     validator = CellValidator()
     for cell in manifest.cells:
@@ -212,7 +216,7 @@ def go_on(folder: CampaignFolder, manifest: Manifest, plan: Plan, command: str) 
         if (shown := without_passwords(command)) != manifest.commands[-1]:
             manifest.commands.append(shown)
         write_manifest_and_config(folder, manifest)
-    elif (manifest.changed_files, len(manifest.sources)) != (changed, copies):
+    elif was_raced or (manifest.changed_files, len(manifest.sources)) != (changed, copies):
         manifest.write(folder)
     if reopen_failed_runs(results):
         results = CampaignResults(manifest, folder, caching=True)

@@ -10,6 +10,9 @@ class ProgressListener:
     def start(self, done: int, total: int) -> None:
         """Called before the first run."""
 
+    def shorten(self, total: int) -> None:
+        """Called when a race has lowered the number of runs."""
+
     def update(self, done: float, note: str) -> None:
         """Called as work goes on. `done` counts runs, with a share for each that is under way."""
 

@@ -12,12 +12,13 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from mulambda.experiments.campaign.head_start import HeadStart, suits_the_driver
+from mulambda.experiments.campaign.head_start import HeadStart, samples_first, suits_the_driver
 from mulambda.experiments.campaign.known_to_run import note_design, with_shared_results
 from mulambda.experiments.campaign.listener import ProgressListener
+from mulambda.experiments.campaign.race import Race
 from mulambda.experiments.config.plugins import plugin_locations
 from mulambda.experiments.outputs.evaluations import LiveEvaluations
-from mulambda.experiments.planning.cell_spec import CellSpec, run_record
+from mulambda.experiments.planning.cell_spec import CellSpec, RunKey, run_record
 from mulambda.experiments.planning.studies import in_turns
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.cluster.pools import Cluster
@@ -31,14 +32,14 @@ from mulambda.platform.parallel.run import ParallelRun
 from mulambda.platform.parallel.settings import MAX_WORKERS
 from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.runs.result import RunResult
-from mulambda.platform.workers.base import Task, WorkerResources, Workers
+from mulambda.platform.workers.base import SharedValue, Task, WorkerResources, Workers
 from mulambda.platform.workers.dispatch import Job, dispatch
 from mulambda.platform.workers.inline import InlineWorkers
 from mulambda.platform.workers.map_job import MapJob
 from mulambda.strategies.common.objective_errors import describe_error
+from mulambda.strategies.contract.stop import UNLIMITED
 
 _LOG = logging.getLogger("mulambda")
-RunKey = tuple[str, int]  # a cell's id, and a run's number
 
 
 class CampaignRunner:
@@ -48,15 +49,20 @@ class CampaignRunner:
     """
 
     def __init__(
-        self, results: CampaignResults, cell_specs: dict[str, CellSpec], progress: ProgressListener
+        self,
+        results: CampaignResults,
+        cell_specs: dict[str, CellSpec],
+        progress: ProgressListener,
+        race: Race | None = None,
     ) -> None:
+        self._race = race
         self._folder = results.folder
         self._results = results
         self._cell_specs = cell_specs
         self._progress = progress
         self._cells = {cell.id: cell for cell in results.cells}
         self._left = +Counter({cell.id: results.count_unfinished(cell) for cell in results.cells})
-        self._done = sum(cell.runs for cell in results.manifest.open_cells) - self._left.total()
+        self._done = self._count_runs() - self._left.total()
         self._active: dict[RunKey, tuple[ParallelRun, Journal | None]] = {}
         self._workers: Workers = InlineWorkers()
         self._tried: dict[str, int] = {}  # each cell's last run of the head start, failed or not
@@ -66,21 +72,13 @@ class CampaignRunner:
     def run(self, cluster: Cluster, plugins: list[str]) -> None:
         self._evaluations = LiveEvaluations(self._results, self._folder.path)
         self._activity = ActivityWriter(self._folder.activity_path, self._done)
-        self._progress.start(self._done, self._done + self._left.total())
+        self._progress.start(self._done, self._count_runs())
         try:
             if cluster.allows_head_start and not plugins:
                 self._take_head_start(cluster)
-            for resources, cell_specs in self._phases().items():
-                usable = (_max_workers(spec) * self._left[key] for key, spec in cell_specs.items())
-                most = min(MAX_WORKERS, sum(usable))
-                setup = WorkerSetup() if cluster.is_inline else _worker_setup(cell_specs, plugins)
-                with cluster.workers(resources, setup, most, self._folder) as workers:
-                    _warn_of_shortage(cell_specs, workers)
-                    with _single_threaded_blas(cell_specs, workers):
-                        self._workers = workers
-                        for turn in in_turns(map(self._cells.__getitem__, cell_specs)):
-                            jobs = self._jobs(workers, {c.id: cell_specs[c.id] for c in turn})
-                            dispatch(workers, jobs, self._report_progress, self._note_task)
+            self._run_phases(cluster, plugins)
+            while self._race and +self._left:
+                self._run_phases(cluster, plugins)
         finally:
             self._progress.stop()
             for _, journal in self._active.values():
@@ -92,23 +90,52 @@ class CampaignRunner:
             self._evaluations.close()
             self._activity.close(self._done)
 
+    def _count_runs(self) -> int:
+        return sum(cell.runs for cell in self._results.manifest.open_cells)
+
     def _take_head_start(self, cluster: Cluster) -> None:
         specs = {key: self._cell_specs[key] for key in self._left}
         suited = {key: spec for key, spec in specs.items() if suits_the_driver(spec)}
-        if not suited:
+        if not suited or (self._race and len(suited) < len(specs)):
             return
         if len(suited) < len(specs):
             cluster.start()
-        runs = {key: self._results.unfinished(self._cells[key]) for key in suited}
+        runs = samples_first({key: self._results.unfinished(self._cells[key]) for key in suited})
+        if self._race:
+            runs = self._race.runs(suited)
         node = os.uname().nodename
         reported = time.monotonic()
+        head_start = HeadStart(cluster, self._left)
         with _single_threaded_blas(suited, self._workers):
-            for lines in HeadStart(cluster, self._left).records(suited, runs):
+            for lines in head_start.records(suited, runs, singly=self._race is not None):
                 self._save_whole_runs(lines, node)
                 self._tried.update((line.cell, line.run) for line in lines)
                 self._activity.add_task(node, time.monotonic() - reported)
                 reported = time.monotonic()
                 self._report_progress()
+
+    def _run_phases(self, cluster: Cluster, plugins: list[str]) -> None:
+        """Do the runs that are left; in a race whose cells must take turns, only one round's."""
+        phases = self._phases()
+        turns = {
+            resources: list(in_turns(map(self._cells.__getitem__, cell_specs)))
+            for resources, cell_specs in phases.items()
+        }
+        end = UNLIMITED
+        if self._race and sum(map(len, turns.values())) > 1:
+            end = self._race.round_end
+        for resources, cell_specs in phases.items():
+            usable = (_max_workers(spec) * self._left[key] for key, spec in cell_specs.items())
+            if not (most := min(MAX_WORKERS, sum(usable))):
+                continue
+            setup = WorkerSetup() if cluster.is_inline else _worker_setup(cell_specs, plugins)
+            with cluster.workers(resources, setup, most, self._folder) as workers:
+                _warn_of_shortage(cell_specs, workers)
+                with _single_threaded_blas(cell_specs, workers):
+                    self._workers = workers
+                    for turn in turns[resources]:
+                        jobs = self._jobs(workers, {c.id: cell_specs[c.id] for c in turn}, end)
+                        dispatch(workers, jobs, self._report_progress, self._note_task)
 
     def _phases(self) -> dict[WorkerResources, dict[str, CellSpec]]:
         phases: dict[WorkerResources, dict[str, CellSpec]] = defaultdict(dict)
@@ -122,25 +149,40 @@ class CampaignRunner:
             last = self._tried.get(key, -1)
             yield from ((key, run) for run in runs if run > last)
 
-    def _jobs(self, workers: Workers, cell_specs: dict[str, CellSpec]) -> Iterator[Job]:
-        if whole := {key: spec for key, spec in cell_specs.items() if spec.self_contained}:
-            yield MapJob(
-                workers,
-                run_record,
-                whole,
-                self._unfinished(whole),
-                sum(self._left[key] for key in whole),
-                self._save_whole_runs,
-                self._save_failure,
-                operator.attrgetter("error"),
-            )
-        for item in self._unfinished(key for key in cell_specs if key not in whole):
+    def _jobs(self, workers: Workers, cell_specs: dict[str, CellSpec], end: int) -> Iterator[Job]:
+        """Whole runs go out in batches, but in a race one by one, since any may be its last."""
+        whole = {key: spec for key, spec in cell_specs.items() if spec.self_contained}
+        shared = SharedValue(whole)
+        if self._race:
+            items = self._race.runs(cell_specs, end)
+        else:
+            items = self._unfinished(key for key in cell_specs if key not in whole)
+            if count := sum(self._left[key] for key in whole):
+                yield self._whole_runs(workers, shared, self._unfinished(whole), count)
+        for item in items:
+            if item[0] in whole:
+                yield self._whole_runs(workers, shared, [item], 1)
+                continue
             try:
                 spec = cell_specs[item[0]].run_spec(item[1], item[0], str(self._folder.path))
             except Exception as error:  # a plugin's
                 self._save_failure(item, describe_error(error))
             else:
                 yield self._parallel_run(workers, item, self._with_known(item, spec))
+
+    def _whole_runs(
+        self, workers: Workers, cell_specs: SharedValue, items: Iterable[RunKey], count: int
+    ) -> Job:
+        return MapJob(
+            workers,
+            run_record,
+            cell_specs,
+            items,
+            count,
+            self._save_whole_runs,
+            self._save_failure,
+            operator.attrgetter("error"),
+        )
 
     def _with_known(self, item: RunKey, spec: RunSpec) -> RunSpec:
         """A run with all that its study knows by now. A cell's first run says how much that is."""
@@ -198,11 +240,17 @@ class CampaignRunner:
     def _save(self, lines: list[RecordLine]) -> None:
         self._folder.refuse_if_replaced()
         self._results.records.append(lines)
-        self._done += len(lines)
-        for cell, count in Counter(line.cell for line in lines).items():
+        due = Counter(line.cell for line in lines if line.run < self._cells[line.cell].runs)
+        self._done += due.total()
+        for cell, count in due.items():
             self._left[cell] -= count
             if not self._left[cell]:
                 self._results.summary(self._cells[cell])
+        if self._race and (dropped := self._race.take(lines)):
+            for each in dropped:
+                self._left[each.id] = self._race.count_unfinished(each)
+            self._done = self._count_runs() - self._left.total()
+            self._progress.shorten(self._count_runs())
 
     def _report_progress(self) -> None:
         done = float(self._done)

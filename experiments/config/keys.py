@@ -13,7 +13,7 @@ Flat: TypeAlias = dict[str, Any]
 
 GROUPS = ("strategy", "problem", "suite", "parallel", "simulate", "cluster", "tracking")
 SECTIONS = (*GROUPS, "stop", "search", "constraints", "table", "figure", "csv", "tune")
-UNGROUPED = ("output", "resume", "plugins", "figures", "trace")
+UNGROUPED = ("output", "resume", "plugins", "figures", "trace", "race")
 WHOLE_CAMPAIGN = ("cluster", "tracking", "table", "figure", "csv", "tune", *UNGROUPED)
 TOP_LEVEL = (*SECTIONS, *UNGROUPED, "runs", "seed", "bounds", "experiment")
 FUNCTIONS = tuple(

@@ -70,6 +70,7 @@ def keys(_: ConfigLibrary) -> Iterator[Listing]:
         ("plugins", "[]", "files or modules that register strategies, schemes or benchmarks"),
         ("figures", "true", "false leaves the figures out of the report, and saves seconds"),
         ("trace", "best", "full also traces the population and each coordinate's step"),
+        ("race", "false", "give no more runs to variants that are significantly behind"),
         ("experiment", "null", "a saved experiment's name, or a YAML file"),
         ("suite.problems", "null", "a list of problems, in place of a named suite"),
     )

@@ -90,6 +90,7 @@ class _Switches(Settings):
     figures: bool = True
     resume: bool = False
     trace: Literal["best", "full"] = "best"
+    race: bool = False
 
 
 SECTION_MODELS: dict[str, type[Settings]] = {
@@ -109,7 +110,7 @@ SECTION_MODELS: dict[str, type[Settings]] = {
 
 @dataclass(frozen=True)
 class CampaignSettings:
-    """The settings of a whole campaign: where it runs and is written. None changes a result."""
+    """The settings of a whole campaign: where it runs and is written. None changes a run."""
 
     cluster: ClusterSettings
     tracking: TrackingSettings
@@ -122,6 +123,7 @@ class CampaignSettings:
     figures: bool
     resume: bool = False
     trace: str = "best"
+    race: bool = False
 
     @classmethod
     def of(cls, flat: Flat) -> "CampaignSettings":
@@ -141,7 +143,7 @@ class CampaignSettings:
     def effective(self) -> Flat:
         """These settings by their flat keys, without those that have no effect."""
         flat: Flat = {"output": self.output and str(self.output), "plugins": self.plugins}
-        flat |= {"figures": self.figures, "trace": self.trace}
+        flat |= {"figures": self.figures, "trace": self.trace, "race": self.race}
         for name in ("cluster", "tracking", "table", "figure", "csv"):
             flat |= with_section_prefix(name, getattr(self, name).effective())
         return flat

@@ -30,6 +30,7 @@ class Cell:
     code: str = ""  # a checksum of the user's code, if that is no longer the campaign's first
     optimum: float | None = None  # its problem's optimal value, where that is known
     instances: list[int] = field(default_factory=list)  # of each run, if it is imported
+    planned_runs: int = 0  # if a race has dropped its variant, and so lowered `runs`
 
     @classmethod
     def of(cls, settings: Flat, runs: int, name: str = "") -> "Cell":
@@ -62,6 +63,11 @@ class Cell:
     def source(self) -> str:
         """The id that its records have. In a view, the cell's own id goes on after a hyphen."""
         return self.id.partition("-")[0]
+
+    @property
+    def dropped_after(self) -> int | None:
+        """The runs after which a race dropped its variant. Records of later runs do not count."""
+        return self.runs if self.planned_runs else None
 
     @property
     def problem(self) -> str:

@@ -4,6 +4,7 @@ import dataclasses
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -27,6 +28,8 @@ from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.resolve import SearchSpec
 from mulambda.strategies.space.fair_box import fair_box
 from mulambda.strategies.space.space import Space
+
+RunKey: TypeAlias = tuple[str, int]  # a cell's id, and a run's number
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +152,7 @@ def gets_fair_box(choice: StrategyChoice, problem: Problem, space: Space) -> boo
 
 def run_record(
     cell_specs: dict[str, CellSpec],
-    item: tuple[str, int],
+    item: RunKey,
     on_step: Callable[[], None] | None = None,
 ) -> RecordLine:
     """Do one self-contained run, and return its record."""

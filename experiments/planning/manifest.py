@@ -77,6 +77,14 @@ class Manifest:
     def open_cells(self) -> list[Cell]:
         return [cell for cell in self.cells if not cell.closed]
 
+    def undo_race(self) -> bool:
+        """Give the open cells back the runs that a race has denied them, and say if it had."""
+        dropped = [cell for cell in self.open_cells if cell.planned_runs]
+        for cell in dropped:
+            cell.runs = max(cell.runs, cell.planned_runs)
+            cell.planned_runs = 0
+        return bool(dropped)
+
     def add_given(self, keys: list[str]) -> None:
         """Note further keys that the user has set, after the earlier ones."""
         self.given = list(dict.fromkeys([*self.given, *keys]))

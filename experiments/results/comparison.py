@@ -18,7 +18,7 @@ from mulambda.experiments.results.joining import at_logged_precision, unlike_con
 from mulambda.experiments.results.questions import Question
 from mulambda.experiments.results.summary import RunArray, minimised
 from mulambda.experiments.results.view import ViewResults
-from mulambda.strategies.common.errors import unknown_name_error
+from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopReason
 
@@ -38,7 +38,7 @@ class ComparisonEntry:
     runs: int
     failed: int
     broken: bool  # an error ended every run, so it has nothing to compare
-    # best, tied (not significantly worse), worse or failed; empty where the runs cannot tell
+    # best, tied (not significantly worse), worse, dropped or failed; empty if the runs cannot tell
     mark: str = ""
     p_value: float = math.nan  # against the best, with Holm's correction
     ratio: float = math.nan  # to the baseline
@@ -51,6 +51,11 @@ class ComparisonEntry:
     box_fault: str = ""  # see `boxes`
     # Among all runs of its row; kept only where two campaigns are compared.
     run_standings: Vector = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def is_sample(self) -> bool:
+        """Whether its runs may enter a test. A race has cut some short for being bad."""
+        return not (self.broken or self.cell.dropped_after)
 
 
 @dataclass
@@ -95,30 +100,42 @@ class Comparison:
         """One row for each problem. Rows that differ only in when they stop have the same runs."""
         alike = defaultdict(list)
         for row in self.rows:
-            alike[_problem_of(row)].append(row)
-        return [max(rows, key=_thoroughness) for rows in alike.values()]
+            alike[problem_of(row.cell)].append(row)
+        return [
+            max(rows, key=lambda row: (len(row.entries), thoroughness(row.cell)))
+            for rows in alike.values()
+        ]
+
+    @cached_property
+    def dropped(self) -> dict[str, int]:
+        """The variants that a race has dropped, each with the runs that it had by then."""
+        entries = (pair for row in self.rows for pair in row.entries.items())
+        return {v: after for v, entry in entries if (after := entry.cell.dropped_after)}
 
     @cached_property
     def mean_ranks(self) -> dict[str, float]:
         return {variant: float(ranks.mean()) for variant, ranks in self.ranks.items()}
 
     @property
+    def ranks_of_those_left(self) -> dict[str, float]:
+        return {v: rank for v, rank in self.mean_ranks.items() if v not in self.dropped}
+
+    @property
     def ranked_problems(self) -> int:
         return len(next(iter(self.ranks.values()), ()))
 
 
-def _problem_of(row: ComparisonRow) -> str:
-    cell = row.cell
+def problem_of(cell: Cell) -> str:
+    """A key that is equal for cells on one problem, whatever their stop rules."""
     keys = (key for key in cell.settings if section_of(key) == "problem" and key not in _OF_CALLS)
     return repr(sorted((key, repr(cell.settings[key])) for key in keys))
 
 
-def _thoroughness(row: ComparisonRow) -> tuple[float, ...]:
-    """Larger for more variants, then for a larger budget, and then for a harder target."""
-    cell = row.cell
+def thoroughness(cell: Cell) -> tuple[float, ...]:
+    """Larger for a larger budget, and then for a harder target."""
     budgets = (cell.value(f"stop.{key}") for key in ("evaluations", "generations", "seconds"))
     hardness = -math.inf if math.isnan(cell.target) else -cell.sign * cell.target
-    return len(row.entries), *(budget or math.inf for budget in budgets), hardness
+    return *(budget or math.inf for budget in budgets), hardness
 
 
 def find_baseline(name: str, variants: Sequence[str]) -> str:
@@ -134,6 +151,11 @@ def compare(results: ViewResults) -> Comparison:
     labels = results.labels
     variants = list(dict.fromkeys(labels.variant[cell.id] for cell in results.cells))
     baseline = None if settings.baseline is None else find_baseline(settings.baseline, variants)
+    if any(c.dropped_after for c in results.cells if labels.variant[c.id] == baseline):
+        raise InputError(
+            f"A race has dropped {baseline}, whose few runs make no baseline. To give it all "
+            f"of them: mulambda resume DIR 'table.baseline={baseline}'"
+        )
     grouped: dict[str, dict[str, Cell]] = defaultdict(dict)
     for cell in filter(results.count, results.cells):
         grouped[labels.problem[cell.id]][labels.variant[cell.id]] = cell
@@ -144,7 +166,7 @@ def compare(results: ViewResults) -> Comparison:
 
 
 def with_ranks(comparison: Comparison) -> Comparison:
-    """The comparison, once it has the variants' ranks on its problems and Friedman's test."""
+    """The comparison, with the variants' ranks and Friedman's test of those not dropped."""
     rows = comparison.rows
     variants = comparison.variants
     ran = {variant for row in rows for variant in row.entries}
@@ -155,6 +177,9 @@ def with_ranks(comparison: Comparison) -> Comparison:
             [[row.standings.get(variant, math.inf) for variant in ranked] for row in whole]
         )
         ranks, comparison.friedman_p = statistics.ranks_in_rows(scores)
+        if comparison.dropped:
+            is_left = [variant not in comparison.dropped for variant in ranked]
+            comparison.friedman_p = statistics.ranks_in_rows(scores[:, is_left])[1]
         comparison.ranks = dict(zip(ranked, ranks.T, strict=True))
     return comparison
 
@@ -226,9 +251,9 @@ def _compare_on_problem(
         if entry.failed == entry.runs or (entry.failed and entry.mark == "worse"):
             entry.mark = "failed"
     if baseline in entries and 0 < (base := entries[baseline].value) < math.inf:
-        for entry in entries.values():
+        for entry in (entry for entry in entries.values() if entry.is_sample):
             entry.ratio = entry.value / base if entry.value >= 0 else math.nan
-    first = results.labels.variant[results.cells[0].id]
+    first = results.labels.variant[min(results.cells, key=lambda c: bool(c.dropped_after)).id]
     leader = min(row.standings, key=row.standings.__getitem__, default="")
     row.reference = baseline or (first if measure == "mean" else leader)
     _set_against_reference(row, of_runs)
@@ -246,10 +271,10 @@ def _mean_and_deviation(cell: Cell, best: Vector) -> tuple[float, float]:
 
 
 def _set_against_reference(row: ComparisonRow, of_runs: dict[str, Vector]) -> None:
-    if row.reference not in of_runs or row.entries[row.reference].broken:
+    if row.reference not in of_runs or not row.entries[row.reference].is_sample:
         return
     for variant, entry in row.entries.items():
-        if variant != row.reference and not entry.broken:
+        if variant != row.reference and entry.is_sample:
             entry.a12 = statistics.a12(of_runs[variant], of_runs[row.reference])
             if row.measure == "mean":
                 p, is_behind = statistics.rank_sum(of_runs[row.reference], of_runs[variant])
@@ -278,15 +303,30 @@ def _mark_best_and_tied(row: ComparisonRow, of_runs: dict[str, Vector]) -> None:
     if row.measure in ("aocc", "mean"):
         bests = -values if row.measure == "aocc" else row.cell.sign * values
     order = statistics.standings(values, np.isfinite(values) & row.is_cost, bests)
-    row.standings = dict(zip(entries, order.tolist(), strict=True))
-    if len(entries) < 2 or (bests.min() == math.inf and not row.is_cost):
+    row.standings = dict(zip(entries, _dropped_last(order, entries).tolist(), strict=True))
+    for entry in (entry for entry in entries.values() if not entry.is_sample):
+        entry.mark = "dropped"
+    if len(entries) > 1 and (bests.min() < math.inf or row.is_cost):
+        _test_against_the_best(row, of_runs)
+
+
+def _dropped_last(order: Vector, entries: dict[str, ComparisonEntry]) -> Vector:
+    """Standings in which a variant that a race has dropped sooner is behind one that it kept."""
+    lasted = np.array([entry.cell.dropped_after or math.inf for entry in entries.values()])
+    return np.unique(np.column_stack([-lasted, order]), axis=0, return_inverse=True)[1].astype(
+        float
+    )
+
+
+def _test_against_the_best(row: ComparisonRow, of_runs: dict[str, Vector]) -> None:
+    if not (entries := {v: entry for v, entry in row.entries.items() if entry.is_sample}):
         return
     winner = min(entries, key=row.standings.__getitem__)
     others = [variant for variant in entries if variant != winner]
     tests = [statistics.rank_sum(of_runs[winner], of_runs[variant]) for variant in others]
     # The best was picked by these very runs, so the row as a whole must differ too.
     of_row = statistics.any_differ([of_runs[v] for v in entries]) if len(others) > 1 else 0.0
-    row.has_too_few_runs = all(
+    row.has_too_few_runs = bool(others) and all(
         statistics.are_too_few(entries[winner].runs, entries[v].runs, len(others)) for v in others
     )
     entries[winner].mark = "best"

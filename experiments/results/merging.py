@@ -49,6 +49,7 @@ class Merger:
                     kept = cells.setdefault(cell.id, cell)
                     if kept.runs < own.runs:
                         kept.runs = own.runs
+                        kept.planned_runs = own.planned_runs
                         kept.instances = own.instances
                     self._sources[cell.id].append((number, own))
         name = "compared" if apart else "merged"

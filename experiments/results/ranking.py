@@ -18,7 +18,9 @@ class RankedVariant:
     successes: int = 0
     runs: int = 0
     failed: int = 0
-    mark: str = ""  # best, tied (not significantly behind) or worse; empty if no test can tell
+    # best, tied (not significantly behind), worse or dropped; empty if no test can tell
+    mark: str = ""
+    dropped_after: int | None = None  # the runs that it had when a race dropped it
 
 
 @dataclass
@@ -42,16 +44,20 @@ def rank_variants(comparison: Comparison) -> Ranking:
             place.successes += entry.successes
             place.runs += entry.runs
             place.failed += entry.failed
+    for variant, runs in comparison.dropped.items():
+        places[variant].mark = "dropped"
+        places[variant].dropped_after = runs
+    left = comparison.ranks_of_those_left
     difference = None
     if comparison.friedman_p is not None:
-        difference = critical_difference(len(ranks), comparison.ranked_problems)
+        difference = critical_difference(len(left), comparison.ranked_problems)
     least = min(ranks.values(), default=0)
-    for variant, rank in ranks.items():
+    for variant, rank in left.items():
         if len(comparison.problems) == 1:  # the test of single runs says more than one rank could
             places[variant].mark = comparison.problems[0].entries[variant].mark
         elif rank == least:
             places[variant].mark = "best"
-        elif difference is not None and difference < len(ranks) - 1:
+        elif difference is not None and difference < len(left) - 1:
             is_behind = (comparison.friedman_p or 0) < LEVEL and rank - least > difference
             places[variant].mark = "worse" if is_behind else "tied"
     # Until every variant has run some problem there are no ranks, and the first problem decides.
@@ -63,14 +69,17 @@ def rank_variants(comparison: Comparison) -> Ranking:
 def ratios_to_best(row: ComparisonRow) -> dict[str, float]:
     """How many times worse than the best each variant is: inf if it has no result.
 
-    Values whose signs differ, or that include 0, have no ratio, which NaN stands for.
+    Values whose signs differ, or that include 0, have no ratio, which NaN stands for. Nor have
+    the few runs of a dropped variant.
     """
     if not row.standings:
         return {}
     best = row.entries[min(row.standings, key=row.standings.__getitem__)].value
     ratios = {}
     for variant, entry in row.entries.items():
-        if not math.isfinite(entry.value):
+        if entry.cell.dropped_after:
+            ratios[variant] = math.nan
+        elif not math.isfinite(entry.value):
             ratios[variant] = math.inf
         elif entry.value == best:
             ratios[variant] = 1.0

@@ -36,7 +36,7 @@ class Reproduction:
         for cell in self.new.cells:
             olds = self.old.records.of(cell.id)
             old = next(olds, None)
-            for new in self.new.records.of(cell.id):
+            for new in self.new.counted_records(cell):
                 while old and old.run < new.run:
                     old = next(olds, None)
                 if old and old.run == new.run:

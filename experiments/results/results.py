@@ -1,6 +1,7 @@
 """A campaign's finished runs, as its folder holds them."""
 
 import copy
+import itertools
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -66,13 +67,20 @@ class CampaignResults:
 
     def of(self, cell: Cell) -> Iterator[RunResult]:
         """A cell's records, by run."""
-        records = self.records.of(cell.id)
+        records = self.counted_records(cell)
         if not self._may_be_outdated(cell):
             return records
         return (
             self.so_far(cell, record) if record.failed else self._with_study(cell, record)
             for record in records
         )
+
+    def counted_records(self, cell: Cell, *, failed: bool = False) -> Iterator[RunResult]:
+        """A cell's records as they were saved, less those that ran ahead of a race's decision."""
+        records = self.records.of(cell.id, failed=failed)
+        if cell.dropped_after:
+            return itertools.takewhile(lambda record: record.run < cell.runs, records)
+        return records
 
     def so_far(self, cell: Cell, record: RunResult) -> RunResult:
         """A failed or empty record, with its journal's best point. A resume may have gone on."""
@@ -95,7 +103,7 @@ class CampaignResults:
 
     def failures(self) -> Iterator[tuple[Cell, RunResult]]:
         cells = self.manifest.open_cells
-        return ((c, record) for c in cells for record in self.records.of(c.id, failed=True))
+        return ((c, record) for c in cells for record in self.counted_records(c, failed=True))
 
     def journals(self, cell: Cell) -> Iterator[tuple[int, Path]]:
         """The journal of each run that has one, finished or not."""
@@ -105,8 +113,16 @@ class CampaignResults:
 
     def count(self, *cells: Cell) -> int:
         """The runs of these cells that have a record."""
-        indices = (self.records.cells[cell.source] for cell in cells)
-        return sum(index.done + index.failed for index in indices)
+        indices = ((cell, self.records.cells[cell.source]) for cell in cells)
+        return sum(
+            index.count_done(cell.runs) + index.count_failed(cell.runs)
+            if cell.dropped_after
+            else index.done + index.failed
+            for cell, index in indices
+        )
+
+    def count_failed(self, *cells: Cell) -> int:
+        return sum(self.records.cells[cell.source].count_failed(cell.runs) for cell in cells)
 
     def unfinished(self, cell: Cell) -> Iterator[int]:
         """The runs that a resume would do: those missing, and those that failed."""
@@ -122,7 +138,7 @@ class CampaignResults:
 
     @property
     def failed(self) -> int:
-        return sum(self.records.cells[cell.id].failed for cell in self.manifest.open_cells)
+        return self.count_failed(*self.manifest.open_cells)
 
     def summary(self, cell: Cell) -> CellSummary:
         key = self._key(cell)

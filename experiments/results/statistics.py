@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mulambda.strategies.compiled import Matrix, Vector
 
 LEVEL = 0.05
+RACE_LEVEL = 0.01  # stricter, since a race tests again after every round
 _MOST_EXACT = 2000  # the smaller sample's size times that of both, up to which a test is exact
 Hits = NDArray[np.bool_]
 
@@ -110,6 +111,30 @@ def ranks_in_rows(scores: Matrix) -> tuple[Matrix, float | None]:
         return ranks, None
     all_tied = (ranks == ranks[:, :1]).all()
     return ranks, 1.0 if all_tied else float(stats.friedmanchisquare(*ranks.T).pvalue)
+
+
+def behind_the_leader(ranks: Matrix) -> Hits:
+    """Which columns rank significantly behind the best, given two or more rows of paired ranks.
+
+    Friedman's test must find that the columns differ. Conover's test then compares each with the
+    best, but by the variance of their own differences where that exceeds the pooled one: one
+    unlucky miss among steady hits proves nothing.
+    """
+    from scipy import special
+
+    blocks, count = ranks.shape
+    means = ranks.mean(axis=0)
+    between = blocks * float(((means - (count + 1) / 2) ** 2).sum())
+    within = float(((ranks - means) ** 2).sum())
+    friedman = between and (count - 1) * blocks * between / (between + within)
+    if special.chdtrc(count - 1, friedman) >= RACE_LEVEL:
+        return np.zeros(count, bool)
+    freedom = (blocks - 1) * (count - 1)
+    gaps = ranks - ranks[:, [means.argmin()]]
+    variances = np.maximum(2 * within / freedom, gaps.var(axis=0, ddof=1))
+    quantile = special.stdtrit(freedom, 1 - RACE_LEVEL / 2)
+    is_behind: Hits = gaps.mean(axis=0) > quantile * np.sqrt(variances / blocks)
+    return is_behind
 
 
 def critical_difference(variants: int, problems: int) -> float:

@@ -37,6 +37,9 @@ class _ProgressLines(ProgressListener):
         if self._hint and done < total:
             print_line(self._hint, sys.stderr)
 
+    def shorten(self, total: int) -> None:
+        self.total = total
+
     def announce(self, text: str) -> None:
         print_line(text, sys.stderr)
 
@@ -85,7 +88,7 @@ class _ProgressBar(_ProgressLines):
         return 0.2
 
     def show(self, done: float, status: str) -> None:
-        self._bar.update(self._task, completed=done, status=status)
+        self._bar.update(self._task, total=self.total, completed=done, status=status)
 
     def stop(self) -> None:
         self._bar.stop()

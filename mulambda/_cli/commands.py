@@ -189,7 +189,7 @@ def export_command(arguments: Namespace) -> int:
     results = open_results(path)
     export(results, arguments.format, arguments.output)
     print_line(f"{arguments.output} holds {counted(results.count(*results.cells), 'run')}.")
-    if failed := sum(results.records.cells[cell.id].failed for cell in results.cells):
+    if failed := results.count_failed(*results.cells):
         runs = counted(failed, "failed run")
         print_line(f"These logs cannot mark a failure: {runs} will look finished.", sys.stderr)
     if results.missing:

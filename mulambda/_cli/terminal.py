@@ -97,7 +97,8 @@ def _print_overview(outputs: Outputs, console: Console) -> None:
     _print_table(leading := ranking_table(comparison, outputs.ranking, LEADING_VARIANTS), console)
     _print_table(effects_table(outputs.effects), console)
     if len(comparison.rows) > 1:
-        for line in heat_map_lines(comparison, [name for name, _ in leading.rows], console.width):
+        left = [name for name, _ in leading.rows if name not in comparison.dropped]
+        for line in heat_map_lines(comparison, left, console.width) if left else ():
             console.print(line, soft_wrap=True)
     for table in outputs.tables[1:]:
         if len(table.rows) <= _MOST_ROWS:

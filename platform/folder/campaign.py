@@ -75,6 +75,14 @@ class CampaignFolder:
         if any(not entry.name.startswith(".") for entry in self.path.iterdir()):
             raise InputError(f"{self.path} is not empty: choose another output=…")
 
+    def manifest_stamp(self) -> tuple[int, int] | None:
+        """A value that changes whenever the manifest is written."""
+        try:
+            status = (self.path / MANIFEST).stat()
+        except OSError:
+            return None
+        return status.st_mtime_ns, status.st_ino
+
     def read_manifest(self, name: str = MANIFEST) -> dict[str, Any]:
         path = self.path / name
         try:

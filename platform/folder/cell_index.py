@@ -41,6 +41,10 @@ class CellIndex:
         """How many of the first runs are done."""
         return self._states.count(DONE, 0, runs)
 
+    def count_failed(self, runs: int) -> int:
+        """How many of the first runs have failed."""
+        return self._states.count(FAILED, 0, runs) if self.failed else 0
+
     def add(self, run: int, failed: bool, start: int, text: bytes) -> bool:
         """Note the line at this offset, and say whether its record counts."""
         if (before := self.state(run)) == DONE and failed:

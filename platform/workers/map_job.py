@@ -30,7 +30,7 @@ class MapJob(Generic[Item]):
         self,
         workers: Workers,
         function: Callable[[Any, Item], Any],
-        shared: Any,
+        shared: SharedValue,
         items: Iterable[Item],
         count: int,
         on_results: Callable[[list[Any], str], None],
@@ -38,7 +38,7 @@ class MapJob(Generic[Item]):
         error_in: Callable[[Any], str] = lambda result: "",
     ) -> None:
         self._error_in = error_in
-        self._workers, self._function, self._shared = workers, function, SharedValue(shared)
+        self._workers, self._function, self._shared = workers, function, shared
         self._on_results, self._on_failure = on_results, on_failure
         self._items, self._queued = iter(items), count  # they are made only as they go out
         self._returned, self._suspects = deque[Item](), deque[Item]()

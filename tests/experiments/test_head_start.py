@@ -84,9 +84,9 @@ def test_a_long_run_is_left_to_ray(monkeypatch):
         monkeypatch.setattr(head_start, name, 0)
     spec = cell_spec_of("problem=b2")
     with Cluster(ClusterSettings(cpus=2)) as cluster:
-        records = head_start.HeadStart(cluster, {"a": 2}).records({"a": spec}, {"a": iter([0, 1])})
+        records = head_start.HeadStart(cluster, {"a": 2}).records({"a": spec}, [("a", 0), ("a", 1)])
         assert list(records) == [[]]
-        records = head_start.HeadStart(cluster, {"a": 1}).records({"a": spec}, {"a": iter([1])})
+        records = head_start.HeadStart(cluster, {"a": 1}).records({"a": spec}, [("a", 1)])
         assert [line.run for lines in records for line in lines] == [1]  # Ray could not help
 
 

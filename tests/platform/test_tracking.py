@@ -93,6 +93,21 @@ def test_a_campaign_is_a_parent_run_and_each_cell_a_child(database):
     )
 
 
+def test_a_race_shows_who_was_dropped_and_when(cli, database):
+    words = ("problem=b2,b3", "strategy=cmaes,random", "stop.evaluations=500", "runs=9", *HERE)
+    words += (f"tracking.uri=sqlite:///{database}", "tracking.experiment=race")
+    assert cli("run", *words, "race=true", "output=out").code == 0
+    _, (parent,), children = tracked(database, "race")
+    assert {run.info.status for run in (parent, *children)} == {"FINISHED"}
+    assert [run.data.metrics.get("dropped_after") for run in children] == [None, None, 4, 4]
+    assert (parent.data.metrics["dropped_after/random"], parent.data.metrics["missing"]) == (4, 0)
+    assert cli("resume", "out", "race=false").code == 0
+    _, (parent,), children = tracked(database, "race")
+    assert [run.data.metrics["runs"] for run in children] == [9] * 4
+    assert not any("dropped_after" in run.data.metrics for run in children)
+    assert parent.data.metrics["dropped_after/random"] == 0
+
+
 def test_sending_again_makes_no_duplicates_and_follows_an_extension(cli, database):
     campaign("problem=b2", "strategy.mu=5,9", "runs=2", "output=out")
     words = ("sync", "out", f"tracking.uri={database}", "tracking.experiment=sent")

@@ -12,23 +12,31 @@ from mulambda.experiments.outputs.figures.solutions import solution_figures
 from mulambda.experiments.outputs.figures.study import StudyFigures, trade_off_figure
 from mulambda.experiments.outputs.figures.styles import Roster
 from mulambda.experiments.outputs.tables.analysis import MOST_DETAILED, Analysis
+from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.curves import BEST, STEP
+
+_OF_FULL_SAMPLES = ("ratios", "critical_difference", "performance_profile")
 
 
 def describe_figures(
     analysis: Analysis, roster: Roster, within: Path | None = None
 ) -> list[Figure]:
     """The figures that have something to show. `within` is as for `solution_figures`."""
-    figures = [each for each in _figures(analysis, roster, within) if each and each.panels]
-    if (count := len(analysis.comparison.rows)) <= MOST_PROBLEMS:
-        return figures
-    more = f" It has the first {MOST_PROBLEMS} of {count:,} problems."
-    return [
-        replace(each, caption=each.caption + more)
-        if each.name == "ratios" or each.panels[0].problem is not None
-        else each
-        for each in figures
-    ]
+    figures = (each for each in _figures(analysis, roster, within) if each and each.panels)
+    return [replace(f, caption=f.caption + _gaps_in(f, analysis.comparison)) for f in figures]
+
+
+def _gaps_in(figure: Figure, comparison: Comparison) -> str:
+    """What a figure lacks of a comparison's problems and runs."""
+    text = ""
+    is_by_problem = figure.name == "ratios" or figure.panels[0].problem is not None
+    if is_by_problem and (count := len(comparison.rows)) > MOST_PROBLEMS:
+        text += f" It has the first {MOST_PROBLEMS} of {count:,} problems."
+    if comparison.dropped and figure.name in _OF_FULL_SAMPLES:
+        text += " It leaves out the variants that the race dropped."
+    elif comparison.dropped:
+        text += " The variants that the race dropped have only a few runs."
+    return text
 
 
 def _figures(analysis: Analysis, roster: Roster, within: Path | None) -> Iterator[Figure | None]:

@@ -74,7 +74,7 @@ def critical_difference_diagram(comparison: Comparison, ranking: Ranking) -> Fig
     All names stand on one side, so that it fits a column.
     """
     difference = ranking.critical_difference
-    count = len(comparison.mean_ranks)
+    count = len(comparison.ranks_of_those_left)
     if difference is None or difference >= count - 1:
         return None
     places = ranking.places[: min(count, _MOST_IN_DIAGRAM)]
@@ -116,6 +116,7 @@ def performance_profile(comparison: Comparison, roster: Roster) -> Figure | None
     """Dolan and Moré's profile, over the problems that have a target and that all variants ran."""
     with_targets = [row for row in comparison.problems if row.has_target]
     rows, variants = shared_problems(with_targets, roster.variants, roster.styled)
+    variants = [variant for variant in variants if variant not in comparison.dropped]
     if sum(row.is_cost for row in rows) < 3 or len(variants) < 2:
         return None
     ratios = [ratios_to_best(row) if row.is_cost else {} for row in rows]

@@ -13,7 +13,7 @@ from mulambda.experiments.outputs.tables.view_text import (
 )
 from mulambda.experiments.results.comparison import COSTS, Comparison, ComparisonRow
 from mulambda.experiments.results.statistics import LEVEL
-from mulambda.strategies.common.words import first_few
+from mulambda.strategies.common.words import counted, first_few
 
 _UNLIKE = 1.25  # a ratio of two variants' costs of a miss
 _MEASURE_NAMES = {"value": "median best value", "mean": "mean", "aocc": "mean AOCC"}
@@ -43,6 +43,13 @@ def caption_of(comparison: Comparison) -> str:
 
 def caveats(comparison: Comparison) -> Iterator[str]:
     """Sentences on what makes a comparison less fair or less sure than it looks."""
+    if dropped := comparison.dropped:
+        first, last = min(dropped.values()), max(dropped.values())
+        yield (
+            f"A race dropped {len(dropped):,} of {counted(len(comparison.variants), 'variant')}, "
+            f"after {first if first == last else f'{first} to {last}'} runs. A dropped variant "
+            "ranks behind all that lasted longer, and is in no test."
+        )
     yield from budget_caveats(comparison)
     yield from rounding_caveats(comparison)
     yield from import_caveats(comparison)
@@ -126,7 +133,7 @@ def _miss_caveats(comparison: Comparison, rows: list[ComparisonRow]) -> Iterator
         yield from ["A miss costs its whole budget."] if rows else []
         return
     for row in rows:
-        entries = row.entries.items()
+        entries = ((v, entry) for v, entry in row.entries.items() if entry.is_sample)
         costs = {v: e.miss_cost for v, e in entries if 0 < e.successes < e.runs}
         if costs and max(costs.values()) > _UNLIKE * min(costs.values()):
             early = min(costs, key=costs.__getitem__)

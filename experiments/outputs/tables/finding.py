@@ -23,6 +23,8 @@ def finding(comparison: Comparison) -> str:
     if broken:
         names = first_few(list(broken))
         return f"{finding(_without_broken(comparison))[:-1]}; {names} failed with errors."
+    if comparison.dropped:
+        return _finding_of_a_race(comparison)
     if all(len(row.entries) == 1 for row in rows):
         return _finding_without_rivals(comparison)
     return (
@@ -38,6 +40,27 @@ def _without_broken(comparison: Comparison) -> Comparison:
     ]
     variants = [v for v in comparison.variants if any(v in row.entries for row in rows)]
     return replace(comparison, rows=rows, variants=variants)
+
+
+def _finding_of_a_race(comparison: Comparison) -> str:
+    left = [variant for variant in comparison.variants if variant not in comparison.dropped]
+    dropped = counted(len(comparison.dropped), "variant")
+    if not left:
+        return f"The race dropped {first_few(list(comparison.dropped))}."
+    if len(left) == 1:
+        return f"{left[0]} has won the race, which dropped {dropped}."
+    rows = [
+        replace(
+            row,
+            entries={v: entry for v, entry in row.entries.items() if v in left},
+            standings={v: place for v, place in row.standings.items() if v in left},
+        )
+        for row in comparison.rows
+        if row.entries.keys() & set(left)
+    ]
+    ranks = {v: ranks for v, ranks in comparison.ranks.items() if v in left}
+    rest = finding(replace(comparison, rows=rows, variants=left, ranks=ranks))
+    return f"Of the {len(left):,} variants that the race has left, {rest}"
 
 
 def _finding_without_rivals(comparison: Comparison) -> str:

@@ -131,7 +131,15 @@ def _comparison_table(comparison: Comparison) -> Table:
     elif comparison.ranked_problems > 1:
         ranks = (comparison.mean_ranks.get(variant, math.nan) for variant in variants)
         footer = ("mean rank", list(map(rank_field, ranks)))
+    for _, fields in [footer] if footer else rows[-1:]:
+        fields[:] = map(with_drop_note, fields, map(comparison.dropped.get, variants))
     return Table("problem", variants, rows, caption_of(comparison), footer)
+
+
+def with_drop_note(field: TableField, dropped_after: int | None) -> TableField:
+    if dropped_after is None:
+        return field
+    return replace(field, notes=(*field.notes, f"dropped after {dropped_after:,}"))
 
 
 def _verdict_counts(comparison: Comparison, variant: str) -> TableField:

@@ -9,6 +9,7 @@ from mulambda.experiments.outputs.tables.layout import (
     entry_field,
     rank_field,
     row_texts,
+    with_drop_note,
 )
 from mulambda.experiments.results.comparison import Comparison
 from mulambda.experiments.results.ranking import RankedVariant, Ranking, rank_variants
@@ -29,7 +30,10 @@ def ranking_table(comparison: Comparison, ranking: Ranking, most: int | None = N
     if len(comparison.problems) == 1:
         (row,) = comparison.problems
         texts = row_texts(row)
-        fields = {v: entry_field(texts[v], row, v) for v in texts}
+        fields = {
+            v: with_drop_note(entry_field(texts[v], row, v), comparison.dropped.get(v))
+            for v in texts
+        }
         rows = [(place.variant, [fields.get(place.variant, TableField("–"))]) for place in shown]
         column = measure_name(row.measure)
         caption = f"{part}On {row.problem}{' (successes/runs)' * row.has_target}."
@@ -41,7 +45,7 @@ def ranking_table(comparison: Comparison, ranking: Ranking, most: int | None = N
         (
             place.variant,
             [
-                rank_field(place.mean_rank, place.mark),
+                with_drop_note(rank_field(place.mean_rank, place.mark), place.dropped_after),
                 TableField(f"{place.wins:,}", order=-place.wins),
                 *[TableField(f"{place.solved:,}", order=-place.solved)] * targets,
                 *[TableField(f"{place.failed:,}", order=place.failed)] * failures,

@@ -54,8 +54,11 @@ def parent_metrics(results: CampaignResults) -> Iterator[tuple[str, float]]:
     yield from {"failed": results.failed, "missing": results.missing}.items()
     analysis = Analysis(results, CampaignSettings.of(results.manifest.settings))
     rows = analysis.comparison.rows
+    was_raced = "race" in results.manifest.given or analysis.settings.race
     for place in analysis.ranking.places[:_MOST_VARIANTS]:
         yield f"mean_rank/{place.variant}", place.mean_rank
+        if was_raced:  # a metric cannot be taken back, so 0 stands for never
+            yield f"dropped_after/{place.variant}", place.dropped_after or 0
         if any(row.has_target for row in rows):
             yield f"successes/{place.variant}", place.successes
     sources = {cell.id: cell for cell in results.cells}

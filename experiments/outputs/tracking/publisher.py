@@ -64,6 +64,7 @@ class MlflowPublisher:
     ) -> None:
         self._folder = folder
         self._store = MlflowStore(uri, experiment)
+        self._stamp = folder.manifest_stamp()
         self._results = CampaignResults(manifest := Manifest.read(folder), folder)
         self._cells = {cell.id: cell for cell in manifest.cells}
         self._began = datetime.datetime.fromisoformat(manifest.created).timestamp()
@@ -126,7 +127,20 @@ class MlflowPublisher:
         self._send_best_point(self._parent, results.cells, step)
         self._are_totals_sent = True
 
+    def _follow_the_race(self) -> None:
+        """Take over the runs that the cells have now, if the manifest has changed."""
+        if (stamp := self._folder.manifest_stamp()) == self._stamp:
+            return
+        self._stamp = stamp
+        for now in Manifest.read(self._folder).cells:
+            if (cell := self._cells.get(now.id)) and now.planned_runs != cell.planned_runs:
+                cell.runs = now.runs
+                cell.planned_runs = now.planned_runs
+                self._unsent_cells[cell.id] = None
+                self._are_totals_sent = False
+
     def _read_new_records(self) -> None:
+        self._follow_the_race()
         for record in self._results.records.read_on():
             self._are_totals_sent = False
             if record.cell in self._cells:
@@ -150,7 +164,9 @@ class MlflowPublisher:
 
     def _cell_status_text(self, cell: Cell) -> str:
         index = self._results.records.cells[cell.id]
-        text = f"{self._results.count(cell)} of {cell.runs} runs, {index.failed} failed"
+        failed = self._results.count_failed(cell)
+        text = f"{self._results.count(cell)} of {cell.runs} runs, {failed} failed"
+        text += ", dropped" if cell.dropped_after else ""
         if not cell.slow:
             return text
         return f"{text}, {index.checksum:x} {self._results.summary(cell).best_f}"  # these may go on
@@ -165,13 +181,14 @@ class MlflowPublisher:
             child = self._open_child_run(cell)
             self._send_progress(only=cell)
             metrics: list[MetricPoint] = [(k, v, 0) for k, v in results.summary(cell).row.items()]
+            metrics += [("dropped_after", cell.runs, 0)] if cell.dropped_after else []
             curves = results.arrays(cell).curves
             at = curves[0]
             median = quartiles_of(curves, BEST)[1]
             stride = math.ceil(len(at) / _CURVE_POINTS) or 1
             curve = list(zip(median.tolist(), at.tolist(), strict=True))[::-stride][::-1]
             metrics += [("median_convergence", f, int(n)) for f, n in curve if math.isfinite(f)]
-            failed = next(results.records.of(cell.id, failed=True), None)
+            failed = next(results.counted_records(cell, failed=True), None)
             is_cut_short = results.count(cell) < cell.runs
             status = "KILLED" if is_cut_short else "FAILED" if failed else "FINISHED"
             self._send_best_point(child, [cell], 0)

@@ -11,7 +11,7 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.activity import Activity
-from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
+from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.cell_index import DONE
 from mulambda.platform.folder.journal import JournalEntry
 from mulambda.platform.folder.lines import JsonLinesReader
@@ -35,7 +35,7 @@ class FolderFollower:
 
     def _begin(self) -> None:
         folder = self._folder
-        stamp = self._manifest_stamp()
+        stamp = folder.manifest_stamp()
         self.results = results = CampaignResults.read(folder)
         self._stamp, self.version = stamp, self.version + 1
         self.activity = Activity(folder.activity_path)
@@ -64,14 +64,16 @@ class FolderFollower:
     @property
     def done(self) -> float:
         """The open cells' runs that are done, with the share of its budget for any other."""
-        done = float(sum(self._done[cell.id][0] for cell in self.results.manifest.open_cells))
+        done = float(
+            sum(min(c.runs, self._done[c.id][0]) for c in self.results.manifest.open_cells)
+        )
         for (key, _), journal in self._journals.items():
             if not (cell := self.cells[key]).closed:
                 done += min(1, journal.count / (cell.value("stop.evaluations") or math.inf))
         return done
 
     def read_on(self) -> None:
-        if self._manifest_stamp() != self._stamp:  # a resume has changed its cells
+        if self._folder.manifest_stamp() != self._stamp:  # a resume or a race has changed cells
             self._begin()
         self.activity.read_on()
         for record in self.results.records.read_on():
@@ -79,13 +81,6 @@ class FolderFollower:
                 self._add_record(record)
         if any(cell.slow for cell in self.cells.values()):
             self._read_journals()
-
-    def _manifest_stamp(self) -> tuple[int, int] | None:
-        try:
-            status = (self._folder.path / MANIFEST).stat()
-        except OSError:
-            return None
-        return status.st_mtime_ns, status.st_ino
 
     def _count_done(self, cell: Cell) -> tuple[int, int]:
         """The cell's runs that are done, and their evaluations."""

@@ -77,6 +77,10 @@ class LiveSection:
             is_call = self._follower.results.cells[0].problem == CALLABLE
             remedy = "call mulambda.minimize again" if is_call else "use mulambda resume"
             yield f"It is not complete, and nothing is running it. To go on, {remedy}."
+        results = self._follower.results
+        names = {results.labels.variant[cell.id]: cell for cell in results.cells}
+        if dropped := sum(bool(cell.dropped_after) for cell in names.values()):
+            yield f"The race has dropped {dropped:,} of {counted(len(names), 'variant')}."
         if self._follower.failed:
             yield f"{counted(self._follower.failed, 'run')} failed."
 
