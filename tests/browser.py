@@ -42,14 +42,17 @@ class Browser:
                 self._unread += more
             text, _, self._unread = self._unread.partition(b"\0")
             if (answer := json.loads(text)).get("id") == self._sent:
-                return answer["result"]
+                assert "result" in answer or method == "Runtime.evaluate", answer
+                return answer.get("result", answer)
             self.events.append(answer)
 
     def value(self, expression):
         found = self.call(
             "Runtime.evaluate", expression=expression, returnByValue=True, awaitPromise=True
         )
-        assert "exceptionDetails" not in found, found
+        if re.search("navigated|context", found.get("error", {}).get("message", "")):
+            return self.value(expression)  # a click has just led to another page
+        assert not {"exceptionDetails", "error"} & found.keys(), found
         return found["result"].get("value")
 
     def each(self, selector, expression="e.textContent.trim()"):
