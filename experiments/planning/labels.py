@@ -15,7 +15,11 @@ _ABSENT = object()
 _SPEAK_FOR_THEMSELVES = ("strategy", "strategy.selection", "strategy.adaptation", "parallel")
 # Their defaults depend on the problem, so they may differ down a column although nobody set them.
 _MAKE_ANOTHER_VARIANT = (*_SPEAK_FOR_THEMSELVES, "simulate")
-_PEERS_CHOICE = {"scipy": "strategy.method", "optuna": "strategy.sampler"}
+_PEERS_CHOICE = {
+    "scipy": "strategy.method",
+    "optuna": "strategy.sampler",
+    "pymoo": "strategy.algorithm",
+}
 _LONGEST_VALUE = 40
 LIMITS = "problem.limits."
 _SHORT = {"problem.dimension": "n", "stop.evaluations": "budget"}

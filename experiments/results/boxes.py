@@ -22,7 +22,8 @@ _AT_ONCE = 3  # evaluations: DIRECT and a Sobol sequence try the centre within a
 def box_fault(cell: Cell, median_evaluations: float) -> str:
     """What is wrong with the box that a cell's runs search, if they search one."""
     strategy = cell.value("strategy")
-    if strategy == "optuna" or (strategy == "scipy" and cell.value("strategy.method") in IN_A_BOX):
+    is_global = strategy == "scipy" and cell.value("strategy.method") in IN_A_BOX
+    if is_global or strategy in ("optuna", "pymoo"):
         return _fault_of(cell, median_evaluations)
     if strategy == "random" or (strategy == "ga" and cell.value("strategy.encoding") != "real"):
         fault = _fault_of(cell, median_evaluations)

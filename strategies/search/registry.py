@@ -12,6 +12,7 @@ from mulambda.strategies.baselines.egs import GradientSearch
 from mulambda.strategies.baselines.ep import EvolutionaryProgramming
 from mulambda.strategies.baselines.ga import GeneticAlgorithm
 from mulambda.strategies.baselines.gradient import GradientDescent
+from mulambda.strategies.baselines.lshade import LShade
 from mulambda.strategies.baselines.pattern import PatternSearch
 from mulambda.strategies.baselines.random import RandomSearch
 from mulambda.strategies.cmaes.strategy import CmaEs, LmMaEs
@@ -25,6 +26,7 @@ from mulambda.strategies.es.strategy import EvolutionStrategy
 from mulambda.strategies.guided.strategy import Guided
 from mulambda.strategies.peers.optuna_samplers import OptunaSamplers
 from mulambda.strategies.peers.pycma import Pycma
+from mulambda.strategies.peers.pymoo_algorithms import PymooAlgorithms
 from mulambda.strategies.peers.scipy_methods import ScipyMethods
 from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.python.registration import UserOptimizer, strategy_from
@@ -41,6 +43,7 @@ STRATEGIES: dict[str, StrategyKind] = {
     "lmmaes": LmMaEs,
     "guided": Guided,
     "de": DifferentialEvolution,
+    "lshade": LShade,
     "ga": GeneticAlgorithm,
     "ep": EvolutionaryProgramming,
     "cellular": Cellular,
@@ -53,6 +56,7 @@ STRATEGIES: dict[str, StrategyKind] = {
     "design": Design,
     "scipy": ScipyMethods,
     "pycma": Pycma,
+    "pymoo": PymooAlgorithms,
     "optuna": OptunaSamplers,
 }
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from mulambda.strategies.baselines.lshade import LShadeSettings
 from mulambda.strategies.cmaes.strategy import CmaEs, LmMaEs
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.settings import match_option, parse_settings
@@ -166,6 +167,10 @@ def _fitted_to_problem(
         n = problem.space.free_dimension  # a benchmark's own budget is vast
         sized = settings.sized(n, stop.evaluations, spends_all=problem.user_defined)
         return replace(choice, settings=sized)
+    if isinstance(settings, LShadeSettings) and not settings.shrink_over:
+        return replace(
+            choice, settings=settings.model_copy(update={"shrink_over": stop.evaluations})
+        )
     if not isinstance(settings, ModelSettings):
         return choice
     if not problem.may_repeat and "detect_noise" not in settings.model_fields_set:

@@ -52,6 +52,43 @@ def test_de_needs_as_many_evaluations_as_scipys(theirs, ours):
     )
 
 
+def test_lshade_shrinks_linearly_over_its_budget():
+    search = mulambda.optimizer(bounds=[(-5, 5)] * 3, strategy="lshade", budget=2000, seed=0)
+    sizes = {}
+    while not search.done:
+        sizes[search.evaluations] = len(trials := search.ask())
+        for trial in trials:
+            search.tell(trial, sphere(trial.x))
+    for spent, size in list(sizes.items())[2:-1]:
+        assert size == int(54 - 50 * spent / 2000 + 0.5)
+    assert list(sizes.values())[:2] == [54, 54]
+
+
+def test_lshade_nears_a_bound_by_halves():
+    points = points_of("lshade", np.sum, bounds=[(0, 1)] * 2, budget=600)
+    assert 0 < points.min() < 1e-3
+    first, second = points[:36], points[36:72]
+    assert (second == first / 2).any()
+
+
+def test_lshade_learns_what_plain_de_must_be_told():
+    """Rastrigin's function needs a low CR, and the rotated ellipsoid a high one."""
+    for problem in ("rastrigin", "q2"):
+        words = (f"problem={problem}", "problem.dimension=10", "stop.target=1e-8")
+        words += ("stop.evaluations=100000",)
+        assert len(hits(results_of(*words, "strategy=lshade"))) == 10
+        unsuited = 0.9 if problem == "rastrigin" else 0.1
+        assert not hits(results_of(*words, "strategy=de", f"strategy.cr={unsuited}", runs=3))
+
+
+def test_lshade_under_another_budget_is_another_variant():
+    words = ("problem=b2", "strategy=lshade", "stop.evaluations=500")
+    assert cell_spec_of(*words).effective()["strategy.shrink_over"] == 500
+    fixed = ("strategy.shrink_over=500", "stop.evaluations=900")
+    short, long = (results_of(*words, *more, runs=1)[0].trace for more in ((), fixed))
+    assert np.array_equal(short[:, :2], long[: len(short), :2])
+
+
 @pytest.mark.parametrize("encoding", ["binary", "gray"])
 def test_ga_offspring_lie_on_the_grid_of_their_bits(encoding):
     options = {"encoding": encoding, "bits": 4, "mu": 20}

@@ -1,18 +1,23 @@
 """Through our adapters, other libraries ask for the very points that they do by themselves."""
 
 import contextlib
+import importlib
 import pickle
 import sys
 
 import cma
 import numpy as np
 import optuna
+import pymoo.optimize
 import pytest
+from pymoo.core.sampling import Sampling
+from pymoo.problems.functional import FunctionalProblem
 from scipy import optimize
 
 import mulambda
 from mulambda.extend import register_optimizer
 from mulambda.strategies.common.settings import choices_of
+from mulambda.strategies.peers.pymoo_algorithms import PymooSettings
 from mulambda.strategies.peers.scipy_methods import ScipySettings
 from tests.support import campaign
 
@@ -120,7 +125,42 @@ def test_optunas_samplers(seed, sampler):
     )
 
 
+@pytest.mark.parametrize("algorithm", choices_of(PymooSettings)["algorithm"])
+def test_pymoos_algorithms(seed, algorithm):
+    module = importlib.import_module(f"pymoo.algorithms.soo.nonconvex.{algorithm}")
+    usual = getattr(module, algorithm.upper())().initialization.sampling
+
+    class WithStart(Sampling):
+        def _do(self, problem, count, **options):
+            return np.vstack([X0, usual(problem, count, **options).get("X")[1:]])
+
+    def directly(f):
+        problem = FunctionalProblem(3, f, xl=-4.0, xu=4.0)
+        kind = getattr(module, algorithm.upper())
+        pymoo.optimize.minimize(problem, kind(sampling=WithStart()), ("n_gen", 999), seed=seed)
+
+    theirs = points_of(directly, budget=600)
+    assert len(theirs) == 600
+    assert np.array_equal(ours("pymoo", {"algorithm": algorithm}, 600, bounds=BOUNDS), theirs)
+
+
+def test_pymoo_goes_on_to_the_target_in_a_fair_box_and_refuses_an_unknown_option():
+    words = ("problem=b2,g6", "problem.dimension=2", "strategy=pymoo", "runs=2")
+    words += ("stop.evaluations=9000",)
+    found = campaign(*words, "strategy.algorithm=pso,de")
+    assert list(found.summary.variant) == ["pso", "de"] * 2
+    assert list(found.summary.successes[:2]) == [2, 2]
+    assert found.summary.median_best_f[2:].between(-6961.82, -6900).all()  # on g6's thin sickle
+    assert "only a box" not in found.table
+    assert "only a box" in campaign(*words, "problem=b1", "strategy=pymoo,es").table
+    with pytest.raises(mulambda.InputError, match="did you mean c1"):
+        ours("pymoo", {"options": {"c11": 1}}, bounds=BOUNDS)
+    first, other = (ours("pymoo", {"options": {"c1": c}}, 99, bounds=BOUNDS) for c in (1, 2))
+    assert not np.array_equal(first, other)
+
+
 PEERS = [
+    *(("pymoo", {"algorithm": name, "mu": 10}) for name in ("pso", "de", "ga", "isres")),
     ("pycma", {}),
     ("pycma", {"surrogate": True, "restarts": "ipop"}),
     ("pycma", {"restarts": "bipop"}),

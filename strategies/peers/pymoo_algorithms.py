@@ -1,0 +1,103 @@
+"""pymoo's algorithms with a population."""
+
+import functools
+import importlib
+import inspect
+import math
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mulambda.strategies.common.errors import unknown_name_error
+from mulambda.strategies.common.settings import Maybe, Size
+from mulambda.strategies.compiled import Matrix
+from mulambda.strategies.contract.about import About
+from mulambda.strategies.contract.start import Start
+from mulambda.strategies.python.optimizer import OptimizerSettings, PythonOptimizer
+from mulambda.strategies.python.own_loop import OwnLoop
+from mulambda.strategies.python.proposer import Proposer
+from mulambda.strategies.python.task import OptimizerTask
+
+_NEARLY_HALF = 0.5 - 1e-9
+
+
+class PymooSettings(OptimizerSettings):
+    packages = ("pymoo",)
+    extra = "pymoo"
+
+    algorithm: Literal["pso", "de", "ga", "es", "sres", "isres", "g3pcx"] = Field(
+        default="pso", description="pymoo's class of that name"
+    )
+    mu: Maybe[Size] = Field(default=None, description="its `pop_size`: pymoo's own number")
+    options: dict[str, Any] = Field(default={}, description="its further keyword arguments")
+
+
+class PymooAlgorithms(PythonOptimizer):
+    Settings = PymooSettings
+    about = About(
+        "One of pymoo's algorithms, such as a particle swarm; needs the extra `pymoo`.",
+        "that of its algorithm",
+        "Blank and Deb 2020",
+    )
+
+    @classmethod
+    def make(cls, settings: PymooSettings, task: OptimizerTask, start: Start) -> Proposer:
+        return OwnLoop(functools.partial(_minimize, settings=settings), task)
+
+
+def _minimize(f: Any, task: OptimizerTask, settings: PymooSettings) -> bool:
+    from pymoo.core.termination import NoTermination
+
+    algorithm = _algorithm_of(settings)
+    sampling = algorithm.initialization.sampling
+
+    def sample_with_start(*arguments: Any, **options: Any) -> Any:
+        population = sampling(*arguments, **options)
+        population[0].set("X", task.x0.copy())
+        return population
+
+    algorithm.initialization.sampling = sample_with_start
+    no_early_end = {"termination": NoTermination()} if task.budget else {}
+    algorithm.setup(_problem_of(f, task), seed=task.seed, **no_early_end)
+    algorithm.run()
+    return not algorithm.termination.force_termination and not task.budget
+
+
+def _algorithm_of(settings: PymooSettings) -> Any:
+    from pymoo.config import Config
+
+    Config.warnings["not_compiled"] = False
+    module = importlib.import_module(f"pymoo.algorithms.soo.nonconvex.{settings.algorithm}")
+    kind = getattr(module, settings.algorithm.upper())
+    # pymoo takes any keyword in silence. Its DE hands some on to its variant.
+    takers = [*kind.__mro__[:-1], *([module.Variant] if settings.algorithm == "de" else [])]
+    known = {name for each in takers for name in inspect.signature(each).parameters} - {"kwargs"}
+    for name in settings.options.keys() - known:
+        raise unknown_name_error(f"option of pymoo's {settings.algorithm}", name, known)
+    return kind(**({"pop_size": settings.mu} if settings.mu else {}) | settings.options)
+
+
+def _problem_of(f: Any, task: OptimizerTask) -> Any:
+    """The task as pymoo's problem, whose one constraint is the sum of all violations.
+
+    pymoo ranks by that sum anyway, and would need the constraints' number before the first call.
+    """
+    from pymoo.core.problem import Problem
+
+    def evaluate(points: Matrix, out: dict[str, Any], *_: Any, **__: Any) -> None:
+        if not task.constrained:
+            out["F"] = f(points)
+            return
+        values, constraints = f.with_constraints(points)
+        has_failed = ~np.isfinite(values) | np.isnan(constraints).any(axis=1)
+        out["F"] = np.where(has_failed, math.inf, values)
+        out["G"] = np.where(has_failed, math.inf, np.maximum(constraints, 0).sum(axis=1))
+
+    low, high = task.region
+    margins = _NEARLY_HALF * (task.integers | task.categories)  # the ends get their full share
+    problem = Problem(
+        task.n, n_ieq_constr=int(task.constrained), xl=low - margins, xu=high + margins
+    )
+    problem._evaluate = evaluate
+    return problem
