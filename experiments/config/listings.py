@@ -10,9 +10,9 @@ import numpy as np
 from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.config.library import ConfigLibrary
 from mulambda.experiments.config.schema import SECTION_MODELS, CellSettings
-from mulambda.experiments.problems.bbob import BbobProblem
 from mulambda.experiments.problems.built_in import BuiltInProblem
 from mulambda.experiments.problems.catalogue import BENCHMARKS, Benchmark
+from mulambda.experiments.problems.instances import InstancedProblem
 from mulambda.experiments.problems.problem import Problem
 from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.experiments.problems.user import UserProblem
@@ -79,9 +79,9 @@ def keys(_: ConfigLibrary) -> Iterator[Listing]:
     yield _settings_listing("problem.*", "For every problem.", Problem)
     yield _settings_listing("problem.* of benchmarks and applications", "", BuiltInProblem, Problem)
     yield _settings_listing("problem.* of python and command", "", UserProblem, Problem)
+    yield _settings_listing("problem.* of suites with instances", "", InstancedProblem, Problem)
     for kind, names in _other_problems().items():
-        title = f"problem.* of {'bbob' if kind is BbobProblem else names}"
-        if (listing := _settings_listing(title, "", kind, kind.__mro__[1])).rows:
+        if (listing := _settings_listing(f"problem.* of {names}", "", kind, kind.__mro__[1])).rows:
             yield listing
     for name, model in SECTION_MODELS.items():
         options = choices_of(model).get("name")

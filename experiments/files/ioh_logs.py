@@ -7,17 +7,12 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from mulambda.experiments.files.ioh_names import IOH_FUNCTIONS
 from mulambda.experiments.files.logs import LogFiles, LoggedRun, LoggedRuns, count_of, improvements
 from mulambda.platform.runs.result import Traced
 from mulambda.strategies.common.errors import InputError
 
-BBOB_NAMES = (
-    *("Sphere", "Ellipsoid", "Rastrigin", "BuecheRastrigin", "LinearSlope", "AttractiveSector"),
-    *("StepEllipsoid", "Rosenbrock", "RosenbrockRotated", "EllipsoidRotated", "Discus"),
-    *("BentCigar", "SharpRidge", "DifferentPowers", "RastriginRotated", "Weierstrass"),
-    *("Schaffers10", "Schaffers1000", "GriewankRosenbrock", "Schwefel", "Gallagher101"),
-    *("Gallagher21", "Katsuura", "LunacekBiRastrigin"),
-)
+_OUR_NAMES = {(each.number, each.name): ours for ours, each in IOH_FUNCTIONS.items()}
 TRACED = "traced"  # the key by which our own export says which hits its rows hold
 UNLISTED = "ioh lists every run only if its logger has the trigger ON_IMPROVEMENT, and is closed"
 _AS_JSON = {"nan": "NaN", "-nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}
@@ -90,14 +85,12 @@ def _has_each_improvement(rows: list[tuple[int, float]], sign: float) -> bool:
 
 def _problem_of(log: dict[str, Any]) -> tuple[str, bool]:
     """A function's name here, and whether its values are gaps. Most logs name no suite."""
-    number = int(log["function_id"])
     name = str(log["function_name"])
-    if name in BBOB_NAMES and BBOB_NAMES.index(name) + 1 == number:
-        suite = "sbox" if str(log.get("suite")).upper().startswith("SBOX") else "bbob"
-        return f"{suite}_f{number}", True
-    if name.startswith("CEC2022"):
-        return f"cec2022_f{number % 1000}", True
-    return name, False
+    if (ours := _OUR_NAMES.get((int(log["function_id"]), name))) is None:
+        return name, False
+    if str(log.get("suite")).upper().startswith("SBOX"):
+        return ours.replace("bbob", "sbox"), True
+    return ours, IOH_FUNCTIONS[ours].suite != "PBO"
 
 
 def _rows_by_run(files: LogFiles, name: str, expected: int) -> list[list[tuple[int, float]]]:

@@ -43,7 +43,7 @@ def file_name(label: str) -> str:
 def _algorithm_name(labels: Labels, cell: Cell) -> str:
     """A variant's label, with the row's settings for which COCO has no place, such as a budget."""
     _, *settings = labels.problem[cell.id].split()
-    others = (word for word in settings if not word.startswith(("n=", "instance=")))
+    others = (word for word in settings if not word.startswith(("n=", "instance=", "instances=")))
     return " ".join([labels.variant[cell.id], *others])
 
 

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mulambda.experiments.files.ioh_logs import BBOB_NAMES, TRACED
+from mulambda.experiments.files.ioh_logs import TRACED
+from mulambda.experiments.files.ioh_names import IOH_FUNCTIONS, IohFunction
 from mulambda.experiments.outputs.coco import file_name
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import problem_name
@@ -18,7 +19,6 @@ from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.runs.result import RunResult
 
 _FORMAT_VERSION = "0.3.18"  # a release of ioh that writes these files
-_BBOB = {f"bbob_f{number}": (number, name) for number, name in enumerate(BBOB_NAMES, 1)}
 _OTHER_NUMBERS = range(2000, 2**16)  # beyond IOH's own, and within iohinspector's 16 bits
 
 
@@ -35,10 +35,10 @@ def write_ioh_data(folder: Path, results: CampaignResults) -> None:
     for place, (variant, by_function) in enumerate(variants.items(), 1):
         home = folder / f"{place}_{file_name(variant)}"
         for function, own in by_function.items():
-            number, name = functions[function]
+            suite, number, name = functions[function]
             log = {
                 "version": _FORMAT_VERSION,
-                "suite": "BBOB" if function in _BBOB else "unknown_suite",
+                "suite": suite,
                 "function_id": number,
                 "function_name": name,
                 "maximization": own[0].sign < 0,
@@ -58,22 +58,22 @@ def _names_of(cells: list[Cell], results: CampaignResults) -> dict[str, tuple[st
         stops = {"budget", *(k.removeprefix("stop.") for k in cell.settings if k[:5] == "stop.")}
         for word in labels.problem[cell.id].removeprefix(function[0]).split():
             key = word.partition("=")[0]
-            if key not in ("n", "instance"):
+            if key not in ("n", "instance", "instances"):
                 (variant if key in stops else function).append(word)
         names[cell.id] = " ".join(variant), " ".join(function)
     return names
 
 
-def _numbered(functions: list[str]) -> dict[str, tuple[int, str]]:
+def _numbered(functions: list[str]) -> dict[str, IohFunction]:
     """Each function's number and name there. A number follows from the name, so exports join."""
-    numbered = {name: _BBOB[name] for name in functions if name in _BBOB}
+    numbered = {name: IOH_FUNCTIONS[name] for name in functions if name in IOH_FUNCTIONS}
     taken = set[int]()
-    for name in (name for name in functions if name not in _BBOB):
+    for name in (name for name in functions if name not in IOH_FUNCTIONS):
         place = zlib.crc32(name.encode())
         while (number := _OTHER_NUMBERS[place % len(_OTHER_NUMBERS)]) in taken:
             place += 1
         taken.add(number)
-        numbered[name] = number, name
+        numbered[name] = IohFunction("unknown_suite", number, name)
     return numbered
 
 

@@ -7,7 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mulambda.experiments.config.keys import Flat, lookup
+from mulambda.experiments.problems.instances import instance_number
 from mulambda.platform.folder.lines import to_json
+from mulambda.strategies.compiled import Vector
+from mulambda.strategies.search.levels import levels_above
 
 CALLABLE = "callable"  # the problem of a tracked `minimize`, which no file holds
 BY_HAND = "by_hand"
@@ -88,7 +91,7 @@ class Cell:
         """The instance of its function that a run meets, as COCO and IOH count them."""
         if self.is_imported:
             return self.instances[run]
-        return int(self.value("problem.instance") or run + 1)
+        return instance_number(run, self.value("problem.instance"), self.value("problem.instances"))
 
     @property
     def is_by_hand(self) -> bool:
@@ -113,6 +116,11 @@ class Cell:
     def sign(self) -> float:
         """The factor that turns the user's values into minimised ones."""
         return -1.0 if self.settings.get("problem.maximize") else 1.0
+
+    @property
+    def levels(self) -> Vector:
+        """The values, in the user's sign, whose first hits a benchmark's traces hold."""
+        return self.sign * levels_above(None if self.optimum is None else self.sign * self.optimum)
 
     @property
     def target(self) -> float:

@@ -17,6 +17,7 @@ from mulambda.platform.folder.record import RecordLine, as_record, failed_record
 from mulambda.platform.parallel.in_process import run_serially, run_simulated
 from mulambda.platform.parallel.settings import ParallelSettings
 from mulambda.platform.parallel.spec import RunSpec
+from mulambda.platform.parallel.true_values import run_by_true_values
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.simulated import SimulateSettings
 from mulambda.strategies.common.objective_errors import describe_error
@@ -97,7 +98,8 @@ class CellSpec:
         """The values whose first hits its traces hold. A user's own problem has none."""
         if self.problem.user_defined:
             return np.zeros(0)
-        return levels_above(self.problem.optimal_value, self.stop.target)
+        optimum = self.problem.optimal_value
+        return levels_above(optimum and self.search.sign * optimum, self.search.task.stop.target)
 
     def knowing(self, taken: TakenOver) -> "CellSpec":
         """The cell whose runs all begin with these results."""
@@ -132,6 +134,8 @@ class CellSpec:
 
     def perform(self, spec: RunSpec, on_step: Callable[[], None] | None = None) -> RunResult:
         """Do a self-contained run in this process."""
+        if self.problem.knows_true_values:
+            return run_by_true_values(spec, on_step)
         if self.simulate.name == "none":
             return run_serially(spec, on_step)
         return run_simulated(spec, self.simulate, self.problem.delay or 1.0)

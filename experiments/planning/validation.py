@@ -66,9 +66,15 @@ class CellValidator:
             usual = _usual_model(self._model_rule, search.choice, given, simulate)
         parallel = _parse_parallel({"name": usual} | given.get("parallel", {}), simulate)
         _check_populations(search.choice, space, parallel)
+        is_serial = parallel.name == simulate.name == "none" and not problem.delay
+        if problem.knows_true_values and not is_serial:
+            raise Impossible(
+                f"runs on {problem.name} count by its values without noise, and so take no "
+                "parallel model, simulation or delay"
+            )
         may_gain_workers = parallel.name == "async" and simulate.name == "none"
         safeguards = _safeguards_that_matter(safeguards, search, problem, may_gain_workers)
-        runs = own.runs or (1 if problem.user_defined else 10)
+        runs = own.runs or problem.usual_runs
         search = search.with_task(settings=safeguards)
         spec = CellSpec(search, problem, parallel, simulate, own.seed, runs, design=design)
         if design:

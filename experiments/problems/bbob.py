@@ -1,4 +1,4 @@
-"""COCO's noiseless, mixed-integer, constrained and large-scale suites, through coco-experiment."""
+"""COCO's noiseless, noisy, mixed-integer, constrained and large-scale suites."""
 
 import contextlib
 import dataclasses
@@ -7,17 +7,16 @@ import importlib.util
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
 
-from mulambda.experiments.problems.problem import Problem
+from mulambda.experiments.problems.bbob_noise import NoisyBbobObjective
+from mulambda.experiments.problems.instances import InstancedProblem
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.python import PythonObjective
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.seed import Seed
-from mulambda.strategies.common.settings import Count, Maybe
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.search.levels import PRECISIONS
 from mulambda.strategies.space.space import INTEGER, REAL, Space
@@ -56,13 +55,13 @@ class _CocoFunction:
         return _coco_problem(*self.which)[0].constraint(x)
 
 
-class BbobProblem(Problem):
+class BbobProblem(InstancedProblem):
     """A function of COCO's bbob suite, less its optimal value."""
 
     packages = ("coco-experiment",)
     logs_every_digit = True
     suite: ClassVar[str] = "bbob"
-    functions: ClassVar[int] = 24
+    functions: ClassVar[range] = range(1, 25)
     dimensions: ClassVar[tuple[int, ...] | range] = range(2, 41)
     usual_dimension: ClassVar[int] = 10
     targets: ClassVar[Vector] = TARGETS  # of its runtime distribution
@@ -74,14 +73,9 @@ class BbobProblem(Problem):
         24: "weakly structured",
     }
 
-    instance_: Maybe[Annotated[Count, Field(le=100_000)]] = Field(
-        default=None,
-        description="one instance for all runs; by default run 0 meets instance 1, and so on",
-    )
-
     @classmethod
     def names(cls) -> list[str]:
-        return [f"{cls.suite.replace('-', '_')}_f{k}" for k in range(1, cls.functions + 1)]
+        return [f"{cls.suite.replace('-', '_')}_f{k}" for k in cls.functions]
 
     @classmethod
     def group_of(cls, name: str) -> str:
@@ -120,7 +114,7 @@ class BbobProblem(Problem):
 
     def _which(self, run: int) -> tuple[str, int, int, int]:
         function = int(self.name.rpartition("_f")[2])
-        return self.suite, function, self.n, self.instance_ or run % 100_000 + 1
+        return self.suite, function, self.n, self.number_of(run)
 
 
 class LargeScaleProblem(BbobProblem):
@@ -153,7 +147,7 @@ class ConstrainedProblem(BbobProblem):
     """Likewise of bbob-constrained, from COCO's feasible start."""
 
     suite = "bbob-constrained"
-    functions = 54
+    functions = range(1, 55)
     groups: ClassVar[dict[int, str]] = {18: "separable", 42: "ill-conditioned", 54: "multimodal"}
     targets = TARGETS[:41]  # down to 1e-6
     dimensions = (2, 3, 5, 10, 20, 40)
@@ -176,8 +170,30 @@ class ConstrainedProblem(BbobProblem):
         return np.array(_coco_problem(*self._which(run))[0].initial_solution)
 
 
+class NoisyProblem(BbobProblem):
+    """Likewise of bbob-noisy, whose runs count by the values without noise."""
+
+    suite = "bbob-noisy"
+    functions = range(101, 131)
+    groups: ClassVar[dict[int, str]] = {
+        106: "moderate noise",
+        121: "severe noise",
+        130: "severe noise, multimodal",
+    }
+    knows_true_values = True
+
+    def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
+        return space, NoisyBbobObjective(*self._which(run)[1:], seed.child(2).generator())
+
+
 COCO_PROBLEMS: dict[str, type[BbobProblem]] = {
     name: kind
-    for kind in (BbobProblem, MixedIntegerProblem, ConstrainedProblem, LargeScaleProblem)
+    for kind in (
+        BbobProblem,
+        MixedIntegerProblem,
+        ConstrainedProblem,
+        LargeScaleProblem,
+        NoisyProblem,
+    )
     for name in kind.names()
 }

@@ -36,6 +36,7 @@ class Problem(Settings):
 
     user_defined: ClassVar[bool] = False  # a user's, and so presumed slow
     logs_every_digit: ClassVar[bool] = False  # of a level's hit, as its suite's own format does
+    knows_true_values: ClassVar[bool] = False  # behind its noise; see `run_by_true_values`
 
     name: str
     dimension: Maybe[Dimension] = Field(default=None, description="n, the number of variables")
@@ -67,6 +68,10 @@ class Problem(Settings):
     def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
         """One run's space and objective. All that is random in them follows from `seed`."""
         raise NotImplementedError
+
+    @property
+    def usual_runs(self) -> int:
+        return 1 if self.user_defined else 10
 
     @property
     def named_variables(self) -> Variables | None:

@@ -10,6 +10,7 @@ from mulambda.experiments.problems.command import CommandProblem
 from mulambda.experiments.problems.fuzzy_colour import FuzzyColour
 from mulambda.experiments.problems.fuzzy_curve import FuzzyCurve
 from mulambda.experiments.problems.g_suite import G_NAMES, GProblem
+from mulambda.experiments.problems.ioh_suites import IOH_PROBLEMS
 from mulambda.experiments.problems.problem import Problem
 from mulambda.experiments.problems.python import PythonProblem
 from mulambda.experiments.problems.tsp import Tsp
@@ -20,6 +21,7 @@ PROBLEMS: dict[str, type[Problem]] = {
     "fuzzy_curve": FuzzyCurve,
     "fuzzy_colour": FuzzyColour,
     **COCO_PROBLEMS,
+    **IOH_PROBLEMS,
     **dict.fromkeys(G_NAMES, GProblem),
     "python": PythonProblem,
     "command": CommandProblem,

@@ -13,14 +13,12 @@ import numpy as np
 from mulambda.experiments.config.keys import Flat
 from mulambda.experiments.planning.cell import IMPORTED, Cell
 from mulambda.experiments.planning.labels import is_row_key, problem_name
-from mulambda.experiments.problems.bbob import COCO_PROBLEMS
 from mulambda.experiments.results.cutting import Cut
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import RunArray
 from mulambda.strategies.common.words import first_few
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopReason
-from mulambda.strategies.search.levels import levels_above
 
 _LOG = logging.getLogger("mulambda")
 _Row: TypeAlias = Sequence[tuple[Cell, RunArray]]
@@ -99,7 +97,7 @@ class Joiner:
 
 def end_at_target(cell: Cell) -> Cut:
     """Where an imported cell's runs end: at its target, as one of our own would."""
-    return Cut(cell.sign, cell.target, is_level=cell.target in levels_above(cell.optimum))
+    return Cut(cell.sign, cell.target, is_level=cell.target in cell.levels)
 
 
 def at_logged_precision(row: _Row) -> list[RunArray]:
@@ -130,7 +128,7 @@ def unlike_conditions(row: _Row) -> Iterator[str]:
     ends = np.concatenate([r["best_f"][r["stop_reason"] != StopReason.TARGET] for _, r in row])
     if _is_logged_as(row, _IOH_FORM) and (abs(ends) < 1e-10).any():
         yield DECIMALS
-    with_instances = (cell for cell in cells if cell.is_imported or cell.problem in COCO_PROBLEMS)
+    with_instances = (c for c in cells if c.is_imported or "problem.instance" in c.settings)
     if len({frozenset(map(cell.instance_of, range(cell.runs))) for cell in with_instances}) > 1:
         yield INSTANCES
     least, most = zip(*(_budget_range(cell, runs) for cell, runs in row), strict=True)

@@ -18,7 +18,6 @@ from mulambda.experiments.results.curves import last_checkpoint
 from mulambda.experiments.results.cutting import Cut
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.search.levels import levels_above
 
 _SAME_GAP = 1e-6  # a target this close to a level, for its gap to the optimum, is that level
 _USUAL_FLOOR = 1e-8
@@ -80,7 +79,7 @@ def _targets_of(cell: Cell, table: TableSettings) -> Iterator[float]:
 
 
 def _levels_of(cell: Cell) -> Vector:
-    return np.zeros(0) if cell.user_defined else levels_above(cell.optimum)
+    return np.zeros(0) if cell.user_defined else cell.levels
 
 
 def _with_target(cut: Cut, cell: Cell, target: float) -> Cut:

@@ -25,6 +25,7 @@ class BenchmarkFunction:
         self._objective = spec.objective
         self.name = cell_spec.problem.name
         self.dimension = space.dimension
+        self.maximize = cell_spec.problem.maximised
         self.target = cell_spec.stop.target
         self.budget = cell_spec.stop.evaluations
         self.lower = space.lower.copy()
@@ -41,7 +42,7 @@ class BenchmarkFunction:
     def __call__(self, x: Any) -> float:
         evaluation = self._evaluate(x)
         self.evaluations += 1
-        return evaluation.value
+        return self._objective.sign * evaluation.value
 
     def constraints(self, x: Any) -> Vector:
         """The values that must be at most 0; none for most benchmarks. It counts no evaluation."""
@@ -73,7 +74,7 @@ def benchmark(
     settings: any further keys of `problem.*`.
 
     The function has `name`, `dimension`, `target`, `budget`, `x0`, `sigma0`, `lower`, `upper`,
-    `integers` and `constraints(x)`, and counts its calls in `evaluations`.
+    `integers`, `maximize` and `constraints(x)`, and counts its calls in `evaluations`.
     """
     given = {f"problem.{key}": plain(value) for key, value in settings.items()}
     check_keys(given)
