@@ -1,15 +1,15 @@
-"""For writing an optimiser, a compiled strategy, an adaptation scheme or a benchmark of your own.
+"""For writing an optimiser, a compiled strategy, an adaptation scheme or benchmarks of your own.
 
 Register it in a file, and name that file with `plugins=FILE.py`.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from mulambda.experiments.problems.built_in import BuiltInProblem
-from mulambda.experiments.problems.catalogue import BENCHMARKS, Benchmark
-from mulambda.experiments.problems.plain_benchmark import PlainBenchmark
+from mulambda.experiments.problems.catalogue import BENCHMARKS, SUITES, Benchmark
+from mulambda.experiments.problems.plain_benchmark import InstancedBenchmark, PlainBenchmark
 from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.settings import Settings
@@ -44,6 +44,7 @@ __all__ = [
     "register_optimizer",
     "register_scheme",
     "register_strategy",
+    "register_suite",
 ]
 
 _Scheme = TypeVar("_Scheme", bound=type[Scheme])
@@ -88,8 +89,21 @@ def register_strategy(name: str) -> Callable[[_Strategy], _Strategy]:
 
 def register_benchmark(name: str, benchmark: Benchmark) -> None:
     """Offer a compiled `function` or a plain `objective` as `problem=NAME`."""
-    _register(PROBLEMS, name, PlainBenchmark if benchmark.objective else BuiltInProblem)
+    plain = InstancedBenchmark if benchmark.instance else PlainBenchmark
+    _register(PROBLEMS, name, BuiltInProblem if benchmark.function else plain)
     BENCHMARKS[name] = benchmark
+
+
+def register_suite(name: str, problems: Iterable[str | Mapping[str, Any]]) -> None:
+    """Offer some problems as `suite=NAME`. Each is a name, or a mapping as in `suite.problems`."""
+    if not (isinstance(name, str) and re.fullmatch(r"[a-z][a-z0-9_-]*", name)):
+        raise InputError(f"Cannot register '{name}': use lower-case letters, digits, _ and -.")
+    entries = [] if isinstance(problems, str) else list(problems)
+    if not entries or not all(isinstance(entry, str | Mapping) for entry in entries):
+        raise InputError(
+            f"The suite {name} needs a list of problems by name, such as ['f2', 'f6']."
+        )
+    SUITES[name] = [entry if isinstance(entry, str) else dict(entry) for entry in entries]
 
 
 _Entry = TypeVar("_Entry")

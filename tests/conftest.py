@@ -56,6 +56,6 @@ def registries():
     from mulambda import extend
 
     with contextlib.ExitStack() as stack:
-        for registry in (extend.STRATEGIES, extend.PROBLEMS, extend.BENCHMARKS):
+        for registry in (extend.STRATEGIES, extend.PROBLEMS, extend.BENCHMARKS, extend.SUITES):
             stack.enter_context(mock.patch.dict(registry))
         yield

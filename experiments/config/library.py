@@ -27,6 +27,7 @@ from mulambda.experiments.config.composer import (
 from mulambda.experiments.config.keys import GROUPS, SECTIONS, Flat, flatten, hydra_key_message
 from mulambda.experiments.config.spelling import with_words_protected
 from mulambda.experiments.files.text import read_text
+from mulambda.experiments.problems.catalogue import SUITES
 from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.search.registry import STRATEGIES
@@ -35,7 +36,11 @@ CONF = Path(__file__).resolve().parents[2] / "conf"
 NO_OPTION = "_unset"  # an option of every group, with no settings
 _LOG = logging.getLogger("mulambda")
 _SUFFIXES = (".yaml", ".yml")
-_REGISTERED: dict[str, dict[str, Any]] = {"strategy": STRATEGIES, "problem": PROBLEMS}
+_REGISTERED: dict[str, dict[str, Any]] = {
+    "strategy": STRATEGIES,
+    "problem": PROBLEMS,
+    "suite": SUITES,
+}
 _HYDRA_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError, OSError, ValueError)
 _DEPTHS = ("*", "*/*", "*/*/*", "*/*/*/*")
 
@@ -64,6 +69,8 @@ class ConfigLibrary:
 
     def description(self, group: str, option: str) -> str:
         """The first comment of an option's file."""
+        if self._is_plugins_suite(group, option):
+            return "A plugin's."
         comments = re.findall(
             r"^# *(?!@| )(.+)$", read_text(self._files[f"{group}/{option}"]), re.M
         )
@@ -148,11 +155,18 @@ class ConfigLibrary:
     def _load_without_hydra(self, group: str, option: str) -> Flat | None:
         """The settings of a registered name or a built-in file; None if it takes Hydra."""
         name = f"{_folder_of(group)}/{option}"
+        if self._is_plugins_suite(group, option):
+            return {"suite": option, "suite.problems": copy.deepcopy(SUITES[option])}
         if name not in self._files:
             return {group: option} if group in GROUPS else {}
         if self._files[name].is_relative_to(CONF):
             return flatten({group: OmegaConf.to_container(OmegaConf.load(self._files[name]))})
         return None
+
+    def _is_plugins_suite(self, group: str, option: str) -> bool:
+        """A plugin's suite replaces ours by name, since a later version may add that name."""
+        file = self._files.get(f"suite/{option}", CONF)
+        return group == "suite" and option in SUITES and file.is_relative_to(CONF)
 
     def _add_experiment_file(self, path: Path) -> None:
         """Add a file as an experiment, with the files beside it that its defaults may name."""

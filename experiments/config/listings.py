@@ -130,7 +130,9 @@ def _benchmark_row(benchmark: Benchmark) -> tuple[str, ...]:
     if benchmark.start is not None or not math.isfinite(high):
         start = format_value(np.array(benchmark.start).tolist())
     target = "none" if benchmark.target is None else f"{benchmark.target:g}"
-    return benchmark.title, str(benchmark.dimension), start, target, f"{benchmark.budget:,}"
+    n = len(benchmark.variables or ()) or benchmark.dimension
+    start = "by name" if benchmark.variables else start
+    return benchmark.title, str(n), start, target, f"{benchmark.budget:,}"
 
 
 def _group_listing(library: ConfigLibrary, group: str) -> Listing:

@@ -76,6 +76,8 @@ class BuiltInProblem(Problem):
             allowed = least if least == most else f"{least} to {most}" if most else f"≥ {least}"
             raise Impossible(f"{self.name} needs dimension {allowed}, not {n}")
         rotate = self.rotate or benchmark.rotated
+        if rotate and benchmark.is_typed:
+            raise Impossible(f"{self.name} has typed variables, which cannot be rotated")
         if rotate and n > MAX_ROTATED_DIMENSION:
             raise InputError(
                 f"A rotation has at most {MAX_ROTATED_DIMENSION:,} dimensions, not {n:,}."
@@ -86,7 +88,10 @@ class BuiltInProblem(Problem):
         return {"target": self.benchmark.target, "evaluations": self.benchmark.budget}
 
     def default_bounds(self) -> str:
-        return self.benchmark.bounds or ("reflect" if self.benchmark.objective else "none")
+        benchmark = self.benchmark
+        return benchmark.bounds or (
+            "none" if benchmark.function and not benchmark.is_typed else "reflect"
+        )
 
     def space(self, bounds: str) -> Space:
         benchmark = self.benchmark
@@ -99,6 +104,7 @@ class BuiltInProblem(Problem):
             lower=benchmark.lower if self.lower is None else self.lower,
             upper=benchmark.upper if self.upper is None else self.upper,
             bounds=bounds,
+            integrality=benchmark.integrality,
         )
 
     def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:

@@ -1,7 +1,7 @@
 """The benchmarks: each one's function, start, target and budget."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -13,14 +13,15 @@ from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.space.space import BOUNDS_MODES
+from mulambda.strategies.space.variables import Variables
 
 
 @dataclass(frozen=True)
 class Benchmark:
     """A benchmark problem: its function, dimension, target, budget and start.
 
-    It has a compiled `function` or a plain `objective`. Without a `start`, runs begin anywhere in
-    `start_range`, or else within the bounds.
+    It has a compiled `function`, a plain `objective`, or an `instance` that makes a plain one.
+    Without a `start`, runs begin anywhere in `start_range`, or else within the bounds.
     """
 
     title: str
@@ -37,18 +38,42 @@ class Benchmark:
     rotated: bool = False
     least_dimension: int = 1
     most_dimension: int | None = None
-    objective: Callable[[Vector], Any] | None = None
-    constraints: Callable[[Vector], Any] | None = None  # its values must be at most 0
+    objective: Callable[[Any], Any] | None = None
+    constraints: Callable[[Any], Any] | None = None  # its values must be at most 0
     optimum: float | Sequence[float] | None = None  # where it lies, for a fair box
     optimal_value: float | None = None  # f there, above which a trace's levels lie
+    # Given an instance's number and the dimension, it returns that instance's objective.
+    instance: Callable[[int, int], Callable[[Any], Any]] | None = None
+    integrality: bool | Sequence[bool] | None = None  # which variables are whole numbers
+    variables: Mapping[str, Any] | None = None  # as `problem.variables`; the objective gets a dict
 
     def __post_init__(self) -> None:
-        if (self.function is None) == (self.objective is None):
-            raise InputError(f"The benchmark {self.title} needs either objective= or function=.")
+        if sum(each is not None for each in (self.function, self.objective, self.instance)) != 1:
+            raise InputError(
+                f"The benchmark {self.title} needs either objective= or function= or instance=."
+            )
         if self.bounds not in (None, *BOUNDS_MODES):
             raise unknown_name_error(f"bounds of {self.title}:", self.bounds, BOUNDS_MODES)
-        if self.constraints and not self.objective:
-            raise InputError(f"The benchmark {self.title} has constraints, so it needs objective=.")
+        if self.function and (self.constraints or self.variables):
+            has = "constraints" if self.constraints else "named variables"
+            raise InputError(f"The benchmark {self.title} has {has}, so it needs objective=.")
+        if self.variables is not None:
+            Variables.of(self.variables, f"variables of {self.title}")
+            of_vectors = ("lower", "upper", "start", "start_range", "sigma0", "integrality")
+            for key in (
+                key for key in of_vectors if getattr(self, key) is not getattr(Benchmark, key)
+            ):
+                raise InputError(
+                    f"The benchmark {self.title} has variables=, so {key}= goes there."
+                )
+
+    @property
+    def is_typed(self) -> bool:
+        return self.variables is not None or bool(np.any(self.integrality))
+
+
+# The suites that plugins have registered, each as the entries of `suite.problems`.
+SUITES: dict[str, list[Any]] = {}
 
 
 def _zero_to_one(n: int) -> Vector:

@@ -1,5 +1,6 @@
 """Our benchmarks, for any other code."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,8 @@ class BenchmarkFunction:
         return f"benchmark({self.name!r}, dimension={self.dimension})"
 
     def _evaluate(self, x: Any) -> Evaluation:
+        if (named := self._objective.variables) and isinstance(x, Mapping):
+            x = [named.coordinate(name, x[name]) for name in named.by_name]
         point = np.array(x, float)
         if point.shape != (self.dimension,):
             raise InputError(f"{self!r} takes one point, not the shape {point.shape}.")

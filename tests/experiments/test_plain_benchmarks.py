@@ -11,7 +11,7 @@ import pytest
 from pymoo.problems import get_problem
 
 import mulambda
-from mulambda.extend import Benchmark, register_benchmark
+from mulambda.extend import Benchmark, register_benchmark, register_suite
 from tests.support import (
     MULAMBDA,
     ROOT,
@@ -146,3 +146,63 @@ def test_what_a_script_registers_reaches_the_workers():
         print(mulambda.run(words + " figures=false cluster.cpus=1").runs.best_f.round(9).tolist())
     """
     assert finish(sys.executable, write("study.py", script))[0] == "[1.0, 2.0]\n"
+
+
+PLUGIN = """
+import numpy as np
+from mulambda.extend import Benchmark, register_benchmark, register_suite
+
+def shifted(instance, n):
+    goal = np.random.default_rng(instance).integers(0, 10, n)
+    return lambda x: abs(x - goal).sum()
+
+def beam(p):
+    return abs(np.log10(p["rate"]) + 2) + abs(p["ribs"] - 3) + (p["metal"] != "steel")
+
+TYPED = {
+    "rate": {"type": "log", "lower": 1e-5, "upper": 1},
+    "ribs": {"type": "integer", "lower": 1, "upper": 9},
+    "metal": {"choices": ["tin", "steel", "lead"]},
+}
+whole = {"lower": 0, "upper": 9, "integrality": True, "dimension": 3, "target": 0}
+register_benchmark("digits", Benchmark("", instance=shifted, budget=3000, **whole))
+register_benchmark("beam", Benchmark("", objective=beam, variables=TYPED, target=0.01, budget=3000))
+register_suite("my-suite", ["beam", {"problem": "digits", "problem.instances": [4, 9]}, "b2"])
+"""
+
+
+@pytest.mark.parametrize("cluster", ["cluster=inline", "cluster.head_start=false"])
+def test_a_plugins_suite_has_instances_and_typed_variables(cluster):
+    write("mine.py", PLUGIN)
+    write("mine.yaml", "plugins: [mine.py]\nsuite: my-suite\nstrategy: cmaes\nruns: 2")
+    finish(*MULAMBDA, "run", "experiment=mine.yaml", *UNTRACKED, cluster, "output=out")
+    finish(*MULAMBDA, "resume", "out", "runs=3", "cluster=inline")
+    found = mulambda.load("out")
+    assert list(found.summary.problem) == ["beam", "digits", "b2"]
+    assert list(found.summary.successes) == [3] * 3
+    best = pd.read_csv("out/best.csv")
+    assert best[["ribs", "metal"]][:3].to_numpy().tolist() == [[3, "steel"]] * 3
+    goals = [np.random.default_rng(k).integers(0, 10, 3).tolist() for k in (4, 9, 4)]
+    assert best[["x1", "x2", "x3"]][3:6].to_numpy().tolist() == goals
+
+
+def test_a_suite_from_a_script_is_listed_swept_and_checked(cli):
+    exec(PLUGIN, {})
+    assert "my-suite" in cli("list", "suites").out
+    assert "digits" in cli("list", "problems").out
+    write("mine.yaml", "defaults:\n  - override /suite: my-suite")
+    for words in (["suite=My_Suite"], ["experiment=mine.yaml"]):
+        assert [c.problem for c in plan_of(*words).cells.values()] == ["beam", "digits", "b2"]
+    assert len(plan_of("suite=my-suite,spheres").cells) == 9
+    noisy = campaign("problem=beam", "problem.noise=0.1", "stop.evaluations=9", "runs=1")
+    assert "metal" in pd.read_csv(noisy.path / "best.csv")
+    assert mulambda.benchmark("beam")({"rate": 0.01, "ribs": 4, "metal": "tin"}) == 2
+    assert "cannot be rotated" in cli("run", "problem=digits", "problem.rotate=true").err
+    assert "needs dimension 3" in cli("run", "problem=beam", "problem.dimension=4").err
+    register_suite("wrong", ["bean"])
+    assert "did you mean beam" in cli("run", "suite=wrong").err
+    for problems in ([], "b2", [Benchmark("", objective=sphere)]):
+        with pytest.raises(mulambda.InputError, match="needs a list of problems"):
+            register_suite("wrong", problems)
+    with pytest.raises(mulambda.InputError, match="lower= goes there"):
+        Benchmark("", objective=sphere, variables={"a": [0, 1]}, lower=0)
