@@ -25,6 +25,11 @@ def with_files_beside(layer: Flat, folder: Path) -> Flat:
             path, colon, name = text.rpartition(":") if key in FUNCTIONS else (text, "", "")
             is_file = key not in FUNCTIONS or path.endswith(".py")
             found[key] = f"{_beside(path, folder)}{colon}{name}" if is_file else text
+    if plugins := layer.get("plugins"):
+        names = map(str, plugins if isinstance(plugins, list) else [plugins])
+        found["plugins"] = [
+            _beside(name, folder) if name.endswith(".py") else name for name in names
+        ]
     for key in (key for key in PROGRAM_FILES if layer.get(key) and "${" not in str(layer[key])):
         named = by_name_in_call(layer[key], key)
         found[key] = {name: _beside(path, folder, first=True) for name, path in named.items()}

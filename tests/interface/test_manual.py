@@ -6,9 +6,12 @@ import shlex
 import shutil
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
+import mulambda
 from benchmarks import manual, pages
 from mulambda.experiments.config import compose
 from tests.support import LIGHT, ROOT, finish, needs, write
@@ -85,6 +88,31 @@ def test_an_example_finds_its_optimum(cli, example, found, monkeypatch):
     monkeypatch.chdir((path := Path("examples", example).absolute()).parent)
     command = re.search(r"mulambda run (?:.*\\\n)*.*", path.read_text())[0].replace("\n#", "\n")
     assert found in cli(*quickly(*commands_in(command))).out
+
+
+@pytest.mark.parametrize("name", ["automata", "trees", "classifier", "boa"])
+def test_a_system_on_integer_genomes_solves_what_its_rival_does_not(name):
+    folder = shutil.copytree(ROOT / "examples" / name, Path("elsewhere"))
+    words = (f"experiment={folder}/{name}.yaml", "runs=3", *LIGHT, "output=out")
+    finish(sys.executable, "-m", "mulambda", "run", *words)
+    own, rival = mulambda.load("out").summary.itertuples()
+    assert own.successes == 3
+    assert rival.ert > 3 * own.ert
+
+
+def test_the_five_mutations_keep_an_automaton_whole(registries):
+    example = runpy.run_path(str(ROOT / "examples/automata/automata.py"))
+    task = SimpleNamespace(rng=np.random.default_rng(0), n=len(example["UPPER"]))
+    search = example["AutomataProgramming"](task, mu=8)
+    counts = set()
+    for _ in range(400):
+        for child in (children := search.ask()):
+            counts.add(count := int(child[0]))
+            table = example["table_of"](child)
+            assert max(child[1], table[..., 1].max()) < count
+            assert (child >= 0).all() and not table[count:].any()
+        search.parents = children
+    assert counts == set(range(1, 13))
 
 
 def test_the_ask_and_tell_example(capsys):
