@@ -75,11 +75,6 @@ class Race:
         self._decide()
         results.manifest.write(results.folder)
 
-    @property
-    def standing(self) -> list[str]:
-        """The variants that were in the latest decision and are left, the leader first."""
-        return [entrant.name for entrant in self._entrants]
-
     def runs(self, cells: Collection[str], end: int = UNLIMITED) -> Iterator[RunKey]:
         """The unfinished runs of these cells below `end`, round by round, as far as still due."""
         for run in range(end):

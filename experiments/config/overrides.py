@@ -24,7 +24,7 @@ TEXT_KEYS = (
     "tracking.uri",
     "tracking.experiment",
     *(f"table.{key}" for key in ("baseline", "budget", "target", "precision")),
-    *("table.variants", "table.problems"),
+    *("table.variants", "table.problems", "tune.test_problems"),
     "cluster.address",
 )
 

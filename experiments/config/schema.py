@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from mulambda.experiments.config.keys import GROUPS, UNGROUPED, Flat, hydra_key_message, nest
-from mulambda.experiments.config.table import TableSettings
+from mulambda.experiments.config.table import Patterns, TableSettings
 from mulambda.experiments.problems.registry import PROBLEMS
 from mulambda.platform.cluster.settings import ClusterSettings
 from mulambda.platform.parallel.settings import ParallelSettings
@@ -80,9 +80,12 @@ class CsvSettings(Settings):
 
 class TuneSettings(Settings):
     evaluations: Count = Field(default=300, description="the settings that the search tries")
-    repeats: Count = Field(default=5, description="runs of each, on each problem")
+    repeats: Count = Field(default=5, description="the most runs of each, on each problem")
     finalists: Count = Field(
         default=5, description="the best of them, which meet again on fresh seeds"
+    )
+    test_problems: Patterns = Field(
+        default=(), description="other problems for the last comparison, which no other stage sees"
     )
 
 

@@ -51,6 +51,11 @@ class Cell:
         runs = max(self.runs, old.runs)
         return replace(self, runs=runs, replaces=replaces, study=old.study, code=old.code)
 
+    def undo_race(self) -> None:
+        """Take back the runs that a race has denied it."""
+        self.runs = max(self.runs, self.planned_runs)
+        self.planned_runs = 0
+
     def value(self, key: str, default: Any = None) -> Any:
         return lookup(self.settings, key, default)
 

@@ -47,6 +47,7 @@ class CellSpec:
     seed: int
     runs: int
     traces_generations: bool = False
+    keeps_journals: bool = True  # if its objective is slow
     design: DesignPlan | None = None
     passed_over: Counter[str] = dataclasses.field(default_factory=Counter)  # see `TakenOver`
 
@@ -84,9 +85,8 @@ class CellSpec:
     @property
     def slow(self) -> bool:
         """Whether every evaluation is worth keeping in a journal."""
-        return (
-            self.problem.user_defined or self.problem.delay > 0
-        ) and self.simulate.name == "none"
+        is_slow = self.problem.user_defined or self.problem.delay > 0
+        return is_slow and self.keeps_journals and self.simulate.name == "none"
 
     @property
     def self_contained(self) -> bool:

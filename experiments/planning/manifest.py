@@ -81,8 +81,7 @@ class Manifest:
         """Give the open cells back the runs that a race has denied them, and say if it had."""
         dropped = [cell for cell in self.open_cells if cell.planned_runs]
         for cell in dropped:
-            cell.runs = max(cell.runs, cell.planned_runs)
-            cell.planned_runs = 0
+            cell.undo_race()
         return bool(dropped)
 
     def add_given(self, keys: list[str]) -> None:

@@ -78,7 +78,7 @@ def make_plan(recipe: Recipe, read_before: Collection[str] = ()) -> Plan:
             other = first.name or "another"
             twins[f"The variant {name} is the same as {other}, and runs once."] = None
     if not plan.cells:
-        raise InputError(f"No cell can run: {'; '.join(list(skipped)[:3])}.")
+        raise Impossible(f"No cell can run: {'; '.join(list(skipped)[:3])}.")
     plan.check_size()
     group_limit_sweeps(plan.cells.values())
     plan.notes += [f"Skipped {n} cell{'s' * (n > 1)}: {why}." for why, n in skipped.most_common(10)]

@@ -43,7 +43,7 @@ class CellValidator:
         self._known: dict[tuple[int, str], TakenOver] = {}
         self._space = functools.cache(self._make_space)
 
-    def validate(self, flat: Flat, problem: Problem | None = None) -> CellSpec:
+    def validate(self, flat: Flat) -> CellSpec:
         """Validate one cell, passing over other strategies' keys. May raise `Impossible`."""
         given = nest(flat)
         own = parse_settings(
@@ -53,7 +53,7 @@ class CellValidator:
             given["problem"]["objective"] = given["problem"].get("objective") or ""  # it needs none
         elif given["problem"].get("objective") == "":
             del given["problem"]["objective"]
-        problem, usual_bounds = self._problem(given["problem"], problem)
+        problem, usual_bounds = self._problem(given["problem"])
         safeguards = parse_settings(SearchSettings, given.get("search", {}), "search")
         bounds = usual_bounds if own.bounds == "auto" else own.bounds
         space = self._space(to_json(given["problem"]), bounds, safeguards)
@@ -107,12 +107,10 @@ class CellValidator:
             self._known[key] = read_known(Path(path), recoder, spec.effective())
         return spec.knowing(self._known[key])
 
-    def _problem(
-        self, given: dict[str, Any], problem: Problem | None = None
-    ) -> tuple[Problem, str]:
+    def _problem(self, given: dict[str, Any]) -> tuple[Problem, str]:
         """A validated problem, and how it enforces its bounds unless told otherwise."""
         if (key := to_json(given)) not in self._problems:
-            problem = problem or _parse_problem(given)
+            problem = _parse_problem(given)
             self._problems[key] = problem, problem.default_bounds()
         return self._problems[key]
 

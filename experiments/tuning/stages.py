@@ -1,49 +1,51 @@
 """Tuning in three campaigns: a search, a play-off of its best settings, and a confirmation.
 
-Settings that look best are more often lucky than good, so each stage has fresh seeds.
+Settings that look best are more often lucky than good, so each stage has fresh seeds and instances.
 """
 
 import contextlib
 import dataclasses
 import itertools
-from collections import defaultdict
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import yaml
 
-from mulambda.experiments.campaign.lifecycle import OpenCampaign, begin_campaign
+from mulambda.experiments.campaign.lifecycle import OpenCampaign, begin_campaign, resume_campaign
 from mulambda.experiments.campaign.listener import ProgressListener
-from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, Flat, format_value, section_of
+from mulambda.experiments.campaign.manifests import note_checksums
+from mulambda.experiments.config.compose import extend_recipe
+from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, Flat, section_of
 from mulambda.experiments.config.layers import set_in_layer
 from mulambda.experiments.config.overrides import Override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import Recipe
 from mulambda.experiments.config.upgrade import read_recipe
 from mulambda.experiments.outputs.outputs import Outputs
-from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.planning.labels import is_row_key
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
-from mulambda.experiments.planning.plan import Plan, make_plan
-from mulambda.experiments.planning.validation import CellValidator
+from mulambda.experiments.planning.plan import Plan
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.tuning.score import TuningProblem, with_strategy_settings
+from mulambda.experiments.tuning.earlier_search import read_earlier_search
+from mulambda.experiments.tuning.heats import Heats
+from mulambda.experiments.tuning.space import SettingSpace, label_of, variable_of
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
-from mulambda.platform.folder.journal import read_points
 from mulambda.platform.folder.lines import to_json, write_atomically
-from mulambda.strategies.common.errors import Impossible, InputError
-from mulambda.strategies.space.variables import Variables
+from mulambda.strategies.common.errors import InputError
 
+_LOG = logging.getLogger("mulambda")
 STATE = "tuning.json"
 TUNED = "tuned"
 DEFAULTS = "defaults"
-_META_ES = {"adaptation": "mixed", "selection": "median", "mu": 20, "rho": 3}
 _RUNS = 20
+_SEEDS = {"search": 3, "playoff": 1, "confirm": 2}  # added to the given one
+_FIRST_INSTANCES = {"search": 50_001, "playoff": 75_001}  # so the usual ones stay unseen
+_Progress = Callable[[str], ProgressListener]
 
 
 @dataclass
@@ -62,14 +64,9 @@ class Tuning:
             raise InputError(
                 "Tune one strategy at a time: sweep only its settings and the problems."
             )
-        for key in (override.key for override in searched):
-            if f"${{{key}}}" in str([recipe.layers(), recipe.options]):
-                raise InputError(f"No setting can follow ${{{key}}} while that is being tuned.")
         recipe.model_rule = "repeatable"
-        tuning = cls(
-            recipe, {o.key.partition(".")[2]: _search_variable(o) for o in searched}, command
-        )
-        tuning.check()
+        tuning = cls(recipe, {o.key.partition(".")[2]: variable_of(o) for o in searched}, command)
+        tuning._check()
         return tuning
 
     @classmethod
@@ -83,24 +80,26 @@ class Tuning:
         load_plugins(recipe.saved.get("plugins"))
         return tuning
 
-    def check(self) -> None:
-        """Try the ends of every range, so that a wrong one is refused before any work."""
-        variables = Variables.of(self.variables, "strategy").by_name
-        for cell_spec in make_plan(self.recipe).cell_specs.values():
-            if cell_spec.stop.evaluations is None:
-                raise InputError("Tuning needs a budget for each run: set stop.evaluations.")
-            for name, variable in variables.items():
-                if name not in cell_spec.choice.kind.Settings.all_keys():
-                    raise InputError(
-                        f"{cell_spec.choice.name} has no setting strategy.{name} to tune."
-                    )
-                for value in variable.choices or map(variable.decode, variable.range()):
-                    with contextlib.suppress(Impossible):
-                        with_strategy_settings(cell_spec, {name: value})
+    @cached_property
+    def _space(self) -> SettingSpace:
+        return SettingSpace.of(self.recipe, self.variables)
+
+    @cached_property
+    def _base(self) -> Plan:
+        """The cells of the default settings."""
+        return self._space.plan({})
+
+    def _check(self) -> None:
+        self._space.check(self._base)
+        searched = {cell.problem for cell in self._base.cells.values()}
+        if self._base.settings.tune.test_problems:
+            for cell in self._stage_plan("confirm", {}).cells.values():
+                if cell.problem in searched:
+                    raise InputError(f"tune.test_problems has {cell.problem}, as the search does.")
 
     def begin(self) -> Path:
         """Make its folder; with `resume=true`, take one that holds this same tuning."""
-        settings = make_plan(self.recipe).settings
+        settings = self._base.settings
         if settings.resume and settings.output and (settings.output / STATE).exists():
             if Tuning.read(settings.output)._identity() != self._identity():
                 raise InputError(f"{settings.output} holds another tuning: choose another output=…")
@@ -110,97 +109,116 @@ class Tuning:
         return folder.path
 
     def _identity(self) -> str:
-        plan = make_plan(self.recipe)
-        return to_json([self.variables, list(plan.cells), plan.settings.tune.effective()])
+        tune = self._base.settings.tune.effective()
+        return to_json([self.variables, self._space.followers, list(self._base.cells), tune])
 
-    def run(
-        self, path: Path, progress: Callable[[str], ProgressListener]
-    ) -> tuple[dict[str, Any], Outputs]:
+    def run(self, path: Path, progress: _Progress) -> tuple[dict[str, Any], Outputs]:
         """Run the three stages, and return the winning settings and their confirmation."""
         path = path.absolute()
-        with self.recipe.in_original_folder():
-            base = make_plan(self.recipe)
-        seed = next(iter(base.cell_specs.values())).seed
-        with Cluster(base.settings.cluster) as cluster:
+        with Cluster(self._base.settings.cluster) as cluster:
 
-            def stage(name: str, plan: Plan) -> Outputs:
-                with self._open_stage(path / name, plan) as campaign:
+            def stage(name: str, variants: dict[str, Flat]) -> Outputs:
+                with self._open_stage(path / name, variants) as campaign:
                     return campaign.run(progress(name), cluster=cluster)
 
-            search = stage("search", self._search_plan(base, seed, path / "search"))
-            finalists = self._finalists(search, base)
+            finalists = self._finalists(path, cluster, progress)
             winner = next(iter(finalists.values()))
             if len(finalists) > 1:
-                ranks = stage(
-                    "playoff", self._plan_for_variants(finalists, seed + 1)
-                ).comparison.mean_ranks
-                winner = finalists[min(ranks, key=ranks.__getitem__)] if ranks else winner
-            confirmed = stage(
-                "confirm", self._plan_for_variants({TUNED: winner, DEFAULTS: {}}, seed + 2)
-            )
+                playoff = stage("playoff", finalists)
+                leader = playoff.ranking.places[0].variant
+                names = {
+                    playoff.results.labels.variant[c.id]: c.name for c in playoff.results.cells
+                }
+                winner = finalists[names[leader]]
+            confirmed = stage("confirm", {TUNED: winner, DEFAULTS: {}})
         write_atomically(path / "tuned.yaml", self._experiment_yaml(winner))
         return winner, confirmed
 
+    def _finalists(self, path: Path, cluster: Cluster, progress: _Progress) -> dict[str, Flat]:
+        """The search's best settings, by their names. Once it is over, a later stage has them."""
+        for later in (path / "playoff", path / "confirm"):
+            if (later / MANIFEST).exists():
+                variants = Manifest.read(CampaignFolder(later)).recipe["variants"].items()
+                tuned = {f"strategy.{name}" for name in self.variables}
+                return {
+                    name: {key: value for key, value in settings.items() if key in tuned}
+                    for name, settings in variants
+                    if later.name == "playoff" or name == TUNED
+                }
+        tune = self._base.settings.tune
+        earlier = read_earlier_search(path / "search", self._space)
+        tried, known = earlier or (0, [])
+        known = known[: tune.finalists]
+        if known and tried >= tune.evaluations:
+            return {label_of(settings): settings for settings in known}
+        space = dataclasses.replace(self._space, recipe=self._stage_recipe("search"))
+        with self._open_search(path / ("heats" if earlier else "search"), space) as campaign:
+            heats = Heats(space, campaign, cluster, progress, path / "tried.csv")
+            best = heats.finalists(max(1, tune.evaluations - tried), known)
+        return {each.name: each.settings for each in best}
+
     @contextlib.contextmanager
-    def _open_stage(self, path: Path, plan: Plan) -> Iterator[OpenCampaign]:
-        plan.settings = dataclasses.replace(plan.settings, output=path)
+    def _open_search(self, path: Path, space: SettingSpace) -> Iterator[OpenCampaign]:
+        """The search's campaign. MLflow would take longer over its many cells than their runs."""
+        plan = space.plan({})
+        untracked = plan.settings.tracking.model_copy(update={"name": "none"})
+        plan.settings = dataclasses.replace(plan.settings, output=path, tracking=untracked)
+        for note in self._base.notes:
+            if not note.startswith("tune."):  # here they are read
+                _LOG.warning(note)
         if (path / MANIFEST).exists():
             with (folder := CampaignFolder(path)).locked():
-                yield OpenCampaign(folder, plan, CampaignResults.read(folder, caching=True))
+                results = CampaignResults.read(folder, caching=True)
+                note_checksums(results.manifest, plan)
+                yield OpenCampaign(folder, plan, results)
         else:
             with begin_campaign(plan, self.command) as campaign:
                 yield campaign
 
-    def _search_plan(self, base: Plan, seed: int, path: Path) -> Plan:
-        tune = base.settings.tune
-        cell_specs = list(base.cell_specs.values())
-        problem = TuningProblem.over(cell_specs, self.variables, tune.repeats)
-        flat = {
-            "problem": "tuning",
-            "strategy": "es",
-            "seed": seed,
-            "stop.evaluations": tune.evaluations,
-        }
-        flat |= {f"strategy.{key}": value for key, value in _META_ES.items()}
-        cell_spec = CellValidator().validate(self.recipe.defaults | flat, problem)
-        cell = Cell.of(cell_spec.effective(), 1)
-        if (path / MANIFEST).exists():  # an earlier release knew fewer keys, and so another id
-            (cell,) = Manifest.read(CampaignFolder(path)).cells
-        notes = [note for note in base.notes if not note.startswith("tune.")]  # here they are read
-        return Plan(Recipe("search"), base.settings, {cell.id: cell}, {cell.id: cell_spec}, notes)
+    def _open_stage(
+        self, path: Path, variants: dict[str, Flat]
+    ) -> contextlib.AbstractContextManager[OpenCampaign]:
+        if (path / MANIFEST).exists():
+            return resume_campaign(path, [], [], "")
+        plan = self._stage_plan(path.name, variants)
+        plan.settings = dataclasses.replace(plan.settings, output=path)
+        return begin_campaign(plan, self.command)
 
-    def _finalists(self, search: Outputs, base: Plan) -> dict[str, Flat]:
-        """The distinct settings with the best mean scores, by their labels."""
-        if failure := next(search.results.failures(), None):
-            raise InputError(f"The search failed: {failure[1].error}")
-        journal = CampaignFolder(search.path).journal_path(search.results.cells[0].id, 0)
-        variables = Variables.of(self.variables)
-        cell_spec = next(iter(base.cell_specs.values()))
-        scores = defaultdict(list)
-        points = {}
-        for entry in read_points(journal):
-            if not entry.evaluation.feasible:
-                continue
-            point = _effective_settings(cell_spec, variables.decode(entry.observation.x))
-            label = " ".join(
-                f"{key.partition('.')[2]}={format_value(value)}" for key, value in point.items()
-            )
-            scores[label].append(entry.evaluation.value)
-            points[label] = point
-        best = sorted(scores, key=lambda label: float(np.mean(scores[label])))
-        return {label: points[label] for label in best[: base.settings.tune.finalists]}
-
-    def _plan_for_variants(self, variants: dict[str, Flat], seed: int) -> Plan:
-        recipe = self.recipe.copy()
-        recipe.variants = variants
-        recipe.fixed = {"runs": recipe.saved.get("runs", _RUNS)} | recipe.fixed | {"seed": seed}
-        with recipe.in_original_folder():
-            plan = make_plan(recipe)
-        if any(cell.name == DEFAULTS for cell in plan.cells.values()):
+    def _stage_plan(self, stage: str, variants: dict[str, Flat]) -> Plan:
+        plan = self._space.plan(variants, self._stage_recipe(stage))
+        if stage == "confirm" and any(cell.name == DEFAULTS for cell in plan.cells.values()):
             table = plan.settings.table.model_copy(update={"baseline": DEFAULTS})
             plan.settings = dataclasses.replace(plan.settings, table=table)
         plan.notes = []
         return plan
+
+    def _stage_recipe(self, stage: str) -> Recipe:
+        recipe = self._space.recipe.copy()
+        tune = self._base.settings.tune
+        if stage == "confirm" and tune.test_problems:
+            recipe, _ = extend_recipe(recipe, [f"problem={','.join(tune.test_problems)}"])
+        given = recipe.saved | recipe.fixed
+        runs = tune.repeats if stage == "search" else given.get("runs") or _RUNS
+        seed = next(iter(self._base.cell_specs.values())).seed + _SEEDS[stage]
+        is_raced = stage != "confirm" and (self._base.settings.race or "race" not in given)
+        recipe.fixed |= {"runs": runs, "seed": seed, "race": is_raced}
+        if instances := self._instances(stage, runs):
+            recipe.axes.pop("problem.instances", None)
+            recipe.fixed["problem.instances"] = instances
+        return recipe
+
+    def _instances(self, stage: str, runs: Any) -> list[int]:
+        """Those of a stage; none where the problems keep the ones that they were given."""
+        cells = self._base.cells.values()
+        listed = {number for cell in cells for number in cell.value("problem.instances") or ()}
+        if any(cell.value("problem.instance") for cell in cells):
+            return []
+        if stage == "confirm":
+            unseen = (k for k in itertools.count(1) if k not in listed)
+            return list(itertools.islice(unseen, runs)) if listed else []
+        has_instances = any("problem.instance" in cell.settings for cell in cells)
+        first = _FIRST_INSTANCES[stage]
+        return list(range(first, first + min(runs, 25_000))) if has_instances and not listed else []
 
     def _experiment_yaml(self, winner: Flat) -> str:
         recipe = self.recipe
@@ -214,23 +232,3 @@ class Tuning:
             kept | ({"sweep": recipe.axes} if recipe.axes else {}), sort_keys=False
         )
         return f"# @package _global_\n# Found by `mulambda tune`.\n{text}"
-
-
-def _effective_settings(cell_spec: CellSpec, point: dict[str, Any]) -> Flat:
-    """Those of a point's settings that have an effect, with reals rounded to be read."""
-    point = {k: float(f"{v:.4g}") if isinstance(v, float) else v for k, v in point.items()}
-    read = with_strategy_settings(cell_spec, point).choice.settings.effective()
-    return {f"strategy.{key}": value for key, value in point.items() if key in read}
-
-
-def _search_variable(override: Override) -> dict[str, Any]:
-    """Turn a swept setting into a variable: a real or whole range, or else choices."""
-    if interval := override.interval:
-        kind = "integer" if interval.whole else "log" if interval.log else "real"
-        return {"type": kind, "lower": interval.lower, "upper": interval.upper}
-    values = list(override.values)
-    if all(type(v) is int for v in values) and all(
-        b == a + 1 for a, b in itertools.pairwise(values)
-    ):
-        return {"type": "integer", "lower": values[0], "upper": values[-1]}
-    return {"choices": values}

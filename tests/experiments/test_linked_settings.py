@@ -3,6 +3,7 @@
 import contextlib
 import math
 
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -110,9 +111,20 @@ def test_a_label_holds_only_the_part_of_a_mapping_that_differs():
     assert list(labels.problem.values()) == ["f n=8", "f n=9"]
 
 
-def test_nothing_can_follow_a_setting_that_is_tuned(cli):
-    words = ("problem=b2", "strategy.mu=range(2,9)", "strategy.lambda=7*${strategy.mu}")
-    assert "while that is being tuned" in cli("tune", *LIGHT, *words).err
+@pytest.mark.parametrize("strategy", ["es", "cmaes"])
+def test_a_setting_may_follow_one_that_is_tuned(cli, strategy):
+    words = ("problem=b2", "strategy.mu=range(2,9)", "strategy.lambda=7*${strategy.mu}", "runs=2")
+    words += (f"strategy={strategy}", "problem.dimension=2", "tune.evaluations=9", "output=t")
+    assert cli("tune", *LIGHT, *words).code == 0
+    tried = pd.read_csv("t/tried.csv")
+    assert len(tried) > 2
+    assert list(tried["strategy.lambda"]) == list(7 * tried["strategy.mu"])
+    (again,) = plan_of("experiment=t/tuned.yaml").cells.values()
+    tuned, defaults = mulambda.load("t/confirm")._outputs.data.cells
+    assert again.value("strategy.lambda") == 7 * again.value("strategy.mu")
+    assert tuned.identity_without("seed") == again.identity_without("seed")
+    (usual,) = plan_of("problem=b2", "problem.dimension=2", f"strategy={strategy}").cells.values()
+    assert defaults.identity_without("seed") == usual.identity_without("seed")
 
 
 @given(

@@ -1,13 +1,22 @@
 import re
+import signal
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 import pytest
 
 import mulambda
-from mulambda.experiments.tuning.score import TuningObjective
-from mulambda.strategies.space.variables import Variables
-from tests.support import LIGHT, plan_of
+from tests.support import (
+    LIGHT,
+    MULAMBDA,
+    UNTRACKED,
+    finish,
+    lines_in,
+    plan_of,
+    start,
+    wait_for,
+    write,
+)
 
 CELL = ("problem=b2", "strategy.adaptation=cma", "strategy.mu=1")
 
@@ -60,17 +69,74 @@ def test_several_problems_and_kinds_of_settings(cli):
 
 
 @pytest.mark.parametrize("problems", ["b2", "b2,b3"])
-def test_any_hit_beats_any_miss_and_misses_go_by_their_values(problems):
-    plan = plan_of(*CELL, f"problem={problems}", "stop.evaluations=3000")
-    score = TuningObjective(
-        list(plan.cell_specs.values()),
-        Variables.of({"lambda": {"type": "integer"}, "rho": {"type": "integer"}}),
-        1,
-    )
-    hit, miss, bad_miss, impossible = (
-        score.call(np.array(x, float), 0).value for x in ([6, 1], [50, 1], [500, 1], [6, 2])
-    )
-    assert hit < miss < bad_miss < impossible
+def test_any_hit_beats_any_miss_and_misses_go_by_their_values(cli, problems):
+    words = (f"problem={problems}", "stop.evaluations=3000", "tune.repeats=1", "runs=1")
+    words += ("strategy.lambda=6,50,500", "strategy.rho=1,2", "tune.evaluations=40")
+    assert cli("tune", *LIGHT, *CELL, *words, "output=t").code == 0
+    tried = pd.read_csv("t/tried.csv").sort_values("score")
+    assert list(tried["strategy.lambda"][:3]) == [6, 50, 500]
+    assert list(tried.successes[:3] > 0) == [True, False, False]
+    assert list(tried.status) == ["done"] * 3 + ["impossible"] * 3
+    assert tried.tries.sum() == 40
+
+
+def test_candidates_and_finalists_race_and_each_run_is_paid_once(cli):
+    words = ("strategy.lambda=range(2,200)", "tune.evaluations=60", "tune.repeats=8", "runs=12")
+    words += ("problem.dimension=3", "tune.finalists=20", *LIGHT)
+    assert cli("tune", *CELL, *words, "output=t").code == 0
+    tried = pd.read_csv("t/tried.csv")
+    assert tried.variant.is_unique
+    assert tried.runs.sum() < 0.6 * 8 * len(tried)
+    assert tried.runs.sum() <= lines_in("t/search/records.jsonl") <= tried.runs.sum() + 3 * 7
+    assert (tried.runs == tried.dropped_after.fillna(8)).all()
+    assert mulambda.load("t/search").summary.runs.sum() == tried.runs.sum()
+    assert mulambda.load("t/playoff").ranking.dropped_after.notna().sum() > 5
+    assert set(mulambda.load("t/confirm").summary.runs) == {12}
+    assert cli("tune", *CELL, *words, "race=false", "output=whole").code == 0
+    assert set(pd.read_csv("whole/tried.csv").runs) == {8}
+    assert set(mulambda.load("whole/playoff").summary.runs) == {12}
+
+
+def instances_in(stage):
+    cells = mulambda.load(stage)._outputs.data.cells
+    return {cell.instance_of(run) for cell in cells for run in range(cell.runs)}
+
+
+@pytest.mark.parametrize("given", [(), ("problem.instances=[1,3]",)])
+def test_the_last_comparison_has_instances_and_problems_of_its_own(cli, given):
+    words = ("problem=bbob_f1", "problem.dimension=2", "strategy=cmaes", "strategy.lambda=5,9,30")
+    words += ("tune.evaluations=9", "tune.repeats=2", "runs=4", "stop.evaluations=300", *LIGHT)
+    assert cli("tune", *words, *given, "tune.test_problems=bbob_f2,bbob_f8", "output=t").code == 0
+    assert instances_in("t/confirm") == ({2, 4, 5, 6} if given else {1, 2, 3, 4})
+    assert not instances_in("t/confirm") & (instances_in("t/search") | instances_in("t/playoff"))
+    problems = [set(mulambda.load(f"t/{s}").runs.problem) for s in ("search", "playoff", "confirm")]
+    assert problems == [{"bbob_f1"}, {"bbob_f1"}, {"bbob_f2", "bbob_f8"}]
+
+
+def test_a_killed_search_on_ray_ends_as_one_in_this_process():
+    write("hill.py", "def f(x): return -float(x @ x)")
+    words = ("problem.function=hill.py:f", "problem.maximize=true", "problem.start=[1,1]", "runs=3")
+    words += ("strategy=cmaes", "strategy.lambda=range(4,99)", "stop.evaluations=100")
+    words += ("tune.evaluations=40", "tune.finalists=2")
+    expected = finish(*MULAMBDA, "tune", *words, *LIGHT, "output=here")[0]
+    assert int(re.search(r"Tuned: strategy.lambda=(\d+)", expected)[1]) < 15
+    process = start(*MULAMBDA, "tune", *words, *UNTRACKED, "output=there")
+    wait_for(lambda: Path("there/tried.csv").exists())
+    process.send_signal(signal.SIGKILL)
+    process.communicate()
+    assert not Path("there/playoff").exists()
+    assert finish(*MULAMBDA, "resume", "there")[0] == expected.replace("=here/", "=there/")
+    assert Path("there/tried.csv").read_text() == Path("here/tried.csv").read_text()
+    assert not list(Path("there").glob("search/journals/*"))
+
+
+def test_an_error_of_the_objective_ends_the_search_until_it_is_mended(cli):
+    write("bowl.py", "def f(x): return 1 / 0")
+    words = ("problem.function=bowl.py:f", "problem.start=[1,1]", "stop.evaluations=30", "runs=2")
+    words += ("strategy=cmaes", "strategy.lambda=4,8", "tune.evaluations=4", *LIGHT, "output=t")
+    assert "The search failed" in finish(*MULAMBDA, "tune", *words, code=2)[1]
+    write("bowl.py", "def f(x): return float(x @ x)")
+    assert "Tuned: " in finish(*MULAMBDA, "resume", "t")[0]
 
 
 @pytest.mark.parametrize(
@@ -79,6 +145,9 @@ def test_any_hit_beats_any_miss_and_misses_go_by_their_values(problems):
         ([], "Name what to tune"),
         (["strategy.r_p=interval(0.1,2.0)"], "strategy.r_p=2.0"),
         (["strategy.cr=0.1,0.2"], "es has no setting strategy.cr"),
+        (["strategy.lambda=5,6", "tune.test_problems=[b4,b2]"], "has b2, as the search does"),
+        (["strategy.lambda=5,6", "tune.test_problems=b44"], "did you mean b4"),
+        (["strategy.lambda=5,6", "stop.evaluations=9*${strategy.lambda}"], "cannot follow"),
         (["strategy.lambda=5,6", "strategy=es,de"], "one strategy at a time"),
     ],
 )

@@ -83,8 +83,10 @@ def test_an_interrupted_tuning_goes_on(cli):
     (journal,) = Path("old/search/journals").iterdir()
     journal.write_text(begun := "".join(journal.read_text().splitlines(True)[:3]))
     assert "Tuned: strategy.lambda=" in cli("resume", "old").out
-    assert journal.read_text().startswith(begun)
-    assert mulambda.load("old/search").runs.evaluations.tolist() == [4]
+    assert journal.read_text() == begun
+    tried = pd.read_csv("old/tried.csv")
+    assert tried.tries.sum() == 2 + 2  # those of the journal, and those that were left
+    assert set(mulambda.load("old/heats").summary.variant) == set(tried.variant)
     assert len(mulambda.load("old/confirm").runs) == 4
 
 
