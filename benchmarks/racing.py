@@ -36,6 +36,10 @@ _SWEEPS = {
         "problem=b6,f2,rastrigin problem.dimension=2 strategy=de stop.evaluations=2000 "
         "strategy.f=0.3,0.45,0.6,0.75,0.9 strategy.cr=0.1,0.5,0.9 strategy.mu=10,20,40"
     ),
+    "`de`, 5 mutations × 3 F × 3 CR, on `b4`": (
+        "problem=b4 problem.dimension=3 strategy=de stop.evaluations=3000 "
+        "strategy.mutation=glob(*) strategy.f=0.4,0.6,0.8 strategy.cr=0.3,0.7,1"
+    ),
     "40 equal variants, on 2 problems": (
         "problem=b2,b4 problem.dimension=3 strategy=cmaes seed=range({first},{last})"
     ),
@@ -106,7 +110,7 @@ def race_savings() -> str:
 
 def race_utilisation() -> str:
     rows = []
-    for name, sweep in list(_SWEEPS.items())[:3]:
+    for name, sweep in list(_SWEEPS.items())[:-1]:
         row = [name]
         for speeds in ((1.0,), (1.0, 1.0, 0.5, 0.25)):
             with scratch() as folder:

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.planning.cell import Cell
@@ -30,7 +31,6 @@ from mulambda.platform.folder.cell_index import DONE
 from mulambda.platform.folder.record import RecordLine
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.words import first_few
-from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.stop import UNLIMITED
 
 _LOG = logging.getLogger("mulambda")
@@ -64,6 +64,7 @@ class Race:
         self._table = table
         self._cells = results.manifest.open_cells  # the leaders' first
         self._entrants = _entrants_of(results, table)
+        self._dropped = list[_Entrant]()
         # A close rival may yet win by the table's measure, which weighs misses more than ranks do.
         self._leaders = 1 + len(self._entrants) // 10
         self._baseline = _baseline_of(results, table)
@@ -129,9 +130,24 @@ class Race:
                 assert record, "the round is complete"
                 entrant.scores.append(_score(record, question, self._table.shown_measure))
 
+    def _ranks(self) -> NDArray[np.float64]:
+        """The entrants' ranks in the whole field, by run, problem and entrant.
+
+        A dropped one's runs stand in for those that it lacks. Among the last few alone, small gaps
+        would weigh more than they do in the full sweep, and another variant might lead.
+        """
+        from scipy import stats
+
+        everyone = [*self._entrants, *self._dropped]
+        shape = (self.round_end, len(everyone[0].questions), 2)
+        scores = np.stack([np.resize(entrant.scores, shape) for entrant in everyone], axis=2)
+        places = scores[..., 0] * len(everyone) + stats.rankdata(scores[..., 1], axis=2)
+        ranks: NDArray[np.float64] = stats.rankdata(places, axis=2)
+        return ranks[..., : len(self._entrants)]
+
     def _drop_losers(self) -> list[Cell]:
-        ranks = _paired_ranks(self._entrants)
-        means = ranks.mean(axis=0)
+        ranks = self._ranks()
+        means = ranks.mean(axis=(0, 1))
         is_out = statistics.behind_the_leader(ranks) & (means > np.sort(means)[self._leaders - 1])
         left = []
         dropped = []
@@ -139,6 +155,7 @@ class Race:
             entrant = self._entrants[place]
             if is_out[place] and entrant.name != self._baseline and entrant.runs > self.round_end:
                 dropped += [cell for cell in entrant.cells if cell.runs > self.round_end]
+                self._dropped.append(entrant)
             else:
                 left.append(entrant)
         for cell in dropped:
@@ -201,13 +218,3 @@ def _score(record: RunResult, question: Question, measure: str) -> _Score:
         return _MISS, cell.sign * record.best_f
     costs = dict(zip(COSTS, (record.evaluations, record.generations, record.duration), strict=True))
     return _HIT, costs.get(measure, 0)
-
-
-def _paired_ranks(entrants: list[_Entrant]) -> Matrix:
-    """The entrants' ranks in each block, which is one run on one problem."""
-    from scipy import stats
-
-    kinds, amounts = np.array([entrant.scores for entrant in entrants]).T
-    places = kinds * len(entrants) + stats.rankdata(amounts, axis=1)
-    ranks: Matrix = stats.rankdata(places, axis=1)
-    return ranks

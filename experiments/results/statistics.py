@@ -113,27 +113,29 @@ def ranks_in_rows(scores: Matrix) -> tuple[Matrix, float | None]:
     return ranks, 1.0 if all_tied else float(stats.friedmanchisquare(*ranks.T).pvalue)
 
 
-def behind_the_leader(ranks: Matrix) -> Hits:
-    """Which columns rank significantly behind the best, given two or more rows of paired ranks.
+def behind_the_leader(ranks: NDArray[np.float64]) -> Hits:
+    """Which variants are significantly behind the best, given ranks by run, problem and variant.
 
-    Friedman's test must find that the columns differ. Conover's test then compares each with the
-    best, but by the variance of their own differences where that exceeds the pooled one: one
-    unlucky miss among steady hits proves nothing.
+    A block is one run on all problems, since those share a seed. Friedman's test must find that
+    the variants differ. Conover's test then compares each with the best, but by the variance of
+    their own gaps where that exceeds the pooled one: one unlucky miss proves nothing.
     """
-    from scipy import special
+    from scipy import special, stats
 
-    blocks, count = ranks.shape
-    means = ranks.mean(axis=0)
-    between = blocks * float(((means - (count + 1) / 2) ** 2).sum())
-    within = float(((ranks - means) ** 2).sum())
-    friedman = between and (count - 1) * blocks * between / (between + within)
+    runs, problems, count = ranks.shape
+    blocks = ranks.mean(axis=1)
+    places = stats.rankdata(blocks, axis=1) - (count + 1) / 2
+    between = float((places.sum(axis=0) ** 2).sum())
+    friedman = between and (count - 1) * between / float((places**2).sum())
     if special.chdtrc(count - 1, friedman) >= RACE_LEVEL:
         return np.zeros(count, bool)
-    freedom = (blocks - 1) * (count - 1)
-    gaps = ranks - ranks[:, [means.argmin()]]
-    variances = np.maximum(2 * within / freedom, gaps.var(axis=0, ddof=1))
-    quantile = special.stdtrit(freedom, 1 - RACE_LEVEL / 2)
-    is_behind: Hits = gaps.mean(axis=0) > quantile * np.sqrt(variances / blocks)
+    means = blocks.mean(axis=0)
+    residuals = blocks - means - (blocks - means).mean(axis=1, keepdims=True)
+    freedom = (runs - 1) * (count - 1)
+    gaps = (ranks - ranks[..., [means.argmin()]]).reshape(-1, count)
+    variances = np.maximum(2 * (residuals**2).sum() / freedom, gaps.var(axis=0, ddof=1) / problems)
+    quantile = special.stdtrit(freedom, 1 - RACE_LEVEL)
+    is_behind: Hits = gaps.mean(axis=0) > quantile * np.sqrt(variances / runs)
     return is_behind
 
 

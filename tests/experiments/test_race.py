@@ -104,10 +104,16 @@ def test_many_workers_run_ahead_and_change_nothing(raced, speeds, least):
     assert busy > least
 
 
-@pytest.mark.parametrize("cluster", ["cluster=inline", "cluster.head_start=false"])
-def test_a_killed_race_resumes_to_the_same_table(cluster):
-    words = (*FOUR[:-1], "stop.evaluations=30", "problem.delay=0.0005", "runs=8")
-    words += ("strategy=cmaes,de,random",)
+@pytest.mark.parametrize(
+    ("cluster", "runs"),
+    [
+        ("cluster=inline", "stop.evaluations=30 problem.delay=0.001"),
+        ("cluster.head_start=false", "stop.evaluations=200000 strategy.adaptation=none"),
+    ],
+)
+def test_a_killed_race_resumes_to_the_same_table(cluster, runs):
+    words = ("problem=b2,b4", "strategy.mu=1", "strategy.lambda=6", "runs=9", "race=true")
+    words += ("strategy.sigma0=0.2,1e-4,1e-7", *runs.split())
     expected = campaign(*words)
     assert dropped_in(expected)
     process = start(*MULAMBDA, "run", *words, *UNTRACKED, cluster, "output=killed")
@@ -201,27 +207,32 @@ def test_a_variant_that_lacks_a_problem_is_passed_over(cli):
     assert dropped_in(mulambda.load("out")).keys() == {"es", "de"}
 
 
-def test_equal_variants_stay():
+def ranked(costs):
+    return stats.rankdata(costs, axis=2)
+
+
+@pytest.mark.parametrize("problems", [1, 6])
+def test_equal_variants_stay_also_if_a_seed_is_lucky_on_all_problems(problems):
     rng = np.random.default_rng(0)
     lost = []
     for _ in range(100):
-        ranks = stats.rankdata(rng.random((25, 40)), axis=1)
+        ranks = ranked(rng.random((25, 1, 40)) + 0.3 * rng.random((25, problems, 40)))
         lost.append(np.any([behind_the_leader(ranks[:runs]) for runs in range(2, 25)], 0).mean())
-    assert 0 < np.mean(lost) < 0.03
+    assert 0 < np.mean(lost) < 0.04
 
 
 def test_one_miss_among_steady_hits_is_no_reason_to_drop():
-    costs = np.tile(np.arange(40.0), (3, 1))
-    costs[0, 1] = 99
-    is_behind = behind_the_leader(stats.rankdata(costs, axis=1))
+    costs = np.tile(np.arange(40.0), (3, 1, 1))
+    costs[0, 0, 1] = 99
+    is_behind = behind_the_leader(ranked(costs))
     assert not is_behind[:2].any()
     assert is_behind[15:].all()
 
 
 @given(st.integers(0, 2**32), st.integers(3, 9), st.integers(2, 12))
-def test_nothing_is_behind_unless_friedmans_test_says_so(seed, variants, blocks):
+def test_the_last_is_behind_just_if_friedmans_test_finds_a_difference(seed, variants, runs):
     rng = np.random.default_rng(seed)
-    costs = (rng.normal(size=(blocks, variants)) + np.arange(variants)).round()
-    if behind_the_leader(stats.rankdata(costs, axis=1)).any():
-        assert stats.friedmanchisquare(*costs.T).pvalue < 0.01
-    assert not behind_the_leader(np.full((blocks, variants), (variants + 1) / 2)).any()
+    costs = (0.3 * rng.normal(size=(runs, 1, variants)) + np.arange(variants)).round()
+    differ = stats.friedmanchisquare(*costs[:, 0].T).pvalue < 0.01
+    assert behind_the_leader(ranked(costs))[-1] == differ
+    assert not behind_the_leader(ranked(0 * costs)).any()

@@ -75,9 +75,9 @@ def test_it_shows_who_a_race_has_dropped():
     words = ("problem=b2,b3", "strategy=cmaes,random", "stop.evaluations=500", "runs=9")
     campaign(*words, "race=true", "output=out")
     page = page_of()
-    assert "finished\n26 of 26 runs" in text_of(page)
+    assert "finished\n32 of 32 runs" in text_of(page)
     assert "The race has dropped 1 of 2 variants." in text_of(page)
-    wait_for(lambda: "dropped after 4" in text_of(page, "report"))
+    wait_for(lambda: "dropped after 7" in text_of(page, "report"))
 
 
 def test_it_follows_a_resume_and_writes_nothing(cli):

@@ -99,8 +99,8 @@ def test_a_race_shows_who_was_dropped_and_when(cli, database):
     assert cli("run", *words, "race=true", "output=out").code == 0
     _, (parent,), children = tracked(database, "race")
     assert {run.info.status for run in (parent, *children)} == {"FINISHED"}
-    assert [run.data.metrics.get("dropped_after") for run in children] == [None, None, 4, 4]
-    assert (parent.data.metrics["dropped_after/random"], parent.data.metrics["missing"]) == (4, 0)
+    assert [run.data.metrics.get("dropped_after") for run in children] == [None, None, 7, 7]
+    assert (parent.data.metrics["dropped_after/random"], parent.data.metrics["missing"]) == (7, 0)
     assert cli("resume", "out", "race=false").code == 0
     _, (parent,), children = tracked(database, "race")
     assert [run.data.metrics["runs"] for run in children] == [9] * 4
