@@ -92,6 +92,7 @@ def make_plan(recipe: Recipe, read_before: Collection[str] = ()) -> Plan:
         *_unused_key_notes(plan, read_before),
         *_rotation_notes(plan),
         *_auto_notes(plan),
+        *_race_notes(plan),
     ]
     return plan
 
@@ -127,6 +128,12 @@ def _auto_notes(plan: Plan) -> list[str]:
                 "workers busy, use parallel=async or raise strategy.batch."
             )
     return list(dict.fromkeys(notes))[:5]
+
+
+def _race_notes(plan: Plan) -> list[str]:
+    if plan.settings.race and all(cell.runs <= 2 for cell in plan.cells.values()):
+        return ["race=true has no effect: its first round has two runs. Raise runs."]
+    return []
 
 
 def _rotation_notes(plan: Plan) -> list[str]:

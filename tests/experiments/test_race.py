@@ -201,7 +201,7 @@ def test_a_variant_that_fails_is_dropped_and_comes_back_when_mended(cli):
 
 
 def test_a_variant_that_lacks_a_problem_is_passed_over(cli):
-    campaign(*FOUR, "runs=1", "output=out")
+    assert "has no effect" in cli("run", *FOUR, *LIGHT, "runs=1", "output=out").err
     assert cli("resume", "out", "problem=b1", "--variants", "~ga").code == 0
     assert "passes over ga" in cli("resume", "out", "runs=12").err
     assert dropped_in(mulambda.load("out")).keys() == {"es", "de"}
