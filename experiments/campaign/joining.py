@@ -39,8 +39,12 @@ def join_studies(earlier: Sequence[Cell], wanted: Sequence[Cell], change: Revisi
     group_limit_sweeps(earlier)
     studies = {_study_of(cell) for cell in earlier if not cell.closed}
     is_comparison = len(studies) > 1 or any(cell.runs > 1 for cell in (*earlier, *wanted))
+    is_new_budget = is_comparison and all(section_of(key) == "stop" for key in change.keys)
+    searches = set(map(identity_without_stop, earlier))
     claims = defaultdict(list)
     for cell in wanted if change.keeps_the_variant or not is_comparison else ():
+        if is_new_budget and identity_without_stop(cell) not in searches:
+            continue  # its settings follow the budget, and known results would favour it
         if study := _nearest_study(cell, earlier, change):
             claims[study].append(cell)
     claims_kept = {study: cells for study, cells in claims.items() if _may_share(cells)}
@@ -49,7 +53,6 @@ def join_studies(earlier: Sequence[Cell], wanted: Sequence[Cell], change: Revisi
         for cell in (*members, *cells):
             cell.study = study
         _trust_or_warn(members, cells[0], change)
-    is_new_budget = is_comparison and all(section_of(key) == "stop" for key in change.keys)
     if change.is_sweep or is_new_budget or sum(map(len, claims_kept.values())) < len(wanted):
         return False
     ids = {cell.id for cell in wanted}

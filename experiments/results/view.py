@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.planning.cell import Cell
-from mulambda.experiments.planning.labels import Labels, problem_name
+from mulambda.experiments.planning.labels import Labels, is_row_key, problem_name
 from mulambda.experiments.results.choosing import choose_cells
 from mulambda.experiments.results.questions import Question, questions_of
 from mulambda.experiments.results.results import CampaignResults
@@ -61,14 +61,15 @@ class ViewResults(CampaignResults):
             key = problem_name(cell), cell.dimension
             asked = questions_of(cell, self.settings, longest[key], has_checkpoints=key in ours)
             for question in asked:
-                identity = question.cell.identity_without(), cell.name, cell.campaign, cell.code
-                alike[identity].append(question)
+                row = sorted((k, v) for k, v in question.cell.settings.items() if is_row_key(k))
+                alike[repr(row), self._source.labels.variant[cell.id], cell.code].append(question)
         return [max(each, key=self._extent) for each in alike.values()]
 
     def _extent(self, question: Question) -> tuple[float, ...]:
         source = question.source
         budget = source.value("stop.evaluations") or math.inf
-        return self.count(source), budget, -question.cut.evaluations
+        is_own_budget = budget == question.cut.evaluations  # a strategy's settings may follow it
+        return self.count(source), is_own_budget, budget, -question.cut.evaluations
 
     def _labels(self) -> Labels:
         """The campaign's own labels, but with the view's targets and budgets in those of rows."""

@@ -114,6 +114,8 @@ class JsonLinesAppender:
             self._synced = time.monotonic()
 
     def close(self) -> None:
+        if self._file.closed:  # by a call that Ctrl-C has cut short
+            return
         with self._file:
             os.fsync(self._file.fileno())
 

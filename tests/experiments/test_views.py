@@ -324,3 +324,16 @@ def test_a_campaign_keeps_a_choice_for_its_report(own, cli, patterns):
     assert cli("report", "own").code == 0
     assert set(pd.read_csv(own / "table.csv").variant) == {"cmaes", "es"}
     assert len(mulambda.load(own).view(variants="*").ranking) == 3
+
+
+def test_a_strategy_that_is_paced_by_its_budget_keeps_each_budgets_own_runs(cli):
+    write("bowl.py", "def f(x): return float(x @ x)")
+    words = ("problem.function=bowl.py:f", "problem.start=[1,1]", "strategy=lshade,de", "runs=2")
+    short = campaign(*words, "stop.evaluations=200", "output=out").summary.median_best_f
+    long = campaign(*words, "stop.evaluations=400").summary.median_best_f
+    assert cli("resume", "out", "stop.evaluations=400").code == 0
+    found = mulambda.load("out")
+    assert list(found.summary.median_best_f) == [*short, *long]
+    assert list(found.view(budget=200).summary.median_best_f) == list(short)
+    assert "paced" not in found.view(budget=200).table
+    assert "lshade paced itself for a larger budget" in found.view(budget=300).table

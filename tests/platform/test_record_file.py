@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from mulambda.platform.folder import cell_index, record_file
 from mulambda.platform.folder.campaign import CampaignFolder
+from mulambda.platform.folder.lines import JsonLinesAppender
 from mulambda.platform.folder.record import RecordLine, failed_record
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.errors import InputError
@@ -130,3 +131,12 @@ def test_a_pickle_names_the_file_that_it_needs(large):
     shutil.rmtree(large.path)
     with pytest.raises(InputError, match=r"records\.jsonl is gone"):
         pickle.loads(pickled)
+
+
+def test_a_file_that_ctrl_c_has_half_closed_can_be_closed_again(tmp_path):
+    appender = JsonLinesAppender(tmp_path / "lines.jsonl")
+    appender.append_text(b"{}\n")
+    with mock.patch("os.fsync", side_effect=KeyboardInterrupt), pytest.raises(KeyboardInterrupt):
+        appender.close()
+    appender.close()
+    assert (tmp_path / "lines.jsonl").read_text() == "{}\n"

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from mulambda.experiments.config.table import TableSettings
+from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results.comparison import Comparison, ComparisonRow
 from mulambda.experiments.results.cutting import EARLY_VALUE, LATE_HIT, STEADY_PACE, UNCONFIRMED
 from mulambda.experiments.results.joining import BUDGETS, COUNTING, DECIMALS, INSTANCES
@@ -102,6 +103,9 @@ def budget_caveats(comparison: Comparison) -> Iterator[str]:
     yield from sentences[:_MOST_BUDGETS]
     if len(sentences) > _MOST_BUDGETS:
         yield "The like holds for further budgets."
+    entries = (pair for row in comparison.rows if row.question for pair in row.entries.items())
+    if names := {v: None for v, entry in entries if _is_paced_for_more(entry.cell)}:
+        yield f"{first_few(list(names))} paced itself for a larger budget than it is cut to."
     if early := [row.problem for row in comparison.rows if row.ends_before_time]:
         yield f"On {first_few(early)}, some runs had used up their budget before that time."
 
@@ -118,6 +122,11 @@ def import_caveats(comparison: Comparison) -> Iterator[str]:
     for kind, sentence in _UNLIKE.items():
         if where := [row.problem for row in comparison.rows if kind in row.unlike]:
             yield sentence.format(where=first_few(where))
+
+
+def _is_paced_for_more(cell: Cell) -> bool:
+    planned = cell.value("strategy.shrink_over") or 0
+    return bool(planned > (cell.value("stop.evaluations") or planned))
 
 
 def _by_budget(comparison: Comparison) -> dict[tuple[int, int], list[ComparisonRow]]:
