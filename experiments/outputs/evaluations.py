@@ -35,7 +35,7 @@ class DesignLabels:
         # By cell, run and point: the labels of each row with that point that has no result yet.
         self._rows = defaultdict[tuple[Any, ...], deque[dict[str, str]]](deque)
         for cell in (cell for cell in results.cells if cell.value("strategy.digest")):
-            for run, path in results.journals(cell):
+            for run, path in results.journals(cell, uncounted=True):
                 note = read_note(path, DESIGN_NOTE) or {}
                 labels = note.get("labels", {})
                 self.names |= dict.fromkeys(labels)
@@ -161,7 +161,7 @@ class EvaluationTable:
 
     def _evaluations(self) -> Iterator[tuple[Cell, int, EvaluatedPoint]]:
         for key, cell in self._cells.items():
-            for run, path in self._results.journals(cell):
+            for run, path in self._results.journals(cell, uncounted=True):
                 yield from ((cell, run, each) for each in self._decoders[key].read(path))
 
 

@@ -33,6 +33,7 @@ class Cell:
     code: str = ""  # a checksum of the user's code, if that is no longer the campaign's first
     optimum: float | None = None  # its problem's optimal value, where that is known
     instances: list[int] = field(default_factory=list)  # of each run, if it is imported
+    keeps_journals: bool = True  # if its objective is slow; a tuning's search does not
     planned_runs: int = 0  # if a race has dropped its variant, and so lowered `runs`
 
     @classmethod
@@ -111,7 +112,8 @@ class Cell:
     def slow(self) -> bool:
         """Whether its runs keep journals."""
         is_real = self.settings.get("simulate", "none") == "none" and not self.is_imported
-        return is_real and (self.user_defined or bool(self.settings.get("problem.delay")))
+        is_slow = self.user_defined or bool(self.settings.get("problem.delay"))
+        return is_real and is_slow and self.keeps_journals
 
     @property
     def dimension(self) -> int:

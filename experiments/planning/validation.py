@@ -83,7 +83,8 @@ class CellValidator:
 
     def validate_saved(self, cell: Cell) -> CellSpec:
         """Validate a campaign's cell. It has only the safeguards that it names."""
-        return self.validate(NO_SAFEGUARDS | cell.settings)
+        spec = self.validate(NO_SAFEGUARDS | cell.settings)
+        return dataclasses.replace(spec, keeps_journals=cell.keeps_journals)
 
     def defaults(self, flat: Flat) -> Flat:
         """The values that a cell would have with these settings, for ${...} to name."""

@@ -75,6 +75,10 @@ class BuiltInProblem(Problem):
         if not least <= n <= (most or n):
             allowed = least if least == most else f"{least} to {most}" if most else f"≥ {least}"
             raise Impossible(f"{self.name} needs dimension {allowed}, not {n}")
+        ranges = {"lower": benchmark.lower, "upper": benchmark.upper}
+        used = [each for key, each in ranges.items() if getattr(self, key) is None]
+        for size in {np.asarray(each).size for each in (*used, benchmark.integrality)} - {1, n}:
+            raise Impossible(f"{self.name} needs dimension {size}, not {n}")
         rotate = self.rotate or benchmark.rotated
         if rotate and benchmark.is_typed:
             raise Impossible(f"{self.name} has typed variables, which cannot be rotated")

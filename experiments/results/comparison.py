@@ -70,6 +70,7 @@ class ComparisonRow:
     cut_off_at: tuple[int, int] = (0, 0)
     budgets: tuple[int, int] = (0, 0)  # likewise, for a limit of any kind
     has_too_few_runs: bool = False  # for any difference to be significant
+    is_led_by_dropped: bool = False  # which nonetheless ranks behind those that a race has left
     ends_before_time: bool = False  # some run's own budget was over before the view's seconds
     reference: str = ""  # the baseline; else the best variant, or in CEC's table the first
     question: Question | None = None  # that of its first cell, where the view cuts runs
@@ -303,19 +304,15 @@ def _mark_best_and_tied(row: ComparisonRow, of_runs: dict[str, Vector]) -> None:
     if row.measure in ("aocc", "mean"):
         bests = -values if row.measure == "aocc" else row.cell.sign * values
     order = statistics.standings(values, np.isfinite(values) & row.is_cost, bests)
-    row.standings = dict(zip(entries, _dropped_last(order, entries).tolist(), strict=True))
+    is_dropped = np.array([not entry.is_sample for entry in entries.values()])
+    if not is_dropped.all():
+        row.is_led_by_dropped = bool(order[~is_dropped].min() > 0)
+    order = np.unique(order + len(order) * is_dropped, return_inverse=True)[1].astype(float)
+    row.standings = dict(zip(entries, order.tolist(), strict=True))
     for entry in (entry for entry in entries.values() if not entry.is_sample):
         entry.mark = "dropped"
     if len(entries) > 1 and (bests.min() < math.inf or row.is_cost):
         _test_against_the_best(row, of_runs)
-
-
-def _dropped_last(order: Vector, entries: dict[str, ComparisonEntry]) -> Vector:
-    """Standings in which a variant that a race has dropped sooner is behind one that it kept."""
-    lasted = np.array([entry.cell.dropped_after or math.inf for entry in entries.values()])
-    return np.unique(np.column_stack([-lasted, order]), axis=0, return_inverse=True)[1].astype(
-        float
-    )
 
 
 def _test_against_the_best(row: ComparisonRow, of_runs: dict[str, Vector]) -> None:

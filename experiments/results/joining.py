@@ -45,6 +45,7 @@ class Joiner:
                 rows = self._rows.setdefault(_function_of(cell), {})
                 rows.setdefault(repr(_row_settings(cell)), cell)
         self._unmatched = defaultdict[str, dict[str, None]](dict)  # by source
+        self._lacking_targets = dict[str, None]()  # of the functions that none of ours has run
         self._last_targets: dict[str, float] = {}  # of the sources that one of ours goes beyond
 
     def copies_of(self, cell: Cell) -> Iterator[Cell]:
@@ -60,6 +61,8 @@ class Joiner:
                 (name, dimension, -sign) in self._rows
             )
             self._unmatched[source][f"{sense}{name} n={dimension}"] = None
+            if math.isnan(cell.target):
+                self._lacking_targets[name] = None
             yield cell
             return
         own = {key: value for key, value in cell.settings.items() if not is_row_key(key)}
@@ -77,6 +80,11 @@ class Joiner:
                 "Only %s has runs on %s. --problems chooses the rows to show.",
                 source,
                 first_few(list(problems)),
+            )
+        if self._lacking_targets:
+            _LOG.warning(
+                "The logs give no target for %s, so values are compared. --target gives ERTs.",
+                first_few(list(self._lacking_targets)),
             )
         for source, target in self._last_targets.items():
             _LOG.warning(

@@ -105,9 +105,10 @@ class CampaignResults:
         cells = self.manifest.open_cells
         return ((c, record) for c in cells for record in self.counted_records(c, failed=True))
 
-    def journals(self, cell: Cell) -> Iterator[tuple[int, Path]]:
-        """The journal of each run that has one, finished or not."""
-        for run in range(cell.runs if cell.slow else 0):
+    def journals(self, cell: Cell, *, uncounted: bool = False) -> Iterator[tuple[int, Path]]:
+        """The journal of each run that has one, finished or not; also beyond a race's drop."""
+        runs = max(cell.runs, cell.planned_runs) if uncounted else cell.runs
+        for run in range(runs if cell.slow else 0):
             if (path := self.folder.journal_path(cell.id, run)).exists():
                 yield run, path
 

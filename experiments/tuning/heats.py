@@ -95,9 +95,11 @@ class Heats:
             key = tuple(plan.cells)
             settings = self._space.effective(settings, plan)
             name = label_of(settings) or "defaults"
-            cells = [dataclasses.replace(cell, name=name) for cell in plan.cells.values()]
             specs = {cell: _on_one_worker(spec) for cell, spec in plan.cell_specs.items()}
-            candidate = Candidate(name, settings, cells, specs)
+            for cell in plan.cells.values():
+                cell.name = name
+                cell.keeps_journals = specs[cell.id].keeps_journals
+            candidate = Candidate(name, settings, list(plan.cells.values()), specs)
         candidate = self._candidates.setdefault(key, candidate)
         candidate.tries += 1
         return candidate

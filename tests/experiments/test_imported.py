@@ -299,7 +299,7 @@ def test_a_function_in_the_other_sense_gets_a_row_of_its_own(cli):
     assert "flat is maximised" in cli("report", "ours", "--measure", "aocc", "--target", "1").err
 
 
-def test_a_maximised_function_keeps_its_sign():
+def test_a_maximised_function_keeps_its_sign(caplog):
     logger = ioh.logger.Analyzer(root=".", folder_name="bits", algorithm_name="fill")
     problem = ioh.get_problem("OneMax", 1, 8, ioh.ProblemClass.PBO)
     problem.attach_logger(logger)
@@ -309,6 +309,7 @@ def test_a_maximised_function_keeps_its_sign():
     logger.close()
     found = mulambda.load("bits")
     assert list(found.runs.best_f) == [7]
+    assert "no target for pbo_f1" in caplog.text
     assert list(found.view(target=[5, 6, 8]).summary.ert) == [3, 4, np.inf]
 
 

@@ -199,6 +199,8 @@ def test_a_suite_from_a_script_is_listed_swept_and_checked(cli):
     assert mulambda.benchmark("beam")({"rate": 0.01, "ribs": 4, "metal": "tin"}) == 2
     assert "cannot be rotated" in cli("run", "problem=digits", "problem.rotate=true").err
     assert "needs dimension 3" in cli("run", "problem=beam", "problem.dimension=4").err
+    register_benchmark("pair", Benchmark("", objective=sphere, lower=[0, 0], upper=1, dimension=2))
+    assert "pair needs dimension 2" in cli("run", "problem=pair", "problem.dimension=5").err
     register_suite("wrong", ["bean"])
     assert "did you mean beam" in cli("run", "suite=wrong").err
     for problems in ([], "b2", [Benchmark("", objective=sphere)]):

@@ -79,7 +79,7 @@ def test_no_statistic_counts_a_dropped_variant(raced):
     assert list(entries.runs[is_dropped]) == list(entries.variant[is_dropped].map(dropped))
     assert raced.finding.endswith(left.finding)
     assert left.table.partition("Friedman")[2] == raced.table.partition("Friedman")[2] != ""
-    assert raced.ranking.dropped_after.fillna(25).is_monotonic_decreasing
+    assert raced.ranking.dropped_after.notna().is_monotonic_increasing
     assert f"dropped {len(dropped)} of 40 variants" in raced.table
     assert raced.table.count("dropped after") == len(dropped)
     signs = raced.view(style="cec").comparison
@@ -149,11 +149,31 @@ def test_an_extended_race_is_the_race_of_the_larger_grid(cli):
     assert_same("again", "grown")
 
 
-def test_a_merge_keeps_a_drop_unless_it_brings_the_runs():
+def test_a_dropped_variant_that_did_best_is_said_to_have():
+    words = ("problem=b2,b4", "problem.dimension=3", "strategy=cmaes", "strategy.lambda=6,60")
+    found = campaign(*words, "runs=9", "race=true")
+    assert "did best" not in found.table + found.finding
+    other = found.view(measure="generations")
+    assert "On b2, b4, the few runs of a dropped variant did best" in other.table
+    assert other.finding.endswith("few runs did best on b2, b4.")
+
+
+def test_evaluations_beyond_a_drop_stay_in_their_file(cli):
+    write("bowl.py", "def f(x): return float(x @ x)")
+    words = ("problem.function=bowl.py:f", "problem.start=[1,1]", "stop.evaluations=40", "runs=9")
+    campaign(*words, "strategy=cmaes", "strategy.sigma0=0.3,1e-9", "output=out")
+    assert "Warning" not in cli("resume", "out", "race=true").err
+    found = mulambda.load("out")
+    assert (len(found.runs), len(found.evaluations)) == (9 + 7, 18 * 40)
+    assert len(pd.read_csv("out/evaluations.csv")) == 18 * 40
+
+
+def test_a_merge_keeps_a_drop_unless_it_brings_the_runs(caplog):
     race = campaign(*FOUR)
     whole = campaign(*FOUR, "race=false", "strategy=de")
     assert dropped_in(mulambda.load(race.path, whole.path)).keys() == {"es", "ga"}
     assert dropped_in(mulambda.load(whole.path, race.path)).keys() == {"es", "ga"}
+    assert "only against those of its own campaign" in caplog.text
 
 
 def test_cells_that_take_turns_race_together():

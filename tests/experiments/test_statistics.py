@@ -296,7 +296,7 @@ def test_a_ranking_worked_out_by_hand():
     analysis = ranked([[1, 2, 3]] * 7 + [[2, 1, (3, 1.0)]])
     assert analysis.comparison.friedman_p == pytest.approx(math.exp(-14.25 / 2))
     assert analysis.ranking.critical_difference == pytest.approx(2.343 / 2, rel=1e-3)
-    assert [astuple(place) for place in analysis.ranking.places] == [
+    assert [astuple(place)[:-1] for place in analysis.ranking.places] == [
         ("v0", 1.125, 7, 8, 8, 8, 0, "best"),
         ("v1", 1.875, 1, 8, 8, 8, 0, "tied"),
         ("v2", 3.0, 0, 7, 7, 8, 0, "worse"),

@@ -136,7 +136,10 @@ def test_an_error_of_the_objective_ends_the_search_until_it_is_mended(cli):
     words += ("strategy=cmaes", "strategy.lambda=4,8", "tune.evaluations=4", *LIGHT, "output=t")
     assert "The search failed" in finish(*MULAMBDA, "tune", *words, code=2)[1]
     write("bowl.py", "def f(x): return float(x @ x)")
-    assert "Tuned: " in finish(*MULAMBDA, "resume", "t")[0]
+    out, err = finish(*MULAMBDA, "resume", "t")
+    assert ("Tuned: " in out, "journal" in err) == (True, False)
+    finish(*MULAMBDA, "resume", "t/search", "runs=6")
+    assert len(mulambda.load("t/search").runs) == 12
 
 
 @pytest.mark.parametrize(

@@ -47,9 +47,11 @@ def caveats(comparison: Comparison) -> Iterator[str]:
         first, last = min(dropped.values()), max(dropped.values())
         yield (
             f"A race dropped {len(dropped):,} of {counted(len(comparison.variants), 'variant')}, "
-            f"after {first if first == last else f'{first} to {last}'} runs. A dropped variant "
-            "ranks behind all that lasted longer, and is in no test."
+            f"after {first if first == last else f'{first} to {last}'} runs. Those rank behind all "
+            "that are left, and marks and tests pass over them."
         )
+    if led := [row.problem for row in comparison.rows if row.is_led_by_dropped]:
+        yield f"On {first_few(led)}, the few runs of a dropped variant did best."
     yield from budget_caveats(comparison)
     yield from rounding_caveats(comparison)
     yield from import_caveats(comparison)

@@ -24,7 +24,12 @@ def finding(comparison: Comparison) -> str:
         names = first_few(list(broken))
         return f"{finding(_without_broken(comparison))[:-1]}; {names} failed with errors."
     if comparison.dropped:
-        return _finding_of_a_race(comparison)
+        sentence = _finding_of_a_race(comparison)
+        if led := [row.problem for row in comparison.rows if row.is_led_by_dropped]:
+            return (
+                f"{sentence[:-1]}; but a dropped variant's few runs did best on {first_few(led)}."
+            )
+        return sentence
     if all(len(row.entries) == 1 for row in rows):
         return _finding_without_rivals(comparison)
     return (
@@ -44,11 +49,10 @@ def _without_broken(comparison: Comparison) -> Comparison:
 
 def _finding_of_a_race(comparison: Comparison) -> str:
     left = [variant for variant in comparison.variants if variant not in comparison.dropped]
-    dropped = counted(len(comparison.dropped), "variant")
     if not left:
         return f"The race dropped {first_few(list(comparison.dropped))}."
     if len(left) == 1:
-        return f"{left[0]} has won the race, which dropped {dropped}."
+        return f"The race has left only {left[0]}."
     rows = [
         replace(
             row,
@@ -122,7 +126,9 @@ def _finding_over_problems(comparison: Comparison) -> str:
     ranks = comparison.mean_ranks
     leader = min(comparison.variants, key=lambda v: (ranks.get(v, 0), -len(wins(v))))
     clear = sum(_leaders(row) == 1 for row in wins(leader))
-    sentence = f"{leader} is best on {len(wins(leader))} of {len(rows)} problems"
+    ran = sum(leader in row.entries for row in rows)
+    among = f"{ran} problems" if ran == len(rows) else f"the {counted(ran, 'problem')} that it ran"
+    sentence = f"{leader} is best on {len(wins(leader))} of {among}"
     if ties := sum(list(row.standings.values()).count(0) > 1 for row in wins(leader)):
         sentence += f" ({ties} in a tie)"
     if not all(row.has_too_few_runs for row in rows):

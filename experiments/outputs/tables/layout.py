@@ -131,7 +131,7 @@ def _comparison_table(comparison: Comparison) -> Table:
     elif comparison.ranked_problems > 1:
         ranks = (comparison.mean_ranks.get(variant, math.nan) for variant in variants)
         footer = ("mean rank", list(map(rank_field, ranks)))
-    for _, fields in [footer] if footer else rows[-1:]:
+    for _, fields in [footer] if footer else rows:
         fields[:] = map(with_drop_note, fields, map(comparison.dropped.get, variants))
     return Table("problem", variants, rows, caption_of(comparison), footer)
 
