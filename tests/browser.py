@@ -80,7 +80,8 @@ class Browser:
             const box = e?.getClientRects()[0];
             return box && [box.left, box.top, box.width, box.height];
         }})()"""
-        return wait_for(lambda: self.value(expression))
+        # Figures are drawn as they come into sight, and may then move it.
+        return wait_for(lambda: (box := self.value(expression)) == self.value(expression) and box)
 
     def mouse(self, kind, x, y, clicks=0):
         button = {"button": "left", "clickCount": clicks} if clicks else {}

@@ -120,13 +120,18 @@ def comparison(compared: Comparison) -> CsvTable:
 
 
 def ranking(ranked: Ranking) -> CsvTable:
-    return [field.name for field in fields(RankedVariant)], map(list, map(astuple, ranked.places))
+    return [field.name for field in fields(RankedVariant)], map(_values_of, ranked.places)
+
+
+def _values_of(place: RankedVariant) -> list[Any]:
+    """Its fields, with NaN for None, so that a DataFrame's column holds numbers."""
+    return [math.nan if value is None else value for value in astuple(place)]
 
 
 def groups(compared: dict[str, Comparison]) -> CsvTable:
     """Each group's ranking."""
     rows = (
-        [name, len(each.problems), each.ranked_problems, *astuple(place), each.friedman_p]
+        [name, len(each.problems), each.ranked_problems, *_values_of(place), each.friedman_p]
         for name, each in compared.items()
         for place in rank_variants(each).places
     )

@@ -17,7 +17,7 @@ _MISS = 10  # budgets
 
 
 @dataclass
-class Candidate:
+class TriedSetting:
     """One choice of the tuned settings. It has no cells if they cannot work together."""
 
     name: str
@@ -46,13 +46,13 @@ class Candidate:
         self.dropped_after = self.cells[0].dropped_after
 
 
-def leading(candidates: list[Candidate], count: int) -> list[Candidate]:
+def leading(candidates: list[TriedSetting], count: int) -> list[TriedSetting]:
     """The best of those that have a score. One that a race has kept is ahead of all others."""
     scored = (each for each in candidates if each.score < math.inf)
     return sorted(scored, key=lambda each: (bool(each.dropped_after), each.score))[:count]
 
 
-def candidate_table(candidates: list[Candidate], keys: list[str]) -> CsvTable:
+def candidate_table(candidates: list[TriedSetting], keys: list[str]) -> CsvTable:
     """tried.csv. A setting is empty where it has no effect, or varies with the problem."""
     rows = []
     for each in candidates:

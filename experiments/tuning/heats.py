@@ -16,7 +16,7 @@ from mulambda.experiments.outputs.csv_writer import write_csv
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.planning.cell_spec import CellSpec
 from mulambda.experiments.results.results import CampaignResults
-from mulambda.experiments.tuning.candidates import Candidate, candidate_table, leading
+from mulambda.experiments.tuning.candidates import TriedSetting, candidate_table, leading
 from mulambda.experiments.tuning.space import SettingSpace, label_of
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.strategies.common.errors import Impossible, InputError
@@ -53,9 +53,9 @@ class Heats:
         self._settings = campaign.plan.settings
         self._manifest = campaign.results.manifest
         self._manifest.cells = []
-        self._candidates: dict[tuple[str, ...], Candidate] = {}  # by the ids of their cells
+        self._candidates: dict[tuple[str, ...], TriedSetting] = {}  # by the ids of their cells
 
-    def finalists(self, count: int, known: list[Flat]) -> list[Candidate]:
+    def finalists(self, count: int, known: list[Flat]) -> list[TriedSetting]:
         """Try some known settings and this many proposals, and return the best."""
         if known:
             self._race(list(map(self._candidate, known)), "known settings")
@@ -83,10 +83,10 @@ class Heats:
         seed = next(iter(self._campaign.plan.cell_specs.values())).seed
         return Search(spec.choice, spec.task, Seed((seed,)), _HEAT)
 
-    def _candidate(self, settings: Flat) -> Candidate:
+    def _candidate(self, settings: Flat) -> TriedSetting:
         """The candidate with these settings, which is an earlier one if they make its cells."""
         key: tuple[str, ...] = (label_of(settings),)
-        candidate = Candidate(key[0], settings)
+        candidate = TriedSetting(key[0], settings)
         try:
             plan = self._space.plan({"": settings})
         except Impossible:
@@ -99,15 +99,15 @@ class Heats:
             for cell in plan.cells.values():
                 cell.name = name
                 cell.keeps_journals = specs[cell.id].keeps_journals
-            candidate = Candidate(name, settings, list(plan.cells.values()), specs)
+            candidate = TriedSetting(name, settings, list(plan.cells.values()), specs)
         candidate = self._candidates.setdefault(key, candidate)
         candidate.tries += 1
         return candidate
 
-    def _leading(self) -> list[Candidate]:
+    def _leading(self) -> list[TriedSetting]:
         return leading(list(self._candidates.values()), self._settings.tune.finalists)
 
-    def _race(self, entered: list[Candidate], title: str) -> None:
+    def _race(self, entered: list[TriedSetting], title: str) -> None:
         """Give the new candidates their runs. Those of the leaders so far are paid for."""
         new = list({each.name: each for each in entered if each.cells and not each.runs}.values())
         if new:
@@ -126,7 +126,7 @@ class Heats:
         table = candidate_table(list(self._candidates.values()), [*keys, *self._space.followers])
         write_csv(self._table_path, table)
 
-    def _open_heat(self, leaders: list[Candidate], new: list[Candidate]) -> CampaignResults:
+    def _open_heat(self, leaders: list[TriedSetting], new: list[TriedSetting]) -> CampaignResults:
         racing = {cell.id for each in (*leaders, *new) for cell in each.cells}
         self._manifest.cells += (cell for each in new for cell in each.cells)
         for cell in self._manifest.cells:
