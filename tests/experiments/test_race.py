@@ -93,6 +93,9 @@ def test_the_report_says_which_figures_have_dropped_variants(own, cli):
     page = (own / "report.html").read_text()
     assert "It leaves out the variants that the race dropped." in page
     assert "have only a few runs" in page
+    for more in ((), ("--problems", "b2"), ("--by", "dimension", "--style", "cec")):
+        words = ("--variants", "lambda=3?", "--view", "last", f"figures={not more}", *more)
+        assert "The race dropped lambda=30" in cli("report", "own", *words).out
 
 
 @pytest.mark.parametrize(("speeds", "least"), [((1,), 0.9), ((1, 0.05), 0)])

@@ -44,11 +44,13 @@ def main_effects(effects: list[SettingEffect]) -> Figure:
     return Figure("main_effects", "Each setting's values", caption, panels)
 
 
-def ratio_map(comparison: Comparison, ranking: Ranking, roster: Roster) -> Figure:
+def ratio_map(comparison: Comparison, ranking: Ranking, roster: Roster) -> Figure | None:
+    if not (variants := [each.variant for each in ranking.places if not each.dropped_after]):
+        return None
     rows = comparison.rows[:MOST_PROBLEMS]
     ratios = {roster.problem_number[row.problem]: ratios_to_best(row) for row in rows}
     series = []
-    for place, variant in enumerate(each.variant for each in ranking.places):
+    for place, variant in enumerate(variants):
         own = {p: r[variant] for p, r in ratios.items() if not math.isnan(r.get(variant, math.nan))}
         shades = (1 - math.log(ratio, _PALEST_RATIO) for ratio in own.values())
         series.append(
@@ -56,7 +58,7 @@ def ratio_map(comparison: Comparison, ranking: Ranking, roster: Roster) -> Figur
             | {"shade": numbers(shades, 2), "text": list(map(_ratio_label, own.values()))}
         )
     x = Axis(scale="band", names=roster.problems)
-    y = Axis(scale="band", names=[each.variant for each in ranking.places])
+    y = Axis(scale="band", names=variants)
     panel = Panel("", x, y, [Layer("cells", series)], rows=min(len(series), MOST_DRAWN))
     caption = "Each result as a multiple of the problem's best. Darker is better; grey has none."
     return Figure("ratios", "Variants and problems", caption, [panel])
