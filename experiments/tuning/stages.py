@@ -20,7 +20,7 @@ from mulambda.experiments.campaign.listener import ProgressListener
 from mulambda.experiments.campaign.manifests import note_checksums
 from mulambda.experiments.config.compose import extend_recipe
 from mulambda.experiments.config.keys import WHOLE_CAMPAIGN, Flat, section_of
-from mulambda.experiments.config.layers import set_in_layer
+from mulambda.experiments.config.layers import REMOVED, set_in_layer
 from mulambda.experiments.config.overrides import Override
 from mulambda.experiments.config.plugins import load_plugins
 from mulambda.experiments.config.recipe import Recipe
@@ -44,7 +44,6 @@ TUNED = "tuned"
 DEFAULTS = "defaults"
 _RUNS = 20
 _SEEDS = {"search": 3, "playoff": 1, "confirm": 2}  # added to the given one
-_FIRST_INSTANCES = {"search": 50_001, "playoff": 75_001}  # so the usual ones stay unseen
 _Progress = Callable[[str], ProgressListener]
 
 
@@ -198,27 +197,32 @@ class Tuning:
         if stage == "confirm" and tune.test_problems:
             recipe, _ = extend_recipe(recipe, [f"problem={','.join(tune.test_problems)}"])
         given = recipe.saved | recipe.fixed
-        runs = tune.repeats if stage == "search" else given.get("runs") or _RUNS
         seed = next(iter(self._base.cell_specs.values())).seed + _SEEDS[stage]
         is_raced = stage != "confirm" and (self._base.settings.race or "race" not in given)
-        recipe.fixed |= {"runs": runs, "seed": seed, "race": is_raced}
-        if instances := self._instances(stage, runs):
+        recipe.fixed |= {"runs": self._runs[stage], "seed": seed, "race": is_raced}
+        if instances := self._instances(stage):
             recipe.axes.pop("problem.instances", None)
             recipe.fixed["problem.instances"] = instances
         return recipe
 
-    def _instances(self, stage: str, runs: Any) -> list[int]:
+    @cached_property
+    def _runs(self) -> dict[str, int]:
+        """Those of each stage, in the order in which the stages take their instances."""
+        is_given = (self.recipe.saved | self.recipe.fixed).get("runs") not in (None, REMOVED)
+        runs = next(iter(self._base.cells.values())).runs if is_given else _RUNS
+        return {"confirm": runs, "search": self._base.settings.tune.repeats, "playoff": runs}
+
+    def _instances(self, stage: str) -> list[int]:
         """Those of a stage; none where the problems keep the ones that they were given."""
         cells = self._base.cells.values()
         listed = {number for cell in cells for number in cell.value("problem.instances") or ()}
-        if any(cell.value("problem.instance") for cell in cells):
-            return []
-        if stage == "confirm":
-            unseen = (k for k in itertools.count(1) if k not in listed)
-            return list(itertools.islice(unseen, runs)) if listed else []
         has_instances = any("problem.instance" in cell.settings for cell in cells)
-        first = _FIRST_INSTANCES[stage]
-        return list(range(first, first + min(runs, 25_000))) if has_instances and not listed else []
+        is_fixed = any(cell.value("problem.instance") for cell in cells)
+        if not has_instances or is_fixed or (listed and stage != "confirm"):
+            return []
+        unseen = (number for number in itertools.count(1) if number not in listed)
+        taken = {name: list(itertools.islice(unseen, runs)) for name, runs in self._runs.items()}
+        return taken[stage]
 
     def _experiment_yaml(self, winner: Flat) -> str:
         recipe = self.recipe

@@ -109,6 +109,7 @@ def test_the_last_comparison_has_instances_and_problems_of_its_own(cli, given):
     assert cli("tune", *words, *given, "tune.test_problems=bbob_f2,bbob_f8", "output=t").code == 0
     assert instances_in("t/confirm") == ({2, 4, 5, 6} if given else {1, 2, 3, 4})
     assert not instances_in("t/confirm") & (instances_in("t/search") | instances_in("t/playoff"))
+    assert bool(given) == bool(instances_in("t/search") & instances_in("t/playoff"))
     problems = [set(mulambda.load(f"t/{s}").runs.problem) for s in ("search", "playoff", "confirm")]
     assert problems == [{"bbob_f1"}, {"bbob_f1"}, {"bbob_f2", "bbob_f8"}]
 
