@@ -9,7 +9,7 @@ from pydantic import Field
 from mulambda.strategies.common.errors import Impossible
 from mulambda.strategies.common.settings import Count, Maybe, Positive, Share, Size
 from mulambda.strategies.compiled import Indices, Matrix, Vector, kernel
-from mulambda.strategies.compiled.vectors import argmax, argsort, copy
+from mulambda.strategies.compiled.vectors import argmax, argsort, copy, spread_of_rows
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.shape import StepShape
@@ -190,12 +190,7 @@ class LShade(Strategy):
 
     @kernel
     def step_size(self) -> float:
-        parents = self.parents
-        total = 0.0
-        for k in range(1, self.batch):
-            for i in range(self.n):
-                total += (parents[k, i] - parents[0, i]) ** 2
-        return math.sqrt(total / (2 * self.n * (self.batch - 1)))
+        return spread_of_rows(self.parents[: self.batch], self.n)
 
     def step_shape(self) -> StepShape:
         return StepShape.of_steps(self.parents[: self.batch].std(axis=0))

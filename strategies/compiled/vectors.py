@@ -50,6 +50,16 @@ def root_mean_square(a: Vector) -> float:
 
 
 @kernel
+def spread_of_rows(points: Matrix, n: int) -> float:
+    """The typical deviation of one of the first n coordinates, by the gaps to the first row."""
+    total = 0.0
+    for k in range(1, len(points)):
+        for i in range(n):
+            total += (points[k, i] - points[0, i]) ** 2
+    return math.sqrt(total / (2 * n * max(1, len(points) - 1)))
+
+
+@kernel
 def scale(factor: float, source: Vector, target: Vector) -> None:
     """target = factor·source."""
     for i in range(len(source)):

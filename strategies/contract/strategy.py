@@ -5,7 +5,6 @@ generation's scores are in; a steady one in `absorb`, result by result and in an
 base hands out slots, evaluates the first parents and applies the bounds.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -16,7 +15,13 @@ from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Matrix, Struct, Vector, kernel, virtual
 from mulambda.strategies.compiled.kernels import declaration_of
 from mulambda.strategies.compiled.random import Random
-from mulambda.strategies.compiled.vectors import copy, fill, root_mean_square, with_rows
+from mulambda.strategies.compiled.vectors import (
+    copy,
+    fill,
+    root_mean_square,
+    spread_of_rows,
+    with_rows,
+)
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.shape import StepShape
@@ -281,12 +286,7 @@ class Strategy(Struct):
     @virtual
     def step_size(self) -> float:
         """The typical length of a step in one coordinate: by default, the parents' spread."""
-        parents = self.parents
-        total = 0.0
-        for k in range(1, len(parents)):
-            for i in range(self.n):
-                total += (parents[k, i] - parents[0, i]) ** 2
-        return math.sqrt(total / (2 * self.n * max(1, len(parents) - 1)))
+        return spread_of_rows(self.parents, self.n)
 
     @kernel
     def is_negligible_step(self, step: float, point: Vector) -> bool:
