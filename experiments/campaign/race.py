@@ -22,7 +22,7 @@ from mulambda.experiments.results import statistics
 from mulambda.experiments.results.comparison import (
     COSTS,
     find_baseline,
-    problem_of,
+    rows_that_count,
     thoroughness,
 )
 from mulambda.experiments.results.questions import Question, questions_of
@@ -74,7 +74,6 @@ class Race:
         self.round_end = 0  # likewise, once the present round is over
         self._begin_round()
         self._decide()
-        results.manifest.write(results.folder)
 
     def runs(self, cells: Collection[str], end: int = UNLIMITED) -> Iterator[RunKey]:
         """The unfinished runs of these cells below `end`, round by round, as far as still due."""
@@ -89,9 +88,7 @@ class Race:
         """Learn of records that were saved, and return the cells that are dropped for them."""
         self._failed.update((line.cell, line.run) for line in lines if line.failed)
         self._awaited.difference_update((line.cell, line.run) for line in lines)
-        if dropped := self._decide():
-            self._results.manifest.write(self._results.folder)
-        return dropped
+        return self._decide()
 
     def count_unfinished(self, cell: Cell) -> int:
         """The runs that a cell is due. If dropped, it may lack some on a row that is not judged."""
@@ -101,12 +98,14 @@ class Race:
         return self._results.records.cells[cell].state(run) == DONE or (cell, run) in self._failed
 
     def _decide(self) -> list[Cell]:
-        """Judge each round that is complete."""
+        """Judge each round that is complete, and save and return the cells that are dropped."""
         dropped = []
         while self.round_end < UNLIMITED and not self._awaited:
             self._read_scores()
             dropped += self._drop_losers()
             self._begin_round()
+        if dropped:
+            self._results.manifest.write(self._results.folder)
         return dropped
 
     def _begin_round(self) -> None:
@@ -175,13 +174,8 @@ def _entrants_of(results: CampaignResults, table: TableSettings) -> list[_Entran
     for cell in results.manifest.open_cells:
         cells[labels.variant[cell.id]].append(cell)
         rows[labels.problem[cell.id]][labels.variant[cell.id]] = cell
-    alike = defaultdict(list)
-    for row in rows.values():
-        alike[problem_of(next(iter(row.values())))].append(row)
-    judged = [
-        max(each, key=lambda row: (len(row), thoroughness(next(iter(row.values())))))
-        for each in alike.values()
-    ]
+    listed = list(rows.values())
+    judged = [listed[place] for place in rows_that_count([list(row.values()) for row in listed])]
     if partial := [name for name in cells if not all(name in row for row in judged)]:
         _LOG.warning("The race passes over %s, for lack of some problem.", first_few(partial))
     return [
@@ -210,7 +204,7 @@ def _score(record: RunResult, question: Question, measure: str) -> _Score:
     """How a run ranks by a table's measure; lower is better."""
     cell = question.cell
     record = question.cut(record)
-    if record.failed or math.isnan(record.best_f):
+    if record.failed:
         return _MISS, math.inf
     if question.scale:
         return _MISS, -question.scale.area_over(record.trace)

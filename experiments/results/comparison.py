@@ -99,13 +99,8 @@ class Comparison:
     @cached_property
     def problems(self) -> list[ComparisonRow]:
         """One row for each problem. Rows that differ only in when they stop have the same runs."""
-        alike = defaultdict(list)
-        for row in self.rows:
-            alike[problem_of(row.cell)].append(row)
-        return [
-            max(rows, key=lambda row: (len(row.entries), thoroughness(row.cell)))
-            for rows in alike.values()
-        ]
+        cells = [[entry.cell for entry in row.entries.values()] for row in self.rows]
+        return [self.rows[place] for place in rows_that_count(cells)]
 
     @cached_property
     def dropped(self) -> dict[str, int]:
@@ -126,7 +121,18 @@ class Comparison:
         return len(next(iter(self.ranks.values()), ()))
 
 
-def problem_of(cell: Cell) -> str:
+def rows_that_count(rows: Sequence[Sequence[Cell]]) -> list[int]:
+    """The place of one row for each problem: the fullest, and then the most thorough."""
+    alike = defaultdict(list)
+    for place, cells in enumerate(rows):
+        alike[_problem_of(cells[0])].append(place)
+    return [
+        max(places, key=lambda place: (len(rows[place]), thoroughness(rows[place][0])))
+        for places in alike.values()
+    ]
+
+
+def _problem_of(cell: Cell) -> str:
     """A key that is equal for cells on one problem, whatever their stop rules."""
     keys = (key for key in cell.settings if section_of(key) == "problem" and key not in _OF_CALLS)
     return repr(sorted((key, repr(cell.settings[key])) for key in keys))
@@ -254,7 +260,8 @@ def _compare_on_problem(
     if baseline in entries and 0 < (base := entries[baseline].value) < math.inf:
         for entry in (entry for entry in entries.values() if entry.is_sample):
             entry.ratio = entry.value / base if entry.value >= 0 else math.nan
-    first = results.labels.variant[min(results.cells, key=lambda c: bool(c.dropped_after)).id]
+    first_left = next((c for c in results.cells if not c.dropped_after), results.cells[0])
+    first = results.labels.variant[first_left.id]
     leader = min(row.standings, key=row.standings.__getitem__, default="")
     row.reference = baseline or (first if measure == "mean" else leader)
     _set_against_reference(row, of_runs)

@@ -1,11 +1,12 @@
 """A comparison's result in one sentence."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from mulambda.experiments.outputs.tables.captions import measure_name
 from mulambda.experiments.outputs.tables.layout import row_texts
-from mulambda.experiments.results.comparison import Comparison, ComparisonRow
+from mulambda.experiments.results.comparison import Comparison, ComparisonEntry, ComparisonRow
 from mulambda.experiments.results.statistics import LEVEL
 from mulambda.strategies.common.words import counted, first_few
 
@@ -22,7 +23,8 @@ def finding(comparison: Comparison) -> str:
     }
     if broken:
         names = first_few(list(broken))
-        return f"{finding(_without_broken(comparison))[:-1]}; {names} failed with errors."
+        rest = finding(_only(comparison, lambda _, entry: not entry.broken))
+        return f"{rest[:-1]}; {names} failed with errors."
     if comparison.dropped:
         sentence = _finding_of_a_race(comparison)
         if led := [row.problem for row in comparison.rows if row.is_led_by_dropped]:
@@ -37,14 +39,16 @@ def finding(comparison: Comparison) -> str:
     )
 
 
-def _without_broken(comparison: Comparison) -> Comparison:
-    rows = [
-        replace(row, entries={variant: row.entries[variant] for variant in row.standings})
-        for row in comparison.rows
-        if row.standings
-    ]
+def _only(comparison: Comparison, is_kept: Callable[[str, ComparisonEntry], bool]) -> Comparison:
+    """A comparison with only some of its entries, and the rows and variants that have any."""
+    rows = []
+    for row in comparison.rows:
+        if entries := {v: entry for v, entry in row.entries.items() if is_kept(v, entry)}:
+            standings = {v: place for v, place in row.standings.items() if v in entries}
+            rows.append(replace(row, entries=entries, standings=standings))
     variants = [v for v in comparison.variants if any(v in row.entries for row in rows)]
-    return replace(comparison, rows=rows, variants=variants)
+    ranks = {v: comparison.ranks[v] for v in variants if v in comparison.ranks}
+    return replace(comparison, rows=rows, variants=variants, ranks=ranks)
 
 
 def _finding_of_a_race(comparison: Comparison) -> str:
@@ -53,17 +57,7 @@ def _finding_of_a_race(comparison: Comparison) -> str:
         return f"The race dropped {first_few(list(comparison.dropped))}."
     if len(left) == 1:
         return f"The race has left only {left[0]}."
-    rows = [
-        replace(
-            row,
-            entries={v: entry for v, entry in row.entries.items() if v in left},
-            standings={v: place for v, place in row.standings.items() if v in left},
-        )
-        for row in comparison.rows
-        if row.entries.keys() & set(left)
-    ]
-    ranks = {v: ranks for v, ranks in comparison.ranks.items() if v in left}
-    rest = finding(replace(comparison, rows=rows, variants=left, ranks=ranks))
+    rest = finding(_only(comparison, lambda variant, _: variant in left))
     return f"Of the {len(left):,} variants that the race has left, {rest}"
 
 
