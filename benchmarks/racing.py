@@ -91,7 +91,9 @@ def _evaluations_in(folder: Path) -> int:
 def race_savings() -> str:
     rows = []
     for name, sweep in _SWEEPS.items():
-        shares, dropped, lost = [], [], 0
+        shares = []
+        dropped = []
+        lost = 0
         for seed in range(_SEEDS):
             with scratch() as folder:
                 words = _words(sweep, seed, folder / "race")
@@ -114,7 +116,8 @@ def race_utilisation() -> str:
         row = [name]
         for speeds in ((1.0,), (1.0, 1.0, 0.5, 0.25)):
             with scratch() as folder:
-                race, grid = SimulatedCluster(64, speeds), SimulatedCluster(64, speeds)
+                race = SimulatedCluster(64, speeds)
+                grid = SimulatedCluster(64, speeds)
                 busy = race.run(_words(sweep, 0, folder / "race"))
                 grid_busy = grid.run([*_words(sweep, 0, folder / "grid"), "race=false"])
                 share = _evaluations_in(folder / "race") / _evaluations_in(folder / "grid")

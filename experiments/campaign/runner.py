@@ -100,9 +100,10 @@ class CampaignRunner:
             return
         if len(suited) < len(specs):
             cluster.start()
-        runs = samples_first({key: self._results.unfinished(self._cells[key]) for key in suited})
         if self._race:
             runs = self._race.runs(suited)
+        else:
+            runs = samples_first({k: self._results.unfinished(self._cells[k]) for k in suited})
         node = os.uname().nodename
         reported = time.monotonic()
         head_start = HeadStart(cluster, self._left)

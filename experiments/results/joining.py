@@ -56,13 +56,7 @@ class Joiner:
         source = cell.settings[IMPORTED]
         cell = dataclasses.replace(cell, name=self._distinct_name(cell))
         if (rows := self._rows.get(_function_of(cell))) is None:
-            name, dimension, sign = _function_of(cell)
-            sense = ("minimised " if sign > 0 else "maximised ") * (
-                (name, dimension, -sign) in self._rows
-            )
-            self._unmatched[source][f"{sense}{name} n={dimension}"] = None
-            if math.isnan(cell.target):
-                self._lacking_targets[name] = None
+            self._note_unmatched(cell)
             yield cell
             return
         own = {key: value for key, value in cell.settings.items() if not is_row_key(key)}
@@ -92,6 +86,14 @@ class Joiner:
                 "--target %g puts them beside yours.",
                 *(source, target, target),
             )
+
+    def _note_unmatched(self, cell: Cell) -> None:
+        name, dimension, sign = _function_of(cell)
+        if math.isnan(cell.target):
+            self._lacking_targets[name] = None
+        if (name, dimension, -sign) in self._rows:
+            name = f"{'minimised' if sign > 0 else 'maximised'} {name}"
+        self._unmatched[cell.settings[IMPORTED]][f"{name} n={dimension}"] = None
 
     def _distinct_name(self, cell: Cell) -> str:
         """A cell's name, with that of its source if another source has the name too."""

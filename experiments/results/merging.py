@@ -78,12 +78,8 @@ class Merger:
             for text in _campaign_differences(*parts, disagreements[number]):
                 _LOG.warning("%s and %s differ in %s.", *names, text)
         self._joiner.warn()
-        is_compared = any(cell.campaign for cell in self.manifest.cells)
-        if (
-            len(self._parts) > 1
-            and not is_compared
-            and any(c.dropped_after for c in self.manifest.cells)
-        ):
+        cells = self.manifest.cells
+        if len(self._parts) > 1 and any(cell.dropped_after and not cell.campaign for cell in cells):
             _LOG.warning(
                 "A race has dropped some variants, and only against those of its own campaign. To "
                 "race all together, resume the merged one with race=true."

@@ -1,6 +1,7 @@
 """A tuning's search: an ES proposes settings, which race in heats against the best so far."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -60,13 +61,14 @@ class Heats:
         if known:
             self._race(list(map(self._candidate, known)), "known settings")
         search = self._meta_es(count)
-        heat = 0
-        while len(points := (asked := search.ask(_HEAT))[1]):
-            heat += 1
+        for heat in itertools.count(1):
+            first, points = search.ask(_HEAT)
+            if not len(points):
+                break
             proposals = map(self._space.variables.decode, points)
             entered = [self._candidate(self._space.settings_at(each)) for each in proposals]
             self._race(entered, f"search {heat}/{math.ceil(count / _HEAT)}")
-            for number, candidate in enumerate(entered, asked[0]):
+            for number, candidate in enumerate(entered, first):
                 search.tell(number, Evaluation(candidate.score))
         if not (best := self._leading()):
             raise InputError(f"None of the settings that were tried works: see {self._table_path}.")

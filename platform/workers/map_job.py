@@ -38,7 +38,9 @@ class MapJob(Generic[Item]):
         error_in: Callable[[Any], str] = lambda result: "",
     ) -> None:
         self._error_in = error_in
-        self._workers, self._function, self._shared = workers, function, shared
+        self._workers = workers
+        self._function = function
+        self._shared = shared
         self._on_results, self._on_failure = on_results, on_failure
         self._items, self._queued = iter(items), count  # they are made only as they go out
         self._returned, self._suspects = deque[Item](), deque[Item]()

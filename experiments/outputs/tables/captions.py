@@ -44,7 +44,8 @@ def caption_of(comparison: Comparison) -> str:
 def caveats(comparison: Comparison) -> Iterator[str]:
     """Sentences on what makes a comparison less fair or less sure than it looks."""
     if dropped := comparison.dropped:
-        first, last = min(dropped.values()), max(dropped.values())
+        first = min(dropped.values())
+        last = max(dropped.values())
         yield (
             f"A race dropped {len(dropped):,} of {counted(len(comparison.variants), 'variant')}, "
             f"after {first if first == last else f'{first} to {last}'} runs. Those rank behind all "
