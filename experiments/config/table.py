@@ -29,9 +29,9 @@ class Budget(NamedTuple):
         return max(1, round(self.amount * dimension if self.unit == "n" else self.amount))
 
 
-def _items(given: Any) -> list[Any]:
+def _items(given: Any, nothing: tuple[str, ...] = ("none", "null", "auto", "inf")) -> list[Any]:
     """A list, one value, or a text with commas between its values, as a list."""
-    if given is None or str(given).lower() in ("none", "null", "auto", "inf"):
+    if given is None or str(given).lower() in nothing:
         return []
     if not isinstance(given, str):
         return list(given) if isinstance(given, list | tuple) else [given]
@@ -49,7 +49,11 @@ def _budgets(given: Any) -> list[str]:
     return [f"{budget.amount:.15g}{budget.unit}" for budget in budgets]
 
 
-Patterns = Annotated[tuple[str, ...], BeforeValidator(lambda given: list(map(str, _items(given))))]
+def _patterns(given: Any) -> list[str]:
+    return list(map(str, _items(given, ("none", "null"))))  # auto is a variant's name
+
+
+Patterns = Annotated[tuple[str, ...], BeforeValidator(_patterns)]
 
 
 class TableSettings(Settings):
