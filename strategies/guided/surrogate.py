@@ -1,6 +1,7 @@
 """The model of the objective, the constraints and the failures round the search's centre."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 
@@ -18,20 +19,42 @@ WIDTHS = (1e6, 1.0)  # beyond which a constraint is compressed, in typical sizes
 WEIGHT = 4.0  # of a constraint: see `_weigh_constraints`
 
 
-def objective_warps(values: Vector) -> tuple[Matrix, Matrix]:
-    """The values on several scales, as columns of about unit size, and the slopes of those.
+class Warps:
+    """An objective's values on several scales, as columns of about unit size, with their slopes.
 
     They are Box and Cox's powers of the height above the best value, plus a shift. A cone or a
     ridge becomes smooth when squared, and a steep wall gentle in its logarithm.
     """
-    heights = np.minimum((values - values.min()) / _usual_size(values - values.min()), _LARGEST)
-    low = max(np.sort(heights)[min(len(heights) - 1, len(heights) // 10 + 1)], 1e-6)
-    shifts = np.array([1, 10, 1, 10, 1, low, low])
-    powers = np.array([1, 0, 0, 2, 2, 2, 0.5])
-    bases = (heights[:, None] + shifts) / (1 + shifts)
-    raised = bases**powers
-    warped = np.where(powers == 0, np.log(bases), (raised - 1) / np.maximum(powers, 0.5))
-    return warped * (1 + shifts), raised / bases
+
+    _POWERS = np.array([1, 0, 0, 2, 2, 2, 0.5])
+    COUNT = len(_POWERS)
+
+    def __init__(self, values: Vector) -> None:
+        self._least = values.min()
+        self._unit = _usual_size(values - self._least)
+        heights = np.minimum((values - self._least) / self._unit, _LARGEST)
+        low = max(np.sort(heights)[min(len(heights) - 1, len(heights) // 10 + 1)], 1e-6)
+        self._shifts = shifts = np.array([1, 10, 1, 10, 1, low, low])
+        powers = self._POWERS
+        bases = (heights[:, None] + shifts) / (1 + shifts)
+        raised = bases**powers
+        warped = np.where(powers == 0, np.log(bases), (raised - 1) / np.maximum(powers, 0.5))
+        self.values: Matrix = warped * (1 + shifts)
+        self.slopes: Matrix = raised / bases
+
+    def undone(self, warped: Vector, column: int) -> Vector:
+        """The objective's values for some on one of the scales."""
+        shift = self._shifts[column]
+        power = self._POWERS[column]
+        warped = warped / (1 + shift)
+        if power == 0:
+            bases = np.exp(warped)
+        elif power == 1:
+            bases = 1 + warped
+        else:
+            bases = np.maximum(1 + power * warped, 0) ** (1 / power)
+        values: Vector = self._least + self._unit * (bases * (1 + shift) - shift)
+        return values
 
 
 def compress(values: Matrix, widths: Vector) -> Matrix:
@@ -51,13 +74,23 @@ def _usual_size(values: Vector) -> float:
     return float(usual_sizes(values[:, None])[0])
 
 
+class Shape(Protocol):
+    """A centre, and the spread of points round it, such as a `MixedDistribution`."""
+
+    @property
+    def mean(self) -> Vector: ...
+    @property
+    def deviations(self) -> Vector: ...
+    def metric(self) -> tuple[Matrix, Matrix]: ...
+
+
 class Coordinates:
     """The space in which the model is fitted: the distribution is round in it, about the origin.
 
     Each choice of a category has a coordinate of its own.
     """
 
-    def __init__(self, domain: Domain, distribution: MixedDistribution) -> None:
+    def __init__(self, domain: Domain, distribution: Shape) -> None:
         self._domain = domain
         self._centre = distribution.mean
         colouring, whitening = distribution.metric()
@@ -140,12 +173,7 @@ class Surrogate:
             self._weigh_constraints(lagrangian)
         latest = self._targets[-JUDGED:, 0]
         self.tau = kendall_tau(self._outputs[-JUDGED:, 0], latest - regression.errors[:, 0])
-        self._failures: Regression | None = None
-        if not succeeded[around].all():
-            signs = np.where(succeeded[around], -1.0, 1.0)[:, None]
-            failed = Targets(signs, np.ones_like(signs), np.zeros(1, np.int64))
-            located = coordinates.of(archive.points[around])
-            self._failures = Regression(located, coordinates.axes, failed, [NOISY - 1, NOISY])
+        self._failures = failure_model(coordinates, archive.points[around], succeeded[around])
 
     def merits(self, points: Matrix) -> Vector:
         return self._merits_of(self.unscaled(self.regression(self.coordinates.of(points))))
@@ -185,8 +213,8 @@ class Surrogate:
         return outputs[:, 0] + penalty
 
     def _plain_targets(self) -> Targets:
-        values, slopes = objective_warps(self._outputs[:, 0])
-        return Targets(values, slopes, np.zeros(values.shape[1], np.int64))
+        warps = Warps(self._outputs[:, 0])
+        return Targets(warps.values, warps.slopes, np.zeros(Warps.COUNT, np.int64))
 
     def _relevant(self, outputs: Matrix, lagrangian: AugmentedLagrangian) -> Matrix:
         """The value above a typical one, and each range's own column."""
@@ -218,6 +246,15 @@ class Surrogate:
         constraints = self.spreads[1:]
         pull = np.maximum(WEIGHT * objective / constraints, np.abs(lagrangian.multipliers))
         lagrangian.weights = np.clip(pull / constraints, 1e-150, 1e150)
+
+
+def failure_model(coordinates: Coordinates, points: Matrix, succeeded: Mask) -> Regression | None:
+    """A regression that is above 0 where evaluations fail; None if none of these has."""
+    if succeeded.all():
+        return None
+    signs = np.where(succeeded, -1.0, 1.0)[:, None]
+    failed = Targets(signs, np.ones_like(signs), np.zeros(1, np.int64))
+    return Regression(coordinates.of(points), coordinates.axes, failed, [NOISY - 1, NOISY])
 
 
 def kendall_tau(first: Vector, second: Vector) -> float:

@@ -9,7 +9,7 @@ from scipy.stats import kendalltau
 
 from mulambda.strategies.guided.archive import Archive
 from mulambda.strategies.guided.regression import JUDGED, Regression, Targets
-from mulambda.strategies.guided.surrogate import kendall_tau, objective_warps
+from mulambda.strategies.guided.surrogate import Warps, kendall_tau
 from mulambda.strategies.guided.trust_region import newton_step
 
 seeds = st.integers(0, 10**6)
@@ -65,7 +65,8 @@ def test_no_point_within_the_radius_beats_the_newton_step(seed, radius):
 @given(st.lists(st.floats(-1e300, 1e300), min_size=3, max_size=30))
 def test_every_warp_is_finite_and_keeps_the_order(values):
     with np.errstate(over="ignore"):
-        warped, slopes = objective_warps(np.sort(values))
+        warps = Warps(np.sort(values))
+        warped, slopes = warps.values, warps.slopes
     assert np.isfinite(warped).all()
     assert (np.diff(warped, axis=0) >= 0).all()
     assert (slopes > 0).all()
