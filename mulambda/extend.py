@@ -52,8 +52,8 @@ _Strategy = TypeVar("_Strategy", bound=type[Strategy])
 _Optimizer = TypeVar("_Optimizer", bound=Callable[..., Any])
 # A plugin may take any name that was free in the first release, since an old one may have done so.
 _ADDED_SINCE = re.compile(
-    r"auto|guided|lmmaes|lshade|scipy|pycma|pymoo|optuna|design|by_hand|g\d+|"
-    r"(bbob_[a-z]+|cec2022|pbo)_f\d+"
+    r"auto|guided|lmmaes|lshade|moes|scipy|pycma|pymoo|optuna|design|by_hand|g\d+|"
+    r"(bbob_[a-z]+|cec2022|pbo)_f\d+|(zdt|dtlz)\d|bnh|tnk|osy|kursawe|welded_beam|truss2d|carside"
 )
 _RESERVED = {
     id(registry): {name for name in registry if not _ADDED_SINCE.fullmatch(name)}

@@ -12,8 +12,8 @@ FOLDERS = {
     "mulambda": "_cli integrations _api",
     "experiments": "tuning campaign outputs results planning config problems files",
     "platform": "cluster tracking parallel workers folder runs programs objectives system",
-    "strategies": "search design guided peers python es cmaes baselines operators constraints "
-    "contract space compiled common",
+    "strategies": "search design front guided peers python es cmaes baselines operators "
+    "constraints contract space compiled common",
 }
 # The one circle that remains. The package's root lists the public names for type checkers, and
 # loads none of them; lower layers read its version to record it and to compare nodes.

@@ -19,7 +19,6 @@ from mulambda.experiments.config.compose import compose
 from mulambda.experiments.config.keys import key_of
 from mulambda.experiments.config.overrides import Override
 from mulambda.experiments.files.plan_sheet import TRIAL, read_plan
-from mulambda.experiments.outputs.csv_files import headings
 from mulambda.experiments.outputs.csv_writer import CsvTable
 from mulambda.experiments.planning.cell import BY_HAND, Cell
 from mulambda.experiments.planning.manifest import Manifest
@@ -32,7 +31,7 @@ from mulambda.platform.folder.record import RecordLine, as_record
 from mulambda.platform.parallel.by_hand import HandRun, rounds_in
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.interrupts import deferring_ctrl_c
-from mulambda.strategies.common.words import counted, first_few
+from mulambda.strategies.common.words import counted, first_few, headings
 
 _LOG = logging.getLogger("mulambda")
 

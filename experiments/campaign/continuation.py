@@ -12,10 +12,12 @@ from typing import Any, Literal
 from mulambda.experiments.config.keys import section_of
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.studies import identity_without_stop
+from mulambda.experiments.problems.journalled import JournalDecoder
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.journal import JournalEntry, read_history, read_points
 from mulambda.platform.folder.lines import JsonLinesReader, replacing, to_json
 from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.search.front import Front
 from mulambda.strategies.search.noise import shows_noise
 
 # "replay": the run goes on from its journal. "beyond": it is the same run, but the new stop rules
@@ -108,6 +110,8 @@ def hand_over(folder: CampaignFolder, old: Cell, new: Cell, run: int) -> None:
 def _can_be_cut(folder: CampaignFolder, old: Cell, new: Cell, run: int) -> bool:
     """Whether a journal shows where the new stop rules would have ended its run, if they would."""
     shown = {key: old.value(key) for key in _SHOWN_BY_JOURNAL}
+    if new.objectives:  # no single result shows a front's target
+        del shown["stop.target"]
     others = dataclasses.replace(new, settings=new.settings | shown)
     return continuation(folder, old, others, run, ["search.find_scale"]) == "replay"
 
@@ -148,11 +152,18 @@ def _would_have_stopped(rule: str, old: Cell, new: Cell, journal: Path) -> bool:
         return is_shorter and any(entry.seconds > now for entry in read_points(journal))
     if rule == "stop.target":
         is_tighter = before is not None and new.sign * now < new.sign * before
-        return not is_tighter and bool(read_history(journal).best_f <= new.sign * now)
+        return not is_tighter and bool(_best_value(new, journal) <= new.sign * now)
     # A journal does not show when the other rules hold.
     if rule in _COUNTS:
         return bool(now < (before or math.inf) and now <= sum(1 for _ in read_points(journal)))
     return before is None or bool(now > before)
+
+
+def _best_value(cell: Cell, journal: Path) -> float:
+    """The minimised value that a journal has reached."""
+    named = JournalDecoder(cell.settings).named_outputs
+    history = read_history(journal, front := Front())
+    return named.indicator(front.values) if named and named.indicator else history.best_f
 
 
 def with_alike_cells(
@@ -174,9 +185,11 @@ def _is_open_ended(cell: Cell) -> bool:
 
 
 def _differs(key: str, old: Any, new: Any) -> bool:
-    """A journal knows variables by their order, and the choices 1, 1.0 and True are not alike."""
+    """A journal knows variables and objectives by their order, and 1, 1.0 and True differ."""
     if key == "problem.variables" and old and old == new:
         return _choices_in_order(old) != _choices_in_order(new)
+    if key == "problem.objectives" and old and new:
+        return list(old.items()) != list(new.items())
     return bool(old != new)
 
 

@@ -25,6 +25,7 @@ from mulambda.experiments.results.comparison import (
     rows_that_count,
     thoroughness,
 )
+from mulambda.experiments.results.fronts import extents_of, given_indicator
 from mulambda.experiments.results.questions import Question, questions_of
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.cell_index import DONE
@@ -32,6 +33,7 @@ from mulambda.platform.folder.record import RecordLine
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.words import first_few
 from mulambda.strategies.contract.stop import UNLIMITED
+from mulambda.strategies.front.measures import Indicator
 
 _LOG = logging.getLogger("mulambda")
 _FIRST_ROUND = 2  # runs; one shows nothing of their spread
@@ -70,6 +72,7 @@ class Race:
         self._baseline = _baseline_of(results, table)
         self._failed = set[RunKey]()  # in this sitting; earlier failures are tried again
         self._awaited = set[RunKey]()
+        self._indicators: dict[int, Indicator] = {}  # by the place of a problem with fronts
         self._judged = 0  # runs of each entrant
         self.round_end = 0  # likewise, once the present round is over
         self._begin_round()
@@ -124,10 +127,26 @@ class Race:
 
     def _read_scores(self) -> None:
         for entrant, run in itertools.product(self._entrants, range(self._judged, self.round_end)):
-            for question in entrant.questions:
-                record = self._results.records.record(question.source.id, run)
-                assert record, "the round is complete"
+            for problem, question in enumerate(entrant.questions):
+                record = self._record(question, run)
+                if question.source.objectives:
+                    record.measure_front(self._indicator(problem), question.source.sign)
                 entrant.scores.append(_score(record, question, self._table.shown_measure))
+
+    def _record(self, question: Question, run: int) -> RunResult:
+        record = self._results.records.record(question.source.id, run)
+        assert record, "the round is complete"
+        return record
+
+    def _indicator(self, problem: int) -> Indicator:
+        """The rule for a user's fronts. The first round that has any fixes its reference point."""
+        questions = [entrant.questions[problem] for entrant in self._entrants]
+        indicator = self._indicators.get(problem) or given_indicator(questions[0].source)
+        if not indicator.is_complete:
+            runs = itertools.product(questions, range(self._judged, self.round_end))
+            indicator = indicator.completed(extents_of(itertools.starmap(self._record, runs)))
+        self._indicators[problem] = indicator
+        return indicator
 
     def _ranks(self) -> NDArray[np.float64]:
         """The entrants' ranks in the whole field, by run, problem and entrant.

@@ -1,5 +1,6 @@
 """Runs on bbob in COCO's own format, with a folder for each variant that `cocopp` reads."""
 
+import math
 import re
 import shutil
 from collections import defaultdict
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.labels import Labels
-from mulambda.experiments.problems.bbob import COCO_PROBLEMS, ConstrainedProblem
+from mulambda.experiments.problems.bbob import COCO_PROBLEMS, BiobjectiveProblem, ConstrainedProblem
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.runs.result import RunResult
 
@@ -33,7 +34,8 @@ def write_coco_data(folder: Path, results: CampaignResults) -> None:
         for cell in cells:
             if results.summary(cell).evaluations:
                 records = (record for record in results.of(cell) if record.evaluations)
-                _write_cell(folder / suite / name, cell, records)
+                write = _write_fronts if suite == BiobjectiveProblem.suite else _write_cell
+                write(folder / suite / name, cell, records)
 
 
 def file_name(label: str) -> str:
@@ -75,4 +77,29 @@ def _write_cell(folder: Path, cell: Cell, records: Iterable[RunResult]) -> None:
         f"suite = '{suite}', funcId = {function}, DIM = {cell.dimension}, Precision = 1.000e-08, "
         f"algId = '{folder.name}', logger = 'bbob', data_format = 'bbob-new2'\n"
         f"% mulambda\n{stem}.dat, {', '.join(runs)}\n"
+    )
+
+
+def _write_fronts(folder: Path, cell: Cell, records: Iterable[RunResult]) -> None:
+    """Write a cell of bbob-biobj, whose logs have a format of their own."""
+    function = int(cell.problem.rpartition("_f")[2])
+    name = f"bbob-biobj_f{function:02}_d{cell.dimension:02}_{cell.id}_hyp"
+    data = folder / f"data_f{function}" / f"{name}.dat"
+    data.parent.mkdir(parents=True, exist_ok=True)
+    runs = []
+    with data.open("w") as file:
+        for record in records:
+            instance = cell.instance_of(record.run)
+            best = record.front.indicator.best if record.front else math.nan
+            file.write(f"%\n% index = {record.run}, name = {cell.problem}\n")
+            file.write(f"% instance = {instance}, reference value = {best:.15e}\n")
+            file.write("% function evaluation | indicator value\n")
+            rows = _rows_of(record)
+            file.writelines(f"{count:.0f}\t{value:.15e}\n" for count, value in rows)
+            runs.append(f"{instance}:{record.evaluations}|{rows[-1][1]:.1e}")
+    shutil.copyfile(data, data.with_suffix(".tdat"))
+    (folder / f"{name}.info").write_text(
+        f"suite = 'bbob-biobj', algorithm = '{folder.name}', indicator = 'hyp', "
+        f"folder = '{data.parent.name}'\n% mulambda\n"
+        f"function = {function}, dim = {cell.dimension}, {data.name}, {', '.join(runs)}\n"
     )

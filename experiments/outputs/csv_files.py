@@ -56,15 +56,6 @@ def summary(results: CampaignResults, summaries: Summaries) -> CsvTable:
     return [*NAMES, *keys, *ends, *swept, "cell"], rows
 
 
-def headings(
-    own: list[str], variables: Iterable[str], outputs: Iterable[str]
-) -> tuple[list[str], list[str]]:
-    """The headings of the user's variables and outputs, with a prefix where a name is taken."""
-    first = [f"x.{name}" if name.lower() in own else name for name in variables]
-    taken = {*own, *map(str.lower, first)}
-    return first, [f"output.{name}" if name.lower() in taken else name for name in outputs]
-
-
 def generations(results: CampaignResults) -> CsvTable:
     """The generations that `trace=full` has sampled."""
     named = {cell.id: column_names(cell, results.summary(cell).traced) for cell in results.cells}

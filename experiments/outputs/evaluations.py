@@ -10,14 +10,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from mulambda.experiments.outputs.csv_files import headings
 from mulambda.experiments.outputs.csv_writer import CsvTable, CsvWriter, write_csv
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
 from mulambda.experiments.results.design import DESIGN_NOTE
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.journal import JournalEntry, read_note
-from mulambda.strategies.common.words import counted
+from mulambda.strategies.common.words import counted, headings
 
 _LOG = logging.getLogger("mulambda")
 NAME = "evaluations.csv"

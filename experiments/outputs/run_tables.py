@@ -13,7 +13,6 @@ import numpy as np
 from mulambda.experiments.outputs.csv_files import (
     LABELS,
     NAMES,
-    headings,
     label_columns,
     name_columns,
     swept_columns,
@@ -23,6 +22,7 @@ from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results.cutting import UNKNOWN_GENERATIONS
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.common.words import headings
 from mulambda.strategies.compiled import Vector
 
 Batch: TypeAlias = list[tuple[Cell, list[RunResult]]]
@@ -90,12 +90,8 @@ class BestTable(RunTable):
 
     def __init__(self, results: CampaignResults) -> None:
         super().__init__(results)
-        self.unfinished = [
-            (cell, [results.so_far(cell, RunResult(cell.id, run))])
-            for cell in results.cells
-            for run, _ in results.journals(cell)
-            if results.records.record(cell.id, run) is None
-        ]
+        begun = ((cell, results.unrecorded(cell)) for cell in results.cells)
+        self.unfinished = [(cell, records) for cell, records in begun if records]
         self._names = dict[str, None]()
         self._outputs = dict[str, None]()
         most = 0

@@ -6,8 +6,9 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mulambda.experiments.config.keys import Flat, lookup
+from mulambda.experiments.config.keys import Flat, lookup, section_of
 from mulambda.experiments.problems.instances import instance_number
+from mulambda.experiments.problems.journalled import sign_of
 from mulambda.platform.folder.lines import to_json
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.search.levels import levels_above
@@ -15,6 +16,7 @@ from mulambda.strategies.search.levels import levels_above
 CALLABLE = "callable"  # the problem of a tracked `minimize`, which no file holds
 BY_HAND = "by_hand"
 IMPORTED = "imported"  # the key of the logs that a cell of another tool's runs was read from
+_OF_CALLS = [f"problem.{key}" for key in ("delay", "on_error", "timeout", "retries", "keep")]
 
 
 @dataclass
@@ -67,6 +69,12 @@ class Cell:
     def identity_without(self, *keys: str) -> str:
         """A key that is equal for cells that differ in these settings alone."""
         return to_json({key: self.settings[key] for key in sorted(self.settings.keys() - keys)})
+
+    @property
+    def problem_identity(self) -> str:
+        """A key that is equal for cells on one problem, whatever their stop rules."""
+        keys = (k for k in self.settings if section_of(k) == "problem" and k not in _OF_CALLS)
+        return repr(sorted((key, repr(self.settings[key])) for key in keys))
 
     @property
     def source(self) -> str:
@@ -122,7 +130,12 @@ class Cell:
     @property
     def sign(self) -> float:
         """The factor that turns the user's values into minimised ones."""
-        return -1.0 if self.settings.get("problem.maximize") else 1.0
+        return sign_of(self.settings)
+
+    @property
+    def objectives(self) -> dict[str, str]:
+        """The directions of a user's several objectives, by name."""
+        return dict(self.settings.get("problem.objectives") or {})
 
     @property
     def levels(self) -> Vector:

@@ -22,6 +22,7 @@ from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.simulated import SimulateSettings
 from mulambda.strategies.common.objective_errors import describe_error
 from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.common.settings import nan_if_none
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.search.levels import abridge_hits, levels_above
@@ -31,6 +32,7 @@ from mulambda.strategies.space.fair_box import fair_box
 from mulambda.strategies.space.space import Space
 
 RunKey: TypeAlias = tuple[str, int]  # a cell's id, and a run's number
+DESIGNS_OF_A_BENCHMARK = 200  # that a record keeps of its front
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,12 @@ class CellSpec:
         if self.problem.user_defined:
             return np.zeros(0)
         optimum = self.problem.optimal_value
-        return levels_above(optimum and self.search.sign * optimum, self.search.task.stop.target)
+        target = self.search.task.stop.target
+        levels = levels_above(optimum and self.search.sign * optimum, target)
+        if self.search.task.indicator is None:
+            return levels
+        further = np.append(self.problem.further_levels, [] if target is None else target)
+        return np.union1d(levels, further)[::-1]
 
     def knowing(self, taken: TakenOver) -> "CellSpec":
         """The cell whose runs all begin with these results."""
@@ -126,6 +133,7 @@ class CellSpec:
             space=space,
             traced_targets=self.levels,
             traces_generations=self.traces_generations,
+            indicator=problem.indicator(run),
         )
         if self.design:
             task = self.design.in_task(task, seed.child(0))
@@ -142,6 +150,11 @@ class CellSpec:
 
     def record(self, result: RunResult, cell: str, run: int) -> RecordLine:
         """A run's result as its line of the campaign's records."""
+        if indicator := self.problem.indicator(run):
+            result.measure_front(indicator, self.search.sign, self.levels)
+            if not self.problem.user_defined and (front := result.front):
+                result.end_at_hit(nan_if_none(self.stop.target))
+                result.front = front.abridged(DESIGNS_OF_A_BENCHMARK)
         optimum = self.problem.optimal_value
         if optimum is not None and not self.problem.logs_every_digit:
             abridge_hits(result.trace, optimum)

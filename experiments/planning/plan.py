@@ -119,7 +119,7 @@ def _auto_notes(plan: Plan) -> list[str]:
         if isinstance(settings, AutoSettings):
             is_guided = bool(settings.guided_evaluations)
             notes.append(
-                f"auto runs {describe_stages(settings, spec.space, spec.stop.evaluations)}."
+                f"auto runs {describe_stages(settings, spec.search.task, spec.stop.evaluations)}."
             )
         workers = spec.parallel.workers or 0 if spec.parallel.name == "sync" else 0
         if is_guided and workers > 2 * getattr(settings, "batch", 1):

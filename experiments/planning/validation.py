@@ -49,7 +49,8 @@ class CellValidator:
         own = parse_settings(
             CellSettings, {k: given[k] for k in CellSettings.keys() if k in given}, ""
         )
-        if STRATEGIES.get(str(given.get("strategy", {}).get("name")).lower()) is Design:
+        is_design = STRATEGIES.get(str(given.get("strategy", {}).get("name")).lower()) is Design
+        if is_design and not given["problem"].get("objectives"):
             given["problem"]["objective"] = given["problem"].get("objective") or ""  # it needs none
         elif given["problem"].get("objective") == "":
             del given["problem"]["objective"]
@@ -155,6 +156,7 @@ def _resolve_search(problem: Problem, space: Space, given: dict[str, Any]) -> Se
         expensive=True,
         user_defined=problem.user_defined,
         may_repeat=getattr(problem, "retries", 1) > 0,
+        indicator=problem.indicator(0),
     )
     settings = GivenSettings(
         strategy=options.pop("name", None),

@@ -1,9 +1,11 @@
-"""COCO's noiseless, noisy, mixed-integer, constrained and large-scale suites."""
+"""COCO's noiseless, noisy, mixed-integer, constrained, large-scale and bi-objective suites."""
 
 import contextlib
 import dataclasses
 import functools
 import importlib.util
+import itertools
+import re
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,15 +15,18 @@ import numpy as np
 
 from mulambda.experiments.problems.bbob_noise import NoisyBbobObjective
 from mulambda.experiments.problems.instances import InstancedProblem
+from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.python import PythonObjective
 from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Vector
+from mulambda.strategies.front.measures import Indicator
 from mulambda.strategies.search.levels import PRECISIONS
 from mulambda.strategies.space.space import INTEGER, REAL, Space
 
 TARGETS = PRECISIONS[(PRECISIONS >= 1e-8) & (PRECISIONS <= 100)]  # COCO's 51
+_BIOBJECTIVE_INSTANCES = 15
 
 
 @functools.lru_cache(maxsize=64)
@@ -186,6 +191,81 @@ class NoisyProblem(BbobProblem):
         return space, NoisyBbobObjective(*self._which(run)[1:], seed.child(2).generator())
 
 
+@functools.lru_cache(maxsize=64)
+def _biobjective_problem(function: int, n: int, instance: int) -> tuple[Any, Indicator]:
+    """One problem of bbob-biobj, and COCO's indicator for it."""
+    import cocoex
+
+    options = f"dimensions: {n} function_indices: {function}"
+    suite = cocoex.Suite("bbob-biobj", f"instances: {instance}", options)
+    # The best hypervolume that is known shows only in the head of a log.
+    level = cocoex.log_level("error")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        observed = suite.get_problem(0, cocoex.Observer("bbob-biobj", "log_nondominated: none"))
+        observed(np.zeros(n))
+        observed.free()
+        (best,) = re.findall(
+            r"reference value = (\S+)", next(Path().rglob("*_hyp.dat")).read_text()
+        )
+    cocoex.log_level(level)
+    problem = suite.get_problem(0)
+    parts = re.findall(r"bbob_f(\d+)_i(\d+)", problem.name)
+    ideal = [_coco_problem("bbob", int(part), n, int(own))[1] for part, own in parts]
+    nadir = np.array(problem.largest_fvalues_of_interest)
+    return problem, Indicator(nadir, np.array(ideal), float(best))
+
+
+def _biobjective_values(which: tuple[int, int, int], x: Vector) -> dict[str, float]:
+    first, second = _biobjective_problem(*which)[0](x).tolist()
+    return {"f1": first, "f2": second}
+
+
+class BiobjectiveProblem(BbobProblem):
+    """Two functions of bbob at once. The value is COCO's: the gap to the best hypervolume known."""
+
+    suite = "bbob-biobj"
+    functions = range(1, 56)
+    dimensions = (2, 3, 5, 10, 20, 40)
+    usual_dimension = 5
+    targets: ClassVar[Vector] = np.r_[
+        10 ** np.linspace(0, -5, 51), 0, -(10 ** np.linspace(-5, -4, 6))
+    ]
+
+    @classmethod
+    def group_of(cls, name: str) -> str:
+        """The groups of both functions. The suite pairs two of each of bbob's five groups."""
+        pairs = list(itertools.combinations_with_replacement(range(10), 2))
+        groups = list(BbobProblem.groups.values())
+        return " and ".join(groups[k // 2] for k in pairs[int(name.rpartition("_f")[2]) - 1])
+
+    def resolved(self) -> Self:
+        if max(self.instances or [self.instance_ or 1]) > _BIOBJECTIVE_INSTANCES:
+            raise Impossible(
+                f"COCO knows the fronts of instances 1 to {_BIOBJECTIVE_INSTANCES} only"
+            )
+        usual = None if self.instance_ else tuple(range(1, _BIOBJECTIVE_INSTANCES + 1))
+        return super().resolved().model_copy(update={"instances": self.instances or usual})
+
+    def default_stop(self) -> dict[str, Any]:
+        return {"target": -1e-4, "evaluations": 1000 * self.n}
+
+    @property
+    def named_outputs(self) -> NamedOutputs | None:
+        return NamedOutputs.of(None, None, objectives=["f1", "f2"])
+
+    @property
+    def further_levels(self) -> Vector:
+        return self.targets
+
+    def indicator(self, run: int) -> Indicator:
+        return _biobjective_problem(*self._which(run)[1:])[1]
+
+    def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
+        function = functools.partial(_biobjective_values, self._which(run)[1:])
+        named = self.named_outputs
+        return space, PythonObjective(function, self.n, delay=self.delay, named_outputs=named)
+
+
 COCO_PROBLEMS: dict[str, type[BbobProblem]] = {
     name: kind
     for kind in (
@@ -194,6 +274,7 @@ COCO_PROBLEMS: dict[str, type[BbobProblem]] = {
         ConstrainedProblem,
         LargeScaleProblem,
         NoisyProblem,
+        BiobjectiveProblem,
     )
     for name in kind.names()
 }

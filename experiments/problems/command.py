@@ -25,7 +25,6 @@ from mulambda.experiments.problems.program_files import (
     small_files_below,
 )
 from mulambda.experiments.problems.user import UserProblem
-from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.sources import local_path
 from mulambda.platform.programs.call_folder import STDIN, CallFiles
@@ -118,11 +117,14 @@ class CommandProblem(UserProblem):
         objective = self.objective
         if objective == "" and not self.limits and len(sources or ()) < 2:
             objective = None  # a design's only result
-        if sources and objective is None:
+        if sources and objective is None and self.objectives is None:
             if len(sources) > 1:
-                raise InputError(f"Set problem.objective to one of {first_few(list(sources), 12)}.")
+                raise InputError(
+                    f"Set problem.objective to one of {first_few(list(sources), 12)}. For a front, "
+                    "set problem.objectives."
+                )
             (objective,) = sources
-        named = NamedOutputs.of(objective, self.limits, "problem.")
+        named = self._named_with(objective)
         for name in named.needed if named and sources else ():
             if name not in (sources or ()):
                 raise unknown_name_error("output", name, sources or ())

@@ -36,6 +36,11 @@ class EvaluatedPoint:
         return {f"x{i}": value for i, value in enumerate(self.point, 1)}
 
 
+def sign_of(settings: dict[str, Any]) -> float:
+    """The factor that minimises a cell's values. That of a user's front is its hypervolume."""
+    return -1.0 if settings.get("problem.maximize") or settings.get("problem.objectives") else 1.0
+
+
 class JournalDecoder:
     """Reads the journals of a cell with these settings."""
 
@@ -44,12 +49,15 @@ class JournalDecoder:
 
     def __init__(self, settings: dict[str, Any]) -> None:
         self._settings = settings
-        self.sign = -1.0 if settings.get("problem.maximize") else 1.0
+        self.sign = sign_of(settings)
         self.variables: Variables | None = None
         if named := settings.get("problem.variables"):
             self.variables = Variables.of(named).starting_at(settings.get("problem.start"))
         self.named_outputs = NamedOutputs.of(
-            settings.get("problem.objective"), settings.get("problem.limits")
+            settings.get("problem.objective"),
+            settings.get("problem.limits"),
+            objectives=settings.get("problem.objectives"),
+            reference=settings.get("problem.reference"),
         )
         self._limited = len(self.named_outputs.constraints({})) if self.named_outputs else 0
 
@@ -87,10 +95,11 @@ class JournalDecoder:
         named = self.named_outputs
         outputs = evaluation.outputs or {}
         error = (evaluation.error or "").rpartition(f"\n{POINT_NOTE} ")[0] or evaluation.error
+        has_value = not evaluation.objectives and (not named or named.has_value(evaluation))
         return EvaluatedPoint(
             numbered_across_populations(entry.population, trial),
             self.variables.decode(np.array(entry.x)) if self.variables else entry.x,
-            self.sign * evaluation.value if not named or named.has_value(evaluation) else math.nan,
+            self.sign * evaluation.value if has_value else math.nan,
             outputs,
             (evaluation.constraints or [])[self._limited :],
             violation,
@@ -100,9 +109,10 @@ class JournalDecoder:
 
     def _what_is_missing(self, entry: JournalEntry) -> str:
         evaluation = entry.evaluation
-        if not evaluation.value < math.inf:
+        named = self.named_outputs
+        if not (evaluation.value < math.inf or (named and named.several and evaluation.outputs)):
             return f"The objective is {self.sign * evaluation.value}."
-        for name in self.named_outputs.limits if self.named_outputs else ():
+        for name in named.needed if named else ():
             if not math.isfinite(value := as_float((evaluation.outputs or {}).get(name))):
                 return f"The output {name} is {value}."
         return "A constraint has no finite value."

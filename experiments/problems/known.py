@@ -25,7 +25,7 @@ _LOG = logging.getLogger("mulambda")
 QUESTION_KEYS = frozenset(
     f"problem.{key}"
     for key in (
-        *("objective", "maximize", "limits", "feasible", "known"),
+        *("objective", "objectives", "reference", "maximize", "limits", "feasible", "known"),
         *("variables", "dimension", "lower", "upper", "integrality", "spellings"),
     )
 )

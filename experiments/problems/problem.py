@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from mulambda.experiments.problems.warm_start import KnownPoints, read_known_points
@@ -18,6 +19,7 @@ from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Count, Maybe, Positive, Settings
 from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.front.measures import Indicator
 from mulambda.strategies.space.space import MAX_DIMENSION, Space
 from mulambda.strategies.space.variables import Bound, Variables
 
@@ -80,6 +82,15 @@ class Problem(Settings):
     @property
     def named_outputs(self) -> NamedOutputs | None:
         return None
+
+    def indicator(self, run: int) -> Indicator | None:
+        """The rule for the value of one run's front, if it has several objectives."""
+        return self.named_outputs.indicator if self.named_outputs else None
+
+    @property
+    def further_levels(self) -> Vector:
+        """Values whose first hits its traces hold besides the usual levels."""
+        return np.zeros(0)
 
     @property
     def maximised(self) -> bool:

@@ -12,6 +12,7 @@ from mulambda.experiments.problems.problem import AbsolutePath, Numbers, Problem
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.platform.objectives.reference import FunctionReference
+from mulambda.platform.objectives.several import GIVE_DIRECTIONS
 from mulambda.platform.objectives.sources import folder_to_send
 from mulambda.platform.objectives.user_modules import import_root, user_file
 from mulambda.strategies.common.errors import InputError
@@ -45,6 +46,12 @@ class UserProblem(CallPolicy, Problem):
     objective: Annotated[str, BeforeValidator(str)] | None = Field(
         default=None, description="the output to optimise, if the outputs have names"
     )
+    objectives: Any = Field(
+        default=None, description="instead, 2 to 5 outputs to minimise, or each with min or max"
+    )
+    reference: Any = Field(
+        default=None, description="for any of these, the worst value of interest"
+    )
     limits: dict[str, Any] | None = Field(
         default=None, description="for any output: min, max, or equals with a tolerance"
     )
@@ -65,14 +72,27 @@ class UserProblem(CallPolicy, Problem):
 
     function_keys: ClassVar[tuple[str, ...]] = ("feasible", "repair", "initialise")
     # Older campaigns lack these keys, and their cells must keep their identities.
-    _later_keys = ("integrality", "objective", "limits", "known", *function_keys)
+    _later_keys: ClassVar[tuple[str, ...]] = (
+        "integrality",
+        "objective",
+        "limits",
+        "known",
+        *function_keys,
+    )
+    _later_keys += ("objectives", "reference")
 
     def unused_keys(self) -> set[str]:
         return set() if self.variables is None else {"lower", "upper", "sigma0", "integrality"}
 
     @cached_property
     def named_outputs(self) -> NamedOutputs | None:
-        return NamedOutputs.of(self.objective, self.limits, "problem.")
+        if self.objectives is not None and self.maximize:
+            raise InputError(f"With problem.objectives, {GIVE_DIRECTIONS}")
+        return self._named_with(self.objective)
+
+    def _named_with(self, objective: str | None) -> NamedOutputs | None:
+        several = {"objectives": self.objectives, "reference": self.reference}
+        return NamedOutputs.of(objective, self.limits, "problem.", **several)
 
     @property
     def constrained(self) -> bool:
@@ -109,11 +129,11 @@ class UserProblem(CallPolicy, Problem):
 
     @property
     def maximised(self) -> bool:
-        return self.maximize
+        return self.maximize or self.objectives is not None  # a front's hypervolume is
 
     @property
     def sign(self) -> float:
-        return -1.0 if self.maximize else 1.0
+        return -1.0 if self.maximised else 1.0
 
     @property
     def policy(self) -> CallPolicy:
@@ -134,6 +154,7 @@ class UserProblem(CallPolicy, Problem):
         if outputs := self.named_outputs:
             limits = {n: each.model_dump(exclude_none=True) for n, each in outputs.limits.items()}
             update["limits"] = limits or None
+            update |= outputs.several.as_settings() if outputs.several else {}
         return self.model_copy(update=update)
 
     def _with_dimension(self) -> Self:

@@ -37,6 +37,8 @@ class _PointRanking:
         """`violation` is that of whatever else constrains the point."""
         if named := self.named:
             value = as_float(outputs.get(named.objective, value))
+            if named.several:  # no one value ranks them, and any point is worth evaluating anew
+                value = 0.0
             limits = {name: limit for name, limit in named.limits.items() if name in outputs}
             found = NamedOutputs(named.objective, limits).constraints(outputs)
             violation += Evaluation(0.0, found).violation

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from mulambda.experiments.config.keys import section_of
 from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results import statistics
@@ -22,7 +21,6 @@ from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.stop import StopReason
 
-_OF_CALLS = [f"problem.{key}" for key in ("delay", "on_error", "timeout", "retries", "keep")]
 COSTS = ("evaluations", "generations", "seconds")
 _BY_BUDGET = (StopReason.EVALUATIONS, StopReason.GENERATIONS, StopReason.SECONDS)
 
@@ -76,6 +74,7 @@ class ComparisonRow:
     question: Question | None = None  # that of its first cell, where the view cuts runs
     rounding: Counter[str] = field(default_factory=Counter)  # the runs with each kind
     unlike: list[str] = field(default_factory=list)  # see `unlike_conditions`
+    reference_point: dict[str, float] = field(default_factory=dict)  # of a user's fronts
 
     @property
     def is_cost(self) -> bool:
@@ -125,17 +124,11 @@ def rows_that_count(rows: Sequence[Sequence[Cell]]) -> list[int]:
     """The place of one row for each problem: the fullest, and then the most thorough."""
     alike = defaultdict(list)
     for place, cells in enumerate(rows):
-        alike[_problem_of(cells[0])].append(place)
+        alike[cells[0].problem_identity].append(place)
     return [
         max(places, key=lambda place: (len(rows[place]), thoroughness(rows[place][0])))
         for places in alike.values()
     ]
-
-
-def _problem_of(cell: Cell) -> str:
-    """A key that is equal for cells on one problem, whatever their stop rules."""
-    keys = (key for key in cell.settings if section_of(key) == "problem" and key not in _OF_CALLS)
-    return repr(sorted((key, repr(cell.settings[key])) for key in keys))
 
 
 def thoroughness(cell: Cell) -> tuple[float, ...]:
@@ -249,6 +242,8 @@ def _compare_on_problem(
         if len(short := spent[np.isin(reasons, _BY_BUDGET)]):
             budgets += [int(short.min()), int(short.max())]
     entries = row.entries
+    if row.cell.objectives:
+        row.reference_point = results.reference_point(row.cell)
     row.question = results.questions.get(row.cell.id)
     row.cut_off_at = min(cut, default=0), max(cut, default=0)
     row.budgets = min(budgets, default=0), max(budgets, default=0)

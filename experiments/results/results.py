@@ -1,7 +1,9 @@
 """A campaign's finished runs, as its folder holds them."""
 
 import copy
+import functools
 import itertools
+import zlib
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -11,12 +13,14 @@ from mulambda.experiments.planning.labels import Labels, check_renames
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.studies import rivals_of
 from mulambda.experiments.problems.journalled import JournalDecoder
+from mulambda.experiments.results.fronts import SharedReferences, join_front
 from mulambda.experiments.results.sharing import take_best_of_study
 from mulambda.experiments.results.summary import CellArrays, CellSummary, Summariser
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.folder.cell_index import DONE
 from mulambda.platform.folder.journal import read_history, read_points
 from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.front.measures import Indicator
 from mulambda.strategies.search.noise import shows_noise
 
 
@@ -33,6 +37,7 @@ class CampaignResults:
         self.folder = folder
         self.renames: Mapping[str, str] = {}
         self.records = folder.records(caching=caching)
+        self._references = SharedReferences()
         # By cell: the key of the records behind it, its summary, and any arrays that no cache has.
         self._summaries: dict[str, tuple[list[int], CellSummary, CellArrays | None]] = {}
 
@@ -67,6 +72,28 @@ class CampaignResults:
 
     def of(self, cell: Cell) -> Iterator[RunResult]:
         """A cell's records, by run."""
+        records = self._up_to_date(cell)
+        if cell.objectives:
+            return map(functools.partial(_measured, self.indicator(cell), cell.sign), records)
+        return records
+
+    def indicator(self, cell: Cell) -> Indicator:
+        """The rule for the values of a user's fronts, which all runs on that problem share."""
+        return self._references.indicator(cell, self.cells, self._own_key, self._up_to_date)
+
+    def reference_point(self, cell: Cell) -> dict[str, float]:
+        """That of its indicator, by name and in the user's sign; empty while no run has a front."""
+        indicator = self.indicator(cell)
+        pairs = zip(cell.objectives.items(), indicator.reference.tolist(), strict=True)
+        named = {name: value if way == "min" else 0.0 - value for (name, way), value in pairs}
+        return named if indicator.is_complete else {}
+
+    def unrecorded(self, cell: Cell) -> list[RunResult]:
+        """The results so far of the slow runs that have begun, and have no record."""
+        begun = (run for run, _ in self.journals(cell) if self.records.record(cell.id, run) is None)
+        return [self.so_far(cell, RunResult(cell.id, run)) for run in begun]
+
+    def _up_to_date(self, cell: Cell) -> Iterator[RunResult]:
         records = self.counted_records(cell)
         if not self._may_be_outdated(cell):
             return records
@@ -85,6 +112,9 @@ class CampaignResults:
     def so_far(self, cell: Cell, record: RunResult) -> RunResult:
         """A failed or empty record, with its journal's best point. A resume may have gone on."""
         journal = self.folder.journal_path(cell.id, record.run)
+        if cell.objectives:
+            join_front(record, cell, (entry.observation for entry in read_points(journal)))
+            return self._with_study(cell, record)
         best = read_history(journal).best
         if best and not cell.sign * record.best_f <= best.evaluation.value:
             record.take_best(best, JournalDecoder(cell.settings))
@@ -168,6 +198,12 @@ class CampaignResults:
                 self._summaries[cell] = key, summary, None
 
     def _key(self, cell: Cell) -> list[int]:
+        """Numbers that change whenever a cell's summary may."""
+        if cell.objectives:
+            return [*self._own_key(cell), zlib.crc32(self.indicator(cell).reference.tobytes())]
+        return self._own_key(cell)
+
+    def _own_key(self, cell: Cell) -> list[int]:
         key = [self.count(cell), self.records.cells[cell.id].checksum]
         if self._may_be_outdated(cell):
             sources = (cell, *rivals_of(cell, self.cells))
@@ -187,3 +223,9 @@ class CampaignResults:
         is_kept = cache and cache.put(cell.id, key, vars(summary), arrays.to_bytes())
         self._summaries[cell.id] = key, summary, None if is_kept else arrays
         return summary, arrays
+
+
+def _measured(indicator: Indicator, sign: float, record: RunResult) -> RunResult:
+    if record.front:
+        record.measure_front(indicator, sign)
+    return record

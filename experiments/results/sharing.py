@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.problems.journalled import JournalDecoder
 from mulambda.experiments.problems.recoding import Recoder, TakenOver
+from mulambda.experiments.results.fronts import join_front
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.compiled import Vector
@@ -59,6 +60,9 @@ def take_best_of_study(
     recoder = Recoder.of(cell.settings)
     decoder = JournalDecoder(cell.settings)
     observations = shared_results(folder, donors, record.run, recoder).observations
+    if cell.objectives:
+        join_front(record, cell, observations)
+        return
     errors = {}
     if record.is_noisy or shows_noise(observations):
         found = (record_of(donor.id, record.run) for donor in donors)

@@ -1,11 +1,12 @@
 """What the evaluations of one of the user's own problems show."""
 
+import functools
 import itertools
 import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,10 +18,12 @@ from mulambda.experiments.planning.studies import identity_without_stop
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.journal import read_points
+from mulambda.platform.runs.front import RunFront
 from mulambda.platform.runs.result import RunResult, best_result
 from mulambda.platform.runs.status import limits_never_met
 from mulambda.strategies.common.objective_errors import FILES_NOTE
 from mulambda.strategies.compiled import Matrix
+from mulambda.strategies.front.measures import Indicator
 from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.space.space import CATEGORY
 
@@ -89,7 +92,6 @@ class ProblemStudy:
         self.runs = 0
         self._stride = 1
         self._groups = dict[str, FailureGroup]()
-        unfinished = []
         for cell in cells:
             for run, path in results.journals(cell):
                 record = results.records.record(cell.id, run)
@@ -97,15 +99,22 @@ class ProblemStudy:
                 source = self._variants[cell.id], run, campaign or self._name
                 history = History(each.entry.observation for each in self._read(path, *source))
                 self._history.merge(history)
-                if record is None:
-                    unfinished.append(results.so_far(cell, RunResult(cell.id, run)))
-        records = [*itertools.chain(*map(results.of, cells)), *unfinished]
+        records = [*itertools.chain(*map(results.of, cells), *map(results.unrecorded, cells))]
         self.best = best_result(records, self.sign)
+        self.front: RunFront | None = None  # of all runs together
+        if self.best and self.best.front:
+            self._take_fronts(self.best, records, results.indicator(cells[0]))
         self.known = max((record.known for record in records), default=0)
+
+    def _take_fronts(self, best: RunResult, records: list[RunResult], indicator: Indicator) -> None:
+        """Put the front of all runs in the place of the best run's."""
+        front = functools.reduce(RunFront.joined, (each.front for each in records if each.front))
+        best.take_front(replace(front, indicator=indicator), self.sign)
+        self.front = best.front
 
     @property
     def lacks_objective(self) -> bool:
-        """Whether it is that of a design whose outputs are all alike."""
+        """Whether no one output is its objective: it has several, or is a design without any."""
         has_none = bool(self.named and not self.named.objective)
         return has_none and all(math.isnan(each.point.value) for each in self.sample)
 

@@ -14,6 +14,7 @@ from mulambda.experiments.results.questions import Question, questions_of
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.results.summary import CellArrays, CellSummary, Summariser
 from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.front.measures import Indicator
 
 
 class ViewResults(CampaignResults):
@@ -47,6 +48,10 @@ class ViewResults(CampaignResults):
         if question := self.questions.get(cell.id):
             return map(question.cut, self._source.of(question.source))
         return self._source.of(cell)
+
+    def indicator(self, cell: Cell) -> Indicator:
+        question = self.questions.get(cell.id)
+        return self._source.indicator(question.source if question else cell)
 
     def _distinct_questions(self, cells: list[Cell]) -> list[Question]:
         """The questions of these cells. Of cells that become alike, the one that knows most."""

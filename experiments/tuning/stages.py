@@ -29,6 +29,7 @@ from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.planning.labels import is_row_key
 from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.planning.plan import Plan
+from mulambda.experiments.results.fronts import given_indicator
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.experiments.tuning.earlier_search import read_earlier_search
 from mulambda.experiments.tuning.heats import Heats
@@ -91,6 +92,11 @@ class Tuning:
     def _check(self) -> None:
         self._space.check(self._base)
         searched = {cell.problem for cell in self._base.cells.values()}
+        for cell in (cell for cell in self._base.cells.values() if cell.objectives):
+            if not given_indicator(cell).is_complete:
+                raise InputError(
+                    "To compare hypervolumes, a tuning needs all of problem.reference."
+                )
         if self._base.settings.tune.test_problems:
             for cell in self._stage_plan("confirm", {}).cells.values():
                 if cell.problem in searched:

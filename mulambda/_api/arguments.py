@@ -14,6 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from mulambda._api import scipy_forms
 from mulambda.platform.objectives.named_outputs import NamedOutputs
+from mulambda.platform.objectives.several import GIVE_DIRECTIONS
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import match_option
@@ -73,6 +74,8 @@ class SearchRequest:
 
     def centre(self, search: Search) -> Any:
         """The centre of the search as the user knows points; None while there is none."""
+        if search.indicator:
+            return None
         centre = search.centre()
         return self.user_point(centre) if np.isfinite(centre).all() else None
 
@@ -100,6 +103,10 @@ def parse_request(
     check_callable(initialise, "initialise")
     options = as_mapping(options, "options")
     maximize = as_flag(maximize, "maximize")
+    indicator = named_outputs.indicator if named_outputs else None
+    if indicator and maximize:
+        raise InputError(f"With several objectives, {GIVE_DIRECTIONS}")
+    maximize = maximize or bool(indicator)  # the run's value is then a hypervolume
     mode = "reflect" if callable(repair) else match_option(repair, BOUNDS_MODES[1:], "repair")
     space, variables = _parse_space(x0, sigma0, bounds, integrality, mode)
     mend = repair if callable(repair) else None
@@ -119,6 +126,7 @@ def parse_request(
         constrained=bool(constraints or (named_outputs and named_outputs.limits)),
         expensive=expensive,
         may_repeat=may_repeat,
+        indicator=indicator,
     )
     given = GivenSettings(
         strategy=strategy,

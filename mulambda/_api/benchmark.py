@@ -38,11 +38,15 @@ class BenchmarkFunction:
         self.x0 = space.lower.copy()
         self.x0[box.free] = task.x0
         self.sigma0 = task.sigma0
+        self.objectives = len(spec.task.indicator.reference) if spec.task.indicator else 1
         self.evaluations = 0
 
-    def __call__(self, x: Any) -> float:
+    def __call__(self, x: Any) -> Any:
+        """A point's value; with several objectives, an array of them."""
         evaluation = self._evaluate(x)
         self.evaluations += 1
+        if self.objectives > 1:
+            return np.array(evaluation.objectives or [np.nan] * self.objectives)
         return self._objective.sign * evaluation.value
 
     def constraints(self, x: Any) -> Vector:

@@ -128,7 +128,12 @@ class MinimizeCall:
                     self.request, counts, self.request.centre(search), search.description
                 )
                 interrupt.result = result  # type: ignore[attr-defined]
-                if result.x is not None:
+                if counts.front:
+                    found = counted(len(counts.front), "design")
+                    interrupt.add_note(
+                        f"The front so far has {found}, in this error's result.front"
+                    )
+                elif result.x is not None:
                     interrupt.add_note(f"The best so far is {result.fun:.10g}, at {result.x}")
             raise
 

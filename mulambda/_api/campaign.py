@@ -23,6 +23,7 @@ from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.outputs import csv_files
 from mulambda.experiments.outputs.evaluations import EvaluationTable
+from mulambda.experiments.outputs.front_table import front_table
 from mulambda.experiments.outputs.named_view import ViewOutputs
 from mulambda.experiments.outputs.outputs import Outputs
 from mulambda.experiments.outputs.run_tables import RUN_TABLES
@@ -57,6 +58,11 @@ class Campaign(View):
     def best(self) -> "pd.DataFrame":
         """Each run's best point."""
         return self._frame_of("best")
+
+    @cached_property
+    def front(self) -> "pd.DataFrame":
+        """With several objectives: the designs on each run's front."""
+        return to_data_frame(front_table(self._outputs.data))
 
     @cached_property
     def evaluations(self) -> "pd.DataFrame":

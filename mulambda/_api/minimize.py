@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mulambda._api import scipy_forms
@@ -63,6 +63,8 @@ def minimize(
     campaign: Mapping[str, Any] | None = None,
     progress: bool | None = None,
     known: Any = None,
+    objectives: Sequence[str] | Mapping[str, str] | None = None,
+    reference: Mapping[str, float] | Sequence[float] | None = None,
     **scipy_options: Any,
 ) -> "OptimizeResult":
     """Find the smallest value of `f(x, *args)`. It also serves as a `method=` of SciPy's own.
@@ -104,6 +106,9 @@ def minimize(
         evaluated twice.
     objective, limits: if `f` returns a dict, `objective` names the entry to optimise. `limits`
         gives any entry a dict with "min", "max", or "equals" and "tolerance".
+    objectives, reference: in the place of `objective`, two to five entries whose front is sought,
+        as a list to minimise or a dict with "min" or "max" for each. `reference` may give them
+        their worst values of interest.
     feasible: a cheap test of a point. Where it is False, `f` is not called and no budget is spent.
     initialise: a function that draws a first point from a NumPy `Generator`.
     integrality: a truth value for each variable of a vector, true if it is a whole number.
@@ -117,6 +122,9 @@ def minimize(
     the centre of the search. With `output`, its `campaign` opens that folder. If the search
     finds noise, `fun` is the mean of fresh values at `x`, and `standard_error` is a number instead
     of NaN. After Ctrl-C, the KeyboardInterrupt has the result so far as its `result`.
+
+    With `objectives`, `front` is a DataFrame of the designs that no other beats. `fun` is its
+    hypervolume up to `reference`, and `x` its knee.
     """
     if not callable(f):
         raise InputError(f"The objective must be callable, not {f!r}.")
@@ -152,7 +160,9 @@ def minimize(
         may_repeat=policy.retries > 0,
         integrality=integrality,
         initialise=initialise,
-        named_outputs=NamedOutputs.of(objective, limits),
+        named_outputs=NamedOutputs.of(
+            objective, limits, objectives=objectives, reference=reference
+        ),
         expensive=output is not None,
     )
     if request.task.constraints and request.task.constraints.method == "lagrangian":

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from mulambda._api.arguments import SearchRequest, as_mapping, parse_request, with_known
 from mulambda.platform.objectives.named_outputs import NamedOutputs
-from mulambda.platform.objectives.returned import as_constraint_values, as_outputs, as_value
-from mulambda.platform.runs.result import user_point_of
+from mulambda.platform.objectives.returned import as_constraint_values, as_value
+from mulambda.platform.runs.result import RunResult, user_point_of
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import MAX_POPULATION
 from mulambda.strategies.contract.evaluation import Evaluation
@@ -122,7 +122,7 @@ class Optimizer:
                 self._search.add(known)
 
     def tell(self, trial: Trial, value: Any, constraints: Sequence[float] | None = None) -> None:
-        """Report a result, in any order: a number or, with `objective`, a dict of outputs.
+        """Report a result, in any order: a number or, with `objective` or `objectives`, a dict.
 
         Constraints hold where they are at most 0.
         """
@@ -165,7 +165,7 @@ class Optimizer:
         """A result as the user reports it. With named outputs, NaN still stands for a failure."""
         named = self._request.named_outputs
         if named and not (isinstance(value, float) and math.isnan(value)):
-            evaluation = named.evaluation(as_outputs(value), self._sign)
+            evaluation = named.evaluation(named.outputs_in(value), self._sign)
         else:
             evaluation = Evaluation(self._sign * as_value(value))
         if constraints is not None and (evaluation.outputs is not None or not named):
@@ -240,21 +240,31 @@ class Optimizer:
 
     @property
     def best_f(self) -> float:
-        """The best value; NaN until a feasible point has had one."""
+        """The best value, or the front's hypervolume; NaN until a feasible point has had one."""
+        if self._search.indicator:
+            return self._run_so_far().best_f
         best = self._search.best_f
         return self._sign * best if best < math.inf else math.nan
 
     @property
     def best_x(self) -> Any:
-        """The best point; None until a feasible point has had a value."""
+        """The best point, or the front's knee; None until a feasible point has had a value."""
+        if self._search.indicator:
+            return self._run_so_far().best_x
         with self._lock:
             best = self._search.best
         if best is None:
             return None
         return user_point_of(best, self._request)
 
+    def _run_so_far(self) -> RunResult:
+        result = RunResult()
+        with self._lock:
+            result.add_search(self._search, self._request)
+        return result
+
     def result(self) -> "OptimizeResult":
-        """The run so far, as `minimize` would return it."""
+        """The run so far, as `minimize` would return it, and so with any `front`."""
         from mulambda._api.result import result_so_far  # SciPy takes long to import
 
         with self._lock:
@@ -281,6 +291,8 @@ def optimizer(
     objective: str | None = None,
     limits: Mapping[str, Any] | None = None,
     known: Any = None,
+    objectives: Sequence[str] | Mapping[str, str] | None = None,
+    reference: Mapping[str, float] | Sequence[float] | None = None,
 ) -> Optimizer:
     """A strategy to drive by ask and tell. The arguments are those of `minimize`.
 
@@ -303,7 +315,9 @@ def optimizer(
         warm_start=warm_start,
         integrality=integrality,
         initialise=initialise,
-        named_outputs=NamedOutputs.of(objective, limits),
+        named_outputs=NamedOutputs.of(
+            objective, limits, objectives=objectives, reference=reference
+        ),
     )
     request = with_known(request, known)
     request.say_what_is_known()

@@ -29,6 +29,9 @@ def study_lines(study: "ProblemStudy") -> Iterator[str]:
 
     if study.shown_point is None:
         return
+    if study.front:
+        yield from _front_lines(study)
+        return
     if best := study.best:
         state = f"stop_reason {best.stop_reason.label}" if best.stop_reason else "unfinished"
         yield f"Best of {study.label} ({state}): {study.objective} = {best.best_f:.10g}"
@@ -50,3 +53,17 @@ def study_lines(study: "ProblemStudy") -> Iterator[str]:
         yield f"{text:{width}}   {row.limit}: {verdict} {row.margin}" if row.limit else text
     if max(len(point), len(rows)) > most:
         yield f"  … see {'best.csv' if best and best.stop_reason else 'evaluations.csv'}"
+
+
+def _front_lines(study: "ProblemStudy") -> Iterator[str]:
+    """A front's size and hypervolume, and its extremes and its knee side by side."""
+    from mulambda.experiments.outputs.tables import front_text
+
+    yield front_text.front_finding(study)
+    yield from front_text.front_remarks(study)
+    table = front_text.notable_table(study)
+    rows = [["", *table.columns]]
+    rows += ([name, *(field.number for field in fields)] for name, fields in table.rows)
+    side, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for name, *texts in rows:
+        yield "  ".join(["", name.ljust(side), *map(str.rjust, texts, widths)])

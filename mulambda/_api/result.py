@@ -1,15 +1,20 @@
 """The result of `minimize`, in SciPy's form."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from mulambda._api.arguments import SearchRequest
+from mulambda.platform.runs.front import RunFront
 from mulambda.platform.runs.result import RunResult
+from mulambda.strategies.common.words import counted, headings
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.search.result_warnings import WARNINGS
 from mulambda.strategies.search.search import Search
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MESSAGES = {
     StopReason.RUNNING: "The run has not ended.",
@@ -55,6 +60,10 @@ def scipy_result(
     missed = request.task.stop.target is not None and not result.reached_target
     success = found and not missed and reason not in _UNSUCCESSFUL and not result.warning
     sentences = [_MESSAGES[reason], WARNINGS.get(result.warning), "The target was missed." * missed]
+    if (front := result.front) and front.is_thinned:
+        sentences.append(f"The front was thinned to {len(front):,} points that cover it evenly.")
+    if front and not result.best_f:
+        sentences.append("No point of the front is better than the reference in all objectives.")
     if not found:
         sentences = ["No feasible point had a finite value.", *result.why_infeasible.split("\n")]
     kind: Any = Result  # its stubs know none of its keywords
@@ -75,7 +84,25 @@ def scipy_result(
         extra_evaluations=result.extra_evaluations,
         known=result.known or len(request.task.known),
     )
+    if request.named_outputs and (several := request.named_outputs.several):
+        names = list(request.variables.by_name) if request.variables else []
+        names = names or [f"x{i + 1}" for i in range(request.task.space.dimension)]
+        converted["front"] = _frame_of(result.front, names, list(several.signs))
+        converted["reference"] = result.front.named_reference if result.front else {}
     return converted
+
+
+def _frame_of(
+    front: RunFront | None, variables: list[str], objectives: list[str]
+) -> "pd.DataFrame":
+    """A front with a column for each variable, each objective and each further output."""
+    import pandas as pd
+
+    outputs = pd.DataFrame(front.outputs if front else [])
+    outputs = outputs.reindex(columns=list(dict.fromkeys([*objectives, *outputs])))
+    points = pd.DataFrame(front.points if front else [], columns=variables)
+    points.columns, outputs.columns = headings([], variables, outputs.columns)
+    return pd.concat([points, outputs], axis="columns")
 
 
 def result_so_far(request: SearchRequest, search: Search, late_results: int = 0) -> OptimizeResult:
@@ -85,6 +112,8 @@ def result_so_far(request: SearchRequest, search: Search, late_results: int = 0)
 
 
 def _printable(value: Any) -> Any:
+    if hasattr(value, "columns"):
+        return f"a DataFrame of {counted(len(value), 'design')}"
     if not isinstance(value, dict):
         return value
     return {

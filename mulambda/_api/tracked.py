@@ -3,6 +3,7 @@
 import os
 import secrets
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -77,6 +78,8 @@ def run_tracked(
         listener.failure.add_note(f"Earlier evaluations are kept in {output}, for the same call.")
         raise listener.failure
     centre = _as_given(call, record.details.get("x_mean"))
+    if front := record.front:
+        record.front = replace(front, points=[_as_given(call, each) for each in front.points])
     result = scipy_result(call.request, record, centre, record.details.get("strategy", ""))
     result["x"] = _as_given(call, record.best_x)
     result["campaign"] = Campaign(outputs)
@@ -109,6 +112,8 @@ class _CallListener(ProgressListener):
         except Exception as error:
             self.failure = error
         result.best_x = self._stored(result.best_x)
+        if front := result.front:
+            result.front = replace(front, points=list(map(self._stored, front.points)))
         result.details["x_mean"] = (
             self._stored(call.request.centre(search)) if search else result.best_x
         )
@@ -186,6 +191,8 @@ def _problem_of(call: MinimizeCall, given: Mapping[str, Any]) -> CallableProblem
     if named := request.named_outputs:
         limits = {name: limit.model_dump(exclude_none=True) for name, limit in named.limits.items()}
         values |= {"objective": named.objective, "limits": limits or None}
+        if named.several:
+            values |= named.several.as_settings() | {"objective": None, "maximize": False}
     rules = {
         "feasible": objective.feasible,
         "repair": given["repair"],

@@ -14,7 +14,7 @@ from optuna.samplers import BaseSampler, TPESampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from mulambda.integrations._suggester import Result, Suggester, check_strategy
+from mulambda.integrations._suggester import Result, Suggester, Value, check_strategy
 
 _LOG = logging.getLogger("mulambda")
 _SearchSpace = dict[str, BaseDistribution]
@@ -24,6 +24,8 @@ class OptunaSampler(BaseSampler):
     """Samples the parameters that all trials share by mulambda's `auto`, which begins guided.
 
     >>> study = optuna.create_study(sampler=mulambda.integrations.OptunaSampler(seed=1))
+
+    A study may have up to five directions.
 
     strategy, options: as in `mulambda.optimizer`; it must take results in any order.
     independent_sampler: for the first trial, and for parameters that only some trials have. By
@@ -74,14 +76,13 @@ class OptunaSampler(BaseSampler):
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: _SearchSpace
     ) -> dict[str, Any]:
-        self._raise_error_if_multi_objective(study)
         if not search_space:
             return {}
         with self._lock:
             trials = study.get_trials(deepcopy=False)
             complete = (each for each in trials if each.state == TrialState.COMPLETE)
             constraints = sorted({name for each in complete for name in each.constraints})
-            identity = (search_space, constraints, study.direction, trials[0].datetime_start)
+            identity = (search_space, constraints, study.directions, trials[0].datetime_start)
             key = study.study_name, trials[0].number  # Hyperband shows us one bracket at a time
             search = self._searches.get(key)
             if search is None or search.identity != identity:
@@ -104,7 +105,6 @@ class OptunaSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        self._raise_error_if_multi_objective(study)
         sampler = self._independent or self._default_sampler(trial, param_name)
         return sampler.sample_independent(study, trial, param_name, param_distribution)
 
@@ -130,13 +130,15 @@ class _StudySearch:
 
     def __init__(
         self,
-        identity: tuple[_SearchSpace, list[str], StudyDirection, Any],
+        identity: tuple[_SearchSpace, list[str], list[StudyDirection], Any],
         trials: list[FrozenTrial],
         **settings: Any,
     ) -> None:
         self.identity = identity
-        self._space, self._constraints, direction, _ = identity
-        maximize = direction == StudyDirection.MAXIMIZE
+        self._space, self._constraints, directions, _ = identity
+        maximize = directions == [StudyDirection.MAXIMIZE]
+        if len(directions) > 1:
+            settings["objectives"] = {f"f{k}": each.name for k, each in enumerate(directions)}
         self._worse = min if maximize else max
         self._seen: set[int] = set()
         self._values: list[float] = []  # of the complete trials
@@ -186,10 +188,12 @@ class _StudySearch:
             if all(name in t.params for name in self._space)
         ]
 
-    def _outcome_of(self, trial: FrozenTrial) -> tuple[float, list[float] | None]:
+    def _outcome_of(self, trial: FrozenTrial) -> tuple[Value, list[float] | None]:
         value = self._value_of(trial)
         constraints = [trial.constraints.get(name, 0.0) for name in self._constraints]
-        return value, constraints if constraints and not math.isnan(value) else None
+        if math.isnan(value):
+            return value, None
+        return trial.values if len(trial.values or ()) > 1 else value, constraints or None
 
     def _value_of(self, trial: FrozenTrial) -> float:
         """A pruned trial counts with its last value, but as no better than a typical one."""

@@ -10,13 +10,18 @@ import numpy as np
 
 from mulambda._api.arguments import parse_request
 from mulambda._api.optimizer import Optimizer, Trial
+from mulambda.platform.objectives.named_outputs import NamedOutputs
+from mulambda.platform.objectives.returned import as_value
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.contract.evaluation import Evaluation
+from mulambda.strategies.search.history import Observation
+from mulambda.strategies.search.known import best_first
 from mulambda.strategies.search.registry import choose_strategy
 
 _NO_BUDGET = 10**9  # with a budget, a search that has converged starts afresh
 _MOST_CARRIED_OVER = 300  # results that a new search is given
-Result = tuple[Mapping[str, Any], float, Sequence[float] | None]
+Value = float | Sequence[float]  # the latter with several objectives
+Result = tuple[Mapping[str, Any], Value, Sequence[float] | None]
 
 
 class Suggester:
@@ -37,7 +42,9 @@ class Suggester:
         budget: int | None = None,
         is_first: bool = True,
         known: Sequence[Result] = (),
+        objectives: Mapping[str, str] | None = None,
     ) -> None:
+        self._named = NamedOutputs.of(None, None, objectives=objectives)
         self._variables = variables
         self._maximize = maximize
         self._budget = budget
@@ -77,7 +84,7 @@ class Suggester:
         return dict(point)
 
     def report(
-        self, key: Hashable, value: float, constraints: Sequence[float] | None = None
+        self, key: Hashable, value: Value, constraints: Sequence[float] | None = None
     ) -> None:
         """Take the result of a suggestion. NaN stands for a failure."""
         if key in self._drawn:
@@ -108,13 +115,15 @@ class Suggester:
                 self.optimizer.add(*results[index])
 
     def _best_first(self, results: Sequence[Result]) -> list[int]:
-        sign = -1 if self._maximize else 1
-
-        def standing(index: int) -> tuple[float, float]:
-            _, value, constraints = results[index]
-            return Evaluation(sign * value, list(constraints or ())).standing
-
-        return sorted(range(len(results)), key=standing)[:_MOST_CARRIED_OVER]
+        places = {}
+        for index, (_, value, constraints) in enumerate(results):
+            if self._named and isinstance(value, Sequence):
+                evaluation = self._named.evaluation(self._named.outputs_in(value), 1.0)
+            else:
+                evaluation = Evaluation((-1 if self._maximize else 1) * as_value(value))
+            evaluation.constraints = list(constraints or ())
+            places[Observation(np.zeros(0), evaluation)] = index
+        return [places[each] for each in best_first(list(places))[:_MOST_CARRIED_OVER]]
 
     def _begin(self, *, is_first: bool, known: Sequence[Result] = ()) -> None:
         request = parse_request(
@@ -129,6 +138,7 @@ class Suggester:
             repair="reflect",
             penalty=None,
             warm_start=None,
+            named_outputs=self._named,
             expensive=True,
         )
         if not request.choice.settings.can_async:
@@ -147,8 +157,14 @@ class Suggester:
 
 def check_strategy(strategy: str | None, options: Mapping[str, Any] | None) -> None:
     """Raise for a wrong name or option now, and not within a tool's first trial."""
+    takes_one = choose_strategy(strategy or "auto", {}).settings.takes_one_objective
     Suggester(
-        dict.fromkeys("xy", (0, 1)), maximize=False, seed=0, strategy=strategy, options=options
+        dict.fromkeys("xy", (0, 1)),
+        maximize=False,
+        seed=0,
+        strategy=strategy,
+        options=options,
+        objectives=None if takes_one else dict.fromkeys("fg", "min"),
     )
 
 

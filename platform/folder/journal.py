@@ -19,9 +19,10 @@ from mulambda.platform.folder.lines import (
 )
 from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.contract.evaluation import Evaluation
+from mulambda.strategies.search.front import Front
 from mulambda.strategies.search.history import History, Observation
 
-_OF_EVALUATION = ("value", "constraints", "error", "outputs")
+_OF_EVALUATION = ("value", "constraints", "error", "outputs", "objectives")
 
 
 @dataclass(slots=True)
@@ -51,6 +52,7 @@ class JournalEntry:
             line.get("error"),
             outputs=outputs and with_non_finite(outputs),
             refused=line.get("spared", False),
+            objectives=tuple(line.get("objectives", ())) or None,
         )
         return cls(evaluation, **{key: line[key] for key in cls.__slots__[1:] if key in line})
 
@@ -81,9 +83,9 @@ def read_points(path: Path) -> Iterator[JournalEntry]:
     )
 
 
-def read_history(path: Path) -> History:
+def read_history(path: Path, front: Front | None = None) -> History:
     """What a journal's results show, over all of its attempts."""
-    return History(entry.observation for entry in read_points(path))
+    return History((entry.observation for entry in read_points(path)), front)
 
 
 def read_note(path: Path, name: str) -> Any:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mulambda.platform.folder.lines import to_json_line, with_non_finite
+from mulambda.platform.runs.front import RunFront
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.system.cpu import cpu_name
 from mulambda.strategies.common.objective_errors import ObjectiveError, picklable_error
@@ -77,6 +78,8 @@ def _to_line(record: RunResult) -> dict[str, Any]:
         trace["seconds"] = record.trace_seconds.tolist()
     line = {key: getattr(record, key) for key in _KEYS}
     line |= {key: value for key in _IF_ANY if (value := getattr(record, key))}
+    if record.front:
+        line["front"] = record.front.to_line()
     if record.warning:
         line["doubt"] = record.warning
     if not math.isnan(record.standard_error):
@@ -125,6 +128,9 @@ def from_line(line: dict[str, Any]) -> RunResult:
         record.trace_seconds = np.array(trace["seconds"], float)
     if "outputs" in line:
         record.outputs = with_non_finite(line["outputs"])
+    if front := line.get("front"):
+        outputs = list(map(with_non_finite, front["outputs"]))
+        record.front = RunFront.from_line(front | {"outputs": outputs})
     for name, column in line.get("generation_trace", {}).items():
         record.generation_trace[name] = list(map(float, column))
     return record

@@ -7,48 +7,88 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mulambda.platform.objectives.limits import Limit, parse_limits
+from mulambda.platform.objectives.returned import as_outputs
+from mulambda.platform.objectives.several import SeveralObjectives
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.objective_errors import ObjectiveError
 from mulambda.strategies.common.words import first_few
 from mulambda.strategies.contract.evaluation import Evaluation, OutputValues
+from mulambda.strategies.front.measures import Indicator
 
 
 @dataclass(frozen=True)
 class NamedOutputs:
-    """Which output is the objective, and the limits on any of them."""
+    """Which output is the objective, or which are several, and the limits on any of them."""
 
-    objective: str  # empty in a design that has none, whose results then all have the value 0
+    objective: (
+        str  # empty with several, or in a design that has none. Results then have the value 0
+    )
     limits: dict[str, Limit] = field(default_factory=dict)
+    several: SeveralObjectives | None = None
 
     @classmethod
-    def of(cls, objective: Any, limits: Any, prefix: str = "") -> "NamedOutputs | None":
-        """From the user's `objective` and `limits`; None if they have named neither."""
+    def of(
+        cls,
+        objective: Any,
+        limits: Any,
+        prefix: str = "",
+        *,
+        objectives: Any = None,
+        reference: Any = None,
+    ) -> "NamedOutputs | None":
+        """From the user's settings of these names; None if they have named no output."""
         parsed = parse_limits(limits, f"{prefix}limits")
+        if objectives is not None:
+            if objective:
+                raise InputError(f"Set {prefix}objective or {prefix}objectives, and not both.")
+            return cls("", parsed, SeveralObjectives.of(objectives, reference, prefix))
+        if reference is not None:
+            raise InputError(f"{prefix}reference goes with {prefix}objectives.")
         if objective is None and not parsed:
             return None
         if not isinstance(objective, str):
-            raise InputError(f"Set {prefix}objective to the name of the output to optimise.")
+            raise InputError(
+                f"Set {prefix}objective to the name of the output to optimise, or "
+                f"{prefix}objectives to several."
+            )
         return cls(objective, parsed)
 
     @property
     def needed(self) -> list[str]:
         """The outputs without which a point has no result."""
-        return list(dict.fromkeys(filter(None, [self.objective, *self.limits])))
+        sought = self.several.signs if self.several else [self.objective]
+        return list(dict.fromkeys(filter(None, [*sought, *self.limits])))
+
+    @property
+    def indicator(self) -> Indicator | None:
+        return self.several.indicator if self.several else None
 
     def has_value(self, evaluation: Evaluation) -> bool:
         """Whether a result's value is an objective's. A plain number is, even without a name."""
         return bool(self.objective) or evaluation.outputs is None
 
+    def outputs_in(self, returned: Any) -> OutputValues:
+        """What a function has returned, by name. Several objectives may come in their order."""
+        return as_outputs(returned, self.several.signs if self.several else ())
+
     def evaluation(self, outputs: OutputValues, sign: float) -> Evaluation:
         """The result that these outputs make. An error holds on to them."""
+        objectives = []
         try:
             value = sign * _number(outputs, self.objective) if self.objective else 0.0
+            if self.several:
+                for name, own in self.several.signs.items():
+                    objectives.append(own * _number(outputs, name))
+                    value += objectives[-1] * 0  # NaN unless it is finite
             for name in self.limits:
                 _number(outputs, name)
         except ObjectiveError as error:
             error.outputs = outputs
             raise
-        return Evaluation(value, self.constraints(outputs) or None, outputs=outputs)
+        evaluation = Evaluation(value, self.constraints(outputs) if self.limits else None)
+        evaluation.outputs = outputs
+        evaluation.objectives = tuple(objectives) if objectives and value == 0 else None
+        return evaluation
 
     def constraints(self, outputs: OutputValues) -> list[float]:
         """The values that must be at most 0, with NaN for an output that has no number."""
@@ -78,9 +118,11 @@ def as_float(value: Any) -> float:
 
 
 def _number(outputs: OutputValues, name: str) -> float:
+    if type(value := outputs.get(name)) is float:
+        return value
     if name not in outputs:
         found = first_few(list(outputs), 12) or "none"
         raise ObjectiveError(f"The output {name} is missing. Its outputs are: {found}.")
-    if isinstance(value := outputs[name], str | None):
+    if isinstance(value, str | None):
         raise ObjectiveError(f"The output {name} must be one number, not {reprlib.repr(value)}.")
     return as_float(value)

@@ -118,4 +118,6 @@ def _mean_of_repeats(repeats: list[Evaluation]) -> Evaluation:
         mean.constraints = np.mean(constraints, axis=0).tolist()
     if outputs := [each.outputs for each in repeats if each.outputs is not None]:
         mean.outputs = mean_outputs(outputs)
+    if repeats[0].objectives and mean.value == 0:
+        mean.objectives = tuple(np.mean([each.objectives or () for each in repeats], 0).tolist())
     return mean

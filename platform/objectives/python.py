@@ -17,7 +17,6 @@ from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.reference import FunctionReference
 from mulambda.platform.objectives.returned import (
     as_constraint_values,
-    as_outputs,
     as_outputs_by_row,
     as_value,
     as_values,
@@ -48,10 +47,14 @@ class PythonObjective(Objective):
     feasible: Callable[[Any], Any] | None = None
     _takes_rows: bool = False  # a batch that was not square has shown it
 
+    @property
+    def _is_called_plainly(self) -> bool:
+        """Whether an evaluation is one call of the function at one point, and nothing else."""
+        has_tests = bool(self.constraints) or self.feasible is not None
+        return not (has_tests or self.vectorized or self.delay or self.policy.repeats > 1)
+
     def compiled(self) -> Function | None:
-        if self.constraints or self.vectorized or self.delay or self.policy.repeats > 1:
-            return None
-        if self.named_outputs or self.feasible is not None:
+        if self.named_outputs or not self._is_called_plainly:
             return None
         if INTERPRETING:  # `call` does in Python what the wrappers below do in machine code
             return None
@@ -76,8 +79,8 @@ class PythonObjective(Objective):
         evaluation = self._constrained(x)
         if not evaluation.refused:
             returned = self._callable()(self._user_argument(x), *self.args)
-            if self._has_outputs(returned):
-                evaluation = self._with_outputs(evaluation, as_outputs(returned))
+            if named := self._names_for(returned):
+                evaluation = self._with_outputs(evaluation, named.outputs_in(returned))
             else:
                 evaluation.value = self.sign * as_value(returned)
             evaluation.streams = _streams_used()
@@ -86,6 +89,9 @@ class PythonObjective(Objective):
     def evaluate(
         self, points: Matrix, trials: Sequence[int], target: float = math.nan
     ) -> list[Evaluation]:
+        named = self.named_outputs
+        if named and named.several and self._is_called_plainly:
+            return self._evaluate_for_a_front(points, named)
         if not self.vectorized or self.policy.repeats > 1 or len(points) < 2:
             return super().evaluate(points, trials, target)
         try:
@@ -98,6 +104,24 @@ class PythonObjective(Objective):
             evaluations[0].calls += len(points)
             return evaluations
 
+    def _evaluate_for_a_front(self, points: Matrix, named: NamedOutputs) -> list[Evaluation]:
+        """A quicker loop, since no fused one serves several objectives."""
+        evaluations: list[Evaluation] = []
+        function = None
+        arguments = map(self.variables.decode, points) if self.variables else points.copy()
+        for row, argument in enumerate(arguments):
+            try:
+                function = function or self._callable()
+                outputs = named.outputs_in(function(argument, *self.args))
+                evaluations.append(named.evaluation(outputs, self.sign))
+            except (Exception, SystemExit) as error:
+                evaluations.append(self.failed_evaluation(error, points[row], calls=1))
+                if evaluations[-1].exception:
+                    break
+        if evaluations:
+            evaluations[0].streams = _streams_used()
+        return evaluations
+
     def _callable(self) -> Callable[..., Any]:
         check_caller_state()
         given = self.function
@@ -106,10 +130,12 @@ class PythonObjective(Objective):
             _pause_clock_while_numba_compiles()
         return function
 
-    def _has_outputs(self, returned: Any) -> bool:
-        """Whether a result is read by name. A design that names no output takes numbers too."""
+    def _names_for(self, returned: Any) -> NamedOutputs | None:
+        """The names by which a result is read. A design that names no output takes numbers too."""
         named = self.named_outputs
-        return bool(named and (named.needed or not is_unnamed(returned)))
+        if named is None or named.objective or named.several or named.limits:
+            return named
+        return None if is_unnamed(returned) else named
 
     def _user_argument(self, x: Any) -> Any:
         if self.variables is None:
@@ -156,10 +182,10 @@ class PythonObjective(Objective):
             batches = [places[:1], places[1:]]  # a square would hide a function that takes columns
         for batch in filter(len, batches):
             returned = self._callable()(self._user_argument(points[batch]), *self.args)
-            if self._has_outputs(returned):
-                for place, outputs in zip(
-                    batch.tolist(), as_outputs_by_row(returned, len(batch)), strict=True
-                ):
+            if named := self._names_for(returned):
+                order = named.several.signs if named.several else ()
+                rows = as_outputs_by_row(returned, len(batch), order)
+                for place, outputs in zip(batch.tolist(), rows, strict=True):
                     evaluations[place] = self._with_outputs(evaluations[place], outputs)
             else:
                 values = self.sign * as_values(returned, len(batch))

@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import math
 import reprlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ def as_value(result: Any) -> float:
         with contextlib.suppress(TypeError, ValueError, OverflowError):
             return float(found[0])
     remedy = " Name the one to optimise with `objective`." * isinstance(result, Mapping)
+    if not remedy and 2 <= len(found) <= 5:
+        remedy = " If they are several objectives, name them with `objectives`."
     raise ObjectiveError(
         f"The objective must return one number, not {reprlib.repr(result)}.{remedy}"
     )
@@ -40,11 +42,27 @@ def is_unnamed(result: Any) -> bool:
     return _by_name(first) is None
 
 
-def as_outputs(result: Any) -> OutputValues:
-    """An objective's outputs by name, from a dict or the like. Nested names are joined by dots."""
+def as_outputs(result: Any, order: Collection[str] = ()) -> OutputValues:
+    """An objective's outputs by name, from a dict or the like. Nested names are joined by dots.
+
+    With an `order` of names, as many values without names will do too.
+    """
+    if type(result) is dict and len(result) <= MAX_OUTPUTS:  # the usual case, ten times as fast
+        numbers = {}
+        for name, value in result.items():
+            if not (isinstance(value, float) and type(name) is str):
+                break
+            numbers[name] = float(value)
+        else:
+            return numbers
     if (named := _by_name(result)) is None:
+        values = plain(result) if order else None
+        if isinstance(values, list | tuple) and len(values) == len(order):
+            return as_outputs(dict(zip(order, values, strict=True)))
+        wanted = f"a dict or {len(order)} numbers" if order else "a dict"
         raise ObjectiveError(
-            f"With `objective` set, the function must return a dict, not {reprlib.repr(result)}."
+            f"With `objective{'s' if order else ''}` set, the function must return {wanted}, not "
+            f"{reprlib.repr(result)}."
         )
     outputs = dict(itertools.islice(_flattened(named, ""), MAX_OUTPUTS + 1))
     if len(outputs) > MAX_OUTPUTS:
@@ -52,9 +70,16 @@ def as_outputs(result: Any) -> OutputValues:
     return outputs
 
 
-def as_outputs_by_row(result: Any, count: int) -> list[OutputValues]:
+def as_outputs_by_row(result: Any, count: int, order: Collection[str] = ()) -> list[OutputValues]:
     """A vectorised objective's outputs, from a dict for each row, or a column for each name."""
     rows = result.to_dict("records") if hasattr(result, "columns") else result
+    if order and isinstance(rows, np.ndarray):
+        rows = rows.tolist()
+    elif order and isinstance(rows, tuple) and len(rows) == len(order):
+        raise ObjectiveError(
+            "A vectorised objective's tuple could hold rows or columns: return a dict of columns, "
+            "or an array with a row for each point."
+        )
     if isinstance(rows, Mapping):
         columns = {name: plain(column) for name, column in rows.items()}
         if all(isinstance(c, list | tuple) and len(c) == count for c in columns.values()):
@@ -64,7 +89,7 @@ def as_outputs_by_row(result: Any, count: int) -> list[OutputValues]:
             f"A vectorised objective must return each output for each of its {count} rows, not "
             f"{reprlib.repr(result)}."
         )
-    return list(map(as_outputs, rows))
+    return [as_outputs(row, order) for row in rows]
 
 
 def as_verdict(result: Any) -> bool:

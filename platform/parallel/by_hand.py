@@ -9,7 +9,7 @@ import numpy as np
 from mulambda.platform.folder.journal import Journal, JournalEntry
 from mulambda.platform.parallel.replay import EarlierAttempts
 from mulambda.platform.parallel.spec import RunSpec
-from mulambda.platform.runs.result import RunResult
+from mulambda.platform.runs.result import RunResult, run_front_of
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.search.search import Search
@@ -102,6 +102,10 @@ class HandRun:
         if search and search.best and search.standard_error >= 0:
             result.take_best(search.best, objective)
             result.standard_error = search.standard_error
+        elif (indicator := everything.indicator) and (front := everything.history.front):
+            if everything.best:
+                result.take_front(run_front_of(front, objective, indicator), objective.sign)
+            result.measure_front(indicator, objective.sign)
         elif everything.best:
             result.take_best(everything.best, objective)
             result.warning = "lucky" if everything.is_noisy else ""

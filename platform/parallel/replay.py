@@ -15,8 +15,10 @@ from mulambda.platform.parallel.spec import RunSpec
 from mulambda.platform.workers.base import Workers
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
+from mulambda.strategies.search.front import Front
 from mulambda.strategies.search.generation_trace import Columns
 from mulambda.strategies.search.history import History, Observation
+from mulambda.strategies.search.ledger import CHECKPOINTS
 from mulambda.strategies.search.noise import shows_noise
 from mulambda.strategies.search.search import Search
 
@@ -83,9 +85,14 @@ class EarlierAttempts:
         self._known = (*self._results, *others)
         self._retried = [np.array(entry.x) for entry in entries if entry.retry]
         self.is_noisy = shows_noise(self._known)
+        self.indicator = indicator = spec.task.indicator
         self.history = History(self._known)
         self.best = self.history.best
         self.best_f = self.best.evaluation.value if self.best else math.inf
+        if indicator:  # a front counts the run's own results
+            counted = (dataclasses.replace(each, origin="search") for each in self._results)
+            self.history = History([*self._known[len(self._results) :], *counted], front := Front())
+            self.best_f = indicator.completed([front.values])(front.values)
         self.evaluations = min(len(self._results), rules.evaluations or UNLIMITED)
         self.generations = 0
         self.reason = StopReason.RUNNING
@@ -95,6 +102,8 @@ class EarlierAttempts:
             self.reason = StopReason.EVALUATIONS
 
     def warning(self) -> str:
+        if self.indicator:
+            return ""
         return "lucky" if self.is_noisy else "unconverged"
 
     def generation_trace(self, sign: float) -> Columns:
@@ -104,6 +113,8 @@ class EarlierAttempts:
         """A row for the first and the last result, and for each improvement."""
         best = np.fmin.accumulate([math.inf, *(e.evaluation.feasible_value for e in self._results)])
         counts = np.union1d(np.flatnonzero(best[1:] < best[:-1]) + 1, [1, len(self._results)])
+        if self.indicator:  # whose values are yet to be measured
+            counts = np.union1d(counts, CHECKPOINTS)
         counts = counts[counts < len(best)]
         return np.column_stack([counts, best[counts], np.full(len(counts), math.nan)])
 
@@ -116,7 +127,7 @@ class EarlierAttempts:
             return dataclasses.replace(spec, task=task)
         space = task.space
         feasible = [each for each in self._results if each.evaluation.feasible]
-        if feasible and task.design is None:  # the steps had shrunk by now
+        if feasible and task.design is None and not self.indicator:  # the steps had shrunk by now
             feasible.sort(key=lambda each: each.evaluation.value)
             space = space.resuming_from(np.array([each.x for each in feasible]))
         budget = task.stop.evaluations and task.stop.evaluations - self.evaluations

@@ -27,6 +27,7 @@ class SharedLedger:
     """
 
     standard_error = math.nan
+    indicator = None
 
     def __init__(self, engine: Engine, task: SearchTask, populations: int) -> None:
         self.evaluations = self.generations = 0

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.random_streams import warn_if_repeated
+from mulambda.platform.runs.front import RunFront
 from mulambda.platform.runs.status import why_infeasible
 from mulambda.strategies.common.objective_errors import (
     ObjectiveError,
@@ -18,12 +19,15 @@ from mulambda.strategies.common.objective_errors import (
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.evaluation import Evaluation, OutputValues
 from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.front.measures import Indicator, knee
+from mulambda.strategies.search.front import Front, trace_of
 from mulambda.strategies.search.generation_trace import Columns
 from mulambda.strategies.search.history import History, Observation
 
 # The hits that a trace holds besides its checkpoints: of the levels, or of all values.
 Traced = Literal["", "levels", "all"]
 _KEPT_ERRORS = 3
+_NO_LEVELS = np.zeros(0)
 _NEED_NO_WARNING = (StopReason.RUNNING, StopReason.TARGET, StopReason.ERROR)
 
 
@@ -49,6 +53,10 @@ class SearchState(Protocol):
 
     @property
     def history(self) -> History: ...
+
+    @property
+    def indicator(self) -> Indicator | None:
+        """The rule for its front's value, if it has several objectives."""
 
     @property
     def standard_error(self) -> float:
@@ -97,6 +105,24 @@ def user_point_of(observation: Observation, units: UserUnits) -> Any:
     return observation.point.copy()
 
 
+def run_front_of(front: Front, units: UserUnits, indicator: Indicator) -> RunFront:
+    """A search's front in the user's names and units."""
+    assert units.named_outputs
+    assert units.named_outputs.several
+    signs = units.named_outputs.several.signs
+    order = np.argsort(front.values[:, 0] * next(iter(signs.values())), kind="stable")
+    members = list(map(front.members.__getitem__, order.tolist()))
+    return RunFront(
+        signs,
+        [user_point_of(each, units) for each in members],
+        [each.evaluation.outputs or {} for each in members],
+        front.counts[order].astype(int).tolist(),
+        indicator,
+        front.growth,
+        front.is_thinned,
+    )
+
+
 @dataclass(slots=True)
 class RunResult:
     """What a run found and spent, in the user's sign and units.
@@ -137,6 +163,8 @@ class RunResult:
     refused: int = 0  # likewise, the points that `feasible` refused
     history: History | None = None  # of its searches while none has a best point
     why_infeasible: str = ""
+    # With several objectives. `best_f` is then its value, and `best_x` its knee.
+    front: RunFront | None = None
     rounding: list[str] = field(default_factory=list)  # if it was cut: what its trace cannot tell
 
     def count(self, evaluations: Iterable[Evaluation]) -> None:
@@ -178,7 +206,10 @@ class RunResult:
         self.generation_trace = search.generation_trace(sign)
         is_measured = not math.isnan(search.standard_error)  # and so worth more than any draw
         best = search.best
-        if best and (is_measured or not sign * self.best_f < best.evaluation.value):
+        if best and (front := search.history.front) and search.indicator:
+            found = run_front_of(front, units, search.indicator)
+            self.take_front(found.after(self.front, self.evaluations), sign)
+        elif best and (is_measured or not sign * self.best_f < best.evaluation.value):
             self.take_best(best, units)
             self.standard_error = search.standard_error
             self.warning = search.warning() if search.reason not in _NEED_NO_WARNING else ""
@@ -209,6 +240,44 @@ class RunResult:
         self.best_f = units.sign * best.evaluation.value
         self.best_x = user_point_of(best, units)
         self.outputs = best.evaluation.outputs or {}
+
+    def take_front(self, front: RunFront, sign: float) -> None:
+        """Make a front the run's result, with its value and its knee."""
+        values = front.values
+        self.front = replace(front, indicator=front.indicator.completed([values]))
+        self.best_f = sign * self.front.indicator(values) + 0.0
+        self.best_x = front.points[row := knee(values)]
+        self.outputs = front.outputs[row]
+        self.why_infeasible = ""
+
+    def measure_front(self, indicator: Indicator, sign: float, levels: Vector = _NO_LEVELS) -> None:
+        """Give its trace and its value from its front's growth. Levels are minimised."""
+        counts = np.unique(np.append(self.trace[:, 0], self.evaluations))
+        growth = np.zeros((0, 1 + len(indicator.reference)))
+        if self.front:
+            indicator = indicator.completed([self.front.values])
+            self.front = replace(self.front, indicator=indicator)
+            growth = self.front.growth.copy()
+        np.minimum(growth[:, 0], self.evaluations, out=growth[:, 0])  # some came after the stop
+        rows = trace_of(growth, indicator, counts, levels)
+        steps = dict(self.trace[:, ::2].tolist())
+        if self.trace_seconds is not None and len(self.trace):
+            self.trace_seconds = np.interp(rows[:, 0], self.trace[:, 0], self.trace_seconds)
+        known = [steps.get(count, math.nan) for count in rows[:, 0].tolist()]
+        self.trace = np.column_stack([rows[:, 0], sign * rows[:, 1] + 0.0, known])
+        if self.front:
+            self.best_f = float(self.trace[-1, 1])
+
+    def end_at_hit(self, target: float) -> None:
+        """End a minimising run at its trace's first hit, which it has noticed only later."""
+        if not len(hits := np.flatnonzero(self.trace[:, 1] <= target)) or self.failed:
+            return
+        self.trace = self.trace[: hits[0] + 1]
+        if self.trace_seconds is not None:
+            self.trace_seconds = self.trace_seconds[: len(self.trace)]
+        self.evaluations = int(self.trace[-1, 0])
+        self.best_f = float(self.trace[-1, 1])
+        self.stop_reason = StopReason.TARGET
 
     @property
     def duration(self) -> float:

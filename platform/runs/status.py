@@ -50,7 +50,9 @@ def progress_text(
     """A run's state for a progress bar: its best value, or else what keeps it from having one."""
     if not (evaluations or any(counts.values())):
         return ""
-    if named and not named.objective:
+    if history.front and history.best:
+        text = f"{len(history.front.members):,} on the front after {evaluations:,}"
+    elif named and not (named.objective or named.several):
         text = f"{evaluations:,} evaluated"
     elif math.isfinite(best):
         text = f"best {best:.6g} after {evaluations:,}"

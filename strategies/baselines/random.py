@@ -20,6 +20,10 @@ class RandomSettings(StrategySettings):
     def can_async(self) -> bool:
         return True
 
+    @property
+    def takes_several_objectives(self) -> bool:
+        return True
+
 
 class RandomSearch(Strategy):
     """Random search: the start, then independent points from the start range."""

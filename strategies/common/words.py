@@ -1,6 +1,6 @@
 """Counts, lists and last lines in messages."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 
 def counted(count: int, noun: str) -> str:
@@ -24,3 +24,16 @@ def duration_text(seconds: float) -> str:
     if days:
         return f"{days:,} d {hours % 24} h"
     return f"{hours} h {minutes % 60} min" if hours else f"{minutes} min {rest} s"
+
+
+def headings(
+    own: list[str], variables: Iterable[str], outputs: Iterable[str]
+) -> tuple[list[str], list[str]]:
+    """The headings of the user's variables and outputs, with a prefix where a name is taken."""
+    first = [f"x.{name}" if name.lower() in own else name for name in variables]
+    taken = {*own, *map(str.lower, first)}
+    return first, [f"output.{name}" if name.lower() in taken else name for name in outputs]
+
+
+def point_text(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.9g}" for name, value in values.items())

@@ -1,5 +1,6 @@
 """The result of evaluating one point."""
 
+import itertools
 import math
 import operator
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mulambda.strategies.common.objective_errors import picklable_error
+from mulambda.strategies.compiled import Matrix
 
 OutputValues: TypeAlias = dict[str, Any]  # by name: numbers, truth values, texts or None
 
@@ -26,6 +28,8 @@ class Evaluation:
     outputs: OutputValues | None = None  # in the user's sign
     refused: bool = False  # a cheap test has refused the point, so the objective was not called
     readings: list[str] | None = None  # for each output of a program, where it was read
+    # If there are several, each minimised. `value` is then 0, or NaN if any is not finite.
+    objectives: tuple[float, ...] | None = None
 
     @property
     def feasible(self) -> bool:
@@ -74,3 +78,9 @@ def mean_outputs(results: Sequence[OutputValues]) -> OutputValues:
         if all(isinstance(value, int | float) for value in values) and len(set(values)) > 1:
             means[name] = float(np.mean(values))
     return means
+
+
+def as_rows(lists: Sequence[Any]) -> Matrix:
+    """Lists of equally many numbers as a matrix, in a third of the time of `np.array`."""
+    flat = np.fromiter(itertools.chain.from_iterable(lists), float)
+    return flat.reshape(len(lists), len(lists[0]))

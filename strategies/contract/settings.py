@@ -45,6 +45,14 @@ class StrategySettings(Settings):
         return self.detect_noise and self.is_later_key("detect_noise")
 
     @property
+    def takes_one_objective(self) -> bool:
+        return True
+
+    @property
+    def takes_several_objectives(self) -> bool:
+        return False
+
+    @property
     def can_sync(self) -> bool:
         """Whether it works in generations, which `parallel=sync` spreads over workers."""
         return True

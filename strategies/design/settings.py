@@ -48,6 +48,10 @@ class DesignSettings(AsyncOptimizerSettings):
         read = "count" if self.points in SAMPLES else "digest" if self.file else "levels"
         return {"count", "digest", "levels", "sigma0", "detect_noise", "max_pause"} - {read}
 
+    @property
+    def takes_several_objectives(self) -> bool:
+        return True
+
     def sized(self, n: int, budget: int | None, *, spends_all: bool) -> Self:
         """Give a sample its size. Sobol's points are balanced best at a power of two."""
         usual = 2 ** math.ceil(math.log2(10 * n))

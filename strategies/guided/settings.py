@@ -33,6 +33,10 @@ class ModelSettings(AsyncOptimizerSettings):
         return self.detect_noise
 
     @property
+    def takes_several_objectives(self) -> bool:
+        return True
+
+    @property
     def may_search_a_box(self) -> bool:
         return False
 

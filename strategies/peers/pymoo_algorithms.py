@@ -20,23 +20,32 @@ from mulambda.strategies.python.proposer import Proposer
 from mulambda.strategies.python.task import OptimizerTask
 
 _NEARLY_HALF = 0.5 - 1e-9
+_FOR_FRONTS = {"nsga2": "moo.nsga2", "smsemoa": "moo.sms"}  # with their modules
 
 
 class PymooSettings(OptimizerSettings):
     packages = ("pymoo",)
     extra = "pymoo"
 
-    algorithm: Literal["pso", "de", "ga", "es", "sres", "isres", "g3pcx"] = Field(
-        default="pso", description="pymoo's class of that name"
+    algorithm: Literal["pso", "de", "ga", "es", "sres", "isres", "g3pcx", "nsga2", "smsemoa"] = (
+        Field(default="pso", description="pymoo's class of that name")
     )
     mu: Maybe[Size] = Field(default=None, description="its `pop_size`: pymoo's own number")
     options: dict[str, Any] = Field(default={}, description="its further keyword arguments")
+
+    @property
+    def takes_one_objective(self) -> bool:
+        return self.algorithm not in _FOR_FRONTS
+
+    @property
+    def takes_several_objectives(self) -> bool:
+        return self.algorithm in _FOR_FRONTS
 
 
 class PymooAlgorithms(PythonOptimizer):
     Settings = PymooSettings
     about = About(
-        "One of pymoo's algorithms, such as a particle swarm; needs the extra `pymoo`.",
+        "One of pymoo's algorithms, such as a particle swarm or NSGA-II; needs the extra `pymoo`.",
         "that of its algorithm",
         "Blank and Deb 2020",
     )
@@ -68,7 +77,8 @@ def _algorithm_of(settings: PymooSettings) -> Any:
     from pymoo.config import Config
 
     Config.warnings["not_compiled"] = False
-    module = importlib.import_module(f"pymoo.algorithms.soo.nonconvex.{settings.algorithm}")
+    place = _FOR_FRONTS.get(settings.algorithm, f"soo.nonconvex.{settings.algorithm}")
+    module = importlib.import_module(f"pymoo.algorithms.{place}")
     kind = getattr(module, settings.algorithm.upper())
     # pymoo takes any keyword in silence. Its DE hands some on to its variant.
     takers = [*kind.__mro__[:-1], *([module.Variant] if settings.algorithm == "de" else [])]
@@ -85,19 +95,26 @@ def _problem_of(f: Any, task: OptimizerTask) -> Any:
     """
     from pymoo.core.problem import Problem
 
+    has_constraint = task.constrained or task.objectives > 1  # which keeps failures off a front
+
     def evaluate(points: Matrix, out: dict[str, Any], *_: Any, **__: Any) -> None:
-        if not task.constrained:
+        if not has_constraint:
             out["F"] = f(points)
             return
         values, constraints = f.with_constraints(points)
-        has_failed = ~np.isfinite(values) | np.isnan(constraints).any(axis=1)
-        out["F"] = np.where(has_failed, math.inf, values)
+        values = values.reshape(len(points), -1)
+        has_failed = ~np.isfinite(values).all(axis=1) | np.isnan(constraints).any(axis=1)
+        out["F"] = np.where(has_failed[:, None], math.inf, values)
         out["G"] = np.where(has_failed, math.inf, np.maximum(constraints, 0).sum(axis=1))
 
     low, high = task.region
     margins = _NEARLY_HALF * (task.integers | task.categories)  # the ends get their full share
     problem = Problem(
-        task.n, n_ieq_constr=int(task.constrained), xl=low - margins, xu=high + margins
+        task.n,
+        task.objectives,
+        n_ieq_constr=int(has_constraint),
+        xl=low - margins,
+        xu=high + margins,
     )
     problem._evaluate = evaluate
     return problem

@@ -77,7 +77,9 @@ def run_loop(
 
     def with_constraints(x: Any) -> tuple[Any, Any]:
         _, _, _, values, constraints = told(x)
-        return (values, constraints) if np.ndim(x) == 2 else (values.item(0), constraints[0])
+        if np.ndim(x) == 2:
+            return values, constraints
+        return values[0] if task.objectives > 1 else values.item(0), constraints[0]
 
     f.with_constraints = with_constraints  # type: ignore[attr-defined]
     seed_global_streams(task.seed)
@@ -123,7 +125,9 @@ class OwnLoop(Proposer):
             earlier = self._history[-1:]
         for results in earlier:
             table = np.frombuffer(results).reshape(len(asked), -1).copy()
-            rows = ToldRows(asked, np.arange(0), table[:, 0], table[:, 1], table[:, 2:])
+            count = self.task.objectives
+            values = table[:, 1 : 1 + count] if count > 1 else table[:, 1]
+            rows = ToldRows(asked, np.arange(0), table[:, 0], values, table[:, 1 + count :])
             asked = self._thread.resume(rows)
         self._asked: Matrix = asked
         self.has_converged = self._thread.has_converged

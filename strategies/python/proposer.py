@@ -19,7 +19,7 @@ class ToldRows(NamedTuple):
     points: Matrix  # as they were proposed, before any repair or rounding
     numbers: Indices  # counted from 0, in the order of proposal
     scores: Vector  # the values, with any penalty for violated constraints
-    values: Vector
+    values: Vector  # with several objectives, a row for each point
     constraints: Matrix  # they hold where they are at most 0; NaN if the evaluation failed
 
 
@@ -56,7 +56,7 @@ class Proposer(ABC):
         return StepShape()
 
     def add(  # noqa: B027
-        self, point: Vector, value: float, constraints: Vector, *, is_outside: bool
+        self, point: Vector, value: Any, constraints: Vector, *, is_outside: bool
     ) -> None:
         """Learn of a result that it never asked for. One outside the space is no place to go."""
 

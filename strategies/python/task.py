@@ -30,6 +30,7 @@ class OptimizerTask:
     workers: int  # asynchronous evaluators; 0 if results come by generations
     rng: np.random.Generator
     seed: int  # for a library that takes a whole number
+    objectives: int = 1  # with several, each point has a row of values
 
     @classmethod
     def of(cls, start: Start) -> Self:
@@ -66,4 +67,5 @@ class OptimizerTask:
             workers=start.workers,
             seed=int(start.generator.integers(1, 2**31)),
             rng=start.generator,
+            objectives=1 if start.worst_of_interest is None else len(start.worst_of_interest),
         )

@@ -28,6 +28,7 @@ from mulambda.strategies.guided.settings import (
 from mulambda.strategies.space.space import CATEGORY, Space
 
 GUIDED_PER_VARIABLE = 300  # evaluations, after which a model no longer repays its time
+GUIDED_FOR_A_FRONT = 5000  # evaluations at most, which take some seconds
 MODEL_PAYS_UP_TO = 40  # variables
 LIMITED_MEMORY_FROM = 1000  # variables; a full matrix would take millions of evaluations to learn
 # Steady-state, so that it can run asynchronously.
@@ -37,6 +38,10 @@ MIXED_ES: dict[str, Any] = {"adaptation": "mixed", "selection": "median", "mu": 
 def settings_class_for(n: int) -> type[PopulationSettings]:
     """The form of CMA-ES that `auto` runs on this many variables."""
     return CmaSettings if n < LIMITED_MEMORY_FROM else LimitedMemorySettings
+
+
+def _is_small(space: Space) -> bool:
+    return space.free_dimension <= MODEL_PAYS_UP_TO and choices_in(space) <= MOST_CHOICES
 
 
 class AutoSettings(ModelSettings):
@@ -52,10 +57,18 @@ class AutoSettings(ModelSettings):
         if self.guided_evaluations is not None:
             return self
         most = GUIDED_PER_VARIABLE * space.free_dimension
-        is_small = space.free_dimension <= MODEL_PAYS_UP_TO and choices_in(space) <= MOST_CHOICES
         # These two rules are meant for whole generations, which guided does not evaluate.
-        suits = is_small and stop.generations is None and stop.f_spread is None
+        suits = _is_small(space) and stop.generations is None and stop.f_spread is None
         pays = expensive or (stop.evaluations is not None and stop.evaluations <= most)
+        return self.model_copy(update={"guided_evaluations": most if suits and pays else 0})
+
+    def decided_for_front(self, space: Space, stop: StopSettings, *, expensive: bool) -> Self:
+        """Likewise for several objectives, whose many points take more evaluations than one."""
+        if self.guided_evaluations is not None:
+            return self
+        most = min(1000 * space.free_dimension, GUIDED_FOR_A_FRONT)
+        pays = expensive or (stop.evaluations or 0) <= 4 * GUIDED_FOR_A_FRONT
+        suits = _is_small(space) and stop.generations is None
         return self.model_copy(update={"guided_evaluations": most if suits and pays else 0})
 
     def resolved(self, n: int) -> Self:

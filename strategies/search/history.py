@@ -1,5 +1,6 @@
 """A point with its result, and the best of many."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from typing import Any, Literal
 
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.evaluation import Evaluation
+from mulambda.strategies.search.front import Front
 
 _LEVELS_PER_DECADE = 20  # every fourth is one of COCO's targets
 
@@ -28,10 +30,15 @@ class Observation:
 class History:
     """What a run's observations show, in bounded memory. A journal holds all of them.
 
-    `Evaluation.standing` decides which observation leads, and the first wins a tie.
+    `Evaluation.standing` decides which observation leads, and the first wins a tie. With several
+    objectives all feasible ones tie, and the result is the `front`.
     """
 
-    def __init__(self, observations: Iterable[Observation] = ()) -> None:
+    def __init__(
+        self, observations: Iterable[Observation] = (), front: Front | None = None
+    ) -> None:
+        self.front = front
+        self._count = 0  # of the observations that were no known ones
         self._leader: Observation | None = None
         self._standing = (math.inf, math.inf)  # the leader's
         self.best_f = math.inf
@@ -57,11 +64,26 @@ class History:
         if evaluation.constraints is not None:
             self.penalised.add(evaluation)
         standing = evaluation.standing
+        if self.front:
+            self._count += observation.origin != "known"
+            if evaluation.objectives and not standing[0]:
+                self.front.extend([observation], [self._count])
         if standing[0] == math.inf:
             return
         if self._standing[0] > 0:
             self.met.update(j for j, g in enumerate(evaluation.constraints or ()) if g <= 0)
         self._keep_if_leading(observation, standing)
+
+    def extend_front(self, observations: list[Observation]) -> None:
+        """A quicker `add` for new observations with several objectives, once any is feasible."""
+        assert self.front is not None
+        counts = list(range(self._count + 1, self._count + len(observations) + 1))
+        self._count += len(observations)
+        if observations[0].evaluation.constraints is not None:
+            are_feasible = [each.evaluation.feasible for each in observations]
+            observations = list(itertools.compress(observations, are_feasible))
+            counts = list(itertools.compress(counts, are_feasible))
+        self.front.extend(observations, counts)
 
     def merge(self, other: "History") -> None:
         """Take in the history of another population or attempt."""

@@ -34,7 +34,11 @@ class InitialPoints:
         self.space = task.space
         if task.space.local_steps is not None and not choice.settings.sigma0:
             self.space = task.space.without_probing()
-            if task.probing and (start := task.space.start_point) is not None:
+            if (
+                task.probing
+                and not task.indicator
+                and (start := task.space.start_point) is not None
+            ):
                 self._probe = ScaleProbe(task.space, start)
         self.source = self._start_source()
 

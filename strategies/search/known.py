@@ -6,6 +6,7 @@ import numpy as np
 
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.evaluation import Evaluation
+from mulambda.strategies.front.measures import layers, spread_over
 from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.noise import shows_noise
 from mulambda.strategies.space.space import Space
@@ -20,7 +21,7 @@ class KnownResults:
 
     def __init__(self, observations: Sequence[Observation], space: Space) -> None:
         self._space = space
-        self.ranked = sorted(observations, key=lambda each: each.evaluation.standing)
+        self.ranked = best_first(observations)
         self.inside = [each for each in self.ranked if each.origin != "outside"]
         self.is_noisy = shows_noise(observations)
         exact = () if self.is_noisy else self.inside
@@ -69,3 +70,22 @@ class KnownResults:
             if len(kept) == _MOST_TAUGHT:
                 break
         return kept[::-1]
+
+
+def best_first(observations: Sequence[Observation]) -> list[Observation]:
+    return sorted(_by_layers(observations), key=lambda each: each.evaluation.standing)
+
+
+def _by_layers(observations: Sequence[Observation]) -> Sequence[Observation]:
+    """Observations of several objectives with the front first, led by points that span it."""
+    valued = [
+        each for each in observations if each.evaluation.objectives and each.evaluation.feasible
+    ]
+    if not valued:
+        return observations
+    values = np.array([each.evaluation.objectives for each in valued])
+    places = layers(values)
+    front = np.flatnonzero(places == 0)
+    places[front[spread_over(values[front], _MOST_TAUGHT // 2)]] = -1
+    ranked = dict.fromkeys(valued[row] for row in np.argsort(places, kind="stable"))
+    return list(ranked | dict.fromkeys(observations))

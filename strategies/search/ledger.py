@@ -63,7 +63,11 @@ class Ledger(Struct):
     _patience: int  # results without a finite value, after which there is no hope of one
 
     def __init__(self, task: SearchTask) -> None:
-        rules = self._rules = task.stop
+        rules = task.stop
+        self._is_of_a_front = task.indicator is not None  # whose results all have the value 0
+        if self._is_of_a_front:
+            rules = rules.model_copy(update={"target": None, "stagnation": None})  # see `FrontStop`
+        self._rules = rules
         self._finds_scale = task.settings.find_scale
         self._is_noisy = False
         self.best_f = self._best_score = math.inf
@@ -86,7 +90,8 @@ class Ledger(Struct):
         """Set the default stop rules that suit a strategy. One that restarts never converges."""
         rules = self._rules
         self._patience = self.evaluations + 200 + 10 * population
-        if rules.open_ended and not restarts:  # neither f's scale nor its offset matters to these
+        # Neither f's scale nor its offset matters to these.
+        if rules.open_ended and not restarts and not self._is_of_a_front:
             self.stagnation = rules.stagnation or 1000 + int(200 * (population + n**1.5))
             self.min_step = rules.min_step or 1e-12 * sigma0
             self.flat_limit = self._patience + 10 * n

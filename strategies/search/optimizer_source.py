@@ -3,13 +3,14 @@
 import contextlib
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mulambda.strategies.compiled import Matrix, Vector, kernel
 from mulambda.strategies.compiled.vectors import all_finite, copy, with_rows
-from mulambda.strategies.contract.evaluation import Evaluation
+from mulambda.strategies.contract.evaluation import Evaluation, as_rows
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
@@ -36,6 +37,9 @@ class OptimizerSource(StrategySource):
         self.supervision = supervision
         self._step = proposer.first_step_size
         self._constraint_count = 0
+        worst = start.worst_of_interest
+        # What stands for a failed evaluation's objectives, if there are several.
+        self._no_objectives = None if worst is None else (math.inf,) * len(worst)
 
     @property
     def parent_scores(self) -> Vector:
@@ -57,7 +61,10 @@ class OptimizerSource(StrategySource):
         constraints = np.array(known.evaluation.constraints or (), float)
         point = known.x[self.box.free]
         is_outside = known.origin == "outside"
-        self.proposer.add(point, known.evaluation.value, constraints, is_outside=is_outside)
+        value: Any = known.evaluation.value
+        if self._no_objectives:
+            value = np.array(known.evaluation.objectives or self._no_objectives)
+        self.proposer.add(point, value, constraints, is_outside=is_outside)
 
     def step_size(self) -> float:
         return self._step
@@ -86,9 +93,13 @@ class OptimizerSource(StrategySource):
             self.ledger.halt(self.proposer.stop_reason or StopReason.FINISHED)
 
     def _teach(
-        self, points: Matrix, first: int, scores: Vector, constrained: dict[int, Evaluation]
+        self, points: Matrix, first: int, scores: Vector, detailed: dict[int, Evaluation]
     ) -> None:
-        """Tell the proposer of its points from number `first` on. `constrained` is by row."""
+        """Tell the proposer of its points from number `first` on.
+
+        `detailed` has, by row, the results that may be more than their scores.
+        """
+        constrained = {row: each for row, each in detailed.items() if each.constraints is not None}
         for evaluation in constrained.values():
             self._constraint_count = len(evaluation.constraints or ())
         values = scores
@@ -100,6 +111,9 @@ class OptimizerSource(StrategySource):
                 values[row] = evaluation.value
                 constraints[row] = evaluation.constraints
             values[np.isnan(values)] = np.inf
+        if self._no_objectives:
+            results = map(detailed.__getitem__, range(len(points)))
+            values = as_rows([each.objectives or self._no_objectives for each in results])
         numbers = np.arange(first, first + len(points))
         rows = ToldRows(points, numbers, scores, values, constraints)
         self._step = self.supervision.call(self._tell_proposer, rows)
@@ -162,8 +176,7 @@ class SteadySource(OptimizerSource):
         ledger.record(observation, score, self._step)
         ledger.end_generation(self.generations, math.nan, self._step, self.box)
         if ticket != _START and not ledger.reason:
-            constrained = {} if evaluation.constraints is None else {0: evaluation}
-            self._teach(point[None].copy(), ticket, np.array([score]), constrained)
+            self._teach(point[None].copy(), ticket, np.array([score]), {0: evaluation})
 
     def take_other_point(self, ticket: int, x: Vector) -> None:
         if ticket != _START:
@@ -215,7 +228,7 @@ class GenerationalSource(OptimizerSource):
         self._rows = 1
         self._generation: Matrix | None = None  # while its results are coming in
         self._first_number = 0  # the proposer's, for the generation's first point
-        self._constrained: dict[int, Evaluation] = {}  # by row
+        self._detailed: dict[int, Evaluation] = {}  # by row: the results that are more than a score
 
     @property
     def batch(self) -> int:
@@ -258,10 +271,15 @@ class GenerationalSource(OptimizerSource):
         return range(first, last), self.points[first:last].copy()
 
     def tell(self, ticket: int, observation: Observation, score: float) -> None:
-        if observation.evaluation.constraints is not None:
-            self._constrained[ticket] = observation.evaluation
+        self._detailed[ticket] = observation.evaluation
         self.ledger.record(observation, score, self._step)
         self._take_score(ticket, score)
+        self._teach_if_complete()
+
+    def tell_objectives(self, tickets: Tickets, evaluations: Sequence[Evaluation]) -> None:
+        """A quicker `tell` for successive rows with several objectives, whose scores are all 0."""
+        self._detailed.update(zip(tickets, evaluations, strict=True))
+        self._count_zeros(tickets[0], len(tickets))
         self._teach_if_complete()
 
     def run(self, function: Function, count: int, until_generation: int) -> bool:
@@ -298,11 +316,11 @@ class GenerationalSource(OptimizerSource):
         if points is None or self._told < len(points) or self.ledger.reason:
             return
         first = self._first_number
-        constrained = self._constrained
+        detailed = self._detailed
         self._generation = None
-        self._constrained = {}
+        self._detailed = {}
         self._first_number += len(points)
-        self._teach(points, first, self.scores[: len(points)].copy(), constrained)
+        self._teach(points, first, self.scores[: len(points)].copy(), detailed)
 
     @kernel
     def _hand_out(self, count: int) -> int:
@@ -326,6 +344,12 @@ class GenerationalSource(OptimizerSource):
             self.generations += 1
             spread = self.ledger.spread_of(self.scores[: self._rows])
             self.ledger.end_generation(self.generations, spread, self._step, self.box)
+
+    @kernel
+    def _count_zeros(self, first: int, count: int) -> None:
+        for row in range(first, first + count):
+            self.ledger.count(0.0, 0.0, self._step)
+            self._take_score(row, 0.0)
 
     @kernel
     def _evaluate(self, function: Function, count: int) -> None:

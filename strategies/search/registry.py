@@ -23,6 +23,7 @@ from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.design.strategy import Design
 from mulambda.strategies.es.strategy import EvolutionStrategy
+from mulambda.strategies.front.strategy import Moes
 from mulambda.strategies.guided.strategy import Guided
 from mulambda.strategies.peers.optuna_samplers import OptunaSamplers
 from mulambda.strategies.peers.pycma import Pycma
@@ -42,6 +43,7 @@ STRATEGIES: dict[str, StrategyKind] = {
     "cmaes": CmaEs,
     "lmmaes": LmMaEs,
     "guided": Guided,
+    "moes": Moes,
     "de": DifferentialEvolution,
     "lshade": LShade,
     "ga": GeneticAlgorithm,

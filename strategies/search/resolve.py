@@ -11,6 +11,8 @@ from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.design.settings import DesignSettings
+from mulambda.strategies.front.measures import Indicator
+from mulambda.strategies.front.strategy import Moes
 from mulambda.strategies.guided.settings import MOST_CHOICES, ModelSettings, choices_in
 from mulambda.strategies.guided.strategy import Guided
 from mulambda.strategies.search.auto import MIXED_ES, Auto, AutoSettings
@@ -23,7 +25,7 @@ from mulambda.strategies.search.registry import (
 from mulambda.strategies.search.task import SearchSettings, SearchTask
 from mulambda.strategies.space.space import CATEGORY, REAL, Space
 
-_ADAPT_LAGRANGIAN = (Auto, Guided, CmaEs, LmMaEs)
+_ADAPT_LAGRANGIAN = (Auto, Guided, Moes, CmaEs, LmMaEs)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +38,7 @@ class ProblemTraits:
     expensive: bool  # its evaluations cost more than a model's proposals
     user_defined: bool = True  # and so no benchmark
     may_repeat: bool = True  # a point may be evaluated twice
+    indicator: Indicator | None = None  # if it has several objectives
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +76,7 @@ def resolve(problem: ProblemTraits, given: GivenSettings) -> SearchSpec:
     sign = -1.0 if problem.maximize else 1.0
     choice = _choose_strategy(problem, given)
     stop = _with_sign(parse_settings(StopSettings, given.stop, "stop"), sign)
+    _check_objectives(choice, problem, given, stop)
     constraints = _choose_constraint_method(choice, given)
     choice = _fitted_to_problem(choice, problem, stop, constraints)
     task = SearchTask(
@@ -82,8 +86,34 @@ def resolve(problem: ProblemTraits, given: GivenSettings) -> SearchSpec:
         settings=SearchSettings.model_construct(fair_peers=choice.name == "scipy"),
         constrained=problem.constrained,
         user_defined=problem.user_defined,
+        indicator=problem.indicator,
     )
     return SearchSpec(choice, task, sign)
+
+
+def _check_objectives(
+    choice: StrategyChoice, problem: ProblemTraits, given: GivenSettings, stop: StopSettings
+) -> None:
+    """Refuse a strategy or a rule that is not made for the problem's number of objectives."""
+    settings = choice.settings
+    name = " ".join([choice.name, *filter(None, [getattr(settings, "algorithm", None)])])
+    if (indicator := problem.indicator) is None:
+        if not settings.takes_one_objective:
+            raise Impossible(f"{name} needs several objectives")
+        return
+    if not settings.takes_several_objectives:
+        raise Impossible(
+            f"{name} takes one objective: for several, use auto, guided, moes, random, design, or "
+            "pymoo's nsga2 or smsemoa"
+        )
+    if stop.target is not None and not indicator.is_complete:
+        raise InputError("A target is a hypervolume, and needs a reference for each objective.")
+    if stop.f_spread is not None or stop.min_step is not None:
+        raise Impossible("a front does not converge to one point: leave out f_spread and min_step")
+    if settings.checks_for_noise and "detect_noise" in settings.model_fields_set:
+        raise Impossible("detect_noise takes one objective: against noise in a front, use repeats")
+    if (given.constraints or {}).get("method", "lagrangian") not in ("lagrangian", "reject"):
+        raise Impossible("a front takes no penalty: its feasible points rank before all others")
 
 
 def _with_sign(stop: StopSettings, sign: float) -> StopSettings:
@@ -116,6 +146,8 @@ def _default_strategy(
     problem: ProblemTraits, given: GivenSettings, options: Collection[str]
 ) -> str:
     """`auto` for a user's own problem, unless some setting calls for a plain strategy."""
+    if problem.indicator:
+        return "auto"
     if not problem.user_defined:
         return "es"
     plain = "es" if CATEGORY in problem.space.kinds else "cmaes"
@@ -173,9 +205,12 @@ def _fitted_to_problem(
         )
     if not isinstance(settings, ModelSettings):
         return choice
-    if not problem.may_repeat and "detect_noise" not in settings.model_fields_set:
+    may_check_noise = problem.may_repeat and not problem.indicator
+    if not may_check_noise and "detect_noise" not in settings.model_fields_set:
         settings = settings.model_copy(update={"detect_noise": False})
-    if isinstance(settings, AutoSettings):
+    if isinstance(settings, AutoSettings) and problem.indicator:
+        settings = settings.decided_for_front(problem.space, stop, expensive=problem.expensive)
+    elif isinstance(settings, AutoSettings):
         if constraints and constraints.method != "lagrangian":
             settings = settings.model_copy(update={"guided_evaluations": 0})
         settings = settings.decided(

@@ -1,5 +1,7 @@
 """Whose turn it is to give a search its points."""
 
+from functools import partial
+
 from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.contract.stop import UNLIMITED
@@ -10,7 +12,7 @@ from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.noise import NoiseHandler, NoisySearch
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.source import Source
-from mulambda.strategies.search.stages import AutoStages
+from mulambda.strategies.search.stages import AutoStages, describe_stages, front_stages
 from mulambda.strategies.search.task import SearchTask
 
 
@@ -33,7 +35,11 @@ class Schedule:
         self._checks_between_generations = isinstance(choice.settings, ModelSettings)
         self._joins_lists = isinstance(choice.settings, ModelSettings) and choice.settings.batch > 1
         self.stages: AutoStages | None = None
-        if isinstance(choice.settings, AutoSettings):
+        self._describe_front = None
+        if task.indicator and isinstance(choice.settings, ModelSettings):
+            self._describe_front = partial(describe_stages, choice.settings, task)
+            choice = front_stages(choice.settings)
+        elif isinstance(choice.settings, AutoSettings):
             self.stages = AutoStages(choice.settings, task, seed, workers)
             choice = self.stages.first
         self._initial_points = InitialPoints(choice, task, seed, workers, ledger)
@@ -48,6 +54,8 @@ class Schedule:
     @property
     def description(self) -> str:
         """The strategies that have run, in words."""
+        if self._describe_front:
+            return self._describe_front(self._ledger.evaluations).partition(" after ")[0]
         return self.stages.description if self.stages else self._name
 
     @property

@@ -16,12 +16,14 @@ from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.search.compiled_source import CompiledSource
 from mulambda.strategies.search.constraint_handler import ConstraintHandler
+from mulambda.strategies.search.front import Front, FrontStop
 from mulambda.strategies.search.generation_trace import Columns, GenerationTrace
 from mulambda.strategies.search.history import History, Observation
 from mulambda.strategies.search.known import KnownResults
-from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.ledger import CHECKPOINTS, Ledger
 from mulambda.strategies.search.moves import PointMover
 from mulambda.strategies.search.noise import Estimate
+from mulambda.strategies.search.optimizer_source import GenerationalSource
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.result_warnings import find_warning
 from mulambda.strategies.search.schedule import Schedule
@@ -74,7 +76,11 @@ class Search:
         self.pending: dict[int, _Batch] = {}  # by the number of each trial that is still out
         self.error: Exception | None = None
         self.on_results: Callable[[StrategySource], None] | None = None
-        self._history = History()
+        self._history = History(front=_front_for(task))
+        self._front_stop = None
+        if task.indicator and (task.stop.target is not None or task.stop.stagnation):
+            self._front_stop = FrontStop(task.stop, task.indicator)
+        self.indicator = task.indicator
         self._constraints = ConstraintHandler(task.constraints, task.space.polytope)
         self._generation_trace = GenerationTrace() if task.traces_generations else None
         self._own_history = History() if self.known else self._history  # without the known ones
@@ -174,8 +180,32 @@ class Search:
                 del self.pending[number]
             self.review()
             return
+        if self._takes_in_bulk(first, evaluations):
+            self._tell_in_bulk(numbers, evaluations)
+            return
         for number, evaluation in zip(numbers, evaluations, strict=True):
             self.tell(number, evaluation, ordered=True)
+
+    def _takes_in_bulk(self, first: int, evaluations: Sequence[Evaluation]) -> bool:
+        """Whether these are a front's results, of one generation, with no rule that reads each."""
+        if not (self.indicator and evaluations and self._history.best) or self._front_stop:
+            return False
+        batch = self.pending[first]
+        is_whole = batch.first == first and len(batch.points) == len(evaluations)
+        is_plain = isinstance(batch.source, GenerationalSource) and not self.inspects_points
+        return is_whole and is_plain and not self.reason and all(e.objectives for e in evaluations)
+
+    def _tell_in_bulk(self, numbers: range, evaluations: Sequence[Evaluation]) -> None:
+        batch = self.pending[numbers[0]]
+        assert isinstance(batch.source, GenerationalSource)
+        for number in numbers:
+            del self.pending[number]
+        self._history.extend_front(list(map(Observation, batch.points, evaluations)))
+        try:
+            batch.source.tell_objectives(batch.tickets, evaluations)
+        except Exception as error:
+            self.fail(error)
+        self.review()
 
     def add(self, known: Observation) -> None:
         """Take a result that was never asked for. That costs none of the budget."""
@@ -267,15 +297,23 @@ class Search:
             self.ledger.best_x[:] = observation.x
 
     def _begin_with_known(self) -> None:
-        for best in self.known.inside[:1]:
-            self._note_uncounted(best)
+        for candidate in self.known.inside if self.indicator else self.known.inside[:1]:
+            self._note_uncounted(candidate)
         self._teach_known(self.known.lessons())
         if not (self.known.is_noisy or self._is_design):
             self._stop_if_target_is_met()
 
     def _stop_if_target_is_met(self) -> None:
+        self._apply_front_rules()
         if self.ledger.best_f <= self.ledger.target:
             self.halt(StopReason.TARGET)
+
+    def _apply_front_rules(self) -> None:
+        if self._front_stop and (front := self._history.front):
+            reason = self._front_stop.reason(front, self.evaluations)
+            if reason == StopReason.TARGET and not self.error:  # also at the budget's very end
+                self.ledger.reason = reason
+            self.ledger.halt(reason)
 
     def _teach_known(self, further: Sequence[Observation] = ()) -> None:
         """Give the strategy results that it never asked for, unless a probe may yet replace it."""
@@ -312,6 +350,8 @@ class Search:
         schedule = self.schedule
         if self._generation_trace:
             self._generation_trace.sample_if_due(schedule.source)
+        if self._front_stop:
+            self._apply_front_rules()
         if self.on_results:
             self.on_results(schedule.source)
         if self.ledger.reason:
@@ -418,7 +458,7 @@ class Search:
         stages = self.schedule.stages
         if noise and (warning := noise.warning(self.reason)) is not None:
             return warning
-        if self._is_design:
+        if self._is_design or self.indicator:
             return ""
         if self.known.is_noisy and not self._estimate:
             return "lucky"
@@ -439,3 +479,10 @@ class Search:
 
     def generation_trace(self, sign: float) -> Columns:
         return self._generation_trace.columns(sign) if self._generation_trace else {}
+
+
+def _front_for(task: SearchTask) -> Front | None:
+    """An empty front, if one is sought. To find the very hit of a level, it must keep all."""
+    if task.indicator is None:
+        return None
+    return Front(() if len(task.traced_targets) else CHECKPOINTS.tolist())

@@ -8,6 +8,7 @@ import numpy as np
 from mulambda.strategies.cmaes.strategy import CmaEs
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.contract.stop import UNLIMITED
+from mulambda.strategies.guided.settings import ModelSettings
 from mulambda.strategies.search.auto import AutoSettings, settings_class_for
 from mulambda.strategies.search.compiled_source import CompiledSource
 from mulambda.strategies.search.ledger import Ledger
@@ -30,13 +31,23 @@ def compiled_stage_name(space: Space) -> str:
     return settings_class_for(space.free_dimension).strategy_name
 
 
-def describe_stages(settings: AutoSettings, space: Space, budget: int | None) -> str:
-    """What `auto` runs, in words."""
-    compiled = compiled_stage_name(space)
-    if not (guided := settings.guided_evaluations):
-        return compiled
-    is_reached = (budget or UNLIMITED) > guided
-    return f"guided, then {compiled} after {guided:,} evaluations" if is_reached else "guided"
+def describe_stages(settings: ModelSettings, task: SearchTask, spent: int | None) -> str:
+    """What `auto` or `guided` runs within this many evaluations, in words."""
+    later = "moes" if task.indicator else compiled_stage_name(task.space)
+    if not (guided := _guided_evaluations(settings)):
+        return later
+    is_reached = (UNLIMITED if spent is None else spent) > guided
+    return f"guided, then {later} after {guided:,} evaluations" if is_reached else "guided"
+
+
+def front_stages(settings: ModelSettings) -> StrategyChoice:
+    """`auto` or `guided` for several objectives: `moes`, which hands over within itself."""
+    shared = settings.model_dump(exclude={"lambda_"})
+    return choose_strategy("moes", shared | {"guided_evaluations": _guided_evaluations(settings)})
+
+
+def _guided_evaluations(settings: ModelSettings) -> int:
+    return settings.guided_evaluations or 0 if isinstance(settings, AutoSettings) else UNLIMITED
 
 
 class AutoStages:

@@ -28,6 +28,7 @@ def start_source(
     start.constrained = task.constrained
     start.user_defined = task.user_defined
     start.fair_peers = task.settings.fair_peers
+    start.worst_of_interest = task.indicator.worst_of_interest if task.indicator else None
     settings = choice.checked_settings(start.n, workers)
     if issubclass(kind, PythonOptimizer):
         assert isinstance(settings, OptimizerSettings)

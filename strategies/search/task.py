@@ -10,6 +10,7 @@ from mulambda.strategies.common.settings import Settings
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.front.measures import Indicator
 from mulambda.strategies.search.history import Observation
 from mulambda.strategies.space.space import Space
 
@@ -62,3 +63,4 @@ class SearchTask:
     probing: bool = True  # populations that exchange points must not each find scales of their own
     traces_generations: bool = False
     retried: tuple[Vector, ...] = ()  # points that have failed, and are to be evaluated again
+    indicator: Indicator | None = None  # if there are several objectives, whose front is sought

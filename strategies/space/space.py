@@ -22,6 +22,9 @@ REAL, INTEGER, CATEGORY = range(3)
 _NO_LIMIT = 1e99
 
 
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴/φ, by which a product's bits are well mixed
+
+
 class LogScale(Protocol):
     """A variable that is searched by its logarithm, so that many coordinates give one value."""
 
@@ -135,6 +138,14 @@ class Space:
         for index, scale in self.log_scales:
             x[index] = scale.encode(scale.decode(float(x[index])))
         return x.tobytes()
+
+    def marks(self, points: Matrix) -> list[int]:
+        """A 64-bit checksum of each point's `key`, which takes less time and memory than that."""
+        keys = np.frombuffer(b"".join(map(self.key, points))) if self.log_scales else points + 0.0
+        bits = keys.reshape(points.shape).view(np.uint64)
+        mixed = (bits ^ bits >> 32) * (2 * np.arange(self.dimension, dtype=np.uint64) + 1) * _GOLDEN
+        marks: list[int] = ((mixed ^ mixed >> 29) * _GOLDEN).sum(axis=1).tolist()
+        return marks
 
     @cached_property
     def start_point(self) -> Vector | None:

@@ -11,22 +11,23 @@ import mulambda
 from tests.support import MULAMBDA, ROOT, UNTRACKED, finish, lines_in, needs, start, wait_for
 
 
-def interrupted_and_resumed(example, at, *more):
-    path = ROOT / "examples" / example / f"{example}.yaml"
-    assert len(list(path.parent.iterdir())) == 2
+def interrupted_and_resumed(example, at, *more, name=None):
+    path = ROOT / "examples" / example / f"{name or example}.yaml"
+    assert len([file for file in path.parent.iterdir() if file.suffix != ".yaml"]) == 1
     words = (f"experiment={path}", "output=out", "problem.keep=true", *more)
     process = start(*MULAMBDA, "run", *words)
     wait_for(lambda: process.poll() is not None or lines_in("out/journals/*") > at)
     process.send_signal(signal.SIGINT)
     out, err = process.communicate()
     assert process.returncode == 130, out + err
-    assert "(unfinished)" in out or "Nearest point" in out
+    assert "(unfinished)" in out or "Nearest point" in out or "so far has" in out
     before = pd.read_csv("out/evaluations.csv")
     out, err = finish(*MULAMBDA, "resume", "out")
     assert "no longer matches" not in err
     rows = pd.read_csv("out/evaluations.csv")
     assert at - 3 <= len(before) < len(rows)
-    assert rows.value[: len(before)].equals(before.value)
+    measured = list(before.columns[: before.columns.get_loc("feasible")])
+    assert rows[measured][: len(before)].equals(before[measured])
     assert len(list(Path("out/calls").iterdir())) <= len(rows) + 6  # those cut short, or reissued
     return out, rows, mulambda.load("out").best.iloc[0]
 
@@ -64,3 +65,28 @@ def test_a_cantilever_in_calculix():
     sag = sum(4 * 2000 * a / (210_000 * 10 * h**3) for a, h in zip(arms, heights, strict=True))
     assert best.sag == pytest.approx(sag, rel=0.05)
     assert best.volume < 7.05e5
+
+
+@needs("ccx")
+def test_the_front_of_a_cantilever_in_calculix():
+    import mlflow
+    import moocore
+
+    out, rows, knee = interrupted_and_resumed("cantilever", 30, "cluster.cpus=2", name="front")
+    front = mulambda.load("out").front
+    both = ["mass", "sag"]
+    expected = moocore.filter_dominated(rows[rows.feasible][both].to_numpy())
+    assert front[both].to_numpy() == pytest.approx(expected[expected[:, 0].argsort()])
+    assert (len(rows), len(front) > 40) == (150, True)
+    assert (front.mass.min() < 6e-3, front.sag.min() < 0.41) == (True, True)
+    heights = front.root_height + front.middle_height + front.end_height
+    assert front.mass.tolist() == pytest.approx(
+        list(7.85e-9 * 300 * front.width * heights), rel=1e-5
+    )
+    assert f"has {len(front)} designs" in out
+    client = mlflow.MlflowClient(f"sqlite:///{Path('results/mlflow.db').absolute()}")
+    runs = client.search_runs([client.get_experiment_by_name("mulambda").experiment_id])
+    assert [run.data.metrics["hypervolume"] for run in runs] == [knee.best_f] * 2
+    assert [run.data.metrics["front_size"] for run in runs] == [len(front)] * 2
+    files = {file.path for run in runs for file in client.list_artifacts(run.info.run_id)}
+    assert "front.csv" in files

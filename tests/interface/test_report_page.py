@@ -266,3 +266,26 @@ def test_two_compared_campaigns_keep_their_points_apart(open_report, study):
     assert re.fullmatch(r"The best cost of f \(new\) is 1[.\d]*, within its limit.", new)
     page.click(".study > summary", "(new)")
     assert "of random (new), in v1. 300 evaluations in 2 runs" in page.text(".study[open]")
+
+
+@pytest.mark.parametrize("objectives", ["[a,b]", "{a:min,b:min,c:max}"])
+def test_a_click_on_a_front_shows_a_design(open_report, objectives):
+    model = """
+        def f(p):
+            return {"a": p["x"], "b": (1 - p["x"]) ** 2 + p["y"], "c": p["y"], "note": "<i>"}
+    """
+    words = (f"problem.function={write('model.py', model)}:f", f"problem.objectives={objectives}")
+    words += ("problem.variables={x:[0,1],y:[0,1],k:[u,v]}", "stop.evaluations=60", "runs=2")
+    found = campaign(*words, "strategy=auto,random", "figures=true", "output=out")
+    page = open_report(found.path)
+    assert "least a" in page.text(".study")
+    page.drawn("front")
+    assert len(page.each("#front .plot")) == (1 if objectives == "[a,b]" else 3)
+    page.click("#front path[fill='#D55E00']")
+    role, *lines = page.each("#front pre")[0].splitlines()
+    shown = dict(line.split(" = ") for line in lines)
+    (design,) = found.front[(found.front.x - float(shown["x"])).abs() < 1e-12].head(1).itertuples()
+    assert (role.startswith("knee"), shown["k"], shown["note"]) == (True, design.k, "<i>")
+    for figure in ("front_parallel", "attainment_surfaces"):
+        page.drawn(figure)
+        assert (found.path / "figures" / f"{figure}.pdf").exists()

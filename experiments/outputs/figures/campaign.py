@@ -7,6 +7,7 @@ from pathlib import Path
 from mulambda.experiments.outputs.figures import distributions, progress, standing
 from mulambda.experiments.outputs.figures.description import MOST_PROBLEMS, Figure
 from mulambda.experiments.outputs.figures.effects import EffectFigures
+from mulambda.experiments.outputs.figures.fronts import attainment_surface_figure, front_figures
 from mulambda.experiments.outputs.figures.inside import inside_figures
 from mulambda.experiments.outputs.figures.solutions import solution_figures
 from mulambda.experiments.outputs.figures.study import StudyFigures, trade_off_figure
@@ -47,6 +48,7 @@ def _figures(analysis: Analysis, roster: Roster, within: Path | None) -> Iterato
     for number, trade_off in enumerate(analysis.trade_offs[:MOST_DETAILED]):
         yield trade_off_figure(trade_off, number)
     for number, study in enumerate(analysis.studies[:MOST_DETAILED]):
+        yield from front_figures(study, number)
         yield from StudyFigures(study, number, roster).pictures()
     if not rows or analysis.open_design:  # the order of a design's points means nothing
         return
@@ -65,5 +67,6 @@ def _figures(analysis: Analysis, roster: Roster, within: Path | None) -> Iterato
         yield distributions.attainment_figure(results, comparison.problems, roster)
     yield from EffectFigures(results, analysis.summaries, comparison, roster).pictures()
     if not results.questions:  # a run that is cut short has no point
+        yield attainment_surface_figure(results, rows, roster)
         yield from solution_figures(results, rows, within)
         yield from inside_figures(results)

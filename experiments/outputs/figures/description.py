@@ -52,7 +52,9 @@ class Layer:
     """Marks of one kind. Each row is a series, whose lists have an item for each mark.
 
     A row has `x` and `y`, and may have `x2`, `y2`, a `text` to show, a `tip`, and a `shade` from 0
-    to 1. With `v` or `p`, it belongs to that variant or problem, and without a `style` it takes its
+    to 1. A click on a mark with a `design` shows that text below the figure.
+
+    With `v` or `p`, it belongs to that variant or problem, and without a `style` it takes its
     variant's. A mark without `x` or `y` spans the panel or, as a point, lies along its top. A
     text with `dodge` moves down by that many lines where its neighbours are close. A `text` must
     be `plain_text`: other signs make vl-convert abort the process.

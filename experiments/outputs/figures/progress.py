@@ -53,6 +53,8 @@ def quartile_figure(
     """The median curves of BEST or STEP, with a panel for each problem."""
     name, title, label, caption = _TEXTS[column]
     rows = rows[:MOST_PROBLEMS]
+    if column == BEST and all(row.cell.objectives for row in rows):
+        label = "hypervolume"
     cells = sum(len(row.entries) for row in rows)
     most = max(6, MOST_POINTS // cells)
     has_all_bands = cells <= _MOST_WITH_BANDS

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.outputs.figures.description import (
     MOST_PANELS,
     Axis,
@@ -17,14 +16,18 @@ from mulambda.experiments.outputs.figures.description import (
     Row,
     numbers,
 )
-from mulambda.experiments.outputs.figures.names import plain_text, shortened
 from mulambda.experiments.outputs.figures.styles import COLOURS, MOST_STYLES, LineStyle, Roster
-from mulambda.experiments.outputs.tables.layout import value_texts
+from mulambda.experiments.outputs.figures.threads import (
+    MOST_COORDINATES,
+    MOST_THREADS,
+    Coordinate,
+    choice_names,
+    threads_panel,
+)
 from mulambda.experiments.results.study import ProblemStudy, SampledPoint, status_of
 from mulambda.experiments.results.trade_off import TradeOff
 from mulambda.platform.objectives.named_outputs import as_float
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.space.choices import choice_labels
 from mulambda.strategies.space.variables import Variable
 
 _MARKS = {
@@ -37,9 +40,6 @@ _LIMIT = LineStyle("#595959", (5, 2), width=0.9)
 _MOST_LIMITS = 8
 _MOST_MARKS = 12_000  # in one figure
 _MOST_IN_PANEL = 2000
-_MOST_THREADS = 300
-_MOST_COORDINATES = 12
-_MOST_CHOICES = 8  # that are all named
 # From the best tenth to the rest of the feasible points. Their widths tell them apart in grey.
 _THREADS = {
     "infeasible": LineStyle("#E8C98A", (1.2, 1.6), width=0.5),
@@ -51,7 +51,7 @@ _THREADS = {
 
 def figure_names(number: int) -> list[str]:
     """The names of a problem's figures, by its place among the user's problems."""
-    names = ("evaluations", "variables", "parallel")
+    names = ("evaluations", "variables", "parallel", "front", "front_parallel")
     return [f"{name}_{number + 1}" if number else name for name in names]
 
 
@@ -68,7 +68,7 @@ class StudyFigures:
         if self._study.sample and not self._study.lacks_objective:
             yield self._over_time()
             yield self._against_variables()
-        if self._study.sample:
+        if self._study.sample and not self._study.front:
             yield self._parallel_coordinates()
 
     def _thinned(self, most: int) -> tuple[list[SampledPoint], str]:
@@ -112,7 +112,7 @@ class StudyFigures:
             at = _values_of(points, index, name, variable)
             if variable.choices:
                 x = Axis(
-                    name, names=_choice_names(variable), ends=(-0.5, len(variable.choices) - 0.5)
+                    name, names=choice_names(variable), ends=(-0.5, len(variable.choices) - 0.5)
                 )
                 at = at + np.random.default_rng(0).uniform(-0.2, 0.2, len(at))
             else:
@@ -162,50 +162,31 @@ class StudyFigures:
     def _parallel_coordinates(self) -> Figure:
         """A thread for each evaluation, through its variables and its results."""
         study = self._study
-        points, remark = self._thinned(_MOST_THREADS)
+        points, remark = self._thinned(MOST_THREADS)
         points = [each for each in points if not each.point.error]
         results = [study.objective] * (not study.lacks_objective) + list(self._limits)
         if study.lacks_objective and points:
             results += (k for k, v in points[0].point.outputs.items() if math.isfinite(as_float(v)))
-        results = list(dict.fromkeys(results))[: _MOST_COORDINATES // 2]
-        columns: dict[str, tuple[Vector, bool, list[str]]] = {}
+        results = list(dict.fromkeys(results))[: MOST_COORDINATES // 2]
+        columns: dict[str, Coordinate] = {}
         for index, (name, variable) in enumerate(study.variables.items()):
-            if len(columns) + len(results) < _MOST_COORDINATES:
-                names = _choice_names(variable)
-                columns[name] = _values_of(points, index, name, variable), variable.is_log, names
+            if len(columns) + len(results) < MOST_COORDINATES:
+                names = choice_names(variable)
+                columns[name] = Coordinate(
+                    _values_of(points, index, name, variable), variable.is_log, names
+                )
         for name in results:
             outputs = (e.point.outputs.get(name, e.point.value) for e in points)
             values = np.array(list(map(as_float, outputs)))
-            columns[name] = values, Axis.of("", values).scale == "log", []
+            columns[name] = Coordinate.of_output(values)
         if not points or len(columns) < 2:
             return Figure(self._names[2], "", "", [])
-        shares, ticks = zip(*(_shares_of(*column) for column in columns.values()), strict=True)
         kinds = self._kinds_of(points)
-        poles = [{"x": [k, k], "y": [0, 1], "tip": name} for k, name in enumerate(columns)]
-        layers = [Layer("line", poles, LineStyle("#444444", width=0.5))]
-        for kind, style in _THREADS.items():
-            rows = [
-                {"v": self._roster.variant_number[each.variant], "trial": each.point.trial}
-                | {"y": numbers((column[k] for column in shares), 3)}
-                | {
-                    "tip": [
-                        _text_of(name, column[0][k], column[2]) for name, column in columns.items()
-                    ]
-                }
-                for k, each in enumerate(points)
-                if kinds[k] == kind
-            ]
-            layers.append(Layer("line", rows, style, x=list(range(len(columns)))))
-        labels = [
-            {"x": k, "y": y + (0.06 if y else -0.06), "text": text}
-            | {"dodge": k % 2 * ((y == 0) - (y == 1))}
-            for k, texts in enumerate(ticks)
-            for y, text in texts.items()
+        owners = [
+            {"v": self._roster.variant_number[each.variant], "trial": each.point.trial}
+            for each in points
         ]
-        titles = [name + " (log)" * is_log for name, (_, is_log, _) in columns.items()]
-        x = Axis(names=titles, ends=(-0.45, len(columns) - 0.55))
-        y = Axis(ends=(-0.2, 1.2), is_hidden=True)
-        panel = Panel("", x, y, [*layers, Layer("text", labels, _BEST)], rows=16)
+        panel = threads_panel(columns, owners, kinds, _THREADS)
         caption = "A line for each evaluation with a result, between each column's extremes."
         if len(columns) < len(study.variables) + len(results):
             caption += (
@@ -225,35 +206,11 @@ class StudyFigures:
         return kinds
 
 
-def _choice_names(variable: Variable) -> list[str]:
-    return list(map(format_value, choice_labels(variable.choices)))
-
-
 def _values_of(points: list[SampledPoint], index: int, name: str, variable: Variable) -> Vector:
     """A variable's values; of a category, the places of its choices."""
     if variable.choices:
         return np.array([each.point.entry.x[index] for each in points if each.point.entry.x], float)
     return np.array([each.point.named_point[name] for each in points], float)
-
-
-def _shares_of(values: Vector, is_log: bool, names: list[str]) -> tuple[Vector, dict[float, str]]:
-    """Values from 0 to 1, and by those shares the texts of the two ends, or of a few choices."""
-    finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.ones(1)
-    ticks = np.unique(finite if 0 < len(names) <= _MOST_CHOICES else [finite.min(), finite.max()])
-    if names:
-        texts = shortened([plain_text(names[int(tick)]) for tick in ticks], 10)
-    else:
-        texts = [t.replace("e-0", "e-").replace("e+0", "e") for t in value_texts(ticks.tolist())]
-    if is_log:
-        values, ticks = np.log(values), np.log(ticks)
-    if not np.ptp(ticks):
-        return values * 0 + 0.5, {0: texts[0], 1: texts[0]}
-    places = (ticks - ticks[0]) / np.ptp(ticks)
-    return (values - ticks[0]) / np.ptp(ticks), dict(zip(places.tolist(), texts, strict=True))
-
-
-def _text_of(name: str, value: float, names: list[str]) -> str:
-    return f"{name}: {names[int(value)] if names else format(value, '.12g')}"
 
 
 def trade_off_figure(trade_off: TradeOff, number: int) -> Figure:

@@ -198,6 +198,8 @@ class Plot {
     const corners = this.dragFrom ? [this.dragFrom, event].map(each => this.placeOf(each)) : [];
     this.dragFrom = null;
     lasso.hidden = true;
+    const isClick = corners.every(corner => Math.hypot(corner.x - corners[0].x, corner.y - corners[0].y) < 8);
+    if (isClick && this.view) this.figure.showDesign(this.nearest(this.placeOf(event))?.design);
     const zoom = { ...this.zoom };
     for (const side of corners.length ? ["x", "y"] : []) {
       if (Math.abs(corners[0][side] - corners[1][side]) < 8) continue;
@@ -224,15 +226,21 @@ function figureWidget(element) {
     for (const plot of panels) plot.zoomTo({});
   }));
   const reset = button("Zoom out", () => panels.forEach(plot => plot.zoomTo({})));
-  const hint = make("small", {}, "Point at a mark for its values. Drag to zoom.");
+  const hint = make("small");
+  const design = make("pre", { hidden: true, role: "status" });
   const grid = make("div", { className: "panels" });
   const legend = make("div", { className: "legend" });
   const note = make("p", { className: "quiet" });
-  element.append(make("div", { className: "tools" }, ...toggles, reset, hint), grid, legend, note);
+  element.append(make("div", { className: "tools" }, ...toggles, reset, hint), grid, legend, design, note);
   const figure = {
     scaleOf(panel, side) {
       const { scale, other } = panel[side];
       return other && logs[side] === (scale === "linear") ? other.scale.type : scale;
+    },
+    showDesign(text) {
+      if (!text) return;
+      design.textContent = text;
+      design.hidden = false;
     },
     showTools() {
       ["x", "y"].forEach((side, place) => {
@@ -246,6 +254,8 @@ function figureWidget(element) {
   return {
     take(fresh) {
       data = fresh;
+      const hasDesigns = data.panels[0].spec.data.some(layer => layer.values[0].design);
+      hint.textContent = `Point at a mark for its values${hasDesigns ? ", or click for its design" : ""}. Drag to zoom.`;
       for (const plot of panels.slice(data.panels.length)) plot.remove();
       panels = data.panels.map((_, place) => panels[place] ?? new Plot(figure));
       panels.forEach((plot, place) => plot.take(data.panels[place]));

@@ -6,7 +6,7 @@ import numpy as np
 
 from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.outputs.figures.study import figure_names
-from mulambda.experiments.outputs.tables import study_text
+from mulambda.experiments.outputs.tables import front_text, study_text
 from mulambda.experiments.outputs.tables.analysis import MOST_DETAILED
 from mulambda.experiments.outputs.tables.layout import Table, TableField, value_texts
 from mulambda.experiments.results.importance import Importance, importance_of
@@ -59,11 +59,13 @@ class StudySection:
         self.variables_left_out = len(point) - len(self.variables)
         self.failures = study.failures[:_MOST_FAILURES]
         self.failures_left_out = sum(group.count for group in study.failures[_MOST_FAILURES:])
-        self.importances = (
-            _importances(study)
-            if study.runs and number < MOST_DETAILED and not study.lacks_objective
-            else {}
-        )
+        has_objective = bool(study.front) or not study.lacks_objective
+        is_detailed = study.runs and number < MOST_DETAILED and has_objective
+        self.importances = _importances(study) if is_detailed else {}
+
+    @property
+    def notable_table(self) -> Table:
+        return front_text.notable_table(self.study)
 
     @property
     def distinct_table(self) -> Table | None:
@@ -129,9 +131,9 @@ def _importances(study: ProblemStudy) -> dict[str, Importance]:
     points = np.array([each.point.entry.x for each in study.sample]).reshape(-1, len(free))[:, free]
     names = [name for name, is_free in zip(study.variables, free, strict=True) if is_free]
     choices = np.array([variable.kind == CATEGORY for variable in variables])[free]
-    columns = {study.objective: [each.point.value for each in study.sample]}
+    columns = {} if study.front else {study.objective: [each.point.value for each in study.sample]}
     most = min(_MOST_RANKED_OUTPUTS, 72 // len(names))  # with many variables, a fit takes seconds
-    for name in study.named.needed[1:most] if study.named else ():
+    for name in study.named.needed[len(columns) : max(1, most)] if study.named else ():
         columns[name] = [as_float(each.point.outputs.get(name)) for each in study.sample]
     return {
         name: importance_of(points, np.array(values), names, choices)

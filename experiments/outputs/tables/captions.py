@@ -1,6 +1,7 @@
 """A comparison's caption: what its numbers are, and what makes it less fair than it looks."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 from mulambda.experiments.outputs.tables.view_text import (
@@ -11,9 +12,10 @@ from mulambda.experiments.outputs.tables.view_text import (
     rounding_caveats,
     target_words,
 )
+from mulambda.experiments.problems.registry import has_known_front
 from mulambda.experiments.results.comparison import COSTS, Comparison, ComparisonRow
 from mulambda.experiments.results.statistics import LEVEL
-from mulambda.strategies.common.words import counted, first_few
+from mulambda.strategies.common.words import counted, first_few, point_text
 
 _UNLIKE = 1.25  # a ratio of two variants' costs of a miss
 _MEASURE_NAMES = {"value": "median best value", "mean": "mean", "aocc": "mean AOCC"}
@@ -30,6 +32,7 @@ def caption_of(comparison: Comparison) -> str:
     if any(not math.isfinite(entry.value) and not entry.broken for entry in by_value):
         runs = "some run" if settings.style == "cec" else "half of the runs or more"
         sentences.append(f"– stands where {runs} found no feasible point.")
+    sentences += _front_sentences(comparison)
     sentences += caveats(comparison)
     sentences += _reference_sentences(comparison)
     if 1 < comparison.ranked_problems < len(comparison.problems):
@@ -108,6 +111,22 @@ def _measure_sentences(comparison: Comparison) -> Iterator[str]:
         yield f"Median best value{within}{_in_brackets(counts)}."
         if settings.has_targets:
             yield f"A success is to reach {target}."
+
+
+def _front_sentences(comparison: Comparison) -> Iterator[str]:
+    """What the value of a run with several objectives is."""
+    by_point = defaultdict(list)
+    for row in (row for row in comparison.rows if row.reference_point):
+        by_point[point_text(row.reference_point)].append(row.problem)
+    for point, problems in by_point.items():
+        where = "" if len(problems) == len(comparison.rows) else f" on {first_few(problems)}"
+        yield f"A run's value{where} is its front's hypervolume up to {point}; larger is better."
+    if any(has_known_front(row.cell.problem) for row in comparison.rows):
+        yield (
+            "A run's value on a benchmark with several objectives is its gap to the best "
+            "hypervolume known, with each objective scaled from the ideal point (0) to the "
+            "reference point (1). That is the nadir on bbob-biobj, and else a tenth beyond it."
+        )
 
 
 def _reference_sentences(comparison: Comparison) -> Iterator[str]:

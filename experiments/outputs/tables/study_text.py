@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from mulambda.experiments.config.keys import format_value
+from mulambda.experiments.outputs.tables.front_text import front_finding, front_remarks
 from mulambda.experiments.outputs.tables.layout import Table, TableField, value_texts
 from mulambda.experiments.results.study import ProblemStudy
 from mulambda.experiments.results.trade_off import TradeOff
@@ -48,6 +49,9 @@ def output_rows(study: ProblemStudy) -> list[OutputRow]:
 
 def remarks(study: ProblemStudy) -> Iterator[str]:
     """Sentences on what to know about the best point."""
+    if study.front:
+        yield from front_remarks(study)
+        return
     if (best := study.best) and not math.isnan(error := best.standard_error):
         yield f"It is noisy: that is a mean of fresh values, with standard error {error:.2g}."
     if best and best.warning:
@@ -83,6 +87,8 @@ def study_finding(study: ProblemStudy) -> str:
     """A single problem's result in one sentence; empty if it has none."""
     if (best := study.best) is None:
         return infeasibility_text(study) if study.nearest else ""
+    if study.front:
+        return front_finding(study)
     limits = len(study.named.limits) if study.named else 0
     within = {0: "", 1: ", within its limit", 2: ", within both limits"}.get(
         limits, f", within all {limits} limits"

@@ -71,7 +71,10 @@ def parent_metrics(results: CampaignResults) -> Iterator[tuple[str, float]]:
 
 
 def best_point_entries(cells: Iterable[Cell], results: CampaignResults) -> dict[str, Any]:
-    """The best point of these cells and its outputs, if they share a problem of the user's own."""
+    """The best point of these cells and its outputs, if they share a problem of the user's own.
+
+    With several objectives, that is the knee of the best run's front.
+    """
     cells = list(cells)
     cells = [cell for cell in cells if not cell.closed] or cells
     if not cells[0].user_defined or len({results.labels.problem[cell.id] for cell in cells}) > 1:
@@ -80,7 +83,11 @@ def best_point_entries(cells: Iterable[Cell], results: CampaignResults) -> dict[
     if (best := best_result(records, cells[0].sign)) is None:
         return {}
     groups = {"best_x": best.named_point(), "best_outputs": best.outputs}
-    return {
+    of_front = {}
+    if best.front:
+        groups["reference"] = best.front.named_reference
+        of_front = {"hypervolume": best.best_f, "front_size": len(best.front)}
+    return of_front | {
         f"{group}/{name}": value
         for group, named in groups.items()
         for name, value in itertools.islice(named.items(), _MOST_OF_A_POINT)

@@ -29,6 +29,8 @@ from mulambda.platform.tracking.settings import TrackingSettings
 from mulambda.platform.tracking.store import MetricPoint, MlflowStore, TrackedRun, patience_with
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.locks import holding_lock
+from mulambda.strategies.search.front import Front
+from mulambda.strategies.search.history import History
 
 _CAMPAIGN = "mulambda.campaign"
 _CELL = "mulambda.cell"
@@ -42,6 +44,7 @@ _ARTIFACTS = (
     "summary.csv",
     "runs.csv",
     "best.csv",
+    "front.csv",
     "effects.csv",
     "shares.csv",
     "evaluations.csv",
@@ -167,7 +170,7 @@ class MlflowPublisher:
         failed = self._results.count_failed(cell)
         text = f"{self._results.count(cell)} of {cell.runs} runs, {failed} failed"
         text += ", dropped" if cell.dropped_after else ""
-        if not cell.slow:
+        if not (cell.slow or cell.objectives):
             return text
         return f"{text}, {index.checksum:x} {self._results.summary(cell).best_f}"  # these may go on
 
@@ -212,36 +215,40 @@ class MlflowPublisher:
             key, _, run = path.stem.partition("-")
             if (cell := self._cells.get(key)) is None or cell.value("problem.objective") == "":
                 continue
-            progress = self._journals.setdefault(path, _JournalImprovements(path))
+            progress = self._journals.setdefault(path, _JournalImprovements(path, cell))
             progress.read()
             tag = f"mulambda.progress.{run}"
             child = self._children.get(key)
             if progress.count > int(child.tags.get(tag, 0) if child else 0):
                 child = self._open_child_run(cell)
                 since = int(child.tags.get(tag, 0))
-                name = f"progress/run_{run}"
-                points = [(name, cell.sign * f, n) for n, f in progress.points() if n > since]
+                name = f"{'front_size' if cell.objectives else 'progress'}/run_{run}"
+                points = [(name, f, n) for n, f in progress.points() if n > since]
                 self._store.log(
                     child, metrics=points, tags={tag: str(progress.count)}, at=self._ended
                 )
 
 
 class _JournalImprovements:
-    """A journal's improvements so far."""
+    """A journal's best values so far or, with several objectives, the sizes of its front."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, cell: Cell) -> None:
         self._reader = JsonLinesReader(path)
+        self._sign = cell.sign
         self.count = 0
+        self._history = History(front=Front() if cell.objectives else None)
         self._improvements: list[tuple[int, float]] = []
 
     def read(self) -> None:
+        history = self._history
         lines = (line for line in self._reader.new_lines() if "x" in line)
         for entry in map(JournalEntry.from_line, lines):
-            self.count += entry.trial is not None and not entry.evaluation.refused
-            if entry.evaluation.feasible and (
-                not self._improvements or entry.evaluation.value < self._improvements[-1][1]
-            ):
-                self._improvements.append((self.count, entry.evaluation.value))
+            self.count += entry.is_result
+            history.add(observation := entry.observation)
+            if history.best is observation and not history.front:
+                self._improvements.append((self.count, self._sign * history.best_f))
+        if history.front and self._improvements[-1:] < [(self.count, 0)]:
+            self._improvements.append((self.count, len(history.front.members)))
 
     def points(self) -> Iterator[tuple[int, float]]:
         yield from self._improvements

@@ -1,0 +1,1 @@
+"""The search for a Pareto front, and the measures of one."""
