@@ -13,6 +13,7 @@ def main(names: list[str]) -> None:
     from benchmarks import (
         campaigns,
         cluster,
+        fronts,
         guided,
         kernels,
         many_variables,
@@ -27,7 +28,7 @@ def main(names: list[str]) -> None:
 
     measurements = [
         *(pages.machine, kernels.built_in, kernels.python_objective, kernels.other_strategies),
-        *(plain_python.ledger_cost, guided.guided_cost),
+        *(plain_python.ledger_cost, guided.guided_cost, fronts.front_cost),
         *(kernels.peer_settings, kernels.growth, many_variables.many_variables),
         *(campaigns.memory_and_budget, start_up.start_up, campaigns.demonstration),
         *(campaigns.two_cores, campaigns.many_runs, campaigns.against_tune),

@@ -1,6 +1,7 @@
-"""`python -m benchmarks.picture` redraws the README's picture, by ngspice and Chromium."""
+"""`python -m benchmarks.picture` redraws the manual's pictures, by real simulators."""
 
 import os
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -11,7 +12,14 @@ ROOT = Path(__file__).parents[1]
 _QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync")
 
 
-def main() -> None:
+def cantilever_front() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        given = {"experiment": ROOT / "examples/cantilever/front.yaml", "output": f"{folder}/front"}
+        path = mulambda.run(given | {"cluster": "inline", "tracking": "none"}).path
+        shutil.copyfile(path / "figures/front.svg", ROOT / "docs/cantilever_front.svg")
+
+
+def amplifier_report() -> None:
     with tempfile.TemporaryDirectory() as folder:
         example = ROOT / "examples/amplifier/amplifier.yaml"
         given = {"experiment": example, "cluster": "inline", "tracking": "none"}
@@ -27,4 +35,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    amplifier_report()
+    cantilever_front()
