@@ -13,7 +13,7 @@ from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.strategies.common.words import counted
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.evaluation import Evaluation, OutputValues
-from mulambda.strategies.search.history import Observation
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.space.variables import Variable
 
 

@@ -12,7 +12,8 @@ from mulambda.platform.runs.result import RunResult, run_front_of
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.front.measures import Indicator
 from mulambda.strategies.search.front import Front
-from mulambda.strategies.search.history import History, Observation
+from mulambda.strategies.search.history import History
+from mulambda.strategies.search.observation import Observation
 
 
 def given_indicator(cell: Cell) -> Indicator:

@@ -24,7 +24,8 @@ from mulambda.platform.runs.status import limits_never_met
 from mulambda.strategies.common.objective_errors import FILES_NOTE
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.front.measures import Indicator
-from mulambda.strategies.search.history import History, Observation
+from mulambda.strategies.search.history import History
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.space.space import CATEGORY
 
 _MOST_KEPT = 100_000  # evaluations

@@ -19,7 +19,7 @@ from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.guided.settings import ModelSettings
 from mulambda.strategies.search.auto import Auto
-from mulambda.strategies.search.history import Observation
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.search.search import Search
 from mulambda.strategies.space.space import CATEGORY
 

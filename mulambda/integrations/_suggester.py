@@ -14,8 +14,8 @@ from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.returned import as_value
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.contract.evaluation import Evaluation
-from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.known import best_first
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.search.registry import choose_strategy
 
 _NO_BUDGET = 10**9  # with a budget, a search that has converged starts afresh

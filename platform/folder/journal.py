@@ -20,7 +20,8 @@ from mulambda.platform.folder.lines import (
 from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.search.front import Front
-from mulambda.strategies.search.history import History, Observation
+from mulambda.strategies.search.history import History
+from mulambda.strategies.search.observation import Observation
 
 _OF_EVALUATION = ("value", "constraints", "error", "outputs", "objectives")
 

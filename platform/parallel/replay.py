@@ -17,9 +17,10 @@ from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.search.front import Front
 from mulambda.strategies.search.generation_trace import Columns
-from mulambda.strategies.search.history import History, Observation
+from mulambda.strategies.search.history import History
 from mulambda.strategies.search.ledger import CHECKPOINTS
 from mulambda.strategies.search.noise import shows_noise
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.search.search import Search
 
 _LOG = logging.getLogger("mulambda")

@@ -11,8 +11,9 @@ from mulambda.strategies.common.settings import nan_if_none
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.search.generation_trace import Columns
-from mulambda.strategies.search.history import History, Observation
+from mulambda.strategies.search.history import History
 from mulambda.strategies.search.ledger import CHECKPOINTS
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.search.search import Search
 from mulambda.strategies.search.task import SearchTask
 

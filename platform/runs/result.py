@@ -22,7 +22,8 @@ from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.front.measures import Indicator, knee
 from mulambda.strategies.search.front import Front, trace_of
 from mulambda.strategies.search.generation_trace import Columns
-from mulambda.strategies.search.history import History, Observation
+from mulambda.strategies.search.history import History
+from mulambda.strategies.search.observation import Observation
 
 # The hits that a trace holds besides its checkpoints: of the levels, or of all values.
 Traced = Literal["", "levels", "all"]

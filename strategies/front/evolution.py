@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mulambda.strategies.compiled import Indices, Matrix, Vector
+from mulambda.strategies.front.mutator import FIRST_STEP, Mutator
 from mulambda.strategies.front.population import Population
-from mulambda.strategies.front.variation import FIRST_STEP, Variation
 
 _NEAR, _FAR = 25, 100  # neighbours
 _NEAR_LEADERS = 5
@@ -45,19 +45,19 @@ class Evolution:
     matrix would, but need not be learnt for each parent.
     """
 
-    def __init__(self, population: Population, variation: Variation) -> None:
+    def __init__(self, population: Population, mutator: Mutator) -> None:
         self._population = population
-        self._variation = variation
+        self._mutator = mutator
         self._successes: Vector = np.ones(len(Move))
 
     def draw(self, count: int) -> Brood:
         population = self._population
-        rng = self._variation.rng
+        rng = self._mutator.rng
         parents = population.draw_leaders(min(count, _MOST_PARENTS), rng)
         ends = population.leaders[population.front.argmin(axis=0)]
         is_end = rng.random(len(parents)) < _OF_ENDS
         parents = np.where(is_end, rng.choice(ends, len(parents)), parents)
-        neighbours = _Neighbours(population, parents, self._variation)
+        neighbours = _Neighbours(population, parents, self._mutator)
         shares = (
             _EVEN_SHARE / len(Move) + (1 - _EVEN_SHARE) * self._successes / self._successes.sum()
         )
@@ -66,7 +66,7 @@ class Evolution:
         parts = zip(Move, np.split(families, counts.cumsum()[:-1]), strict=True)
         points = [self._children(move, own, neighbours) for move, own in parts if len(own)]
         return Brood(
-            self._variation.allowed(np.concatenate(points)),
+            self._mutator.allowed(np.concatenate(points)),
             np.repeat(np.arange(len(Move)), counts),
             population.ids[parents[families]],
         )
@@ -87,48 +87,48 @@ class Evolution:
         steps[first:] *= factors
         np.multiply.at(steps, parents[parents >= 0], factors[parents >= 0])
         steps[steps < _LEAST_STEP] = FIRST_STEP
-        np.minimum(steps, self._variation.longest_step, out=steps)
+        np.minimum(steps, self._mutator.longest_step, out=steps)
         tries = np.bincount(brood.moves, minlength=len(Move))
         means = np.bincount(brood.moves, np.minimum(worths, 3), len(Move)) / np.maximum(tries, 1)
         self._successes += (1 - (1 - _RATE) ** tries) * (means + 1e-9 - self._successes)
 
     def _children(self, move: Move, families: Indices, neighbours: "_Neighbours") -> Matrix:
         population = self._population
-        variation = self._variation
-        rng = variation.rng
+        mutator = self._mutator
+        rng = mutator.rng
         rows = neighbours.parents[families]
         parents = population.points[rows]
         steps = population.steps[rows, None]
         column = (len(rows), 1)
         match move:
             case Move.NORMAL:
-                return variation.mutated(parents, steps)
+                return mutator.mutated(parents, steps)
             case Move.ALONG:
                 way = rng.random(column) * (neighbours.leaders(families) - parents)
-                return variation.shifted(parents, way + 0.5 * neighbours.offsets(families, _NEAR))
+                return mutator.shifted(parents, way + 0.5 * neighbours.offsets(families, _NEAR))
             case Move.ACROSS:
                 offsets = neighbours.offsets(families, _FAR) + neighbours.offsets(families, _FAR)
-                return variation.shifted(parents, 0.35 * offsets)
+                return mutator.shifted(parents, 0.35 * offsets)
             case Move.VARIABLE:
                 shares = 10 ** (-2 * rng.random(column))
-                changed = variation.redrawn(parents)
-                is_discrete = ~variation.domain.reals
+                changed = mutator.redrawn(parents)
+                is_discrete = ~mutator.domain.reals
                 return np.where(is_discrete, changed, parents + shares * (changed - parents))
             case Move.CROSSOVER:
                 mates = population.points[rng.choice(population.leaders, len(rows))]
-                return variation.mutated(variation.crossed(parents, mates), 0.1 * steps)
+                return mutator.mutated(mutator.crossed(parents, mates), 0.1 * steps)
             case Move.ANYWHERE:
-                return variation.anywhere(len(rows))
+                return mutator.anywhere(len(rows))
 
 
 class _Neighbours:
     """The members that lie nearest to each of some parents. A *family* is a parent's place."""
 
-    def __init__(self, population: Population, parents: Indices, variation: Variation) -> None:
+    def __init__(self, population: Population, parents: Indices, mutator: Mutator) -> None:
         self.parents = parents
         self._points = points = population.points
-        self._rng = variation.rng
-        distances = variation.distances(points[parents], points)
+        self._rng = mutator.rng
+        distances = mutator.distances(points[parents], points)
         self._nearest = _nearest_first(distances, _FAR)
         among_leaders = _nearest_first(distances[:, population.leaders], _NEAR_LEADERS)
         self._leaders = population.leaders[among_leaders]

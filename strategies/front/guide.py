@@ -9,8 +9,8 @@ import numpy as np
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.front.local_model import LocalModel
 from mulambda.strategies.front.measures import gains, non_dominated
+from mulambda.strategies.front.mutator import FIRST_STEP, Mutator
 from mulambda.strategies.front.population import Population
-from mulambda.strategies.front.variation import FIRST_STEP, Variation
 
 _REFERENCE = 1.3  # in the leaders' range; beyond their own, so that the front grows at its ends
 _CANDIDATES, _ELITE, _ROUNDS = 48, 6, 5  # of the evolution on a model
@@ -60,10 +60,10 @@ class Guide:
     Scouts and jumps get more of the steps the more often a scout ends away from the front.
     """
 
-    def __init__(self, population: Population, variation: Variation) -> None:
+    def __init__(self, population: Population, mutator: Mutator) -> None:
         self._population = population
-        self._variation = variation
-        self._rng = variation.rng
+        self._mutator = mutator
+        self._rng = mutator.rng
         self._reference = np.full(population.objectives, _REFERENCE)
         self._out: list[Step] = []
         self._idle_scouts: list[Scout] = []
@@ -74,7 +74,7 @@ class Guide:
     def propose(self) -> Step:
         """The next step, however many are still out."""
         count = self._population.added
-        n = self._variation.domain.n
+        n = self._mutator.domain.n
         least, most = _SCOUTS
         share = least + (most - least) * self._ruggedness**2 * count / (count + 100 * n)
         if count > 10 * n and self._rng.random() < share:
@@ -98,7 +98,7 @@ class Guide:
             size = self._move_scout(step.scout, step.point, outputs)
         elif step.parent >= 0:
             size *= _LONGER if self._has_succeeded(step, outputs) else _SHORTER
-            size = FIRST_STEP if size < _LEAST_STEP else min(size, self._variation.longest_step)
+            size = FIRST_STEP if size < _LEAST_STEP else min(size, self._mutator.longest_step)
             (row,) = population.rows_of(np.array([step.parent]))
             if row >= 0:
                 population.steps[row] = size
@@ -140,20 +140,20 @@ class Guide:
 
     def _jump(self, parent: Matrix) -> Vector:
         population = self._population
-        variation = self._variation
+        mutator = self._mutator
         if self._rng.random() < 0.7:
-            jumped = variation.redrawn(parent)
+            jumped = mutator.redrawn(parent)
         else:
             mate = population.points[[self._rng.choice(population.leaders)]]
-            jumped = variation.mutated(variation.crossed(parent, mate), 0.01)
-        point: Vector = variation.allowed(jumped)[0]
+            jumped = mutator.mutated(mutator.crossed(parent, mate), 0.01)
+        point: Vector = mutator.allowed(jumped)[0]
         return point
 
     def _towards_neighbours(self, starts: Matrix) -> Matrix:
         leaders = self._population.points[self._population.leaders]
-        nearest = np.argsort(self._variation.distances(starts[:1], leaders)[0])[:6]
+        nearest = np.argsort(self._mutator.distances(starts[:1], leaders)[0])[:6]
         ways = leaders[self._rng.choice(nearest, len(starts))] - starts
-        return self._variation.shifted(starts, self._rng.random((len(starts), 1)) * ways)
+        return self._mutator.shifted(starts, self._rng.random((len(starts), 1)) * ways)
 
     def _gain_near(self, place: Matrix) -> Merit:
         """The gain of hypervolume, once the steps that are out have given what is expected."""
@@ -171,12 +171,12 @@ class Guide:
     ) -> tuple[Vector, Matrix | None]:
         """The best point of a short evolution on the model, with its objectives if feasible."""
         population = self._population
-        variation = self._variation
+        mutator = self._mutator
         rng = self._rng
-        model = LocalModel(centre, population, variation)
-        points = variation.mutated(starts, size)
+        model = LocalModel(centre, population, mutator)
+        points = mutator.mutated(starts, size)
         for shrinking in 0.5 ** np.arange(_ROUNDS):
-            points = model.repaired(variation.allowed(points), 2)
+            points = model.repaired(mutator.allowed(points), 2)
             values, violations = model.predict(points)
             violations[violations < 1e-2 * size * shrinking] = 0  # the last repair mends these
             merits = merit(population.scaled(values))
@@ -184,15 +184,15 @@ class Guide:
             elite = points[best]
             parents, first, second = rng.integers(_ELITE, size=(3, _CANDIDATES - _ELITE))
             lengths, shares = rng.random((2, _CANDIDATES - _ELITE, 1))
-            mixed = variation.shifted(
+            mixed = mutator.shifted(
                 elite[parents // 2], 0.6 * shares * (elite[first] - elite[second])
             )
-            points = np.vstack([elite, variation.mutated(mixed, size * shrinking * lengths)])
+            points = np.vstack([elite, mutator.mutated(mixed, size * shrinking * lengths)])
         point = model.repaired(model.repaired(points[:1], 4), 4)
         taken = np.vstack([population.points, *(step.point for step in self._out)])
-        if not variation.distances(point, taken).min() > (1e-2 * size) ** 2:  # also if it is NaN
-            point = variation.mutated(point if np.isfinite(point).all() else centre[None], size)
-            return model.repaired(variation.allowed(point), 4)[0], None
+        if not mutator.distances(point, taken).min() > (1e-2 * size) ** 2:  # also if it is NaN
+            point = mutator.mutated(point if np.isfinite(point).all() else centre[None], size)
+            return model.repaired(mutator.allowed(point), 4)[0], None
         is_sound = not violations[best[0]] and np.isfinite(values[best[0]]).all()
         return point[0], values[best[:1]] if is_sound else None
 
@@ -221,14 +221,14 @@ class Guide:
     def _new_scout(self) -> Step:
         """A start far from all leaders: anywhere, or one variable away from its sum's best."""
         population = self._population
-        variation = self._variation
+        mutator = self._mutator
         scout = Scout(self._weights(of_an_end=self._rng.random() < 0.7) + 1e-2)
         leaders = population.points[population.leaders]
-        starts = variation.anywhere(3)
+        starts = mutator.anywhere(3)
         if self._rng.random() < 0.5:
             best = leaders[(population.front @ scout.weights).argmin()]
-            starts = variation.allowed(variation.redrawn(np.tile(best, (3, 1))))
-        farthest = starts[variation.distances(starts, leaders).min(axis=1).argmax()]
+            starts = mutator.allowed(mutator.redrawn(np.tile(best, (3, 1))))
+        farthest = starts[mutator.distances(starts, leaders).min(axis=1).argmax()]
         return Step(farthest, scout.step, scout=scout)
 
     def _move_scout(self, scout: Scout, point: Vector, outputs: Matrix) -> float:
@@ -242,12 +242,12 @@ class Guide:
             )
             is_better = bool(order[0])
             scout.step *= 1.1 if is_better else _SCOUT_SHORTER
-            scout.step = min(scout.step, self._variation.longest_step)
+            scout.step = min(scout.step, self._mutator.longest_step)
         if is_better:
             scout.point = point
             scout.outputs = outputs
         leaders = population.points[population.leaders]
-        squared = self._variation.distances(point[None], leaders).min()
+        squared = self._mutator.distances(point[None], leaders).min()
         distance = np.sqrt(abs(squared) / len(point))
         has_arrived = is_better and distance < scout.step / 4
         if has_arrived or scout.step < _SCOUT_LAST:

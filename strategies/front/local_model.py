@@ -4,8 +4,8 @@ import numpy as np
 
 from mulambda.strategies.compiled import Indices, Matrix, Vector
 from mulambda.strategies.constraints.lagrangian import ConstraintRanges
+from mulambda.strategies.front.mutator import Mutator
 from mulambda.strategies.front.population import Population
-from mulambda.strategies.front.variation import Variation
 from mulambda.strategies.guided.archive import Mask
 from mulambda.strategies.guided.regression import LEVELS, Regression, Targets
 from mulambda.strategies.guided.surrogate import (
@@ -27,9 +27,9 @@ _NUDGE = 1e-6  # of a range, for a slope
 class _Neighbourhood:
     """The shape of some results round a centre, in the place of a descent's distribution."""
 
-    def __init__(self, centre: Vector, points: Matrix, variation: Variation) -> None:
-        numeric = variation.domain.numeric
-        ranges = variation.ranges[numeric]
+    def __init__(self, centre: Vector, points: Matrix, mutator: Mutator) -> None:
+        numeric = mutator.domain.numeric
+        ranges = mutator.ranges[numeric]
         offsets = (points - centre)[:, numeric] / ranges
         variances, axes = np.linalg.eigh(offsets.T @ offsets)
         lengths = (np.abs(variances) + 1e-4 * variances.sum() / max(1, len(numeric)) + 1e-60) ** (
@@ -50,17 +50,17 @@ class LocalModel:
 
     _widths: Vector  # beyond which each constraint is compressed
 
-    def __init__(self, centre: Vector, population: Population, variation: Variation) -> None:
-        self._variation = variation
+    def __init__(self, centre: Vector, population: Population, mutator: Mutator) -> None:
+        self._mutator = mutator
         self._objectives = count = population.objectives
         n = len(centre)
         size = min((n + 1) * (n + 2) + n, _MOST_POINTS)
         succeeded = np.asarray(np.isfinite(population.outputs).all(axis=1))
-        distances = variation.distances(centre[None], population.points)[0]
+        distances = mutator.distances(centre[None], population.points)[0]
         rows = np.flatnonzero(succeeded)
         rows = rows[np.argsort(distances[rows])]
-        shape = _Neighbourhood(centre, population.points[rows[:size]], variation)
-        self._coordinates = coordinates = Coordinates(variation.domain, shape)
+        shape = _Neighbourhood(centre, population.points[rows[:size]], mutator)
+        self._coordinates = coordinates = Coordinates(mutator.domain, shape)
         coordinates.scale_to(population.points[rows[:size]])
         located = coordinates.of(population.points[rows])
         near = _nearest_and_some(np.argsort((located * located).sum(axis=1)), size)
@@ -97,12 +97,12 @@ class LocalModel:
 
     def repaired(self, points: Matrix, rounds: int) -> Matrix:
         """Points after some steps of Newton's, each on the constraint that is most violated."""
-        variation = self._variation
-        reals = np.flatnonzero(variation.domain.reals)
+        mutator = self._mutator
+        reals = np.flatnonzero(mutator.domain.reals)
         if not (self.is_constrained and len(reals)):
             return points
         nudged = np.tile(points[0], (len(reals) + 1, 1))
-        nudged[np.arange(1, len(nudged)), reals] += _NUDGE * variation.ranges[reals]
+        nudged[np.arange(1, len(nudged)), reals] += _NUDGE * mutator.ranges[reals]
         nearby = self._constraints(nudged)
         slopes = ((nearby[1:] - nearby[0]) / _NUDGE).T
         points = points.copy()
@@ -113,11 +113,11 @@ class LocalModel:
             worst = np.abs(excesses).argmax(axis=1)
             excess = excesses[np.arange(len(points)), worst][:, None]
             way = -np.sign(excess) * slopes[worst]
-            ends = np.where(way < 0, variation.domain.lower[reals], variation.domain.upper[reals])
+            ends = np.where(way < 0, mutator.domain.lower[reals], mutator.domain.upper[reals])
             way *= points[:, reals] != ends
             lengths = np.abs(excess) / ((way * way).sum(axis=1, keepdims=True) + 1e-300)
-            points[:, reals] += np.clip(lengths * way, -0.3, 0.3) * variation.ranges[reals]
-            points = variation.allowed(points)
+            points[:, reals] += np.clip(lengths * way, -0.3, 0.3) * mutator.ranges[reals]
+            points = mutator.allowed(points)
         return points
 
     def _constraints(self, points: Matrix) -> Matrix:

@@ -13,8 +13,8 @@ from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.front.evolution import Brood, Evolution, Move
 from mulambda.strategies.front.guide import Guide, Step
 from mulambda.strategies.front.measures import MARGIN, hypervolume
+from mulambda.strategies.front.mutator import FIRST_STEP, Mutator
 from mulambda.strategies.front.population import Population
-from mulambda.strategies.front.variation import FIRST_STEP, Variation
 from mulambda.strategies.guided.domain import Domain
 from mulambda.strategies.python.proposer import Proposer, ToldRows
 from mulambda.strategies.python.task import OptimizerTask
@@ -45,11 +45,11 @@ class FrontSearch(Proposer):
         self._batch = batch
         self._known_values = space.polytope.value_count if space.polytope else 0
         domain = Domain(task, space.polytope and space.polytope.over(self._free))
-        self._variation = variation = Variation(domain, task.steps, task.rng)
+        self._mutator = mutator = Mutator(domain, task.steps, task.rng)
         self._population = population = Population(task.n, start.worst_of_interest)
-        self._guide = Guide(population, variation)
-        self._evolution = Evolution(population, variation)
-        self._first_points = deque(variation.allowed(_first_points(task, start, domain)))
+        self._guide = Guide(population, mutator)
+        self._evolution = Evolution(population, mutator)
+        self._first_points = deque(mutator.allowed(_first_points(task, start, domain)))
         self._proposed = 0
         self._steps: dict[int, Step] = {}  # by number: the guide's points that are out
         self._children: dict[int, int] = {}  # likewise evolution's, with parent and move in one
@@ -149,7 +149,7 @@ class FrontSearch(Proposer):
             points = self._first_points.popleft()[None]
             points = points[self._new_rows(points)]
         elif is_stuck or not len(population.leaders) or len(population) <= self._task.n:
-            points = self._variation.anywhere(1)
+            points = self._mutator.anywhere(1)
             points = points[self._new_rows(points)]
         elif self.is_guided:
             step = self._guide.propose()

@@ -12,8 +12,8 @@ from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import WAIT, Strategy
-from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.search.source import StrategySource, Tickets
 
 

@@ -3,7 +3,6 @@
 import bisect
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +10,7 @@ from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.evaluation import as_rows
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason, StopSettings
 from mulambda.strategies.front.measures import Indicator, non_dominated, spread_over
-
-if TYPE_CHECKING:
-    from mulambda.strategies.search.history import Observation
+from mulambda.strategies.search.observation import Observation
 
 # For two to five objectives. Beyond, memory would grow for ever, and a hypervolume take minutes.
 MOST_POINTS = (50_000, 50_000, 20_000, 5000)
@@ -39,7 +36,7 @@ class Front:
         self._waiting_counts: list[int] = []
         self._due = 0.0
 
-    def extend(self, observations: list["Observation"], counts: list[int]) -> None:
+    def extend(self, observations: list[Observation], counts: list[int]) -> None:
         """Take feasible observations, each with the rising count of evaluations that made it."""
         taken = 0
         while taken < len(counts):
@@ -54,7 +51,7 @@ class Front:
             taken = end
 
     @property
-    def members(self) -> list["Observation"]:
+    def members(self) -> list[Observation]:
         self._settle()
         return self._members
 

@@ -7,8 +7,8 @@ import numpy as np
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.evaluation import Evaluation
 from mulambda.strategies.front.measures import layers, spread_over
-from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.noise import shows_noise
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.space.space import Space
 
 _MOST_CONSIDERED = 3000

@@ -8,7 +8,7 @@ from mulambda.strategies.common.settings import nan_if_none
 from mulambda.strategies.compiled import Matrix, Struct, Vector, kernel
 from mulambda.strategies.compiled.vectors import argmax, argmin
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
-from mulambda.strategies.search.history import Observation
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.search.task import SearchTask
 from mulambda.strategies.space.box import Box
 from mulambda.strategies.space.space import REAL

@@ -13,8 +13,8 @@ import numpy as np
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.evaluation import Evaluation, mean_outputs
 from mulambda.strategies.contract.stop import UNLIMITED, StopReason
-from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.search.result_warnings import CONVERGED
 from mulambda.strategies.search.source import PointList, StrategySource
 from mulambda.strategies.search.task import SearchTask

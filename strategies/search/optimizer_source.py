@@ -17,8 +17,8 @@ from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.python.proposer import Proposer, ToldRows
 from mulambda.strategies.python.supervision import Supervision
-from mulambda.strategies.search.history import Observation
 from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.search.source import StrategySource, Tickets
 
 _START = -1  # the ticket of a given start that is none of the proposer's points

@@ -18,11 +18,12 @@ from mulambda.strategies.search.compiled_source import CompiledSource
 from mulambda.strategies.search.constraint_handler import ConstraintHandler
 from mulambda.strategies.search.front import Front, FrontStop
 from mulambda.strategies.search.generation_trace import Columns, GenerationTrace
-from mulambda.strategies.search.history import History, Observation
+from mulambda.strategies.search.history import History
 from mulambda.strategies.search.known import KnownResults
 from mulambda.strategies.search.ledger import CHECKPOINTS, Ledger
 from mulambda.strategies.search.moves import PointMover
 from mulambda.strategies.search.noise import Estimate
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.search.optimizer_source import GenerationalSource
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.result_warnings import find_warning

@@ -11,8 +11,8 @@ import numpy as np
 from mulambda.strategies.compiled import Matrix, Struct, Vector, kernel
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.shape import StepShape
-from mulambda.strategies.search.history import Observation, Origin
 from mulambda.strategies.search.ledger import Ledger
+from mulambda.strategies.search.observation import Observation, Origin
 from mulambda.strategies.space.box import Box
 
 Tickets = Sequence[int]

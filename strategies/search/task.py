@@ -11,7 +11,7 @@ from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
 from mulambda.strategies.front.measures import Indicator
-from mulambda.strategies.search.history import Observation
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.space.space import Space
 
 

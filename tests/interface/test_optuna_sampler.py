@@ -18,7 +18,9 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
 class TestByOptuna(
-    theirs.BasicSamplerTestCase, theirs.RelativeSamplerTestCase, theirs.SingleOnlySamplerTestCase
+    theirs.BasicSamplerTestCase,
+    theirs.RelativeSamplerTestCase,
+    theirs.MultiObjectiveSamplerTestCase,
 ):
     @pytest.fixture
     def sampler(self):

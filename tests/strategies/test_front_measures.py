@@ -10,8 +10,9 @@ from mulambda.strategies.front.measures import Indicator
 from mulambda.strategies.guided.surrogate import Warps
 from mulambda.strategies.search import front as fronts
 from mulambda.strategies.search.front import Front, trace_of
-from mulambda.strategies.search.history import History, Observation
+from mulambda.strategies.search.history import History
 from mulambda.strategies.search.ledger import CHECKPOINTS
+from mulambda.strategies.search.observation import Observation
 
 
 def unbeaten(values):

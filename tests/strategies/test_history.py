@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import mulambda
 from mulambda.strategies.contract.evaluation import Evaluation
-from mulambda.strategies.search.history import History, Observation
+from mulambda.strategies.search.history import History
+from mulambda.strategies.search.observation import Observation
 from tests.support import campaign, write
 
 NUMBERS = st.sampled_from([-1.0, 0.0, 1.0, 2.0, math.inf, math.nan])

@@ -125,7 +125,14 @@ def test_optunas_samplers(seed, sampler):
     )
 
 
-@pytest.mark.parametrize("algorithm", choices_of(PymooSettings)["algorithm"])
+@pytest.mark.parametrize(
+    "algorithm",
+    [
+        a
+        for a in choices_of(PymooSettings)["algorithm"]
+        if PymooSettings(algorithm=a).takes_one_objective
+    ],
+)
 def test_pymoos_algorithms(seed, algorithm):
     module = importlib.import_module(f"pymoo.algorithms.soo.nonconvex.{algorithm}")
     usual = getattr(module, algorithm.upper())().initialization.sampling

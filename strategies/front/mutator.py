@@ -9,7 +9,7 @@ FIRST_STEP = 0.2  # of a range
 _DISCRETE_CHANGES = 0.3  # in a point, on average, however small its step
 
 
-class Variation:
+class Mutator:
     """Mutation and mixing within a domain. A step is a share of each variable's `range`."""
 
     def __init__(self, domain: Domain, first_steps: Vector, rng: np.random.Generator) -> None:
