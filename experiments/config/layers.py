@@ -43,11 +43,21 @@ def merge_onto(merged: Flat, layer: Flat) -> Flat:
 
 def set_in_layer(layer: Flat, key: str, value: Any) -> None:
     """Add a setting to a layer as its last, merged with any that the layer has under that key."""
-    before = layer.pop(key, None)
-    if isinstance(before, Mapping) and isinstance(value, Mapping):
+    own = [name for name in layer if name == key or _is_part(name, key)]
+    if not isinstance(value, Mapping):
+        for name in own:
+            del layer[name]
+    elif isinstance(layer.get(key), Mapping):
         holder = key if key == _VARIABLES else "value"
-        value = merge_layers([{holder: before}, {holder: value}])[holder]
+        before = {holder + name.removeprefix(key): layer[name] for name in own[own.index(key) :]}
+        value = merge_layers([before, {holder: value}])[holder]
+    layer.pop(key, None)
     layer[key] = value
+
+
+def _is_part(name: str, key: str) -> bool:
+    """Whether a key names a part of another's value, as a group's settings are not of its name."""
+    return "." in key and key not in GROUPS and name.startswith(f"{key}.")
 
 
 def _apply(config: DictConfig, key: str, value: Any) -> None:

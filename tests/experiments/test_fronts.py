@@ -232,3 +232,18 @@ def test_the_best_known_fronts_are_the_true_ones(name):
     problem = cell_spec_of(f"problem={name}").problem
     true_front = pymoo_problem(name)._calc_pareto_front(20_000)
     assert abs(problem.indicator(0)(true_front)) < 1e-4
+
+
+def test_a_whole_setting_replaces_an_earlier_change_of_its_part(own, cli):
+    write("own.yaml", PROBLEM.replace("{a: min, b: max}", "[a, b]"))
+    campaign(own, "problem.objectives={a:min,b:max}", "output=out", "stop.evaluations=10")
+    for change in ("problem.objectives.b=min", "problem.objectives=[a,c]"):
+        said = cli("resume", "out", change)
+        assert said.code == 0, said.err
+    assert "least c" in said.out
+
+
+def test_a_later_mapping_keeps_an_earlier_change_of_another_part(own):
+    changes = ("problem.objectives={b:max}", "problem.objectives.b=min")
+    spec = cell_spec_of(own, *changes, "problem.objectives={c:max}")
+    assert spec.problem.objectives == {"a": "min", "b": "min", "c": "max"}
