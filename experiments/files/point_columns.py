@@ -60,7 +60,8 @@ def find_columns(
     if not sheet.header:
         return _by_place(sheet, names)
     export = export_of(set(map(normal_heading, sheet.header)))
-    found = {name: sheet.column(f"output.{name}", export.output + name, name) for name in outputs}
+    prefixes = ("output.", export.output, "", "values_")  # the last is Optuna's, for an objective
+    found = {name: sheet.column(*(prefix + name for prefix in prefixes)) for name in outputs}
     by_name = {name: _variable_column(sheet, export, name) for name in names}
     taken = set(by_name.values())
     value = found[outputs[0]] if outputs else None

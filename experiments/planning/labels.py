@@ -20,6 +20,8 @@ _PEERS_CHOICE = {
     "optuna": "strategy.sampler",
     "pymoo": "strategy.algorithm",
 }
+# Their parts would read like variables, and objectives in another order are another problem.
+_WHOLE = ("problem.objectives", "problem.reference")
 _LONGEST_VALUE = 40
 LIMITS = "problem.limits."
 _SHORT = {"problem.dimension": "n", "stop.evaluations": "budget"}
@@ -157,7 +159,9 @@ def _differing_parts(key: str, values: list[Any]) -> list[str]:
     """The key if its values differ; for mappings, the keys within that do."""
     if len(set(map(repr, values))) < 2:
         return []
-    if not all(isinstance(v, dict) and all(map(_is_plain_name, v)) for v in values):
+    if key in _WHOLE or not all(
+        isinstance(v, dict) and all(map(_is_plain_name, v)) for v in values
+    ):
         return [key]
     names = dict.fromkeys(name for value in values for name in value)
     parts = ((f"{key}.{name}", [value.get(name, _ABSENT) for value in values]) for name in names)

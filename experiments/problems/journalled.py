@@ -11,6 +11,7 @@ import numpy as np
 
 from mulambda.platform.folder.journal import JournalEntry, read_points
 from mulambda.platform.objectives.named_outputs import NamedOutputs, as_float
+from mulambda.platform.objectives.several import LARGEST_OBJECTIVE
 from mulambda.platform.parallel.spec import numbered_across_populations
 from mulambda.strategies.common.objective_errors import POINT_NOTE
 from mulambda.strategies.compiled import Vector
@@ -113,6 +114,7 @@ class JournalDecoder:
         if not (evaluation.value < math.inf or (named and named.several and evaluation.outputs)):
             return f"The objective is {self.sign * evaluation.value}."
         for name in named.needed if named else ():
-            if not math.isfinite(value := as_float((evaluation.outputs or {}).get(name))):
+            value = as_float((evaluation.outputs or {}).get(name))
+            if not abs(value) < (LARGEST_OBJECTIVE if named and named.several else math.inf):
                 return f"The output {name} is {value}."
         return "A constraint has no finite value."

@@ -12,7 +12,7 @@ from mulambda.experiments.problems.journalled import JournalDecoder
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.strategies.common.words import counted
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.contract.evaluation import Evaluation, OutputValues
+from mulambda.strategies.contract.evaluation import Evaluation, OutputValues, PlacedOutputs
 from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.space.variables import Variable
 
@@ -136,6 +136,9 @@ class Recoder:
         named = self.named
         outputs = result.outputs
         needed = named.needed if named else []
+        order = list(named.several.signs) if named and named.several else []
+        if isinstance(outputs, PlacedOutputs) and order and list(outputs) != order:
+            raise _Unusable("that came without names, for other objectives: return a dict")
         lacking = [name for name in needed if isinstance(outputs.get(name), str | None)]
         if result.error and (lacking or not outputs):
             return Evaluation(error=result.error, outputs=outputs or None)

@@ -63,5 +63,5 @@ class SharedReferences:
 
     def _problem(self, cell: Cell) -> str:
         if cell.id not in self._problems:
-            self._problems[cell.id] = cell.problem_identity + repr(cell.objectives)
+            self._problems[cell.id] = cell.problem_identity
         return self._problems[cell.id]

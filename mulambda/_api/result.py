@@ -60,10 +60,9 @@ def scipy_result(
     missed = request.task.stop.target is not None and not result.reached_target
     success = found and not missed and reason not in _UNSUCCESSFUL and not result.warning
     sentences = [_MESSAGES[reason], WARNINGS.get(result.warning), "The target was missed." * missed]
-    if (front := result.front) and front.is_thinned:
-        sentences.append(f"The front was thinned to {len(front):,} points that cover it evenly.")
-    if front and not result.best_f:
-        sentences.append("No point of the front is better than the reference in all objectives.")
+    if result.front:
+        sentences += result.front.doubts()
+        success = success and result.best_f > 0
     if not found:
         sentences = ["No feasible point had a finite value.", *result.why_infeasible.split("\n")]
     kind: Any = Result  # its stubs know none of its keywords
@@ -100,7 +99,10 @@ def _frame_of(
 
     outputs = pd.DataFrame(front.outputs if front else [])
     outputs = outputs.reindex(columns=list(dict.fromkeys([*objectives, *outputs])))
-    points = pd.DataFrame(front.points if front else [], columns=variables)
+    listed = front.points if front else []
+    points = pd.DataFrame(listed, columns=variables)
+    for name in points.columns[points.isna().any()]:  # a choice, which pandas has made NaN
+        points[name] = pd.Series([point[name] for point in listed], dtype=object)
     points.columns, outputs.columns = headings([], variables, outputs.columns)
     return pd.concat([points, outputs], axis="columns")
 

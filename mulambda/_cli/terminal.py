@@ -89,7 +89,8 @@ def _print_tables(outputs: Outputs, console: Console) -> None:
     for design in outputs.designs[:MOST_STUDIES]:
         for _, table in design_tables(design) if not design.cell.closed else ():
             _print_table(table, console)
-    console.print("\n" + _wrap_text(outputs.finding, console.width), style="bold")
+    if not (outputs.is_one_study and outputs.studies[0].front):  # which follows with its designs
+        console.print("\n" + _wrap_text(outputs.finding, console.width), style="bold")
 
 
 def _print_overview(outputs: Outputs, console: Console) -> None:

@@ -18,7 +18,7 @@ from mulambda.platform.folder.lines import (
     with_non_finite,
 )
 from mulambda.strategies.common.clock import run_clock
-from mulambda.strategies.contract.evaluation import Evaluation
+from mulambda.strategies.contract.evaluation import Evaluation, PlacedOutputs
 from mulambda.strategies.search.front import Front
 from mulambda.strategies.search.history import History
 from mulambda.strategies.search.observation import Observation
@@ -45,13 +45,13 @@ class JournalEntry:
     @classmethod
     def from_line(cls, line: dict[str, Any]) -> "JournalEntry":
         constraints = line.get("constraints")
-        outputs = line.get("outputs")
+        outputs = line.get("outputs") and with_non_finite(line["outputs"])
         evaluation = Evaluation(
             float(line.get("value", math.nan)),
             constraints and [float(g) for g in constraints],
             line.get("calls", 1),
             line.get("error"),
-            outputs=outputs and with_non_finite(outputs),
+            outputs=PlacedOutputs(outputs or ()) if line.get("by_place") else outputs,
             refused=line.get("spared", False),
             objectives=tuple(line.get("objectives", ())) or None,
         )
@@ -72,6 +72,7 @@ class JournalEntry:
         line = {key: getattr(self, key) for key in self.__slots__[1:]}
         line |= {key: getattr(evaluation, key) for key in _OF_EVALUATION}
         line |= {"late": self.late or None, "retry": self.retry or None}
+        line["by_place"] = isinstance(evaluation.outputs, PlacedOutputs) or None
         line["spared"] = evaluation.refused or None
         line["calls"] = evaluation.calls
         return {key: value for key, value in line.items() if value is not None}

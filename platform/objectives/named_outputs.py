@@ -8,7 +8,7 @@ from typing import Any
 
 from mulambda.platform.objectives.limits import Limit, parse_limits
 from mulambda.platform.objectives.returned import as_outputs
-from mulambda.platform.objectives.several import SeveralObjectives
+from mulambda.platform.objectives.several import LARGEST_OBJECTIVE, SeveralObjectives
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.objective_errors import ObjectiveError
 from mulambda.strategies.common.words import first_few
@@ -38,12 +38,15 @@ class NamedOutputs:
     ) -> "NamedOutputs | None":
         """From the user's settings of these names; None if they have named no output."""
         parsed = parse_limits(limits, f"{prefix}limits")
+        none = "null" if prefix else "None"
         if objectives is not None:
             if objective:
-                raise InputError(f"Set {prefix}objective or {prefix}objectives, and not both.")
+                raise InputError(
+                    f"Set {prefix}objective or {prefix}objectives, not both: make one {none}."
+                )
             return cls("", parsed, SeveralObjectives.of(objectives, reference, prefix))
         if reference is not None:
-            raise InputError(f"{prefix}reference goes with {prefix}objectives.")
+            raise InputError(f"{prefix}reference goes with {prefix}objectives: make it {none}.")
         if objective is None and not parsed:
             return None
         if not isinstance(objective, str):
@@ -79,7 +82,8 @@ class NamedOutputs:
             if self.several:
                 for name, own in self.several.signs.items():
                     objectives.append(own * _number(outputs, name))
-                    value += objectives[-1] * 0  # NaN unless it is finite
+                    if not abs(objectives[-1]) < LARGEST_OBJECTIVE:
+                        value = math.nan
             for name in self.limits:
                 _number(outputs, name)
         except ObjectiveError as error:

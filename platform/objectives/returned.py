@@ -13,7 +13,7 @@ import numpy as np
 from mulambda.strategies.common.objective_errors import ObjectiveError, SetupError
 from mulambda.strategies.common.values import plain, plain_by_name
 from mulambda.strategies.compiled import Vector
-from mulambda.strategies.contract.evaluation import OutputValues
+from mulambda.strategies.contract.evaluation import OutputValues, PlacedOutputs
 
 MAX_OUTPUTS = 1000
 _LONGEST_TEXT = 2000
@@ -58,7 +58,7 @@ def as_outputs(result: Any, order: Collection[str] = ()) -> OutputValues:
     if (named := _by_name(result)) is None:
         values = plain(result) if order else None
         if isinstance(values, list | tuple) and len(values) == len(order):
-            return as_outputs(dict(zip(order, values, strict=True)))
+            return PlacedOutputs(as_outputs(dict(zip(order, values, strict=True))))
         wanted = f"a dict or {len(order)} numbers" if order else "a dict"
         raise ObjectiveError(
             f"With `objective{'s' if order else ''}` set, the function must return {wanted}, not "

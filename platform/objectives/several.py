@@ -11,6 +11,7 @@ from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.common.values import plain
 from mulambda.strategies.front.measures import MOST_OBJECTIVES, Indicator
 
+LARGEST_OBJECTIVE = 1e60  # beyond which one counts as infinite, or a hypervolume could overflow
 GIVE_DIRECTIONS = "leave maximize out, and give each its direction: {mass: min, lift: max}."
 _SIGNS = {"min": 1.0, "minimize": 1.0, "minimise": 1.0}
 _SIGNS |= {"max": -1.0, "maximize": -1.0, "maximise": -1.0}
@@ -27,7 +28,11 @@ class SeveralObjectives:
     def of(cls, objectives: Any, reference: Any, prefix: str = "") -> Self:
         """From the user's `objectives`, a list or a mapping to directions, and `reference`."""
         signs = _parse_signs(plain(objectives), f"{prefix}objectives")
-        return cls(signs, _parse_reference(plain(reference), signs, f"{prefix}reference"))
+        reference = plain(reference)
+        # A config's list would outlast a change of the objectives' order.
+        if not prefix and isinstance(reference, list | tuple) and len(reference) == len(signs):
+            reference = dict(zip(signs, reference, strict=True))
+        return cls(signs, _parse_reference(reference, signs, f"{prefix}reference"))
 
     @property
     def indicator(self) -> Indicator:
@@ -47,6 +52,8 @@ def _parse_signs(given: Any, key: str) -> dict[str, float]:
         raise InputError(
             f"{key} must name outputs, as [mass, sag] or {{mass: min, lift: max}}, not {given!r}."
         )
+    if is_listed and given and all(name.lower() in _SIGNS for name in given):
+        raise InputError(f"{key} takes the outputs' names, as in {{mass: min, lift: max}}.")
     if is_listed and len(set(given)) < len(given):
         raise InputError(f"{key} names an output twice: {list(given)}.")
     pairs = dict.fromkeys(given, "min") if is_listed else given
@@ -63,8 +70,6 @@ def _parse_signs(given: Any, key: str) -> dict[str, float]:
 
 
 def _parse_reference(given: Any, signs: dict[str, float], key: str) -> dict[str, float]:
-    if isinstance(given, list | tuple) and len(given) == len(signs):
-        given = dict(zip(signs, given, strict=True))
     if not isinstance(given, Mapping | None):
         raise InputError(f"{key} must give objectives their worst values by name, not {given!r}.")
     values = {str(name): value for name, value in (given or {}).items() if value is not None}

@@ -1,5 +1,6 @@
 """The front that one run has found."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -10,6 +11,8 @@ from mulambda.strategies.common.values import plain
 from mulambda.strategies.compiled import Indices, Matrix, Vector
 from mulambda.strategies.contract.evaluation import OutputValues
 from mulambda.strategies.front.measures import Indicator, knee, non_dominated, spread_over
+
+_FAR_BEYOND = 1000  # times the range of all other values
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +105,21 @@ class RunFront:
         return dict(zip(words, values.argmin(axis=0).tolist(), strict=True)) | {
             "knee": knee(values)
         }
+
+    def doubts(self) -> Iterator[str]:
+        """Sentences on why it may not be the front that the user expects."""
+        values = self.values
+        if not (values < self.indicator.reference).all(axis=1).any():
+            yield "No design is better than the reference in all objectives."
+        if self.is_thinned:
+            yield f"The front was thinned to {len(self):,} designs that cover it evenly."
+        for (name, sign), column in zip(self.signs.items(), values.T, strict=True):
+            *others, worst = np.unique(column).tolist()
+            if len(others) > 2 and worst - others[-1] > _FAR_BEYOND * (others[-1] - others[0]):
+                yield (
+                    f"{name} = {sign * worst:.6g} lies far beyond the rest, and distorts the "
+                    "search and the knee. For a failure, return NaN. Else give a reference."
+                )
 
     def to_line(self) -> dict[str, Any]:
         indicator = {key: plain(value) for key, value in vars(self.indicator).items()}

@@ -262,8 +262,9 @@ class RunResult:
         np.minimum(growth[:, 0], self.evaluations, out=growth[:, 0])  # some came after the stop
         rows = trace_of(growth, indicator, counts, levels)
         steps = dict(self.trace[:, ::2].tolist())
-        if self.trace_seconds is not None and len(self.trace):
-            self.trace_seconds = np.interp(rows[:, 0], self.trace[:, 0], self.trace_seconds)
+        if self.trace_seconds is not None:
+            times = np.append(0, self.trace[:, 0]), np.append(0, self.trace_seconds)
+            self.trace_seconds = np.interp(rows[:, 0], *times)
         known = [steps.get(count, math.nan) for count in rows[:, 0].tolist()]
         self.trace = np.column_stack([rows[:, 0], sign * rows[:, 1] + 0.0, known])
         if self.front:

@@ -1,5 +1,6 @@
 """The result of evaluating one point."""
 
+import copy
 import itertools
 import math
 import operator
@@ -15,6 +16,10 @@ from mulambda.strategies.compiled import Matrix
 OutputValues: TypeAlias = dict[str, Any]  # by name: numbers, truth values, texts or None
 
 
+class PlacedOutputs(dict[str, Any]):
+    """Outputs that came without names, and have got those of the objectives by their places."""
+
+
 @dataclass(slots=True)
 class Evaluation:
     """What the objective gave for one point. The value is minimised."""
@@ -28,7 +33,7 @@ class Evaluation:
     outputs: OutputValues | None = None  # in the user's sign
     refused: bool = False  # a cheap test has refused the point, so the objective was not called
     readings: list[str] | None = None  # for each output of a program, where it was read
-    # If there are several, each minimised. `value` is then 0, or NaN if any is not finite.
+    # If there are several, each minimised. `value` is then 0, or NaN if any has no usable value.
     objectives: tuple[float, ...] | None = None
 
     @property
@@ -72,7 +77,7 @@ _fields_of = operator.attrgetter(*Evaluation.__slots__)
 
 def mean_outputs(results: Sequence[OutputValues]) -> OutputValues:
     """The mean of each output that is a number and varies; the last value of any other."""
-    means = dict(results[-1])
+    means = copy.copy(results[-1])
     for name in means:
         values: list[Any] = [outputs.get(name) for outputs in results]
         if all(isinstance(value, int | float) for value in values) and len(set(values)) > 1:

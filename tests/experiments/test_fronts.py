@@ -234,6 +234,25 @@ def test_the_best_known_fronts_are_the_true_ones(name):
     assert abs(problem.indicator(0)(true_front)) < 1e-4
 
 
+def test_objectives_in_another_order_are_never_compared(own, cli):
+    campaign(own, "strategy=moes", "output=first")
+    write("own.yaml", PROBLEM.replace("{a: min, b: max}", "{b: max, a: min}"))
+    campaign(own, "strategy=random", "output=second")
+    table = cli("report", "first", "second", "output=both").out
+    assert "f objectives={a:min,b:max}" in table
+    assert "f objectives={b:max,a:min}" in table
+
+
+def test_results_without_names_do_not_pass_to_other_objectives(own, cli):
+    write("pair.py", "def f(p): return 100 * p['x'] ** 2, p['x']")
+    campaign(own, "problem.function=pair.py:f", "problem.objectives=[a,b]", "output=out")
+    assert "Took over 40" in cli("resume", "out", "problem.reference.a=50").err
+    said = cli("resume", "out", "problem.objectives=[b,a]", "problem.reference=null")
+    assert "results that came without names" in said.err
+    front = mulambda.load("out").front
+    assert front.a.tolist() == front.x.tolist()
+
+
 def test_a_whole_setting_replaces_an_earlier_change_of_its_part(own, cli):
     write("own.yaml", PROBLEM.replace("{a: min, b: max}", "[a, b]"))
     campaign(own, "problem.objectives={a:min,b:max}", "output=out", "stop.evaluations=10")
@@ -247,3 +266,10 @@ def test_a_later_mapping_keeps_an_earlier_change_of_another_part(own):
     changes = ("problem.objectives={b:max}", "problem.objectives.b=min")
     spec = cell_spec_of(own, *changes, "problem.objectives={c:max}")
     assert spec.problem.objectives == {"a": "min", "b": "min", "c": "max"}
+
+
+def test_an_error_in_the_first_evaluation_is_shown(own, cli):
+    said = cli("run", own, "problem.objectives=[a,sag]", "output=out", *LIGHT)
+    assert (said.code, "The output sag is missing" in said.err) == (1, True)
+    assert mulambda.load("out").runs.status.tolist() == ["failed"]
+    assert Path("out/report.html").exists()

@@ -275,6 +275,7 @@ def test_ctrl_c_keeps_the_front_and_the_same_call_goes_on():
         ({"objectives": ["a"]}, "for one, set objective"),
         ({"objectives": list("abcdef")}, "give the others limits"),
         ({"objectives": "ab"}, "must name outputs"),
+        ({"objectives": ["min", "max"]}, "takes the outputs' names"),
         ({"objectives": ["a", "a"]}, "twice"),
         ({"objectives": {"a": "min", "b": "up"}}, "objectives.b must be min or max"),
         ({"objective": "a"}, "not both"),
@@ -319,3 +320,23 @@ def test_an_optuna_study_with_two_directions_and_a_constraint():
     front = pd.DataFrame([trial.values for trial in study.best_trials], columns=AB).abs()
     assert share(front) > 0.96
     assert front.a.max() <= 0.65
+    study.set_metric_names(AB)
+    how = {"objectives": {"a": "min", "b": "max"}, "known": study.trials_dataframe()}
+    result = mulambda.optimizer(bounds=dict.fromkeys("xyz", (-2, 2)), **how).result()
+    assert as_set(result.front[AB].abs()) >= as_set(front)
+
+
+def test_penalties_and_references_that_spoil_a_front_are_pointed_out():
+    def ran(penalty, **more):
+        def f(p):
+            return p["x"], penalty if p["x"] < 0.2 else 1 - p["x"]
+
+        space = {"x": (0, 1), "k": [None, "sqrt"]}
+        return mulambda.minimize(f, bounds=space, objectives=AB, budget=40, seed=0, **more)
+
+    assert "b = 1e+10 lies far beyond the rest" in ran(1e10).message
+    largest = ran(np.finfo(float).max)
+    assert (largest.front.x.min() >= 0.2, largest.message) == (True, "The budget is spent.")
+    assert set(largest.front.k) == {None, "sqrt"}
+    beyond = ran(np.nan, reference={"a": -1})
+    assert (beyond.success, "No design is better" in beyond.message) == (False, True)

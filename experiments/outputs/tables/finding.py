@@ -75,7 +75,8 @@ def _finding_without_rivals(comparison: Comparison) -> str:
         verb = "has no target" if len(comparison.problems) == 1 else "have no targets"
         return f"{who} ran on {where}, which {verb}."
     (entry,) = rows[0].entries.values()
-    return f"{who} reached {'a median of ' * (entry.runs > 1)}{entry.median_best:.6g} on {where}."
+    kind = " ".join(["median"] * (entry.runs > 1) + ["hypervolume"] * bool(entry.cell.objectives))
+    return f"{who} reached {f'a {kind} of ' if kind else ''}{entry.median_best:.6g} on {where}."
 
 
 def _finding_on_one_problem(row: ComparisonRow) -> str:

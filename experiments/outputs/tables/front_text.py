@@ -46,10 +46,7 @@ def front_remarks(study: ProblemStudy) -> Iterator[str]:
     if study.runs > 1:
         yield "It is the front of all runs together."
     yield f"Its hypervolume is {study.best.best_f:.6g}, up to {point_text(front.named_reference)}."
-    if not study.best.best_f:
-        yield "No design is better than that reference in all objectives."
-    if front.is_thinned:
-        yield "It was thinned to designs that cover it evenly."
+    yield from front.doubts()
     if len(front) == 1 and study.evaluations > 1:
         yield "One design is best in all objectives, so they may not conflict."
 
