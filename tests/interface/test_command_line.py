@@ -129,7 +129,9 @@ def test_every_strategy_runs_on_every_problem(cli):
     sizes = ("stop.evaluations=150", "runs=1")
     assert cli("run", *LIGHT, *sizes, "suite=all", "strategy=glob(*)", "output=all").code == 0
     runs = pd.read_csv("all/runs.csv")
-    assert sum(runs.strategy != "design") == 24 * (len(STRATEGIES) - 1)  # a design needs bounds
+    # A design needs bounds, and moes several objectives.
+    assert sum(runs.strategy != "design") == 24 * (len(STRATEGIES) - 2)
+    assert set(STRATEGIES) - set(runs.strategy) == {"moes"}
     assert set(runs.status) == {"done"}
 
 

@@ -30,7 +30,8 @@ def test_sync_gives_the_very_result_of_none():
         "simulate=none,uneven",
     )
     groups = found.runs.groupby("strategy")[OUTCOME]
-    assert list(groups.size()) == [4] * (len(STRATEGIES) - 1)  # a design needs bounds
+    # A design needs bounds, and moes several objectives.
+    assert groups.size().to_dict() == dict.fromkeys(set(STRATEGIES) - {"design", "moes"}, 4)
     assert (groups.nunique() == 1).all(axis=None)
 
 
