@@ -159,9 +159,8 @@ def _differing_parts(key: str, values: list[Any]) -> list[str]:
     """The key if its values differ; for mappings, the keys within that do."""
     if len(set(map(repr, values))) < 2:
         return []
-    if key in _WHOLE or not all(
-        isinstance(v, dict) and all(map(_is_plain_name, v)) for v in values
-    ):
+    have_parts = all(isinstance(v, dict) and all(map(_is_plain_name, v)) for v in values)
+    if key in _WHOLE or not have_parts:
         return [key]
     names = dict.fromkeys(name for value in values for name in value)
     parts = ((f"{key}.{name}", [value.get(name, _ABSENT) for value in values]) for name in names)

@@ -67,9 +67,7 @@ class Guide:
         self._reference = np.full(population.objectives, _REFERENCE)
         self._out: list[Step] = []
         self._idle_scouts: list[Scout] = []
-        self._ruggedness = (
-            0.5  # the share of the latest scouts that have found a place of their own
-        )
+        self._ruggedness = 0.5  # the share of the latest scouts that found a place of their own
 
     def propose(self) -> Step:
         """The next step, however many are still out."""
