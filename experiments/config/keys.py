@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from mulambda.strategies.common.errors import InputError
+from mulambda.strategies.common.values import abridged
 
 Flat: TypeAlias = dict[str, Any]
 
@@ -101,7 +102,9 @@ def format_value(value: Any) -> str:
         return f"{value:.12g}"
     if isinstance(value, dict):
         return "{" + ",".join(f"{key}:{format_value(item)}" for key, item in value.items()) + "}"
-    return f"[{','.join(map(format_value, value))}]" if isinstance(value, list) else str(value)
+    if isinstance(value, list):
+        return f"[{','.join(map(format_value, value))}]"
+    return str(abridged(value))
 
 
 def hydra_key_message(key: str) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mulambda.platform.folder.lines import replacing
+from mulambda.strategies.common.values import abridged
 
 CsvTable: TypeAlias = tuple[list[str], Iterable[list[Any]]]  # a header, and rows
 
@@ -114,7 +115,7 @@ def _field_of(value: Any) -> bytes:
 
 def _text_of(value: Any) -> bytes:
     """A value as it goes into a file: no NaN, and no text that a spreadsheet would run."""
-    if not isinstance(value, str):
+    if not isinstance(value := abridged(value), str):
         is_missing = value is None or value != value
         return b"" if is_missing else str(value).encode(errors="backslashreplace")
     is_formula = value[:1] in ("\t", "\r") or value.lstrip()[:1] in tuple("=+-@")

@@ -10,6 +10,7 @@ import numpy as np
 
 from mulambda.experiments.problems.journalled import JournalDecoder
 from mulambda.platform.objectives.named_outputs import NamedOutputs
+from mulambda.strategies.common.objective_errors import ObjectiveError
 from mulambda.strategies.common.words import counted
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.evaluation import Evaluation, OutputValues, PlacedOutputs
@@ -145,7 +146,10 @@ class Recoder:
         if lacking:
             raise _Unusable(f"without the output {lacking[0]}")
         if named and outputs:
-            evaluation = named.evaluation(outputs, self.sign)
+            try:
+                evaluation = named.evaluation(outputs, self.sign)
+            except ObjectiveError as error:
+                raise _Unusable(f"for this reason: {str(error).rstrip('.')}") from None
         elif math.isnan(result.value):
             raise _Unusable("without a value")
         else:

@@ -1,10 +1,11 @@
 """Which results of a rerun differ from those of its original, and what may have caused that."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.results.results import CampaignResults
@@ -104,8 +105,9 @@ def _difference(cell: Cell, old: RunResult, new: RunResult) -> RunDifference | N
 def _is_same(old: Any, new: Any) -> bool:
     if isinstance(old, dict) and isinstance(new, dict):
         return old.keys() == new.keys() and all(_is_same(old[key], new[key]) for key in old)
-    are_numbers = isinstance(old, float) and isinstance(new, float)
-    return bool(old == new or (are_numbers and math.isnan(old) and math.isnan(new)))
+    if isinstance(old, float | np.ndarray) and isinstance(new, float | np.ndarray):
+        return np.array_equal(old, new, equal_nan=True)
+    return np.ndim(old) == np.ndim(new) and bool(old == new)
 
 
 def _depends_on_timing(cell: Cell) -> bool:

@@ -22,6 +22,7 @@ from mulambda.platform.runs.front import RunFront
 from mulambda.platform.runs.result import RunResult, best_result
 from mulambda.platform.runs.status import limits_never_met
 from mulambda.strategies.common.objective_errors import FILES_NOTE
+from mulambda.strategies.common.values import abridged
 from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.front.measures import Indicator
 from mulambda.strategies.search.history import History
@@ -227,6 +228,7 @@ class ProblemStudy:
                 self.counts["refused"] += 1
                 continue
             number += 1
+            each.outputs.update({name: abridged(value) for name, value in each.outputs.items()})
             self._count(each)
             if leads := not each.violation and self.sign * each.value < best:
                 best = self.sign * each.value

@@ -167,7 +167,7 @@ class HydraSweep:
         if not math.isnan(result.standard_error):
             summary["standard_error"] = result.standard_error
         elif self._outputs:
-            summary["best_outputs"] = self._outputs
+            summary["best_outputs"] = plain(self._outputs)
         OmegaConf.save(OmegaConf.create(summary), self._folder / "optimization_results.yaml")
         return summary
 

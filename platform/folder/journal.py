@@ -13,9 +13,9 @@ from mulambda.platform.folder.lines import (
     JsonLinesAppender,
     JsonLinesReader,
     from_json,
+    outputs_from_json,
     replacing,
     to_json_line,
-    with_non_finite,
 )
 from mulambda.strategies.common.clock import run_clock
 from mulambda.strategies.contract.evaluation import Evaluation, PlacedOutputs
@@ -45,7 +45,7 @@ class JournalEntry:
     @classmethod
     def from_line(cls, line: dict[str, Any]) -> "JournalEntry":
         constraints = line.get("constraints")
-        outputs = line.get("outputs") and with_non_finite(line["outputs"])
+        outputs = line.get("outputs") and outputs_from_json(line["outputs"])
         evaluation = Evaluation(
             float(line.get("value", math.nan)),
             constraints and [float(g) for g in constraints],

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
 import pydantic_core
 
 _LOG = logging.getLogger("mulambda")
@@ -20,7 +21,9 @@ def to_json(value: Any, indent: int | None = None) -> str:
     """Encode a value as strict JSON, with NaN and the infinities as strings that `float` reads."""
     try:
         separators = None if indent else (",", ":")
-        return json.dumps(value, allow_nan=False, separators=separators, indent=indent)
+        return json.dumps(
+            value, allow_nan=False, separators=separators, indent=indent, default=_as_list
+        )
     except ValueError:
         return to_json(_non_finite_as_text(value), indent)
 
@@ -28,13 +31,21 @@ def to_json(value: Any, indent: int | None = None) -> str:
 def to_json_line(value: Any) -> bytes:
     """Like `to_json`, with the end of a line, and several times quicker on plain numbers."""
     with contextlib.suppress(ValueError):
-        text = pydantic_core.to_json(value, inf_nan_mode="constants")
+        text = pydantic_core.to_json(value, inf_nan_mode="constants", fallback=_as_list)
         if text.isascii() and b"NaN" not in text and b"Infinity" not in text:
             return text + b"\n"
     return f"{to_json(value)}\n".encode()
 
 
+def _as_list(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        raise TypeError(f"Object of type {type(value).__name__} is not JSON serializable")
+    return value.tolist()
+
+
 def _non_finite_as_text(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return _non_finite_as_text(value.tolist())
     if isinstance(value, dict):
         return {key: _non_finite_as_text(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -42,9 +53,16 @@ def _non_finite_as_text(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def with_non_finite(values: dict[str, Any]) -> dict[str, Any]:
-    """Values by name as they were before `to_json`."""
-    return {k: float(v) if v in ("nan", "inf", "-inf") else v for k, v in values.items()}
+def outputs_from_json(saved: dict[str, Any]) -> dict[str, Any]:
+    """Outputs by name as they were before `to_json`."""
+    return {name: _output_from_json(value) for name, value in saved.items()}
+
+
+def _output_from_json(value: Any) -> Any:
+    if isinstance(value, list):
+        array = np.array(value)
+        return np.array(value, float) if array.dtype.kind == "U" else array
+    return float(value) if value in ("nan", "inf", "-inf") else value
 
 
 def from_json(line: bytes) -> Any:

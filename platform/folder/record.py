@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mulambda.platform.folder.lines import to_json_line, with_non_finite
+from mulambda.platform.folder.lines import outputs_from_json, to_json_line
 from mulambda.platform.runs.front import RunFront
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.system.cpu import cpu_name
@@ -127,9 +127,9 @@ def from_line(line: dict[str, Any]) -> RunResult:
     if "seconds" in trace:
         record.trace_seconds = np.array(trace["seconds"], float)
     if "outputs" in line:
-        record.outputs = with_non_finite(line["outputs"])
+        record.outputs = outputs_from_json(line["outputs"])
     if front := line.get("front"):
-        outputs = list(map(with_non_finite, front["outputs"]))
+        outputs = list(map(outputs_from_json, front["outputs"]))
         record.front = RunFront.from_line(front | {"outputs": outputs})
     for name, column in line.get("generation_trace", {}).items():
         record.generation_trace[name] = list(map(float, column))

@@ -6,11 +6,14 @@ import reprlib
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from mulambda.platform.objectives.limits import Limit, parse_limits
 from mulambda.platform.objectives.returned import as_outputs
 from mulambda.platform.objectives.several import LARGEST_OBJECTIVE, SeveralObjectives
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.objective_errors import ObjectiveError
+from mulambda.strategies.common.values import abridged
 from mulambda.strategies.common.words import first_few
 from mulambda.strategies.contract.evaluation import Evaluation, OutputValues
 from mulambda.strategies.front.measures import Indicator
@@ -127,6 +130,7 @@ def _number(outputs: OutputValues, name: str) -> float:
     if name not in outputs:
         found = first_few(list(outputs), 12) or "none"
         raise ObjectiveError(f"The output {name} is missing. Its outputs are: {found}.")
-    if isinstance(value, str | None):
-        raise ObjectiveError(f"The output {name} must be one number, not {reprlib.repr(value)}.")
+    if isinstance(value, str | np.ndarray | None):
+        shown = reprlib.repr(abridged(value))
+        raise ObjectiveError(f"The output {name} must be one number, not {shown}.")
     return as_float(value)

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from mulambda.strategies.common.objective_errors import ObjectiveError, SetupError
-from mulambda.strategies.common.values import plain, plain_by_name
+from mulambda.strategies.common.values import plain, plain_by_name, real_array
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.evaluation import OutputValues, PlacedOutputs
 
 MAX_OUTPUTS = 1000
+MAX_NUMBERS = 1_000_000  # in one array
 _LONGEST_TEXT = 2000
 _DEEPEST = 8
 
@@ -147,10 +148,14 @@ def _flattened(named: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any
 
 
 def _as_output(value: Any) -> Any:
-    """A number, a truth value or None as it is, and anything else as a text of bounded length."""
+    """A number, an array of numbers, a truth value or None; anything else as a bounded text."""
     if isinstance(value, str):
         return str(value)[:_LONGEST_TEXT]
-    if math.prod(getattr(value, "shape", ()) if hasattr(value, "tolist") else ()) > _LONGEST_TEXT:
+    size = math.prod(getattr(value, "shape", ()) if hasattr(value, "__array__") else ())
+    array = real_array(value) if size <= MAX_NUMBERS else None
+    if array is not None and 1 < array.size <= MAX_NUMBERS:
+        return array
+    if size > _LONGEST_TEXT:
         return f"an array of the shape {tuple(value.shape)}"
     if isinstance(value, list | tuple) and len(value) > _LONGEST_TEXT:
         return f"a list of {len(value):,} items"

@@ -1,11 +1,14 @@
 """Python's own numbers, lists and dicts, from those of NumPy, pandas, OmegaConf and tensors."""
 
+import contextlib
 from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 _PLAIN = (float, int, str, bool, type(None))
+_MOST_WRITTEN_OUT = 100  # numbers of an array
 
 
 def plain(value: Any) -> Any:
@@ -35,3 +38,24 @@ def plain_by_name(value: Any) -> Any:
         named = value.to_dict()
         value = named if all(isinstance(key, str) for key in named) else value
     return plain(value)
+
+
+def real_array(value: Any) -> NDArray[Any] | None:
+    """A copy of an array or a list of real numbers; None for anything else."""
+    if type(value) in _PLAIN:
+        return None
+    with contextlib.suppress(ValueError):  # rows of unequal lengths
+        is_ready = type(value) is np.ndarray and value.dtype != object
+        array = np.array(value if is_ready else plain(value))
+        if array.ndim and array.dtype.kind in "fiub":
+            return array.astype(float, copy=False) if array.dtype.kind == "f" else array
+    return None
+
+
+def abridged(value: Any) -> Any:
+    """An array as a text for a table: its numbers or, of many, their count. Else the value."""
+    if not isinstance(value, np.ndarray):
+        return value
+    if value.size <= _MOST_WRITTEN_OUT:
+        return repr(value.tolist())
+    return f"{' × '.join(f'{length:,}' for length in value.shape)} numbers"

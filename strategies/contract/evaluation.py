@@ -13,7 +13,7 @@ import numpy as np
 from mulambda.strategies.common.objective_errors import picklable_error
 from mulambda.strategies.compiled import Matrix
 
-OutputValues: TypeAlias = dict[str, Any]  # by name: numbers, truth values, texts or None
+OutputValues: TypeAlias = dict[str, Any]  # by name: numbers, arrays, truth values, texts or None
 
 
 class PlacedOutputs(dict[str, Any]):
@@ -76,12 +76,15 @@ _fields_of = operator.attrgetter(*Evaluation.__slots__)
 
 
 def mean_outputs(results: Sequence[OutputValues]) -> OutputValues:
-    """The mean of each output that is a number and varies; the last value of any other."""
+    """The mean of each number or array that varies; the last value of any other output."""
     means = copy.copy(results[-1])
     for name in means:
         values: list[Any] = [outputs.get(name) for outputs in results]
-        if all(isinstance(value, int | float) for value in values) and len(set(values)) > 1:
-            means[name] = float(np.mean(values))
+        if not all(isinstance(value, int | float | np.ndarray) for value in values):
+            continue
+        if len(set(map(np.shape, values))) == 1 and np.not_equal(values, values[0]).any():
+            mean = np.mean(values, axis=0)
+            means[name] = mean if mean.ndim else float(mean)
     return means
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -70,16 +71,54 @@ def test_the_forms_that_outputs_come_in(f, vectorized):
 
 def test_outputs_of_any_kind_are_kept():
     rest = {"fit": {"steps": np.int64(3), "ok": np.True_}, "note": "fine", "none": None}
-    rest |= {"curve": np.arange(3.0), "mesh": np.zeros((900, 900)), "model": ValueError()}
+    rest |= {"curve": np.arange(3.0), "mesh": np.zeros((1100, 1000)), "model": ValueError()}
     result = minimize(
         lambda x: {"cost": x[0], **rest}, limits={"fit.ok": {"equals": True}}, **GIVEN
     )
+    assert result.outputs.pop("curve").tolist() == [0, 1, 2]
     assert result.outputs == {
         "cost": result.fun,
         **{"fit.steps": 3, "fit.ok": True, "note": "fine", "none": None},
-        **{"curve": "[0.0, 1.0, 2.0]", "mesh": "an array of the shape (900, 900)"},
+        "mesh": "an array of the shape (1100, 1000)",
         "model": "ValueError()",
     }
+
+
+def curves(x):
+    long = x[0] * np.linspace(0, 1, 5000)
+    long[7] = np.nan
+    return {"cost": x[0], "long": long, "short": pd.Series([x[1], 2.0]), "sizes": [[1, 2], [3, 4]]}
+
+
+def test_arrays_are_kept_as_numbers_and_abridged_in_files():
+    given = GIVEN | {"budget": 12, "output": "out", "campaign": {"tracking": "none"}}
+    result = minimize(curves, **given)
+    for name, wanted in curves(result.x).items():
+        np.testing.assert_array_equal(result.outputs[name], np.array(wanted), strict=True)
+    rows = mulambda.load("out").evaluations
+    for row in rows.itertuples():
+        np.testing.assert_array_equal(row.long, curves([row.x1, row.x2])["long"])
+    for name in ("evaluations", "best"):
+        row = pd.read_csv(f"out/{name}.csv").iloc[0]
+        assert (row.long, row.sizes) == ("5,000 numbers", "[[1, 2], [3, 4]]")
+        assert row.short == f"[{row.x2}, 2.0]"
+    assert "5,000 numbers" in Path("out/report.html").read_text()
+
+
+def test_an_array_is_a_copy_and_its_repeats_are_averaged():
+    buffer = np.zeros(2)
+
+    def f(x):
+        buffer[:] = x[0], 1 - buffer[1]
+        return {"cost": x[0], "both": buffer}
+
+    result = minimize(f, repeats=2, **GIVEN)
+    assert result.outputs["both"].tolist() == [result.x[0], 0.5]
+
+
+def test_an_array_is_no_objective():
+    with pytest.raises(ObjectiveError, match="long must be one number, not '5,000 numbers'"):
+        minimize(curves, **GIVEN | {"objective": "long"})
 
 
 def test_ties_repeats_and_noise_keep_the_outputs_of_the_very_point():

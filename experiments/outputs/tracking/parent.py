@@ -15,6 +15,7 @@ from mulambda.experiments.planning.manifest import Manifest, without_passwords
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.runs.result import best_result
 from mulambda.platform.system.versions import CHANGED
+from mulambda.strategies.common.values import abridged
 
 _MOST_VARIANTS = 500
 _MOST_OF_A_POINT = 200
@@ -88,7 +89,7 @@ def best_point_entries(cells: Iterable[Cell], results: CampaignResults) -> dict[
         groups["reference"] = best.front.named_reference
         of_front = {"hypervolume": best.best_f, "front_size": len(best.front)}
     return of_front | {
-        f"{group}/{name}": value
+        f"{group}/{name}": abridged(value)
         for group, named in groups.items()
         for name, value in itertools.islice(named.items(), _MOST_OF_A_POINT)
     }
