@@ -84,7 +84,8 @@ class CommandProblem(UserProblem):
     )
     files: Any = Field(default=None, description="files or folders that the program only reads")
     outputs: Any = Field(
-        default=None, description="their names, or for each a file, pattern, key, take and count"
+        default=None,
+        description="their names, or for each a file, pattern, key, column, take and count",
     )
     stdin: str | None = Field(default=None, description="a template, as its standard input")
     fails_on: Annotated[tuple[str, ...], BeforeValidator(_as_patterns)] = Field(
@@ -130,7 +131,7 @@ class CommandProblem(UserProblem):
                 raise unknown_name_error("output", name, sources or ())
         if named and self.constraints:
             raise InputError("With named outputs, use problem.limits instead of .constraints.")
-        outputs = {n: s.model_dump(exclude_defaults=True) for n, s in (sources or {}).items()}
+        outputs = {n: s.as_settings() for n, s in (sources or {}).items()}
         return self.model_copy(update={"objective": objective, "outputs": outputs or None})
 
     def _with_files_anchored(self) -> Self:

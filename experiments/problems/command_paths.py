@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from mulambda.platform.programs.command import OWN_FILES
+from mulambda.platform.programs.call_folder import OWN_FILES
 
 
 @dataclass(frozen=True)

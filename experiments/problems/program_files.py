@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePath
 from typing import Any
 
-from mulambda.platform.programs.command import OWN_FILES
+from mulambda.platform.programs.call_folder import OWN_FILES
 from mulambda.platform.programs.templates import MAX_PLACEHOLDERS, Template
 from mulambda.strategies.common.errors import InputError
 

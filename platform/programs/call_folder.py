@@ -11,10 +11,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mulambda.platform.programs.output_source import STDOUT
 from mulambda.platform.programs.templates import Template
 from mulambda.strategies.common.objective_errors import ObjectiveError, SetupError, is_of_the_setup
 
 STDIN = "input.txt"
+STDERR = "stderr.txt"
+OWN_FILES = ("input.json", STDIN, STDOUT, STDERR)
 _MOST_WATCHED = 1000
 _NEARLY_FULL = 2**20  # bytes
 _SAYS_FULL = re.compile("No space left on device|Disk quota exceeded", re.IGNORECASE)

@@ -19,6 +19,7 @@ from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.sources import local_path
 from mulambda.platform.programs.call_folder import (
+    STDERR,
     STDIN,
     CallFiles,
     link_to_originals,
@@ -29,6 +30,7 @@ from mulambda.platform.programs.numbers import read_number
 from mulambda.platform.programs.output_search import check_for_failure, find_outputs
 from mulambda.platform.programs.output_source import STDOUT, OutputSource
 from mulambda.platform.programs.output_text import OutputText
+from mulambda.platform.programs.result_files import ResultFiles
 from mulambda.platform.programs.syntax import Spelled, value_text
 from mulambda.platform.programs.templates import normal_name
 from mulambda.platform.system.processes import ProcessGroup, exit_cause
@@ -39,8 +41,6 @@ from mulambda.strategies.space.variables import Variables
 
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 BUILT_IN_PLACEHOLDERS = ("x", "input", "folder", "trial")
-STDERR = "stderr.txt"
-OWN_FILES = ("input.json", STDIN, STDOUT, STDERR)
 Spellings = dict[str, list[str | None]]  # by variable: how each of its choices was typed
 _PYTHON = re.compile(r"\bpython[\d.]*(?!\S)|\.py\b")
 
@@ -98,11 +98,12 @@ class CommandObjective(Objective):
                 shutil.rmtree(place, ignore_errors=True)
 
     def _evaluate_in(self, place: Path, arguments: list[str]) -> Evaluation:
+        results = ResultFiles(place, self.files.results)
         try:
             with self.files.unchanged(str(local_path(self.folder))):
                 self._run_program(arguments, place)
-            check_for_failure(place, self.fails_on, [STDOUT, STDERR, *self.files.results])
-            return self._read_output(place)
+            check_for_failure(results, self.fails_on, [STDOUT, STDERR, *self.files.results])
+            return self._read_output(results)
         except ObjectiveError as error:
             if errors := OutputText(place / STDERR).tail():
                 error.add_note(f"Its error output ended with:\n{errors}")
@@ -161,11 +162,11 @@ class CommandObjective(Objective):
                 failure.add_note(f"Its output ended with:\n{printed}")
             raise failure
 
-    def _read_output(self, place: Path) -> Evaluation:
+    def _read_output(self, results: ResultFiles) -> Evaluation:
         if (named := self.named_outputs) is None:
-            return self._parse_last_line(OutputText(place / STDOUT).last_line())
+            return self._parse_last_line(OutputText(results.folder / STDOUT).last_line())
         sources = self.sources or dict.fromkeys(named.needed, OutputSource())
-        found = find_outputs(place, sources, with_all_of_json=self.sources is None)
+        found = find_outputs(results, sources, with_all_of_json=self.sources is None)
         evaluation = named.evaluation(found.values, self.sign)
         evaluation.readings = found.readings
         return evaluation

@@ -1,4 +1,4 @@
-"""Finding a program's outputs: by name, by pattern, in a file or in JSON."""
+"""Finding a program's outputs: by name, by pattern, in a table or in JSON."""
 
 import contextlib
 import functools
@@ -22,7 +22,10 @@ from mulambda.platform.programs.numbers import (
 from mulambda.platform.programs.output_source import STDOUT, OutputSource
 from mulambda.platform.programs.output_text import OutputText, line_of, shortened
 from mulambda.platform.programs.readings import Reading, take_one
+from mulambda.platform.programs.result_files import ResultFiles
+from mulambda.platform.programs.table import read_column
 from mulambda.strategies.common.objective_errors import ObjectiveError, SetupError
+from mulambda.strategies.common.words import first_few
 from mulambda.strategies.contract.evaluation import OutputValues
 
 _SHOWN_LINES = 20
@@ -38,21 +41,21 @@ class FoundOutputs(NamedTuple):
 
 
 def find_outputs(
-    folder: Path, sources: Mapping[str, OutputSource], *, with_all_of_json: bool
+    files: ResultFiles, sources: Mapping[str, OutputSource], *, with_all_of_json: bool
 ) -> FoundOutputs:
     """The outputs that a call has left. The first that is missing is raised, with the others."""
-    files = {name: _OutputFile(folder, name) for name in {s.file for s in sources.values()}}
+    opened = functools.cache(functools.partial(_OutputFile, files.folder))
     readings: dict[str, Reading] = {}
     errors: list[ObjectiveError] = []
     for name, source in sources.items():
         try:
-            readings[name] = files[source.file].find(name, source)
+            readings[name] = _find(name, source, list(map(opened, files.named_by(source.file))))
         except SetupError:
             raise
         except ObjectiveError as error:
             errors.append(error)
     outputs = {name: reading.value for name, reading in readings.items()}
-    if with_all_of_json and isinstance(closing := files[STDOUT].json, dict):
+    if with_all_of_json and isinstance(closing := opened(STDOUT).json, dict):
         outputs |= {k: v for k, v in as_outputs(closing).items() if k not in outputs}
     if errors:
         if others := [name for name in sources if name not in readings][1:]:
@@ -63,10 +66,25 @@ def find_outputs(
     return FoundOutputs(outputs, [each.described(name, sources[name]) for name, each in shown])
 
 
-def check_for_failure(folder: Path, patterns: Sequence[str], files: Iterable[str]) -> None:
+def _find(name: str, source: OutputSource, files: list["_OutputFile"]) -> Reading:
+    """An output in the files that its source names. Several have no order that we could know."""
+    if len(files) > 1 and source.depends_on_order:
+        raise ObjectiveError(
+            f"The output {name} may be in {first_few([file.title for file in files], 6)}: let its "
+            "file match one of those, or combine them with a take such as max."
+        )
+    try:
+        return take_one(itertools.chain(*(file.readings(name, source) for file in files)), source)
+    except ValueError as error:
+        titles = first_few([file.title for file in files])
+        raise files[-1].error(f"The output {name} {error} in {titles}.") from None
+
+
+def check_for_failure(files: ResultFiles, patterns: Sequence[str], names: Iterable[str]) -> None:
     """Raise if one of these files of a call matches a pattern of `problem.fails_on`."""
-    for name, pattern in itertools.product(dict.fromkeys(files), patterns):
-        for match in OutputText(folder / name).matches(re.compile(pattern, re.MULTILINE)):
+    found = dict.fromkeys(itertools.chain(*map(files.named_by, names)))
+    for name, pattern in itertools.product(found, patterns):
+        for match in OutputText(files.folder / name).matches(re.compile(pattern, re.MULTILINE)):
             error = ObjectiveError(f"{name} matches '{pattern}' of problem.fails_on.")
             error.add_note(f"The line is: {shortened(line_of(match))}")
             raise error
@@ -75,7 +93,7 @@ def check_for_failure(folder: Path, patterns: Sequence[str], files: Iterable[str
 class _OutputFile:
     def __init__(self, folder: Path, name: str) -> None:
         self._text = OutputText(folder / name)
-        self._title = "the program's output" if name == STDOUT else name
+        self.title = "the program's output" if name == STDOUT else name
 
     @functools.cached_property
     def json(self) -> Any:
@@ -88,23 +106,21 @@ class _OutputFile:
     def _closing_json(self) -> Any:
         return _parsed(self._text.last_line())
 
-    def find(self, name: str, source: OutputSource) -> Reading:
+    def readings(self, name: str, source: OutputSource) -> Iterator[Reading]:
         if not self._text.exists:
             files = sorted(path.name for path in self._text.path.parent.glob("*"))
-            error = ObjectiveError(f"The output {name} is missing: there is no {self._title}.")
+            error = ObjectiveError(f"The output {name} is missing: there is no {self.title}.")
             error.add_note(f"Its folder holds: {', '.join(files[:30]) or 'nothing'}.")
             raise error
         key = source.key or name
+        if source.column is not None:
+            values, origin = read_column(self._text.lines_around(""), source.column)
+            return (Reading(value, origin) for value in values.tolist())
         if source.pattern is not None:
-            readings = self._by_pattern(source.pattern, source)
-        elif _look_up(self.json, key) is not _ABSENT:
-            readings = self._in_json(key, source)
-        else:
-            readings = self._by_label(key, source)
-        try:
-            return take_one(readings, source)
-        except ValueError as error:
-            raise self._error(f"The output {name} {error} in {self._title}.") from None
+            return self._by_pattern(source.pattern, source)
+        if _look_up(self.json, key) is not _ABSENT:
+            return self._in_json(key, source)
+        return self._by_label(key, source)
 
     def _by_pattern(self, text: str, source: OutputSource) -> Iterator[Reading]:
         pattern = re.compile(text, re.MULTILINE)
@@ -140,8 +156,9 @@ class _OutputFile:
                 parts[part] = LabelledValue(Label((part,), "mark", True), "", line)
             if len(parts) > 1 and not source.needs_all:
                 raise self._ambiguity(key, list(parts.values()))
+            line = line or f"{key}: {reprlib.repr(found)}"
             for value in found if isinstance(found, list) and found else [found]:
-                yield _json_reading(value, line or f"{key}: {reprlib.repr(found)}")
+                yield _json_reading(value, line)
 
     def _by_label(self, key: str, source: OutputSource) -> Iterator[Reading]:
         lines: dict[Label, LabelledValue] = {}  # the one that `take` would choose comes last
@@ -179,14 +196,14 @@ class _OutputFile:
         shown = candidates[-_SHOWN_CANDIDATES:]
         names = [" ".join([*each.label.path, key]) for each in shown]
         error = ObjectiveError(
-            f"The output {key} may be {' or '.join(names)} in {self._title}: give it a key with "
+            f"The output {key} may be {' or '.join(names)} in {self.title}: give it a key with "
             "the whole label, or a pattern."
         )
         lines = dict.fromkeys(f"  {shortened(each.line)}" for each in shown)
         error.add_note("\n".join(["The candidates are in:", *lines]))
         return error
 
-    def _error(self, cause: str) -> ObjectiveError:
+    def error(self, cause: str) -> ObjectiveError:
         error = ObjectiveError(cause)
         lines = self._text.tail().split("\n")[-_SHOWN_LINES:]
         error.add_note("\n".join(["That ended with:", *lines]) if any(lines) else "That is empty.")

@@ -17,6 +17,7 @@ from mulambda.experiments.problems.warm_start import read_known_points
 from mulambda.platform.programs.numbers import leading_value
 from mulambda.platform.programs.output_search import find_outputs
 from mulambda.platform.programs.output_source import parse_outputs
+from mulambda.platform.programs.result_files import ResultFiles
 from mulambda.platform.programs.templates import Template
 from tests.support import DATA
 
@@ -74,7 +75,7 @@ def test_an_output_is_found_or_named_as_missing(data, source, take):
     Path("stdout.txt").write_bytes(data)
     sources = parse_outputs({"gain": source | {"take": take}}, "outputs")
     try:
-        found = find_outputs(Path(), sources, with_all_of_json=True)
+        found = find_outputs(ResultFiles(Path()), sources, with_all_of_json=True)
     except ObjectiveError as error:
         assert "The output" in str(error)
     else:
@@ -92,7 +93,9 @@ def test_a_pattern_is_refused_or_can_be_used(pattern):
         assert "outputs.gain.pattern" in str(error)
     else:
         with contextlib.suppress(ObjectiveError):
-            assert find_outputs(Path(), sources, with_all_of_json=False).values == {"gain": 1}
+            assert find_outputs(ResultFiles(Path()), sources, with_all_of_json=False).values == {
+                "gain": 1
+            }
 
 
 @many

@@ -15,6 +15,7 @@ from mulambda import InputError, ObjectiveError
 from mulambda.platform.programs import output_text
 from mulambda.platform.programs.output_search import find_outputs
 from mulambda.platform.programs.output_source import parse_outputs
+from mulambda.platform.programs.result_files import ResultFiles
 from mulambda.strategies.common.objective_errors import describe_error
 
 ENCODINGS = ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
@@ -22,7 +23,9 @@ ENCODINGS = ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be",
 
 def found(text, outputs=("gain",), encoding="utf-8"):
     Path("stdout.txt").write_bytes(text.encode(encoding))
-    return find_outputs(Path(), parse_outputs(outputs, "outputs"), with_all_of_json=False).values
+    return find_outputs(
+        ResultFiles(Path()), parse_outputs(outputs, "outputs"), with_all_of_json=False
+    ).values
 
 
 @pytest.mark.parametrize(
@@ -190,7 +193,9 @@ def test_a_gigabyte_is_searched_in_bounded_memory():
         file.write(b"\nlate = 2\n")
     tracemalloc.start()
     try:
-        outputs = find_outputs(Path(), parse_outputs(["early", "late"], ""), with_all_of_json=True)
+        outputs = find_outputs(
+            ResultFiles(Path()), parse_outputs(["early", "late"], ""), with_all_of_json=True
+        )
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
