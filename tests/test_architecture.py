@@ -12,7 +12,7 @@ FOLDERS = {
     "mulambda": "_cli integrations _api",
     "experiments": "tuning campaign outputs results planning config problems files",
     "platform": "cluster tracking parallel workers folder runs programs objectives system",
-    "strategies": "search design front guided peers python es cmaes baselines operators "
+    "strategies": "search design front guided fit peers python es cmaes baselines operators "
     "constraints contract space compiled common",
 }
 # The one circle that remains. The package's root lists the public names for type checkers, and

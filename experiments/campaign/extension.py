@@ -74,7 +74,7 @@ def extend_manifest(
         _amend_error_policy(chosen(manifest.cells), {key: typed.get(key) for key in amended})
     adding = (key for key in keys if section_of(key) not in (*WHOLE_CAMPAIGN, "runs"))
     if changed := [key for key in adding if key not in amended]:
-        if set(changed) & {*PATHS, *PROGRAM_FILES, "problem.command"}:  # typed here
+        if set(changed) & {*PATHS, *PROGRAM_FILES, "problem.command", "problem.fit"}:  # typed here
             recipe.folder = str(Path.cwd())
         with recipe.in_original_folder():
             read = {key for cell in manifest.cells for key in cell.settings}

@@ -20,6 +20,7 @@ from mulambda.experiments.config.plugins import plugin_locations
 from mulambda.experiments.outputs.evaluations import LiveEvaluations
 from mulambda.experiments.planning.cell_spec import CellSpec, RunKey, run_record
 from mulambda.experiments.planning.studies import in_turns
+from mulambda.experiments.results.fits import FIT_NOTE
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.cluster.task_server import WorkerSetup
@@ -201,6 +202,8 @@ class CampaignRunner:
         if journal and self._cell_specs[item[0]].design:
             note_design(journal, self._cell_specs[item[0]], spec)
             self._evaluations.take_labels()
+        if journal and (named := spec.objective.named_outputs) and named.fit and named.fit.curves:
+            journal.note(FIT_NOTE, named.fit.to_line())
 
         def keep(result: RunResult) -> None:
             result.known = len(spec.task.known)

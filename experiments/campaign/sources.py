@@ -57,9 +57,9 @@ def _configs_of(recipe: Recipe) -> Iterator[Path]:
 
 
 def _inputs_of(plan: Plan) -> Iterator[Path]:
-    """The files of cities, points and known results."""
+    """The files of cities, points, measurements and known results."""
     cells = (plan.cells[key] for key in plan.cell_specs if key in plan.cells)
-    named = (cell.settings.get(key) for cell in cells for key in PATHS)
+    named = (cell.value(key) for cell in cells for key in PATHS)
     paths = map(Path, dict.fromkeys(each for each in named if isinstance(each, str)))
     return (path for path in paths if path.is_absolute() and path.is_file())
 

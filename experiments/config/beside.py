@@ -25,6 +25,8 @@ def with_files_beside(layer: Flat, folder: Path) -> Flat:
             path, colon, name = text.rpartition(":") if key in FUNCTIONS else (text, "", "")
             is_file = key not in FUNCTIONS or path.endswith(".py")
             found[key] = f"{_beside(path, folder)}{colon}{name}" if is_file else text
+    if isinstance(fit := layer.get("problem.fit"), Mapping) and isinstance(fit.get("data"), str):
+        found["problem.fit"] = {**fit, "data": _beside(fit["data"], folder, first=True)}
     if plugins := layer.get("plugins"):
         names = map(str, plugins if isinstance(plugins, list) else [plugins])
         found["plugins"] = [

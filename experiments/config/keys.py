@@ -20,7 +20,14 @@ TOP_LEVEL = (*SECTIONS, *UNGROUPED, "runs", "seed", "bounds", "experiment")
 FUNCTIONS = tuple(
     f"problem.{key}" for key in ("function", "constraints", "feasible", "repair", "initialise")
 )
-PATHS = (*FUNCTIONS, "problem.file", "problem.warm_start", "problem.known", "strategy.points")
+PATHS = (
+    *FUNCTIONS,
+    "problem.file",
+    "problem.warm_start",
+    "problem.known",
+    "strategy.points",
+    "problem.fit.data",
+)
 PROGRAM_FILES = ("problem.templates", "problem.files")
 ROW_SECTIONS = ("problem", "stop")
 

@@ -49,7 +49,8 @@ def _as_data(value: Any, key: str) -> Any:
 
 def _takes_lists(key: str) -> bool:
     if key.count(".") > 1:
-        return not key.startswith(("problem.limits.", "problem.reference.", "problem.objectives."))
+        of_one_value = ("limits.", "reference.", "objectives.", "fit.data", "fit.sigma")
+        return not key.removeprefix("problem.").startswith(of_one_value)
     name = key.rpartition(".")[2]
     fields = (model.model_fields.get(name) for model in models_with_key(key))
     return key in _ALWAYS_LISTS or any(_holds_lists(f.annotation) for f in fields if f)

@@ -28,6 +28,7 @@ _TEXT_SETTINGS |= {
     "known",
     "points",
     "file",
+    "fit",
     "baseline",
     "experiment",
 }

@@ -11,6 +11,7 @@ from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.outputs import coco, csv_files
 from mulambda.experiments.outputs.csv_writer import CsvTable, write_csv
 from mulambda.experiments.outputs.evaluations import EvaluationTable
+from mulambda.experiments.outputs.fit_tables import curve_table, parameter_table
 from mulambda.experiments.outputs.front_table import cells_with_fronts, front_table
 from mulambda.experiments.outputs.run_tables import RUN_TABLES, write_run_tables
 from mulambda.experiments.outputs.tables import latex, markdown
@@ -22,7 +23,7 @@ from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
 from mulambda.platform.folder.lines import write_atomically
 from mulambda.platform.system.garbage import rare_collections
 
-_RUN_CSV = (*RUN_TABLES, "generations", "evaluations", "front")
+_RUN_CSV = (*RUN_TABLES, "generations", "evaluations", "front", "fit", "fit_curves")
 _RUN_FILES = (*(f"{name}.csv" for name in _RUN_CSV), "coco/**/*")
 _REPORT_FILES = ("report.html", "figures/*", "activity.jsonl")
 
@@ -107,10 +108,16 @@ class Outputs(Analysis):
             evaluations.write(path)
         if any(results.summary(cell).traced for cell in results.cells):
             write_csv(path / "generations.csv", csv_files.generations(results))
-        if cells_with_fronts(results):
-            write_csv(path / "front.csv", front_table(results))
-        else:  # of an earlier question
-            (path / "front.csv").unlink(missing_ok=True)
+        has_fits = any(cell.is_fit for cell in results.manifest.open_cells)
+        for name, table, is_asked in (
+            ("front", front_table, bool(cells_with_fronts(results))),
+            ("fit", parameter_table, has_fits),
+            ("fit_curves", curve_table, has_fits),
+        ):
+            if is_asked:
+                write_csv(path / f"{name}.csv", table(results))
+            else:  # of an earlier question
+                (path / f"{name}.csv").unlink(missing_ok=True)
         coco.write_coco_data(path / "coco", results)
 
     @rare_collections()

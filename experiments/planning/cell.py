@@ -138,6 +138,12 @@ class Cell:
         return dict(self.settings.get("problem.objectives") or {})
 
     @property
+    def is_fit(self) -> bool:
+        return self.user_defined and bool(
+            self.value("problem.fit") or self.value("problem.residuals")
+        )
+
+    @property
     def levels(self) -> Vector:
         """The values, in the user's sign, whose first hits a benchmark's traces hold."""
         return self.sign * levels_above(None if self.optimum is None else self.sign * self.optimum)

@@ -114,7 +114,8 @@ class CellSpec:
         return dataclasses.replace(self, search=search, passed_over=taken.passed_over)
 
     def recoder(self, spec: RunSpec) -> Recoder:
-        return Recoder.of(self.effective(), spec.objective.refuses)
+        recoder = Recoder.of(self.effective(), spec.objective.refuses)
+        return dataclasses.replace(recoder, named=self.problem.named_outputs)  # with a fit's data
 
     def run_spec(self, run: int, cell: str = "cell", folder: str | None = None) -> RunSpec:
         """The specification of one run, whose randomness follows from the seed and its number."""

@@ -93,6 +93,7 @@ def make_plan(recipe: Recipe, read_before: Collection[str] = ()) -> Plan:
         *_rotation_notes(plan),
         *_auto_notes(plan),
         *_race_notes(plan),
+        *_fit_notes(plan),
     ]
     return plan
 
@@ -128,6 +129,11 @@ def _auto_notes(plan: Plan) -> list[str]:
                 "workers busy, use parallel=async or raise strategy.batch."
             )
     return list(dict.fromkeys(notes))[:5]
+
+
+def _fit_notes(plan: Plan) -> list[str]:
+    found = (getattr(spec.problem, "measurements", None) for spec in plan.cell_specs.values())
+    return list(dict.fromkeys(each.reading for each in found if each))[:5]
 
 
 def _race_notes(plan: Plan) -> list[str]:

@@ -50,7 +50,7 @@ class CellValidator:
             CellSettings, {k: given[k] for k in CellSettings.keys() if k in given}, ""
         )
         is_design = STRATEGIES.get(str(given.get("strategy", {}).get("name")).lower()) is Design
-        if is_design and not given["problem"].get("objectives"):
+        if is_design and not any(map(given["problem"].get, ("objectives", "fit", "residuals"))):
             given["problem"]["objective"] = given["problem"].get("objective") or ""  # it needs none
         elif given["problem"].get("objective") == "":
             del given["problem"]["objective"]
@@ -157,6 +157,7 @@ def _resolve_search(problem: Problem, space: Space, given: dict[str, Any]) -> Se
         user_defined=problem.user_defined,
         may_repeat=getattr(problem, "retries", 1) > 0,
         indicator=problem.indicator(0),
+        is_fit=bool(problem.named_outputs and problem.named_outputs.fit),
     )
     settings = GivenSettings(
         strategy=options.pop("name", None),

@@ -25,6 +25,7 @@ from mulambda.experiments.problems.program_files import (
     small_files_below,
 )
 from mulambda.experiments.problems.user import UserProblem
+from mulambda.platform.objectives.fit import SUM_OF_SQUARES
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.sources import local_path
 from mulambda.platform.programs.call_folder import STDIN, CallFiles
@@ -42,6 +43,7 @@ from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.common.settings import Whole
 from mulambda.strategies.common.words import first_few
+from mulambda.strategies.contract.evaluation import RESIDUALS
 from mulambda.strategies.space.space import Space
 
 _LOG = logging.getLogger("mulambda")
@@ -118,7 +120,8 @@ class CommandProblem(UserProblem):
         objective = self.objective
         if objective == "" and not self.limits and len(sources or ()) < 2:
             objective = None  # a design's only result
-        if sources and objective is None and self.objectives is None:
+        is_fit = self.fit is not None or self.residuals
+        if sources and objective is None and self.objectives is None and not is_fit:
             if len(sources) > 1:
                 raise InputError(
                     f"Set problem.objective to one of {first_few(list(sources), 12)}. For a front, "
@@ -126,7 +129,9 @@ class CommandProblem(UserProblem):
                 )
             (objective,) = sources
         named = self._named_with(objective)
-        for name in named.needed if named and sources else ():
+        for name in {SUM_OF_SQUARES, RESIDUALS} & set(sources or ()) if self.fit else ():
+            raise InputError(f"A fit adds the output {name} itself: give yours another name.")
+        for name in named.read if named and sources else ():
             if name not in (sources or ()):
                 raise unknown_name_error("output", name, sources or ())
         if named and self.constraints:
@@ -187,7 +192,19 @@ class CommandProblem(UserProblem):
         return found
 
     def _output_sources(self) -> dict[str, OutputSource] | None:
-        return None if self.outputs is None else parse_outputs(self.outputs, "problem.outputs")
+        """Where the outputs are found. A fit's curves are all of their values."""
+        if self.fit is None and not self.residuals:
+            return None if self.outputs is None else parse_outputs(self.outputs, "problem.outputs")
+        named = self._named_with(None)
+        assert named
+        assert named.fit
+        return parse_outputs(self.outputs or named.read, "problem.outputs", named.fit.needed)
+
+    @property
+    def declared_outputs(self) -> list[str] | None:
+        return (
+            None if self.outputs is None else list(parse_outputs(self.outputs, "problem.outputs"))
+        )
 
     def _result_files(self) -> tuple[str, ...]:
         return tuple(os.path.normpath(s.file) for s in (self._output_sources() or {}).values())

@@ -26,6 +26,7 @@ QUESTION_KEYS = frozenset(
     f"problem.{key}"
     for key in (
         *("objective", "objectives", "reference", "maximize", "limits", "feasible", "known"),
+        *("fit", "residuals", "absolute_sigma"),
         *("variables", "dimension", "lower", "upper", "integrality", "spellings"),
     )
 )

@@ -3,12 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
 
 from mulambda.experiments.problems.journalled import JournalDecoder
+from mulambda.platform.objectives.fit import SUM_OF_SQUARES
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.strategies.common.objective_errors import ObjectiveError
 from mulambda.strategies.common.words import counted
@@ -136,7 +137,9 @@ class Recoder:
     def _evaluation(self, result: PaidResult) -> Evaluation:
         named = self.named
         outputs = result.outputs
-        needed = named.needed if named else []
+        if named and named.fit and outputs.keys() - named.limits.keys() == {SUM_OF_SQUARES}:
+            named = replace(named, fit=None)  # a table's row, which has no curves
+        needed = named.read if named else []
         order = list(named.several.signs) if named and named.several else []
         if isinstance(outputs, PlacedOutputs) and order and list(outputs) != order:
             raise _Unusable("that came without names, for other objectives: return a dict")
@@ -149,6 +152,8 @@ class Recoder:
             try:
                 evaluation = named.evaluation(outputs, self.sign)
             except ObjectiveError as error:
+                if result.error:
+                    return Evaluation(error=result.error, outputs=outputs)
                 raise _Unusable(f"for this reason: {str(error).rstrip('.')}") from None
         elif math.isnan(result.value):
             raise _Unusable("without a value")

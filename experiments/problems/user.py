@@ -1,6 +1,7 @@
 """What a user's Python function and external program have in common."""
 
 import logging
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -8,7 +9,9 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from mulambda.experiments.problems.measurements import FitSettings, Measurements, read_measurements
 from mulambda.experiments.problems.problem import AbsolutePath, Numbers, Problem
+from mulambda.platform.objectives.fit import Fit
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.platform.objectives.reference import FunctionReference
@@ -17,6 +20,7 @@ from mulambda.platform.objectives.sources import folder_to_send
 from mulambda.platform.objectives.user_modules import import_root, user_file
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.objective_errors import describe_error
+from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.space.points import UserPoints
 from mulambda.strategies.space.space import Space
 from mulambda.strategies.space.variables import Variables
@@ -52,6 +56,13 @@ class UserProblem(CallPolicy, Problem):
     reference: Any = Field(
         default=None, description="for any of these, the worst value of interest"
     )
+    fit: Any = Field(
+        default=None, description="instead, measured curves to fit: their data, x, y and sigma"
+    )
+    residuals: bool = Field(default=False, description="or else, the objective gives residuals")
+    absolute_sigma: bool | None = Field(
+        default=None, description="a fit's errors follow from sigma: by default, if it has one"
+    )
     limits: dict[str, Any] | None = Field(
         default=None, description="for any output: min, max, or equals with a tolerance"
     )
@@ -79,7 +90,7 @@ class UserProblem(CallPolicy, Problem):
         "known",
         *function_keys,
     )
-    _later_keys += ("objectives", "reference")
+    _later_keys += ("objectives", "reference", "fit", "residuals", "absolute_sigma")
 
     def unused_keys(self) -> set[str]:
         return set() if self.variables is None else {"lower", "upper", "sigma0", "integrality"}
@@ -92,7 +103,42 @@ class UserProblem(CallPolicy, Problem):
 
     def _named_with(self, objective: str | None) -> NamedOutputs | None:
         several = {"objectives": self.objectives, "reference": self.reference}
-        return NamedOutputs.of(objective, self.limits, "problem.", **several)
+        return NamedOutputs.of(objective, self.limits, "problem.", **several, fit=self._fit())
+
+    def _fit(self) -> Fit | None:
+        if self.fit is None and not self.residuals:
+            if self.absolute_sigma is not None:
+                raise InputError("problem.absolute_sigma goes with problem.fit or .residuals.")
+            return None
+        if self.maximize:
+            raise InputError("A fit minimises the sum of squares: leave problem.maximize out.")
+        if self.measurements is None:
+            return Fit(has_absolute_sigma=bool(self.absolute_sigma))
+        if self.residuals:
+            raise InputError("problem.fit makes the residuals itself: leave problem.residuals out.")
+        if self.absolute_sigma is None:
+            return self.measurements.fit
+        return replace(self.measurements.fit, has_absolute_sigma=self.absolute_sigma)
+
+    @cached_property
+    def measurements(self) -> Measurements | None:
+        if self.fit is None:
+            return None
+        return read_measurements(FitSettings.of(self.fit), self.declared_outputs)
+
+    @property
+    def declared_outputs(self) -> list[str] | None:
+        """The names of its outputs, if they are known before a call."""
+        return None
+
+    @property
+    def data(self) -> list[Matrix]:
+        curves = self.measurements.fit.curves if self.measurements else ()
+        return [*super().data, *(np.array([c.x, c.values, c.sigma]) for c in curves)]
+
+    @property
+    def data_files(self) -> list[str]:
+        return super().data_files + ([] if self.fit is None else [FitSettings.of(self.fit).data])
 
     @property
     def constrained(self) -> bool:
@@ -155,6 +201,9 @@ class UserProblem(CallPolicy, Problem):
             limits = {n: each.model_dump(exclude_none=True) for n, each in outputs.limits.items()}
             update["limits"] = limits or None
             update |= outputs.several.as_settings() if outputs.several else {}
+            update["objective"] = outputs.objective if outputs.fit else self.objective
+        if self.fit is not None:
+            update["fit"] = FitSettings.of(self.fit).model_dump(exclude_none=True)
         return self.model_copy(update=update)
 
     def _with_dimension(self) -> Self:

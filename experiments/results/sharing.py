@@ -55,8 +55,11 @@ def take_best_of_study(
 ) -> None:
     """Give a record any better point that its study has found since, under other settings.
 
-    Under noise, only the means that other runs have measured compete.
+    Under noise, only the means that other runs have measured compete. A fit keeps its own point,
+    to which its errors belong.
     """
+    if cell.is_fit:
+        return
     recoder = Recoder.of(cell.settings)
     decoder = JournalDecoder(cell.settings)
     observations = shared_results(folder, donors, record.run, recoder).observations

@@ -16,8 +16,10 @@ import numpy as np
 from mulambda.experiments.planning.cell import Cell
 from mulambda.experiments.planning.studies import identity_without_stop
 from mulambda.experiments.problems.journalled import EvaluatedPoint, JournalDecoder
+from mulambda.experiments.results.fits import FittedCurve, fitted_curves
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.journal import read_points
+from mulambda.platform.runs.fit import RunFit
 from mulambda.platform.runs.front import RunFront
 from mulambda.platform.runs.result import RunResult, best_result
 from mulambda.platform.runs.status import limits_never_met
@@ -106,6 +108,11 @@ class ProblemStudy:
         self.front: RunFront | None = None  # of all runs together
         if self.best and self.best.front:
             self._take_fronts(self.best, records, results.indicator(cells[0]))
+        self.fit: RunFit | None = None
+        self.curves: list[FittedCurve] = []
+        if self.best and cells[0].is_fit:
+            self.fit = self.best.parameter_errors()
+            self.curves = fitted_curves(results, self.best)
         self.known = max((record.known for record in records), default=0)
 
     def _take_fronts(self, best: RunResult, records: list[RunResult], indicator: Indicator) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from mulambda._api import scipy_forms
+from mulambda.platform.objectives.fit import Fit
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.several import GIVE_DIRECTIONS
 from mulambda.strategies.common.errors import InputError
@@ -106,6 +107,8 @@ def parse_request(
     indicator = named_outputs.indicator if named_outputs else None
     if indicator and maximize:
         raise InputError(f"With several objectives, {GIVE_DIRECTIONS}")
+    if (is_fit := bool(named_outputs and named_outputs.fit)) and maximize:
+        raise InputError("A fit minimises the sum of squares: leave maximize out.")
     maximize = maximize or bool(indicator)  # the run's value is then a hypervolume
     mode = "reflect" if callable(repair) else match_option(repair, BOUNDS_MODES[1:], "repair")
     space, variables = _parse_space(x0, sigma0, bounds, integrality, mode)
@@ -127,6 +130,7 @@ def parse_request(
         expensive=expensive,
         may_repeat=may_repeat,
         indicator=indicator,
+        is_fit=is_fit,
     )
     given = GivenSettings(
         strategy=strategy,
@@ -144,6 +148,23 @@ def parse_request(
         search = _kept_within_linear_constraints(search, constraints)
     request = SearchRequest(search, _parse_seed(seed), variables, named_outputs)
     return _with_design(request) if search.choice.name == "design" else request
+
+
+def parse_outputs(
+    objective: Any,
+    limits: Any,
+    objectives: Any,
+    reference: Any,
+    *,
+    residuals: Any,
+    absolute_sigma: Any,
+) -> NamedOutputs | None:
+    """What the arguments of these names say of the objective's results."""
+    is_absolute = as_flag(absolute_sigma, "absolute_sigma")
+    fit = Fit(has_absolute_sigma=is_absolute) if as_flag(residuals, "residuals") else None
+    if is_absolute and not fit:
+        raise InputError("absolute_sigma goes with residuals=True.")
+    return NamedOutputs.of(objective, limits, objectives=objectives, reference=reference, fit=fit)
 
 
 def _with_design(request: SearchRequest) -> SearchRequest:

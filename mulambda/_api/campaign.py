@@ -23,6 +23,7 @@ from mulambda.experiments.config.schema import CampaignSettings
 from mulambda.experiments.config.table import TableSettings
 from mulambda.experiments.outputs import csv_files
 from mulambda.experiments.outputs.evaluations import EvaluationTable
+from mulambda.experiments.outputs.fit_tables import curve_table, parameter_table
 from mulambda.experiments.outputs.front_table import front_table
 from mulambda.experiments.outputs.named_view import ViewOutputs
 from mulambda.experiments.outputs.outputs import Outputs
@@ -63,6 +64,16 @@ class Campaign(View):
     def front(self) -> "pd.DataFrame":
         """With several objectives: the designs on each run's front."""
         return to_data_frame(front_table(self._outputs.data))
+
+    @cached_property
+    def fit(self) -> "pd.DataFrame":
+        """Of a fit: each run's parameters, with their standard errors and correlations."""
+        return to_data_frame(parameter_table(self._outputs.data))
+
+    @cached_property
+    def fit_curves(self) -> "pd.DataFrame":
+        """Of a fit: the measured and the fitted values at each run's best point."""
+        return to_data_frame(curve_table(self._outputs.data))
 
     @cached_property
     def evaluations(self) -> "pd.DataFrame":

@@ -11,12 +11,12 @@ from mulambda._api.arguments import (
     as_mapping,
     check_callable,
     is_same_folder,
+    parse_outputs,
     parse_request,
     with_known,
 )
 from mulambda._api.call import MinimizeCall
 from mulambda._api.callback import Callback
-from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import CallPolicy
 from mulambda.platform.objectives.python import PythonObjective
 from mulambda.strategies.common.errors import InputError, unknown_name_error
@@ -65,6 +65,8 @@ def minimize(
     known: Any = None,
     objectives: Sequence[str] | Mapping[str, str] | None = None,
     reference: Mapping[str, float] | Sequence[float] | None = None,
+    residuals: bool = False,
+    absolute_sigma: bool = False,
     **scipy_options: Any,
 ) -> "OptimizeResult":
     """Find the smallest value of `f(x, *args)`. It also serves as a `method=` of SciPy's own.
@@ -109,6 +111,8 @@ def minimize(
     objectives, reference: in the place of `objective`, two to five entries whose front is sought,
         as a list to minimise or a dict with "min" or "max" for each. `reference` may give them
         their worst values of interest.
+    residuals, absolute_sigma: whether `f` returns an array of residuals, whose sum of squares is
+        minimised; and whether those are already divided by the data's standard deviations.
     feasible: a cheap test of a point. Where it is False, `f` is not called and no budget is spent.
     initialise: a function that draws a first point from a NumPy `Generator`.
     integrality: a truth value for each variable of a vector, true if it is a whole number.
@@ -125,6 +129,9 @@ def minimize(
 
     With `objectives`, `front` is a DataFrame of the designs that no other beats. `fun` is its
     hypervolume up to `reference`, and `x` its knee.
+
+    With `residuals`, it has the `residuals` at `x`, and the `parameter_errors` with their
+    `covariance` and `correlation`. Where those are NaN or infinite, `message` says why.
     """
     if not callable(f):
         raise InputError(f"The objective must be callable, not {f!r}.")
@@ -160,8 +167,13 @@ def minimize(
         may_repeat=policy.retries > 0,
         integrality=integrality,
         initialise=initialise,
-        named_outputs=NamedOutputs.of(
-            objective, limits, objectives=objectives, reference=reference
+        named_outputs=parse_outputs(
+            objective,
+            limits,
+            objectives,
+            reference,
+            residuals=residuals,
+            absolute_sigma=absolute_sigma,
         ),
         expensive=output is not None,
     )

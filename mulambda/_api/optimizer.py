@@ -9,8 +9,13 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from mulambda._api.arguments import SearchRequest, as_mapping, parse_request, with_known
-from mulambda.platform.objectives.named_outputs import NamedOutputs
+from mulambda._api.arguments import (
+    SearchRequest,
+    as_mapping,
+    parse_outputs,
+    parse_request,
+    with_known,
+)
 from mulambda.platform.objectives.returned import as_constraint_values, as_value
 from mulambda.platform.runs.result import RunResult, user_point_of
 from mulambda.strategies.common.errors import InputError
@@ -122,7 +127,7 @@ class Optimizer:
                 self._search.add(known)
 
     def tell(self, trial: Trial, value: Any, constraints: Sequence[float] | None = None) -> None:
-        """Report a result, in any order: a number or, with `objective` or `objectives`, a dict.
+        """Report a result, in any order: a number, a dict of named outputs, or a fit's residuals.
 
         Constraints hold where they are at most 0.
         """
@@ -293,6 +298,8 @@ def optimizer(
     known: Any = None,
     objectives: Sequence[str] | Mapping[str, str] | None = None,
     reference: Mapping[str, float] | Sequence[float] | None = None,
+    residuals: bool = False,
+    absolute_sigma: bool = False,
 ) -> Optimizer:
     """A strategy to drive by ask and tell. The arguments are those of `minimize`.
 
@@ -315,8 +322,13 @@ def optimizer(
         warm_start=warm_start,
         integrality=integrality,
         initialise=initialise,
-        named_outputs=NamedOutputs.of(
-            objective, limits, objectives=objectives, reference=reference
+        named_outputs=parse_outputs(
+            objective,
+            limits,
+            objectives,
+            reference,
+            residuals=residuals,
+            absolute_sigma=absolute_sigma,
         ),
     )
     request = with_known(request, known)

@@ -25,7 +25,7 @@ def printable(text: str) -> str:
 def study_lines(study: "ProblemStudy") -> Iterator[str]:
     """A problem's best point with its outputs and margins or, with none, the nearest point."""
     from mulambda.experiments.config.keys import format_value
-    from mulambda.experiments.outputs.tables import study_text
+    from mulambda.experiments.outputs.tables import fit_text, study_text
 
     if study.shown_point is None:
         return
@@ -41,7 +41,10 @@ def study_lines(study: "ProblemStudy") -> Iterator[str]:
         yield f"It is {study.origin}."
     yield from study_text.remarks(study)
     point, most = list(study.shown_point[0].items()), study_text.MOST_ROWS
-    yield from (f"  {name} = {format_value(value)}" for name, value in point[:most])
+    rounded = fit_text.value_texts_of(study)
+    errors = fit_text.error_texts(study.fit) if study.fit else {}
+    for name, value in point[:most]:
+        yield f"  {name} = {rounded.get(name, format_value(value))} {errors.get(name, '')}".rstrip()
     rows = [
         row for row in study_text.output_rows(study) if row.limit or row.name != study.objective
     ]

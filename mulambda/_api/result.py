@@ -6,10 +6,13 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from mulambda._api.arguments import SearchRequest
+from mulambda.platform.runs.fit import RunFit
 from mulambda.platform.runs.front import RunFront
 from mulambda.platform.runs.result import RunResult
 from mulambda.strategies.common.words import counted, headings
+from mulambda.strategies.contract.evaluation import RESIDUALS
 from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.fit.uncertainty import Uncertainty
 from mulambda.strategies.search.result_warnings import WARNINGS
 from mulambda.strategies.search.search import Search
 
@@ -63,6 +66,8 @@ def scipy_result(
     if result.front:
         sentences += result.front.doubts()
         success = success and result.best_f > 0
+    if result.fit:
+        sentences += result.fit.doubts(result.best_f)
     if not found:
         sentences = ["No feasible point had a finite value.", *result.why_infeasible.split("\n")]
     kind: Any = Result  # its stubs know none of its keywords
@@ -84,11 +89,29 @@ def scipy_result(
         known=result.known or len(request.task.known),
     )
     if request.named_outputs and (several := request.named_outputs.several):
-        names = list(request.variables.by_name) if request.variables else []
-        names = names or [f"x{i + 1}" for i in range(request.task.space.dimension)]
-        converted["front"] = _frame_of(result.front, names, list(several.signs))
+        converted["front"] = _frame_of(result.front, _names_of(request), list(several.signs))
         converted["reference"] = result.front.named_reference if result.front else {}
+    if request.named_outputs and request.named_outputs.fit:
+        converted.update(_entries_of_fit(request, result))
     return converted
+
+
+def _entries_of_fit(request: SearchRequest, result: RunResult) -> dict[str, Any]:
+    names = _names_of(request)
+    fit = result.fit or RunFit(names, Uncertainty("unexplored"), has_absolute_sigma=False)
+    errors = dict(zip(names, fit.errors.tolist(), strict=True)) if request.variables else fit.errors
+    return {
+        "residuals": result.outputs.get(RESIDUALS),
+        "parameter_errors": errors,
+        "covariance": fit.covariance,
+        "correlation": fit.correlation,
+    }
+
+
+def _names_of(request: SearchRequest) -> list[str]:
+    if request.variables:
+        return list(request.variables.by_name)
+    return [f"x{i + 1}" for i in range(request.task.space.dimension)]
 
 
 def _frame_of(

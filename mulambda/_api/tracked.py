@@ -193,6 +193,8 @@ def _problem_of(call: MinimizeCall, given: Mapping[str, Any]) -> CallableProblem
         values |= {"objective": named.objective, "limits": limits or None}
         if named.several:
             values |= named.several.as_settings() | {"objective": None, "maximize": False}
+        if named.fit:
+            values |= {"residuals": True, "absolute_sigma": named.fit.has_absolute_sigma or None}
     rules = {
         "feasible": objective.feasible,
         "repair": given["repair"],

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mulambda.platform.folder.lines import outputs_from_json, to_json_line
+from mulambda.platform.runs.fit import RunFit
 from mulambda.platform.runs.front import RunFront
 from mulambda.platform.runs.result import RunResult
 from mulambda.platform.system.cpu import cpu_name
@@ -80,6 +81,8 @@ def _to_line(record: RunResult) -> dict[str, Any]:
     line |= {key: value for key in _IF_ANY if (value := getattr(record, key))}
     if record.front:
         line["front"] = record.front.to_line()
+    if record.fit:
+        line["fit"] = record.fit.to_line()
     if record.warning:
         line["doubt"] = record.warning
     if not math.isnan(record.standard_error):
@@ -131,6 +134,8 @@ def from_line(line: dict[str, Any]) -> RunResult:
     if front := line.get("front"):
         outputs = list(map(outputs_from_json, front["outputs"]))
         record.front = RunFront.from_line(front | {"outputs": outputs})
+    if fit := line.get("fit"):
+        record.fit = RunFit.from_line(fit)
     for name, column in line.get("generation_trace", {}).items():
         record.generation_trace[name] = list(map(float, column))
     return record

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from mulambda.platform.objectives.fit import SUM_OF_SQUARES, Fit
 from mulambda.platform.objectives.limits import Limit, parse_limits
-from mulambda.platform.objectives.returned import as_outputs
+from mulambda.platform.objectives.returned import as_outputs, as_outputs_by_row
 from mulambda.platform.objectives.several import LARGEST_OBJECTIVE, SeveralObjectives
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.objective_errors import ObjectiveError
 from mulambda.strategies.common.values import abridged
 from mulambda.strategies.common.words import first_few
-from mulambda.strategies.contract.evaluation import Evaluation, OutputValues
+from mulambda.strategies.contract.evaluation import RESIDUALS, Evaluation, OutputValues
 from mulambda.strategies.front.measures import Indicator
 
 
@@ -28,6 +29,7 @@ class NamedOutputs:
     )
     limits: dict[str, Limit] = field(default_factory=dict)
     several: SeveralObjectives | None = None
+    fit: Fit | None = None  # which adds the objective to the outputs
 
     @classmethod
     def of(
@@ -38,10 +40,17 @@ class NamedOutputs:
         *,
         objectives: Any = None,
         reference: Any = None,
+        fit: Fit | None = None,
     ) -> "NamedOutputs | None":
         """From the user's settings of these names; None if they have named no output."""
         parsed = parse_limits(limits, f"{prefix}limits")
         none = "null" if prefix else "None"
+        if fit and (objectives is not None or objective not in (None, "", SUM_OF_SQUARES)):
+            raise InputError(
+                f"A fit minimises the sum of squares: make {prefix}objective and "
+                f"{prefix}objectives {none}."
+            )
+        objective = SUM_OF_SQUARES if fit else objective
         if objectives is not None:
             if objective:
                 raise InputError(
@@ -57,13 +66,20 @@ class NamedOutputs:
                 f"Set {prefix}objective to the name of the output to optimise, or "
                 f"{prefix}objectives to several."
             )
-        return cls(objective, parsed)
+        return cls(objective, parsed, fit=fit)
 
     @property
     def needed(self) -> list[str]:
         """The outputs without which a point has no result."""
         sought = self.several.signs if self.several else [self.objective]
         return list(dict.fromkeys(filter(None, [*sought, *self.limits])))
+
+    @property
+    def read(self) -> list[str]:
+        """The outputs that the objective must give. A fit makes its sum of squares of those."""
+        if self.fit is None:
+            return self.needed
+        return [name for name in (*self.fit.needed, *self.limits) if name != SUM_OF_SQUARES]
 
     @property
     def indicator(self) -> Indicator | None:
@@ -75,12 +91,21 @@ class NamedOutputs:
 
     def outputs_in(self, returned: Any) -> OutputValues:
         """What a function has returned, by name. Several objectives may come in their order."""
+        if self.fit:
+            return self.fit.outputs_in(returned)
         return as_outputs(returned, self.several.signs if self.several else ())
+
+    def outputs_by_row(self, returned: Any, count: int) -> list[OutputValues]:
+        """Likewise for a vectorised function, which was given this many points."""
+        if self.fit and not self.fit.curves and isinstance(returned, np.ndarray):
+            returned = {RESIDUALS: returned}
+        return as_outputs_by_row(returned, count, self.several.signs if self.several else ())
 
     def evaluation(self, outputs: OutputValues, sign: float) -> Evaluation:
         """The result that these outputs make. An error holds on to them."""
         objectives = []
         try:
+            outputs = self.fit.completed(outputs) if self.fit else outputs
             value = sign * _number(outputs, self.objective) if self.objective else 0.0
             if self.several:
                 for name, own in self.several.signs.items():

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from mulambda.platform.objectives.fit import SUM_OF_SQUARES
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.returned import as_verdict
 from mulambda.strategies.common.objective_errors import (
@@ -17,7 +18,7 @@ from mulambda.strategies.common.objective_errors import (
 )
 from mulambda.strategies.common.settings import Count, Maybe, Positive, Settings, Whole
 from mulambda.strategies.compiled import Matrix, Vector
-from mulambda.strategies.contract.evaluation import Evaluation, mean_outputs
+from mulambda.strategies.contract.evaluation import RESIDUALS, Evaluation, mean_outputs
 from mulambda.strategies.contract.function import Function
 from mulambda.strategies.space.variables import Variables
 
@@ -95,7 +96,11 @@ class Objective:
                 done.append(self.call(x.copy(), number * repeats + repeat))
                 if done[-1].refused:
                     return done[-1]
-            return done[0] if repeats == 1 else _mean_of_repeats(done)
+            if repeats == 1:
+                return done[0]
+            return _mean_of_repeats(
+                done, is_fit=bool(self.named_outputs and self.named_outputs.fit)
+            )
         except (Exception, SystemExit) as error:
             return self.failed_evaluation(error, x, calls=min(len(done) + 1, repeats))
 
@@ -110,7 +115,7 @@ class Objective:
         return Evaluation(calls=calls, error=describe_error(error), outputs=outputs)
 
 
-def _mean_of_repeats(repeats: list[Evaluation]) -> Evaluation:
+def _mean_of_repeats(repeats: list[Evaluation], *, is_fit: bool) -> Evaluation:
     mean = Evaluation(float(np.mean([each.value for each in repeats])), calls=len(repeats))
     mean.readings = repeats[0].readings
     mean.streams = tuple(stream for each in repeats for stream in each.streams)
@@ -118,6 +123,8 @@ def _mean_of_repeats(repeats: list[Evaluation]) -> Evaluation:
         mean.constraints = np.mean(constraints, axis=0).tolist()
     if outputs := [each.outputs for each in repeats if each.outputs is not None]:
         mean.outputs = mean_outputs(outputs)
+    if is_fit and mean.outputs and mean.value < math.inf:  # the mean curve is the one to fit
+        mean.value = mean.outputs[SUM_OF_SQUARES] = float(np.square(mean.outputs[RESIDUALS]).sum())
     if repeats[0].objectives and mean.value == 0:
         mean.objectives = tuple(np.mean([each.objectives or () for each in repeats], 0).tolist())
     return mean

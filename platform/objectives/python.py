@@ -17,7 +17,6 @@ from mulambda.platform.objectives.objective import CallPolicy, Objective
 from mulambda.platform.objectives.reference import FunctionReference
 from mulambda.platform.objectives.returned import (
     as_constraint_values,
-    as_outputs_by_row,
     as_value,
     as_values,
     is_unnamed,
@@ -183,8 +182,7 @@ class PythonObjective(Objective):
         for batch in filter(len, batches):
             returned = self._callable()(self._user_argument(points[batch]), *self.args)
             if named := self._names_for(returned):
-                order = named.several.signs if named.several else ()
-                rows = as_outputs_by_row(returned, len(batch), order)
+                rows = named.outputs_by_row(returned, len(batch))
                 for place, outputs in zip(batch.tolist(), rows, strict=True):
                     evaluations[place] = self._with_outputs(evaluations[place], outputs)
             else:

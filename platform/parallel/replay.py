@@ -87,7 +87,7 @@ class EarlierAttempts:
         self._retried = [np.array(entry.x) for entry in entries if entry.retry]
         self.is_noisy = shows_noise(self._known)
         self.indicator = indicator = spec.task.indicator
-        self.history = History(self._known)
+        self.history = History(self._known, neighbourhood=spec.task.neighbourhood())
         self.best = self.history.best
         self.best_f = self.best.evaluation.value if self.best else math.inf
         if indicator:  # a front counts the run's own results

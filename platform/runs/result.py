@@ -9,6 +9,7 @@ import numpy as np
 
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.random_streams import warn_if_repeated
+from mulambda.platform.runs.fit import RunFit
 from mulambda.platform.runs.front import RunFront
 from mulambda.platform.runs.status import why_infeasible
 from mulambda.strategies.common.objective_errors import (
@@ -19,6 +20,7 @@ from mulambda.strategies.common.objective_errors import (
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.contract.evaluation import Evaluation, OutputValues
 from mulambda.strategies.contract.stop import StopReason
+from mulambda.strategies.fit.uncertainty import Uncertainty, Verdict, uncertainty_at
 from mulambda.strategies.front.measures import Indicator, knee
 from mulambda.strategies.search.front import Front, trace_of
 from mulambda.strategies.search.generation_trace import Columns
@@ -166,6 +168,7 @@ class RunResult:
     why_infeasible: str = ""
     # With several objectives. `best_f` is then its value, and `best_x` its knee.
     front: RunFront | None = None
+    fit: RunFit | None = None  # the errors of `best_x`, if that is a fit's
     rounding: list[str] = field(default_factory=list)  # if it was cut: what its trace cannot tell
 
     def count(self, evaluations: Iterable[Evaluation]) -> None:
@@ -214,6 +217,7 @@ class RunResult:
             self.take_best(best, units)
             self.standard_error = search.standard_error
             self.warning = search.warning() if search.reason not in _NEED_NO_WARNING else ""
+            self._take_fit(best, search, units)
         elif math.isnan(self.best_f) and units.may_be_infeasible:
             has_results = search.evaluations > self.valueless or search.history.nearest
             self.best_f = sign * math.inf if has_results else math.nan
@@ -241,6 +245,27 @@ class RunResult:
         self.best_f = units.sign * best.evaluation.value
         self.best_x = user_point_of(best, units)
         self.outputs = best.evaluation.outputs or {}
+        self.fit = None
+
+    def _take_fit(self, best: Observation, search: SearchState, units: UserUnits) -> None:
+        """Add a fit's errors. Its slopes show better than any steps whether it has converged."""
+        fit = units.named_outputs and units.named_outputs.fit
+        near = search.history.neighbourhood
+        if not (fit and near) or (residuals := best.evaluation.residuals) is None:
+            return
+        found = uncertainty_at(best.x, residuals, near, has_absolute_sigma=fit.has_absolute_sigma)
+        self.fit = RunFit(list(self.named_point()), found, fit.has_absolute_sigma)
+        if self.warning == "lucky" or search.reason in _NEED_NO_WARNING:
+            return
+        if found.verdict == "optimum" and np.isfinite(self.fit.errors[near.is_free]).any():
+            self.warning = ""
+        elif found.verdict == "unconverged":
+            self.warning = "unconverged"
+
+    def parameter_errors(self) -> RunFit:
+        """Its fit's errors. An unfinished run has none, nor has a point without residuals."""
+        verdict: Verdict = "unexplored" if self.stop_reason and not self.failed else "unfinished"
+        return self.fit or RunFit(list(self.named_point()), Uncertainty(verdict), False)
 
     def take_front(self, front: RunFront, sign: float) -> None:
         """Make a front the run's result, with its value and its knee."""
@@ -327,7 +352,9 @@ class RunResult:
         """The best point by its variables' names, or as x1, x2, …"""
         if isinstance(self.best_x, dict):
             return self.best_x
-        return {f"x{i}": value for i, value in enumerate(self.best_x or (), 1)}
+        return {
+            f"x{i}": value for i, value in enumerate(() if self.best_x is None else self.best_x, 1)
+        }
 
     def _add_errors(self, count: int, texts: list[str]) -> None:
         self.errors += count

@@ -11,9 +11,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mulambda.strategies.common.objective_errors import picklable_error
-from mulambda.strategies.compiled import Matrix
+from mulambda.strategies.compiled import Matrix, Vector
 
 OutputValues: TypeAlias = dict[str, Any]  # by name: numbers, arrays, truth values, texts or None
+RESIDUALS = "residuals"  # the output of a fit whose sum of squares is the value
 
 
 class PlacedOutputs(dict[str, Any]):
@@ -57,6 +58,12 @@ class Evaluation:
         """The key by which results rank, the least first: by violation, and then by value."""
         violation = self.violation
         return violation, self.value if violation < math.inf else math.inf
+
+    @property
+    def residuals(self) -> Vector | None:
+        """Those of a fit. A failed point has none, nor has a result that is known by its value."""
+        found = self.outputs.get(RESIDUALS) if self.outputs else None
+        return found if isinstance(found, np.ndarray) else None
 
     @property
     def is_plain(self) -> bool:

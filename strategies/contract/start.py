@@ -16,6 +16,7 @@ class Start:
 
     budget: int | None = None
     constrained = False
+    is_fit = False  # results come with residuals
     open_ended = False  # the run has no budget of any kind
     user_defined = False  # the problem is a user's own, and no benchmark
     fair_peers = False  # see `SearchSettings`

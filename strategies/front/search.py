@@ -16,7 +16,7 @@ from mulambda.strategies.front.measures import MARGIN, hypervolume
 from mulambda.strategies.front.mutator import FIRST_STEP, Mutator
 from mulambda.strategies.front.population import Population
 from mulambda.strategies.guided.domain import Domain
-from mulambda.strategies.python.proposer import Proposer, ToldRows
+from mulambda.strategies.python.proposer import KnownRow, Proposer, ToldRows
 from mulambda.strategies.python.task import OptimizerTask
 
 _GENERATION_SHARE, _LARGEST_GENERATION = 16, 2000  # a generation is this part of the results so far
@@ -115,14 +115,14 @@ class FrontSearch(Proposer):
             self._learn_generation()
             self._look_for_the_end()
 
-    def add(self, point: Vector, value: Vector, constraints: Vector, *, is_outside: bool) -> None:
-        if not is_outside:
-            self._new_rows(point[None])
+    def add(self, known: KnownRow) -> None:
+        if not known.is_outside:
+            self._new_rows(known.point[None])
             if len(self._first_points) > 1:  # it serves in the place of a drawn one
                 self._first_points.pop()
         with np.errstate(all="ignore"):
-            outputs = self._population.outputs_of(value[None], constraints[None])
-            self._add(point, outputs, is_outside=is_outside)
+            outputs = self._population.outputs_of(known.value[None], known.constraints[None])
+            self._add(known.point, outputs, is_outside=known.is_outside)
 
     def take_other_point(self, number: int, point: Vector) -> None:
         self._replaced[number] = point

@@ -8,6 +8,7 @@ import numpy as np
 
 from mulambda.strategies.compiled import Indices, Matrix, Vector
 from mulambda.strategies.constraints.lagrangian import AugmentedLagrangian, ConstraintRanges
+from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.guided.archive import Archive
 from mulambda.strategies.guided.domain import Domain
 from mulambda.strategies.guided.progress import Progress, violation
@@ -35,6 +36,7 @@ class Candidate:
     rival: Vector | None = None  # of the model's optimum: the result that it should beat
     reach: float = 0.0  # and how much of the trust region's radius it went
     is_given: bool = False  # it was not drawn
+    residuals: Vector | None = None  # of a fit, once its result has come
 
 
 class Descent:
@@ -79,6 +81,21 @@ class Descent:
         """The results of this generation so far."""
         return len(self._results)
 
+    @property
+    def points_wanted(self) -> int:
+        """Several points at once, until there is a model and while that ranks badly."""
+        unmodelled = min(self._domain.n + 2, self.size) - len(self.archive)
+        return max(unmodelled, (self.evaluated + 1) // 3)
+
+    def stop_reason(self, in_flight: int) -> StopReason:
+        if self.distribution.has_collapsed:
+            return StopReason.COLLAPSED
+        return self.progress.stop_reason(self.size + in_flight // 10)
+
+    def widen(self) -> None:
+        self.distribution.widen(2.0)
+        self.progress.excuse_stall()
+
     def given(self, point: Vector) -> Candidate:
         return Candidate(point, point, self._generation, is_given=True)
 
@@ -106,8 +123,9 @@ class Descent:
             self._inside = np.delete(inside, best, 0)
         return Candidate(self._domain.rounded(inside[best]), drawn[best], self._generation)
 
-    def add(self, point: Vector, outputs: Vector, *, is_outside: bool) -> None:
+    def add(self, known: Candidate, outputs: Vector, *, is_outside: bool) -> None:
         """Learn a result that it never asked for, and go there if it is the best."""
+        point = known.point
         self.archive.add(point, outputs, is_outside=is_outside)
         if not is_outside:
             self.progress.add(point, outputs)

@@ -25,7 +25,8 @@ class Progress:
     """A descent's best result, and the signs that it can get no further."""
 
     def __init__(self, n: int, to_beat: float) -> None:
-        self._n, self._to_beat = n, to_beat
+        self._n = n
+        self.to_beat = to_beat  # the best value of the descents before
         self.best_point: Vector | None = None
         self.best = (math.inf, math.inf)  # the violation, and then the value
         self.results = self._improved_at = self._confirmations = 0
@@ -74,9 +75,10 @@ class Progress:
             is_settled = not self.best[0] or max(violations) <= (1 + 1e-3) * self.best[0]
             if is_settled and max(values) - min(values) <= self._tolerance(BEHIND):
                 return StopReason.FLAT
-        if self.results - self._improved_at > PATIENCE * self._n + 10 * generation_size:
-            return StopReason.STAGNATION
-        return StopReason.RUNNING
+        return StopReason.STAGNATION if self.is_stagnant(generation_size) else StopReason.RUNNING
+
+    def is_stagnant(self, generation_size: int) -> bool:
+        return self.results - self._improved_at > PATIENCE * self._n + 10 * generation_size
 
     def _tolerance(self, share: float) -> float:
         """A change of value that does not matter. Polishing a worse optimum gains nothing."""
@@ -84,4 +86,4 @@ class Progress:
         if value == math.inf:
             return 0.0
         size = max(abs(value), self.negligible)
-        return max(self._precision * size, share * (value - self._to_beat))
+        return max(self._precision * size, share * (value - self.to_beat))

@@ -13,16 +13,20 @@ from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.guided.descent import Candidate, Descent
 from mulambda.strategies.guided.domain import Domain
+from mulambda.strategies.guided.gauss_newton import GaussNewton
 from mulambda.strategies.guided.progress import Progress
 from mulambda.strategies.guided.sampler import MixedDistribution
+from mulambda.strategies.guided.scales import Scales
 from mulambda.strategies.guided.settings import MOST_CONSTRAINTS, GuidedSettings
-from mulambda.strategies.python.proposer import Proposer, ToldRows
+from mulambda.strategies.python.proposer import KnownRow, Proposer, ToldRows
 from mulambda.strategies.python.task import OptimizerTask
 
+AnyDescent = Descent | GaussNewton
 WIDER = 2.0  # the first steps, where no start says where to look
 _TRIES = 4  # descents in a row that gain nothing, after which a run without a budget ends
 _TRIES_FOR_FEASIBILITY = 10
 _MOST_NEIGHBOURS = 100
+_AFTER_A_STALL = 0.1  # of a fit's scales: the steps with which CMA-ES goes on
 _RUNAWAY = 1e30  # times the first steps: a descent that breaks down there has diverged
 _REPEATS_SKIPPED = 30  # known points in a row, after which a descent has nothing left to find
 
@@ -31,9 +35,11 @@ class GuidedSearch(Proposer):
     """Proposes the points of the current descent, and starts another when that one ends.
 
     Without a budget it ends too, once several descents have found nothing better than the rest.
+    A fit of real variables descends by `GaussNewton`, and by a `Descent` where that gets stuck.
     """
 
     proposes_start = restarts = True
+    _descent: AnyDescent
 
     def __init__(self, settings: GuidedSettings, task: OptimizerTask, start: Start) -> None:
         space = start.space
@@ -47,7 +53,7 @@ class GuidedSearch(Proposer):
         self._domain = domain = Domain(task, space.polytope and space.polytope.over(free))
         self._known_values = space.polytope.value_count if space.polytope else 0
         self._size = settings.lambda_ or 6 + int(4.5 * math.log(task.n))
-        self._out: dict[int, tuple[Descent, Candidate]] = {}  # by number
+        self._out: dict[int, tuple[AnyDescent, Candidate]] = {}  # by number
         self._seen: dict[bytes, Vector | None] = {}  # by `_key`: results, or None if out
         self._surrounded: set[bytes] = set()  # discrete parts whose neighbours were tried
         self._visited: deque[Vector] = deque(maxlen=64)  # where descents began and ended
@@ -72,6 +78,7 @@ class GuidedSearch(Proposer):
         first = mean[None] if space.known is None else space.known[: task.n + 2, free]
         if space.initialise and space.known is None:
             first = np.vstack([first, start.points(task.n + 1, known=False)])
+        self._is_fit = start.is_fit and space.is_real
         self._given = deque(domain.rounded(domain.inside(first)))
         self._begin_descent(self._given[0], steps)
         self.first_step_size = self.step_size
@@ -111,12 +118,9 @@ class GuidedSearch(Proposer):
         )
 
     def ask(self) -> Matrix:
-        descent = self._descent
-        count = 1
-        if not self._task.workers:  # until there is a model, and while it ranks badly: several
-            unmodelled = min(self._task.n + 2, descent.size) - len(descent.archive)
-            count = max(self._batch, unmodelled, (descent.evaluated + 1) // 3)
-        return self._propose(count)
+        if self._task.workers:
+            return self._propose(1)
+        return self._propose(max(self._batch, self._descent.points_wanted))
 
     def more(self, count: int) -> Matrix:
         return self._propose(min(count, self._descent.size - len(self._out)))
@@ -133,22 +137,22 @@ class GuidedSearch(Proposer):
     def tell(self, rows: ToldRows) -> None:
         modelled = rows.constraints[:, : max(0, rows.constraints.shape[1] - self._known_values)]
         with one_blas_thread, np.errstate(all="ignore"):
-            for number, outputs in zip(
-                rows.numbers.tolist(), np.c_[rows.values, _grouped(modelled)], strict=True
-            ):
-                descent, candidate = self._out.pop(number)
+            for row, outputs in enumerate(np.c_[rows.values, _grouped(modelled)]):
+                descent, candidate = self._out.pop(int(rows.numbers[row]))
+                candidate.residuals = rows.residuals.get(row)
                 self._record(descent, candidate, outputs)
             # With many points out, one result changes little, and the workers must not wait.
             if self._unlearnt > len(self._out) // 16:
                 self._learn()
 
-    def add(self, point: Vector, value: float, constraints: Vector, *, is_outside: bool) -> None:
-        descent = self._descent
-        outputs = np.r_[value, _grouped(constraints)]
+    def add(self, known: KnownRow) -> None:
+        point = known.point
+        outputs = np.r_[known.value, _grouped(known.constraints)]
+        candidate = Candidate(point, point, 0, residuals=known.residuals)
         self._given = deque(given for given in self._given if (given != point).any())
         with one_blas_thread, np.errstate(all="ignore"):
-            descent.add(point, outputs, is_outside=is_outside)
-        if not is_outside:
+            self._descent.add(candidate, outputs, is_outside=known.is_outside)
+        if not known.is_outside:
             self._seen[self._key(point)] = outputs
         self._note_convergence()
 
@@ -168,8 +172,7 @@ class GuidedSearch(Proposer):
         self._open_ended = False  # a lucky draw would pass for a gain
 
     def widen(self) -> None:
-        self._descent.distribution.widen(2.0)
-        self._descent.progress.excuse_stall()
+        self._descent.widen()
 
     def _next_candidate(self) -> Candidate | None:
         """The next new point. One that was proposed before takes its result from memory."""
@@ -198,7 +201,7 @@ class GuidedSearch(Proposer):
         x[self._free] = point
         return self._space.key(x)
 
-    def _record(self, descent: Descent, candidate: Candidate, outputs: Vector) -> None:
+    def _record(self, descent: AnyDescent, candidate: Candidate, outputs: Vector) -> None:
         self._seen[self._key(candidate.point)] = outputs
         if descent is self._descent:
             descent.record(candidate, outputs)
@@ -213,9 +216,7 @@ class GuidedSearch(Proposer):
         is_far = distribution.has_collapsed and self.step_size > _RUNAWAY * self.first_step_size
         if is_far or not np.abs([distribution.mean, distribution.deviations]).max() < 1e300:
             self.stop_reason = StopReason.DIVERGED
-        elif distribution.has_collapsed:
-            self._end_descent(StopReason.COLLAPSED)
-        elif reason := descent.progress.stop_reason(descent.size + len(self._out) // 10):
+        elif reason := descent.stop_reason(len(self._out)):
             self._end_descent(reason)
         self._note_convergence()
 
@@ -230,11 +231,19 @@ class GuidedSearch(Proposer):
         return progress.best_value < earlier - negligible
 
     def _begin_descent(self, mean: Vector, steps: Vector) -> None:
-        distribution = MixedDistribution(self._domain, mean, steps)
         progress = Progress(self._task.n, self._best.best_value)
+        self._visited.append(mean)
+        if self._is_fit:
+            scales = Scales.of(self._space, self._free, mean, steps)
+            self._descent = GaussNewton(self._domain, mean, scales, progress, self._task.rng)
+        else:
+            self._begin_sampling(mean, steps, progress)
+
+    def _begin_sampling(self, mean: Vector, steps: Vector, progress: Progress) -> None:
+        distribution = MixedDistribution(self._domain, mean, steps)
+        progress.excuse_stall()
         self._descent = Descent(self._domain, distribution, progress, self._size, self._task.rng)
         self._descent.noisy = self._noisy
-        self._visited.append(mean)
 
     def _tries_neighbours(self) -> bool:
         """Whether the descent goes on, since one discrete change may yet improve the best point."""
@@ -254,6 +263,10 @@ class GuidedSearch(Proposer):
         descent = self._descent
         if self._tries_neighbours():
             return
+        if isinstance(descent, GaussNewton) and (descent.is_stuck or self._noisy):
+            steps = _AFTER_A_STALL * descent.scales.values
+            self._begin_sampling(descent.distribution.mean, steps, descent.progress)
+            return
         gained = self._has_gained()
         if descent.progress.best < self._best.best:
             self._best = descent.progress
@@ -267,9 +280,13 @@ class GuidedSearch(Proposer):
         self._visited.append(descent.distribution.mean)
         own = self._start
         drawn = own.points(4, known=False) if own else self._domain.draw(4, task.rng)
+        if self._is_fit and not own:  # without a range, a start says the most of the scale
+            first = Scales.of(self._space, self._free, task.x0, task.steps)
+            shrunk = task.x0 + (drawn - task.x0) * first.values / task.steps
+            drawn = np.where(first.is_ranged, drawn, shrunk)
         offsets = (drawn[:, None] - np.array(self._visited)) / task.steps
         farthest = drawn[(offsets**2).sum(axis=2).min(axis=1).argmax()]
-        self._given.extend([farthest] if own else [])
+        self._given.extend([farthest] if own or self._is_fit else [])
         self._begin_descent(farthest, task.steps)
 
 

@@ -76,7 +76,7 @@ def run_loop(
         return scores if np.ndim(x) == 2 else scores.item(0)
 
     def with_constraints(x: Any) -> tuple[Any, Any]:
-        _, _, _, values, constraints = told(x)
+        _, _, _, values, constraints, _ = told(x)
         if np.ndim(x) == 2:
             return values, constraints
         return values[0] if task.objectives > 1 else values.item(0), constraints[0]

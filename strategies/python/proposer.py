@@ -3,6 +3,7 @@
 import math
 import reprlib
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,17 @@ class ToldRows(NamedTuple):
     scores: Vector  # the values, with any penalty for violated constraints
     values: Vector  # with several objectives, a row for each point
     constraints: Matrix  # they hold where they are at most 0; NaN if the evaluation failed
+    residuals: Mapping[int, Vector | None] = {}  # of a fit, by row
+
+
+class KnownRow(NamedTuple):
+    """A result that was never asked for, in the form of one of the `ToldRows`."""
+
+    point: Vector
+    value: Any
+    constraints: Vector
+    residuals: Vector | None
+    is_outside: bool  # of the space, and so no place to go
 
 
 class Proposer(ABC):
@@ -55,10 +67,8 @@ class Proposer(ABC):
     def step_shape(self) -> StepShape:
         return StepShape()
 
-    def add(  # noqa: B027
-        self, point: Vector, value: Any, constraints: Vector, *, is_outside: bool
-    ) -> None:
-        """Learn of a result that it never asked for. One outside the space is no place to go."""
+    def add(self, known: KnownRow) -> None:  # noqa: B027
+        """Learn of a result that it never asked for."""
 
     def take_other_point(self, number: int, point: Vector) -> None:  # noqa: B027
         """Learn that this point was evaluated in the place of one that is out."""

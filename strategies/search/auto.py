@@ -1,6 +1,7 @@
 """`strategy=auto`: its settings, and the rule by which it chooses."""
 
-from typing import Any, Self
+import math
+from typing import Any, Literal, Self
 
 from pydantic import Field
 
@@ -27,7 +28,9 @@ from mulambda.strategies.guided.settings import (
 )
 from mulambda.strategies.space.space import CATEGORY, Space
 
+Goal = Literal["value", "front", "fit"]  # what a search is after
 GUIDED_PER_VARIABLE = 300  # evaluations, after which a model no longer repays its time
+GUIDED_LONGER = 1000  # likewise for a front's many points, and where a model sees residuals
 GUIDED_FOR_A_FRONT = 5000  # evaluations at most, which take some seconds
 MODEL_PAYS_UP_TO = 40  # variables
 LIMITED_MEMORY_FROM = 1000  # variables; a full matrix would take millions of evaluations to learn
@@ -40,10 +43,6 @@ def settings_class_for(n: int) -> type[PopulationSettings]:
     return CmaSettings if n < LIMITED_MEMORY_FROM else LimitedMemorySettings
 
 
-def _is_small(space: Space) -> bool:
-    return space.free_dimension <= MODEL_PAYS_UP_TO and choices_in(space) <= MOST_CHOICES
-
-
 class AutoSettings(ModelSettings):
     guided_evaluations: Maybe[Whole] = Field(
         default=None, description="evaluations under guided, before compiled code takes over"
@@ -52,24 +51,25 @@ class AutoSettings(ModelSettings):
     def unused_keys(self) -> set[str]:
         return super().unused_keys() if self.guided_evaluations != 0 else {"batch", "max_pause"}
 
-    def decided(self, space: Space, stop: StopSettings, *, expensive: bool) -> Self:
+    def decided(self, space: Space, stop: StopSettings, goal: Goal, *, expensive: bool) -> Self:
         """Choose how long the model leads. Constrained problems and campaigns are `expensive`."""
         if self.guided_evaluations is not None:
             return self
-        most = GUIDED_PER_VARIABLE * space.free_dimension
+        n = space.free_dimension
+        most = GUIDED_PER_VARIABLE * n
+        pays = (stop.evaluations or math.inf) <= most
+        suits = n <= MODEL_PAYS_UP_TO and choices_in(space) <= MOST_CHOICES
+        if goal == "front":
+            most = min(GUIDED_LONGER * n, GUIDED_FOR_A_FRONT)
+            pays = (stop.evaluations or 0) <= 4 * GUIDED_FOR_A_FRONT
+        elif goal == "fit" and space.is_real:
+            most = GUIDED_LONGER * n
+            pays = True
+            suits = n <= MOST_VARIABLES
         # These two rules are meant for whole generations, which guided does not evaluate.
-        suits = _is_small(space) and stop.generations is None and stop.f_spread is None
-        pays = expensive or (stop.evaluations is not None and stop.evaluations <= most)
-        return self.model_copy(update={"guided_evaluations": most if suits and pays else 0})
-
-    def decided_for_front(self, space: Space, stop: StopSettings, *, expensive: bool) -> Self:
-        """Likewise for several objectives, whose many points take more evaluations than one."""
-        if self.guided_evaluations is not None:
-            return self
-        most = min(1000 * space.free_dimension, GUIDED_FOR_A_FRONT)
-        pays = expensive or (stop.evaluations or 0) <= 4 * GUIDED_FOR_A_FRONT
-        suits = _is_small(space) and stop.generations is None
-        return self.model_copy(update={"guided_evaluations": most if suits and pays else 0})
+        suits = suits and stop.generations is None and stop.f_spread is None
+        leads = suits and (pays or expensive)
+        return self.model_copy(update={"guided_evaluations": most if leads else 0})
 
     def resolved(self, n: int) -> Self:
         if self.guided_evaluations and n > MOST_VARIABLES:

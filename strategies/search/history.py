@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable
 
 from mulambda.strategies.contract.evaluation import Evaluation
+from mulambda.strategies.fit.neighbourhood import Neighbourhood
 from mulambda.strategies.search.front import Front
 from mulambda.strategies.search.observation import Observation
 
@@ -19,9 +20,13 @@ class History:
     """
 
     def __init__(
-        self, observations: Iterable[Observation] = (), front: Front | None = None
+        self,
+        observations: Iterable[Observation] = (),
+        front: Front | None = None,
+        neighbourhood: Neighbourhood | None = None,
     ) -> None:
         self.front = front
+        self.neighbourhood = neighbourhood  # of a fit's best point
         self._count = 0  # of the observations that were no known ones
         self._leader: Observation | None = None
         self._standing = (math.inf, math.inf)  # the leader's
@@ -48,6 +53,8 @@ class History:
         if evaluation.constraints is not None:
             self.penalised.add(evaluation)
         standing = evaluation.standing
+        if self.neighbourhood:
+            self.neighbourhood.add(observation.x, evaluation)
         if self.front:
             self._count += observation.origin != "known"
             if evaluation.objectives and not standing[0]:
@@ -72,6 +79,8 @@ class History:
     def merge(self, other: "History") -> None:
         """Take in the history of another population or attempt."""
         self.met |= other.met
+        if other.neighbourhood:
+            self.neighbourhood = other.neighbourhood.joined(self.neighbourhood)
         if other._leader:
             self._keep_if_leading(other._leader, other._standing)
 

@@ -34,11 +34,10 @@ class InitialPoints:
         self.space = task.space
         if task.space.local_steps is not None and not choice.settings.sigma0:
             self.space = task.space.without_probing()
-            if (
-                task.probing
-                and not task.indicator
-                and (start := task.space.start_point) is not None
-            ):
+            # A model of residuals finds the scales itself.
+            models_residuals = task.is_fit and task.space.is_real and choice.name == "guided"
+            needs_probe = task.probing and not (task.indicator or models_residuals)
+            if needs_probe and (start := task.space.start_point) is not None:
                 self._probe = ScaleProbe(task.space, start)
         self.source = self._start_source()
 

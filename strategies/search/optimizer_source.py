@@ -15,7 +15,7 @@ from mulambda.strategies.contract.function import Function
 from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
-from mulambda.strategies.python.proposer import Proposer, ToldRows
+from mulambda.strategies.python.proposer import KnownRow, Proposer, ToldRows
 from mulambda.strategies.python.supervision import Supervision
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.observation import Observation
@@ -37,6 +37,7 @@ class OptimizerSource(StrategySource):
         self.supervision = supervision
         self._step = proposer.first_step_size
         self._constraint_count = 0
+        self._is_fit = start.is_fit
         worst = start.worst_of_interest
         # What stands for a failed evaluation's objectives, if there are several.
         self._no_objectives = None if worst is None else (math.inf,) * len(worst)
@@ -64,7 +65,8 @@ class OptimizerSource(StrategySource):
         value: Any = known.evaluation.value
         if self._no_objectives:
             value = np.array(known.evaluation.objectives or self._no_objectives)
-        self.proposer.add(point, value, constraints, is_outside=is_outside)
+        residuals = known.evaluation.residuals if self._is_fit else None
+        self.proposer.add(KnownRow(point, value, constraints, residuals, is_outside))
 
     def step_size(self) -> float:
         return self._step
@@ -116,6 +118,8 @@ class OptimizerSource(StrategySource):
             values = as_rows([each.objectives or self._no_objectives for each in results])
         numbers = np.arange(first, first + len(points))
         rows = ToldRows(points, numbers, scores, values, constraints)
+        if self._is_fit:
+            rows = rows._replace(residuals={row: each.residuals for row, each in detailed.items()})
         self._step = self.supervision.call(self._tell_proposer, rows)
 
     def _tell_proposer(self, rows: ToldRows) -> float:

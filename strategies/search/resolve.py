@@ -15,7 +15,7 @@ from mulambda.strategies.front.measures import Indicator
 from mulambda.strategies.front.strategy import Moes
 from mulambda.strategies.guided.settings import MOST_CHOICES, ModelSettings, choices_in
 from mulambda.strategies.guided.strategy import Guided
-from mulambda.strategies.search.auto import MIXED_ES, Auto, AutoSettings
+from mulambda.strategies.search.auto import MIXED_ES, Auto, AutoSettings, Goal
 from mulambda.strategies.search.registry import (
     STRATEGIES,
     StrategyChoice,
@@ -39,6 +39,13 @@ class ProblemTraits:
     user_defined: bool = True  # and so no benchmark
     may_repeat: bool = True  # a point may be evaluated twice
     indicator: Indicator | None = None  # if it has several objectives
+    is_fit: bool = False
+
+    @property
+    def goal(self) -> Goal:
+        if self.indicator:
+            return "front"
+        return "fit" if self.is_fit else "value"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +94,7 @@ def resolve(problem: ProblemTraits, given: GivenSettings) -> SearchSpec:
         constrained=problem.constrained,
         user_defined=problem.user_defined,
         indicator=problem.indicator,
+        is_fit=problem.is_fit,
     )
     return SearchSpec(choice, task, sign)
 
@@ -208,14 +216,11 @@ def _fitted_to_problem(
     may_check_noise = problem.may_repeat and not problem.indicator
     if not may_check_noise and "detect_noise" not in settings.model_fields_set:
         settings = settings.model_copy(update={"detect_noise": False})
-    if isinstance(settings, AutoSettings) and problem.indicator:
-        settings = settings.decided_for_front(problem.space, stop, expensive=problem.expensive)
-    elif isinstance(settings, AutoSettings):
-        if constraints and constraints.method != "lagrangian":
+    if isinstance(settings, AutoSettings):
+        if constraints and constraints.method != "lagrangian" and not problem.indicator:
             settings = settings.model_copy(update={"guided_evaluations": 0})
-        settings = settings.decided(
-            problem.space, stop, expensive=problem.expensive or problem.constrained
-        )
+        is_expensive = problem.expensive or (problem.constrained and not problem.indicator)
+        settings = settings.decided(problem.space, stop, problem.goal, expensive=is_expensive)
     is_guided = not isinstance(settings, AutoSettings) or settings.guided_evaluations
     if is_guided and (choices := choices_in(problem.space)) > MOST_CHOICES:
         raise Impossible(f"guided takes up to {MOST_CHOICES:,} choices in all, not {choices:,}")

@@ -77,7 +77,7 @@ class Search:
         self.pending: dict[int, _Batch] = {}  # by the number of each trial that is still out
         self.error: Exception | None = None
         self.on_results: Callable[[StrategySource], None] | None = None
-        self._history = History(front=_front_for(task))
+        self._history = History((), _front_for(task), task.neighbourhood())
         self._front_stop = None
         if task.indicator and (task.stop.target is not None or task.stop.stagnation):
             self._front_stop = FrontStop(task.stop, task.indicator)
@@ -298,7 +298,8 @@ class Search:
             self.ledger.best_x[:] = observation.x
 
     def _begin_with_known(self) -> None:
-        for candidate in self.known.inside if self.indicator else self.known.inside[:1]:
+        needs_all = self.indicator or self._history.neighbourhood
+        for candidate in self.known.inside if needs_all else self.known.inside[:1]:
             self._note_uncounted(candidate)
         self._teach_known(self.known.lessons())
         if not (self.known.is_noisy or self._is_design):

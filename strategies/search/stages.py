@@ -57,7 +57,7 @@ class AutoStages:
     """
 
     def __init__(self, settings: AutoSettings, task: SearchTask, seed: Seed, workers: int) -> None:
-        settings = settings.decided(task.space, task.stop, expensive=task.constrained)
+        settings = settings.decided(task.space, task.stop, "value", expensive=task.constrained)
         self._task = task
         self._seed = seed
         self._workers = max(workers, settings.asynchronous)

@@ -26,6 +26,7 @@ def start_source(
     start.budget = task.stop.evaluations
     start.open_ended = task.stop.open_ended
     start.constrained = task.constrained
+    start.is_fit = task.is_fit
     start.user_defined = task.user_defined
     start.fair_peers = task.settings.fair_peers
     start.worst_of_interest = task.indicator.worst_of_interest if task.indicator else None

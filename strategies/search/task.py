@@ -10,6 +10,7 @@ from mulambda.strategies.common.settings import Settings
 from mulambda.strategies.compiled import Matrix, Vector
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.contract.stop import StopSettings
+from mulambda.strategies.fit.neighbourhood import Neighbourhood
 from mulambda.strategies.front.measures import Indicator
 from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.space.space import Space
@@ -64,3 +65,8 @@ class SearchTask:
     traces_generations: bool = False
     retried: tuple[Vector, ...] = ()  # points that have failed, and are to be evaluated again
     indicator: Indicator | None = None  # if there are several objectives, whose front is sought
+    is_fit: bool = False  # values are sums of squares, and come with their residuals
+
+    def neighbourhood(self) -> Neighbourhood | None:
+        """An empty one, if the task is a fit."""
+        return Neighbourhood(self.space) if self.is_fit else None

@@ -125,6 +125,11 @@ class Space:
         return int(np.count_nonzero(self.lower < self.upper))
 
     @property
+    def is_real(self) -> bool:
+        """Whether no free variable is an integer or a category."""
+        return not self.kinds[self.lower < self.upper].any()
+
+    @property
     def size(self) -> float:
         """The number of different points, which is infinite if a real variable is free."""
         counts = np.where(self.kinds == REAL, np.inf, self.upper - self.lower + 1)

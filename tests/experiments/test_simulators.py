@@ -13,7 +13,7 @@ from tests.support import MULAMBDA, ROOT, UNTRACKED, finish, lines_in, needs, st
 
 def interrupted_and_resumed(example, at, *more, name=None):
     path = ROOT / "examples" / example / f"{name or example}.yaml"
-    assert len([file for file in path.parent.iterdir() if file.suffix != ".yaml"]) == 1
+    assert sum(file.suffix not in (".yaml", ".csv") for file in path.parent.iterdir()) == 1
     words = (f"experiment={path}", "output=out", "problem.keep=true", *more)
     process = start(*MULAMBDA, "run", *words)
     wait_for(lambda: process.poll() is not None or lines_in("out/journals/*") > at)
@@ -53,6 +53,18 @@ def test_an_amplifier_in_ngspice():
     for run in runs:
         logged = [run.data.metrics[key] for key in ("best_x/r_top", "best_outputs/gain")]
         assert logged == [best.r_top, best.gain]
+
+
+@needs("ngspice")
+def test_a_voltage_doubler_is_fitted_in_ngspice():
+    more = ("cluster=inline", "stop.evaluations=60", *UNTRACKED)
+    out, rows, _ = interrupted_and_resumed("doubler", 10, *more)
+    table = pd.read_csv("out/fit.csv")
+    truth = [12, 1e-4, 2.2e-4, 680, 1.7]  # of the simulated measurements
+    assert len(rows) == 60
+    assert (abs(table.value - truth) < 4 * table.standard_error).all()
+    assert (table.standard_error < 0.05 * table.value).all()
+    assert out.count(" ± ") == 5
 
 
 @needs("ccx")

@@ -7,6 +7,7 @@ from pathlib import Path
 from mulambda.experiments.outputs.figures import distributions, progress, standing
 from mulambda.experiments.outputs.figures.description import MOST_PROBLEMS, Figure
 from mulambda.experiments.outputs.figures.effects import EffectFigures
+from mulambda.experiments.outputs.figures.fits import fit_figure
 from mulambda.experiments.outputs.figures.fronts import attainment_surface_figure, front_figures
 from mulambda.experiments.outputs.figures.inside import inside_figures
 from mulambda.experiments.outputs.figures.solutions import solution_figures
@@ -48,6 +49,7 @@ def _figures(analysis: Analysis, roster: Roster, within: Path | None) -> Iterato
     for number, trade_off in enumerate(analysis.trade_offs[:MOST_DETAILED]):
         yield trade_off_figure(trade_off, number)
     for number, study in enumerate(analysis.studies[:MOST_DETAILED]):
+        yield fit_figure(study, number)
         yield from front_figures(study, number)
         yield from StudyFigures(study, number, roster).pictures()
     if not rows or analysis.open_design:  # the order of a design's points means nothing

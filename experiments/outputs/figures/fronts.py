@@ -57,7 +57,7 @@ _THREADS = {
 def front_figures(study: ProblemStudy, number: int) -> Iterator[Figure]:
     """A problem's front in the plane of each two objectives, and in parallel coordinates."""
     if study.front:
-        scatter, parallel = figure_names(number)[3:]
+        scatter, parallel = figure_names(number)[3:5]
         yield _scatter_figure(scatter, study, study.front)
         yield _parallel_figure(parallel, study, study.front)
 

@@ -51,7 +51,7 @@ _THREADS = {
 
 def figure_names(number: int) -> list[str]:
     """The names of a problem's figures, by its place among the user's problems."""
-    names = ("evaluations", "variables", "parallel", "front", "front_parallel")
+    names = ("evaluations", "variables", "parallel", "front", "front_parallel", "fit")
     return [f"{name}_{number + 1}" if number else name for name in names]
 
 

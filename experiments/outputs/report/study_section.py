@@ -6,7 +6,7 @@ import numpy as np
 
 from mulambda.experiments.config.keys import format_value
 from mulambda.experiments.outputs.figures.study import figure_names
-from mulambda.experiments.outputs.tables import front_text, study_text
+from mulambda.experiments.outputs.tables import fit_text, front_text, study_text
 from mulambda.experiments.outputs.tables.analysis import MOST_DETAILED
 from mulambda.experiments.outputs.tables.layout import Table, TableField, value_texts
 from mulambda.experiments.results.importance import Importance, importance_of
@@ -27,6 +27,7 @@ _MOST_VARIABLES = 200
 class VariableRow(NamedTuple):
     name: str
     value: str
+    error: str  # of a fit's parameter
     exact: str
     range: str
     bound: str  # lower or upper, if it sits there
@@ -38,16 +39,21 @@ class StudySection:
     def __init__(self, study: ProblemStudy, number: int) -> None:
         self.study = study
         self.label = study.label
-        self.figure_names = figure_names(number)
+        *others, fit = figure_names(number)
+        self.figure_names = [fit, *others]
         self.finding = study_text.study_finding(study) or f"{study.label} has no result."
         self.remarks = list(study_text.remarks(study))
         self.counts = study_text.counts_text(study) if study.runs else ""
         self.outputs = study_text.output_rows(study)[:_MOST_VARIABLES]
         point = study.shown_point[0] if study.shown_point else {}
+        rounded = fit_text.value_texts_of(study)
+        errors = fit_text.error_texts(study.fit) if study.fit else {}
+        self.correlations = fit_text.correlation_table(study.fit) if study.fit else None
         self.variables = [
             VariableRow(
                 name,
-                study_text.short_value(point[name]),
+                rounded.get(name) or study_text.short_value(point[name]),
+                errors.get(name, ""),
                 str(point[name]),
                 _range_text(variable),
                 side,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from mulambda.experiments.config.keys import format_value
+from mulambda.experiments.outputs.tables.fit_text import fit_remarks
 from mulambda.experiments.outputs.tables.front_text import front_finding, front_remarks
 from mulambda.experiments.outputs.tables.layout import Table, TableField, value_texts
 from mulambda.experiments.results.study import ProblemStudy
@@ -56,6 +57,10 @@ def remarks(study: ProblemStudy) -> Iterator[str]:
         yield f"It is noisy: that is a mean of fresh values, with standard error {error:.2g}."
     if best and best.warning:
         yield WARNINGS.get(best.warning, best.warning)
+    if study.fit:
+        yield from fit_remarks(study)
+    if study.fit and study.fit.uncertainty.on_bounds:
+        return
     if at_bounds := [f"{name} ({side})" for name, side in study.at_bounds.items()]:
         yield f"At a bound, which may be holding the result back: {first_few(at_bounds, 12)}."
 

@@ -84,6 +84,9 @@ def best_point_entries(cells: Iterable[Cell], results: CampaignResults) -> dict[
     if (best := best_result(records, cells[0].sign)) is None:
         return {}
     groups = {"best_x": best.named_point(), "best_outputs": best.outputs}
+    if best.fit and best.fit.uncertainty.covariance is not None:
+        errors = zip(best.fit.names, best.fit.errors.tolist(), strict=True)
+        groups["standard_error"] = {name: error for name, error in errors if error < math.inf}
     of_front = {}
     if best.front:
         groups["reference"] = best.front.named_reference

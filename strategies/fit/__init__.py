@@ -1,0 +1,1 @@
+"""Least squares: the errors of a fit's parameters, from the evaluations round its best point."""
