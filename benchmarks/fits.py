@@ -52,7 +52,7 @@ def fit_evaluations() -> str:
             lambda p: np.square(f(p)).sum(), x, seed=seed, **given
         ),
         "`least_squares`": lambda f, x, _: optimize.least_squares(
-            f, x, bounds=bounds, diff_step=1e-3
+            f, x, bounds=bounds, diff_step=np.full(len(x), 1e-3)
         ),
     }
     goal = mulambda.minimize(simulate, residuals=True, seed=0, **given).fun + 1
