@@ -57,6 +57,11 @@ def read_alike(first: dict[str, Any], second: dict[str, Any]) -> bool:
 
 def read_known(source: Any, recoder: Recoder, settings: dict[str, Any] | None = None) -> TakenOver:
     """The results in a path or a DataFrame. `settings` tell which of a folder's cells are meant."""
+    if recoder.named and recoder.named.fit and not (isinstance(source, Path) and source.is_dir()):
+        raise InputError(
+            "A fit needs the curves of its known results, and a table has none: name a campaign's "
+            "folder as known, or the table as warm_start."
+        )
     if not isinstance(source, Path):
         name = "known"
         sources: Sequence[Sequence[PaidResult]] = [_rows_of_frame(source, recoder)]

@@ -3,13 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Protocol, Self
 
 import numpy as np
 
 from mulambda.experiments.problems.journalled import JournalDecoder
-from mulambda.platform.objectives.fit import SUM_OF_SQUARES
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.strategies.common.objective_errors import ObjectiveError
 from mulambda.strategies.common.words import counted
@@ -137,8 +136,6 @@ class Recoder:
     def _evaluation(self, result: PaidResult) -> Evaluation:
         named = self.named
         outputs = result.outputs
-        if named and named.fit and outputs.keys() - named.limits.keys() == {SUM_OF_SQUARES}:
-            named = replace(named, fit=None)  # a table's row, which has no curves
         needed = named.read if named else []
         order = list(named.several.signs) if named and named.several else []
         if isinstance(outputs, PlacedOutputs) and order and list(outputs) != order:

@@ -1,5 +1,6 @@
 """One start of a fit's search: Gauss-Newton steps in a trust region, without derivatives."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -27,6 +28,7 @@ GOOD = 0.7
 GROWTH = 3.0
 SHRINKAGE = 0.7  # for each failure in a row: the failed point itself mends most of the model
 MOST_MISSES = 8  # in a row
+LEAST_PENALTY = 1e3
 POINTS = 3  # of the model, for each variable
 # Gains as shares of one residual's variance. A gain of 1 is a standard error's worth.
 SETTLED = 1e-4
@@ -79,6 +81,7 @@ class GaussNewton:
         self._misses = 0
         self._is_measuring = False
         self._measured_gain = 0.0  # that the stencil's own slopes have promised
+        self._has_model = False
         self._has_news = False
         self._reason = StopReason.RUNNING
 
@@ -128,6 +131,7 @@ class GaussNewton:
         """Learn a result that it never asked for."""
         if not is_outside:
             self.record(known, outputs)
+            self._has_model = True  # known points are no probes, however far off
             self._has_news = True
 
     def recall(self, candidate: Candidate, outputs: Vector | None) -> None:
@@ -142,7 +146,7 @@ class GaussNewton:
         self._out = [each for each in self._out if each.drawn is not candidate.drawn]
         self.progress.add(candidate.point, outputs)
         result = None
-        if candidate.residuals is not None and np.isfinite(outputs).all():
+        if candidate.residuals is not None and _is_usable(outputs, candidate.residuals):
             result = FitResult(candidate.point, float(outputs[0]), candidate.residuals, outputs[1:])
             self._results.append(result)
             if self._stencil and self._is_measuring:
@@ -219,8 +223,25 @@ class GaussNewton:
         self._roughness = local.roughness
         if not local.is_determined:
             return None
-        self.scales = self.scales.fitted(centre.point, np.linalg.norm(local.jacobian, axis=0))
+        effects = np.linalg.norm(local.jacobian, axis=0)
+        self.scales = self.scales.fitted(centre.point, effects, math.sqrt(centre.value))
+        if not self._has_model and self._drops_long_probes():
+            return None
+        self._has_model = True
         return local.rescaled(self.scales.values)
+
+    def _drops_long_probes(self) -> bool:
+        """Forget the first probes that the new scales show to be too long, and say if any was.
+
+        The place of a narrow peak acts on a far smaller scale than its value suggests.
+        """
+        steps = self._steps_to([each.point for each in self._results], self._start)
+        is_near = np.linalg.norm(steps * self.scales.is_relative, axis=1) <= 3 * PROBE
+        if is_near.all() or not is_near.any() or self.progress.results > 4 * self._domain.n:
+            return False
+        self._results = list(itertools.compress(self._results, is_near))
+        self._centre = min(self._results, key=lambda each: each.merit(self._penalty))
+        return True
 
     def _judge(self, step: Step, result: FitResult | None) -> None:
         """Adapt the trust region to how much of its forecast a step has gained."""
@@ -280,3 +301,9 @@ class GaussNewton:
         self._misses = 0
         self._measured_gain = 0.0
         return self._is_measuring
+
+
+def _is_usable(outputs: Vector, residuals: Vector) -> bool:
+    """Whether a result is one. SciPy's users are used to give one large number for all failures."""
+    is_penalty = len(residuals) > 2 and residuals.min() == residuals.max() >= LEAST_PENALTY
+    return bool(np.isfinite(outputs).all() and not is_penalty)

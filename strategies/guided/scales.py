@@ -11,7 +11,7 @@ from mulambda.strategies.space.space import Space
 
 OWN_SHARE = 0.3  # of a variable's value: a step that is neither small nor wild
 MOST_EFFECT = 3.0  # of one variable's step, beside the median variable's
-MOST_CHANGE = 10.0  # the factor by which one model may change a scale
+MOST_CHANGE = 1e3  # the factor by which one model may change a scale
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,12 +34,14 @@ class Scales:
         scales = cls(steps, steps, is_relative, space.ranged[free])
         return dataclasses.replace(scales, values=np.minimum(scales._own(start), steps))
 
-    def fitted(self, point: Vector, effects: Vector) -> Self:
-        """The scales at a point, where a step of today's `values` has these effects."""
+    def fitted(self, point: Vector, effects: Vector, size: float) -> Self:
+        """The scales at a point, where today's have these effects on residuals of a size."""
         slopes = effects / self.values
         own = self._own(point)
         most = np.where(self.is_ranged, self.usual, np.maximum(self.usual, own))
-        effect = MOST_EFFECT * np.median(slopes * np.minimum(own, most))
+        ranked = np.sort(slopes * np.minimum(own, most))
+        medians = ranked[[(len(ranked) - 1) // 2, len(ranked) // 2]]  # the lower and the upper
+        effect = np.clip(OWN_SHARE * size, *MOST_EFFECT * medians)
         wanted = np.fmin(most, effect / slopes) if effect > 0 else most
         values = wanted.clip(self.values / MOST_CHANGE, self.values * MOST_CHANGE)
         return dataclasses.replace(self, values=values)

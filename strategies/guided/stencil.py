@@ -27,7 +27,7 @@ class Stencil:
         self._scales = local.scales
         _, values, axes = np.linalg.svd(local.jacobian, full_matrices=False)
         self._axes = axes * np.fmin(np.sqrt(values[0] / values), LONGEST)[:, None] * local.scales
-        self._spacings = deque(each for each in SPACINGS if each >= 0.1 * local.least_radius)
+        self._spacings = deque(SPACINGS)
         self._results = [local.centre]
         self.waiting = deque[Vector]()
 

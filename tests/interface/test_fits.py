@@ -342,6 +342,20 @@ def test_a_tracked_fit_goes_on_and_its_folder_serves_another_call():
     assert result.campaign.fit_curves.residual.tolist() == result.residuals.tolist()
     known = fit(known="out", budget=1)
     assert known.parameter_errors == pytest.approx(ERRORS, rel=0.02)
-    from_sums = fit(known=result.campaign.evaluations.drop(columns="residuals"))
-    assert from_sums.fun <= result.fun
-    assert from_sums.parameter_errors == pytest.approx(ERRORS, rel=0.02)
+    with pytest.raises(InputError, match="a table has none"):
+        fit(known="out/evaluations.csv")
+
+
+@pytest.mark.parametrize(("place", "width"), [(28.4, 0.03), (656.3, 0.3), (32768, 0.5)])
+def test_a_narrow_peak_far_from_zero_is_found(place, width):
+    x = place + np.linspace(-3, 3, 80) * width
+
+    def peak(x, height, centre, spread, offset):
+        return height * np.exp(-(((x - centre) / spread) ** 2)) + offset
+
+    y = peak(x, 1, place + width / 3, width, 0) + residuals(TRUTH)
+    start = [0.8, place, 0.7 * width, 0]
+    best, covariance = optimize.curve_fit(peak, x, y, start)
+    result = fit(lambda p: peak(x, *p) - y, start)
+    assert (np.abs(result.x - best) < 0.1 * result.parameter_errors).all()
+    assert result.parameter_errors == pytest.approx(np.sqrt(covariance.diagonal()), rel=0.03)
