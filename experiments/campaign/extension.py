@@ -26,6 +26,7 @@ from mulambda.experiments.planning.labels import Labels
 from mulambda.experiments.planning.manifest import Manifest
 from mulambda.experiments.planning.plan import Plan, make_plan
 from mulambda.experiments.planning.validation import CellValidator
+from mulambda.experiments.problems.measurements import FitSettings
 from mulambda.experiments.results.choosing import choose_cells
 from mulambda.platform.folder.campaign import CampaignFolder
 from mulambda.platform.objectives.objective import CallPolicy
@@ -55,6 +56,8 @@ def extend_manifest(
     overrides = [text for text in overrides if not _names_own_folder(text, folder)]
     held = {cell.id for cell in manifest.cells}
     recipe, keys = extend_recipe(before, overrides, folders) if overrides else (before, [])
+    if not {"problem.fit", "problem.fit.data"} & set(keys):
+        _refuse_edited_data(manifest)
     sections = set(map(section_of, keys)) & set(WHOLE_CAMPAIGN)
     now = recipe.whole_campaign(CellValidator().defaults, sections) if sections else {}
     moved = {
@@ -105,6 +108,14 @@ def extend_manifest(
     plan.cells = {cell.id: cell for cell in manifest.cells}
     plan.check_size()
     return plan
+
+
+def _refuse_edited_data(manifest: Manifest) -> None:
+    """Raise if a fit's file has changed since the latest cell that reads it was added."""
+    given = (cell.value("problem.fit") for cell in manifest.open_cells if cell.is_fit)
+    latest = {fit["data"]: fit for fit in given if fit}
+    for fit in latest.values():
+        FitSettings.of(fit).with_version()
 
 
 def _chosen(cells: list[Cell], manifest: Manifest, plan: Plan, choice: TableSettings) -> list[Cell]:

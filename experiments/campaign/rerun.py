@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,8 @@ def prepare_rerun(path: Path, output: Path | None, command: str) -> Path:
         dataclasses.replace(c, settings=redirected(c.settings), closed=False, code="", replaces=[])
         for c in cells
     ]
+    for cell, before in zip(again, cells, strict=True):
+        _give_its_own_data(cell, before, original, folder)
     manifest = Manifest(
         old.name,
         again,
@@ -83,6 +86,22 @@ def _cells_to_run(original: CampaignResults) -> list[Cell]:
     return [cell for cell in cells if cell.code == code]
 
 
+def _give_its_own_data(
+    cell: Cell, before: Cell, original: CampaignResults, folder: CampaignFolder
+) -> None:
+    """Lead a fit to a copy of the very version of its data that it had read."""
+    if not (cell.is_fit and (fit := before.value("problem.fit"))):
+        return
+    if checksum(Path(cell.value("problem.fit.data"))).startswith(fit["version"]):
+        return
+    for file, digest, name in original.manifest.sources:
+        if file == fit["data"] and digest.startswith(fit["version"]):
+            copy = folder.path.resolve() / PROJECT / f"version-{digest[:8]}" / Path(file).name
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(original.folder.sources_path / name, copy)
+            cell.settings["problem.fit"] = fit | {"data": str(copy)}
+
+
 def _versions_to_run(original: CampaignResults, *, is_latest: bool) -> dict[str, tuple[str, Path]]:
     """The checksum and the copy of each kept file, in its first version or its latest."""
     versions: dict[str, tuple[str, Path]] = {}
@@ -96,6 +115,8 @@ def _versions_to_run(original: CampaignResults, *, is_latest: bool) -> dict[str,
         elif checksum(copy) != digest and copy.suffix not in (".yaml", ".yml"):
             _LOG.warning("%s is not as the campaign has kept it.", copy)
             versions[file] = checksum(copy), copy
+    for cell in original.cells:  # each gets its own version of these
+        edited.pop(Path(cell.value("problem.fit.data") or "").name, None)
     if edited:
         _LOG.warning(
             "The campaign has used several versions of %s. The rerun uses the %s.",

@@ -1,6 +1,7 @@
 """`problem.fit`: the measured curves in a CSV file, and the outputs that they are compared with."""
 
 import re
+import shlex
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -8,15 +9,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
-from mulambda.experiments.files.sheet import Sheet, are_units, is_missing, read_sheet
+from mulambda.experiments.files.sheet import Sheet, is_missing, read_sheet
 from mulambda.experiments.problems.problem import AbsolutePath
 from mulambda.platform.objectives.fit import MAX_RESIDUALS, Fit, MeasuredCurve
+from mulambda.platform.objectives.user_modules import checksum
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.settings import Settings, parse_settings
 from mulambda.strategies.common.words import counted, first_few
 from mulambda.strategies.compiled import Vector
 
 _KEY = "problem.fit"
+_VERSION_LETTERS = 10
 
 
 class FitSettings(Settings):
@@ -26,12 +29,23 @@ class FitSettings(Settings):
     x: Any = Field(default=None, description="what to interpolate over: NAME or {NAME: HEADING}")
     y: Any = Field(default=None, description="the curves, likewise; by default all that match")
     sigma: Any = Field(default=None, description="a number or a heading, for all or for each curve")
+    version: str | None = Field(default=None, description="set for you: a checksum of the data")
 
     @classmethod
     def of(cls, given: Any) -> Self:
         if not isinstance(given, Mapping):
             raise InputError(f"{_KEY} must be a mapping such as {{data: measured.csv, x: time}}.")
         return parse_settings(cls, {str(key).lower(): value for key, value in given.items()}, _KEY)
+
+    def with_version(self) -> Self:
+        """The settings with their file's checksum, which must be the saved one if there is any."""
+        version = checksum(Path(self.data))[:_VERSION_LETTERS]
+        if version and self.version not in (None, version):
+            raise InputError(
+                f"{self.data} has changed since the campaign read it. Restore it or, to fit the "
+                f"new data, name it again: {_KEY}.data={shlex.quote(self.data)}"
+            )
+        return self.model_copy(update={"version": version})
 
 
 class Measurements(NamedTuple):
@@ -155,10 +169,13 @@ def _read_data(path: Path, headings: list[str]) -> Sheet:
     sheet = read_sheet(path, headings or ["a curve"])
     if not sheet.header:
         raise InputError(f"{path} needs a first line that names its columns.")
-    first = sheet.rows[0]
-    if len(sheet.rows) > 1 and are_units(first.cells) and re.search(r"[\[(]", "".join(first.cells)):
+    if len(sheet.rows) > 1 and all(map(_is_unit, first := sheet.rows[0].cells)) and any(first):
         sheet.notes.append(f"the units in line {sheet.rows.pop(0).line}")
     return sheet
+
+
+def _is_unit(cell: str) -> bool:
+    return re.fullmatch(r"|[\[(].*[\])]|[^\d#+.-].*", cell) is not None and cell.lower() != "nan"
 
 
 def _is_empty(cell: str) -> bool:

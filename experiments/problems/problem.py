@@ -149,10 +149,6 @@ class Problem(Settings):
         """The arrays that the problem has read from files."""
         return [] if self.warm_points is None else [self.warm_points.points]
 
-    @property
-    def data_files(self) -> list[str]:
-        return list(map(str, filter(None, [getattr(self, "file", None), self.warm_start])))
-
     @cached_property
     def warm_points(self) -> KnownPoints | None:
         """The points of a warm start, best first."""
@@ -174,8 +170,9 @@ class Problem(Settings):
         contents = b"".join(table.tobytes() for table in problem.data)
         digest = hashlib.sha256(contents).hexdigest()[:12]
         if self.digest not in (None, digest):
+            files = filter(None, (getattr(self, key, None) for key in ("file", "warm_start")))
             raise InputError(
-                f"The data in {' or '.join(problem.data_files)} has changed since the campaign "
-                "began. Restore it, or start a new campaign."
+                f"The data in {' or '.join(map(str, files))} has changed since the campaign began. "
+                "Restore it, or start a new campaign."
             )
         return problem.model_copy(update={"digest": digest})

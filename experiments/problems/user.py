@@ -20,7 +20,6 @@ from mulambda.platform.objectives.sources import folder_to_send
 from mulambda.platform.objectives.user_modules import import_root, user_file
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.objective_errors import describe_error
-from mulambda.strategies.compiled import Matrix
 from mulambda.strategies.space.points import UserPoints
 from mulambda.strategies.space.space import Space
 from mulambda.strategies.space.variables import Variables
@@ -132,15 +131,6 @@ class UserProblem(CallPolicy, Problem):
         return None
 
     @property
-    def data(self) -> list[Matrix]:
-        curves = self.measurements.fit.curves if self.measurements else ()
-        return [*super().data, *(np.array([c.x, c.values, c.sigma]) for c in curves)]
-
-    @property
-    def data_files(self) -> list[str]:
-        return super().data_files + ([] if self.fit is None else [FitSettings.of(self.fit).data])
-
-    @property
     def constrained(self) -> bool:
         return bool(self.named_outputs and self.named_outputs.limits)
 
@@ -203,7 +193,7 @@ class UserProblem(CallPolicy, Problem):
             update |= outputs.several.as_settings() if outputs.several else {}
             update["objective"] = outputs.objective if outputs.fit else self.objective
         if self.fit is not None:
-            update["fit"] = FitSettings.of(self.fit).model_dump(exclude_none=True)
+            update["fit"] = FitSettings.of(self.fit).with_version().model_dump(exclude_none=True)
         return self.model_copy(update=update)
 
     def _with_dimension(self) -> Self:

@@ -114,9 +114,12 @@ def test_other_measurements_begin_with_all_simulations(cli, experiment):
 def test_data_that_has_changed_is_not_mixed_with_the_old(cli, experiment):
     cli("run", experiment, *LIGHT, "output=out", "stop.evaluations=5")
     save_data("lab/measured.csv", values := DATA + 0.01)
-    assert "measured.csv has changed" in cli("resume", "out", "runs=2").err
+    for more in ([], ["runs=2"], ["stop.evaluations=9"]):
+        assert "measured.csv has changed" in cli("resume", "out", *more).err
     result = cli("resume", "out", "problem.fit.data=lab/measured.csv", "stop.evaluations=25")
     assert "Took over 5 known results" in result.err
+    assert cli("resume", "out").code == 0
+    assert "same as the original's, in 2 runs" in cli("rerun", "out", "--output", "again").out
     assert_is_curve_fits(pd.read_csv("out/fit.csv"), values, sigma=SIGMAS, absolute_sigma=True)
 
 
@@ -167,6 +170,7 @@ def measurements(text, outputs=None, encoding="utf-8", **settings):
         ("t,y\n0,1.5\n2,3\n", {}),
         ("\ufefft;y\r\n0;1,5\r\n2;3\r\n", {}),
         ("Scope X\nRate,5\n\nt\ty\n[s]\t[V]\n0\t1.5\n2\t3\n", {}),
+        ("t,y\nsecond,Volt\n0,1.5\n2,3\n", {}),
         ("# a remark\nT Y\n0 1.5\n2 3\n", {"y": "y"}),
         ('"t [s]","U, in V"\n0,1.5\n2,3\n', {"x": {"t": "t [s]"}, "y": {"y": "U, in V"}}),
         (",t,y,remark\n0,0,1.5,\n1,1,,broken\n2,1.5,NaN,\n3,2,3,fine\n4,,#N/A,\n", {"y": ["y"]}),
