@@ -26,6 +26,7 @@ class FittedCurve(NamedTuple):
     measured: Vector | None = None
     fitted: Vector | None = None
     sigma: Vector | None = None  # if one was given
+    interpolation_error: float = 0.0  # as a sum of squared residuals
 
 
 def fitted_curves(results: CampaignResults, record: RunResult) -> list[FittedCurve]:
@@ -45,6 +46,7 @@ def fitted_curves(results: CampaignResults, record: RunResult) -> list[FittedCur
             curve.values,
             curve.values + curve.sigma * own,
             curve.sigma if fit.has_sigma else None,
+            fit.interpolation_error(curve, record.outputs),
         )
         for curve, own in fit.by_curve(residuals)
     ]

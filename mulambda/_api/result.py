@@ -67,7 +67,7 @@ def scipy_result(
         sentences += result.front.doubts()
         success = success and result.best_f > 0
     if result.fit:
-        sentences += result.fit.doubts(result.best_f)
+        sentences += result.fit.doubts(result.outputs.get(RESIDUALS))
     if not found:
         sentences = ["No feasible point had a finite value.", *result.why_infeasible.split("\n")]
     kind: Any = Result  # its stubs know none of its keywords

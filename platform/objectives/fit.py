@@ -71,6 +71,11 @@ class Fit:
         return list(zip(self.curves, np.split(residuals, ends), strict=False))
 
     def _residuals_of(self, curve: MeasuredCurve, outputs: OutputValues) -> Vector:
+        if curve.name not in outputs:
+            raise ObjectiveError(
+                f"The data's column {curve.name} has no output among {first_few(list(outputs), 12)}"
+                ". If it is no curve to fit, name those that are in problem.fit.y."
+            )
         values = _curve_in(outputs, curve.name)
         wanted = self.rows if self.x is None else len(_curve_in(outputs, self.x))
         if len(values) != wanted:
@@ -85,6 +90,19 @@ class Fit:
             at_measured = _interpolated(self.x, _curve_in(outputs, self.x), values, curve.x)
         residuals: Vector = (at_measured - curve.values) / curve.sigma
         return residuals
+
+    def interpolation_error(self, curve: MeasuredCurve, outputs: OutputValues) -> float:
+        """The sum of squares by which a smooth curve would differ from the straight pieces."""
+        from scipy.interpolate import PchipInterpolator
+
+        if self.x is None:
+            return 0.0
+        x, firsts = np.unique(_curve_in(outputs, self.x), return_index=True)
+        values = _curve_in(outputs, curve.name)[firsts]
+        if len(x) < 3 or not np.isfinite(values).all():
+            return 0.0
+        errors = PchipInterpolator(x, values)(curve.x) - np.interp(curve.x, x, values)
+        return float(np.square(errors / curve.sigma).sum())
 
     def to_line(self) -> dict[str, Any]:
         return vars(self) | {"curves": [vars(curve) for curve in self.curves]}

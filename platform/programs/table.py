@@ -39,6 +39,12 @@ def _split_at_spaces(line: str) -> list[str]:
     return line.translate(_BRACKETS).split()
 
 
+def _split_headings(line: str) -> list[str]:
+    """A header's words. A unit in brackets belongs to the word before it."""
+    words = re.split(r"\s+(?![\[(]\S*[\])](?:\s|$))(?=\S)", line.strip())
+    return [word.strip('"') for word in words]
+
+
 class _Layout(NamedTuple):
     """How a table's header and its rows fall into cells."""
 
@@ -48,7 +54,7 @@ class _Layout(NamedTuple):
 
 _LAYOUTS = (
     *(_Layout(split, split) for split in map(_split_at, "\t;,|")),
-    _Layout(lambda line: [cell.strip('"') for cell in line.split()], _split_at_spaces),
+    _Layout(_split_headings, _split_at_spaces),
     _Layout(re.compile(r"\s{2,}").split, _split_at_spaces),  # headings of several words
 )
 
@@ -92,8 +98,9 @@ def read_column(lines: Iterable[str], column: str | int) -> Column:
     for line in lines:
         reader.read(line.strip(" \f"))
     if not (tables := list(reader.tables.values())):
-        wanted = f"no table with the column {column}"
-        raise ValueError(f"has {wanted if isinstance(column, str) else 'no row of numbers'}")
+        if isinstance(column, int):
+            raise ValueError("has no row of numbers")
+        raise ValueError(f"has no table with the column {column}{reader.misfit}")
     first, *others = (values for table in tables for values in np.array(table.rows).T)
     if not all(np.array_equal(first, other, equal_nan=True) for other in others):
         raise ValueError(f"has several different columns named {column}")
@@ -110,6 +117,7 @@ class _ColumnReader:
         self._table: _Table | None = None  # that of the last row, if it has the column
         self._has_ended = False  # a text has followed the last row
         self._gap = 0  # the lines since that row
+        self.misfit = ""  # in words: a row below the heading that could not be read by it
 
     def read(self, line: str) -> None:
         self._gap += 1
@@ -182,6 +190,11 @@ class _ColumnReader:
                 table = _Table(split, len(cells), places, origin, headings)
                 table.has_names = not _is_number(cells[0])
                 return self.tables.setdefault(tuple(headings), table)
+        if heading.lower() in self._above[-1].lower() and _is_damaged_row(line):
+            self.misfit = self.misfit or (
+                f", since the row '{shortened(line)}' is not one plain number for each heading of "
+                f"'{shortened(self._above[-1])}' (a column's number needs no header),"
+            )
         return None
 
     def _headers_of(self, row: str) -> list[tuple[list[str], Split, str]]:

@@ -21,6 +21,7 @@ _WITHOUT_ERRORS = {
     "many_parameters": f"There are over {MOST_PARAMETERS} parameters",
 }
 _CLOSELY_CORRELATED = 0.99
+_MANY_RESIDUALS = 30  # among which chance makes none as large as all others together
 _MOST_NAMED = 12
 
 
@@ -65,11 +66,17 @@ class RunFit:
                 notes[place] = word
         return notes
 
-    def doubts(self, sum_of_squares: float) -> Iterator[str]:
+    def doubts(self, residuals: Vector | None) -> Iterator[str]:
         """Sentences on what to know before the parameters and their errors are used."""
         found = self.uncertainty
         if found.covariance is None:
             yield f"{_WITHOUT_ERRORS[found.verdict]}, so no errors are given."
+        squares = np.square(np.zeros(1) if residuals is None else residuals)
+        if len(squares) >= _MANY_RESIDUALS and squares.max() > squares.sum() / 2:
+            yield (
+                f"Residual {squares.argmax() + 1:,} of {len(squares):,} makes up "
+                f"{squares.max() / squares.sum():.0%} of the sum of squares: check that point."
+            )
         if found.on_bounds:
             yield f"On a bound, and held for the others' errors: {self._list(found.on_bounds)}."
         if found.covariance is None:
@@ -85,7 +92,7 @@ class RunFit:
             )
         yield from self._close_correlations()
         if self.has_absolute_sigma and found.degrees_of_freedom > 0:
-            yield from _scatter_doubts(sum_of_squares, found.degrees_of_freedom)
+            yield from _scatter_doubts(float(squares.sum()), found.degrees_of_freedom)
 
     def _close_correlations(self) -> Iterator[str]:
         correlation = np.triu(np.nan_to_num(self.correlation), 1)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.strategies.common.objective_errors import POINT_NOTE
 from mulambda.strategies.common.words import first_few
@@ -22,6 +24,12 @@ def why_infeasible(
             sentences.append(f"No point met the limit on {' or on '.join(never)}.")
         sentences.append(f"At the nearest point, {violation_text(named, nearest.evaluation)}.")
         sentences.append(f"{POINT_NOTE} {as_user(nearest.x)}")
+    elif history.neighbourhood and (residuals := history.neighbourhood.last_failure) is not None:
+        places = [str(place + 1) for place in np.flatnonzero(~np.isfinite(residuals))[:9]]
+        sentences += [
+            f"Of the last point's {len(residuals):,} residuals, these were not finite: "
+            f"{first_few(places, 8)}. Missing measurements must be left out."
+        ] * bool(places)
     return "\n".join(sentences)
 
 

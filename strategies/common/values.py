@@ -52,10 +52,10 @@ def real_array(value: Any) -> NDArray[Any] | None:
     return None
 
 
-def abridged(value: Any) -> Any:
+def abridged(value: Any, most: int = _MOST_WRITTEN_OUT) -> Any:
     """An array as a text for a table: its numbers or, of many, their count. Else the value."""
     if not isinstance(value, np.ndarray):
         return value
-    if value.size <= _MOST_WRITTEN_OUT:
+    if value.size <= most:
         return repr(value.tolist())
     return f"{' × '.join(f'{length:,}' for length in value.shape)} numbers"

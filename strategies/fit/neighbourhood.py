@@ -37,11 +37,15 @@ class Neighbourhood:
         self._polytope = space.polytope
         self._coefficients = space.free_dimension + 1
         self._points: dict[bytes, FitPoint] = {}
+        self.last_failure: Vector | None = None  # the residuals of a point that had no value
         self._count = 0  # of each point's residuals
 
     def add(self, x: Vector, evaluation: Evaluation) -> None:
         residuals = evaluation.residuals
-        if residuals is None or not evaluation.violation < math.inf:
+        if residuals is None:
+            return
+        if not evaluation.violation < math.inf:
+            self.last_failure = residuals
             return
         self._count = self._count or len(residuals)
         if len(residuals) != self._count:

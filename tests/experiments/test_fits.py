@@ -12,6 +12,7 @@ from scipy import optimize
 
 import mulambda
 from mulambda import InputError, ObjectiveError
+from mulambda.experiments.outputs.tables.fit_text import rounded_by_error
 from mulambda.experiments.problems.measurements import FitSettings, read_measurements
 from tests.support import LIGHT, campaign, write
 
@@ -121,6 +122,20 @@ def test_data_that_has_changed_is_not_mixed_with_the_old(cli, experiment):
     assert cli("resume", "out").code == 0
     assert "same as the original's, in 2 runs" in cli("rerun", "out", "--output", "again").out
     assert_is_curve_fits(pd.read_csv("out/fit.csv"), values, sigma=SIGMAS, absolute_sigma=True)
+
+
+def test_a_curve_with_too_few_points_is_named(cli, experiment):
+    assert "so few points" not in cli("run", experiment, *LIGHT).out
+    write("lab/decay.sh", PROGRAM.replace("i++", "i += 50"))
+    assert "so few points of level" in cli("run", experiment, *LIGHT).out
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [(12.0012, 0.196, "12.00"), (-686.67, 9.96, "-687"), (5.05, 2e37, "5.0"), (0, 0.3, "0.0")],
+)
+def test_a_value_has_the_digits_that_its_error_allows(value, error, text):
+    assert rounded_by_error(value, error) == text
 
 
 def test_an_unfinished_fit_has_its_curves_and_no_errors(experiment):

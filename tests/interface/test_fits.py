@@ -359,3 +359,10 @@ def test_a_narrow_peak_far_from_zero_is_found(place, width):
     result = fit(lambda p: peak(x, *p) - y, start)
     assert (np.abs(result.x - best) < 0.1 * result.parameter_errors).all()
     assert result.parameter_errors == pytest.approx(np.sqrt(covariance.diagonal()), rel=0.03)
+
+
+def test_a_missing_or_wild_measurement_is_named():
+    place = np.arange(80) == 3
+    assert "not finite: 4. Missing" in fit(lambda p: np.where(place, np.nan, residuals(p))).message
+    assert "Residual 4 of 80 makes up" in fit(lambda p: residuals(p) + 1e4 * place).message
+    assert "makes up" not in fit().message

@@ -30,6 +30,7 @@ def column_of(text, column, encoding="utf-8", **more):
         ("t;y;\n0;1;\n1;2.5;", "y"),
         ("t\tpeak force\n[s]\t[N]\n0\t1\n1\t2.5\n", "peak force"),
         ("Time [s]   Force [N]\n0 1\n1 2.5\n", "Force [N]"),
+        ("t (s) y [N]\n0 1\n1 2.5\n", "y [N]"),
         ("t y\ns kN\n0 1\n1 2.5\n", "Y"),
         ("| t | y |\n|---|---|\n| 0 | 1 |\n| 1 | 2.5 |\n", "y"),
         ("# Force coefficients\n# Time  Cd\n0 1\n# restart\n\n1 .25D+01\n", "Cd"),
@@ -58,7 +59,8 @@ def test_a_column_by_its_heading_or_number(text, column):
     [
         ("t x\n0 1\n", "y", "no table with the column y"),
         ("t y\n", "y", "no table with the column y"),
-        ("t y z\n0 1\n", "y", "no table with the column y"),
+        ("t y z\n0 1\n", "y", "the row '0 1' is not one plain number for each heading of 't y z'"),
+        ("t (s) y z\n0 1 2 3\n", "y", "not one plain number for each heading"),
         ("Now solving y\nfirst second third\n0 1 2\n", "y", "no table with the column y"),
         ("t y z\n0 1 2\n1 2", "y", "a row without 3 cells, '1 2'"),
         ("t y z\n0 1 2\n1 2.0E+00-3.0E+00\n2 3 4", "y", "a row without 3 cells"),

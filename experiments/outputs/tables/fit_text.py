@@ -8,7 +8,8 @@ import numpy as np
 from mulambda.experiments.outputs.tables.layout import Table, TableField
 from mulambda.experiments.results.study import ProblemStudy
 from mulambda.platform.runs.fit import RunFit
-from mulambda.strategies.common.words import counted
+from mulambda.strategies.common.words import counted, first_few
+from mulambda.strategies.contract.evaluation import RESIDUALS
 
 _MOST_CORRELATED = 16  # parameters in the table of correlations
 
@@ -27,8 +28,6 @@ def rounded_by_error(value: float, error: float) -> str:
     """A value with the digits that its error, of two digits, leaves some meaning."""
     size = max(abs(value), error)
     digits = math.floor(math.log10(size)) - math.floor(math.log10(float(f"{error:.1e}"))) + 2
-    if abs(value) < error:
-        return f"{round(value, digits - 1 - math.floor(math.log10(size))):.2g}"
     return f"{value:#.{min(max(digits, 2), 15)}g}".rstrip(".")
 
 
@@ -51,7 +50,14 @@ def fit_remarks(study: ProblemStudy) -> Iterator[str]:
             yield f"χ² is {variance:.3g} for each of {degrees}. The errors follow from sigma."
         else:
             yield f"The errors are scaled by the residuals: {variance**0.5:.3g} for {degrees}."
-    yield from fit.doubts(study.best.best_f)
+    yield from fit.doubts(study.best.outputs.get(RESIDUALS))
+    count = sum(len(curve.residuals) for curve in study.curves)
+    variance = 1.0 if fit.has_absolute_sigma else study.best.best_f / max(count, 1)
+    if coarse := [curve.name for curve in study.curves if curve.interpolation_error > variance]:
+        yield (
+            f"The model has so few points of {first_few(coarse)} that interpolating between them "
+            "may bias the fit by more than its errors: let it write more."
+        )
 
 
 def correlation_table(fit: RunFit) -> Table | None:

@@ -12,10 +12,12 @@ from mulambda.experiments.results.study import ProblemStudy
 from mulambda.experiments.results.trade_off import TradeOff
 from mulambda.platform.objectives.named_outputs import as_float
 from mulambda.platform.runs.status import violation_text
+from mulambda.strategies.common.values import abridged
 from mulambda.strategies.common.words import counted, first_few
 from mulambda.strategies.search.result_warnings import WARNINGS
 
 MOST_ROWS = 50
+_MOST_NUMBERS = 6  # of an array
 
 
 class OutputRow(NamedTuple):
@@ -27,6 +29,7 @@ class OutputRow(NamedTuple):
 
 
 def short_value(value: Any) -> str:
+    value = abridged(value, _MOST_NUMBERS)
     return f"{value:.7g}" if isinstance(value, float) else format_value(value)[:200]
 
 
