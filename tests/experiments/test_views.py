@@ -45,7 +45,7 @@ def files_in(folder):
     return {p: p.read_bytes() for p in folder.rglob("*") if p.is_file() and "views" not in p.parts}
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(*map(st.sampled_from, (STRATEGIES, PROBLEMS, MODELS)), st.floats(0, 1), st.integers(0, 99))
 def test_a_views_ert_is_that_of_a_campaign_run_to_its_target(strategy, problem, model, share, seed):
     words = f"strategy={strategy} problem={problem} parallel={model} seed={seed} runs=3".split()

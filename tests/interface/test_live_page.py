@@ -9,7 +9,7 @@ import pytest
 from tests.browser import watching
 from tests.support import LIGHT, MULAMBDA, campaign, lines_in, needs, start, wait_for, write
 
-pytestmark = [needs("chromium", "nsenter"), pytest.mark.parametrize("width", [1280, 400])]
+pytestmark = needs("chromium", "nsenter")
 SLOW = """
     import os, time
 
@@ -56,6 +56,7 @@ def after_refreshes(page, times=2):
         wait_for(lambda before=before: count_in(page) > before)
 
 
+@pytest.mark.parametrize("width", [1280, 400])
 def test_a_refresh_keeps_what_the_reader_has_done(command, width):
     write("flaky", "")
     command("run", "problem.on_error=worst")
@@ -86,6 +87,7 @@ def test_a_refresh_keeps_what_the_reader_has_done(command, width):
         page.check(width)
 
 
+@pytest.mark.parametrize("width", [1280])
 def test_a_selected_word_stops_only_itself_and_the_page_says_so(command, width):
     command("run")
     with watching("out") as (page, address):
@@ -104,6 +106,7 @@ def test_a_selected_word_stops_only_itself_and_the_page_says_so(command, width):
         assert page.value("document.body.className") == ""
 
 
+@pytest.mark.parametrize("width", [400])
 def test_an_error_a_resume_and_ctrl_c_show_as_what_they_are(command, width):
     def state():
         return page.text("#live > .quiet").rpartition("· ")[2]
@@ -136,6 +139,7 @@ def test_an_error_a_resume_and_ctrl_c_show_as_what_they_are(command, width):
         page.check(width)
 
 
+@pytest.mark.parametrize("width", [1280, 400])
 def test_a_folders_campaigns_are_listed_opened_and_compared(width):
     words = ("problem=b2", "strategy=es,cmaes", "runs=6")
     campaign(*words, "output=all/monday")

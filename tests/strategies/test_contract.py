@@ -200,6 +200,7 @@ def test_a_pickled_run_goes_on_alike(name, options):
 
 def test_steps_that_overflow_or_collapse_end_with_a_reason(name, options):
     settings = [f"strategy={name}", *(f"strategy.{key}={value}" for key, value in options.items())]
+    settings += ["strategy.guided_evaluations=100"] * (name == "auto")  # a model is slow out there
     for problem, sigma0 in (("b1", 1e305), ("b2", 1e-305)):
         cell = (f"problem={problem}", f"problem.sigma0={sigma0}", "problem.dimension=3")
         cell_spec = cell_spec_of(*cell, "stop.target=null", "stop.evaluations=3000", *settings)
