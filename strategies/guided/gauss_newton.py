@@ -28,7 +28,7 @@ GOOD = 0.7
 GROWTH = 3.0
 SHRINKAGE = 0.7  # for each failure in a row: the failed point itself mends most of the model
 MOST_MISSES = 8  # in a row
-LEAST_PENALTY = 1e3
+LEAST_PENALTY = 1e3  # of residuals that are all one number
 POINTS = 3  # of the model, for each variable
 # Gains as shares of one residual's variance. A gain of 1 is a standard error's worth.
 SETTLED = 1e-4
@@ -143,7 +143,7 @@ class GaussNewton:
 
     def record(self, candidate: Candidate, outputs: Vector) -> None:
         """Keep a result. `learn` follows, after one or several."""
-        self._out = [each for each in self._out if each.drawn is not candidate.drawn]
+        self._out = [each for each in self._out if each is not candidate]
         self.progress.add(candidate.point, outputs)
         result = None
         if candidate.residuals is not None and _is_usable(outputs, candidate.residuals):
@@ -266,7 +266,7 @@ class GaussNewton:
         is_ahead = self._would_lead(centre.value)
         variance = centre.value / len(centre.residuals)
         if not self._would_lead(centre.value - forecast.gain):
-            enough = BEHIND * centre.value + self.progress.negligible
+            enough = BEHIND * centre.value + self._rounding
         elif is_measured:  # polish for as long as that succeeds
             self._measured_gain = self._measured_gain or forecast.gain
             is_done = self._misses and self._measured_gain <= SETTLED_IF_ROUGH * variance
@@ -288,7 +288,12 @@ class GaussNewton:
 
     def _would_lead(self, value: float) -> bool:
         """Whether a value beats the earlier descents' by more than the luck of rounding."""
-        return value < (1 - SAME) * self.progress.to_beat - self.progress.negligible
+        return value < (1 - SAME) * self.progress.to_beat - self._rounding
+
+    @property
+    def _rounding(self) -> float:
+        """A value that stands for 0. It is a square, and so has twice the digits of any other."""
+        return 1e-8 * self.progress.negligible
 
     def _goes_on_measuring(self, centre: FitResult) -> bool:
         assert self._stencil

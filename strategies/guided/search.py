@@ -1,6 +1,5 @@
 """The guided search: descents from one start after another."""
 
-import dataclasses
 import math
 from collections import deque
 
@@ -157,13 +156,11 @@ class GuidedSearch(Proposer):
         self._note_convergence()
 
     def take_other_point(self, number: int, point: Vector) -> None:
-        descent, asked = self._out[number]
+        _, asked = self._out[number]
         if (point != asked.point).any():
             self._seen.pop(self._key(asked.point), None)
-            self._out[number] = (
-                descent,
-                dataclasses.replace(asked, point=point, drawn=point, is_given=True),
-            )
+            asked.point = asked.drawn = point
+            asked.is_given = True
 
     def allow_for_noise(self) -> None:
         self._noisy = self._descent.noisy = True

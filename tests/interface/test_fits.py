@@ -6,6 +6,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import optimize
 
 import mulambda
@@ -38,8 +40,8 @@ def squares(p):
     return float(residuals(p) @ residuals(p))
 
 
-def fit(f=residuals, x0=START, **given):
-    return mulambda.minimize(f, x0, **{"residuals": True, "seed": 1, "budget": 60} | given)
+def fit(f=residuals, x0=START, **arguments):
+    return mulambda.minimize(f, x0, **{"residuals": True, "seed": 1, "budget": 60} | arguments)
 
 
 @pytest.mark.parametrize(
@@ -69,9 +71,9 @@ def test_any_strategy_gives_the_result_of_curve_fit(more):
 
 
 def test_residuals_need_a_fraction_of_the_evaluations_that_their_sum_does():
-    given = {"target": 1.001 * squares(BEST), "budget": 1000}
-    plain = [mulambda.minimize(squares, START, seed=seed, **given).nfev for seed in range(3)]
-    assert 2 * max(fit(seed=seed, **given).nfev for seed in range(3)) < min(plain)
+    arguments = {"target": 1.001 * squares(BEST), "budget": 1000}
+    plain = [mulambda.minimize(squares, START, seed=seed, **arguments).nfev for seed in range(3)]
+    assert 2 * max(fit(seed=seed, **arguments).nfev for seed in range(3)) < min(plain)
 
 
 def test_the_intervals_cover_the_truth():
@@ -147,8 +149,8 @@ def test_a_parameter_on_a_bound_has_no_error(strategy):
 
 
 def test_fixed_and_discrete_parameters_are_held():
-    given = {"bounds": [(2, 2), BOUNDS[1], (1, 6), BOUNDS[3]], "integrality": [0, 0, 1, 0]}
-    result = fit(lambda p: residuals(p / [1, 1, 2, 1]), None, budget=400, **given)
+    arguments = {"bounds": [(2, 2), BOUNDS[1], (1, 6), BOUNDS[3]], "integrality": [0, 0, 1, 0]}
+    result = fit(lambda p: residuals(p / [1, 1, 2, 1]), None, budget=400, **arguments)
     held = optimize.curve_fit(lambda t, a, b: ringing(t, 2, a, 1.5, b), TIMES, DATA, [0.3, 0])[1]
     assert "Discrete, and held for the others' errors: x3." in result.message
     first, last = np.sqrt(held.diagonal())
@@ -176,17 +178,17 @@ def test_what_the_data_leave_open_has_no_finite_error(height, said, undetermined
 
 @pytest.mark.parametrize("strategy", [None, "cmaes", "random"])
 def test_a_search_that_is_cut_short_gives_right_errors_or_none(strategy):
-    given = 0
+    with_errors = 0
     for budget in (1, 4, 7, 10, 13, 16, 20, 25, 40, 300):
         result = fit(strategy=strategy, bounds=BOUNDS, budget=budget)
         if np.isnan(result.covariance).all():
             assert not result.success
             assert "no errors are given" in result.message
         else:
-            given += 1
+            with_errors += 1
             assert (np.abs(result.x - BEST) < 0.5 * ERRORS).all()
             assert result.parameter_errors == pytest.approx(ERRORS, rel=0.1)
-    assert given < 8
+    assert with_errors < 8
 
 
 def test_equations_are_solved_and_have_no_errors():
@@ -196,7 +198,7 @@ def test_equations_are_solved_and_have_no_errors():
 
 
 @pytest.mark.parametrize(
-    ("given", "reference"),
+    ("arguments", "reference"),
     [
         ({"constraints": lambda p: p[0] ** 2 + 10 * p[1] - 6}, ("ineq", 6, [1, 10], 2)),
         ({"limits": {"sum": {"equals": 6}}}, ("eq", 6, [1, 10], 2)),
@@ -206,11 +208,11 @@ def test_equations_are_solved_and_have_no_errors():
         ),
     ],
 )
-def test_a_limit_that_binds_is_met_and_leaves_no_errors(given, reference):
+def test_a_limit_that_binds_is_met_and_leaves_no_errors(arguments, reference):
     kind, end, weights, power = reference
     side = {"type": kind, "fun": lambda p: end - np.dot(weights, [p[0] ** power, p[1]])}
     wanted = optimize.minimize(squares, START, constraints=side, tol=1e-14)
-    result = fit(lambda p: {"residuals": residuals(p), "sum": p[0] ** 2 + 10 * p[1]}, **given)
+    result = fit(lambda p: {"residuals": residuals(p), "sum": p[0] ** 2 + 10 * p[1]}, **arguments)
     assert result.fun == pytest.approx(wanted.fun, rel=1e-4)
     assert side["fun"](result.x) >= (-6e-6 if kind == "eq" else 0)
     assert "A limit or constraint holds the fit back" in result.message
@@ -312,7 +314,7 @@ def test_what_are_no_residuals_ends_the_run_at_once(f, cause):
 
 
 @pytest.mark.parametrize(
-    ("given", "cause"),
+    ("arguments", "cause"),
     [
         ({"maximize": True}, "leave maximize out"),
         ({"objective": "cost"}, "minimises the sum of squares"),
@@ -321,9 +323,9 @@ def test_what_are_no_residuals_ends_the_run_at_once(f, cause):
         ({"residuals": residuals}, "True or False"),
     ],
 )
-def test_arguments_that_contradict_a_fit_are_refused(given, cause):
+def test_arguments_that_contradict_a_fit_are_refused(arguments, cause):
     with pytest.raises(InputError, match=cause):
-        fit(**given)
+        fit(**arguments)
 
 
 def test_a_tracked_fit_goes_on_and_its_folder_serves_another_call():
@@ -366,3 +368,42 @@ def test_a_missing_or_wild_measurement_is_named():
     assert "not finite: 4. Missing" in fit(lambda p: np.where(place, np.nan, residuals(p))).message
     assert "Residual 4 of 80 makes up" in fit(lambda p: residuals(p) + 1e4 * place).message
     assert "makes up" not in fit().message
+
+
+def test_points_that_the_user_has_rounded_serve_as_well():
+    opt = mulambda.optimizer(None, START, residuals=True, budget=40, seed=1)
+    while not opt.done:
+        for trial in opt.ask():
+            trial.x = trial.x.round(5)
+            opt.tell(trial, residuals(trial.x))
+    assert opt.result().parameter_errors == pytest.approx(ERRORS, rel=0.03)
+
+
+@settings(max_examples=25)
+@given(
+    n=st.integers(1, 4),
+    count=st.integers(1, 9),
+    shape=st.sampled_from([np.positive, np.exp, np.sin, np.floor, np.sqrt, np.reciprocal, np.sign]),
+    size=st.sampled_from([1e-170, 1e-9, 1, 1e9, 1e150]),
+    reach=st.sampled_from([1e-9, 1, 300, 1e30]),
+    is_bounded=st.booleans(),
+    is_limited=st.booleans(),
+    seed=st.integers(0, 999),
+)
+def test_any_fit_returns_its_best_point(n, count, shape, size, reach, is_bounded, is_limited, seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.normal(size=(count, n))
+    data = rng.normal(size=count)
+    values = [math.inf]
+
+    def f(p):
+        with np.errstate(all="ignore"):
+            found = size * (shape(rows @ p) - data)
+            values.append(np.square(found).sum() if not is_limited or p[0] <= reach / 2 else np.inf)
+        return found
+
+    more = {"bounds": [(-reach, reach)] * n} if is_bounded else {}
+    more |= {"constraints": lambda p: p[0] - reach / 2} if is_limited else {}
+    result = fit(f, reach * rng.uniform(-1, 1, n), seed=seed, budget=70, **more)
+    assert not (np.asarray(result.parameter_errors) < 0).any()
+    assert result.fun == np.nanmin(values) or (result.x is None and np.nanmin(values) == math.inf)
