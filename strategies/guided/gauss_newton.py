@@ -34,6 +34,7 @@ POINTS = 3  # of the model, for each variable
 SETTLED = 1e-4
 SETTLED_IF_ROUGH = 0.02
 BEHIND = 1e-3  # of its value: the gain for which a descent goes on, if it cannot win anyway
+EXACT = 1e-6  # of a descent's negligible value
 SAME = 1e-6  # the share by which two descents' values may differ at equal optima
 
 
@@ -60,6 +61,7 @@ class GaussNewton:
         start: Vector,
         scales: Scales,
         progress: Progress,
+        earlier: Progress,
         rng: np.random.Generator,
     ) -> None:
         self.progress = progress
@@ -69,6 +71,9 @@ class GaussNewton:
         self._domain = domain
         self._start = start
         self._rng = rng
+        # After an exact fit, a mirrored one must not win by the luck of its last digits.
+        is_exact = earlier.best_value <= EXACT * earlier.negligible
+        self._floor = earlier.negligible / EXACT if is_exact else 0.0
         self._radius = FIRST_RADIUS
         self._results: list[FitResult] = []  # those of the model
         self._centre: FitResult | None = None
@@ -266,7 +271,7 @@ class GaussNewton:
         is_ahead = self._would_lead(centre.value)
         variance = centre.value / len(centre.residuals)
         if not self._would_lead(centre.value - forecast.gain):
-            enough = BEHIND * centre.value + self._rounding
+            enough = BEHIND * centre.value + self._floor
         elif is_measured:  # polish for as long as that succeeds
             self._measured_gain = self._measured_gain or forecast.gain
             is_done = self._misses and self._measured_gain <= SETTLED_IF_ROUGH * variance
@@ -276,8 +281,8 @@ class GaussNewton:
         is_settled = forecast.gain <= enough and not centre.is_infeasible
         if is_settled and self._radius < 1:  # a small radius hides what is left
             is_settled = local.optimum(1.0, self._penalty, self._margins).gain <= enough
-        is_settled |= forecast.length < LEAST_STEP
-        if not (is_settled or self._radius < LEAST_RADIUS or self._misses > MOST_MISSES):
+        has_shrunk = forecast.length < LEAST_STEP or self._radius < LEAST_RADIUS
+        if not (is_settled or has_shrunk or self._misses > MOST_MISSES):
             self._forecast = forecast
         elif is_ahead and not is_measured:
             self._stencil = Stencil(self._domain, local)
@@ -288,12 +293,7 @@ class GaussNewton:
 
     def _would_lead(self, value: float) -> bool:
         """Whether a value beats the earlier descents' by more than the luck of rounding."""
-        return value < (1 - SAME) * self.progress.to_beat - self._rounding
-
-    @property
-    def _rounding(self) -> float:
-        """A value that stands for 0. It is a square, and so has twice the digits of any other."""
-        return 1e-8 * self.progress.negligible
+        return value < (1 - SAME) * self.progress.to_beat - self._floor
 
     def _goes_on_measuring(self, centre: FitResult) -> bool:
         assert self._stencil

@@ -232,7 +232,9 @@ class GuidedSearch(Proposer):
         self._visited.append(mean)
         if self._is_fit:
             scales = Scales.of(self._space, self._free, mean, steps)
-            self._descent = GaussNewton(self._domain, mean, scales, progress, self._task.rng)
+            self._descent = GaussNewton(
+                self._domain, mean, scales, progress, self._best, self._task.rng
+            )
         else:
             self._begin_sampling(mean, steps, progress)
 

@@ -115,8 +115,9 @@ def test_a_start_that_stands_for_zero_is_left():
     assert fit(x0=[*START[:3], 1e-12], budget=120).x == pytest.approx(BEST, abs=1e-4)
 
 
-def test_data_without_scatter_are_fitted_to_rounding():
-    result = fit(lambda p: ringing(TIMES, *p) - ringing(TIMES, *TRUTH), budget=None)
+@pytest.mark.parametrize("seed", range(3))
+def test_data_without_scatter_are_fitted_to_rounding(seed):
+    result = fit(lambda p: ringing(TIMES, *p) - ringing(TIMES, *TRUTH), budget=None, seed=seed)
     assert result.success
     assert result.x == pytest.approx(TRUTH, rel=1e-9)
     assert result.parameter_errors.max() < 1e-9
