@@ -48,12 +48,12 @@ class FitSettings(Settings):
         return self.model_copy(update={"version": version})
 
 
-class Measurements(NamedTuple):
+class MeasuredData(NamedTuple):
     fit: Fit
     reading: str  # how the file was read, for the user to check
 
 
-def read_measurements(settings: FitSettings, outputs: Collection[str] | None) -> Measurements:
+def read_measurements(settings: FitSettings, outputs: Collection[str] | None) -> MeasuredData:
     """The fit to a file. `outputs` are the objective's, if they are known before a call."""
     return _DataFile(settings, outputs).measurements()
 
@@ -80,7 +80,7 @@ class _DataFile:
         if unused := [name for k, name in enumerate(self._sheet.header) if name and k not in used]:
             self._notes.append(f"Columns that are not used: {first_few(unused, 8)}.")
 
-    def measurements(self) -> Measurements:
+    def measurements(self) -> MeasuredData:
         sheet = self._sheet
         curves = tuple(map(self._curve, self._y, self._sigmas()))
         if (count := sum(len(curve.values) for curve in curves)) > MAX_RESIDUALS:
@@ -93,7 +93,7 @@ class _DataFile:
         named = [f"{curve.name} at {counted(len(curve.values), 'point')}" for curve in curves]
         reading = [f"Fitting {first_few(named, 8)} of {sheet.path.name}.", *self._notes]
         fit = Fit(curves, self._x_name, len(sheet.rows), has_sigma, has_absolute_sigma=has_sigma)
-        return Measurements(fit, " ".join(reading))
+        return MeasuredData(fit, " ".join(reading))
 
     def _matching_curves(self, outputs: Collection[str] | None) -> dict[str, str]:
         sheet = self._sheet

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from mulambda.experiments.problems.measurements import FitSettings, Measurements, read_measurements
+from mulambda.experiments.problems.measurements import FitSettings, MeasuredData, read_measurements
 from mulambda.experiments.problems.problem import AbsolutePath, Numbers, Problem
 from mulambda.platform.objectives.fit import Fit
 from mulambda.platform.objectives.named_outputs import NamedOutputs
@@ -120,7 +120,7 @@ class UserProblem(CallPolicy, Problem):
         return replace(self.measurements.fit, has_absolute_sigma=self.absolute_sigma)
 
     @cached_property
-    def measurements(self) -> Measurements | None:
+    def measurements(self) -> MeasuredData | None:
         if self.fit is None:
             return None
         return read_measurements(FitSettings.of(self.fit), self.declared_outputs)

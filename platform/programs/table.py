@@ -45,17 +45,17 @@ def _split_headings(line: str) -> list[str]:
     return [word.strip('"') for word in words]
 
 
-class _Layout(NamedTuple):
+class _Splits(NamedTuple):
     """How a table's header and its rows fall into cells."""
 
     of_header: Split
     of_row: Split
 
 
-_LAYOUTS = (
-    *(_Layout(split, split) for split in map(_split_at, "\t;,|")),
-    _Layout(_split_headings, _split_at_spaces),
-    _Layout(re.compile(r"\s{2,}").split, _split_at_spaces),  # headings of several words
+_SPLITS = (
+    *(_Splits(split, split) for split in map(_split_at, "\t;,|")),
+    _Splits(_split_headings, _split_at_spaces),
+    _Splits(re.compile(r"\s{2,}").split, _split_at_spaces),  # headings of several words
 )
 
 
@@ -164,15 +164,15 @@ class _ColumnReader:
         return True
 
     def _numbered_table(self, line: str, number: int) -> _Table | None:
-        for layout in _LAYOUTS:
-            cells = layout.of_row(line)
-            is_its_own = len(cells) > 1 or layout.of_row is _split_at_spaces
+        for splits in _SPLITS:
+            cells = splits.of_row(line)
+            is_its_own = len(cells) > 1 or splits.of_row is _split_at_spaces
             if cells and is_its_own and all(map(_is_number, cells)):
                 if number > len(cells):
                     raise ValueError(f"has no column {number} in the row '{shortened(line)}'")
                 origin = f"column {number}, from the row: {shortened(line)}"
                 return self.tables.setdefault(
-                    (), _Table(layout.of_row, len(cells), [number - 1], origin)
+                    (), _Table(splits.of_row, len(cells), [number - 1], origin)
                 )
         return None
 
@@ -200,7 +200,7 @@ class _ColumnReader:
     def _headers_of(self, row: str) -> list[tuple[list[str], Split, str]]:
         """Each reading of a line above as this row's header: its headings, the split, the line."""
         found = []
-        for of_header, of_row in _LAYOUTS:
+        for of_header, of_row in _SPLITS:
             width = len(of_row(row))
             if width == 1 and of_row is not _split_at_spaces:
                 continue

@@ -39,7 +39,7 @@ SAME = 1e-6  # the share by which two descents' values may differ at equal optim
 
 
 @dataclass(eq=False, slots=True, kw_only=True)
-class Step(Candidate):
+class ModelStep(Candidate):
     """A candidate that the model expects to gain."""
 
     forecast: Forecast
@@ -121,7 +121,7 @@ class GaussNewton:
         if (forecast := self._forecast) and self._centre:
             self._forecast = None
             point = forecast.point
-            self._out.append(Step(point, point, 0, forecast=forecast, origin=self._centre))
+            self._out.append(ModelStep(point, point, 0, forecast=forecast, origin=self._centre))
             return self._out[-1]
         if self._centre is None and self.progress.results:
             point = self._drawn(self.progress.results / self._most_useful)
@@ -142,7 +142,7 @@ class GaussNewton:
     def recall(self, candidate: Candidate, outputs: Vector | None) -> None:
         """Take back a point that was proposed before. Its residuals are gone, so it is no use."""
         self._out.remove(candidate)
-        if isinstance(candidate, Step):
+        if isinstance(candidate, ModelStep):
             self._judge(candidate, None)
         self._has_news = True
 
@@ -156,7 +156,7 @@ class GaussNewton:
             self._results.append(result)
             if self._stencil and self._is_measuring:
                 self._stencil.add(result)
-        if isinstance(candidate, Step):
+        if isinstance(candidate, ModelStep):
             self._judge(candidate, result)
         elif result is None and self._centre and len(self._results) <= self._domain.n:
             self._radius *= 0.7  # the probes fail
@@ -189,8 +189,8 @@ class GaussNewton:
         return self._centre.point if self._centre else self._start
 
     @property
-    def _steps_out(self) -> list[Step]:
-        return [each for each in self._out if isinstance(each, Step)]
+    def _steps_out(self) -> list[ModelStep]:
+        return [each for each in self._out if isinstance(each, ModelStep)]
 
     def _steps_to(self, points: list[Vector], centre: Vector) -> Matrix:
         return (np.array(points).reshape(-1, self._domain.n) - centre) / self.scales.values
@@ -248,7 +248,7 @@ class GaussNewton:
         self._centre = min(self._results, key=lambda each: each.merit(self._penalty))
         return True
 
-    def _judge(self, step: Step, result: FitResult | None) -> None:
+    def _judge(self, step: ModelStep, result: FitResult | None) -> None:
         """Adapt the trust region to how much of its forecast a step has gained."""
         forecast = step.forecast
         share = -math.inf
