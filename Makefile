@@ -8,9 +8,8 @@ INSTALL ?= $(BIN)/python -m pip install
 demo: $(VENV)/.with-core
 	$(BIN)/mulambda run
 
-# One more process than cores, since many tests wait for Ray or a browser.
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 QUICK := test_architecture.py \
 	$(patsubst %,strategies/test_%.py,contract es cmaes baselines auto guided_parts variables) \
