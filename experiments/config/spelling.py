@@ -32,6 +32,7 @@ _TEXT_SETTINGS |= {
     "baseline",
     "experiment",
 }
+_OWN_VALUES = {"options", "variables", "start", "limits", "reference", "sigma"}
 _Place = tuple[str, ...]  # the keys that lead to a value, with "-" for an item of a list
 
 
@@ -109,7 +110,7 @@ def _protected(word: str, place: _Place) -> str | None:
     if not place or not (is_truth or is_octal or is_padded) or word in ("true", "false"):
         return None
     is_helper = place[0] not in _OUR_KEYS
-    is_own_value = not {"options", "variables", "start", "limits", "reference"}.isdisjoint(place)
+    is_own_value = not _OWN_VALUES.isdisjoint(place)
     if place[-1] == ":":
         return None if "options" in place and not is_octal else f"'{word}'"
     if not is_own_value and not _TEXT_SETTINGS.isdisjoint(place):

@@ -107,7 +107,8 @@ def _is_same(old: Any, new: Any) -> bool:
         return old.keys() == new.keys() and all(_is_same(old[key], new[key]) for key in old)
     if isinstance(old, float | np.ndarray) and isinstance(new, float | np.ndarray):
         return np.array_equal(old, new, equal_nan=True)
-    return np.ndim(old) == np.ndim(new) and bool(old == new)
+    has_array = isinstance(old, np.ndarray) or isinstance(new, np.ndarray)
+    return not has_array and bool(old == new)
 
 
 def _depends_on_timing(cell: Cell) -> bool:

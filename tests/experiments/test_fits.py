@@ -101,6 +101,11 @@ def test_errors_are_scaled_as_curve_fit_scales_them(experiment, words, weights):
     assert_is_curve_fits(campaign(experiment, *words).fit, **weights)
 
 
+def test_a_sigma_with_a_closing_zero_is_a_number(experiment):
+    write("lab/decay.yaml", EXPERIMENT.replace("sigma: error", "sigma: {level: 0.50}"))
+    assert_is_curve_fits(campaign(experiment).fit, sigma=np.full(21, 0.5), absolute_sigma=True)
+
+
 def test_other_measurements_begin_with_all_simulations(cli, experiment):
     cli("run", experiment, *LIGHT, "output=out")
     save_data("later.csv", values := DATA + 0.01)
