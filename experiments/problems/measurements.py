@@ -82,12 +82,13 @@ class _DataFile:
 
     def measurements(self) -> MeasuredData:
         sheet = self._sheet
-        curves = tuple(map(self._curve, self._y, self._sigmas()))
+        sigmas = self._sigmas()
+        curves = tuple(map(self._curve, self._y, sigmas))
         if (count := sum(len(curve.values) for curve in curves)) > MAX_RESIDUALS:
             raise InputError(
                 f"{sheet.path} has {count:,} measurements; the limit is {MAX_RESIDUALS:,}."
             )
-        has_sigma = any(sigma is not None for sigma in self._sigmas())
+        has_sigma = any(sigma is not None for sigma in sigmas)
         if len(curves) > 1 and not has_sigma:
             self._notes.append("Without a sigma, all curves weigh alike, whatever their units.")
         named = [f"{curve.name} at {counted(len(curve.values), 'point')}" for curve in curves]

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mulambda.platform.objectives.returned import MAX_NUMBERS, as_outputs
+from mulambda.platform.objectives.returned import MAX_NUMBERS, as_outputs, output_named
 from mulambda.strategies.common.objective_errors import ObjectiveError, SetupError
 from mulambda.strategies.common.values import abridged, real_array
 from mulambda.strategies.common.words import counted, first_few
@@ -118,10 +118,7 @@ class Fit:
 
 def _curve_in(outputs: OutputValues, name: str) -> Vector:
     """An output as a flat array. One number is an array of one."""
-    if name not in outputs:
-        found = first_few(list(outputs), 12) or "none"
-        raise ObjectiveError(f"The output {name} is missing. Its outputs are: {found}.")
-    given = outputs[name]
+    given = output_named(outputs, name)
     array = given if isinstance(given, np.ndarray) else real_array([given])
     if array is None:
         kind = ObjectiveError if given is None else SetupError

@@ -10,12 +10,11 @@ import numpy as np
 
 from mulambda.platform.objectives.fit import SUM_OF_SQUARES, Fit
 from mulambda.platform.objectives.limits import Limit, parse_limits
-from mulambda.platform.objectives.returned import as_outputs, as_outputs_by_row
+from mulambda.platform.objectives.returned import as_outputs, as_outputs_by_row, output_named
 from mulambda.platform.objectives.several import LARGEST_OBJECTIVE, SeveralObjectives
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.objective_errors import ObjectiveError
 from mulambda.strategies.common.values import abridged
-from mulambda.strategies.common.words import first_few
 from mulambda.strategies.contract.evaluation import RESIDUALS, Evaluation, OutputValues
 from mulambda.strategies.front.measures import Indicator
 
@@ -150,11 +149,8 @@ def as_float(value: Any) -> float:
 
 
 def _number(outputs: OutputValues, name: str) -> float:
-    if type(value := outputs.get(name)) is float:
+    if type(value := output_named(outputs, name)) is float:
         return value
-    if name not in outputs:
-        found = first_few(list(outputs), 12) or "none"
-        raise ObjectiveError(f"The output {name} is missing. Its outputs are: {found}.")
     if isinstance(value, str | np.ndarray | None):
         shown = reprlib.repr(abridged(value))
         raise ObjectiveError(f"The output {name} must be one number, not {shown}.")

@@ -12,6 +12,7 @@ import numpy as np
 
 from mulambda.strategies.common.objective_errors import ObjectiveError, SetupError
 from mulambda.strategies.common.values import plain, plain_by_name, real_array
+from mulambda.strategies.common.words import first_few
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.evaluation import OutputValues, PlacedOutputs
 
@@ -91,6 +92,14 @@ def as_outputs_by_row(result: Any, count: int, order: Collection[str] = ()) -> l
             f"{reprlib.repr(result)}."
         )
     return [as_outputs(row, order) for row in rows]
+
+
+def output_named(outputs: OutputValues, name: str) -> Any:
+    """An output that must be there."""
+    if name not in outputs:
+        found = first_few(list(outputs), 12) or "none"
+        raise ObjectiveError(f"The output {name} is missing. Its outputs are: {found}.")
+    return outputs[name]
 
 
 def as_verdict(result: Any) -> bool:

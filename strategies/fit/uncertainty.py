@@ -52,10 +52,10 @@ def uncertainty_at(
     if near.is_on_linear_constraint(x):
         return Uncertainty("limited")
     with one_blas_thread, np.errstate(all="ignore"):
-        return _LocalFit(x, residuals, near, has_absolute_sigma).uncertainty()
+        return _FitAtPoint(x, residuals, near, has_absolute_sigma).uncertainty()
 
 
-class _LocalFit:
+class _FitAtPoint:
     """A fit round one point, in its real variables that are free."""
 
     def __init__(

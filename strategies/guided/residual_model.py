@@ -9,17 +9,10 @@ from mulambda.strategies.compiled import Indices, Matrix, Vector
 
 # The prior sizes of terms, beside 1 for a quadratic one, in the units of the steps.
 CUBIC = 0.2
-ROUGHNESS = (
-    1e-7,
-    1e-5,
-    1e-4,
-    1e-3,
-    1e-2,
-    0.1,
-    1.0,
-)  # what no polynomial follows: rounding or noise
+# What no polynomial follows, such as rounding or noise: the levels that are tried.
+ROUGHNESS = (1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0)
 EVIDENCE = 3.0  # twice the log likelihood by which a greater roughness must win
-_VAGUE = 1e4  # a linear one: large enough to leave the slopes to the points
+_VAGUE = 1e4  # the size of a linear term: large enough to leave the slopes to the points
 _MISFIT = 1e-3  # of each quadratic term
 _SHORTEST = 1e-12  # step that counts
 _LONGEST = 1e3
