@@ -138,10 +138,15 @@ def test_minimize_takes_lambdas_closures_methods_and_survives_its_workers():
     write("beside.py", "def shift(x): return x - 1")
     script = """
         import multiprocessing, os, sys, time, mulambda, psutil, ray, beside
+        def is_first(name):  # in one step, since two workers may ask at once
+            try:
+                return open(name, "x")
+            except FileExistsError:
+                return False
         class Model:
             def cost(self, x):
                 y = beside.shift(x)
-                if ray.is_initialized() and not os.path.exists("pooled") and open("pooled", "w"):
+                if ray.is_initialized() and is_first("pooled"):
                     with multiprocessing.get_context("fork").Pool(1) as pool:
                         pool.apply_async(time.sleep, [600]), time.sleep(0.5)
                 return float(y @ y)
@@ -154,7 +159,7 @@ def test_minimize_takes_lambdas_closures_methods_and_survives_its_workers():
 
         def deadly(x):
             open("calls", "a").write("x")
-            if not os.path.exists("died") and open("died", "w"):
+            if is_first("died"):
                 if not os.fork():  # it outlives the worker, and holds Ray's sockets open
                     while not os.path.exists("done"):
                         time.sleep(0.1)
