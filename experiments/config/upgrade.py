@@ -12,9 +12,9 @@ from typing import Any
 from mulambda.experiments.config.keys import Flat, flatten
 from mulambda.experiments.config.layers import REMOVED
 from mulambda.experiments.config.recipe import Recipe
+from mulambda.strategies.search.task import SearchSettings
 
 _FIRST_SAFEGUARDS = ("evaluate_start", "limit_steps", "find_scale", "skip_failed")
-_LATER_SAFEGUARDS = ("follow_workers", "fair_peers")
 
 
 def read_recipe(saved: dict[str, Any], folder_format: int) -> Recipe:
@@ -29,7 +29,7 @@ def read_recipe(saved: dict[str, Any], folder_format: int) -> Recipe:
     has_auto = saved.pop("automatic", False)
     safeguards = saved.pop("safeguards", _FIRST_SAFEGUARDS)
     recipe = Recipe(**saved)
-    for key in (*_FIRST_SAFEGUARDS, *_LATER_SAFEGUARDS):
+    for key in SearchSettings.keys():
         if key not in safeguards:
             recipe.defaults.setdefault(f"search.{key}", False)
     recipe.defaults["problem.spellings"] = None  # programs got Python's True and None

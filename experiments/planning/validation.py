@@ -28,6 +28,7 @@ from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.design.strategy import Design
 from mulambda.strategies.search.registry import STRATEGIES, StrategyChoice
 from mulambda.strategies.search.resolve import GivenSettings, ProblemTraits, SearchSpec, resolve
+from mulambda.strategies.search.stages import follows_slopes
 from mulambda.strategies.search.task import SearchSettings
 from mulambda.strategies.space.space import REAL, Space
 
@@ -193,6 +194,7 @@ def _safeguards_that_matter(
         "follow_workers": may_gain_workers and chosen.settings.is_sized_by_workers,
         "skip_failed": bool(problem.warm_points and problem.warm_points.failed),
         "fair_peers": chosen.name == "scipy" or gets_fair_box(chosen, problem, space),
+        "follow_slopes": follows_slopes(chosen.settings, search.task),
     }
     return safeguards.model_copy(update={key: False for key, does in matter.items() if not does})
 

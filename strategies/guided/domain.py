@@ -3,6 +3,7 @@
 import numpy as np
 
 from mulambda.strategies.compiled import Matrix, Vector
+from mulambda.strategies.contract.start import Start
 from mulambda.strategies.python.task import OptimizerTask
 from mulambda.strategies.space.box import shared_box
 from mulambda.strategies.space.polytope import Polytope
@@ -58,3 +59,13 @@ class Domain:
         slices = rng.permuted(np.tile(np.arange(count), (self.n, 1)), axis=1).T
         shares = (slices + rng.random(slices.shape)) / count
         return self.rounded(self.inside((1 - shares) * low + shares * high))
+
+
+def first_point(task: OptimizerTask, start: Start) -> Vector:
+    """Where a descent begins. Without a start, the middle of a user's range is their best guess."""
+    space = start.space
+    if not start.user_defined or space.initialise or space.known is not None:
+        return task.x0
+    is_drawn = (space.start_lower < space.start_upper)[start.box.free]
+    middle = (space.start_lower / 2 + space.start_upper / 2)[start.box.free]
+    return np.where(is_drawn & ~task.categories, middle, task.x0)

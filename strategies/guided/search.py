@@ -11,7 +11,7 @@ from mulambda.strategies.contract.shape import StepShape
 from mulambda.strategies.contract.start import Start
 from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.guided.descent import Candidate, Descent
-from mulambda.strategies.guided.domain import Domain
+from mulambda.strategies.guided.domain import Domain, first_point
 from mulambda.strategies.guided.gauss_newton import GaussNewton
 from mulambda.strategies.guided.progress import Progress
 from mulambda.strategies.guided.sampler import MixedDistribution
@@ -38,6 +38,7 @@ class GuidedSearch(Proposer):
     """
 
     proposes_start = restarts = True
+    has_ended = False  # it never gives way to `auto`'s next stage early
     _descent: AnyDescent
 
     def __init__(self, settings: GuidedSettings, task: OptimizerTask, start: Start) -> None:
@@ -60,7 +61,7 @@ class GuidedSearch(Proposer):
         self._proposed = self._fruitless = self._unlearnt = 0
         self._noisy, self._best = False, Progress(task.n, math.inf)  # of the ended descents
         drawn = (space.start_lower < space.start_upper)[free] & (space.known is None)
-        mean = task.x0
+        mean = first_point(task, start)
         steps = task.steps
         if not settings.sigma0:
             steps = np.where(
@@ -69,11 +70,6 @@ class GuidedSearch(Proposer):
                 steps,
             )
         self._start = start if space.initialise else None
-        if (
-            start.user_defined and not space.initialise
-        ):  # the middle of a user's range is their best guess
-            middle = (space.start_lower / 2 + space.start_upper / 2)[free]
-            mean = np.where(drawn & ~task.categories, middle, mean)
         first = mean[None] if space.known is None else space.known[: task.n + 2, free]
         if space.initialise and space.known is None:
             first = np.vstack([first, start.points(task.n + 1, known=False)])

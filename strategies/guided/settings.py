@@ -55,3 +55,7 @@ class GuidedSettings(ModelSettings):
         if n > MOST_VARIABLES:
             raise Impossible(f"guided takes up to {MOST_VARIABLES} variables: use cmaes")
         return self
+
+
+class SlopeSettings(ModelSettings):
+    """`auto`'s request for `QuasiNewton`, which is no strategy of its own."""

@@ -2,7 +2,7 @@
 
 from mulambda.strategies.contract.about import About
 from mulambda.strategies.contract.start import Start
-from mulambda.strategies.guided.settings import GuidedSettings
+from mulambda.strategies.guided.settings import GuidedSettings, SlopeSettings
 from mulambda.strategies.python.optimizer import PythonOptimizer
 from mulambda.strategies.python.proposer import Proposer
 from mulambda.strategies.python.task import OptimizerTask
@@ -17,7 +17,13 @@ class Guided(PythonOptimizer):
     )
 
     @classmethod
-    def make(cls, settings: GuidedSettings, task: OptimizerTask, start: Start) -> Proposer:
-        from mulambda.strategies.guided.search import GuidedSearch  # it imports much of SciPy
+    def make(
+        cls, settings: GuidedSettings | SlopeSettings, task: OptimizerTask, start: Start
+    ) -> Proposer:
+        # Both import much of SciPy.
+        from mulambda.strategies.guided.quasi_newton import QuasiNewton
+        from mulambda.strategies.guided.search import GuidedSearch
 
+        if isinstance(settings, SlopeSettings):
+            return QuasiNewton(task, start)
         return GuidedSearch(settings, task, start)

@@ -33,6 +33,7 @@ GUIDED_PER_VARIABLE = 300  # evaluations, after which a model no longer repays i
 GUIDED_LONGER = 1000  # likewise for a front's many points, and where a model sees residuals
 GUIDED_FOR_A_FRONT = 5000  # evaluations at most, which take some seconds
 MODEL_PAYS_UP_TO = 40  # variables
+SLOPES_PAY_UP_TO = 500
 LIMITED_MEMORY_FROM = 1000  # variables; a full matrix would take millions of evaluations to learn
 # Steady-state, so that it can run asynchronously.
 MIXED_ES: dict[str, Any] = {"adaptation": "mixed", "selection": "median", "mu": 20}

@@ -7,9 +7,16 @@ import numpy as np
 
 from mulambda.strategies.cmaes.strategy import CmaEs
 from mulambda.strategies.common.seed import Seed
+from mulambda.strategies.contract.settings import StrategySettings
 from mulambda.strategies.contract.stop import UNLIMITED
-from mulambda.strategies.guided.settings import ModelSettings
-from mulambda.strategies.search.auto import AutoSettings, settings_class_for
+from mulambda.strategies.guided.settings import ModelSettings, SlopeSettings
+from mulambda.strategies.search.auto import (
+    GUIDED_LONGER,
+    MODEL_PAYS_UP_TO,
+    SLOPES_PAY_UP_TO,
+    AutoSettings,
+    settings_class_for,
+)
 from mulambda.strategies.search.compiled_source import CompiledSource
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.optimizer_source import OptimizerSource
@@ -20,9 +27,11 @@ from mulambda.strategies.search.task import SearchTask
 from mulambda.strategies.space.space import CATEGORY, Space
 
 if TYPE_CHECKING:
+    from mulambda.strategies.guided.quasi_newton import QuasiNewton
     from mulambda.strategies.guided.search import GuidedSearch
 
 _SAMPLES_PER_VARIABLE = 100  # from which CMA-ES takes over a distribution
+_MOST_SAMPLES = 20_000
 
 
 def compiled_stage_name(space: Space) -> str:
@@ -31,9 +40,22 @@ def compiled_stage_name(space: Space) -> str:
     return settings_class_for(space.free_dimension).strategy_name
 
 
+def follows_slopes(settings: StrategySettings, task: SearchTask) -> bool:
+    """Whether `auto` begins with `QuasiNewton`, since a quadratic model would take too long."""
+    space = task.space
+    if not (isinstance(settings, AutoSettings) and task.settings.follow_slopes):
+        return False
+    is_many = MODEL_PAYS_UP_TO < space.free_dimension <= SLOPES_PAY_UP_TO
+    is_plain = space.is_real and not (task.constrained or task.indicator or space.polytope)
+    needs_generations = task.stop.generations is not None or task.stop.f_spread is not None
+    return is_many and is_plain and not (needs_generations or settings.guided_evaluations)
+
+
 def describe_stages(settings: ModelSettings, task: SearchTask, spent: int | None) -> str:
     """What `auto` or `guided` runs within this many evaluations, in words."""
     later = "moes" if task.indicator else compiled_stage_name(task.space)
+    if follows_slopes(settings, task):
+        return f"BFGS, then {later}"
     if not (guided := _guided_evaluations(settings)):
         return later
     is_reached = (UNLIMITED if spent is None else spent) > guided
@@ -51,7 +73,7 @@ def _guided_evaluations(settings: ModelSettings) -> int:
 
 
 class AutoStages:
-    """Hands over from `guided` to a compiled strategy, and restarts the mixed ES.
+    """Hands over from `guided` or BFGS to a compiled strategy, and restarts the mixed ES.
 
     CMA-ES restarts by itself. Without a budget, neither does.
     """
@@ -68,8 +90,14 @@ class AutoStages:
         self.has_restarted = False  # a stage has followed one that had converged
         self.description = compiled_stage_name(task.space)
         self.due = self._next_look(0)  # the number of trials after which `look` is wanted
-        if settings.guided_evaluations:
-            shared = settings.model_dump(exclude={"guided_evaluations"})
+        self._hand_over = settings.guided_evaluations or 0  # the trials of the first stage, at most
+        shared = settings.model_dump(exclude={"guided_evaluations"})
+        if follows_slopes(settings, task):
+            self.first = StrategyChoice("guided", SlopeSettings(**shared))
+            self.description = "BFGS"
+            self._hand_over = GUIDED_LONGER * task.space.free_dimension
+            self.due = 1
+        elif settings.guided_evaluations:
             self.first = choose_strategy("guided", shared)
             self.description = "guided"
             self.due = settings.guided_evaluations
@@ -105,13 +133,16 @@ class AutoStages:
         return self._start_compiled(space.starting_anywhere(), current.ledger)
 
     def _take_over(self, current: OptimizerSource, space: Space) -> CompiledSource | None:
-        guided = cast("GuidedSearch", current.proposer)
+        guided = cast("GuidedSearch | QuasiNewton", current.proposer)
         ledger = current.ledger
+        if ledger.asked < self._hand_over and not guided.has_ended:
+            self.due = ledger.asked + 1
+            return None
         unfinished = guided.unfinished()
         if unfinished is None and self._task.stop.open_ended:
             ledger.halt(guided.best_reason)
             return None
-        self.description = f"guided, then {compiled_stage_name(space)}"
+        self.description = f"{self.description}, then {compiled_stage_name(space)}"
         self.has_restarted = guided.has_converged
         if self._has_categories and unfinished and ledger.best_f < math.inf:
             return self._start_compiled(space.resuming_from(ledger.best_x[None].copy()), ledger)
@@ -121,7 +152,7 @@ class AutoStages:
         strategy = source.strategy
         box = source.box
         assert isinstance(strategy, CmaEs)
-        count = _SAMPLES_PER_VARIABLE * strategy.n
+        count = min(_SAMPLES_PER_VARIABLE * strategy.n, _MOST_SAMPLES)
         points = np.tile(space.lower, (count + 1, 1))  # a fixed variable lies at its bound
         if unfinished:
             points[:, box.free] = unfinished.sample(count + 1, self._seed.child(3).generator())
