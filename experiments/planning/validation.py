@@ -26,6 +26,7 @@ from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.design.strategy import Design
+from mulambda.strategies.search.probing import closely_probed
 from mulambda.strategies.search.registry import STRATEGIES, StrategyChoice
 from mulambda.strategies.search.resolve import GivenSettings, ProblemTraits, SearchSpec, resolve
 from mulambda.strategies.search.stages import follows_slopes
@@ -194,6 +195,8 @@ def _safeguards_that_matter(
         "follow_workers": may_gain_workers and chosen.settings.is_sized_by_workers,
         "skip_failed": bool(problem.warm_points and problem.warm_points.failed),
         "fair_peers": chosen.name == "scipy" or gets_fair_box(chosen, problem, space),
+        "probe_closely": safeguards.find_scale
+        and bool(closely_probed(search.task, chosen.settings)),
         "follow_slopes": follows_slopes(chosen.settings, search.task),
     }
     return safeguards.model_copy(update={key: False for key, does in matter.items() if not does})

@@ -10,6 +10,7 @@ from mulambda.strategies.search.auto import AutoSettings
 from mulambda.strategies.search.initial_points import InitialPoints
 from mulambda.strategies.search.ledger import Ledger
 from mulambda.strategies.search.noise import NoiseHandler, NoisySearch
+from mulambda.strategies.search.observation import Observation
 from mulambda.strategies.search.registry import StrategyChoice
 from mulambda.strategies.search.source import Source
 from mulambda.strategies.search.stages import AutoStages, describe_stages, front_stages
@@ -99,12 +100,17 @@ class Schedule:
             return UNLIMITED
         return max(self._due() - self._ledger.asked, 0) or self.source.points_to_ask()
 
-    def continue_initial_points(self) -> None:
-        """Go on to the next initial points, or to the strategy, if all results are in."""
+    def continue_initial_points(self) -> list[Observation]:
+        """Go on to the next initial points, or to the strategy, if all results are in.
+
+        Returns the results of a probe that the strategy should learn.
+        """
         if self._list and self._list.done:
             self._list = self._initial_points.next_list(self._list)
             if self._list is None:
                 self._begin_strategy()
+                return self._initial_points.lessons()
+        return []
 
     def postpone(self) -> None:
         """Allow for a trial that took no evaluation."""

@@ -359,8 +359,7 @@ class Search:
         if self.ledger.reason:
             self._review_stop()
         elif schedule.is_initialising:
-            schedule.continue_initial_points()
-            self._teach_known()
+            self._teach_known(schedule.continue_initial_points())
 
     def _review_stop(self) -> None:
         """Go on after all, if the strategy restarts or a noisy result is yet to be measured."""

@@ -38,6 +38,9 @@ class SearchSettings(Settings):
         default=True,
         description="a box that hides a benchmark's optimum, and SciPy's first steps and limits",
     )
+    probe_closely: bool = Field(
+        default=True, description="auto, guided: probe each small start, by the constraints too"
+    )
     follow_slopes: bool = Field(
         default=True, description="auto: begin with BFGS on 41 to 500 real variables"
     )

@@ -63,6 +63,30 @@ def test_the_start_alone_gives_each_variable_its_scale(scales):
     assert result.x / scales == pytest.approx(1.5, rel=1e-6)
 
 
+def test_a_small_start_gets_steps_of_its_own_size():
+    times = np.linspace(0, 900, 12)
+
+    def misfit(p):
+        return float(((p[0] * np.exp(-p[1] * times) - 80 * np.exp(-3e-3 * times)) ** 2).sum())
+
+    for seed in range(3):
+        for bounds in (None, [(0, 1000), (0, 1)]):
+            assert minimize(misfit, [150, 1e-3], bounds=bounds, budget=150, seed=seed).fun < 1e-3
+
+
+def test_a_constraint_shows_a_scale_that_a_straight_objective_hides():
+    given = {"bounds": [(1e-3, 1e6)] * 3, "budget": 300, "seed": 0}
+    result = minimize(np.sum, [1.0] * 3, constraints=lambda x: (1 / x).sum() - 0.03, **given)
+    assert result.fun == pytest.approx(300, rel=1e-4)
+
+
+def test_the_close_probe_is_a_saved_setting():
+    write("bowl.py", "def f(x): return ((x / [1, 1e-3] - 2) ** 2).sum()")
+    own = ("problem.function=bowl.py:f", "problem.start=[1,1e-3]", "stop.evaluations=12")
+    close, plain = (campaign(*own, f"search.probe_closely={on}") for on in ("true", "false"))
+    assert close.evaluations.x2.abs().max() < 0.01 < plain.evaluations.x2.abs().max()
+
+
 def test_a_tiny_start_may_also_stand_for_zero():
     for start in ([1e-30, 1e-8], [1e-30, 2.0]):
         assert minimize(rosen, start, seed=1, budget=1000).fun < 1e-10
