@@ -26,6 +26,7 @@ from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.design.strategy import Design
+from mulambda.strategies.guided.settings import ModelSettings
 from mulambda.strategies.search.probing import closely_probed
 from mulambda.strategies.search.registry import STRATEGIES, StrategyChoice
 from mulambda.strategies.search.resolve import GivenSettings, ProblemTraits, SearchSpec, resolve
@@ -187,6 +188,7 @@ def _safeguards_that_matter(
     """Turn off what cannot change this cell's runs, so that equal cells stay equal."""
     chosen = search.choice
     space = search.task.space
+    is_modelled = isinstance(chosen.settings, ModelSettings) and not search.task.indicator
     matter = {
         "evaluate_start": space.exact_start,
         "limit_steps": space.bounds != "none" and chosen.kind.steps_can_grow,
@@ -197,6 +199,7 @@ def _safeguards_that_matter(
         "fair_peers": chosen.name == "scipy" or gets_fair_box(chosen, problem, space),
         "probe_closely": safeguards.find_scale
         and bool(closely_probed(search.task, chosen.settings)),
+        "steep_constraints": is_modelled and search.task.constrained,
         "follow_slopes": follows_slopes(chosen.settings, search.task),
     }
     return safeguards.model_copy(update={key: False for key, does in matter.items() if not does})

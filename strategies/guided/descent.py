@@ -13,6 +13,7 @@ from mulambda.strategies.guided.archive import Archive
 from mulambda.strategies.guided.domain import Domain
 from mulambda.strategies.guided.progress import Progress, violation
 from mulambda.strategies.guided.sampler import MixedDistribution
+from mulambda.strategies.guided.stride import GROWTH, Stride
 from mulambda.strategies.guided.surrogate import Surrogate
 from mulambda.strategies.guided.trust_region import model_optimum
 
@@ -57,7 +58,10 @@ class Descent:
         progress: Progress,
         size: int,
         rng: np.random.Generator,
+        *,
+        is_steep: bool = False,
     ) -> None:
+        """`is_steep` allows for constraints that change by many orders of magnitude."""
         self.distribution = distribution
         self.progress = progress
         self.size = size
@@ -66,7 +70,10 @@ class Descent:
         n = domain.n
         terms = (n + 1) * (n + 2) / 2
         self._model_size = int(min(max(3 * terms, 20), max(12 * n, terms * 1.5), MOST_POINTS))
-        self.archive = Archive(n, 4 * self._model_size)
+        self.archive = Archive(n, 4 * self._model_size, is_steep=is_steep)
+        self._stride = None
+        if is_steep:
+            self._stride = Stride(domain, distribution.mean, distribution.deviations, progress)
         self.model: Surrogate | None = None
         self.noisy = False
         self._lagrangian: AugmentedLagrangian | None = None
@@ -101,6 +108,8 @@ class Descent:
 
     def propose(self) -> Candidate:
         """The next point, however many are still out."""
+        if self._stride and (further := self._stride.next_point()) is not None:
+            return self.given(further)
         if (model := self.model) and self._wants_optimum and not self._optimum_is_out:
             self._wants_optimum = False
             if self._rng.random() < 1 / (1 + self._misses / 3) and (found := self._optimum(model)):
@@ -152,6 +161,9 @@ class Descent:
         if is_new:
             self.archive.add(candidate.point, outputs)
         self.progress.add(candidate.point, outputs)
+        if self._stride and candidate.point is self._stride.point:
+            self._follow_stride(candidate.point)
+            return
         if candidate.rival is not None:
             self._judge_optimum(candidate, outputs)
         else:
@@ -169,6 +181,12 @@ class Descent:
             trusted and self._results and self._may_end and not self._wants_optimum
         ):
             self._end_generation()
+
+    def _follow_stride(self, point: Vector) -> None:
+        if self.progress.best_point is point:
+            self.distribution.move_towards(point, 1.0)
+            self.distribution.widen(GROWTH)
+            self._begin_generation()
 
     def _begin_generation(self) -> None:
         self._results: list[tuple[Candidate, Vector]] = []

@@ -73,6 +73,7 @@ class GuidedSearch(Proposer):
         first = mean[None] if space.known is None else space.known[: task.n + 2, free]
         if space.initialise and space.known is None:
             first = np.vstack([first, start.points(task.n + 1, known=False)])
+        self._is_steep = start.steep_constraints
         self._is_fit = start.is_fit and space.is_real
         self._given = deque(domain.rounded(domain.inside(first)))
         self._begin_descent(self._given[0], steps)
@@ -130,9 +131,8 @@ class GuidedSearch(Proposer):
         return np.array(points).reshape(-1, self._task.n)
 
     def tell(self, rows: ToldRows) -> None:
-        modelled = rows.constraints[:, : max(0, rows.constraints.shape[1] - self._known_values)]
         with one_blas_thread, np.errstate(all="ignore"):
-            for row, outputs in enumerate(np.c_[rows.values, _grouped(modelled)]):
+            for row, outputs in enumerate(np.c_[rows.values, self._modelled(rows.constraints)]):
                 descent, candidate = self._out.pop(int(rows.numbers[row]))
                 candidate.residuals = rows.residuals.get(row)
                 self._record(descent, candidate, outputs)
@@ -142,7 +142,7 @@ class GuidedSearch(Proposer):
 
     def add(self, known: KnownRow) -> None:
         point = known.point
-        outputs = np.r_[known.value, _grouped(known.constraints)]
+        outputs = np.r_[known.value, self._modelled(known.constraints)]
         candidate = Candidate(point, point, 0, residuals=known.residuals)
         self._given = deque(given for given in self._given if (given != point).any())
         with one_blas_thread, np.errstate(all="ignore"):
@@ -188,6 +188,10 @@ class GuidedSearch(Proposer):
             if attempt == _REPEATS_SKIPPED and descent.progress.results:
                 self._end_descent(StopReason.FLAT)
         return candidate
+
+    def _modelled(self, constraints: Matrix) -> Matrix:
+        """Constraint values without the last ones, which are those of the linear constraints."""
+        return _grouped(constraints[..., : max(0, constraints.shape[-1] - self._known_values)])
 
     def _key(self, point: Vector) -> bytes:
         x = self._space.lower.copy()  # a fixed variable lies at its bound
@@ -237,7 +241,14 @@ class GuidedSearch(Proposer):
     def _begin_sampling(self, mean: Vector, steps: Vector, progress: Progress) -> None:
         distribution = MixedDistribution(self._domain, mean, steps)
         progress.excuse_stall()
-        self._descent = Descent(self._domain, distribution, progress, self._size, self._task.rng)
+        self._descent = Descent(
+            self._domain,
+            distribution,
+            progress,
+            self._size,
+            self._task.rng,
+            is_steep=self._is_steep,
+        )
         self._descent.noisy = self._noisy
 
     def _tries_neighbours(self) -> bool:

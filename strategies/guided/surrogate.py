@@ -16,6 +16,7 @@ _LARGEST = 1e60  # times the usual value, so that squares of squares stay finite
 
 CATEGORY_DISTANCE = 1.0  # between two choices, beside 1 from the centre to a typical point
 WIDTHS = (1e6, 1.0)  # beyond which a constraint is compressed, in typical sizes
+LEADERS = 0.1  # the least violating share of the points, among which the best is sought
 WEIGHT = 4.0  # of a constraint: see `_weigh_constraints`
 
 
@@ -156,6 +157,11 @@ class Surrogate:
         self.points = archive.points[near]
         self.is_outside = archive.is_outside[near]
         self._outputs = archive.outputs[near]
+        self._may_lead = ~self.is_outside
+        if archive.is_steep and lagrangian and self._may_lead.any():
+            # A compressed violation looks small, so the merit alone may prefer a far worse point.
+            violations = np.maximum(self._outputs[:, 1:], 0).sum(axis=1)
+            self._may_lead &= violations <= np.quantile(violations[self._may_lead], LEADERS)
         coordinates.scale_to(self.points)
         self.located = coordinates.of(self.points)
         levels = [
@@ -193,7 +199,7 @@ class Surrogate:
         """
         fitted = self.regression(self.located) if smoothed else self._targets
         merits = self._merits_of(self.unscaled(fitted))
-        return int(np.where(self.is_outside, np.inf, merits).argmin())
+        return int(np.where(self._may_lead, merits, np.inf).argmin())
 
     def outputs_at(self, index: int) -> Vector:
         outputs: Vector = self._outputs[index]

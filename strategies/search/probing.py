@@ -16,8 +16,6 @@ _CLOSE_ENOUGH = 100  # a strategy soon corrects a step that is wrong by this fac
 _LARGEST_STEP = 1e50
 _NOTICEABLE = 0.03
 _MOST_WIDENING = 30  # since a constant added to the objective widens it too
-_SMALL = 4  # the factor by which a start's own step is shorter than the usual one
-_SMALL_IN_A_RANGE = 300
 
 
 @dataclass
@@ -67,7 +65,7 @@ def closely_probed(task: SearchTask, settings: StrategySettings) -> Space | None
     applies = task.user_defined and isinstance(settings, ModelSettings) and not settings.sigma0
     if not (applies and task.settings.probe_closely):
         return None
-    space = task.space.with_local_steps(_SMALL_IN_A_RANGE, _SMALL)
+    space = task.space.with_local_steps(closely=True)
     return None if space.local_steps is None else space
 
 

@@ -29,6 +29,7 @@ def start_source(
     start.is_fit = task.is_fit
     start.user_defined = task.user_defined
     start.fair_peers = task.settings.fair_peers
+    start.steep_constraints = task.settings.steep_constraints
     start.worst_of_interest = task.indicator.worst_of_interest if task.indicator else None
     settings = choice.checked_settings(start.n, workers)
     if issubclass(kind, PythonOptimizer):

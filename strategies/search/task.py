@@ -41,6 +41,9 @@ class SearchSettings(Settings):
     probe_closely: bool = Field(
         default=True, description="auto, guided: probe each small start, by the constraints too"
     )
+    steep_constraints: bool = Field(
+        default=True, description="auto, guided: stride to a far feasible region, and shun poles"
+    )
     follow_slopes: bool = Field(
         default=True, description="auto: begin with BFGS on 41 to 500 real variables"
     )

@@ -171,8 +171,11 @@ class Space:
         is_point = self.start_lower == self.start_upper
         return np.where(is_point, low, self.start_lower), np.where(is_point, high, self.start_upper)
 
-    def with_local_steps(self, ranged_ratio: float = 1e5, open_ratio: float = 1e4) -> Self:
-        """Note where the start suggests steps that are shorter than the default by these ratios."""
+    def with_local_steps(self, *, closely: bool = False) -> Self:
+        """Note where the start suggests far shorter steps than the default ones.
+
+        If it looks `closely`, somewhat shorter ones count too, but not for a start of 0.
+        """
         first = self.start_lower
         last = self.start_upper
         if (unlimited := last / 2 - first / 2 > _NO_LIMIT).any():  # any draw would overflow
@@ -180,7 +183,9 @@ class Space:
             first = np.where(unlimited, origin, first)
             last = np.where(unlimited, origin, last)
         local = 0.3 * np.where(first == 0, 1, np.maximum(np.abs(first), 1 / _NO_LIMIT))
-        far_below = local < self.sigma0 / np.where(self.ranged, ranged_ratio, open_ratio)
+        far_below = local < self.sigma0 / np.where(self.ranged, 1e5, 1e4)
+        if closely:
+            far_below |= (first != 0) & (local < self.sigma0 / np.where(self.ranged, 300, 4))
         unclear = far_below & (first == last) & (self.kinds == REAL) & ~np.array(self.steps_given)
         if self.known is not None or not unclear.any():
             return self

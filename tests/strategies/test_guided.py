@@ -4,10 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen
+from scipy.optimize import LinearConstraint, rosen
 
 import mulambda
 from mulambda import InputError
+from mulambda.strategies.guided.archive import Archive
 from tests.support import sphere
 
 BOX = [(-5, 5)]
@@ -213,3 +214,30 @@ def test_a_small_range_of_integers_on_a_log_scale_is_finite():
     space = {"a": {"type": "integer", "lower": 1, "upper": 6, "log": True}}
     result = guided(lambda p: p["a"], bounds=space, budget=50, options={"detect_noise": False})
     assert (result.stop_reason, result.nfev) == ("finished", 6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_distant_feasible_region_behind_a_fading_violation_is_soon_reached(seed):
+    def excess(x):
+        return (1 / x).sum() - 0.004
+
+    given = {"bounds": [(1e-9, None)] * 4, "constraints": excess, "seed": seed}
+    assert mulambda.minimize(np.sum, [1.0] * 4, budget=70, **given).fun < 1e5
+    assert mulambda.minimize(np.sum, [1.0] * 4, budget=250, **given).fun < 4000.4
+
+
+def test_a_constraints_value_at_a_pole_is_left_out_of_the_model():
+    steep, plain = Archive(1, 99, is_steep=True), Archive(1, 99)
+    for archive in (steep, plain):
+        for constraint in (-1.0, 2.0, 1e19, 3.0, 50.0):
+            archive.add(np.zeros(1), np.array([0.0, constraint]))
+    assert steep.succeeded.tolist() == [True, True, False, True, True]
+    assert plain.succeeded.all()
+
+
+def test_known_results_and_a_linear_constraint_go_together():
+    limits = [LinearConstraint([1, 1], ub=1), {"type": "ineq", "fun": lambda x: 0.25 - x[0]}]
+    result = mulambda.minimize(
+        lambda x: sphere(x - 1), [0.01, 0.01], constraints=limits, budget=60, seed=0
+    )
+    assert result.x == pytest.approx([0.25, 0.75], abs=1e-5)
