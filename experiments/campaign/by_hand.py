@@ -32,6 +32,7 @@ from mulambda.platform.parallel.by_hand import HandRun, rounds_in
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.interrupts import deferring_ctrl_c
 from mulambda.strategies.common.words import counted, first_few, headings
+from mulambda.strategies.space.variables import Variables
 
 _LOG = logging.getLogger("mulambda")
 
@@ -217,7 +218,8 @@ class HandStudy:
         rows = []
         for trial, point in points.items():
             named = point if isinstance(point, dict) else dict(zip(variables, point, strict=False))
-            values = (named.get(name, variable.was) for name, variable in variables.items())
+            named = {name: each.was for name, each in variables.items()} | named
+            values = (named | dict.fromkeys(Variables(variables).inactive(named), "")).values()
             rows.append(
                 [trial, *("None" if v is None else v for v in values), *[""] * len(results)]
             )

@@ -102,7 +102,7 @@ def read_result_table(
 def _drop_other_choices(sheet: Sheet, columns: PointColumns, by_name: dict[str, Variable]) -> None:
     """Take away the rows with a word that is not among today's choices."""
     for name, column in columns.variables.items():
-        if not holds_numbers(variable := by_name[name]):
+        if not (holds_numbers(variable := by_name[name]) or variable.when):
             kept = []
             for row in sheet.rows:
                 with contextlib.suppress(InputError):
@@ -129,7 +129,8 @@ def read_listed_points(
         raise InputError(f"{path} has no points.")
     points = []
     for row in sheet.rows:
-        point = {name: value_in(sheet, row, c, by_name[name]) for name, c in places.items()}
+        active = _active_columns(sheet, row, places, variables)
+        point = {name: value_in(sheet, row, c, by_name[name]) for name, c in active.items()}
         points.append((row.line, point if variables else list(point.values())))
     others = (c for c in range(sheet.width) if c not in places.values())
     labels = {
@@ -177,22 +178,42 @@ def _finished_rows(
     rows = []
     passed_over = Counter[str]()
     most_steps = max(_steps(sheet, row, columns) for row in sheet.rows) if sheet.rows else 0
+    variables = Variables(by_name)
     for row in sheet.rows:
+        places = _active_columns(sheet, row, columns.variables, variables)
         if columns.status is not None and _UNFINISHED.fullmatch(row.cells[columns.status]):
             passed_over[f"marked {row.cells[columns.status]}"] += 1
         elif _SUMMARY.fullmatch(row.cells[0]) and 0 not in columns.variables.values():
             passed_over[f"named {row.cells[0]}"] += 1
         elif _steps(sheet, row, columns) < most_steps:
             passed_over[f"that ended before iteration {most_steps:g}"] += 1
-        elif any(_is_blank(row.cells[c], by_name[name]) for name, c in columns.variables.items()):
+        elif any(_is_blank(row.cells[c], by_name[name]) for name, c in places.items()):
             passed_over["without a whole point"] += 1
         else:
-            rows.append(_point_row(sheet, row, columns, by_name, is_vector=is_vector))
+            point = {name: value_in(sheet, row, c, by_name[name]) for name, c in places.items()}
+            rows.append(
+                _point_row(sheet, row, columns, list(point.values()) if is_vector else point)
+            )
     _LOG.warning("%s: read %s, with %s.", path, counted(len(rows), "row"), columns.described(sheet))
     sheet.notes += [f"{counted(count, 'row')} {why}" for why, count in passed_over.items()]
     for note in sheet.notes:
         _LOG.warning("%s: passed over %s.", path, note)
     return PointTable(rows, columns.value is not None, columns.export is OWN)
+
+
+def _active_columns(
+    sheet: Sheet, row: SheetRow, places: dict[str, int], variables: Variables | None
+) -> dict[str, int]:
+    """The columns of those variables whose conditions hold in a row."""
+    if not (variables and variables.conditions):
+        return places
+    point = {}
+    for name, column in places.items():
+        with contextlib.suppress(InputError):  # if the cell is needed, it is read again
+            point[name] = value_in(sheet, row, column, variables.by_name[name])
+    earlier = {name: each.was for name, each in variables.by_name.items() if name not in places}
+    inactive = variables.inactive(earlier | point)
+    return {name: column for name, column in places.items() if name not in inactive}
 
 
 def _drop_default_header(sheet: Sheet) -> None:
@@ -236,23 +257,14 @@ def _steps(sheet: Sheet, row: SheetRow, columns: PointColumns) -> float:
     return sheet.number(row, columns.steps)
 
 
-def _point_row(
-    sheet: Sheet,
-    row: SheetRow,
-    columns: PointColumns,
-    by_name: dict[str, Variable],
-    *,
-    is_vector: bool,
-) -> PointRow:
+def _point_row(sheet: Sheet, row: SheetRow, columns: PointColumns, point: Any) -> PointRow:
     def result(column: int) -> float:
         truth = _TRUTHS.get(row.cells[column].lower())
         return sheet.number(row, column, finite=False) if truth is None else float(truth)
 
-    places = columns.variables.items()
-    point = {name: value_in(sheet, row, column, by_name[name]) for name, column in places}
     verdict = "" if columns.feasible is None else row.cells[columns.feasible].lower()
     return PointRow(
-        point=list(point.values()) if is_vector else point,
+        point=point,
         value=math.nan if columns.value is None else result(columns.value),
         outputs={name: result(column) for name, column in columns.outputs.items()},
         constraints=[result(column) for column in columns.constraints if row.cells[column]],

@@ -22,8 +22,8 @@ def front_table(results: CampaignResults) -> CsvTable:
     """The fronts of all runs; of a slow run that is unfinished, the front so far."""
     variables: dict[str, None] = {}
     outputs: dict[str, None] = {}
-    for _, _, front in _fronts(results):
-        variables |= dict.fromkeys(front.named_point(0))
+    for cell, _, front in _fronts(results):
+        variables |= dict.fromkeys(cell.value("problem.variables") or front.named_point(0))
         outputs |= dict.fromkeys([*front.signs, *(name for each in front.outputs for name in each)])
     own = [*LABELS, "run", "evaluations", "role"]
     first, last = headings(own, variables, outputs)

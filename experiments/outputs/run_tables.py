@@ -94,6 +94,9 @@ class BestTable(RunTable):
         self.unfinished = [(cell, records) for cell, records in begun if records]
         self._names = dict[str, None]()
         self._outputs = dict[str, None]()
+        for variables in (cell.value("problem.variables") or {} for cell in results.cells):
+            if any(isinstance(each, dict) and each.get("when") for each in variables.values()):
+                self._names |= dict.fromkeys(variables)  # a best point may lack some
         most = 0
         for each in self._summaries:
             numbered = (f"x{i + 1}" for i in range(most, each.coordinates))

@@ -76,8 +76,7 @@ class JournalDecoder:
         return self.variables.decode(x) if self.variables else x.tolist()
 
     def named_point(self, x: list[float]) -> dict[str, Any]:
-        pairs = zip(self.by_name.items(), x, strict=True)
-        return {name: variable.decode(coordinate) for (name, variable), coordinate in pairs}
+        return (self.variables or Variables(self.by_name)).decode(np.array(x))
 
     def read(self, path: Path) -> Iterator[EvaluatedPoint]:
         """The points that the objective was called at, in the order of their results."""

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from mulambda.strategies.common.words import counted
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.contract.evaluation import Evaluation, OutputValues, PlacedOutputs
 from mulambda.strategies.search.observation import Observation
-from mulambda.strategies.space.variables import Variable
+from mulambda.strategies.space.variables import Variable, Variables
 
 
 class PaidResult(Protocol):
@@ -79,6 +80,10 @@ class Recoder:
         named = decoder.named_outputs
         return cls(variables, is_vector, named, decoder.sign, has_constraints, refuses)
 
+    @cached_property
+    def _all(self) -> Variables:
+        return Variables(self.variables)
+
     def take_over(self, sources: Iterable[Iterable[PaidResult]]) -> TakenOver:
         """The observations of several sources. The first source with a point speaks for it.
 
@@ -100,6 +105,8 @@ class Recoder:
     def observation(self, result: PaidResult) -> Observation:
         values = self._values(result.named_point)
         x = np.array([self._coordinate(name, value) for name, value in values.items()])
+        if conditions := self._all.conditions:
+            x = conditions.at_rest(x)
         is_inside = all(self.variables[name].holds(value) for name, value in values.items())
         is_inside = is_inside and not (self.refuses and self.refuses(x))
         origin: Any = "known" if is_inside else "outside"
@@ -113,11 +120,13 @@ class Recoder:
     def _values(self, point: dict[str, Any]) -> dict[str, Any]:
         for name in sorted(point.keys() - self.variables.keys()):
             raise _Unusable(f"with the variable {name}, which the problem does not have")
-        for name, variable in self.variables.items():
-            if name not in point and "was" not in variable.model_fields_set:
+        earlier = {n: v.was for n, v in self.variables.items() if "was" in v.model_fields_set}
+        values = self._all.filled(earlier | point)
+        for name in self.variables:
+            if name not in values:
                 hint = "" if self.is_vector else f": problem.variables.{name}.was says what it was"
                 raise _Unusable(f"without the variable {name}{hint}")
-        return {name: point.get(name, variable.was) for name, variable in self.variables.items()}
+        return values
 
     def _coordinate(self, name: str, value: Any) -> float:
         try:
@@ -127,9 +136,8 @@ class Recoder:
 
     def _exact_point(self, x: Vector, values: dict[str, Any]) -> dict[str, Any] | None:
         """The point with its own digits, where a logarithm would lose the last of those."""
-        pairs = zip(self.variables.items(), x.tolist(), strict=True)
-        decoded = {name: variable.decode(coordinate) for (name, variable), coordinate in pairs}
-        logs = (name for name, variable in self.variables.items() if variable.is_log)
+        decoded = self._all.decode(x)
+        logs = (name for name in decoded if self.variables[name].is_log)
         own = {name: values[name] for name in logs if values[name] != decoded[name]}
         return decoded | own if own else None
 

@@ -77,9 +77,10 @@ def read_known_points(
     else:
         found = list(_points_in_table(path, n, named, ranking))
     for point, score in sorted(found, key=lambda known: known[1]):
-        if named and isinstance(point, dict) and set(named.by_name) <= set(point):
+        values = named.filled(point) if named and isinstance(point, dict) else {}
+        if named and set(named.by_name) <= set(values):
             try:
-                coordinates = (named.coordinate(name, point[name]) for name in named.by_name)
+                coordinates = (named.coordinate(name, values[name]) for name in named.by_name)
                 points.setdefault(tuple(coordinates), score)
             except InputError as error:
                 if not path.is_dir():  # a campaign may have had choices that this one lacks

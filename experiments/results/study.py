@@ -205,7 +205,7 @@ class ProblemStudy:
         feasible = [e for e in self.sample if not (e.point.violation or math.isnan(e.point.value))]
         feasible.sort(key=lambda each: self.sign * each.point.value)
         variables = self.variables.values()
-        points = np.array([each.point.entry.x for each in feasible]).reshape(-1, len(variables))
+        points = self.coordinates(feasible)
         widths = np.array([high - low for low, high in (each.range() for each in variables)])
         widths = np.where(
             np.isfinite(widths), widths, np.ptp(self._tried, axis=0) if feasible else 0
@@ -220,9 +220,13 @@ class ProblemStudy:
 
     @cached_property
     def _tried(self) -> Matrix:
-        return np.array([each.point.entry.x for each in self.sample]).reshape(
-            -1, len(self.variables)
-        )
+        return self.coordinates(self.sample)
+
+    def coordinates(self, sample: list[SampledPoint]) -> Matrix:
+        """A row for each point, in which inactive variables are at rest."""
+        points = np.array([each.point.entry.x for each in sample]).reshape(-1, len(self.variables))
+        conditions = self._decoder.variables and self._decoder.variables.conditions
+        return conditions.at_rest(points) if conditions else points
 
     def _read(self, path: Path, variant: str, run: int, campaign: str) -> Iterator[EvaluatedPoint]:
         """A run's evaluations, which are counted and sampled as they pass."""

@@ -58,6 +58,7 @@ class BenchmarkFunction:
 
     def _evaluate(self, x: Any) -> Evaluation:
         if (named := self._objective.variables) and isinstance(x, Mapping):
+            x = named.filled(x)
             x = [named.coordinate(name, x[name]) for name in named.by_name]
         point = np.array(x, float)
         if point.shape != (self.dimension,):

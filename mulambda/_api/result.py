@@ -124,8 +124,8 @@ def _frame_of(
     outputs = outputs.reindex(columns=list(dict.fromkeys([*objectives, *outputs])))
     listed = front.points if front else []
     points = pd.DataFrame(listed, columns=variables)
-    for name in points.columns[points.isna().any()]:  # a choice, which pandas has made NaN
-        points[name] = pd.Series([point[name] for point in listed], dtype=object)
+    for name in points.columns[points.isna().any()]:  # a choice that pandas has made NaN
+        points[name] = pd.Series([point.get(name, np.nan) for point in listed], dtype=object)
     points.columns, outputs.columns = headings([], variables, outputs.columns)
     return pd.concat([points, outputs], axis="columns")
 

@@ -134,6 +134,7 @@ def _as_given(call: MinimizeCall, stored: Any) -> Any:
     return {
         name: each.decode(each.encode(stored[name])) if each.choices else stored[name]
         for name, each in variables.by_name.items()
+        if name in stored
     }
 
 

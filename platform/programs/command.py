@@ -200,13 +200,13 @@ def _as_setup_error() -> Iterator[None]:
 
 
 def spelled_point(point: Any, variables: Variables | None, spellings: Spellings) -> Any:
-    """A point in which each choice that has a spelling of its own is `Spelled`."""
+    """A point with all variables, in which each choice with a spelling of its own is `Spelled`."""
     if variables is None:
         return point
-    spelled = dict(point)
+    spelled = variables.filled(point)  # a placeholder needs a value, even if it is not used
     for name, texts in spellings.items():
-        if text := texts[round(variables.coordinate(name, point[name]))]:
-            spelled[name] = Spelled(point[name], text)
+        if text := texts[round(variables.coordinate(name, spelled[name]))]:
+            spelled[name] = Spelled(spelled[name], text)
     return spelled
 
 

@@ -13,7 +13,11 @@ from mulambda.strategies.space.space import INTEGER, Space
 class Domain:
     """The bounds, whole numbers, categories and linear constraints of the free variables."""
 
-    def __init__(self, task: OptimizerTask, polytope: Polytope | None) -> None:
+    def __init__(
+        self, task: OptimizerTask, polytope: Polytope | None, start: Start | None = None
+    ) -> None:
+        """`start` has the conditions, if any variable may be inactive."""
+        self._start = start if start and start.space.conditions else None
         self.n, self.polytope, self.region = task.n, polytope, task.region
         self.lower = task.lower if task.bounded else np.full(task.n, -np.inf)
         self.upper = task.upper if task.bounded else np.full(task.n, np.inf)
@@ -39,7 +43,16 @@ class Domain:
         )
 
     def rounded(self, points: Matrix) -> Matrix:
-        return points if self.reals.all() else np.where(self.reals, points, np.floor(points + 0.5))
+        """The points with whole numbers and choices, and with inactive variables at rest."""
+        if not self.reals.all():
+            points = np.where(self.reals, points, np.floor(points + 0.5))
+        if (start := self._start) is None:
+            return points
+        whole = np.broadcast_to(
+            start.space.lower, (*points.shape[:-1], start.space.dimension)
+        ).copy()
+        whole[..., start.box.free] = points
+        return start.space.at_rest(whole)[..., start.box.free]
 
     def neighbours(self, point: Vector) -> Matrix:
         """The points that differ in one category, or by 1 in one integer."""
@@ -50,7 +63,7 @@ class Domain:
             )
             allowed = (self.lower[i] <= values) & (values <= self.upper[i]) & (values != point[i])
             found += [np.where(np.arange(self.n) == i, value, point) for value in values[allowed]]
-        return np.array(found).reshape(-1, self.n)
+        return self.rounded(np.array(found).reshape(-1, self.n))
 
     def draw(self, count: int, rng: np.random.Generator) -> Matrix:
         """Points spread over the region, with one in each of `count` slices of every variable."""

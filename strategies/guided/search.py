@@ -50,7 +50,7 @@ class GuidedSearch(Proposer):
         self._point_count = space.size
         self._batch = settings.batch
         self._open_ended = start.open_ended
-        self._domain = domain = Domain(task, space.polytope and space.polytope.over(free))
+        self._domain = domain = Domain(task, space.polytope and space.polytope.over(free), start)
         self._known_values = space.polytope.value_count if space.polytope else 0
         self._size = settings.lambda_ or 6 + int(4.5 * math.log(task.n))
         self._out: dict[int, tuple[AnyDescent, Candidate]] = {}  # by number

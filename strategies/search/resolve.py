@@ -81,6 +81,8 @@ class SearchSpec:
 def resolve(problem: ProblemTraits, given: GivenSettings) -> SearchSpec:
     """Validate a search's settings, and fill in the defaults. May raise `Impossible`."""
     sign = -1.0 if problem.maximize else 1.0
+    if problem.is_fit and problem.space.conditions:
+        raise InputError("A fit takes no variables with `when`: fit each model on its own.")
     choice = _choose_strategy(problem, given)
     stop = _with_sign(parse_settings(StopSettings, given.stop, "stop"), sign)
     _check_objectives(choice, problem, given, stop)

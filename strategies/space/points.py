@@ -29,11 +29,13 @@ class UserPoints:
         return self.variables.decode(x) if self.variables else x.copy()
 
     def checked_copy(self, point: Any, name: str) -> Any:
-        """A copy of a point that the user has made, with just the space's variables."""
+        """A copy of a point that the user has made, with just the variables that are active."""
         if self.variables:
             point = point if isinstance(point, Mapping) else plain_by_name(point)
-            if isinstance(point, Mapping) and set(point) >= set(self.variables.by_name):
-                return {key: point[key] for key in self.variables.by_name}
+            inactive = self.variables.inactive(point) if isinstance(point, Mapping) else ()
+            names = [name for name in self.variables.by_name if name not in inactive]
+            if isinstance(point, Mapping) and set(point) >= set(names):
+                return {name: point[name] for name in names}
         else:
             with contextlib.suppress(TypeError, ValueError):
                 return np.array(plain(point), float).reshape(self.space.dimension)
@@ -43,6 +45,7 @@ class UserPoints:
         """The coordinates of a point that the user has made, which must lie in the space."""
         space, own = self.space, self.checked_copy(point, name)
         if variables := self.variables:
+            own = variables.filled(own)
             for key in point.keys() - own.keys() if isinstance(point, Mapping) else ():
                 raise unknown_name_error("variable", key, own)
             x = np.array([variables.coordinate(*pair) for pair in own.items()])
@@ -61,7 +64,7 @@ class UserPoints:
             step = variables.by_name[key].step if variables else None
             other = f"between its steps of {step:g}" if step else "is not of its type"
             raise InputError(f"{key}={value} lies outside its bounds, or {other}.")
-        return inside
+        return space.at_rest(inside)
 
     def with_rules(
         self, repair: Callable[..., Any] | None, initialise: Callable[..., Any] | None

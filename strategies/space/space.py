@@ -13,6 +13,7 @@ import numpy as np
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.values import plain
 from mulambda.strategies.compiled import Indices, Matrix, Vector
+from mulambda.strategies.space.conditions import Conditions
 from mulambda.strategies.space.polytope import Polytope
 
 BoundsMode = Literal["none", "clip", "reflect", "wrap", "resample"]
@@ -56,6 +57,7 @@ class Space:
     initialise: Callable[[np.random.Generator], Vector] | None = None  # the user's, draws a start
     region: tuple[Vector, Vector] | None = None  # for an optimiser that needs a box: see `fair_box`
     log_scales: tuple[tuple[int, LogScale], ...] = ()  # each with its variable's index
+    conditions: Conditions | None = None
 
     def __post_init__(self) -> None:
         if self.ranged is None:
@@ -135,17 +137,25 @@ class Space:
         counts = np.where(self.kinds == REAL, np.inf, self.upper - self.lower + 1)
         for index, scale in self.log_scales:
             counts[index] = scale.value_count
-        return float(math.prod(counts[self.lower < self.upper].tolist()))
+        counts[self.lower == self.upper] = 1
+        if self.conditions:
+            return self.conditions.point_count(self.lower, counts)
+        return float(math.prod(counts.tolist()))
+
+    def at_rest(self, points: Matrix) -> Matrix:
+        """A point or some rows, with each inactive variable at its one resting coordinate."""
+        return self.conditions.at_rest(points) if self.conditions else points
 
     def key(self, x: Vector) -> bytes:
         """A key that is equal for two points of the space if the objective gets the same values."""
-        x = x + 0.0  # a copy, in which −0 is 0
+        x = self.at_rest(x) + 0.0  # a copy, in which −0 is 0
         for index, scale in self.log_scales:
             x[index] = scale.encode(scale.decode(float(x[index])))
         return x.tobytes()
 
     def marks(self, points: Matrix) -> list[int]:
         """A 64-bit checksum of each point's `key`, which takes less time and memory than that."""
+        points = self.at_rest(points)
         keys = np.frombuffer(b"".join(map(self.key, points))) if self.log_scales else points + 0.0
         bits = keys.reshape(points.shape).view(np.uint64)
         mixed = (bits ^ bits >> 32) * (2 * np.arange(self.dimension, dtype=np.uint64) + 1) * _GOLDEN

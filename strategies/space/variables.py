@@ -1,11 +1,15 @@
 """Named variables in the user's units: real, log-scaled, stepped, integer and categorical."""
 
+import contextlib
 import dataclasses
+import graphlib
+import itertools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -22,6 +26,7 @@ from mulambda.strategies.space.choices import (
     is_number,
     own_copy,
 )
+from mulambda.strategies.space.conditions import Condition, Conditions
 from mulambda.strategies.space.space import CATEGORY, INTEGER, REAL, Space
 
 Bound = Annotated[float, Field(allow_inf_nan=True)]
@@ -45,6 +50,7 @@ class Variable(Settings):
     start: Any = None
     sigma0: Positive | None = None  # on a log scale, in decades
     was: Any = None  # its value in earlier results, from before it was a variable
+    when: dict[str, Any] | None = None  # other variables' values, or lists of them, that it needs
 
     @property
     def has_start(self) -> bool:
@@ -114,6 +120,13 @@ class Variable(Settings):
             high = high + 0.5
         return self.encode(low), self.encode(high)
 
+    def resting(self) -> float:
+        """Its coordinate where it is inactive: the start, or else the middle of its range."""
+        if self.has_start:
+            return self.encode(self.start)
+        low, high = self.range()
+        return low / 2 + high / 2 if self.kind == REAL else float(np.floor(low / 2 + high / 2))
+
     def ends(self) -> tuple[float, float]:
         """The least and the largest of a number's values."""
         if self.type == "integer":
@@ -157,11 +170,37 @@ class Variables:
             if _looks_like_range_with_units(spec)
         )
         parsed = {name: _parse_variable(spec, f"{group}.{name}") for name, spec in specs.items()}
+        _rules_of(parsed, group)
         return cls(parsed, tuple(warnings))
 
+    @cached_property
+    def conditions(self) -> Conditions | None:
+        if not (rules := _rules_of(self.by_name, "variables")):
+            return None
+        return Conditions(rules, np.array([each.resting() for each in self.by_name.values()]))
+
     def decode(self, x: Vector) -> dict[str, Any]:
-        pairs = zip(self.by_name.items(), x.tolist(), strict=True)
+        """The values of the variables that are active at a point."""
+        pairs: Iterable[Any] = zip(self.by_name.items(), x.tolist(), strict=True)
+        if self.conditions:
+            pairs = itertools.compress(pairs, self.conditions.active(x))
         return {name: variable.decode(coordinate) for (name, variable), coordinate in pairs}
+
+    def inactive(self, point: Mapping[str, Any]) -> list[str]:
+        """The variables whose conditions fail at a point, whose values may be missing or bad."""
+        if not (conditions := self.conditions):
+            return []
+        x = np.full(len(self.by_name), math.nan)
+        for index, name in enumerate(self.by_name):
+            with contextlib.suppress(KeyError, InputError):
+                x[index] = self.coordinate(name, point[name])
+        return list(itertools.compress(self.by_name, ~conditions.active(x)))
+
+    def filled(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """A point in the variables' order, with each inactive one at its resting value."""
+        inactive = {name: self.by_name[name] for name in self.inactive(point)}
+        values = {**point, **{name: each.decode(each.resting()) for name, each in inactive.items()}}
+        return {name: values[name] for name in self.by_name if name in values} | values
 
     def coordinate(self, name: str, value: Any) -> float:
         if name not in self.by_name:
@@ -193,7 +232,16 @@ class Variables:
                 found[name]["start"] = self.labelled({name: variable.start})[name]
             if "was" in variable.model_fields_set:
                 found[name]["was"] = self.labelled({name: variable.was})[name]
+            if variable.when:
+                found[name]["when"] = self._labelled_condition(variable.when)
         return found
+
+    def _labelled_condition(self, when: Mapping[str, Any]) -> dict[str, list[Any]]:
+        labelled = {}
+        for name, given in when.items():
+            values = map(self.by_name[name].decode, _allowed(self.by_name[name], given))
+            labelled[name] = [self.labelled({name: value})[name] for value in values]
+        return labelled
 
     def starting_at(self, start: Mapping[str, Any] | None) -> Self:
         """The same variables with these starts."""
@@ -208,6 +256,10 @@ class Variables:
         variables = self.by_name.values()
         starts = {name: v.start for name, v in self.by_name.items() if v.has_start}
         coordinates = {name: self.coordinate(name, value) for name, value in starts.items()}
+        if lacking := self.by_name.keys() - starts.keys():
+            lacking &= set(self.inactive(starts))
+            is_whole = len(starts) + len(lacking) == len(self.by_name)
+            coordinates |= {name: self.by_name[name].resting() for name in lacking if is_whole}
         lower, upper = np.array([variable.range() for variable in variables], float).T
         first = lower.copy()
         last = upper.copy()
@@ -230,7 +282,16 @@ class Variables:
         given = np.array([v.sigma0 is not None or v.is_log for v in variables])
         logs = tuple((i, v) for i, v in enumerate(variables) if v.is_log)
         return Space(
-            lower, upper, first, last, steps, kinds, bounds, steps_given=given, log_scales=logs
+            lower,
+            upper,
+            first,
+            last,
+            steps,
+            kinds,
+            bounds,
+            steps_given=given,
+            log_scales=logs,
+            conditions=self.conditions,
         )
 
 
@@ -279,11 +340,56 @@ def _parse_variable(spec: Any, key: str) -> Variable:
     if variable.choices:  # validating has turned the user's objects into built-in ones
         own = {name: spec[name] for name in ("choices", "start", "was") if name in spec}
         variable = variable.model_copy(update=own | {"choices": tuple(spec["choices"])})
+    if variable.when:
+        variable = variable.model_copy(update={"when": dict(spec["when"])})
     if cause := _contradiction(variable):
         raise InputError(f"{key} {cause}.")
     if "was" in variable.model_fields_set:
         Variables({f"{key}.was": variable}).coordinate(f"{key}.was", variable.was)
     return variable
+
+
+def _rules_of(by_name: Mapping[str, Variable], group: str) -> tuple[Condition, ...]:
+    """The conditions that the variables' `when` stand for, each parent's first."""
+    parents = {name: variable.when for name, variable in by_name.items() if variable.when}
+    try:
+        order = list(graphlib.TopologicalSorter(parents).static_order())
+    except graphlib.CycleError as error:
+        circle = " → ".join(error.args[1])
+        raise InputError(f"The conditions of {group} go in a circle: {circle}.") from None
+    places = {name: index for index, name in enumerate(by_name)}
+    rules = []
+    for name in order:
+        for parent, given in parents.get(name, {}).items():
+            if parent not in by_name:
+                raise unknown_name_error(f"variable in {group}.{name}.when", parent, by_name)
+            try:
+                allowed = _allowed(by_name[parent], given)
+            except ValueError as error:
+                raise InputError(f"{group}.{name}.when: {parent}={given!r} {error}.") from None
+            rules.append(Condition(places[name], places[parent], allowed))
+    return tuple(rules)
+
+
+def _allowed(parent: Variable, given: Any) -> tuple[float, ...]:
+    """The coordinates of a condition's value, or of its list of values."""
+    if parent.kind == REAL:
+        raise ValueError("names no choice: a condition needs choices, whole numbers or steps")
+    alone = _coordinates_if_held(parent, [given])
+    listed = _coordinates_if_held(parent, given) if isinstance(given, list | tuple) else ()
+    if alone and listed:
+        raise ValueError(f"may be one choice or several: for the one, write [{given!r}]")
+    if not (alone or listed):
+        values = choice_labels(parent.choices) or "its values"
+        raise ValueError(f"is not one of {values}, nor a list of those")
+    return alone or listed
+
+
+def _coordinates_if_held(variable: Variable, values: Sequence[Any]) -> tuple[float, ...]:
+    with contextlib.suppress(TypeError, ValueError):
+        if all(map(variable.holds, values)):
+            return tuple(map(variable.encode, values))
+    return ()
 
 
 def _contradiction(variable: Variable) -> str:

@@ -164,8 +164,9 @@ def _parallel_figure(name: str, study: ProblemStudy, front: RunFront) -> Figure:
         columns[objective] = Coordinate.of_output(values)
     room = MOST_COORDINATES - len(columns)
     for key, variable in itertools.islice(study.variables.items(), room):
-        given = [front.named_point(row)[key] for row in kinds]
-        values = np.array(list(map(variable.encode, given)) if variable.choices else given, float)
+        place = variable.encode if variable.choices else float
+        points = map(front.named_point, kinds)
+        values = np.array([place(point[key]) if key in point else np.nan for point in points])
         coordinate = Coordinate(values, variable.is_log, choice_names(variable))
         columns[f"x.{key}" if key in columns else key] = coordinate
     owners = [{"design": _design_text(front, row)} for row in kinds]

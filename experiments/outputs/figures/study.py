@@ -118,7 +118,7 @@ class StudyFigures:
             else:
                 x = Axis.of(name, at, 1 if variable.is_log else 1e300)
             panel = self._panel("", x, points, at, values)
-            if study.best:
+            if study.best and name in study.best.named_point():
                 value = study.best.named_point()[name]
                 place = {"x": variable.encode(value) if variable.choices else value}
                 panel.layers.insert(0, Layer("rule", [place], _BEST))
@@ -142,7 +142,8 @@ class StudyFigures:
     ) -> Panel:
         groups = defaultdict(list)
         for place, each in enumerate(points):
-            groups[status_of(each.point), each.variant].append(place)
+            if not math.isnan(at[place]):
+                groups[status_of(each.point), each.variant].append(place)
         size = 14 if len(points) < 200 else 7
         layers = []
         heights = list(ends or ())
@@ -207,10 +208,16 @@ class StudyFigures:
 
 
 def _values_of(points: list[SampledPoint], index: int, name: str, variable: Variable) -> Vector:
-    """A variable's values; of a category, the places of its choices."""
-    if variable.choices:
-        return np.array([each.point.entry.x[index] for each in points if each.point.entry.x], float)
-    return np.array([each.point.named_point[name] for each in points], float)
+    """A variable's values; of a category, the places of its choices. NaN where it is inactive."""
+    values = []
+    for point in (each.point for each in points):
+        if name not in point.named_point:
+            values.append(math.nan)
+        elif variable.choices and point.entry.x:
+            values.append(point.entry.x[index])
+        else:
+            values.append(point.named_point[name])
+    return np.array(values, float)
 
 
 def trade_off_figure(trade_off: TradeOff, number: int) -> Figure:

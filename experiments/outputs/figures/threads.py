@@ -32,6 +32,8 @@ class Coordinate(NamedTuple):
 
     def text_of(self, name: str, thread: int) -> str:
         value = self.values[thread]
+        if np.isnan(value):
+            return f"{name}: none"
         return f"{name}: {self.names[int(value)] if self.names else format(value, '.12g')}"
 
 

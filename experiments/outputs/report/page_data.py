@@ -114,7 +114,7 @@ def _evaluations_text(
     for name in (name for name in list(names)[:_MOST_OUTPUTS] if name not in results):
         results[name] = [point.outputs.get(name) for point in points]
     named = [point.named_point for point in points]
-    variables = {name: [point[name] for point in named] for name in study.variables}
+    variables = {name: [point.get(name, "") for point in named] for name in study.variables}
     origins = {(each.variant, each.run, each.campaign): None for each in sample}
     places = {origin: place for place, origin in enumerate(origins)}
     errors = {"": 0}

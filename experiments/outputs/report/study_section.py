@@ -87,7 +87,7 @@ class StudySection:
         for each, result in zip(
             points, value_texts([e.point.value for e in points], 5), strict=True
         ):
-            values = [result, *(each.point.named_point[name] for name in variables)]
+            values = [result, *(each.point.named_point.get(name, "") for name in variables)]
             values += (each.point.outputs.get(name) for name in limited)
             texts = (f"{v:.5g}" if isinstance(v, float) else format_value(v)[:40] for v in values)
             rows.append((each.origin, list(map(TableField, texts))))
@@ -134,7 +134,7 @@ def _importances(study: ProblemStudy) -> dict[str, Importance]:
     """How the objective and the limited outputs depend on the variables that are not fixed."""
     variables = list(study.variables.values())
     free = np.array([variable.range()[0] < variable.range()[1] for variable in variables])
-    points = np.array([each.point.entry.x for each in study.sample]).reshape(-1, len(free))[:, free]
+    points = study.coordinates(study.sample)[:, free]
     names = [name for name, is_free in zip(study.variables, free, strict=True) if is_free]
     choices = np.array([variable.kind == CATEGORY for variable in variables])[free]
     columns = {} if study.front else {study.objective: [each.point.value for each in study.sample]}

@@ -57,12 +57,12 @@ def notable_table(study: ProblemStudy) -> Table:
     front = study.front
     notable = front.notable()
     limited = study.named.limits if study.named else {}
-    count = len(front.signs)
-    designs = [design_of(front, row) for row in notable.values()]
     rows = []
-    for place, (name, _) in enumerate(designs[0][: count + len(study.variables)]):
-        if place < count + _MOST_VARIABLES:
-            rows.append((name, [_field(design[place][1]) for design in designs]))
+    for name in front.signs:
+        rows.append((name, [_field(front.outputs[row][name]) for row in notable.values()]))
+    points = list(map(front.named_point, notable.values()))
+    for name in list(study.variables)[:_MOST_VARIABLES]:
+        rows.append((name, [_field(point.get(name, "")) for point in points]))
     for name in (name for name in limited if name not in front.signs):
         fields = [_field(front.outputs[row].get(name)) for row in notable.values()]
         rows.append((f"{name} {limited[name]}", fields))
