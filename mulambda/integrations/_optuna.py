@@ -14,6 +14,7 @@ from optuna.samplers import BaseSampler, TPESampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from mulambda.integrations._optuna_conditions import Conditions, conditions_in
 from mulambda.integrations._suggester import Result, Suggester, Value, check_strategy
 
 _LOG = logging.getLogger("mulambda")
@@ -21,14 +22,14 @@ _SearchSpace = dict[str, BaseDistribution]
 
 
 class OptunaSampler(BaseSampler):
-    """Samples the parameters that all trials share by mulambda's `auto`, which begins guided.
+    """Samples a study's parameters by mulambda's `auto`, which begins guided.
 
     >>> study = optuna.create_study(sampler=mulambda.integrations.OptunaSampler(seed=1))
 
     A study may have up to five directions.
 
     strategy, options: as in `mulambda.optimizer`; it must take results in any order.
-    independent_sampler: for the first trial, and for parameters that only some trials have. By
+    independent_sampler: for a parameter that is new, or whose presence no other one explains. By
         default Optuna's TPE.
     """
 
@@ -59,7 +60,7 @@ class OptunaSampler(BaseSampler):
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> _SearchSpace:
         complete = study.get_trials(deepcopy=False, states=(TrialState.COMPLETE,))
-        shared = _shared_parameters(complete)
+        shared = sorted(conditions_in(complete))
         latest = {name: _settled_range(complete, name) for name in shared}
         with self._lock:
             for name in self._searched.intersection(shared):
@@ -80,9 +81,14 @@ class OptunaSampler(BaseSampler):
             return {}
         with self._lock:
             trials = study.get_trials(deepcopy=False)
-            complete = (each for each in trials if each.state == TrialState.COMPLETE)
+            complete = [each for each in trials if each.state == TrialState.COMPLETE]
+            conditions = conditions_in(complete, among=search_space)
+            search_space = {name: each for name, each in search_space.items() if name in conditions}
+            if not search_space:
+                return {}
             constraints = sorted({name for each in complete for name in each.constraints})
-            identity = (search_space, constraints, study.directions, trials[0].datetime_start)
+            started = trials[0].datetime_start
+            identity = (search_space, conditions, constraints, study.directions, started)
             key = study.study_name, trials[0].number  # Hyperband shows us one bracket at a time
             search = self._searches.get(key)
             if search is None or search.identity != identity:
@@ -126,16 +132,16 @@ class OptunaSampler(BaseSampler):
 
 
 class _StudySearch:
-    """A search of one study, for as long as its shared parameters and constraints stay the same."""
+    """A search of one study, for as long as its parameters and constraints stay the same."""
 
     def __init__(
         self,
-        identity: tuple[_SearchSpace, list[str], list[StudyDirection], Any],
+        identity: tuple[_SearchSpace, Conditions, list[str], list[StudyDirection], Any],
         trials: list[FrozenTrial],
         **settings: Any,
     ) -> None:
         self.identity = identity
-        self._space, self._constraints, directions, _ = identity
+        self._space, conditions, self._constraints, directions, _ = identity
         maximize = directions == [StudyDirection.MAXIMIZE]
         if len(directions) > 1:
             settings["objectives"] = {f"f{k}": each.name for k, each in enumerate(directions)}
@@ -145,6 +151,11 @@ class _StudySearch:
         self._suggested: dict[int, dict[str, Any]] = {}  # by trial
         known = self._results_of(self._newly_ended(trials))
         variables = {name: _variable_of(each) for name, each in self._space.items()}
+        for name, when in conditions.items():
+            for parent, values in when.items():
+                variables[name]["when"] = {
+                    parent: [_value_of(self._space[parent], v) for v in values]
+                }
         self.suggester = Suggester(variables, maximize=maximize, known=known, **settings)
         self.suggester.add(known)
 
@@ -181,12 +192,13 @@ class _StudySearch:
         return ended
 
     def _results_of(self, trials: list[FrozenTrial]) -> list[Result]:
-        space = self._space.items()
-        return [
-            ({name: _value_of(each, t.params[name]) for name, each in space}, *self._outcome_of(t))
-            for t in trials
-            if all(name in t.params for name in self._space)
-        ]
+        """The results of some trials. The search passes over one that lacks a parameter."""
+        results: list[Result] = []
+        for trial in trials:
+            names = (name for name in self._space if name in trial.params)
+            point = {name: _value_of(self._space[name], trial.params[name]) for name in names}
+            results.append((point, *self._outcome_of(trial)))
+        return results
 
     def _outcome_of(self, trial: FrozenTrial) -> tuple[Value, list[float] | None]:
         value = self._value_of(trial)
@@ -205,15 +217,9 @@ class _StudySearch:
         return self._worse(last, statistics.median(self._values or [last]))
 
 
-def _shared_parameters(trials: list[FrozenTrial]) -> list[str]:
-    """The names of the parameters that all of these trials have."""
-    names = sorted(trials[0].distributions) if trials else []
-    return [name for name in names if all(name in trial.distributions for trial in trials)]
-
-
 def _settled_range(trials: list[FrozenTrial], name: str) -> BaseDistribution | None:
     """A parameter's latest range; None if its range may depend on other parameters."""
-    ranges = [trial.distributions[name] for trial in trials]
+    ranges = [trial.distributions[name] for trial in trials if name in trial.distributions]
     in_turn = [each for each, _ in itertools.groupby(ranges)]
     is_settled = len(in_turn) == 1 or ranges[-2] == ranges[-1]
     return ranges[-1] if is_settled and len(set(in_turn)) == len(in_turn) else None

@@ -2,9 +2,10 @@
 
 import copy
 import math
+import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 from ray.tune.search import Searcher, sample
@@ -17,6 +18,14 @@ from mulambda.strategies.common.errors import InputError
 _DEFAULT_METRIC = "_metric"  # Tune's name for a bare number
 _DEVIATIONS = 4  # of a normal distribution, within which it is searched
 _Place = tuple[Any, ...]  # the keys and indices that lead to a parameter
+
+
+class _Branch(NamedTuple):
+    """One choice of a parameter, and the way from there to a parameter within it."""
+
+    name: str
+    choice: int
+    rest: _Place
 
 
 class TuneSearcher(Searcher):
@@ -120,15 +129,14 @@ class TuneSearcher(Searcher):
         if self._made is None:
             if not self._domains or self.mode not in ("min", "max"):
                 raise InputError("TuneSearcher needs a space to search, and a mode of min or max.")
-            variables = {name: _variable_of(name, d) for name, (_, d) in self._domains.items()}
+            variables = self._variables()
             self._made = Suggester(variables, maximize=self.mode == "max", **self._settings)
         return self._made
 
     def _set_space(self, space: Mapping[str, Any]) -> None:
         self._space = space
         self._domains = {"/".join(map(str, at)): (at, d) for at, d in _domains_in(space, ())}
-        for name, (_, domain) in self._domains.items():
-            _variable_of(name, domain)
+        self._variables()  # which refuses what cannot be searched
 
     def _reported(self, result: dict[str, Any], name: str) -> Any:
         try:
@@ -139,23 +147,68 @@ class TuneSearcher(Searcher):
 
     def _point_of(self, config: Mapping[str, Any]) -> dict[str, Any]:
         """A configuration's searched values, by nested keys or by their names with slashes."""
+        given: dict[str, Any] = {}
+        point: dict[str, Any] = {}
         try:
-            places = self._domains.items()
-            return {
-                name: _as_searched(domain, config[name] if name in config else _at(config, at))
-                for name, (at, domain) in places
-            }
+            for name, (at, domain) in self._domains.items():
+                if (branch := self._branch_of(at)) is None:
+                    given[name] = config[name] if name in config else _at(config, at)
+                elif point.get(branch.name) == branch.choice:
+                    given[name] = _at(given[branch.name], branch.rest)
+                else:
+                    continue
+                point[name] = _as_searched(domain, given[name])
         except (KeyError, IndexError, TypeError):
             raise InputError(f"{config} needs a value for each of {list(self._domains)}.") from None
+        return point
 
     def _config_of(self, point: Mapping[str, Any]) -> Any:
-        values = {at: _as_configured(d, point[name]) for name, (at, d) in self._domains.items()}
+        domains = ((*self._domains[name], value) for name, value in point.items())
+        values = {at: _as_configured(domain, value) for at, domain, value in domains}
         return _filled(self._space, (), values)
+
+    def _branch_of(self, place: _Place) -> _Branch | None:
+        """The innermost choice that a parameter lies within, if there is any."""
+        for name, (at, _) in reversed(self._domains.items()):
+            if len(at) < len(place) and place[: len(at)] == at:
+                return _Branch(name, place[len(at)], place[len(at) + 1 :])
+        return None
+
+    def _variables(self) -> dict[str, dict[str, Any]]:
+        variables = {}
+        for name, (at, domain) in self._domains.items():
+            variables[name] = _variable_of(name, domain)
+            if branch := self._branch_of(at):
+                variables[name]["when"] = {branch.name: branch.choice}
+        return variables
+
+
+def _is_branching(domain: Any) -> bool:
+    """Whether a domain is a choice with distributions within it. It is searched by its index."""
+    return isinstance(domain, sample.Categorical) and any(_domains_in(domain.categories, ("",)))
+
+
+def _may_give(space: Any, value: Any) -> bool:
+    """Whether a part of a space has the shape and the constants of a part of a configuration."""
+    if isinstance(space, sample.Categorical):
+        return any(_may_give(each, value) for each in space.categories)
+    if isinstance(space, sample.Domain):
+        ends = (getattr(space, "lower", -math.inf), getattr(space, "upper", math.inf))
+        return isinstance(value, numbers.Real) and ends[0] <= float(value) <= ends[1]
+    if isinstance(space, Mapping):
+        is_alike = isinstance(value, Mapping) and set(value) == set(space)
+        return is_alike and all(_may_give(space[key], value[key]) for key in space)
+    if isinstance(space, list | tuple):
+        is_alike = isinstance(value, list | tuple) and len(value) == len(space)
+        return is_alike and all(map(_may_give, space, value))
+    return space is value or bool(space == value)
 
 
 def _domains_in(value: Any, place: _Place) -> Iterator[tuple[_Place, sample.Domain]]:
     if isinstance(value, sample.Domain):
         yield place, value
+        if isinstance(value, sample.Categorical):
+            yield from _domains_in(value.categories, place)
     elif isinstance(value, Mapping) and set(value) == {"grid_search"}:
         raise InputError(f"TuneSearcher takes no grid_search: make {place[-1]} a tune.choice.")
     elif isinstance(value, Mapping | list | tuple):
@@ -169,6 +222,8 @@ def _at(value: Any, place: _Place) -> Any:
 
 def _filled(value: Any, place: _Place, values: Mapping[_Place, Any]) -> Any:
     """The space with its values. Constants are left as they are, since they may be large."""
+    if place in values and _is_branching(value):
+        return _filled(value.categories[values[place]], (*place, values[place]), values)
     if place in values:
         return values[place]
     if not any(at[: len(place)] == place for at in values):
@@ -179,9 +234,9 @@ def _filled(value: Any, place: _Place, values: Mapping[_Place, Any]) -> Any:
 
 
 def _variable_of(name: str, domain: Any) -> dict[str, Any]:
+    if _is_branching(domain):
+        return {"choices": list(range(len(domain.categories)))}
     if isinstance(domain, sample.Categorical):
-        if any(_domains_in(domain.categories, (name,))):
-            raise InputError(f"TuneSearcher takes no distributions within the choices of {name}.")
         return {"choices": list(domain.categories)}
     if not isinstance(domain, sample.Float | sample.Integer):
         raise InputError(f"TuneSearcher cannot search {name}, which is no range and no choice.")
@@ -217,6 +272,11 @@ def _log_step(domain: Any) -> Any:
 
 
 def _as_searched(domain: Any, value: Any) -> Any:
+    if _is_branching(domain):
+        places = [k for k, each in enumerate(domain.categories) if _may_give(each, value)]
+        if len(places) != 1:
+            raise InputError(f"{value!r} must fit one of its choices, but fits {len(places)}.")
+        return places[0]
     step = _log_step(domain)
     return float(f"{value / step:.12g}") if step else value
 

@@ -12,6 +12,7 @@ from optuna.trial import TrialState
 
 import mulambda
 from mulambda.integrations import OptunaSampler, _optuna
+from mulambda.integrations._optuna_conditions import conditions_in
 from tests.support import start, write
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -183,3 +184,33 @@ def test_processes_that_share_a_seed_evaluate_different_points(earlier):
         trial = study.ask()
         points.add(tuple(trial.suggest_float(name, 0, 1) for name in "ab"))
     assert len(points) == 6
+
+
+def test_parameters_that_depend_on_a_choice_or_a_count_are_searched_too():
+    def loss(trial):
+        if trial.suggest_categorical("model", ["tree", "net"]) == "tree":
+            return 1 + trial.suggest_float("depth", 0, 1)
+        layers = trial.suggest_int("layers", 1, 2)
+        misses = [(trial.suggest_float(f"width{k}", 0, 1) - 0.3) ** 2 for k in range(layers)]
+        return sum(misses) + 0.1 * (layers == 1)
+
+    study = optuna.create_study(sampler=OptunaSampler(seed=0))
+    study.optimize(loss, 80)
+    assert conditions_in(study.trials) == {
+        "model": {},
+        "depth": {"model": ["tree"]},
+        "layers": {"model": ["net"]},
+        "width0": {"model": ["net"]},
+        "width1": {"layers": [2]},
+    }
+    assert study.best_value < 1e-6
+
+
+def test_a_parameter_that_no_choice_explains_is_left_to_the_independent_sampler():
+    def loss(trial):
+        x = trial.suggest_float("x", 0, 1)
+        return x + (trial.suggest_float("y", 0, 1) if trial.number % 2 else 0)
+
+    study = optuna.create_study(sampler=(sampler := OptunaSampler(seed=0)))
+    study.optimize(loss, 8)
+    assert list(sampler.infer_relative_search_space(study, study.trials[-1])) == ["x"]

@@ -112,7 +112,6 @@ def test_a_finite_space_ends():
     [
         (tune.grid_search([1, 2]), "grid_search"),
         (tune.sample_from(lambda _: 1), "no range and no choice"),
-        (tune.choice([tune.uniform(0, 1), 2]), "within the choices"),
     ],
 )
 def test_what_it_cannot_search_is_refused(domain, said):
@@ -129,3 +128,28 @@ def test_a_quantised_log_range_ends_when_its_values_are_tried():
     configs = configs_of(searcher, 8, lambda config: {"loss": abs(config["size"] - 48)})
     assert sorted(config["size"] for config in configs) == list(range(16, 129, 16))
     assert searcher.suggest("last") == searcher.FINISHED
+
+
+def test_distributions_within_a_choice_are_searched_where_it_is_chosen():
+    kernel = tune.choice(["linear", {"degree": tune.randint(2, 6)}])
+    models = [{"kind": "svm", "c": tune.uniform(0, 1), "kernel": kernel}, {"kind": "mean"}]
+    first = {"model": {"kind": "svm", "c": 0.9, "kernel": {"degree": 5}}}
+    searcher = TuneSearcher(
+        {"model": tune.choice(models)}, "loss", "min", seed=0, points_to_evaluate=[first]
+    )
+
+    def loss(config):
+        model = config["model"]
+        if model == {"kind": "mean"}:
+            return 2
+        is_linear = model["kernel"] == "linear"
+        return (model["c"] - 0.3) ** 2 + (
+            1 if is_linear else abs(model["kernel"]["degree"] - 3) / 4
+        )
+
+    configs = list(configs_of(searcher, 50, lambda config: {"loss": loss(config)}))
+    assert configs[0] == first
+    assert min(map(loss, configs)) < 1e-4
+    assert configs.count({"model": {"kind": "mean"}}) <= 1
+    with pytest.raises(InputError, match="fits 0"):
+        searcher.add_evaluated_point({"model": {"kind": "tree"}}, 1.0)
