@@ -26,7 +26,7 @@ from mulambda.strategies.common.errors import Impossible, InputError
 from mulambda.strategies.common.settings import match_option, parse_settings
 from mulambda.strategies.constraints.settings import ConstraintSettings
 from mulambda.strategies.design.strategy import Design
-from mulambda.strategies.guided.settings import ModelSettings
+from mulambda.strategies.guided.settings import ModelSettings, is_surveyed
 from mulambda.strategies.search.probing import closely_probed
 from mulambda.strategies.search.registry import STRATEGIES, StrategyChoice
 from mulambda.strategies.search.resolve import GivenSettings, ProblemTraits, SearchSpec, resolve
@@ -200,6 +200,7 @@ def _safeguards_that_matter(
         "probe_closely": safeguards.find_scale
         and bool(closely_probed(search.task, chosen.settings)),
         "steep_constraints": is_modelled and search.task.constrained,
+        "survey_choices": is_modelled and is_surveyed(space, constrained=search.task.constrained),
         "follow_slopes": follows_slopes(chosen.settings, search.task),
     }
     return safeguards.model_copy(update={key: False for key, does in matter.items() if not does})

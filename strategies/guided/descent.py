@@ -143,6 +143,12 @@ class Descent:
             self._begin_generation()
         self._fit()
 
+    def take_over(self, results: Sequence[tuple[Candidate, Vector]]) -> None:
+        """Begin with a model of results that its progress has counted already."""
+        for candidate, outputs in results:
+            self.archive.add(candidate.point, outputs)
+        self._fit()
+
     def recall(self, candidate: Candidate, outputs: Vector | None) -> None:
         """Take back a candidate that was proposed before, with its result if that has come."""
         is_new = not (self.archive.points == candidate.point).all(axis=1).any()

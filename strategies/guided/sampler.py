@@ -101,6 +101,12 @@ class MixedDistribution:
         if normal := self.normal:
             normal.mean += share * (point[self._domain.numeric] - normal.mean)
 
+    def favour(self, point: Vector, share: float) -> None:
+        """Move this share of each category's probability to a point's choice."""
+        for choice, chances in zip(point[self._domain.categories], self._chances, strict=True):
+            chances *= 1 - share
+            chances[int(choice)] += share
+
     def widen(self, factor: float) -> None:
         if self.normal:
             self.normal.sigma *= factor

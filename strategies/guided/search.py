@@ -16,11 +16,12 @@ from mulambda.strategies.guided.gauss_newton import GaussNewton
 from mulambda.strategies.guided.progress import Progress
 from mulambda.strategies.guided.sampler import MixedDistribution
 from mulambda.strategies.guided.scales import Scales
-from mulambda.strategies.guided.settings import MOST_CONSTRAINTS, GuidedSettings
+from mulambda.strategies.guided.settings import MOST_CONSTRAINTS, GuidedSettings, is_surveyed
+from mulambda.strategies.guided.survey import Survey
 from mulambda.strategies.python.proposer import KnownRow, Proposer, ToldRows
 from mulambda.strategies.python.task import OptimizerTask
 
-AnyDescent = Descent | GaussNewton
+AnyDescent = Descent | GaussNewton | Survey
 WIDER = 2.0  # the first steps, where no start says where to look
 _TRIES = 4  # descents in a row that gain nothing, after which a run without a budget ends
 _TRIES_FOR_FEASIBILITY = 10
@@ -77,6 +78,8 @@ class GuidedSearch(Proposer):
         self._is_fit = start.is_fit and space.is_real
         self._given = deque(domain.rounded(domain.inside(first)))
         self._begin_descent(self._given[0], steps)
+        if start.survey_choices and is_surveyed(space, constrained=start.constrained):
+            self._descent = Survey(domain, task.steps, self._descent.progress, task.rng)
         self.first_step_size = self.step_size
 
     @property
@@ -203,6 +206,8 @@ class GuidedSearch(Proposer):
         if descent is self._descent:
             descent.record(candidate, outputs)
             self._unlearnt += 1
+        elif isinstance(descent, Survey):
+            self._descent.add(candidate, outputs, is_outside=False)
 
     def _learn(self) -> None:
         descent = self._descent
@@ -236,10 +241,9 @@ class GuidedSearch(Proposer):
                 self._domain, mean, scales, progress, self._best, self._task.rng
             )
         else:
-            self._begin_sampling(mean, steps, progress)
+            self._begin_sampling(MixedDistribution(self._domain, mean, steps), progress)
 
-    def _begin_sampling(self, mean: Vector, steps: Vector, progress: Progress) -> None:
-        distribution = MixedDistribution(self._domain, mean, steps)
+    def _begin_sampling(self, distribution: MixedDistribution, progress: Progress) -> None:
         progress.excuse_stall()
         self._descent = Descent(
             self._domain,
@@ -250,6 +254,11 @@ class GuidedSearch(Proposer):
             is_steep=self._is_steep,
         )
         self._descent.noisy = self._noisy
+
+    def _descend_after(self, survey: Survey) -> None:
+        self._begin_sampling(survey.distribution, survey.progress)
+        assert isinstance(self._descent, Descent)
+        self._descent.take_over(survey.results)
 
     def _tries_neighbours(self) -> bool:
         """Whether the descent goes on, since one discrete change may yet improve the best point."""
@@ -267,11 +276,15 @@ class GuidedSearch(Proposer):
     def _end_descent(self, reason: StopReason) -> None:
         task = self._task
         descent = self._descent
+        if isinstance(descent, Survey):
+            self._descend_after(descent)
+            return
         if self._tries_neighbours():
             return
         if isinstance(descent, GaussNewton) and (descent.is_stuck or self._noisy):
             steps = _AFTER_A_STALL * descent.scales.values
-            self._begin_sampling(descent.distribution.mean, steps, descent.progress)
+            distribution = MixedDistribution(self._domain, descent.distribution.mean, steps)
+            self._begin_sampling(distribution, descent.progress)
             return
         gained = self._has_gained()
         if descent.progress.best < self._best.best:

@@ -20,6 +20,12 @@ def choices_in(space: Space) -> int:
     return int((space.upper - space.lower + 1)[space.kinds == CATEGORY].sum())
 
 
+def is_surveyed(space: Space, *, constrained: bool) -> bool:
+    """Whether `guided` begins with a `Survey`."""
+    has_choices = CATEGORY in space.kinds[space.lower < space.upper] or bool(space.conditions)
+    return has_choices and not (constrained or space.initialise)
+
+
 class ModelSettings(AsyncOptimizerSettings):
     """The settings that `guided` and `auto` share."""
 

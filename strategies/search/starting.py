@@ -30,6 +30,7 @@ def start_source(
     start.user_defined = task.user_defined
     start.fair_peers = task.settings.fair_peers
     start.steep_constraints = task.settings.steep_constraints
+    start.survey_choices = task.settings.survey_choices
     start.worst_of_interest = task.indicator.worst_of_interest if task.indicator else None
     settings = choice.checked_settings(start.n, workers)
     if issubclass(kind, PythonOptimizer):

@@ -44,6 +44,9 @@ class SearchSettings(Settings):
     steep_constraints: bool = Field(
         default=True, description="auto, guided: stride to a far feasible region, and shun poles"
     )
+    survey_choices: bool = Field(
+        default=True, description="auto, guided: begin with a model of all choices"
+    )
     follow_slopes: bool = Field(
         default=True, description="auto: begin with BFGS on 41 to 500 real variables"
     )
