@@ -50,7 +50,7 @@ def changed_keys(old: Cell, new: Cell) -> list[str]:
 def differences(old: Cell, new: Cell, free: Collection[str] = ()) -> list[str]:
     """The changed keys that make it another run: all but the stop rules, and those in `free`."""
     changed = changed_keys(old, new)
-    allowed = {"stop", *free}
+    allowed = {"stop", "search.end_with_lshade", *free}  # which follows from the budget
     if _is_open_ended(old) != _is_open_ended(new):
         allowed.add("search.find_scale")  # it always matters to a run without a budget
     if "problem.retries" in changed:

@@ -60,4 +60,4 @@ def in_turns(cells: Iterable[Cell]) -> Iterator[list[Cell]]:
 def identity_without_stop(cell: Cell) -> str:
     """A key that is equal for cells that differ in their stop rules, and in what follows those."""
     stop = (key for key in cell.settings if section_of(key) == "stop")
-    return cell.identity_without(*stop, "search.find_scale")
+    return cell.identity_without(*stop, "search.find_scale", "search.end_with_lshade")

@@ -30,7 +30,7 @@ from mulambda.strategies.guided.settings import ModelSettings, is_surveyed
 from mulambda.strategies.search.probing import closely_probed
 from mulambda.strategies.search.registry import STRATEGIES, StrategyChoice
 from mulambda.strategies.search.resolve import GivenSettings, ProblemTraits, SearchSpec, resolve
-from mulambda.strategies.search.stages import follows_slopes
+from mulambda.strategies.search.stages import follows_slopes, lshade_from
 from mulambda.strategies.search.task import SearchSettings
 from mulambda.strategies.space.space import REAL, Space
 
@@ -201,6 +201,7 @@ def _safeguards_that_matter(
         and bool(closely_probed(search.task, chosen.settings)),
         "steep_constraints": is_modelled and search.task.constrained,
         "survey_choices": is_modelled and is_surveyed(space, constrained=search.task.constrained),
+        "end_with_lshade": not may_gain_workers and bool(lshade_from(chosen.settings, search.task)),
         "follow_slopes": follows_slopes(chosen.settings, search.task),
     }
     return safeguards.model_copy(update={key: False for key, does in matter.items() if not does})

@@ -40,6 +40,8 @@ from mulambda.strategies.space.choices import choice_labels
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
+from mulambda._api.arguments import SearchRequest
+from mulambda.strategies.search.stages import lshade_from
 from mulambda.strategies.search.task import SearchSettings
 
 _SETTABLE = ("cluster", "tracking", "figures", "trace")
@@ -138,8 +140,10 @@ def _as_given(call: MinimizeCall, stored: Any) -> Any:
     }
 
 
-def _safeguards(settings: SearchSettings, before: Cell | None) -> SearchSettings:
+def _safeguards(request: SearchRequest, before: Cell | None) -> SearchSettings:
     """A run goes on without the safeguards that came after it had begun."""
+    has_lshade = bool(lshade_from(request.choice.settings, request.task))
+    settings = request.task.settings.model_copy(update={"end_with_lshade": has_lshade})
     if before is None:
         return settings
     return settings.model_copy(
@@ -161,7 +165,7 @@ def _plan_of(call: MinimizeCall, given: Mapping[str, Any], output: Path, flat: F
         raise InputError("With one worker, the objective runs in this process: raise workers.")
     usual = {"cluster": "inline"} if is_inline else {"cluster.cpus": parallel.workers}
     spec = CellSpec(
-        request.search.with_task(settings=_safeguards(request.task.settings, before)),
+        request.search.with_task(settings=_safeguards(request, before)),
         _problem_of(call, given),
         parallel,
         SimulateSettings(),

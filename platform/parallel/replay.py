@@ -37,7 +37,7 @@ def resume_model(spec: RunSpec, workers: Workers, evaluators: int, journal: Jour
         if not spec.task.known:  # else it has merely learnt more since
             _LOG.warning(
                 "The journal %s no longer matches its strategy (another version, CPU or number of "
-                "workers, or a new budget under noise?); the run goes on from its results.",
+                "workers, or a new budget late in the run?); the run goes on from its results.",
                 journal.path.name,
             )
         journal.begin(evaluators)

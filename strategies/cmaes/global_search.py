@@ -30,6 +30,7 @@ class GlobalCmaEs(CmaEs):
     _best: float  # the best score of all, its point, and the step size when it was found
     _best_point: Vector
     _best_step: float
+    starts = 0  # so far, with the scans
 
     def __init__(self, settings: PopulationSettings, start: Start) -> None:
         super().__init__(settings, start)
@@ -48,8 +49,15 @@ class GlobalCmaEs(CmaEs):
 
     def _start_at(self, mean: Vector, sigma: float, offspring: int) -> None:
         super()._start_at(mean, sigma, offspring)
+        self.starts += 1
         self.distribution.centres_integers = bool(self.box.kinds.any())
         self._termination.hasten()
+
+    @property
+    def is_ahead(self) -> bool:
+        """Whether the current start is better than all before it."""
+        best = self._termination.best
+        return best < self._best_before - _SAME * abs(best)
 
     def note_earlier_start(self, centre: Vector, best: float) -> None:
         super().note_earlier_start(centre, best)
@@ -74,7 +82,7 @@ class GlobalCmaEs(CmaEs):
         is_new = self._scores_compare and self._best < self._scanned - _SAME * abs(self._best)
         self._is_on_plateau &= not termination.varied
         was_scanning, self._scanning = self._scanning, False
-        if termination.best < self._best_before - _SAME * abs(termination.best):
+        if self.is_ahead:
             self._winner = self._regime
         self.note_earlier_start(self.distribution.mean, termination.best)
         if is_new and (was_scanning or termination.has_left_its_best):  # it is not yet refined

@@ -165,4 +165,6 @@ class Schedule:
             self._list = self.noise.look(search)
         else:
             assert self.stages is not None
-            self.source = self.stages.look(self.source, self._initial_points.space)
+            is_noisy = bool(self.noise and self.noise.found_noise)
+            space = self._initial_points.space
+            self.source = self.stages.look(self.source, space, is_noisy=is_noisy)

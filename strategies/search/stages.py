@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from mulambda.strategies.cmaes.global_search import GlobalCmaEs
 from mulambda.strategies.cmaes.strategy import CmaEs
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.contract.settings import StrategySettings
@@ -32,6 +33,10 @@ if TYPE_CHECKING:
 
 _SAMPLES_PER_VARIABLE = 100  # from which CMA-ES takes over a distribution
 _MOST_SAMPLES = 20_000
+_LSHADE_BUDGET = 3000  # for each variable, at least
+_LSHADE_BUDGET_IF_WHOLE = 1000  # on whole numbers, a start of CMA-ES ends sooner
+_LSHADE_MEMBERS = 12
+_LSHADE_AFTER = 4  # starts of CMA-ES
 
 
 def compiled_stage_name(space: Space) -> str:
@@ -49,6 +54,19 @@ def follows_slopes(settings: StrategySettings, task: SearchTask) -> bool:
     is_plain = space.is_real and not (task.constrained or task.indicator or space.polytope)
     needs_generations = task.stop.generations is not None or task.stop.f_spread is not None
     return is_many and is_plain and not (needs_generations or settings.guided_evaluations)
+
+
+def lshade_from(settings: StrategySettings, task: SearchTask) -> int | None:
+    """The evaluations after which `auto` may leave the rest of its budget to L-SHADE, if any."""
+    space = task.space
+    budget = task.stop.evaluations or 0
+    if not (isinstance(settings, AutoSettings) and task.settings.end_with_lshade):
+        return None
+    is_box = space.ranged[space.lower < space.upper].all() and CATEGORY not in space.kinds
+    is_plain = not (task.constrained or task.indicator or settings.asynchronous)
+    least = _LSHADE_BUDGET if space.is_real else _LSHADE_BUDGET_IF_WHOLE
+    is_large = budget >= least * space.free_dimension
+    return budget // 2 if is_box and is_plain and is_large else None
 
 
 def describe_stages(settings: ModelSettings, task: SearchTask, spent: int | None) -> str:
@@ -75,7 +93,8 @@ def _guided_evaluations(settings: ModelSettings) -> int:
 class AutoStages:
     """Hands over from `guided` or BFGS to a compiled strategy, and restarts the mixed ES.
 
-    CMA-ES restarts by itself. Without a budget, neither does.
+    CMA-ES restarts by itself. Without a budget, neither does. Where it has needed many starts,
+    L-SHADE gets the second half of a large budget, since it finds other optima than they do.
     """
 
     def __init__(self, settings: AutoSettings, task: SearchTask, seed: Seed, workers: int) -> None:
@@ -86,6 +105,7 @@ class AutoStages:
         self._started = 0  # compiled strategies after the first stage
         self._has_categories = CATEGORY in task.space.kinds
         self._best_parent = math.inf  # of the mixed ES, at the last look
+        self._lshade_from = None if self._workers else lshade_from(settings, task)
         self._compiled = self.first = StrategyChoice("auto", settings)
         self.has_restarted = False  # a stage has followed one that had converged
         self.description = compiled_stage_name(task.space)
@@ -102,13 +122,15 @@ class AutoStages:
             self.description = "guided"
             self.due = settings.guided_evaluations
 
-    def look(self, current: StrategySource, space: Space) -> StrategySource:
+    def look(self, current: StrategySource, space: Space, *, is_noisy: bool) -> StrategySource:
         """The source that goes on. If there is nothing left to do, the run is halted."""
         self.due = self._next_look(current.ledger.asked)
         if isinstance(current, OptimizerSource):
             following = self._take_over(current, space)
-        else:
+        elif self._has_categories:
             following = self._restart_if_stalled(current, space)
+        else:
+            following = None if is_noisy else self._change_to_lshade(current, space)
         if following is None:
             return current
         following.generations = current.generations
@@ -131,6 +153,24 @@ class AutoStages:
         self._best_parent = math.inf
         self.has_restarted = True
         return self._start_compiled(space.starting_anywhere(), current.ledger)
+
+    def _change_to_lshade(self, current: StrategySource, space: Space) -> CompiledSource | None:
+        """L-SHADE for the rest of the budget, unless a start of CMA-ES is gaining just now."""
+        assert isinstance(current, CompiledSource)
+        cmaes = current.strategy
+        ledger = current.ledger
+        left = ledger.room()
+        if not isinstance(cmaes, GlobalCmaEs) or 3 * left < ledger.asked:
+            return None
+        if cmaes.starts < _LSHADE_AFTER or cmaes.is_ahead:
+            self.due = ledger.asked + left // 20
+            return None
+        self.due = UNLIMITED
+        self.description += ", then lshade"
+        self.has_restarted = True
+        options = {"mu": _LSHADE_MEMBERS * cmaes.n, "shrink_over": left}
+        self._compiled = choose_strategy("lshade", options)
+        return self._start_compiled(space.starting_anywhere(), ledger)
 
     def _take_over(self, current: OptimizerSource, space: Space) -> CompiledSource | None:
         guided = cast("GuidedSearch | QuasiNewton", current.proposer)
@@ -172,6 +212,8 @@ class AutoStages:
         return source
 
     def _next_look(self, asked: int) -> int:
+        if self._lshade_from and asked < self._lshade_from:
+            return self._lshade_from
         if not self._has_categories or self._task.stop.open_ended:
             return UNLIMITED
         return asked + 400 + 50 * self._task.space.free_dimension

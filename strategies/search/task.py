@@ -50,6 +50,9 @@ class SearchSettings(Settings):
     follow_slopes: bool = Field(
         default=True, description="auto: begin with BFGS on 41 to 500 real variables"
     )
+    end_with_lshade: bool = Field(
+        default=True, description="auto: give L-SHADE the second half of a large budget"
+    )
 
     def prepare(self, space: Space) -> Space:
         """The space as these settings have it searched."""

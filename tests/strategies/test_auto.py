@@ -162,3 +162,49 @@ def test_a_larger_budget_goes_on_from_the_journal(cli, own):
     for budget in (100, 300):
         result = cli("resume", "out", f"stop.evaluations={budget}")
         assert (result.code, "no longer matches" in result.err) == (0, False)
+
+
+RASTRIGIN = """
+    import numpy as np
+    def f(x):
+        open("calls", "a").write(".")
+        return float(((x - 1) ** 2 - 10 * np.cos(2 * np.pi * x)).sum())
+"""
+
+
+def rugged(x):
+    return float(((x - 1) ** 2 - 10 * np.cos(2 * np.pi * x)).sum())
+
+
+@pytest.mark.parametrize(
+    ("given", "chosen"),
+    [
+        ({}, "cmaes, then lshade"),
+        ({"budget": 5999}, "cmaes"),
+        ({"bounds": None, "x0": [3.0, 3.0]}, "cmaes"),
+        ({"options": {"asynchronous": True}}, "cmaes"),
+    ],
+)
+def test_lshade_gets_the_second_half_of_a_large_budget_within_bounds(given, chosen):
+    given = {"bounds": BOX * 2, "budget": 6000, "seed": 0} | given
+    result = minimize(rugged, **given)
+    assert (result.strategy, result.nfev) == (chosen, given["budget"])
+    assert result.success
+
+
+def test_a_run_that_lshade_has_ended_goes_on_from_its_results(cli):
+    write("rugged.py", RASTRIGIN)
+    own = ("problem.function=rugged.py:f", "problem.dimension=2", "parallel=sync")
+    own += ("problem.lower=-5", "problem.upper=5", "strategy.guided_evaluations=0")
+    campaign(*own, "stop.evaluations=500", "output=out")
+    for budget, differs in ((6000, False), (6500, True)):
+        result = cli("resume", "out", f"stop.evaluations={budget}")
+        assert (result.code, "no longer matches" in result.err) == (0, differs)
+        assert Path("calls").stat().st_size == budget
+
+
+def test_a_tracked_run_that_lshade_has_ended_goes_on_from_its_results():
+    given = {"bounds": BOX * 2, "seed": 0, "output": "out", "campaign": {"figures": False}}
+    first, second = (minimize(rugged, budget=budget, **given) for budget in (6000, 6500))
+    assert first.strategy.endswith("lshade")
+    assert len(second.campaign.evaluations) == 6500
