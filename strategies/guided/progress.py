@@ -1,6 +1,7 @@
 """How far one descent has got, and when it should end."""
 
 import math
+import statistics
 from collections import deque
 
 import numpy as np
@@ -13,6 +14,8 @@ PRECISION_CONSTRAINED = 1e-9  # a point must keep some distance from a constrain
 BEHIND = 0.1  # or by this share of their distance from an earlier descent's best value
 CONFIRMATIONS = 3  # optima of the model in a row that gain nothing, though they are within reach
 PATIENCE = 40  # results for each variable, without a better one
+SETTLED = 1e-4  # of a value: a gain that is only polish
+POLISHING = 6  # results for each variable with only such gains, after which a descent may wait
 
 
 def violation(outputs: Vector) -> float:
@@ -31,6 +34,8 @@ class Progress:
         self.best = (math.inf, math.inf)  # the violation, and then the value
         self.results = self._improved_at = self._confirmations = 0
         self._latest: deque[tuple[float, float]] = deque(maxlen=10 + n)
+        self._settled = (0, math.inf)  # the results and the value at the last gain beyond polish
+        self._polishing = POLISHING * n + 20
         self._highest, self._precision = -math.inf, PRECISION
 
     @property
@@ -46,6 +51,26 @@ class Progress:
     def excuse_stall(self) -> None:
         self._improved_at = self.results
 
+    @property
+    def is_polishing(self) -> bool:
+        """Whether it has long gained next to nothing, so that another start may gain more."""
+        since, value = self._settled
+        if value == math.inf or self.results - since <= self._polishing:
+            return False
+        # A descent whose values still scatter has not settled, though it gains nothing just now.
+        usual = statistics.median(abs(each - value) for _, each in self._latest)
+        return usual <= 10 * self._polish
+
+    @property
+    def _polish(self) -> float:
+        """A gain that is little beside both the value and the way that it has come."""
+        return SETTLED * min(abs(self.best[1]), self.negligible / PRECISION or math.inf)
+
+    def allow_polishing(self) -> None:
+        """Let it polish for twice as long as the last time."""
+        self._settled = (self.results, self.best_value)
+        self._polishing *= 2
+
     def add(self, point: Vector, outputs: Vector) -> None:
         standing = (
             violation(outputs),
@@ -59,6 +84,8 @@ class Progress:
             if standing[1] < self.best[1] - 1e3 * self._tolerance(BEHIND):
                 self._confirmations = 0
             self.best, self.best_point, self._improved_at = standing, point, self.results
+            if standing[0] or not self._settled[1] - standing[1] <= self._polish:
+                self._settled = (self.results, self.best_value)
         if self.results <= self._n + 2 and standing[1] < math.inf:
             self._highest = max(self._highest, standing[1])
 

@@ -35,12 +35,14 @@ class GuidedSearch(Proposer):
     """Proposes the points of the current descent, and starts another when that one ends.
 
     Without a budget it ends too, once several descents have found nothing better than the rest.
+    With a budget, a descent that only polishes *waits* while another one looks elsewhere.
     A fit of real variables descends by `GaussNewton`, and by a `Descent` where that gets stuck.
     """
 
     proposes_start = restarts = True
     has_ended = False  # it never gives way to `auto`'s next stage early
     _descent: AnyDescent
+    _waiting: Descent | None = None
 
     def __init__(self, settings: GuidedSettings, task: OptimizerTask, start: Start) -> None:
         space = start.space
@@ -74,6 +76,7 @@ class GuidedSearch(Proposer):
         first = mean[None] if space.known is None else space.known[: task.n + 2, free]
         if space.initialise and space.known is None:
             first = np.vstack([first, start.points(task.n + 1, known=False)])
+        self._looks_elsewhere = start.look_elsewhere and not start.open_ended
         self._is_steep = start.steep_constraints
         self._is_fit = start.is_fit and space.is_real
         self._given = deque(domain.rounded(domain.inside(first)))
@@ -83,18 +86,25 @@ class GuidedSearch(Proposer):
         self.first_step_size = self.step_size
 
     @property
+    def _leader(self) -> AnyDescent:
+        """The best of the descents that have not ended."""
+        waiting = self._waiting
+        is_ahead = waiting and waiting.progress.best <= self._descent.progress.best
+        return waiting if waiting and is_ahead else self._descent
+
+    @property
     def step_size(self) -> float:
         domain = self._domain
         task = self._task
         counted = domain.reals if domain.reals.any() else slice(None)
-        shares = (self._descent.distribution.deviations / task.steps)[counted]
+        shares = (self._leader.distribution.deviations / task.steps)[counted]
         return task.sigma0 * math.hypot(*shares) / math.sqrt(len(shares))
 
     @property
     def centre(self) -> Vector:
         """The centre of the descent that has the best point."""
-        ended = self._best.best < self._descent.progress.best and not self._noisy
-        mean = self._best_centre if ended else self._descent.distribution.mean
+        ended = self._best.best < self._leader.progress.best and not self._noisy
+        mean = self._best_centre if ended else self._leader.distribution.mean
         centre: Vector = self._domain.rounded(self._domain.inside(mean[None]))[0]
         return centre
 
@@ -110,8 +120,8 @@ class GuidedSearch(Proposer):
         return StepShape(distribution.deviations, ratio, centre=distribution.mean)
 
     def unfinished(self) -> MixedDistribution | None:
-        """The current distribution, if its descent is ahead of all that have ended."""
-        descent = self._descent
+        """The distribution of a descent that is ahead of all that have ended."""
+        descent = self._leader
         return (
             descent.distribution if descent.progress.best < self._best.best or self._noisy else None
         )
@@ -206,6 +216,8 @@ class GuidedSearch(Proposer):
         if descent is self._descent:
             descent.record(candidate, outputs)
             self._unlearnt += 1
+        elif descent is self._waiting:
+            descent.record(candidate, outputs)
         elif isinstance(descent, Survey):
             self._descent.add(candidate, outputs, is_outside=False)
 
@@ -220,20 +232,33 @@ class GuidedSearch(Proposer):
             self.stop_reason = StopReason.DIVERGED
         elif reason := descent.stop_reason(len(self._out)):
             self._end_descent(reason)
+        elif self._should_wait(descent):
+            assert isinstance(descent, Descent)
+            self._waiting = descent
+            self._begin_elsewhere()
         self._note_convergence()
+
+    def _should_wait(self, descent: AnyDescent) -> bool:
+        may_wait = self._looks_elsewhere and isinstance(descent, Descent) and not self._noisy
+        is_best = descent is self._leader and descent.progress.best < self._best.best
+        return may_wait and is_best and descent.progress.is_polishing
 
     def _note_convergence(self) -> None:
         """It has converged while no later descent has got beyond one that has ended."""
         self.has_converged = self._best.best_value < math.inf and not self._has_gained()
 
     def _has_gained(self) -> bool:
-        progress = self._descent.progress
+        progress = self._leader.progress
         earlier = self._best.best_value
         negligible = 1e-6 * abs(earlier) + progress.negligible if earlier < math.inf else 0.0
         return progress.best_value < earlier - negligible
 
+    @property
+    def _waiting_value(self) -> float:
+        return self._waiting.progress.best_value if self._waiting else math.inf
+
     def _begin_descent(self, mean: Vector, steps: Vector) -> None:
-        progress = Progress(self._task.n, self._best.best_value)
+        progress = Progress(self._task.n, min(self._best.best_value, self._waiting_value))
         self._visited.append(mean)
         if self._is_fit:
             scales = Scales.of(self._space, self._free, mean, steps)
@@ -267,14 +292,14 @@ class GuidedSearch(Proposer):
         if domain.reals.all() or self._noisy or (best := progress.best_point) is None:
             return False
         discrete = best[~domain.reals].tobytes()
-        if progress.best < self._best.best and discrete not in self._surrounded:
+        is_best = self._descent is self._leader and progress.best < self._best.best
+        if is_best and discrete not in self._surrounded:
             self._surrounded.add(discrete)
             neighbours = self._task.rng.permutation(domain.neighbours(best))
             self._given.extend(neighbours[:_MOST_NEIGHBOURS])
         return bool(self._given) or any(out.is_given for _, out in self._out.values())
 
     def _end_descent(self, reason: StopReason) -> None:
-        task = self._task
         descent = self._descent
         if isinstance(descent, Survey):
             self._descend_after(descent)
@@ -296,7 +321,20 @@ class GuidedSearch(Proposer):
         if self._open_ended and self._fruitless >= tries:
             self.stop_reason = self.best_reason
             return
-        self._visited.append(descent.distribution.mean)
+        waiting = self._waiting
+        self._waiting = None
+        if waiting and waiting.progress.best < self._best.best:
+            self._visited.append(descent.distribution.mean)
+            self._descent = waiting
+            waiting.noisy = self._noisy
+            waiting.progress.allow_polishing()
+        else:
+            self._begin_elsewhere()
+
+    def _begin_elsewhere(self) -> None:
+        """Begin a descent far from where any has begun or ended."""
+        task = self._task
+        self._visited.append(self._descent.distribution.mean)
         own = self._start
         drawn = own.points(4, known=False) if own else self._domain.draw(4, task.rng)
         if self._is_fit and not own:  # without a range, a start says the most of the scale

@@ -31,6 +31,7 @@ def start_source(
     start.fair_peers = task.settings.fair_peers
     start.steep_constraints = task.settings.steep_constraints
     start.survey_choices = task.settings.survey_choices
+    start.look_elsewhere = task.settings.look_elsewhere
     start.worst_of_interest = task.indicator.worst_of_interest if task.indicator else None
     settings = choice.checked_settings(start.n, workers)
     if issubclass(kind, PythonOptimizer):

@@ -47,6 +47,9 @@ class SearchSettings(Settings):
     survey_choices: bool = Field(
         default=True, description="auto, guided: begin with a model of all choices"
     )
+    look_elsewhere: bool = Field(
+        default=True, description="auto, guided: try other starts before the last digits"
+    )
     follow_slopes: bool = Field(
         default=True, description="auto: begin with BFGS on 41 to 500 real variables"
     )

@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, rosen
 import mulambda
 from mulambda import InputError
 from mulambda.strategies.guided.archive import Archive
-from tests.support import sphere
+from tests.support import campaign, sphere, write
 
 BOX = [(-5, 5)]
 MIXED = {
@@ -241,3 +241,15 @@ def test_known_results_and_a_linear_constraint_go_together():
         lambda x: sphere(x - 1), [0.01, 0.01], constraints=limits, budget=60, seed=0
     )
     assert result.x == pytest.approx([0.25, 0.75], abs=1e-5)
+
+
+def test_a_descent_that_only_polishes_waits_for_another_start_and_then_goes_on():
+    write("cone.py", "def f(x): return 1 + float(abs(x - [0.3, 0.1, 0.2]) @ [1, 2, 3])")
+    own = ("problem.function=cone.py:f", "problem.lower=[-1,-1,-1]", "problem.upper=1")
+    own += ("strategy=guided", "stop.evaluations=1100")
+    left = {}
+    for looks in ("true", "false"):
+        gaps = campaign(*own, f"search.look_elsewhere={looks}").evaluations.value - 1
+        left[looks] = gaps.cummin()[(gaps.cummin() < 1e-3) & (gaps > 0.1)].iloc[0]
+        assert gaps.min() < 1e-8
+    assert left["true"] > 100 * left["false"]  # the gap at which it first looked elsewhere
