@@ -119,5 +119,8 @@ class ScaleProbe:
         """The space with the steps that were found."""
         steps = self._space.sigma0.copy()
         for bracket in self._brackets:
-            steps[bracket.axis] = bracket.step
+            # A range also says where to look for other optima, so a small difference leaves it be.
+            is_near = bracket.step * _MOST_WIDENING > steps[bracket.axis]
+            if not (bracket.noticeable and is_near and self._space.ranged[bracket.axis]):
+                steps[bracket.axis] = bracket.step
         return self._space.with_steps(steps)

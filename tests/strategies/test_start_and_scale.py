@@ -74,6 +74,13 @@ def test_a_small_start_gets_steps_of_its_own_size():
             assert minimize(misfit, [150, 1e-3], bounds=bounds, budget=150, seed=seed).fun < 1e-3
 
 
+def test_a_small_start_in_a_range_that_fits_leaves_the_whole_range_to_later_starts():
+    def two_wells(x):
+        return float(min((x[0] - 0.5) ** 2, 4 * (x[0] + 4.5) ** 2 - 1))
+
+    assert minimize(two_wells, [1e-3], bounds=[(-5, 5)], budget=150, seed=0).fun < -0.99
+
+
 def test_a_constraint_shows_a_scale_that_a_straight_objective_hides():
     given = {"bounds": [(1e-3, 1e6)] * 3, "budget": 300, "seed": 0}
     result = minimize(np.sum, [1.0] * 3, constraints=lambda x: (1 / x).sum() - 0.03, **given)
