@@ -82,7 +82,9 @@ def read_result_table(
     It may lack a variable that says what it `was`.
     """
     by_name = _by_name(n, variables)
-    required = [name for name, each in by_name.items() if "was" not in each.model_fields_set]
+    required = [
+        name for name, each in by_name.items() if not (each.when or "was" in each.model_fields_set)
+    ]
     sheet = _sheet_of_points(path, by_name, required or list(by_name), contents)
     found = variables_in(sheet, list(by_name))
     names = [name for name in by_name if name in required or name in found]
@@ -204,7 +206,7 @@ def _finished_rows(
 def _active_columns(
     sheet: Sheet, row: SheetRow, places: dict[str, int], variables: Variables | None
 ) -> dict[str, int]:
-    """The columns of those variables whose conditions hold in a row."""
+    """The columns of a row's variables, but for the blank ones of those that are inactive."""
     if not (variables and variables.conditions):
         return places
     point = {}
@@ -213,7 +215,8 @@ def _active_columns(
             point[name] = value_in(sheet, row, column, variables.by_name[name])
     earlier = {name: each.was for name, each in variables.by_name.items() if name not in places}
     inactive = variables.inactive(earlier | point)
-    return {name: column for name, column in places.items() if name not in inactive}
+    blank = {name for name in inactive if name in places and is_missing(row.cells[places[name]])}
+    return {name: column for name, column in places.items() if name not in blank}
 
 
 def _drop_default_header(sheet: Sheet) -> None:

@@ -122,6 +122,9 @@ class Recoder:
             raise _Unusable(f"with the variable {name}, which the problem does not have")
         earlier = {n: v.was for n, v in self.variables.items() if "was" in v.model_fields_set}
         values = self._all.filled(earlier | point)
+        for name in self._all.inactive(values):
+            if name in point:  # the objective may have used it
+                raise _Unusable(f"with a value of {name} where its condition fails")
         for name in self.variables:
             if name not in values:
                 hint = "" if self.is_vector else f": problem.variables.{name}.was says what it was"

@@ -127,13 +127,17 @@ class DesignResults:
         """Each term's input, which goes from 0 to 1."""
         columns = {}
         points = np.array([row.entry.x for row in self.rows], float)
-        for (name, variable), x in zip(self._decoder.by_name.items(), points.T, strict=False):
-            first, *others = np.unique(x).tolist()
+        conditions = self._decoder.variables and self._decoder.variables.conditions
+        active = conditions.active(points) if conditions else np.ones(points.shape, bool)
+        variables = self._decoder.by_name.items()
+        for (name, variable), x, is_active in zip(variables, points.T, active.T, strict=False):
+            first, *others = np.unique(x[is_active]).tolist() or [0.0]
             is_category = variable.kind == CATEGORY
             for other in others if is_category else others[-1:]:
                 ends = (_shown(variable.decode(end)) for end in (first, other))
                 column = (x == other) * 1.0 if is_category else (x - first) / (other - first)
-                columns[Term(name, *ends)] = column
+                # So a parent's effect is that at the mean of its children.
+                columns[Term(name, *ends)] = np.where(is_active, column, column[is_active].mean())
         return columns
 
 

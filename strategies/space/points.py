@@ -11,6 +11,7 @@ import numpy as np
 
 from mulambda.strategies.common.errors import InputError, unknown_name_error
 from mulambda.strategies.common.values import plain, plain_by_name
+from mulambda.strategies.common.words import first_few
 from mulambda.strategies.compiled import Vector
 from mulambda.strategies.space.space import REAL, Space
 from mulambda.strategies.space.variables import Variables
@@ -36,6 +37,9 @@ class UserPoints:
             names = [name for name in self.variables.by_name if name not in inactive]
             if isinstance(point, Mapping) and set(point) >= set(names):
                 return {name: point[name] for name in names}
+            if isinstance(point, Mapping):
+                lacking = first_few([each for each in names if each not in point])
+                raise InputError(f"{name} needs a value for each variable, but lacks {lacking}.")
         else:
             with contextlib.suppress(TypeError, ValueError):
                 return np.array(plain(point), float).reshape(self.space.dimension)

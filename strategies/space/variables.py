@@ -359,6 +359,7 @@ def _rules_of(by_name: Mapping[str, Variable], group: str) -> tuple[Condition, .
         raise InputError(f"The conditions of {group} go in a circle: {circle}.") from None
     places = {name: index for index, name in enumerate(by_name)}
     rules = []
+    needs: dict[str, dict[str, set[float]]] = {name: {} for name in order}  # with its parents' own
     for name in order:
         for parent, given in parents.get(name, {}).items():
             if parent not in by_name:
@@ -368,13 +369,19 @@ def _rules_of(by_name: Mapping[str, Variable], group: str) -> tuple[Condition, .
             except ValueError as error:
                 raise InputError(f"{group}.{name}.when: {parent}={given!r} {error}.") from None
             rules.append(Condition(places[name], places[parent], allowed))
+            for other, values in (needs[parent] | {parent: set(allowed)}).items():
+                needs[name][other] = values & needs[name].get(other, values)
+                if not needs[name][other]:
+                    raise InputError(f"{group}.{name}.when cannot hold for any value of {other}.")
     return tuple(rules)
 
 
 def _allowed(parent: Variable, given: Any) -> tuple[float, ...]:
     """The coordinates of a condition's value, or of its list of values."""
     if parent.kind == REAL:
-        raise ValueError("names no choice: a condition needs choices, whole numbers or steps")
+        raise ValueError(
+            "names no choice: it needs choices, steps, or whole numbers on no log scale"
+        )
     alone = _coordinates_if_held(parent, [given])
     listed = _coordinates_if_held(parent, given) if isinstance(given, list | tuple) else ()
     if alone and listed:

@@ -78,7 +78,7 @@ def test_a_start_and_an_added_point_need_no_inactive_value(loss):
     assert opt.ask()[0].x == {"kernel": "linear"}
     opt.add({"kernel": "rbf", "width": "auto", "degree": 99}, 0.5)
     assert opt.best_x == {"kernel": "rbf", "width": "auto"}
-    with pytest.raises(InputError, match="needs a value for each variable"):
+    with pytest.raises(InputError, match="lacks width"):
         opt.add({"kernel": "rbf"}, 0.5)
 
 
@@ -91,6 +91,7 @@ def test_a_start_and_an_added_point_need_no_inactive_value(loss):
         ({"degree": 7}, "is not one of"),
         ({"gamma": 0.1}, "names no choice"),
         ({"x": 1}, "circle"),
+        ({"degree": 2, "kernel": "rbf"}, "cannot hold for any value of kernel"),
         ({"sizes": [1, 2]}, "one choice or several"),
     ],
 )
@@ -153,3 +154,29 @@ def test_a_plan_by_hand_is_empty_there(cli):
     assert cli("tell", "lab", "plan.csv").code == 0
     columns = list(SPACE)
     pd.testing.assert_frame_equal(mulambda.load("lab").evaluations[columns], plan[columns])
+
+
+PAIR = {"c": ["a", "b"], "y": {"lower": 0, "upper": 1, "when": {"c": "a"}}}
+
+
+def test_a_result_with_a_value_for_an_inactive_variable_is_not_taken_over():
+    def f(p):
+        return p.get("y", 1) + 0.1 * (p["c"] == "a")
+
+    first = minimize(f, bounds=PAIR | {"y": [0, 1]}, budget=20, seed=1, output="out")
+    table = first.campaign.evaluations[["c", "y", "value"]]
+    for more in ({"known": table}, {"output": "out"}):
+        result = minimize(f, bounds=PAIR, budget=2, seed=1, **more)
+        assert result.known == (table.c == "a").sum()
+        assert result.fun == f(result.x)
+
+
+def test_a_table_needs_no_column_for_a_variable_that_none_of_its_rows_has():
+    known = pd.DataFrame({"c": ["b"], "value": [-1.0]})
+    assert minimize(len, bounds=PAIR, budget=3, seed=1, known=known).x == {"c": "b"}
+
+
+def test_a_parents_effect_is_that_at_the_mean_of_its_children():
+    given = {"bounds": PAIR, "strategy": "design", "budget": 128, "seed": 1, "output": "out"}
+    minimize(lambda p: p.get("y", 0), **given)
+    assert pd.read_csv("out/effects.csv").effect.tolist() == pytest.approx([-0.5, 1], abs=0.03)
