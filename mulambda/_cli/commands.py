@@ -207,7 +207,9 @@ def sync_command(arguments: Namespace) -> int:
     try:
         publish(folder, tracking)
     except Exception as error:
-        cause = without_passwords(short_error_text(error))
+        # Our own errors end with their remedy, which must not be cut off.
+        text = str(error) if isinstance(error, InputError) else short_error_text(error)
+        cause = without_passwords(text)
         raise InputError(f"Cannot send to MLflow at {address}: {cause}") from None
     print(f"MLflow at {address} now holds {folder.path.name}.")
     return DONE

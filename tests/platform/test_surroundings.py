@@ -150,6 +150,8 @@ with filelock.SoftFileLock("out/.lock"):
 
 @pytest.mark.usefixtures("_no_flock")
 def test_without_flock_a_dead_nodes_lock_is_named(cli, monkeypatch):
+    (deep := Path(60 * "d")).mkdir()  # so that the message is a long one
+    monkeypatch.chdir(deep)
     campaign("problem=b2", "runs=1", "stop.evaluations=9", "output=out")
     finish(sys.executable, "-c", DEAD_NODE)
     for command in ("resume", "sync"):
