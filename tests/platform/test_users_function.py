@@ -1,8 +1,10 @@
 """Wherever it runs, the objective is the function that a plain call would run."""
 
 import importlib
+import os
 import shutil
 import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -170,6 +172,11 @@ def test_workers_find_the_callers_path_and_draw_their_own_numbers_or_say_so(tmp_
     def f(x):
         with log.open("a") as out:
             print(noise.FRESH.normal(), local.normal(), normal(), file=out)
+        with (own := tmp_path / f"{os.getpid()}.calls").open("a") as calls:
+            calls.write(".")
+        # A worker's streams show after its second call, which a quick one must not keep from it.
+        while own.stat().st_size > 2 > sum(e.stat().st_size > 1 for e in tmp_path.glob("*.calls")):
+            time.sleep(0.01)
         return seeded.normal()
 
     with pytest.warns(UserWarning, match="same random numbers") as warned:

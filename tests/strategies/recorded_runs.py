@@ -9,10 +9,13 @@ import json
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import mulambda
+from mulambda.strategies.search import resolve
+from mulambda.strategies.search.task import SearchSettings
 
 LIGHT = ("cluster=inline", "tracking=none", "figures=false")
 SAMPLED = 40  # evaluations. Later, a model has magnified another processor's rounding
@@ -94,6 +97,17 @@ def campaign(name, *words, resumes=False):
     return run
 
 
+class SecondRelease(SearchSettings):
+    probe_closely: bool = False
+    steep_constraints: bool = False
+    survey_choices: bool = False
+
+
+def as_in_format_2(run):
+    """A run as an earlier campaign makes it, since today's defaults would ask for other points."""
+    return mock.patch.object(resolve, "SearchSettings", SecondRelease)(run)
+
+
 def above_one(x):
     return 3 - x.sum()
 
@@ -113,9 +127,9 @@ RUNS = {
     "auto, start": minimized(x0=[1.0, 1, 1]),
     "auto, no budget": minimized(budget=None, stop={"generations": 30}),
     "hand-over": minimized(options=HAND_OVER),
-    "hand-over, mixed": minimized(bounds=MIXED, options=HAND_OVER),
-    "mixed": minimized(bounds=MIXED),
-    "probe": minimized(x0=[1e-9, 1, 1], bounds=None),
+    "hand-over, mixed": as_in_format_2(minimized(bounds=MIXED, options=HAND_OVER)),
+    "mixed": as_in_format_2(minimized(bounds=MIXED)),
+    "probe": as_in_format_2(minimized(x0=[1e-9, 1, 1], bounds=None)),
     "probe, cmaes": minimized(x0=[1.0, 1, 1], bounds=[(-1e20, 1e20)] * 3, strategy="cmaes"),
     "noise": minimized(noisy),
     "noise, compiled": minimized(noisy, options={"guided_evaluations": 0}),
@@ -131,7 +145,9 @@ RUNS = {
     "constraints, cmaes": minimized(constraints=above_one, strategy="cmaes"),
     "coevolve": minimized(constraints=above_one, strategy="es", penalty={"method": "coevolve"}),
     "limits": minimized(named, **LENGTH),
-    "never feasible": minimized(named, objective="mass", limits={"length": {"min": 99}}),
+    "never feasible": as_in_format_2(
+        minimized(named, objective="mass", limits={"length": {"min": 99}})
+    ),
     "outputs, cmaes": minimized(named, objective="mass", strategy="cmaes"),
     "maximised": minimized(maximize=True, strategy="cmaes"),
     "Nelder-Mead": minimized(x0=[1.0, 1, 1], strategy="scipy"),

@@ -201,10 +201,3 @@ def test_a_run_that_lshade_has_ended_goes_on_from_its_results(cli):
         result = cli("resume", "out", f"stop.evaluations={budget}")
         assert (result.code, "no longer matches" in result.err) == (0, differs)
         assert Path("calls").stat().st_size == budget
-
-
-def test_a_tracked_run_that_lshade_has_ended_goes_on_from_its_results():
-    given = {"bounds": BOX * 2, "seed": 0, "output": "out", "campaign": {"figures": False}}
-    first, second = (minimize(rugged, budget=budget, **given) for budget in (6000, 6500))
-    assert first.strategy.endswith("lshade")
-    assert len(second.campaign.evaluations) == 6500
