@@ -215,11 +215,12 @@ class HandStudy:
         variables = JournalDecoder(self._cell.settings).by_name
         results = result_names(self._cell)
         first, last = headings([TRIAL], variables, results)
+        inactive = Variables(variables).inactive
         rows = []
         for trial, point in points.items():
             named = point if isinstance(point, dict) else dict(zip(variables, point, strict=False))
             named = {name: each.was for name, each in variables.items()} | named
-            values = (named | dict.fromkeys(Variables(variables).inactive(named), "")).values()
+            values = (named | dict.fromkeys(inactive(named), "")).values()
             rows.append(
                 [trial, *("None" if v is None else v for v in values), *[""] * len(results)]
             )

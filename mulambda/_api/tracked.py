@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mulambda._api.arguments import SearchRequest
 from mulambda._api.call import MinimizeCall, report_errors
 from mulambda._api.campaign import Campaign
 from mulambda._api.progress import progress_display
@@ -36,13 +37,12 @@ from mulambda.platform.runs.result import RunResult
 from mulambda.platform.workers.simulated import SimulateSettings
 from mulambda.strategies.common.errors import InputError
 from mulambda.strategies.common.values import plain
+from mulambda.strategies.search.stages import lshade_from
+from mulambda.strategies.search.task import SearchSettings
 from mulambda.strategies.space.choices import choice_labels
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
-from mulambda._api.arguments import SearchRequest
-from mulambda.strategies.search.stages import lshade_from
-from mulambda.strategies.search.task import SearchSettings
 
 _SETTABLE = ("cluster", "tracking", "figures", "trace")
 

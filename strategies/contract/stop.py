@@ -64,3 +64,8 @@ class StopSettings(Settings):
     def open_ended(self) -> bool:
         """Whether the run has no budget of any kind, and so stops when it has converged."""
         return self.evaluations is None and self.generations is None and self.seconds is None
+
+    @property
+    def needs_generations(self) -> bool:
+        """Whether some rule is meant for whole generations, which no model's search evaluates."""
+        return self.generations is not None or self.f_spread is not None

@@ -64,7 +64,7 @@ class QuasiNewton(Proposer):
         self._width = 1.0
         self._fruitless = 0  # cycles in a row
         self._reach = 1.0  # the length of the last step
-        self._hessian: Matrix | None = None  # None at the beginning of a cycle
+        self._hessian: Matrix = np.zeros((0, 0))  # each cycle begins with a new one
         self._gradient = self._step = self._direction = np.zeros(task.n)
         self._line: LineSearch | None = None
         self._length = 1.0
@@ -217,7 +217,7 @@ class QuasiNewton(Proposer):
     def _choose_direction(self) -> None:
         """Learn from the differences, and begin a line search if some direction leads down."""
         slopes = self._changes / self._offsets
-        if len(slopes) > self._task.n or self._hessian is None:
+        if len(slopes) > self._task.n:
             gradient, hessian = _parabolas(self._offsets, slopes)
         else:
             gradient = slopes - self._offsets / 2 * self._hessian.diagonal()
@@ -249,7 +249,7 @@ def _parabolas(offsets: Vector, slopes: Vector) -> tuple[Vector, Matrix]:
     is_known = np.isfinite(gradient)
     gradient = np.where(is_known, gradient, 0.0)
     curvatures = np.where(is_known, np.abs(curvatures), 0.0)
-    # No step along a straight line is more than a few widths long.
+    # No step along a straight line is more than 1,000 widths long.
     least = np.maximum(_LEAST_CURVATURE * np.median(curvatures), 1e-3 * np.abs(gradient / first))
     return gradient, np.diag(np.maximum(curvatures, least) + 1e-300)
 

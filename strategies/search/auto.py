@@ -67,8 +67,7 @@ class AutoSettings(ModelSettings):
             most = GUIDED_LONGER * n
             pays = True
             suits = n <= MOST_VARIABLES
-        # These two rules are meant for whole generations, which guided does not evaluate.
-        suits = suits and stop.generations is None and stop.f_spread is None
+        suits = suits and not stop.needs_generations
         leads = suits and (pays or expensive)
         return self.model_copy(update={"guided_evaluations": most if leads else 0})
 

@@ -52,8 +52,7 @@ def follows_slopes(settings: StrategySettings, task: SearchTask) -> bool:
         return False
     is_many = MODEL_PAYS_UP_TO < space.free_dimension <= SLOPES_PAY_UP_TO
     is_plain = space.is_real and not (task.constrained or task.indicator or space.polytope)
-    needs_generations = task.stop.generations is not None or task.stop.f_spread is not None
-    return is_many and is_plain and not (needs_generations or settings.guided_evaluations)
+    return is_many and is_plain and not (task.stop.needs_generations or settings.guided_evaluations)
 
 
 def lshade_from(settings: StrategySettings, task: SearchTask) -> int | None:

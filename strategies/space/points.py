@@ -33,13 +33,14 @@ class UserPoints:
         """A copy of a point that the user has made, with just the variables that are active."""
         if self.variables:
             point = point if isinstance(point, Mapping) else plain_by_name(point)
-            inactive = self.variables.inactive(point) if isinstance(point, Mapping) else ()
-            names = [name for name in self.variables.by_name if name not in inactive]
-            if isinstance(point, Mapping) and set(point) >= set(names):
-                return {name: point[name] for name in names}
             if isinstance(point, Mapping):
-                lacking = first_few([each for each in names if each not in point])
-                raise InputError(f"{name} needs a value for each variable, but lacks {lacking}.")
+                inactive = self.variables.inactive(point)
+                names = [each for each in self.variables.by_name if each not in inactive]
+                if lacking := [each for each in names if each not in point]:
+                    raise InputError(
+                        f"{name} needs a value for each variable, but lacks {first_few(lacking)}."
+                    )
+                return {each: point[each] for each in names}
         else:
             with contextlib.suppress(TypeError, ValueError):
                 return np.array(plain(point), float).reshape(self.space.dimension)
