@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import graphlib
 import itertools
 import math
 import re
@@ -26,8 +25,9 @@ from mulambda.strategies.space.choices import (
     is_number,
     own_copy,
 )
-from mulambda.strategies.space.conditions import Condition, Conditions
+from mulambda.strategies.space.conditions import Conditions
 from mulambda.strategies.space.space import CATEGORY, INTEGER, REAL, Space
+from mulambda.strategies.space.when import allowed_coordinates, rules_of
 
 Bound = Annotated[float, Field(allow_inf_nan=True)]
 _ON_A_STEP = 1e-9  # a value within this share of a step of one lies on it
@@ -170,12 +170,12 @@ class Variables:
             if _looks_like_range_with_units(spec)
         )
         parsed = {name: _parse_variable(spec, f"{group}.{name}") for name, spec in specs.items()}
-        _rules_of(parsed, group)
+        rules_of(parsed, group)
         return cls(parsed, tuple(warnings))
 
     @cached_property
     def conditions(self) -> Conditions | None:
-        if not (rules := _rules_of(self.by_name, "variables")):
+        if not (rules := rules_of(self.by_name, "variables")):
             return None
         return Conditions(rules, np.array([each.resting() for each in self.by_name.values()]))
 
@@ -239,7 +239,7 @@ class Variables:
     def _labelled_condition(self, when: Mapping[str, Any]) -> dict[str, list[Any]]:
         labelled = {}
         for name, given in when.items():
-            values = map(self.by_name[name].decode, _allowed(self.by_name[name], given))
+            values = map(self.by_name[name].decode, allowed_coordinates(self.by_name[name], given))
             labelled[name] = [self.labelled({name: value})[name] for value in values]
         return labelled
 
@@ -347,56 +347,6 @@ def _parse_variable(spec: Any, key: str) -> Variable:
     if "was" in variable.model_fields_set:
         Variables({f"{key}.was": variable}).coordinate(f"{key}.was", variable.was)
     return variable
-
-
-def _rules_of(by_name: Mapping[str, Variable], group: str) -> tuple[Condition, ...]:
-    """The conditions that the variables' `when` stand for, each parent's first."""
-    parents = {name: variable.when for name, variable in by_name.items() if variable.when}
-    try:
-        order = list(graphlib.TopologicalSorter(parents).static_order())
-    except graphlib.CycleError as error:
-        circle = " → ".join(error.args[1])
-        raise InputError(f"The conditions of {group} go in a circle: {circle}.") from None
-    places = {name: index for index, name in enumerate(by_name)}
-    rules = []
-    needs: dict[str, dict[str, set[float]]] = {name: {} for name in order}  # with its parents' own
-    for name in order:
-        for parent, given in parents.get(name, {}).items():
-            if parent not in by_name:
-                raise unknown_name_error(f"variable in {group}.{name}.when", parent, by_name)
-            try:
-                allowed = _allowed(by_name[parent], given)
-            except ValueError as error:
-                raise InputError(f"{group}.{name}.when: {parent}={given!r} {error}.") from None
-            rules.append(Condition(places[name], places[parent], allowed))
-            for other, values in (needs[parent] | {parent: set(allowed)}).items():
-                needs[name][other] = values & needs[name].get(other, values)
-                if not needs[name][other]:
-                    raise InputError(f"{group}.{name}.when cannot hold for any value of {other}.")
-    return tuple(rules)
-
-
-def _allowed(parent: Variable, given: Any) -> tuple[float, ...]:
-    """The coordinates of a condition's value, or of its list of values."""
-    if parent.kind == REAL:
-        raise ValueError(
-            "names no choice: it needs choices, steps, or whole numbers on no log scale"
-        )
-    alone = _coordinates_if_held(parent, [given])
-    listed = _coordinates_if_held(parent, given) if isinstance(given, list | tuple) else ()
-    if alone and listed:
-        raise ValueError(f"may be one choice or several: for the one, write [{given!r}]")
-    if not (alone or listed):
-        values = choice_labels(parent.choices) or "its values"
-        raise ValueError(f"is not one of {values}, nor a list of those")
-    return alone or listed
-
-
-def _coordinates_if_held(variable: Variable, values: Sequence[Any]) -> tuple[float, ...]:
-    with contextlib.suppress(TypeError, ValueError):
-        if all(map(variable.holds, values)):
-            return tuple(map(variable.encode, values))
-    return ()
 
 
 def _contradiction(variable: Variable) -> str:
