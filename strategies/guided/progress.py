@@ -14,7 +14,7 @@ PRECISION_CONSTRAINED = 1e-9  # a point must keep some distance from a constrain
 BEHIND = 0.1  # or by this share of their distance from an earlier descent's best value
 CONFIRMATIONS = 3  # optima of the model in a row that gain nothing, though they are within reach
 PATIENCE = 40  # results for each variable, without a better one
-SETTLED = 1e-4  # of a value: a gain that is only polish
+SETTLED = 1e-5  # of a value: a gain that is only polish
 POLISHING = 6  # results for each variable with only such gains, after which a descent may wait
 
 
