@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from mulambda.strategies.compiled.elementary import exp
 from mulambda.strategies.compiled.fields import Indices, Matrix, Vector
 from mulambda.strategies.compiled.kernels import fast_kernel, kernel
-
-_LN2 = math.log(2)
-_EXP_SERIES = np.array([1 / math.factorial(k) for k in range(12, -1, -1)])
 
 
 @kernel
@@ -84,14 +82,7 @@ def blend(keep: float, target: Vector, factor: float, source: Vector) -> None:
 def exponentiate(values: Vector) -> None:
     """Replace each x by exp(x), several at a time. x is first brought within ±700."""
     for i in range(len(values)):
-        x = min(max(values[i], -700.0), 700.0)
-        twos = np.rint(x * (1 / _LN2))
-        rest, series = x - twos * _LN2, 0.0
-        for k in range(13):
-            series = series * rest + _EXP_SERIES[k]
-        # Adding 2⁵² leaves a whole number in a float's last bits, whence it moves to the exponent.
-        exponent = np.float64(twos + (2.0**52 + 1023)).view(np.int64)
-        values[i] = series * np.int64(exponent << 52).view(np.float64)
+        values[i] = exp(values[i])
 
 
 @fast_kernel

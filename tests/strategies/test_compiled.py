@@ -16,6 +16,7 @@ import mulambda
 from mulambda.strategies.common.clock import paused_seconds
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Indices, Struct, Vector, kernel, virtual
+from mulambda.strategies.compiled.elementary import log, sin_pi
 from mulambda.strategies.compiled.random import Random
 from mulambda.strategies.compiled.vectors import argsort, exponentiate
 from mulambda.strategies.es.schemes.asymmetric import draw_xi
@@ -53,6 +54,16 @@ class Bench(Struct):
         exponentiate(self.values)
 
     @kernel
+    def logarithms(self) -> None:
+        for i in range(len(self.values)):
+            self.values[i] = log(self.values[i])
+
+    @kernel
+    def sines(self) -> None:
+        for i in range(len(self.values)):
+            self.values[i] = sin_pi(self.values[i])
+
+    @kernel
     def xis(self, c: float, sigma: float, gamma: float) -> None:
         for i in range(len(self.values)):
             self.values[i] = draw_xi(c, sigma, gamma, False, self.rng)
@@ -86,6 +97,16 @@ def test_mistakes_in_a_struct_are_named():
         Bench(3).values = np.zeros((2, 2))
     with pytest.raises(TypeError, match="must be decorated with @kernel"):
         type("Plain", (Bench,), {"factor": lambda self: 2.0})
+
+
+def test_logarithms_and_sines_are_those_of_numpy():
+    bench = Bench(4001)
+    bench.values[:] = x = np.r_[np.logspace(-300, 300, 2000), np.linspace(0.5, 2, 2001)]
+    bench.logarithms()
+    assert bench.values == pytest.approx(np.log(x), rel=2e-15, abs=0)
+    bench.values[:] = x = np.linspace(-3, 3, 4001)
+    bench.sines()
+    assert bench.values == pytest.approx(np.sin(np.pi * x), rel=0, abs=2e-15)
 
 
 def test_uniform_numbers_are_those_of_numpy():
