@@ -27,7 +27,8 @@ def main(names: list[str]) -> None:
     )
 
     measurements = [
-        *(pages.machine, kernels.built_in, kernels.python_objective, kernels.other_strategies),
+        *(pages.machine, kernels.bbob_campaign, kernels.built_in),
+        *(kernels.python_objective, kernels.other_strategies),
         *(plain_python.ledger_cost, guided.guided_cost, fronts.front_cost),
         *(kernels.peer_settings, kernels.growth, many_variables.many_variables),
         *(campaigns.memory_and_budget, start_up.start_up, campaigns.demonstration),

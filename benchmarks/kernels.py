@@ -1,6 +1,8 @@
 """Time per evaluation beside other libraries, on one thread."""
 
 import functools
+import itertools
+from collections.abc import Iterable
 from typing import Any
 
 import numba
@@ -8,7 +10,7 @@ import numpy as np
 
 import mulambda
 from benchmarks import peers
-from benchmarks.harness import microseconds, rounded, whole_run
+from benchmarks.harness import microseconds, rounded, scratch, whole_run
 from mulambda.experiments.outputs.tables.markdown import markdown_table
 
 # Each ends before the search has converged, so that no library idles on a degenerate state.
@@ -54,10 +56,16 @@ def _against_cma_peers(ours: Any, task_of: Any) -> str:
             for peer in peers.CMA_ES
         }
         columns.append(microseconds({"mulambda": ours(n, budget), **others}))
+    return _with_leads(columns, BUDGETS)
+
+
+def _with_leads(columns: list[dict[str, float]], dimensions: Iterable[int]) -> str:
+    """A table of times, ours first, with our lead over the best of the others."""
     rows = [[name, *(rounded(column[name]) for column in columns)] for name in columns[0]]
     leads = [min(list(column.values())[1:]) / column["mulambda"] for column in columns]
     rows.append(["**times faster than the best**", *(f"**{lead:.1f}**" for lead in leads)])
-    return markdown_table(["µs per evaluation", *(f"n = {n}" for n in BUDGETS)], rows, "lrrr")
+    head = ["µs per evaluation", *(f"n = {n}" for n in dimensions)]
+    return markdown_table(head, rows, "l" + "r" * len(columns))
 
 
 def built_in() -> str:
@@ -75,6 +83,28 @@ def python_objective() -> str:
         return lambda seed: mulambda.minimize(f, x0, seed=seed, **settings).nfev
 
     return _against_cma_peers(ours, python_ellipsoid)
+
+
+def _our_bbob_campaign(n: int, seed: int) -> int:
+    words = ["suite=bbob", f"problem.dimension={n}", "runs=5", "stop.evaluations=20000"]
+    words += ["strategy=cmaes", "strategy.restarts=ipop", f"seed={seed}"]
+    with scratch() as folder:
+        bare = ["cluster=inline", "tracking=none", "figures=false", f"output={folder}/bbob"]
+        return int(mulambda.run([*words, *bare]).runs.evaluations.sum())
+
+
+def _their_bbob_campaign(n: int, seed: int) -> int:
+    runs = itertools.product(range(1, 25), range(1, 6))
+    return sum(peers.modcma_on_ioh(f, k, n, 5 * seed + k, 20_000) for f, k in runs)
+
+
+def bbob_campaign() -> str:
+    columns = []
+    for n in (10, 40):
+        ours = functools.partial(_our_bbob_campaign, n)
+        theirs = functools.partial(_their_bbob_campaign, n)
+        columns.append(microseconds({"mulambda": ours, "modcma_on_ioh": theirs}, rounds=2))
+    return _with_leads(columns, (10, 40))
 
 
 def _ask_and_tell(task: peers.Task, seed: int, budget: int) -> int:
@@ -116,7 +146,7 @@ def other_strategies() -> str:
 
 
 def peer_settings() -> str:
-    listed = (*peers.CMA_ES, peers.pygmo_de, peers.deap)
+    listed = (*peers.CMA_ES, peers.modcma_on_ioh, peers.pygmo_de, peers.deap)
     return markdown_table(
         ["peer", "how it is called"], [[p.__name__, p.__doc__ or ""] for p in listed]
     )

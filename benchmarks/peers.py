@@ -53,6 +53,20 @@ def modcma(task: Task, seed: int, budget: int) -> int:
     return int(search.p.stats.evaluations)
 
 
+def modcma_on_ioh(function: int, instance: int, n: int, seed: int, budget: int) -> int:
+    """its C++ loop on IOH's bbob, with IPOP, our start and our target, and no logger"""
+    import ioh
+    from modcma import c_maes
+
+    c_maes.utils.set_seed(seed)
+    problem = ioh.get_problem(function, instance, n)
+    start = np.random.default_rng(seed).uniform(-4, 4, n)
+    options = {"x0": start, "sigma0": 2.0, "budget": budget, "target": problem.optimum.y + 1e-8}
+    settings = c_maes.settings_from_dict(n, active=True, restart_strategy="IPOP", **options)
+    c_maes.ModularCMAES(settings).run(problem)
+    return int(problem.state.evaluations)
+
+
 def _fcmaes_options(task: Task, seed: int, budget: int) -> dict[str, Any]:
     sizes = {"popsize": task.offspring, "max_evaluations": budget, "stop_hist": 0}
     start = {"x0": task.start, "input_sigma": 1.0, "normalize": False}

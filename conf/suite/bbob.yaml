@@ -1,4 +1,4 @@
-# COCO's 24 noiseless functions; needs coco-experiment.
+# COCO's 24 noiseless functions.
 problems: [
   bbob_f1, bbob_f2, bbob_f3, bbob_f4, bbob_f5, bbob_f6, bbob_f7, bbob_f8,
   bbob_f9, bbob_f10, bbob_f11, bbob_f12, bbob_f13, bbob_f14, bbob_f15, bbob_f16,

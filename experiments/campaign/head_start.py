@@ -6,8 +6,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
 from mulambda.experiments.planning.cell_spec import CellSpec, RunKey, run_record
-from mulambda.experiments.problems.built_in import BuiltInProblem
-from mulambda.experiments.problems.plain_benchmark import PlainBenchmark
 from mulambda.platform.cluster.pools import Cluster
 from mulambda.platform.folder.record import RecordLine
 from mulambda.platform.workers.base import WorkerResources
@@ -32,8 +30,7 @@ def suits_the_driver(spec: CellSpec) -> bool:
         spec.self_contained
         and spec.simulate.name == "none"
         and spec.parallel.worker_resources == WorkerResources()
-        and isinstance(problem, BuiltInProblem)
-        and not isinstance(problem, PlainBenchmark)
+        and problem.is_compiled
         and not issubclass(kind, PythonOptimizer | Auto)
         and all(each.__module__.startswith("mulambda.") for each in (kind, type(problem)))
     )

@@ -13,8 +13,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from mulambda.experiments.problems.bbob_instances import bbob_function
 from mulambda.experiments.problems.bbob_noise import NoisyBbobObjective
 from mulambda.experiments.problems.instances import InstancedProblem
+from mulambda.platform.objectives.compiled import CompiledObjective
 from mulambda.platform.objectives.named_outputs import NamedOutputs
 from mulambda.platform.objectives.objective import Objective
 from mulambda.platform.objectives.python import PythonObjective
@@ -34,12 +36,9 @@ def _coco_problem(suite: str, function: int, n: int, instance: int) -> tuple[Any
     """One of COCO's problems, and its optimal value."""
     import cocoex
 
-    if suite == "bbob":  # this form takes any dimension
-        problem = cocoex.BareProblem(suite, function, n, instance)
-        return problem, float(problem.best_value())
     options = f"dimensions: {n} function_indices: {function}"
     problem = cocoex.Suite(suite, f"instances: {instance}", options).get_problem(0)
-    # The other suites give their optimum away only as a file in the current folder.
+    # These suites give their optimum away only as a file in the current folder.
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         problem._best_parameter("print")
         (file,) = Path(folder).iterdir()
@@ -60,12 +59,12 @@ class _CocoFunction:
         return _coco_problem(*self.which)[0].constraint(x)
 
 
-class BbobProblem(InstancedProblem):
-    """A function of COCO's bbob suite, less its optimal value."""
+class CocoProblem(InstancedProblem):
+    """A function of one of COCO's suites, less its optimal value. By default cocoex computes it."""
 
-    packages = ("coco-experiment",)
+    packages: ClassVar[tuple[str, ...]] = ("coco-experiment",)
     logs_every_digit = True
-    suite: ClassVar[str] = "bbob"
+    suite: ClassVar[str]
     functions: ClassVar[range] = range(1, 25)
     dimensions: ClassVar[tuple[int, ...] | range] = range(2, 41)
     usual_dimension: ClassVar[int] = 10
@@ -88,8 +87,8 @@ class BbobProblem(InstancedProblem):
         return next(group for last, group in cls.groups.items() if number <= last)
 
     def resolved(self) -> Self:
-        if importlib.util.find_spec("cocoex") is None:
-            raise InputError("The bbob problems need COCO: pip install coco-experiment")
+        if self.packages and importlib.util.find_spec("cocoex") is None:
+            raise InputError(f"The problems of {self.suite} need COCO: pip install coco-experiment")
         if (n := self.dimension or self.usual_dimension) not in self.dimensions:
             *others, last = self.dimensions
             is_range = isinstance(self.dimensions, range)
@@ -122,7 +121,18 @@ class BbobProblem(InstancedProblem):
         return self.suite, function, self.n, self.number_of(run)
 
 
-class LargeScaleProblem(BbobProblem):
+class BbobProblem(CocoProblem):
+    """Likewise of bbob itself, whose functions are compiled here."""
+
+    packages = ()
+    suite = "bbob"
+    is_compiled = True
+
+    def instance(self, space: Space, run: int, seed: Seed) -> tuple[Space, Objective]:
+        return space, CompiledObjective(bbob_function(*self._which(run)[1:]), delay=self.delay)
+
+
+class LargeScaleProblem(CocoProblem):
     """Likewise of bbob-largescale, whose rotations cost time linear in n."""
 
     suite = "bbob-largescale"
@@ -130,7 +140,7 @@ class LargeScaleProblem(BbobProblem):
     usual_dimension = 80
 
 
-class MixedIntegerProblem(BbobProblem):
+class MixedIntegerProblem(CocoProblem):
     """Likewise of bbob-mixint, where four in five variables are whole numbers."""
 
     suite = "bbob-mixint"
@@ -148,7 +158,7 @@ class MixedIntegerProblem(BbobProblem):
         return Space.of(self.n, sigma0=sigma0, lower=lower, upper=upper, bounds=bounds, kinds=kinds)
 
 
-class ConstrainedProblem(BbobProblem):
+class ConstrainedProblem(CocoProblem):
     """Likewise of bbob-constrained, from COCO's feasible start."""
 
     suite = "bbob-constrained"
@@ -210,7 +220,7 @@ def _biobjective_problem(function: int, n: int, instance: int) -> tuple[Any, Ind
     cocoex.log_level(level)
     problem = suite.get_problem(0)
     parts = re.findall(r"bbob_f(\d+)_i(\d+)", problem.name)
-    ideal = [_coco_problem("bbob", int(part), n, int(own))[1] for part, own in parts]
+    ideal = [cocoex.BareProblem("bbob", int(part), n, int(own)).best_value() for part, own in parts]
     nadir = np.array(problem.largest_fvalues_of_interest)
     return problem, Indicator(nadir, np.array(ideal), float(best))
 
@@ -220,7 +230,7 @@ def _biobjective_values(which: tuple[int, int, int], x: Vector) -> dict[str, flo
     return {"f1": first, "f2": second}
 
 
-class BiobjectiveProblem(BbobProblem):
+class BiobjectiveProblem(CocoProblem):
     """Two functions of bbob at once. The value is COCO's: the gap to the best hypervolume known."""
 
     suite = "bbob-biobj"
@@ -266,7 +276,7 @@ class BiobjectiveProblem(BbobProblem):
         return space, PythonObjective(function, self.n, delay=self.delay, named_outputs=named)
 
 
-COCO_PROBLEMS: dict[str, type[BbobProblem]] = {
+COCO_PROBLEMS: dict[str, type[CocoProblem]] = {
     name: kind
     for kind in (
         BbobProblem,

@@ -1,7 +1,7 @@
 """Problems with a compiled function, which can be moved, rotated and made noisy."""
 
 import dataclasses
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -24,6 +24,8 @@ MAX_ROTATED_DIMENSION = 5000
 
 class BuiltInProblem(Problem):
     """A benchmark of the catalogue. An application overrides `benchmark` or `function`."""
+
+    is_compiled: ClassVar[bool] = True
 
     start: Literal["default", "far"] | float | tuple[float, ...] = Field(
         default="default", description="default, far (9950 to 10050), a number, or a point"

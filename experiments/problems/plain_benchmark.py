@@ -27,6 +27,8 @@ from mulambda.strategies.space.variables import Variables
 class PlainBenchmark(BuiltInProblem):
     """A benchmark with an `objective`. It counts as cheap, so a worker does a whole run."""
 
+    is_compiled = False
+
     @cached_property
     def _definition(self) -> Benchmark | None:
         """The benchmark itself, if workers will not register it by loading a plugin."""

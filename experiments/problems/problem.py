@@ -37,6 +37,7 @@ class Problem(Settings):
     """
 
     user_defined: ClassVar[bool] = False  # a user's, and so presumed slow
+    is_compiled: ClassVar[bool] = False  # its function is a kernel, and calls no other library
     logs_every_digit: ClassVar[bool] = False  # of a level's hit, as its suite's own format does
     knows_true_values: ClassVar[bool] = False  # behind its noise; see `run_by_true_values`
 

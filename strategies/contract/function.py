@@ -1,10 +1,14 @@
 """A compiled objective, which the fused loop calls without returning to Python."""
 
+import threading
 from typing import ClassVar
 
 import numpy as np
 
 from mulambda.strategies.compiled import Struct, Vector, kernel, virtual
+
+# A function's arrays serve one call at a time, and a kernel lets other threads run.
+_ONE_CALL = threading.Lock()
 
 
 class Function(Struct):
@@ -28,6 +32,7 @@ class Function(Struct):
         return self.value(self.argument, number)
 
     def __call__(self, x: Vector, number: int = 0) -> float:
-        self.argument[:] = x
         assert not self.needs_interpreter, "call the Python function itself"
-        return self._value_of_argument(number)
+        with _ONE_CALL:
+            self.argument[:] = x
+            return self._value_of_argument(number)
