@@ -62,6 +62,7 @@ class DifferentialEvolution(Strategy):
     _binomial: bool
     _factor: float
     _crossover_rate: float
+    _tosses: Vector
 
     def __init__(self, settings: DeSettings, start: Start) -> None:
         members = settings.mu or 10 * start.n
@@ -70,6 +71,7 @@ class DifferentialEvolution(Strategy):
         self._towards_best = "best" in settings.mutation
         self._binomial = settings.crossover == "binomial"
         self._factor, self._crossover_rate = settings.f, settings.cr
+        self._tosses = np.zeros(start.n)
         self.begin(start, start.spread_points(members), members, steady=settings.steady(start))
 
     @kernel
@@ -103,8 +105,12 @@ class DifferentialEvolution(Strategy):
         self._write_mutant(point)
         member, certain = self.parents[target], rng.below(n)
         if self._binomial:
-            for i in range(n):
-                point[i] = point[i] if (rng.uniform() < rate) | (i == certain) else member[i]
+            tosses = self._tosses
+            rng.fill_uniform(tosses)
+            tosses[certain] = -1.0
+            for i in range(len(tosses)):
+                mutated, kept = point[i], member[i]  # both are read, so that nothing branches
+                point[i] = mutated if tosses[i] < rate else kept
         else:
             taken = 1
             while taken < n and rng.uniform() < rate:

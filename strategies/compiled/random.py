@@ -129,6 +129,15 @@ class Random(Struct):
         self.a, self.b, self.c, self.counter = a, b, c, counter
 
     @kernel
+    def fill_uniform(self, target: Vector) -> None:
+        """Draw the numbers that `uniform` would."""
+        a, b, c, counter = self.a, self.b, self.c, self.counter
+        for i in range(len(target)):
+            bits, a, b, c, counter = _advance(a, b, c, counter)
+            target[i] = _as_uniform(bits)
+        self.a, self.b, self.c, self.counter = a, b, c, counter
+
+    @kernel
     def fill_below(self, count: int, target: Indices) -> None:
         """Draw the numbers that `below` would."""
         a, b, c, counter = self.a, self.b, self.c, self.counter

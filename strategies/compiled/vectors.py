@@ -47,13 +47,15 @@ def root_mean_square(a: Vector) -> float:
     return math.sqrt(dot(a, a) / len(a))
 
 
-@kernel
+@fast_kernel
 def spread_of_rows(points: Matrix, n: int) -> float:
     """The typical deviation of one of the first n coordinates, by the gaps to the first row."""
     total = 0.0
+    first = points[0]
     for k in range(1, len(points)):
+        row = points[k]
         for i in range(n):
-            total += (points[k, i] - points[0, i]) ** 2
+            total += (row[i] - first[i]) ** 2
     return math.sqrt(total / (2 * n * max(1, len(points) - 1)))
 
 

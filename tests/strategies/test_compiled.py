@@ -46,6 +46,10 @@ class Bench(Struct):
         self.rng.fill_normal(self.values)
 
     @kernel
+    def uniforms(self) -> None:
+        self.rng.fill_uniform(self.values)
+
+    @kernel
     def picks(self, count: int) -> None:
         self.rng.fill_below(count, self.order)
 
@@ -121,6 +125,8 @@ def test_numbers_drawn_together_are_those_drawn_singly():
     bench.picks(7)
     assert list(bench.values) == [single.normal() for _ in range(5000)]
     assert list(bench.order) == [single.below(7) for _ in range(100)]
+    bench.uniforms()
+    assert list(bench.values) == [single.uniform() for _ in range(5000)]
     assert bench.rng.uniform() == single.uniform()
 
 
