@@ -49,8 +49,11 @@ class Variation(Strategy):
         scheme.check_setup()
         state_size, draws_size = scheme.sizes(settings, n)
         first = np.zeros((mu, max(1, state_size)))  # the base's `step_size` reads one number
-        for state in first:
-            scheme.first_state(state, start.generator)
+        if scheme.overrides(Scheme, "first_state"):
+            for state in first:
+                scheme.first_state(state, start.generator)
+        else:  # making a generator is a tenth of a run's set-up
+            first[:] = scheme.sigma0
         self._kind = f"{settings.adaptation} {state_size}"
         self.states, self._own_state = StatePool(first), scheme.recombinable
         self.recombination = Recombination(mu, settings.rho or 1, n, start.rng)

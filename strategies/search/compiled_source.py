@@ -148,11 +148,10 @@ class CompiledSource(StrategySource):
             name = type(strategy).__name__
             most = len(strategy.scores)
             raise ValueError(f"{name} set batch to {strategy.batch}; it must be 1 to {most}.")
-        with deferring_ctrl_c():
-            if halt == ledger.reason and strategy.restart(
-                ledger.evaluations, open_ended=open_ended
-            ):
-                ledger.reason = StopReason.RUNNING
+        if halt == ledger.reason:
+            with deferring_ctrl_c():
+                if strategy.restart(ledger.evaluations, open_ended=open_ended):
+                    ledger.reason = StopReason.RUNNING
         return not ledger.reason
 
     def _reserve(self, count: int) -> None:

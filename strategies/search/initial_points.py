@@ -49,6 +49,8 @@ class InitialPoints:
 
     def first_list(self) -> PointList | None:
         task = self._task
+        if task.design is None and not task.retried:
+            return self._probe_or_start()
         retried = {x.tobytes(): x for x in task.retried}
         listed = np.array(list(retried.values())) if task.design is None else task.design
         if len(listed := self._not_known(listed)):

@@ -34,6 +34,8 @@ def abridge_hits(trace: Matrix, optimum: float) -> None:
     """
     counts = trace[:-1, 0]
     rows = np.flatnonzero(CHECKPOINTS[np.searchsorted(CHECKPOINTS, counts)] != counts)
+    if not len(rows):
+        return
     values = trace[rows, 1]
     short = rounded(values + 5e-4 * np.abs(values), 4)
     rising = levels_above(optimum)[::-1]

@@ -1,7 +1,7 @@
 """The strategies by name, and a strategy with validated settings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mulambda.strategies.baselines.annealing import Annealing
@@ -69,6 +69,10 @@ class StrategyChoice:
 
     name: str
     settings: StrategySettings
+    # By dimension, since all runs of a cell need the same.
+    _resolved: dict[int, StrategySettings] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     @property
     def kind(self) -> StrategyKind:
@@ -76,7 +80,9 @@ class StrategyChoice:
 
     def checked_settings(self, n: int, workers: int = 0, populations: int = 1) -> StrategySettings:
         """The resolved settings, if they can work in n dimensions and within the memory limit."""
-        settings = self.settings.resolved(n)
+        if n not in self._resolved:
+            self._resolved[n] = self.settings.resolved(n)
+        settings = self._resolved[n]
         needed = 8 * populations * settings.memory_in_floats(n, workers)
         if needed > MAX_BYTES_PER_RUN:
             raise InputError(
