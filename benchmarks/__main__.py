@@ -17,6 +17,7 @@ def main(names: list[str]) -> None:
         guided,
         kernels,
         many_variables,
+        many_workers,
         pages,
         plain_python,
         racing,
@@ -35,7 +36,8 @@ def main(names: list[str]) -> None:
         *(campaigns.two_cores, campaigns.many_runs, campaigns.against_tune),
         *(racing.race_savings, racing.race_utilisation),
         *(watching.live_page, watching.full_trace, watching.level_cost, reports.large_reports),
-        *(cluster.utilisation, cluster.simulation, cluster.driver_capacity, soak.soak),
+        *(cluster.utilisation, cluster.simulation, cluster.driver_capacity),
+        *(many_workers.many_workers, soak.soak),
     ]
     parts = {measure.__name__: measure for measure in measurements}
     if not set(names) <= set(parts):

@@ -76,8 +76,7 @@ class CellValidator:
                 f"runs on {problem.name} count by its values without noise, and so take no "
                 "parallel model, simulation or delay"
             )
-        may_gain_workers = parallel.name == "async" and simulate.name == "none"
-        safeguards = _safeguards_that_matter(safeguards, search, problem, may_gain_workers)
+        safeguards = _safeguards_that_matter(safeguards, search, problem, parallel, simulate)
         runs = own.runs or problem.usual_runs
         search = search.with_task(settings=safeguards)
         spec = CellSpec(search, problem, parallel, simulate, own.seed, runs, design=design)
@@ -183,18 +182,25 @@ def _check_populations(choice: StrategyChoice, space: Space, parallel: ParallelS
 
 
 def _safeguards_that_matter(
-    safeguards: SearchSettings, search: SearchSpec, problem: Problem, may_gain_workers: bool
+    safeguards: SearchSettings,
+    search: SearchSpec,
+    problem: Problem,
+    parallel: ParallelSettings,
+    simulate: SimulateSettings,
 ) -> SearchSettings:
     """Turn off what cannot change this cell's runs, so that equal cells stay equal."""
     chosen = search.choice
     space = search.task.space
     is_modelled = isinstance(chosen.settings, ModelSettings) and not search.task.indicator
+    may_gain_workers = parallel.name == "async" and simulate.name == "none"
+    may_be_late = parallel.name == "async" or not chosen.settings.can_sync
     matter = {
         "evaluate_start": space.exact_start,
         "limit_steps": space.bounds != "none" and chosen.kind.steps_can_grow,
         "find_scale": problem.user_defined
         and (space.local_steps is not None or search.stop.open_ended),
         "follow_workers": may_gain_workers and chosen.settings.is_sized_by_workers,
+        "use_late_results": may_be_late and chosen.settings.can_use_late_results,
         "skip_failed": bool(problem.warm_points and problem.warm_points.failed),
         "fair_peers": chosen.name == "scipy" or gets_fair_box(chosen, problem, space),
         "probe_closely": safeguards.find_scale

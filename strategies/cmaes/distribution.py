@@ -93,8 +93,14 @@ class Distribution(Struct):
             self._centre_integers(y, order)
         add(self.sigma, mean_y, self.mean)
         self._adapt(z, y, order)
-        self._until_factorisation -= 1
-        return self._factorise_and_check() if self._until_factorisation == 0 else StopReason.RUNNING
+        return self._factorise_if_due()
+
+    @kernel
+    def update_shape(self, rate: float, z: Matrix, y: Matrix, order: Indices) -> StopReason:
+        """Like `update`, but only for C, and with this rate in the place of c_μ."""
+        self.covariance.decay(1 - rate * self.rates.weight_sum)
+        self._learn_steps(rate, z, y, order)
+        return self._factorise_if_due()
 
     @virtual
     def _adapt(self, z: Matrix, y: Matrix, order: Indices) -> None:
@@ -121,13 +127,18 @@ class Distribution(Struct):
             1 - rates.c_1 * (1 - paused * c_c * (2 - c_c)) - rates.c_mu * rates.weight_sum
         )
         covariance.learn(rates.c_1, self.path)
-        for place, k in enumerate(order):
-            weight = rates.c_mu * rates.weights[place]
-            if weight < 0:  # however long it is, a bad step removes a bounded variance
-                weight *= n / (dot(z[k], z[k]) + 1e-9)
-            if weight != 0:
-                covariance.learn(weight, y[k])
+        self._learn_steps(rates.c_mu, z, y, order)
         self.sigma *= math.exp(min(1.0, c_sigma / rates.d_sigma * (length - 1)))
+
+    @kernel
+    def _learn_steps(self, rate: float, z: Matrix, y: Matrix, order: Indices) -> None:
+        """Add a generation's steps to C: the rank-μ update."""
+        for place, k in enumerate(order):
+            weight = rate * self.rates.weights[place]
+            if weight < 0:  # however long it is, a bad step removes a bounded variance
+                weight *= len(self.mean) / (dot(z[k], z[k]) + 1e-9)
+            if weight != 0:
+                self.covariance.learn(weight, y[k])
 
     @kernel
     def _centre_integers(self, y: Matrix, order: Indices) -> None:
@@ -143,7 +154,10 @@ class Distribution(Struct):
                 mean[i] += shift / box.scales[i]
 
     @kernel
-    def _factorise_and_check(self) -> StopReason:
+    def _factorise_if_due(self) -> StopReason:
+        self._until_factorisation -= 1
+        if self._until_factorisation:
+            return StopReason.RUNNING
         self._until_factorisation = self.rates.factorise_every
         health = self.covariance.factorise()
         if health == SINGULAR:

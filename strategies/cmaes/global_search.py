@@ -78,7 +78,7 @@ class GlobalCmaEs(CmaEs):
     def restart(self, evaluations: int, *, open_ended: bool) -> bool:
         spent, termination, best = self._spent, self._termination, self._best_point.copy()
         spent[self._regime] += evaluations - sum(spent.values())
-        offspring = self._settings.offspring(self.n, self._start.workers)
+        offspring = self._offspring_for(self._start.workers)
         is_new = self._scores_compare and self._best < self._scanned - _SAME * abs(self._best)
         self._is_on_plateau &= not termination.varied
         was_scanning, self._scanning = self._scanning, False

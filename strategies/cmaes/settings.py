@@ -21,7 +21,7 @@ class PopulationSettings(SyncOrAsyncSettings):
 
     lambda_: Maybe[Size] = Field(
         default=None,
-        description="offspring: 4 + ⌊3 ln n⌋, and at least half the asynchronous workers",
+        description="offspring: 4 + ⌊3 ln n⌋, or more for many asynchronous workers",
     )
     mu: Maybe[Size] = Field(default=None, description="parents: half of lambda")
     restarts: Literal["none", "ipop", "bipop"] = Field(
@@ -43,9 +43,15 @@ class PopulationSettings(SyncOrAsyncSettings):
     def unused_keys(self) -> set[str]:
         return {"max_restarts"} if self.restarts == "none" else set()
 
-    def offspring(self, n: int, workers: int) -> int:
-        """The population size λ before any restart."""
-        return self.lambda_ or max(default_offspring(n), workers // 2, 2 * (self.mu or 0))
+    def offspring(self, n: int, workers: int, *, uses_late_results: bool = False) -> int:
+        """The population size λ before any restart.
+
+        With half the workers, few results are late. If those are used, quicker generations pay.
+        """
+        for_workers = workers // 2
+        if uses_late_results:
+            for_workers = min(for_workers, max(n, 24 + workers // 8))
+        return self.lambda_ or max(default_offspring(n), for_workers, 2 * (self.mu or 0))
 
     def resolved(self, n: int) -> Self:
         if self.lambda_ == 1:
@@ -70,6 +76,10 @@ class CmaSettings(PopulationSettings):
         default=True, description="learn from the whole generation, not the path alone"
     )
     diagonal: bool = Field(default=False, description="learn variances only, at a cost linear in n")
+
+    @property
+    def can_use_late_results(self) -> bool:
+        return self.rank_mu
 
     def memory_in_floats(self, n: int, workers: int) -> float:
         return super().memory_in_floats(n, workers) + (0 if self.diagonal else 3 * n * n)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mulambda.strategies.cmaes.covariance import Covariance, FullCovariance
 from mulambda.strategies.cmaes.distribution import Distribution
+from mulambda.strategies.cmaes.late_results import LateResults
 from mulambda.strategies.cmaes.limited_memory import LimitedMemoryDistribution, limited_memory_rates
 from mulambda.strategies.cmaes.rates import LearningRates
 from mulambda.strategies.cmaes.restarts import RestartSchedule
@@ -59,6 +60,7 @@ class CmaEs(Strategy):
     _y: Matrix  # by slot
     _born: Indices  # by slot: the value of `_updates` when it was drawn
     _updates: int
+    _first_update: int  # points from before it were drawn from another distribution altogether
     _try_mean: bool  # the first point is the given start itself
     _next_mean: Vector  # where the mean goes after this generation; NaN if it is not moved
     _sampled_z: Matrix
@@ -69,13 +71,19 @@ class CmaEs(Strategy):
     _pool_points: Matrix
     _pool_scores: Vector
     _pooled: int
+    _uses_late_results: bool
+    _late: LateResults
     _order: Indices
 
     def __init__(self, settings: PopulationSettings, start: Start) -> None:
         n = start.n
-        offspring = settings.offspring(start.n, start.workers)
+        steady = settings.steady(start)
         self._settings = settings
         self._start = start
+        self._uses_late_results = (
+            steady and start.use_late_results and settings.can_use_late_results
+        )
+        offspring = self._offspring_for(start.workers)
         self._restarts = RestartSchedule(settings, offspring, MOST_NUMBERS // n)
         self._parent_share = settings.mu / offspring if settings.mu else 0.5
         self._best_before = math.inf
@@ -84,7 +92,7 @@ class CmaEs(Strategy):
         self._z = np.zeros((0, n))
         self._y = np.zeros((0, n))
         self._born = np.zeros(0, np.int64)
-        if steady := settings.steady(start):
+        if steady:
             self._pool_z = self._pool_y = self._pool_points = np.zeros((0, n))
             self._pool_scores = np.zeros(0)
         self.begin(start, start.points(1), offspring, steady=steady, evaluate_parents=False)
@@ -118,12 +126,18 @@ class CmaEs(Strategy):
         if not self.steady:
             self.reserve(offspring)
             return
+        self._late = LateResults(n, offspring)
         for name in ("_pool_z", "_pool_y", "_pool_points", "_pool_scores"):
             setattr(self, name, with_rows(getattr(self, name)[: self._pooled], offspring))
 
     def _forget_drawn_points(self) -> None:
         self._samples_left = self._pooled = 0
-        self._updates += 2  # too old to be used
+        self._updates += 1
+        self._first_update = self._updates
+
+    def _offspring_for(self, workers: int) -> int:
+        uses_late = self._uses_late_results
+        return self._settings.offspring(self._start.n, workers, uses_late_results=uses_late)
 
     @property
     def restarts(self) -> bool:
@@ -187,7 +201,7 @@ class CmaEs(Strategy):
 
     def fit_workers(self, workers: int) -> None:
         """Raise λ, since most results would otherwise be too old to use when they arrive."""
-        offspring = self._settings.offspring(self.n, workers)
+        offspring = self._offspring_for(workers)
         if offspring > self.batch:
             self._restarts.raise_first_population(offspring)
             if self._settings.mu:  # the user's stays
@@ -295,9 +309,15 @@ class CmaEs(Strategy):
 
     @kernel
     def _pool_result(self, slot: int) -> None:
+        if self._born[slot] < self._first_update or self.halt != StopReason.RUNNING:
+            return
         age = self._updates - self._born[slot]
-        # Using older results diverges once workers exceed about 2λ.
-        if age > 1 or self.halt != StopReason.RUNNING:
+        if age > 1:
+            if self._uses_late_results:
+                in_flight = len(self.scores) - self._free_count
+                self.halt = self._late.add(
+                    self._z[slot], self.scores[slot], in_flight, self.distribution
+                )
             return
         z = self._pool_z[self._pooled]
         y = self._pool_y[self._pooled]

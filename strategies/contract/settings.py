@@ -68,6 +68,11 @@ class StrategySettings(Settings):
         return False
 
     @property
+    def can_use_late_results(self) -> bool:
+        """Whether `search.use_late_results` changes its asynchronous runs."""
+        return False
+
+    @property
     def may_search_a_box(self) -> bool:
         """Whether it may never leave the region that it is given."""
         return False

@@ -19,7 +19,8 @@ class Start:
     is_fit = False  # results come with residuals
     open_ended = False  # the run has no budget of any kind
     user_defined = False  # the problem is a user's own, and no benchmark
-    fair_peers = steep_constraints = survey_choices = look_elsewhere = False  # see `SearchSettings`
+    # See `SearchSettings`:
+    fair_peers = steep_constraints = survey_choices = look_elsewhere = use_late_results = False
     worst_of_interest: Vector | None = None  # of each objective, if there are several
 
     def __init__(

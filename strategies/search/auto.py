@@ -83,6 +83,10 @@ class AutoSettings(ModelSettings):
     def is_sized_by_workers(self) -> bool:
         return True
 
+    @property
+    def can_use_late_results(self) -> bool:
+        return True
+
 
 class Auto(Strategy):
     """Describes `auto`, and builds its compiled stage. `AutoStages` puts `guided` before that."""

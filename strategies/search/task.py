@@ -31,6 +31,9 @@ class SearchSettings(Settings):
     follow_workers: bool = Field(
         default=True, description="asynchronous cmaes: raise lambda when more workers join"
     )
+    use_late_results: bool = Field(
+        default=True, description="asynchronous cmaes: learn the covariance from late results too"
+    )
     skip_failed: bool = Field(
         default=True, description="leave a warm start's points without a value out"
     )

@@ -8,7 +8,7 @@ from mulambda.strategies.cmaes.rates import LearningRates
 from mulambda.strategies.cmaes.restarts import RestartSchedule
 from mulambda.strategies.compiled import Matrix, Struct, Vector, kernel
 from mulambda.strategies.search.registry import choose_strategy
-from tests.support import hits, results_of, sphere
+from tests.support import cell_spec_of, hits, results_of, sphere
 
 WEIGHTS = 1e6 ** np.linspace(0, 1, 10)
 
@@ -175,3 +175,39 @@ def test_coevolving_weights_mend_a_penalty_that_is_too_weak():
         return mulambda.minimize(sphere, [3.0] * 3, penalty=penalty, **arguments).fun
 
     assert best("coevolve") < 3.001 < 3.01 < best("penalty")
+
+
+def evaluations_on_workers(workers, *words):
+    """Those to the target, where results come back in a random order."""
+    cell = cell_spec_of("strategy=cmaes", "parallel=async", "stop.evaluations=150000", *words)
+    spec, rng, flying = cell.run_spec(0), np.random.default_rng(0), []
+    search = spec.search(workers=workers)
+    while not search.reason:
+        first, points = search.ask(workers - len(flying))
+        flying += enumerate(points, first)
+        number, x = flying.pop(rng.integers(len(flying)))
+        search.tell(number, spec.objective.call(x, number))
+    assert search.reason.label == "target"
+    return search.evaluations
+
+
+def test_late_results_teach_the_covariance():
+    words = ("problem=q2", "problem.dimension=20", "stop.target=1e-8", "strategy.lambda=30")
+    unused = evaluations_on_workers(150, *words, "search.use_late_results=false")
+    assert evaluations_on_workers(150, *words) < 0.75 * unused
+
+
+@pytest.mark.parametrize("form", ["strategy.lambda=8", "strategy.diagonal=true", "bounds=reflect"])
+def test_very_late_results_do_not_unsettle_a_small_problem(form):
+    assert evaluations_on_workers(500, "problem=q1", "problem.dimension=3", form) < 60_000
+
+
+def test_only_an_asynchronous_cell_depends_on_the_use_of_late_results():
+    def matters(*words):
+        return "search.use_late_results" in cell_spec_of("problem=b6", *words).effective()
+
+    assert matters("strategy=cmaes", "parallel=async")
+    assert matters("strategy=auto", "parallel=async")
+    assert matters("strategy=cmaes", "strategy.asynchronous=true")
+    assert not matters("strategy=cmaes", "parallel=sync")
+    assert not matters("strategy=lmmaes", "parallel=async")
