@@ -209,6 +209,7 @@ def _safeguards_that_matter(
         "survey_choices": is_modelled and is_surveyed(space, constrained=search.task.constrained),
         "end_with_lshade": not may_gain_workers and bool(lshade_from(chosen.settings, search.task)),
         "look_elsewhere": is_modelled,
+        "update_model": is_modelled and not search.task.constrained,
         "follow_slopes": follows_slopes(chosen.settings, search.task),
     }
     return safeguards.model_copy(update={key: False for key, does in matter.items() if not does})

@@ -20,7 +20,8 @@ class Start:
     open_ended = False  # the run has no budget of any kind
     user_defined = False  # the problem is a user's own, and no benchmark
     # See `SearchSettings`:
-    fair_peers = steep_constraints = survey_choices = look_elsewhere = use_late_results = False
+    fair_peers = use_late_results = False
+    steep_constraints = survey_choices = look_elsewhere = update_model = False
     worst_of_interest: Vector | None = None  # of each objective, if there are several
 
     def __init__(

@@ -24,6 +24,8 @@ class Archive:
         self.points: Matrix = np.zeros((0, n))
         self.is_outside: Mask = np.zeros(0, bool)  # of today's space, and so only for the model
         self.outputs = self._given = np.zeros((0, 1))
+        self.succeeded: Mask = np.zeros(0, bool)
+        self.total = 0  # results so far, also those that it no longer holds
         self._flat: Mask = np.zeros(1, bool)
         self._penalty = math.nan
         self._yardstick = 2 * n + 10 if is_steep else 0  # the first results
@@ -32,10 +34,6 @@ class Archive:
     def __len__(self) -> int:
         return len(self.points)
 
-    @property
-    def succeeded(self) -> Mask:
-        return np.asarray(np.isfinite(self.outputs).all(axis=1))
-
     def add(self, point: Vector, outputs: Vector, *, is_outside: bool = False) -> None:
         kept = self._given[1 - self.capacity :]
         if len(outputs) > kept.shape[1]:  # until now, no result had its constraints
@@ -43,7 +41,7 @@ class Archive:
         elif len(outputs) < kept.shape[1]:
             outputs = np.full(kept.shape[1], np.nan)
         self.points = np.concatenate([self.points[1 - self.capacity :], point[None]])
-        self.is_outside = np.append(self.is_outside[1 - self.capacity :], is_outside)
+        self.is_outside = np.concatenate([self.is_outside[1 - self.capacity :], [is_outside]])
         self._given = given = np.concatenate([kept, outputs[None]])
         if given.shape[1] > 1:
             holds = given <= 0
@@ -54,6 +52,8 @@ class Archive:
                 self._poles = _pole_values(given)
         self._penalty = _penalty_value(given[:, 0], constrained=given.shape[1] > 1)
         self.outputs = self.as_modelled(given)
+        self.succeeded = np.asarray(np.isfinite(self.outputs).all(axis=1))
+        self.total += 1
 
     def as_modelled(self, outputs: Matrix) -> Matrix:
         """Results as the model takes them.

@@ -24,6 +24,8 @@ LEADS = 0.6  # ranks a larger generation, and the centre moves to the best point
 LARGER = 4  # times as many candidates
 MOVE = 0.5  # of the way
 MOST_POINTS = 330  # of a model
+LARGE_MODEL = 100  # points. In a smaller one, each result may change which kernel and scale suit
+MOST_ADDED = 3  # results at once, beyond which a new fit is no slower
 LEAST_RADIUS = 0.1  # of the trust region, in typical steps
 
 
@@ -60,8 +62,12 @@ class Descent:
         rng: np.random.Generator,
         *,
         is_steep: bool = False,
+        updates_in_place: bool = False,
     ) -> None:
-        """`is_steep` allows for constraints that change by many orders of magnitude."""
+        """`is_steep` allows for constraints that change by many orders of magnitude.
+
+        With `updates_in_place`, a large model is fitted anew only once in each generation.
+        """
         self.distribution = distribution
         self.progress = progress
         self.size = size
@@ -78,6 +84,9 @@ class Descent:
         self.noisy = False
         self._lagrangian: AugmentedLagrangian | None = None
         self._generation = self._misses = 0
+        self._updates_in_place = updates_in_place
+        self._fitted_in = 0  # the generation of the model's last fit
+        self._modelled = 0  # the results that it has been offered
         self._radius = 2.0
         self._optimum_is_out = False
         self._overshoot: Vector | float = 0.0  # of the last optimum's constraints
@@ -178,8 +187,9 @@ class Descent:
             self._results.append((candidate, outputs))
 
     def learn(self) -> None:
-        """Fit the model anew, and end the generation if enough is known of it."""
-        self._fit()
+        """Bring the model up to date, and end the generation if enough is known of it."""
+        if not self._update_model():
+            self._fit()
         model = self.model
         enough = RANKS_CONSTRAINED if self._lagrangian else RANKS
         trusted = model and model.tau >= enough and len(model.points) > self._domain.n + 3
@@ -211,7 +221,23 @@ class Descent:
         model = self.model
         return bool(model and model.tau >= LEADS and 3 * len(model.points) > self._model_size)
 
+    def _update_model(self) -> bool:
+        """Add the latest results to this generation's model; false if that needs a new fit."""
+        archive = self.archive
+        model = self.model
+        new = archive.total - self._modelled
+        is_current = self._updates_in_place and self._fitted_in == self._generation
+        is_plain = not self._lagrangian and archive.succeeded.all()
+        if not (model and is_current and is_plain):
+            return False
+        if len(model.points) < LARGE_MODEL or new > MOST_ADDED:
+            return False
+        self._modelled = archive.total
+        return all(model.add(archive.points[k], archive.outputs[k]) for k in range(-new, 0))
+
     def _fit(self) -> None:
+        self._modelled = self.archive.total
+        self._fitted_in = self._generation
         outputs = self.archive.outputs[self.archive.succeeded]
         if len(outputs) < min(self._domain.n + 2, self.size):
             self.model = None

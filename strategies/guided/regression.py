@@ -1,7 +1,8 @@
 """Kernel regression of several outputs, each with the kernel that predicts it best."""
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -52,26 +53,60 @@ class Regression:
         self, points: Matrix, axes: Matrix, targets: Targets, levels: Sequence[int]
     ) -> None:
         self._points = points
-        self._norms, self._squares = (points * points).sum(axis=1), (points @ axes) ** 2
+        self._axes = axes
+        self._norms = (points * points).sum(axis=1)
+        self._squares = (points @ axes) ** 2
         fits = self._fit_levels(targets.values, levels)
         errors = np.array([fit.errors for fit in fits])
         scores = np.log(np.abs(errors / targets.slopes[-JUDGED:]) + 1e-14).mean(axis=1)
         order = np.lexsort((scores.min(axis=0), targets.outputs))
-        self.columns = order[np.searchsorted(targets.outputs, np.unique(targets.outputs))]
+        self.columns = order[np.searchsorted(targets.outputs, np.arange(targets.outputs[-1] + 1))]
         chosen = scores.argmin(axis=0)[self.columns]
         self.levels = np.array([fit.level for fit in fits])[chosen]
         self.errors: Matrix = errors[chosen, :, self.columns].T  # of the latest, when left out
         weights = np.empty((len(points), len(chosen)))
         for index in set(chosen.tolist()):
-            own = fits[index].whitened[:, self.columns[chosen == index]]
-            weights[:, chosen == index] = lapack.dtrtrs(fits[index].factor, own, lower=1, trans=1)[
-                0
-            ]
-        self._constants, self._linear = LINEAR * weights.sum(axis=0), LINEAR * weights.T @ points
+            weights[:, chosen == index] = fits[index].weights(self.columns[chosen == index])
+        self._first_fit = fits[chosen[0]]
+        self._matern_variances = np.array([LEVELS[level].matern for level in self.levels])
+        self.is_quadratic = not (weights * self._matern_variances).any()
+        self._set_weights(weights)
+
+    def add(self, point: Vector, values: Vector) -> bool:
+        """Take one more point of a single output, with its value in each column.
+
+        The level and the column stay. That costs N² for N points, where a new fit costs N³ for each
+        level. False if rounding forbids it, and the regression is then of no further use.
+        """
+        fit = self._first_fit
+        roughness = LEVELS[fit.level]
+        norm = point @ point
+        squares = (point @ self._axes) ** 2
+        self._points = np.concatenate([self._points, point[None]])
+        self._norms = np.concatenate([self._norms, [norm]])
+        self._squares = np.concatenate([self._squares, squares[None]])
+        products = self._points @ point
+        row = (products + LINEAR) * products + self._squares @ (SQUARES * squares) + LINEAR
+        row[-1] += _ridge(roughness, norm, row[-1])
+        if roughness.matern:
+            squared = self._norms + norm - 2 * products
+            row += roughness.matern * _matern_in_place(squared, products)
+        if (larger := fit.bordered(row, values)) is None:
+            return False
+        self._first_fit = larger
+        self.errors = larger.errors[:, self.columns]
+        self._set_weights(larger.weights(self.columns))
+        return True
+
+    def _set_weights(self, weights: Matrix) -> None:
+        """Turn each point's weight for each output into the terms of the model."""
+        points = self._points
+        axes = self._axes
+        self._constants = LINEAR * weights.sum(axis=0)
+        self._linear = LINEAR * weights.T @ points
         self._quadratic = (points.T * weights.T[:, None]) @ points
         self._quadratic += SQUARES * (axes * (weights.T @ self._squares)[:, None]) @ axes.T
-        self._rough = weights * [LEVELS[level].matern for level in self.levels]
-        self.is_quadratic = not self._rough.any()
+        self._rough = weights * self._matern_variances
 
     def __call__(self, points: Matrix) -> Matrix:
         """The outputs at these points, a row for each."""
@@ -122,8 +157,7 @@ class Regression:
         _matern_in_place(rough, spare[0])
         fits = []
         for level, matrix in zip(levels, spare, strict=True):
-            # Far points are fitted less closely, since no model of this kind holds everywhere.
-            ridge = LEVELS[level].noise * (1 + norms**2) + 1e-13 * polynomial.diagonal()
+            ridge = _ridge(LEVELS[level], norms, polynomial.diagonal())
             for _ in range(8):
                 np.multiply(rough, LEVELS[level].matern, out=matrix)
                 matrix += polynomial
@@ -142,15 +176,41 @@ class _Fit(NamedTuple):
     level: int
     factor: Matrix  # L, with LLᵀ the kernel's matrix K
     whitened: Matrix  # L⁻¹·values
-    errors: Matrix
 
     @classmethod
     def of(cls, level: int, factor: Matrix, values: Matrix) -> "_Fit":
-        whitened = lapack.dtrtrs(factor, values, lower=1)[0]
+        return cls(level, factor, lapack.dtrtrs(factor, values, lower=1)[0])
+
+    @property
+    def errors(self) -> Matrix:
+        """Those at the latest points, when each is left out."""
         # A point left out is missed by (K⁻¹y)ᵢ/K⁻¹ᵢᵢ. For the last ones, L's corner gives both.
-        corner = lapack.dtrtri(factor[-JUDGED:, -JUDGED:], lower=1)[0]
-        errors = corner.T @ whitened[-JUDGED:] / (corner * corner).sum(axis=0)[:, None]
-        return cls(level, factor, whitened, errors)
+        corner = lapack.dtrtri(self.factor[-JUDGED:, -JUDGED:], lower=1)[0]
+        errors: Matrix = corner.T @ self.whitened[-JUDGED:] / (corner * corner).sum(axis=0)[:, None]
+        return errors
+
+    def weights(self, columns: Indices) -> Matrix:
+        """K⁻¹·values, for these columns."""
+        weights: Matrix = lapack.dtrtrs(self.factor, self.whitened[:, columns], lower=1, trans=1)[0]
+        return weights
+
+    def bordered(self, row: Vector, values: Vector) -> "_Fit | None":
+        """The fit with a further row of K and of values; None unless that is positive definite."""
+        count = len(self.factor)
+        border = lapack.dtrtrs(self.factor, row[:-1], lower=1)[0]
+        if not (rest := row[-1] - border @ border) > 0:
+            return None
+        factor = np.zeros((count + 1, count + 1), order="F")
+        factor[:count, :count] = self.factor
+        factor[count, :count] = border
+        factor[count, count] = diagonal = math.sqrt(rest)
+        whitened = (values - border @ self.whitened) / diagonal
+        return _Fit(self.level, factor, np.concatenate([self.whitened, whitened[None]]))
+
+
+def _ridge(roughness: Roughness, norms: Any, polynomial: Any) -> Any:
+    """What K's diagonal gains. Far points are fitted less closely, since no model holds everywhere."""
+    return roughness.noise * (1 + norms**2) + 1e-13 * polynomial
 
 
 def _matern_in_place(squared: Matrix, spare: Matrix) -> Matrix:

@@ -78,6 +78,7 @@ class GuidedSearch(Proposer):
             first = np.vstack([first, start.points(task.n + 1, known=False)])
         self._looks_elsewhere = start.look_elsewhere and not start.open_ended
         self._is_steep = start.steep_constraints
+        self._updates_in_place = start.update_model
         self._is_fit = start.is_fit and space.is_real
         self._given = deque(domain.rounded(domain.inside(first)))
         self._begin_descent(self._given[0], steps)
@@ -145,7 +146,9 @@ class GuidedSearch(Proposer):
 
     def tell(self, rows: ToldRows) -> None:
         with one_blas_thread, np.errstate(all="ignore"):
-            for row, outputs in enumerate(np.c_[rows.values, self._modelled(rows.constraints)]):
+            for row, outputs in enumerate(
+                np.concatenate([rows.values[:, None], self._modelled(rows.constraints)], axis=1)
+            ):
                 descent, candidate = self._out.pop(int(rows.numbers[row]))
                 candidate.residuals = rows.residuals.get(row)
                 self._record(descent, candidate, outputs)
@@ -277,6 +280,7 @@ class GuidedSearch(Proposer):
             self._size,
             self._task.rng,
             is_steep=self._is_steep,
+            updates_in_place=self._updates_in_place,
         )
         self._descent.noisy = self._noisy
 

@@ -33,15 +33,27 @@ class Warps:
     def __init__(self, values: Vector) -> None:
         self._least = values.min()
         self._unit = _usual_size(values - self._least)
-        heights = np.minimum((values - self._least) / self._unit, _LARGEST)
+        heights = self._heights(values)
         low = max(np.sort(heights)[min(len(heights) - 1, len(heights) // 10 + 1)], 1e-6)
-        self._shifts = shifts = np.array([1, 10, 1, 10, 1, low, low])
+        self._shifts = np.array([1, 10, 1, 10, 1, low, low])
+        self.values, self.slopes = self._warped(heights)
+
+    def further(self, value: float, column: int) -> Vector | None:
+        """Another value on all the scales; None if it lies too low for the given one."""
+        height = self._heights(np.array([value]))
+        return self._warped(height)[0][0] if height[0] > -self._shifts[column] / 2 else None
+
+    def _heights(self, values: Vector) -> Vector:
+        heights: Vector = np.minimum((values - self._least) / self._unit, _LARGEST)
+        return heights
+
+    def _warped(self, heights: Vector) -> tuple[Matrix, Matrix]:
+        shifts = self._shifts
         powers = self._POWERS
         bases = (heights[:, None] + shifts) / (1 + shifts)
         raised = bases**powers
         warped = np.where(powers == 0, np.log(bases), (raised - 1) / np.maximum(powers, 0.5))
-        self.values: Matrix = warped * (1 + shifts)
-        self.slopes: Matrix = raised / bases
+        return warped * (1 + shifts), raised / bases
 
     def undone(self, warped: Vector, column: int) -> Vector:
         """The objective's values for some on one of the scales."""
@@ -177,9 +189,28 @@ class Surrogate:
             self._widths = self._widths[regression.columns]
             self._middles = self._middles[regression.columns]
             self._weigh_constraints(lagrangian)
-        latest = self._targets[-JUDGED:, 0]
-        self.tau = kendall_tau(self._outputs[-JUDGED:, 0], latest - regression.errors[:, 0])
+        self._judge()
         self._failures = failure_model(coordinates, archive.points[around], succeeded[around])
+
+    def add(self, point: Vector, outputs: Vector) -> bool:
+        """Take a finite value without constraints in place. If false, a new fit must follow."""
+        columns = self.regression.columns
+        warped = self._warps.further(outputs[0], columns[0])
+        located = self.coordinates.of(point[None])
+        if warped is None or not self.regression.add(located[0], warped):
+            return False
+        self.points = np.concatenate([self.points, point[None]])
+        self.located = np.concatenate([self.located, located])
+        self.is_outside = np.concatenate([self.is_outside, [False]])
+        self._may_lead = ~self.is_outside
+        self._outputs = np.concatenate([self._outputs, outputs[None]])
+        self._targets = np.concatenate([self._targets, warped[None, columns]])
+        self._judge()
+        return True
+
+    def _judge(self) -> None:
+        left_out = self._targets[-JUDGED:, 0] - self.regression.errors[:, 0]
+        self.tau = kendall_tau(self._outputs[-JUDGED:, 0], left_out)
 
     def merits(self, points: Matrix) -> Vector:
         return self._merits_of(self.unscaled(self.regression(self.coordinates.of(points))))
@@ -219,7 +250,7 @@ class Surrogate:
         return outputs[:, 0] + penalty
 
     def _plain_targets(self) -> Targets:
-        warps = Warps(self._outputs[:, 0])
+        self._warps = warps = Warps(self._outputs[:, 0])
         return Targets(warps.values, warps.slopes, np.zeros(Warps.COUNT, np.int64))
 
     def _relevant(self, outputs: Matrix, lagrangian: AugmentedLagrangian) -> Matrix:

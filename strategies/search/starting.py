@@ -32,6 +32,7 @@ def start_source(
     start.steep_constraints = task.settings.steep_constraints
     start.survey_choices = task.settings.survey_choices
     start.look_elsewhere = task.settings.look_elsewhere
+    start.update_model = task.settings.update_model
     start.use_late_results = task.settings.use_late_results
     start.worst_of_interest = task.indicator.worst_of_interest if task.indicator else None
     settings = choice.checked_settings(start.n, workers)

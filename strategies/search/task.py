@@ -53,6 +53,9 @@ class SearchSettings(Settings):
     look_elsewhere: bool = Field(
         default=True, description="auto, guided: try other starts before the last digits"
     )
+    update_model: bool = Field(
+        default=True, description="auto, guided: fit a large model only once a generation"
+    )
     follow_slopes: bool = Field(
         default=True, description="auto: begin with BFGS on 41 to 500 real variables"
     )

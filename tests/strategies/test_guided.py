@@ -9,7 +9,8 @@ from scipy.optimize import LinearConstraint, rosen
 import mulambda
 from mulambda import InputError
 from mulambda.strategies.guided.archive import Archive
-from tests.support import campaign, sphere, write
+from mulambda.strategies.guided.surrogate import Surrogate
+from tests.support import campaign, results_of, sphere, write
 
 BOX = [(-5, 5)]
 MIXED = {
@@ -253,3 +254,17 @@ def test_a_descent_that_only_polishes_waits_for_another_start_and_then_goes_on()
         left[looks] = gaps.cummin()[(gaps.cummin() < 1e-3) & (gaps > 0.1)].iloc[0]
         assert gaps.min() < 1e-8
     assert left["true"] > 100 * left["false"]  # the gap at which it first looked elsewhere
+
+
+def test_a_large_model_is_fitted_once_a_generation_and_searches_as_well(monkeypatch):
+    fits = []
+    fit = Surrogate.__init__
+    monkeypatch.setattr(Surrogate, "__init__", lambda *given: fits.append(fit(*given)))
+    counts, values = [], []
+    for updates in ("true", "false"):
+        words = ("problem=bbob_f14", "strategy=guided", "stop.evaluations=400")
+        (result,) = results_of(*words, f"search.update_model={updates}", runs=1)
+        counts.append(len(fits) - sum(counts))
+        values.append(result.best_f)
+    assert counts[0] < 0.8 * counts[1]
+    assert max(values) < 1e-2

@@ -8,7 +8,7 @@ from scipy.optimize import approx_fprime
 from scipy.stats import kendalltau
 
 from mulambda.strategies.guided.archive import Archive
-from mulambda.strategies.guided.regression import JUDGED, Regression, Targets
+from mulambda.strategies.guided.regression import JUDGED, LEVELS, Regression, Targets
 from mulambda.strategies.guided.surrogate import Warps, kendall_tau
 from mulambda.strategies.guided.trust_region import newton_step
 
@@ -83,3 +83,24 @@ def test_the_archive_keeps_the_latest_and_counts_missing_constraints_as_failure(
         archive.add(np.array([k]), np.array(outputs))
     assert archive.points.ravel().tolist() == [2, 3, 4]
     assert archive.succeeded.tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("level", range(len(LEVELS)))
+def test_points_added_in_place_give_the_regression_of_a_new_fit(level):
+    rng = np.random.default_rng(level)
+    points, probes = rng.normal(size=(2, 40, 8)) / 3
+    values = np.sin(points).sum(axis=1) + (points**2).sum(axis=1)
+    whole = fitted(points, values, [level])
+    grown = fitted(points[:34], values[:34], [level])
+    assert all(grown.add(points[k], values[k : k + 1]) for k in range(34, 40))
+    assert grown(probes) == pytest.approx(whole(probes), abs=1e-7)
+    assert grown.errors == pytest.approx(whole.errors, abs=1e-7)
+    assert grown.gradients(probes[0]) == pytest.approx(whole.gradients(probes[0]), abs=1e-7)
+
+
+def test_a_further_value_is_warped_like_the_others_unless_it_lies_far_below_them():
+    values = np.array([3.0, 5, 4, 9, 30, 3.5])
+    warps = Warps(values)
+    assert warps.further(9.0, 0) == pytest.approx(warps.values[3])
+    assert warps.further(2.9, 1)[1] < warps.values[0, 1]
+    assert warps.further(-100.0, 1) is None
