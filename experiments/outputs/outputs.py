@@ -21,7 +21,7 @@ from mulambda.experiments.outputs.tables.overview import effects_table, ranking_
 from mulambda.experiments.results.results import CampaignResults
 from mulambda.platform.folder.campaign import MANIFEST, CampaignFolder
 from mulambda.platform.folder.lines import write_atomically
-from mulambda.platform.system.garbage import rare_collections
+from mulambda.platform.system.garbage import rare_collections, return_freed_memory
 
 _RUN_CSV = (*RUN_TABLES, "generations", "evaluations", "front", "fit", "fit_curves")
 _RUN_FILES = (*(f"{name}.csv" for name in _RUN_CSV), "coco/**/*")
@@ -134,6 +134,7 @@ class Outputs(Analysis):
 
         roster = Roster(self)
         figures = describe_figures(self, roster) if self.settings.figures else []
+        return_freed_memory()  # rendering takes over 100 MB of its own
         if saves_figures and self.settings.figures:
             self._remove_figures_but({figure.name for figure in figures})
         for figure in figures if saves_figures else ():

@@ -33,8 +33,11 @@ def median(values: Any) -> Any:
 def standings(costs: Vector, hits: Hits, values: Vector) -> Vector:
     """Rank runs: hits by their cost, then misses by their best value."""
     places = np.zeros(len(hits))
-    distinct, places[hits] = np.unique(costs[hits], return_inverse=True)
-    places[~hits] = len(distinct) + np.unique(values[~hits], return_inverse=True)[1]
+    first = 0
+    for chosen, measures in ((hits, costs), (~hits, values)):
+        distinct = np.unique(measures[chosen])  # its `return_inverse` takes thrice the memory
+        places[chosen] = first + np.searchsorted(distinct, measures[chosen])
+        first += len(distinct)
     return places
 
 
@@ -78,12 +81,19 @@ def a12(places: Vector, others: Vector) -> float:
 
 
 def any_differ(samples: Sequence[Vector]) -> float:
-    """Kruskal and Wallis's p-value for all samples being alike."""
-    from scipy import stats
+    """Kruskal and Wallis's p-value for all samples of `standings` being alike.
 
-    if min(map(np.min, samples)) == max(map(np.max, samples)):
+    SciPy's takes a hundred bytes for each run.
+    """
+    from scipy import special
+
+    ties = np.bincount(np.concatenate(samples, dtype=np.int64, casting="unsafe"))
+    count = int(ties.sum())
+    ranks = ties.cumsum() - (ties + count) / 2  # less their mean
+    if not (total := float(np.einsum("i,i,i", ties, ranks, ranks))):
         return 1.0
-    return float(stats.kruskal(*samples).pvalue)
+    between = sum(ranks[each.astype(np.int64)].sum() ** 2 / len(each) for each in samples)
+    return float(special.chdtrc(len(samples) - 1, (count - 1) * between / total))
 
 
 def are_too_few(runs: int, other_runs: int, tests: int) -> bool:

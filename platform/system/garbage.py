@@ -1,6 +1,7 @@
-"""Holding Python's garbage collector back."""
+"""Holding Python's garbage collector back, and giving freed memory back."""
 
 import contextlib
+import ctypes
 import gc
 from collections.abc import Iterator
 
@@ -17,3 +18,9 @@ def rare_collections() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*usual)
+
+
+def return_freed_memory() -> None:
+    """Give the system what glibc keeps of large arrays, and other allocators could not use."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

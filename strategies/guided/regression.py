@@ -209,7 +209,7 @@ class _Fit(NamedTuple):
 
 
 def _ridge(roughness: Roughness, norms: Any, polynomial: Any) -> Any:
-    """What K's diagonal gains. Far points are fitted less closely, since no model holds everywhere."""
+    """What K's diagonal gains. Far points are fitted loosely: no model holds everywhere."""
     return roughness.noise * (1 + norms**2) + 1e-13 * polynomial
 
 

@@ -342,3 +342,11 @@ def test_a_finding_claims_no_margin_that_is_not_there():
         compare(ViewResults(tied, TableSettings()))
     )
     assert said(a=[7]) == "a reached the target in 1 of 1 run on p."
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_test_of_a_whole_row_is_scipys(seed):
+    rng = np.random.default_rng(seed)
+    samples = [rng.integers(k, 3 + seed + k, rng.integers(2, 30)).astype(float) for k in range(4)]
+    assert statistics.any_differ(samples) == pytest.approx(stats.kruskal(*samples).pvalue)
+    assert statistics.any_differ([np.ones(3), np.ones(2), np.ones(4)]) == 1
