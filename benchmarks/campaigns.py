@@ -98,7 +98,7 @@ def many_runs() -> str:
     cells = (*_CELLS, "stop.evaluations=100")
     _campaign(*cells, "runs=1", *_LIGHT)  # compiles
     rows = []
-    for runs in (500, 5000):
+    for runs in (500, 5000, 50_000):
         with scratch() as folder:
             found = _command(folder, "run", *cells, _ON_RAY, f"runs={runs}", "output=out")
             shutil.rmtree(folder / "out" / "cache")
