@@ -81,18 +81,18 @@ def a12(places: Vector, others: Vector) -> float:
 
 
 def any_differ(samples: Sequence[Vector]) -> float:
-    """Kruskal and Wallis's p-value for all samples of `standings` being alike.
+    """Kruskal and Wallis's p-value for all samples being alike.
 
     SciPy's takes a hundred bytes for each run.
     """
     from scipy import special
 
-    ties = np.bincount(np.concatenate(samples, dtype=np.int64, casting="unsafe"))
+    distinct, ties = np.unique(np.concatenate(samples), return_counts=True)
     count = int(ties.sum())
     ranks = ties.cumsum() - (ties + count) / 2  # less their mean
     if not (total := float(np.einsum("i,i,i", ties, ranks, ranks))):
         return 1.0
-    between = sum(ranks[each.astype(np.int64)].sum() ** 2 / len(each) for each in samples)
+    between = sum(ranks[distinct.searchsorted(each)].sum() ** 2 / len(each) for each in samples)
     return float(special.chdtrc(len(samples) - 1, (count - 1) * between / total))
 
 
