@@ -129,9 +129,14 @@ def argsort(values: Vector, order: Indices) -> None:
     count = len(values)
     if count <= 128:  # counting has no branches to mispredict
         for i in range(count):
-            value, place = values[i], 0
+            order[i] = -1
+        for i in range(count):
+            value = values[i]
+            place = 0
             for j in range(count):
-                place += (values[j] < value) | ((values[j] == value) & (j < i))
+                place += values[j] < value
+            while order[place] >= 0:  # a tie
+                place += 1
             order[place] = i
         return
     for i in range(count):
