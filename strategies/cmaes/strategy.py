@@ -28,6 +28,7 @@ from mulambda.strategies.contract.stop import StopReason
 from mulambda.strategies.contract.strategy import Migrants, Strategy
 
 MOST_NUMBERS = 2**24  # λ·n of a restart
+_ROUNDS_OF_FAILURES = 4  # of all points in flight, for which a generation waits for values
 
 
 @functools.lru_cache(maxsize=64)  # they never change, so runs share them
@@ -71,6 +72,7 @@ class CmaEs(Strategy):
     _pool_points: Matrix
     _pool_scores: Vector
     _pooled: int
+    _failures: int  # among the recent results since the last update
     _uses_late_results: bool
     _late: LateResults
     _order: Indices
@@ -312,16 +314,11 @@ class CmaEs(Strategy):
         if self._born[slot] < self._first_update or self.halt != StopReason.RUNNING:
             return
         age = self._updates - self._born[slot]
-        if age > 1:
-            if self._uses_late_results:
-                in_flight = len(self.scores) - self._free_count
-                self.halt = self._late.add(
-                    self._z[slot], self.scores[slot], in_flight, self.distribution
-                )
+        if not self._joins_generation(slot, age):
             return
         z = self._pool_z[self._pooled]
         y = self._pool_y[self._pooled]
-        if age == 1:
+        if age:
             self.distribution.step_to_point(self.points[slot], z, y)
         else:
             copy(self._z[slot], z)
@@ -332,6 +329,26 @@ class CmaEs(Strategy):
         if self._pooled == self.batch:
             self._pooled = 0
             self._update_distribution(self._pool_z, self._pool_y, self._pool_scores)
+
+    @kernel
+    def _joins_generation(self, slot: int, age: int) -> bool:
+        """Whether a result is one for the next update. A late one teaches the covariance here."""
+        if not self._uses_late_results:
+            return age <= 1
+        score = self.scores[slot]
+        in_flight = len(self.scores) - self._free_count
+        # Where good points take longer than bad ones, the best come late.
+        if age > 1 and not score < self.values[0]:
+            self.halt = self._late.add(self._z[slot], score, in_flight, self.distribution)
+            return False
+        if not self._pooled:
+            self._failures = 0
+        if score < math.inf or self.values[0] == math.inf:
+            return True
+        # Quick failures must not take the parents' places, unless no other result comes.
+        self._failures += 1
+        surplus = self._failures - (self.batch - len(self.values))
+        return not 0 < surplus < _ROUNDS_OF_FAILURES * (in_flight - 1)
 
     @kernel
     def step_size(self) -> float:

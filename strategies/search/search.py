@@ -16,6 +16,7 @@ from mulambda.strategies.contract.stop import UNLIMITED, StopReason
 from mulambda.strategies.contract.strategy import Strategy
 from mulambda.strategies.search.compiled_source import CompiledSource
 from mulambda.strategies.search.constraint_handler import ConstraintHandler
+from mulambda.strategies.search.following import WorkerCount
 from mulambda.strategies.search.front import Front, FrontStop
 from mulambda.strategies.search.generation_trace import Columns, GenerationTrace
 from mulambda.strategies.search.history import History
@@ -32,7 +33,6 @@ from mulambda.strategies.search.source import Source, StrategySource, Tickets
 from mulambda.strategies.search.task import SearchTask
 
 _AS_GIVEN = ("repeat", "listed")  # origins whose points are neither moved nor looked up
-_WORTH_FITTING = 1.2  # times as many workers
 
 
 @dataclass(slots=True)
@@ -88,9 +88,7 @@ class Search:
         self._untaught = deque[tuple[Observation, float]]()  # known results, with their scores
         self._has_restarted = False
         self._is_design = task.design is not None
-        # The trials in flight tell of the workers, in a replay just as in the run itself.
-        follows = workers and task.settings.follow_workers and choice.settings.is_sized_by_workers
-        self._most_in_flight = _WORTH_FITTING * workers if follows else math.inf
+        self._workers = WorkerCount(choice, task.settings, workers)
         if self.known:
             self._begin_with_known()
 
@@ -149,9 +147,8 @@ class Search:
             if not ordered:
                 self._note_uncounted(instead or batch.observation(row, evaluation))
             return False
-        if len(self.pending) > self._most_in_flight and not self.schedule.is_initialising:
-            self._most_in_flight = _WORTH_FITTING * len(self.pending)
-            batch.source.fit_workers(len(self.pending))
+        if len(self.pending) > self._workers.most and not self.schedule.is_initialising:
+            self._follow_workers(batch.source, number)
         score = evaluation.value
         if evaluation.constraints is not None:  # a wrong count raises, and leaves the trial open
             score = self._constraints.score(evaluation, batch.source, batch.moved.get(row, 0.0))
@@ -167,6 +164,10 @@ class Search:
             self.fail(error)
         self.review()
         return True
+
+    def _follow_workers(self, source: Source, number: int) -> None:
+        if count := self._workers.raised(len(self.pending), self.ledger.asked - number):
+            source.fit_workers(count)
 
     def tell_in_order(self, first: int, evaluations: Sequence[Evaluation]) -> None:
         """Take the results of the last ask as a serial run does: in order, and up to any stop."""

@@ -81,7 +81,9 @@ def evaluations_to_target(first_workers, later_workers, *more):
 def test_asynchronous_cmaes_makes_use_of_workers_that_come_late():
     early, late = (evaluations_to_target(first, 256) for first in (256, 2))
     assert late < 1.15 * early
-    assert evaluations_to_target(2, 256, "search.follow_workers=false") > 1.4 * early
+    plain = "search.use_late_results=false"
+    following = evaluations_to_target(2, 256, plain)
+    assert evaluations_to_target(2, 256, plain, "search.follow_workers=false") > 1.3 * following
 
 
 def test_resume_true_begins_a_campaign_goes_on_with_it_and_refuses_another(cli):

@@ -1,3 +1,5 @@
+import heapq
+
 import cma
 import numpy as np
 import pytest
@@ -211,3 +213,40 @@ def test_only_an_asynchronous_cell_depends_on_the_use_of_late_results():
     assert matters("strategy=cmaes", "strategy.asynchronous=true")
     assert not matters("strategy=cmaes", "parallel=sync")
     assert not matters("strategy=lmmaes", "parallel=async")
+
+
+def asynchronous_sphere(**options):
+    given = {"sigma0": 1, "seed": 1, "budget": 20_000, "target": 1e-9}
+    return mulambda.optimizer(
+        "cmaes", [3.0] * 5, options={"asynchronous": True, **options}, **given
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"lambda": 16}])
+def test_failures_that_return_at_once_do_not_crowd_the_results_out(options):
+    opt, rng, flying, now = asynchronous_sphere(**options), np.random.default_rng(0), [], 0.0
+    while not opt.done:
+        for trial in opt.ask(200 - len(flying)):
+            fails = rng.random() < 0.2
+            end = now + (0.01 if fails else 1) * rng.lognormal(0, 0.3)
+            heapq.heappush(flying, (end, trial.number, trial, fails))
+        now, _, trial, fails = heapq.heappop(flying)
+        opt.tell(trial, np.nan if fails else sphere(trial.x))
+    assert opt.stop_reason == "target"
+
+
+def test_the_best_points_count_though_they_come_last():
+    opt = asynchronous_sphere()
+    while not opt.done:
+        for trial in sorted(opt.ask(200), key=lambda each: -sphere(each.x)):
+            opt.tell(trial, sphere(trial.x))
+    assert opt.stop_reason == "target"
+
+
+@pytest.mark.parametrize(("out", "lost", "offspring"), [(1, 0, 8), (200, 0, 49), (2, 1, 8)])
+def test_a_generation_grows_with_the_trials_out_but_not_with_lost_ones(out, lost, offspring):
+    opt = asynchronous_sphere()
+    while opt.evaluations < 600:
+        for trial in opt.ask(out)[lost:]:
+            opt.tell(trial, sphere(trial.x))
+    assert opt.generations == 600 // offspring
