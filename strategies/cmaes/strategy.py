@@ -202,7 +202,7 @@ class CmaEs(Strategy):
         self.forget_scores()
 
     def fit_workers(self, workers: int) -> None:
-        """Raise λ, since most results would otherwise be too old to use when they arrive."""
+        """Raise λ, since most results would otherwise be too old to move the mean."""
         offspring = self._offspring_for(workers)
         if offspring > self.batch:
             self._restarts.raise_first_population(offspring)

@@ -8,7 +8,7 @@ import numpy as np
 from mulambda.strategies.compiled import Struct, Vector, kernel, virtual
 
 # A function's arrays serve one call at a time, and a kernel lets other threads run.
-_ONE_CALL = threading.Lock()
+_ONE_CALL = threading.RLock()
 
 
 class Function(Struct):

@@ -69,7 +69,6 @@ class Regression:
             weights[:, chosen == index] = fits[index].weights(self.columns[chosen == index])
         self._first_fit = fits[chosen[0]]
         self._matern_variances = np.array([LEVELS[level].matern for level in self.levels])
-        self.is_quadratic = not (weights * self._matern_variances).any()
         self._set_weights(weights)
 
     def add(self, point: Vector, values: Vector) -> bool:
@@ -107,6 +106,7 @@ class Regression:
         self._quadratic = (points.T * weights.T[:, None]) @ points
         self._quadratic += SQUARES * (axes * (weights.T @ self._squares)[:, None]) @ axes.T
         self._rough = weights * self._matern_variances
+        self.is_quadratic = not self._rough.any()
 
     def __call__(self, points: Matrix) -> Matrix:
         """The outputs at these points, a row for each."""
