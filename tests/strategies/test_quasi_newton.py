@@ -57,14 +57,18 @@ def test_it_converges_on_bounds_and_never_crosses_one():
         lambda x: ellipsoid(x) * (1 + 1e-3 * np.sin(1e6 * x.sum())),
         lambda x: ellipsoid(x) * np.random.default_rng().lognormal(0, 0.01),
         lambda x: np.nan if x[0] < 0.2 else ellipsoid(x),
-        lambda x: np.abs(x - AT).sum(),
     ],
-    ids=["rounded", "rippled", "noisy", "failing at the start", "with kinks"],
+    ids=["rounded", "rippled", "noisy", "failing at the start"],
 )
 def test_cmaes_takes_over_where_slopes_mislead(spoilt):
     result = minimize(spoilt, bounds=BOX, budget=300 * N, seed=0)
     assert result.strategy == "BFGS, then cmaes"
     assert result.fun < 0.02
+
+
+def test_kinks_are_overcome_whichever_strategy_ends_the_run():
+    """Whether BFGS stalls at them depends on the processor's rounding."""
+    assert minimize(lambda x: np.abs(x - AT).sum(), bounds=BOX, budget=300 * N, seed=0).fun < 0.02
 
 
 @pytest.mark.parametrize(("workers", "left"), [(4, 1e-9), (60, 0.01)])
