@@ -12,6 +12,7 @@ from mulambda.strategies.guided.local_fit import FitResult, LocalFit
 # In units of the scales. A rough simulator needs a wide one, and a narrow valley a fine one.
 SPACINGS = (1e-3, 3e-2, 2e-5, 0.2)
 LONGEST = 10.0  # times the spacing, along an axis with a small slope
+_STILL_NEAR = 0.1  # of the scales: a last step may slide far along a flat valley
 
 
 class Stencil:
@@ -36,7 +37,7 @@ class Stencil:
         centre = self._centre
         distance = np.abs((later.point - centre.point) / self._scales).max()
         is_as_good = abs(centre.value - later.value) <= 0.1 * later.value / len(later.residuals)
-        return bool(distance < min(SPACINGS) or (is_as_good and distance < 1))
+        return bool(distance < min(SPACINGS) or (is_as_good and distance < _STILL_NEAR))
 
     def add(self, result: FitResult) -> None:
         self._results.append(result)

@@ -177,6 +177,12 @@ def test_what_the_data_leave_open_has_no_finite_error(height, said, undetermined
     assert result.parameter_errors[1:4] == pytest.approx(ERRORS[1:], rel=0.1)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_slopes_are_measured_again_after_a_slide_along_a_flat_valley(seed):
+    result = fit(lambda p: residuals([p[0] + p[4], *p[1:4]]), [*START, 1], budget=100, seed=seed)
+    assert "cannot tell x1, x5 apart" in result.message
+
+
 @pytest.mark.parametrize("strategy", [None, "cmaes", "random"])
 def test_a_search_that_is_cut_short_gives_right_errors_or_none(strategy):
     with_errors = 0
