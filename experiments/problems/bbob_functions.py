@@ -11,7 +11,7 @@ import numpy as np
 from mulambda.experiments.problems.functions import WeightedFunction
 from mulambda.strategies.compiled import Matrix, Vector, fast_kernel, kernel
 from mulambda.strategies.compiled.elementary import exp, log, sin_pi
-from mulambda.strategies.compiled.vectors import copy, dot, fill
+from mulambda.strategies.compiled.vectors import copy, dot, fill, multiply
 from mulambda.strategies.contract.function import Function
 
 _NO_MATRIX = np.zeros((0, 0))
@@ -30,12 +30,6 @@ def _oscillated(x: float) -> float:
     quick = sin_pi(turns * (10.0 if x > 0 else 5.5))
     slow = sin_pi(turns * (7.9 if x > 0 else 3.1))
     return x * exp(0.049 * (quick + slow))
-
-
-@fast_kernel
-def _multiply(matrix: Matrix, vector: Vector, product: Vector) -> None:
-    for i in range(len(product)):
-        product[i] = dot(matrix[i], vector)
 
 
 @fast_kernel
@@ -106,7 +100,7 @@ class TransformedFunction(Function):
     @kernel
     def _turn(self, matrix: Matrix, z: Vector) -> None:
         if len(matrix):
-            _multiply(matrix, z, self._spare)
+            multiply(matrix, z, self._spare)
             copy(self._spare, z)
 
 
@@ -319,7 +313,7 @@ class Lunacek(Function):
     def value(self, x: Vector, number: int) -> float:
         turned = self._turned
         distance = self._distance
-        _multiply(self._axes, x, turned)
+        multiply(self._axes, x, turned)
         other = 0.0
         ripples = 0.0
         for i in range(len(x)):

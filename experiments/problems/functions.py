@@ -7,7 +7,7 @@ import numpy as np
 from mulambda.strategies.common.seed import Seed
 from mulambda.strategies.compiled import Matrix, Vector, Word, fast_kernel, kernel
 from mulambda.strategies.compiled.kernels import declaration_of
-from mulambda.strategies.compiled.vectors import copy, dot, norm
+from mulambda.strategies.compiled.vectors import copy, dot, multiply, norm
 from mulambda.strategies.contract.function import Function
 
 
@@ -160,10 +160,8 @@ class RotatedFunction(Function):
 
     @kernel
     def value(self, x: Vector, number: int) -> float:
-        turned, rotation = self._turned, self._rotation
-        for i in range(len(x)):
-            turned[i] = dot(rotation[i], x)
-        return self._inner.value(turned, number)
+        multiply(self._rotation, x, self._turned)
+        return self._inner.value(self._turned, number)
 
 
 class One(Function):

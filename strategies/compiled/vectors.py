@@ -38,6 +38,13 @@ def dot(a: Vector, b: Vector) -> float:
 
 
 @kernel
+def multiply(matrix: Matrix, vector: Vector, product: Vector) -> None:
+    """product = matrix·vector."""
+    for i in range(len(product)):
+        product[i] = dot(matrix[i], vector)
+
+
+@kernel
 def norm(a: Vector) -> float:
     return math.sqrt(dot(a, a))
 
