@@ -146,9 +146,8 @@ class GuidedSearch(Proposer):
 
     def tell(self, rows: ToldRows) -> None:
         with one_blas_thread, np.errstate(all="ignore"):
-            for row, outputs in enumerate(
-                np.concatenate([rows.values[:, None], self._modelled(rows.constraints)], axis=1)
-            ):
+            results = np.hstack([rows.values[:, None], self._modelled(rows.constraints)])
+            for row, outputs in enumerate(results):
                 descent, candidate = self._out.pop(int(rows.numbers[row]))
                 candidate.residuals = rows.residuals.get(row)
                 self._record(descent, candidate, outputs)

@@ -49,13 +49,17 @@ class InitialPoints:
 
     def first_list(self) -> PointList | None:
         task = self._task
-        if task.design is None and not task.retried:
-            return self._probe_or_start()
-        retried = {x.tobytes(): x for x in task.retried}
-        listed = np.array(list(retried.values())) if task.design is None else task.design
-        if len(listed := self._not_known(listed)):
-            return PointList(listed, "listed", self._ledger, math.nan)
-        return self._probe_or_start() if task.design is None else None
+        if task.design is not None:
+            return self._list_of(task.design)
+        retried = list({x.tobytes(): x for x in task.retried}.values())
+        if retried and (listed := self._list_of(np.array(retried))):
+            return listed
+        return self._probe_or_start()
+
+    def _list_of(self, points: Matrix) -> PointList | None:
+        """The list of those points that have no known result, if there are any."""
+        new = self._not_known(points)
+        return PointList(new, "listed", self._ledger, math.nan) if len(new) else None
 
     def _not_known(self, listed: Matrix) -> Matrix:
         """The points without a known result. One result stands for only one of equal points."""
