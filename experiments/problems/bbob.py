@@ -122,7 +122,7 @@ class CocoProblem(InstancedProblem):
 
 
 class BbobProblem(CocoProblem):
-    """Likewise of bbob itself, whose functions are compiled here."""
+    """A function of COCO's bbob suite, less its optimal value."""
 
     packages = ()
     suite = "bbob"
